@@ -1,0 +1,1 @@
+"""Presence and breathing rates from WiFi channel state information."""

@@ -1,0 +1,3 @@
+from multibreath._cli.app import main
+
+main()

@@ -1,0 +1,39 @@
+"""The entry point: gathers the commands and turns our errors into plain messages."""
+
+import importlib
+import os
+import pkgutil
+import sys
+import warnings
+
+import typer
+
+from multibreath._cli import commands
+from multibreath._cli.console import say
+from multibreath._errors import MultibreathError, MultibreathWarning
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Presence and each person's breathing rate from WiFi channel state information. Not a medical device.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    app.callback()(lambda: None)
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.command(module.name)(importlib.import_module(f"{commands.__name__}.{module.name}").command)
+    return app
+
+
+def main() -> None:
+    # The matrices are small: extra BLAS threads only fight each other and our workers.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    warnings.simplefilter("always", MultibreathWarning)
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    try:
+        build_app()(prog_name="multibreath")
+    except MultibreathError as error:
+        say(f"error: {error}")
+        sys.exit(1)

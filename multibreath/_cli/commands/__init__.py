@@ -1,0 +1,1 @@
+"""Private: one module a command; each defines `command`."""

@@ -1,0 +1,1 @@
+"""Private: the engine that turns packets into readings."""

@@ -1,0 +1,1 @@
+"""Private: presence features, the forest and its file."""

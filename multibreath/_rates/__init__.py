@@ -1,0 +1,1 @@
+"""Private: one module a rate method, behind one signature."""

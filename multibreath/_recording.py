@@ -1,0 +1,117 @@
+"""The one validated data type: a run of CSI packets from one link."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from multibreath._errors import MultibreathError
+
+MAX_SUBCARRIERS = 4096
+MAX_ANTENNAS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """CSI packets of one sender and one layout: a whole capture, or a piece of a stream.
+
+    Attributes:
+        csi: Complex, shaped (packet, subcarrier, receive antenna, transmit stream). Trailing axes may be left out.
+        time_s: When each packet arrived, in seconds, never decreasing.
+        subcarriers: Signed offset of each subcarrier from the channel's centre, if known.
+        carrier_hz: Centre frequency, if known.
+        sender: The transmitter's address, if known.
+        restarts_s: Times from which packets cannot be compared with earlier ones, as after a channel change.
+    """
+
+    csi: np.ndarray
+    time_s: np.ndarray
+    subcarriers: np.ndarray | None = None
+    carrier_hz: float | None = None
+    sender: str | None = None
+    restarts_s: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        csi = _checked_csi(self.csi)
+        object.__setattr__(self, "csi", csi)
+        object.__setattr__(self, "time_s", _checked_times(self.time_s, len(csi)))
+        object.__setattr__(self, "restarts_s", tuple(sorted(map(float, self.restarts_s))))
+        if self.subcarriers is not None:
+            object.__setattr__(self, "subcarriers", _checked_subcarriers(self.subcarriers, csi.shape[1]))
+        if self.carrier_hz is not None and not 1e8 <= self.carrier_hz <= 1e11:
+            raise MultibreathError(f"carrier_hz must be in hertz, such as 5.24e9, not {self.carrier_hz}")
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __getitem__(self, packets: slice) -> "Recording":
+        """The packets in a slice, with the restarts that fall to them."""
+        first, stop, _ = packets.indices(len(self))
+        after_s = self.time_s[first - 1] if first > 0 else -np.inf
+        until_s = self.time_s[stop - 1] if stop > first else -np.inf
+        restarts_s = tuple(time_s for time_s in self.restarts_s if after_s < time_s <= until_s)
+        return replace(self, csi=self.csi[packets], time_s=self.time_s[packets], restarts_s=restarts_s)
+
+    @property
+    def duration_s(self) -> float:
+        """Seconds from the first packet to the last."""
+        return float(self.time_s[-1] - self.time_s[0]) if len(self) else 0.0
+
+    def between(self, start_s: float, end_s: float) -> "Recording":
+        """The packets with `start_s <= time_s < end_s`."""
+        first, stop = np.searchsorted(self.time_s, [start_s, end_s])
+        return self[first:stop]
+
+
+def link_of(recording: Recording) -> Hashable:
+    """Equal for two recordings whose packets can be compared with each other."""
+    subcarriers = None if recording.subcarriers is None else recording.subcarriers.tobytes()
+    return recording.csi.shape[1:], subcarriers, recording.carrier_hz, recording.sender
+
+
+def concatenate(pieces: Sequence[Recording]) -> Recording:
+    """Join consecutive pieces of one link."""
+    if len(pieces) == 1:
+        return pieces[0]
+    return replace(
+        pieces[0],
+        csi=np.concatenate([piece.csi for piece in pieces]),
+        time_s=np.concatenate([piece.time_s for piece in pieces]),
+        restarts_s=tuple(time_s for piece in pieces for time_s in piece.restarts_s),
+    )
+
+
+def _checked_csi(values: np.ndarray) -> np.ndarray:
+    csi = np.asarray(values)
+    if csi.dtype.kind != "c":
+        raise MultibreathError(f"csi must hold complex numbers, not {csi.dtype}")
+    if not 2 <= csi.ndim <= 4 or 0 in csi.shape[1:]:
+        raise MultibreathError(f"csi must be shaped (packet, subcarrier, antenna, stream), not {csi.shape}")
+    csi = csi.reshape(csi.shape + (1,) * (4 - csi.ndim))
+    if csi.shape[1] > MAX_SUBCARRIERS or max(csi.shape[2:]) > MAX_ANTENNAS:
+        raise MultibreathError(
+            f"csi is shaped {csi.shape}, but its axes must be packet, subcarrier (at most {MAX_SUBCARRIERS}), "
+            f"antenna and stream (at most {MAX_ANTENNAS} each)"
+        )
+    return csi.astype(np.complex64, copy=False)
+
+
+def _checked_times(values: np.ndarray, packets: int) -> np.ndarray:
+    time_s = np.asarray(values)
+    if time_s.dtype.kind not in "fiu" or time_s.shape != (packets,):
+        raise MultibreathError(f"time_s must hold one number for each of {packets} packets, not {time_s.shape}")
+    time_s = time_s.astype(np.float64, copy=False)
+    if not np.isfinite(time_s).all():
+        raise MultibreathError("time_s holds values that are not finite")
+    backwards = np.flatnonzero(time_s[1:] < time_s[:-1])
+    if len(backwards):
+        raise MultibreathError(f"time_s runs backwards at packet {backwards[0] + 1}")
+    return time_s
+
+
+def _checked_subcarriers(values: np.ndarray, count: int) -> np.ndarray:
+    indices = np.asarray(values)
+    whole = indices.dtype.kind in "iu" or (indices.dtype.kind == "f" and bool(np.all(indices % 1 == 0)))
+    if not whole or indices.shape != (count,):
+        raise MultibreathError(f"subcarriers must hold one whole number for each of {count} subcarriers")
+    return indices.astype(np.int64, copy=False)

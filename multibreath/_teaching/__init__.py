@@ -1,0 +1,1 @@
+"""Private: training and evaluation on labelled recordings."""
