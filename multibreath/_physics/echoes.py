@@ -1,0 +1,128 @@
+"""The things in a simulated room that reflect. Each gives its part of the channel, shaped (time, value)."""
+
+import numpy as np
+
+from multibreath._physics.bodies import DOORWAY_WALK_S, draw_breaths, walks_of
+from multibreath._physics.processes import SmoothNoise, Staircase, complex_normal, poisson_times_s, within
+from multibreath._physics.scene import Occupant, Radio, Scene
+
+LIGHT_M_PER_S = 299_792_458.0
+WALL_TRANSMISSION = 0.04  # amplitude left after passing a wall twice, 14 dB each way
+_TORSO_PATHS, _LIMB_PATHS, _WALKING_PATHS, _DRIFT_PATHS = 4, 5, 12, 16
+
+
+class Room:
+    """The walls: they set the static channel and how late other echoes come."""
+
+    def __init__(self, radio: Radio, rng: np.random.Generator) -> None:
+        self.radio = radio
+        self.radians_per_mm = 2 * np.pi * radio.carrier_hz / LIGHT_M_PER_S / 1000
+        self._offsets_hz = np.linspace(-0.44, 0.44, radio.subcarriers) * radio.bandwidth_hz
+        self._delay_spread_s = rng.uniform(20e-9, 70e-9)
+        direct = self.paths(1, rng, delays_s=np.zeros(1))[0]
+        self.static = direct + rng.uniform(0.3, 1.0) * complex_normal(10, rng) @ self.paths(10, rng) / np.sqrt(10)
+
+    def paths(self, count: int, rng: np.random.Generator, delays_s: np.ndarray | None = None) -> np.ndarray:
+        """Unit responses of random paths at half-wavelength arrays, shaped (path, value)."""
+        if delays_s is None:
+            delays_s = 5e-9 + rng.exponential(self._delay_spread_s, count)
+        arrival, departure, start = rng.uniform(-np.pi, np.pi, (3, count, 1, 1, 1))
+        phase = (
+            start
+            - 2 * np.pi * delays_s[:, None, None, None] * self._offsets_hz[:, None, None]
+            + np.pi * np.sin(arrival) * np.arange(self.radio.antennas)[:, None]
+            + np.pi * np.sin(departure) * np.arange(self.radio.streams)
+        )
+        return np.exp(1j * phase).reshape(count, -1).astype(np.complex64)
+
+
+class Body:
+    """A person: the torso's paths carry breathing, the limbs' do not, and all of them sway and shift."""
+
+    def __init__(self, person: Occupant, room: Room, duration_s: float, rng: np.random.Generator) -> None:
+        self._person, self._radians_per_mm = person, room.radians_per_mm
+        self.breaths = draw_breaths(person, duration_s, rng)
+        count = _TORSO_PATHS + _LIMB_PATHS
+        strength = person.reflection * (WALL_TRANSMISSION if person.outside else 1)
+        torso = np.r_[1, rng.uniform(0.1, 0.6, _TORSO_PATHS - 1)]
+        gains = np.r_[torso / np.linalg.norm(torso), rng.uniform(0.1, 0.5, _LIMB_PATHS)]
+        self._paths = (strength * gains[:, None] * room.paths(count, rng)).astype(np.complex64)
+        # A path changes by up to twice the movement. The last one is the abdomen's, out of step with the chest.
+        self._path_per_chest = np.r_[rng.uniform(1.2, 2), rng.uniform(0.4, 2, _TORSO_PATHS - 1)]
+        self._abdomen_lag_s = rng.uniform(-0.05, 0.05) * 60 / person.rate_bpm
+        self._sway = SmoothNoise(count, (0.01, 0.6), rng, slope=rng.uniform(0.5, 1.0))
+        self._sway_mixing = np.diag(rng.uniform(0, 1, count) * rng.uniform(0.1, 1.5))
+        self._sway_mixing[0] = np.r_[self._path_per_chest, rng.uniform(-1, 1, _LIMB_PATHS)]
+        self._walks = walks_of(person)
+        self._shake = SmoothNoise(count, (0.3, 1.5), rng, slope=0.8)
+        fidget_mm = np.exp(rng.uniform(np.log(1.5), np.log(25), (len(person.fidgets), 1)))
+        self._fidget_mm = fidget_mm * rng.normal(size=(len(person.fidgets), count))
+        self._fidget_mm[:, :_TORSO_PATHS] *= rng.uniform(0, 1, (len(person.fidgets), 1)) ** 2
+        self._shifts_mm = Staircase(person.fidgets, self._fidget_mm * rng.uniform(0, 1, fidget_mm.shape))
+        self._moves_mm = Staircase(self._walks, rng.normal(0, 300, (len(self._walks), count)))
+        self._stride = SmoothNoise(_WALKING_PATHS, (0.05, 1.0), rng, slope=1.1)
+        self._stride_mm = np.exp(rng.uniform(np.log(60), np.log(900)))
+        walking_strength = max(person.reflection, 0.05) * rng.uniform(0.4, 1.2) * strength / (person.reflection or 1)
+        self._walking_paths = walking_strength * room.paths(_WALKING_PATHS, rng)
+
+    def __call__(self, time_s: np.ndarray) -> np.ndarray:
+        person = self._person
+        start_s = -1e9 if person.enter_s is None else person.enter_s
+        end_s = 1e9 if person.leave_s is None else person.leave_s
+        there = within(time_s, ((start_s, end_s - start_s),), ramp_s=DOORWAY_WALK_S / 2)[:, None]
+        chest = np.tile(self.breaths.chest(time_s)[:, None], _TORSO_PATHS)
+        chest[:, -1] = self.breaths.chest(time_s - self._abdomen_lag_s)
+        length_mm = self._shifts_mm(time_s) + self._moves_mm(time_s)
+        length_mm[:, :_TORSO_PATHS] += person.depth_mm * self._path_per_chest * chest
+        if person.sway_mm:
+            length_mm += person.sway_mm * self._sway(time_s) @ self._sway_mixing
+        for (fidget_s, length_s), size_mm in zip(sorted(person.fidgets), self._fidget_mm, strict=True):
+            if fidget_s < time_s[-1] and fidget_s + length_s > time_s[0]:
+                envelope = within(time_s, ((fidget_s, length_s),), ramp_s=length_s / 2)
+                length_mm += envelope[:, None] * size_mm * self._shake(time_s)
+        channel = (there * np.exp(1j * self._radians_per_mm * length_mm)).astype(np.complex64) @ self._paths
+        walking = within(time_s, self._walks)[:, None]
+        if walking.any():
+            phase = self._radians_per_mm * self._stride_mm * self._stride(time_s)
+            channel += (walking * np.exp(1j * phase)) @ self._walking_paths
+        return channel
+
+
+class Drift:
+    """What changes in a room with nobody in it: a random walk that comes and goes in strength, and sudden steps."""
+
+    def __init__(self, scene: Scene, room: Room, room_rng: np.random.Generator, rng: np.random.Generator) -> None:
+        gains = np.exp(-np.arange(_DRIFT_PATHS) * np.exp(room_rng.uniform(np.log(0.03), np.log(2))))
+        self._paths = room.paths(_DRIFT_PATHS, room_rng)
+        self._gains = scene.drift * gains / np.linalg.norm(gains)
+        self._wander = SmoothNoise(_DRIFT_PATHS, (0.01, 1.3), rng, slope=room_rng.uniform(0.35, 1.0))
+        self._gusts, self._gustiness = SmoothNoise(1, (0.03, 0.12), rng, slope=0), room_rng.uniform(0, 0.5)
+        times_s = poisson_times_s(scene.steps_per_min, scene.duration_s, rng)
+        levels = complex_normal((len(times_s) + 1, _DRIFT_PATHS), rng) * scene.step_size / np.sqrt(2 * _DRIFT_PATHS)
+        spans = tuple((time_s, float(rng.choice([0, 0.3, 1.0]))) for time_s in times_s)
+        self._steps = Staircase(spans, np.diff(levels, axis=0) * rng.uniform(0.2, 1.5, (len(spans), 1)))
+
+    def __call__(self, time_s: np.ndarray) -> np.ndarray:
+        change = self._steps(time_s)
+        if self._gains.any():
+            # Gusts make the walk's clock run faster or slower.
+            change = change + self._gains * self._wander(time_s + 4 * self._gustiness * self._gusts(time_s)[:, 0])
+        return change.astype(np.complex64) @ self._paths
+
+
+class Fan:
+    """Blades that turn faster than packets come, on a head that may sweep from side to side."""
+
+    def __init__(self, reflection: float, room: Room, rng: np.random.Generator) -> None:
+        self._paths = reflection * np.array([[0.85], [0.45], [0.3]]) * room.paths(3, rng)
+        self._blades_hz = 3 * rng.uniform(7, 22)
+        self._slip = SmoothNoise(1, (0.02, 0.3), rng)
+        self._blade_depth = rng.uniform(1, 3, 3)
+        self._sweep_hz = 1 / rng.uniform(10, 25)
+        self._sweep_radians = rng.choice([0, 1]) * rng.uniform(-20, 20, 3) * room.radians_per_mm
+
+    def __call__(self, time_s: np.ndarray) -> np.ndarray:
+        turns = self._blades_hz * time_s[:, None] + 3 * self._slip(time_s)
+        blades = self._blade_depth * np.sin(2 * np.pi * turns + np.arange(3))
+        sweep = self._sweep_radians * np.sin(2 * np.pi * self._sweep_hz * time_s[:, None])
+        return np.exp(1j * (blades + sweep)) @ self._paths

@@ -1,0 +1,66 @@
+"""Random functions of time that can be evaluated anywhere, so that long scenes need no more memory."""
+
+import numpy as np
+
+from multibreath._physics.scene import Spans
+
+
+def within(time_s: np.ndarray, spans: Spans, *, ramp_s: float = 0.5) -> np.ndarray:
+    """1 inside any span and 0 outside, with ramps inside its ends. `time_s` ascends."""
+    weight = np.zeros(len(time_s))
+    for start_s, length_s in spans:
+        inside = slice(*np.searchsorted(time_s, [start_s, start_s + length_s]))
+        margin_s = np.minimum(time_s[inside] - start_s, start_s + length_s - time_s[inside])
+        weight[inside] = np.maximum(weight[inside], np.minimum(margin_s / ramp_s, 1))
+    return weight
+
+
+class SmoothNoise:
+    """A smooth random function of time with unit variance and a falling spectrum, for any number of channels."""
+
+    def __init__(
+        self, channels: int, band_hz: tuple[float, float], rng: np.random.Generator, *, slope: float = 1.0
+    ) -> None:
+        self._knots = []
+        octaves = max(round(np.log2(band_hz[1] / band_hz[0])), 1)
+        frequencies_hz = np.geomspace(*band_hz, octaves + 1)
+        weights = frequencies_hz**-slope / np.linalg.norm(frequencies_hz**-slope)
+        for frequency_hz, weight in zip(frequencies_hz, weights, strict=True):
+            # A table of prime length, reused in a circle, keeps memory flat however long the scene.
+            self._knots.append((3 * frequency_hz * rng.uniform(0.8, 1.2), weight * rng.normal(size=(1009, channels))))
+
+    def __call__(self, time_s: np.ndarray) -> np.ndarray:
+        """Values shaped (time, channel)."""
+        total = np.zeros((len(time_s), self._knots[0][1].shape[1]))
+        for knots_per_s, knots in self._knots:
+            whole, part = np.divmod(time_s * knots_per_s, 1)
+            spline = ((1 - part) ** 2 / 2, 0.5 + part * (1 - part), part**2 / 2)
+            for offset, weight in enumerate(spline):
+                total += weight[:, None] * knots[(whole.astype(int) + offset) % len(knots)]
+        return total / 0.74
+
+
+class Staircase:
+    """Starts at zero and moves by one row of `heights` over each span."""
+
+    def __init__(self, spans: Spans, heights: np.ndarray) -> None:
+        self._spans = sorted(spans)
+        self._heights = heights
+
+    def __call__(self, time_s: np.ndarray) -> np.ndarray:
+        """Values shaped (time, channel)."""
+        starts_s, lengths_s = np.reshape(self._spans, (-1, 2)).T
+        done = starts_s + lengths_s <= time_s[0]
+        under_way = ~done & (starts_s < time_s[-1])
+        progress = np.clip((time_s[:, None] - starts_s[under_way]) / (lengths_s[under_way] + 1e-6), 0, 1)
+        return self._heights[done].sum(axis=0) + progress**2 * (3 - 2 * progress) @ self._heights[under_way]
+
+
+def poisson_times_s(per_min: float, duration_s: float, rng: np.random.Generator) -> np.ndarray:
+    return np.sort(rng.uniform(0, duration_s, rng.poisson(per_min * duration_s / 60)))
+
+
+def complex_normal(shape: int | tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """Circular Gaussian values of unit power."""
+    size = (shape, 2) if isinstance(shape, int) else (*shape, 2)
+    return (rng.standard_normal(size, dtype=np.float32) * np.float32(0.5**0.5)).view(np.complex64)[..., 0]

@@ -1,0 +1,66 @@
+"""What a WiFi card does to a channel on its way to becoming CSI."""
+
+import numpy as np
+
+from multibreath._physics.processes import complex_normal, poisson_times_s, within
+from multibreath._physics.scene import Radio
+
+_DISTORTIONS = 4
+_GAIN_SETTINGS = 3
+
+
+class Receiver:
+    """Packet times, noise and faults for one simulated link."""
+
+    def __init__(
+        self, radio: Radio, duration_s: float, device_rng: np.random.Generator, rng: np.random.Generator
+    ) -> None:
+        self._radio = radio
+        self._position = np.linspace(-1, 1, radio.subcarriers, dtype=np.float32)
+        self._noise = 10 ** (-radio.snr_db / 20)
+        self._antenna_gains = 10 ** (device_rng.uniform(-1, 1, (radio.antennas, 1)) * 4 / 20)
+        self._antenna_gains /= np.sqrt(np.mean(self._antenna_gains**2))
+        # Real noise is not white across subcarriers: a few smooth shapes jitter from packet to packet.
+        self._distortions = self._shapes(_DISTORTIONS, device_rng) * self._noise * device_rng.uniform(0, 0.7)
+        self._settings = self._shapes(_GAIN_SETTINGS, device_rng) * np.exp(device_rng.uniform(-6, -3.5))
+        self._setting_gains_db = device_rng.normal(0, 1.5, (_GAIN_SETTINGS, 1))
+        self._setting_gains_db = self._setting_gains_db + device_rng.normal(0, 0.4, (_GAIN_SETTINGS, radio.antennas))
+        self._switches_s = poisson_times_s(radio.gain_steps_per_min, duration_s, rng)
+        self._setting_after = rng.integers(_GAIN_SETTINGS, size=len(self._switches_s) + 1)
+
+    def packet_times_s(self, first: int, stop: int, rng: np.random.Generator) -> np.ndarray:
+        """Arrival times of the packets sent in slots `first` to `stop`, without the lost ones."""
+        radio = self._radio
+        slots = np.arange(first, stop)
+        late = np.clip(rng.normal(0, radio.timing_jitter / np.sqrt(2), len(slots)), -3, 3)
+        time_s = np.sort(np.clip(slots + late * (slots > 0), first, stop - 1e-3)) / radio.packet_rate_hz
+        heard = (rng.random(len(slots)) >= radio.loss_share) | (slots == 0)
+        return time_s[heard & (within(time_s, radio.gaps, ramp_s=1e-9) == 0)]
+
+    def measure(self, channel: np.ndarray, time_s: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """CSI shaped (packet, subcarrier, antenna, stream) from the true channel shaped (packet, value)."""
+        radio, packets = self._radio, len(time_s)
+        csi = channel.reshape(packets, radio.subcarriers, radio.antennas, radio.streams).astype(np.complex64)
+        setting = self._setting_after[np.searchsorted(self._switches_s, time_s)]
+        jitter = rng.standard_normal((packets, _DISTORTIONS), dtype=np.float32)
+        csi *= (1 + np.tensordot(jitter, self._distortions, 1) + self._settings[setting])[..., None]
+        csi *= self._antenna_gains
+        csi += self._noise * complex_normal(csi.shape, rng)
+        wrong = rng.random(packets) < radio.outlier_share
+        csi[wrong] = complex_normal(csi[wrong].shape, rng) * rng.uniform(0.3, 3)
+
+        jitter_db = rng.normal(size=(packets, 1)) + 0.3 * rng.normal(size=(packets, radio.antennas))
+        gain_db = self._setting_gains_db[setting] + radio.gain_jitter_db * jitter_db
+        quarter_turns = rng.integers(4, size=(packets, radio.antennas)) * radio.phase_jumps
+        phase = rng.uniform(-np.pi, np.pi, (packets, 1)) + np.pi / 2 * quarter_turns
+        csi *= (10 ** (gain_db / 20) * np.exp(1j * phase))[:, None, :, None]
+        csi *= np.exp(1j * rng.uniform(-3, 3, (packets, 1)) * self._position)[:, :, None, None]
+        csi[:, : radio.null_subcarriers // 2] = 0
+        csi[:, radio.subcarriers - (radio.null_subcarriers + 1) // 2 :] = 0
+        return csi
+
+    def _shapes(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Smooth responses shaped (shape, subcarrier, antenna), much the same on every antenna."""
+        basis = np.polynomial.legendre.legvander(self._position, 5)[:, 1:]
+        weights = complex_normal((count, 5, 1), rng) + 0.3 * complex_normal((count, 5, self._radio.antennas), rng)
+        return (basis @ weights).astype(np.complex64)

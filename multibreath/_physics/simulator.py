@@ -1,0 +1,95 @@
+"""Turns a scene into CSI and the truth about it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from multibreath._errors import MultibreathError
+from multibreath._physics.bodies import Breaths, walks_of
+from multibreath._physics.echoes import Body, Drift, Fan, Room
+from multibreath._physics.receiver import Receiver
+from multibreath._physics.scene import Occupant, Scene
+from multibreath._recording import Recording, concatenate
+
+_VALUES_PER_PIECE = 400_000
+MAX_VALUES_IN_MEMORY = 250_000_000
+
+
+class Truth:
+    """What really happened in a simulated room. People outside it do not count."""
+
+    def __init__(self, people: list[tuple[Occupant, Breaths]]) -> None:
+        self._people = [(person, breaths) for person, breaths in people if not person.outside]
+
+    @property
+    def pauses(self) -> list[tuple[float, float]]:
+        """(start, length) in seconds of every pause in breathing."""
+        return sorted(pause for _, breaths in self._people for pause in breaths.pauses)
+
+    def state(self, start_s: float, end_s: float) -> str:
+        """`moving` if anybody walks during the span, else `breathing` or `empty`."""
+        walks = (walk for person, _ in self._people for walk in walks_of(person))
+        if any(walk_s < end_s and walk_s + length_s > start_s for walk_s, length_s in walks):
+            return "moving"
+        return "breathing" if self.rates_bpm(start_s, end_s) else "empty"
+
+    def rates_bpm(self, start_s: float, end_s: float) -> list[float]:
+        """Mean rate over the span of everybody who is there at its end, in the scene's order."""
+        return [
+            breaths.mean_rate_bpm(start_s, end_s)
+            for person, breaths in self._people
+            if (person.enter_s is None or person.enter_s < end_s) and (person.leave_s is None or person.leave_s > end_s)
+        ]
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A simulated recording and the truth about it."""
+
+    recording: Recording
+    truth: Truth
+
+
+class Simulator:
+    """Makes a scene's packets piece by piece, in flat memory."""
+
+    def __init__(self, scene: Scene, seed: int = 0) -> None:
+        if seed < 0:
+            raise MultibreathError(f"the seed must not be negative, but is {seed}")
+        self._scene, self._seed = scene, seed
+        room_seed = seed if scene.room_seed is None else scene.room_seed
+        room_rng, rng = np.random.default_rng([room_seed, 0]), np.random.default_rng([seed, 1])
+        self._room = Room(scene.radio, room_rng)
+        self._receiver = Receiver(scene.radio, scene.duration_s, room_rng, rng)
+        bodies = [Body(person, self._room, scene.duration_s, rng) for person in scene.people]
+        self._echoes: list[Callable[[np.ndarray], np.ndarray]] = [Drift(scene, self._room, room_rng, rng), *bodies]
+        if scene.fan:
+            self._echoes.append(Fan(scene.fan, self._room, room_rng))
+        self.truth = Truth([(person, body.breaths) for person, body in zip(scene.people, bodies, strict=True)])
+
+    def pieces(self) -> Iterator[Recording]:
+        radio, rng = self._scene.radio, np.random.default_rng([self._seed, 2])
+        slots = int(self._scene.duration_s * radio.packet_rate_hz) + 2
+        per_piece = max(_VALUES_PER_PIECE // len(self._room.static), 1)
+        half = radio.subcarriers // 2
+        spacing = max(round(0.88 * radio.bandwidth_hz / 312.5e3 / radio.subcarriers), 1)
+        subcarriers = (np.arange(radio.subcarriers) - half) * spacing + spacing // 2
+        for first in range(0, slots, per_piece):
+            time_s = self._receiver.packet_times_s(first, min(first + per_piece, slots), rng)
+            if len(time_s):
+                channel = self._room.static + sum(echo(time_s) for echo in self._echoes)
+                yield Recording(self._receiver.measure(channel, time_s, rng), time_s, subcarriers, radio.carrier_hz)
+
+
+def simulate(scene: Scene, *, seed: int = 0) -> Simulation:
+    """Simulate a scene. The same scene and seed give the same packets."""
+    radio = scene.radio
+    values = scene.duration_s * radio.packet_rate_hz * radio.subcarriers * radio.antennas * radio.streams
+    if values > MAX_VALUES_IN_MEMORY:
+        raise MultibreathError(f"the scene has {values:.3g} CSI values, and the limit is {MAX_VALUES_IN_MEMORY:.3g}")
+    simulator = Simulator(scene, seed)
+    pieces = list(simulator.pieces())
+    if not pieces:
+        raise MultibreathError("every packet of the scene falls in a gap")
+    return Simulation(concatenate(pieces), simulator.truth)
