@@ -1,0 +1,182 @@
+"""Reads a capture of any format, whole or as a stream of pieces."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import IO
+
+import numpy as np
+
+from multibreath._errors import MultibreathError, MultibreathWarning
+from multibreath._readers.arrays import ArrayReader
+from multibreath._readers.busiest import Busiest
+from multibreath._readers.containers import Array, open_npy, open_npz
+from multibreath._readers.live import StreamReader, UnknownFormatError
+from multibreath._readers.options import Options
+from multibreath._readers.source import Source, opened
+from multibreath._readers.tally import Tally, listed
+from multibreath._recording import Recording
+
+MAX_READ_BYTES = 2 << 30
+MAX_BYTES_WITHOUT_CSI = 256 << 20
+
+_CONTAINERS: dict[bytes, tuple[str, Callable[[IO[bytes]], dict[str, Array]]]] = {
+    b"PK\x03\x04": ("npz", open_npz),
+    b"PK\x05\x06": ("npz", open_npz),
+    b"\x93NUMPY": ("npy", open_npy),
+}
+_FOREIGN = {
+    b"\x89HDF": "HDF5 is not read: save the CSI as .npz",
+    b"BZh": "bzip2 is not read: unpack it first",
+    b"\xfd7zXZ": "xz is not read: unpack it first",
+    b"\x28\xb5\x2f\xfd": "zstd is not read: unpack it first",
+    b"7z\xbc\xaf": "7z is not read: unpack it first",
+    b"Rar!": "rar is not read: unpack it first",
+    b"\x80\x04\x95": "this is a Python pickle, which is never loaded: save the CSI as .npz",
+    b"\x80\x05\x95": "this is a Python pickle, which is never loaded: save the CSI as .npz",
+    b"version https://git-lfs": "this is a Git LFS pointer, not the capture itself: fetch it with git lfs pull",
+}
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    sender: str | None = None,
+    packet_rate_hz: float | None = None,
+    chip: str | None = None,
+    variable: str | None = None,
+    axes: str | None = None,
+) -> Recording:
+    """Read a whole capture. The format is recognised by content; of several senders or layouts, the busiest is kept.
+
+    Args:
+        path: A file, gzipped or not, or "-" for standard input.
+        sender: Use only this transmitter's packets.
+        packet_rate_hz: Time packets at this steady rate instead of by the capture's clock.
+        chip: The chip of a Nexmon capture whose own field is wrong.
+        variable: Which array of an .npz or .mat file holds the CSI.
+        axes: The order of that array's axes, such as "antenna,subcarrier,packet".
+
+    Raises:
+        MultibreathError: The file is missing, empty, foreign or beyond repair, or its CSI would take over 2 GiB.
+
+    Warns:
+        MultibreathWarning: Something was skipped or assumed.
+    """
+    busiest, pieces, size_bytes = Busiest(), [], 0
+    for piece in stream(path, sender=sender, packet_rate_hz=packet_rate_hz, chip=chip, variable=variable, axes=axes):
+        pieces.append((busiest.note(piece), piece))
+        size_bytes += piece.csi.nbytes
+        if size_bytes > MAX_READ_BYTES:
+            raise MultibreathError(
+                f"{name_of(path)}: its CSI takes over {MAX_READ_BYTES >> 30} GiB; use stream(), or give analyze the path"
+            )
+    key, template = busiest.choose()
+    kept = [piece for own_key, piece in pieces if own_key == key]
+    csi, time_s = np.concatenate([piece.csi for piece in kept]), np.concatenate([piece.time_s for piece in kept])
+    return replace(template, csi=csi, time_s=time_s)
+
+
+def stream(
+    path: str | os.PathLike[str],
+    *,
+    sender: str | None = None,
+    packet_rate_hz: float | None = None,
+    chip: str | None = None,
+    variable: str | None = None,
+    axes: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Iterator[Recording]:
+    """Read a capture of any length as pieces of a few megabytes, in time order and from one link at a time.
+
+    The options are those of `read`. `progress` is called now and then with the share read, from 0 to 1.
+    Warnings come when the file has been read to its end.
+    """
+    capture = Capture(path, Options(sender, packet_rate_hz, chip, variable, axes))
+    yield from capture.pieces(progress)
+    for message in capture.warnings():
+        warnings.warn(f"{name_of(path)}: {message}", MultibreathWarning, stacklevel=2)
+
+
+def name_of(path: str | os.PathLike[str]) -> str:
+    return "standard input" if os.fspath(path) == "-" else os.fspath(path)
+
+
+class Capture:
+    """One pass over a file. Afterwards `tally` says what was in it."""
+
+    def __init__(self, path: str | os.PathLike[str], options: Options, *, needs_clock: bool = True) -> None:
+        self.tally = Tally()
+        self._path, self._options, self._needs_clock = path, options, needs_clock
+        self._senders_used: dict[str | None, None] = {}
+
+    def pieces(self, progress: Callable[[float], None] | None = None) -> Iterator[Recording]:
+        report = progress or (lambda _: None)
+        try:
+            with opened(self._path) as source:
+                for piece, share in self._decode(source):
+                    self._senders_used[piece.sender] = None
+                    yield piece
+                    report(share)
+                self._check(source)
+        except MultibreathError as error:
+            raise MultibreathError(f"{name_of(self._path)}: {error}") from error
+        report(1.0)
+
+    def warnings(self) -> list[str]:
+        tally = self.tally
+        messages = [*tally.notes, f"skipped {listed(tally.skipped)}"] if tally.skipped else [*tally.notes]
+        senders = tally.senders
+        if len(senders) > 1 and self._options.sender is None:
+            used = " and then ".join(sender or "an unnamed one" for sender in list(self._senders_used)[:4])
+            messages.append(f"several senders: {listed(senders, 4)}. Used {used}; choose another with --sender")
+        elif self._options.sender is None and tally.used < 0.95 * tally.packets and len(tally.links) > 1:
+            messages.append(f"several layouts or channels: used {tally.used:,} of {tally.packets:,} packets")
+        return messages
+
+    def _decode(self, source: Source) -> Iterator[tuple[Recording, float]]:
+        if not source.head:
+            raise MultibreathError(source.fault or "the file is empty")
+        for magic, problem in _FOREIGN.items():
+            if source.head.startswith(magic):
+                raise MultibreathError(problem)
+        for magic, (name, open_container) in _CONTAINERS.items():
+            if source.head.startswith(magic):
+                self.tally.format = name
+                arrays = open_container(source.seekable())
+                array_reader = ArrayReader(arrays, self.tally, self._options, needs_clock=self._needs_clock)
+                yield from ((piece, array_reader.share_read) for piece in array_reader)
+                return
+        yield from self._decode_bytes(source)
+
+    def _decode_bytes(self, source: Source) -> Iterator[tuple[Recording, float]]:
+        options = self._options
+        reader = StreamReader(
+            sender=options.sender,
+            packet_rate_hz=options.packet_rate_hz,
+            chip=options.chip,
+            needs_clock=self._needs_clock,
+        )
+        self.tally, barren_bytes = reader.tally, 0
+        for chunk in source:
+            packets = self.tally.packets
+            yield from ((piece, source.share_read) for piece in reader.feed(chunk))
+            barren_bytes = barren_bytes + len(chunk) if self.tally.packets == packets else 0
+            if barren_bytes > MAX_BYTES_WITHOUT_CSI:
+                source.fault = f"{MAX_BYTES_WITHOUT_CSI >> 20} MiB in a row hold no CSI"
+                break
+        yield from ((piece, 1.0) for piece in reader.finish())
+
+    def _check(self, source: Source) -> None:
+        tally = self.tally
+        if tally.format is None:
+            raise MultibreathError(source.fault) if source.fault else UnknownFormatError()
+        if not tally.packets:
+            found = listed(tally.skipped + tally.ignored) or source.fault or "a header"
+            raise MultibreathError(f"no CSI in this {tally.format} file, only {found}")
+        if not tally.used and self._options.sender is not None:
+            heard = f"it has {listed(tally.senders)}" if tally.senders else "it does not name its senders"
+            raise MultibreathError(f"no packets from {self._options.sender}; {heard}")
+        if source.fault:
+            tally.notes.append(f"stopped early, because {source.fault}")

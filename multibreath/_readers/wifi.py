@@ -1,0 +1,44 @@
+"""Facts of 802.11 that several formats need."""
+
+from functools import cache
+
+import numpy as np
+
+
+@cache
+def band(inner: int, outer: int, step: int = 1) -> tuple[int, ...]:
+    """The subcarriers from `-outer` to `-inner` and from `inner` to `outer`."""
+    upper = range(inner, outer + 1, step)
+    return (*(-index for index in reversed(upper)), *upper)
+
+
+LEGACY_20 = band(1, 26)
+HT_20 = band(1, 28)
+HT_40 = band(2, 58)
+VHT_80 = band(2, 122)
+HE_20 = band(2, 122)
+
+NO_ADDRESS = -1
+
+
+def channel_hz(channel: int) -> float | None:
+    """The centre of a 2.4 or 5 GHz channel."""
+    if 1 <= channel <= 14:
+        return 2484e6 if channel == 14 else (2407 + 5 * channel) * 1e6
+    return (5000 + 5 * channel) * 1e6 if 32 <= channel <= 177 else None
+
+
+def megahertz(frequency_mhz: float) -> float | None:
+    """A device's frequency field in hertz, unless it is empty or junk."""
+    return frequency_mhz * 1e6 if 100 <= frequency_mhz <= 100_000 else None
+
+
+def addresses_at(data: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """The MAC addresses that start at these offsets, as integers."""
+    padded = np.zeros((len(offsets), 8), np.uint8)
+    padded[:, 2:] = data[offsets[:, None] + np.arange(6)]
+    return padded.view(">i8")[:, 0].astype(np.int64)
+
+
+def address_text(address: int) -> str | None:
+    return None if address == NO_ADDRESS else address.to_bytes(6).hex(":")
