@@ -35,9 +35,9 @@ def breathing_to_noise(values: np.ndarray, *, sample_rate_hz: float, band_bpm: t
 def doppler_moments(values: np.ndarray, *, sample_rate_hz: float) -> tuple[np.ndarray, np.ndarray]:
     """Centroid and spread in hertz of the mean Doppler spectrum of complex (..., sample, channel).
 
-    The spectrum is of magnitudes and keeps its line at 0 Hz, so both are near zero when nothing moves.
+    The spectrum is of power and keeps its line at 0 Hz, so both are near zero when nothing moves.
     """
-    spectrum = np.abs(np.fft.fft(values, axis=-2)).sum(axis=-1)
+    spectrum = (np.abs(np.fft.fft(values, axis=-2)) ** 2).sum(axis=-1)
     spectrum /= spectrum.sum(axis=-1, keepdims=True) + TINY
     speeds_hz = np.abs(np.fft.fftfreq(values.shape[-2], 1 / sample_rate_hz))
     centroid_hz = spectrum @ speeds_hz

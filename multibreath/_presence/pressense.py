@@ -1,7 +1,7 @@
 """The cleanser and the Table I features of PresSense (Xu, Chen, Liu, Meger and Dudek).
 
 "Product" is the conjugate product of two streams, "ratio" their quotient, and "smooth" means after the
-Savitzky-Golay filter (1 s, cubic). Where the paper is silent: Doppler spectra are of magnitudes and keep the line at
+Savitzky-Golay filter (1 s, cubic). Where the paper is silent: Doppler spectra are of power and keep the line at
 0 Hz, lag 0 counts as a peak of an autocorrelation, and a feature that has nothing to measure is 0.
 """
 

@@ -70,12 +70,12 @@ def _eliminate_rotation(lists: list[list[int]], start: int) -> None:
     while member not in path:
         path.append(member)
         member = lists[lists[member][1]][-1]
-    for member, second_choice in [(one, lists[one][1]) for one in path[path.index(member) :]]:
-        if member in lists[second_choice]:
-            _drop_after(lists, second_choice, member)
-        else:  # an earlier move in this cycle parted them: no stable pairing exists
+    moves = [(mover, lists[mover][1]) for mover in path[path.index(member) :]]
+    for mover, second_choice in moves:
+        if mover not in lists[second_choice]:  # an earlier move in this cycle parted them: nothing is stable
             lists[second_choice].clear()
             return
+        _drop_after(lists, second_choice, mover)
 
 
 def _drop_after(lists: list[list[int]], owner: int, last_kept: int) -> None:
