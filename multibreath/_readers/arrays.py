@@ -37,7 +37,9 @@ class ArrayReader:
         self._rate_hz = options.packet_rate_hz
         self._times: Array | None = None
         self.share_read = 0.0
-        self.clock_fault: NoClockError | None = None
+        if self._csi.shape[0] < self._csi.shape[1] and not options.axes and not set(_TIME_NAMES) & set(arrays):
+            packets, subcarriers = self._csi.shape[:2]
+            tally.notes.append(f"read as {packets} packets of {subcarriers} subcarriers; if that is wrong, use --axes")
         if self._rate_hz:
             self._restarts_s = np.zeros(0)
             return
@@ -46,7 +48,7 @@ class ArrayReader:
         except NoClockError as fault:
             if needs_clock:
                 raise
-            self.clock_fault, self._times = fault, None
+            tally.clock_fault, self._times = str(fault), None
 
     def __iter__(self) -> Iterator[Recording]:
         splicer, done = Splicer(), 0

@@ -1,6 +1,7 @@
 """Named arrays in .npz, .npy and .mat files. Sizes in headers are checked first, and nothing is unpickled."""
 
 import math
+import struct
 import tokenize
 import warnings
 import zipfile
@@ -20,7 +21,7 @@ MAX_VARIABLES = 256
 
 _DAMAGE = (
     *(ValueError, EOFError, OSError, SyntaxError, TypeError, OverflowError, NotImplementedError, RuntimeError),
-    *(zipfile.BadZipFile, zlib.error, tokenize.TokenError),
+    *(zipfile.BadZipFile, zlib.error, tokenize.TokenError, struct.error, IndexError),
 )
 _Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 

@@ -9,6 +9,7 @@ import numpy as np
 from multibreath._readers import esp32_datagrams, frames, nexmon
 from multibreath._readers.batch import EMPTY, Batch
 from multibreath._readers.esp32_lines import Esp32LineDecoder
+from multibreath._readers.feitcsi import FeitCsiDecoder
 from multibreath._readers.options import Options
 from multibreath._readers.pipelines import Pipeline, count_piece
 from multibreath._readers.records import Decoder
@@ -21,7 +22,7 @@ MAX_DEVICES = 16
 _PATIENCE_S = 3.0
 _MAX_REORDERING_S = 1.0
 _ESP32_BUFFERS = "esp32-buffers"
-_DECODERS: dict[str, type[Decoder]] = {Esp32LineDecoder.format: Esp32LineDecoder}
+_DECODERS: dict[str, type[Decoder]] = {decoder.format: decoder for decoder in (Esp32LineDecoder, FeitCsiDecoder)}
 
 
 class Datagram(NamedTuple):

@@ -75,7 +75,7 @@ def _blocks(values: np.ndarray, radio: Radio) -> Iterator[tuple[_Block, np.ndarr
     if bins == 53:
         twelve_bit = ((values[:, 1:104:2] >= 0) & (values[:, 1:104:2] <= 15)).all(axis=1)
         words = (values[:, 0:104:2].astype(np.int32) & 0xFF) | values[:, 1:104:2].astype(np.int32) << 8
-        for (packed,), rows in rows_by(twelve_bit):
+        for (packed,), rows in rows_by(np.asarray(twelve_bit)):
             yield (
                 (_BLOCKS_BY_BINS[26], rows, (words ^ 0x800) - 0x800) if packed else (_BLOCKS_BY_BINS[53], rows, values)
             )

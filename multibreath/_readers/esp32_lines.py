@@ -42,7 +42,7 @@ _SPLICED = "lines cut or spliced"
 class _Packet(NamedTuple):
     clock_us: int
     radio: Radio
-    count: int
+    length: int
     values: bytes
 
 
@@ -120,7 +120,7 @@ class Esp32LineDecoder(Decoder):
     def _decode(self, packets: list[_Packet]) -> Batch:
         alike: defaultdict[tuple[Radio, int], list[int]] = defaultdict(list)
         for position, packet in enumerate(packets):
-            alike[packet.radio, packet.count].append(position)
+            alike[packet.radio, packet.length].append(position)
         groups: list[Group] = []
         for (radio, _), positions in alike.items():
             values, sound = _integers([packets[position].values for position in positions])

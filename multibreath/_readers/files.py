@@ -13,6 +13,7 @@ from multibreath._readers.arrays import ArrayReader
 from multibreath._readers.busiest import Busiest
 from multibreath._readers.containers import Array, open_npy, open_npz
 from multibreath._readers.live import StreamReader, UnknownFormatError
+from multibreath._readers.matlab import open_mat
 from multibreath._readers.options import Options
 from multibreath._readers.source import Source, opened
 from multibreath._readers.tally import Tally, listed
@@ -25,6 +26,7 @@ _CONTAINERS: dict[bytes, tuple[str, Callable[[IO[bytes]], dict[str, Array]]]] = 
     b"PK\x03\x04": ("npz", open_npz),
     b"PK\x05\x06": ("npz", open_npz),
     b"\x93NUMPY": ("npy", open_npy),
+    b"MATLAB ": ("mat", open_mat),
 }
 _FOREIGN = {
     b"\x89HDF": "HDF5 is not read: save the CSI as .npz",
@@ -70,7 +72,7 @@ def read(
         size_bytes += piece.csi.nbytes
         if size_bytes > MAX_READ_BYTES:
             raise MultibreathError(
-                f"{name_of(path)}: its CSI takes over {MAX_READ_BYTES >> 30} GiB; use stream(), or give analyze the path"
+                f"{name_of(path)}: its CSI takes over {MAX_READ_BYTES >> 30} GiB; stream it or pass on its path"
             )
     key, template = busiest.choose()
     kept = [piece for own_key, piece in pieces if own_key == key]
@@ -95,8 +97,7 @@ def stream(
     """
     capture = Capture(path, Options(sender, packet_rate_hz, chip, variable, axes))
     yield from capture.pieces(progress)
-    for message in capture.warnings():
-        warnings.warn(f"{name_of(path)}: {message}", MultibreathWarning, stacklevel=2)
+    capture.warn()
 
 
 def name_of(path: str | os.PathLike[str]) -> str:
@@ -109,14 +110,14 @@ class Capture:
     def __init__(self, path: str | os.PathLike[str], options: Options, *, needs_clock: bool = True) -> None:
         self.tally = Tally()
         self._path, self._options, self._needs_clock = path, options, needs_clock
-        self._senders_used: dict[str | None, None] = {}
+        self.senders_used: dict[str | None, None] = {}
 
     def pieces(self, progress: Callable[[float], None] | None = None) -> Iterator[Recording]:
         report = progress or (lambda _: None)
         try:
             with opened(self._path) as source:
                 for piece, share in self._decode(source):
-                    self._senders_used[piece.sender] = None
+                    self.senders_used[piece.sender] = None
                     yield piece
                     report(share)
                 self._check(source)
@@ -124,15 +125,24 @@ class Capture:
             raise MultibreathError(f"{name_of(self._path)}: {error}") from error
         report(1.0)
 
-    def warnings(self) -> list[str]:
+    def warn(self) -> None:
+        skipped = [f"skipped {listed(self.tally.skipped)}"] if self.tally.skipped else []
+        for message in skipped + self.remarks():
+            warnings.warn(f"{name_of(self._path)}: {message}", MultibreathWarning, stacklevel=3)
+
+    def remarks(self) -> list[str]:
+        """What was assumed or chosen."""
         tally = self.tally
-        messages = [*tally.notes, f"skipped {listed(tally.skipped)}"] if tally.skipped else [*tally.notes]
-        senders = tally.senders
+        messages, senders = list(tally.notes), tally.senders
         if len(senders) > 1 and self._options.sender is None:
-            used = " and then ".join(sender or "an unnamed one" for sender in list(self._senders_used)[:4])
+            used = " and then ".join(sender or "an unnamed one" for sender in list(self.senders_used)[:4])
             messages.append(f"several senders: {listed(senders, 4)}. Used {used}; choose another with --sender")
-        elif self._options.sender is None and tally.used < 0.95 * tally.packets and len(tally.links) > 1:
-            messages.append(f"several layouts or channels: used {tally.used:,} of {tally.packets:,} packets")
+        offered = [packets for link, packets in tally.links.items() if link.sender in self.senders_used]
+        if len(offered) > 1 and tally.used < 0.95 * sum(offered):
+            messages.append(
+                f"the layout or channel varies, so {tally.used:,} of {sum(offered):,} packets are used; "
+                "fix the sender's rate and channel to use them all"
+            )
         return messages
 
     def _decode(self, source: Source) -> Iterator[tuple[Recording, float]]:

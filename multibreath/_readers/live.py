@@ -2,9 +2,13 @@
 
 from multibreath._errors import MultibreathError
 from multibreath._readers import frames
+from multibreath._readers.atheros import AtherosDecoder
 from multibreath._readers.esp32_lines import Esp32LineDecoder
+from multibreath._readers.feitcsi import FeitCsiDecoder
 from multibreath._readers.intel import IntelDecoder
+from multibreath._readers.nexmon_pcap import NexmonPcapDecoder
 from multibreath._readers.options import Options
+from multibreath._readers.picoscenes import PicoScenesDecoder
 from multibreath._readers.pipelines import Pipeline, count_piece
 from multibreath._readers.records import Decoder
 from multibreath._readers.splicer import Splicer, merged
@@ -12,7 +16,14 @@ from multibreath._readers.tally import Tally
 from multibreath._recording import Recording
 
 MAX_UNRECOGNISED_BYTES = 1 << 20
-DECODERS: tuple[type[Decoder], ...] = (IntelDecoder, Esp32LineDecoder)
+DECODERS: tuple[type[Decoder], ...] = (
+    IntelDecoder,
+    AtherosDecoder,
+    NexmonPcapDecoder,
+    Esp32LineDecoder,
+    FeitCsiDecoder,
+    PicoScenesDecoder,
+)
 
 
 class UnknownFormatError(MultibreathError):

@@ -8,7 +8,17 @@ import numpy as np
 from multibreath._readers.batch import EMPTY, Batch, Group, Link, rows_by
 from multibreath._readers.records import as_complex, numbers_at, rows_at
 from multibreath._readers.tally import Tally
-from multibreath._readers.wifi import HT_20, HT_40, VHT_80, address_text, addresses_at, channel_hz
+from multibreath._readers.wifi import (
+    HT_20,
+    HT_40,
+    LEGACY_20,
+    VHT_80,
+    VHT_80_PILOTS,
+    address_text,
+    addresses_at,
+    band,
+    channel_hz,
+)
 
 FORMAT = "nexmon"
 MAGIC = b"\x11\x11"
@@ -25,20 +35,18 @@ _CHIPS = {
     0xDEAD: "bcm4358",
     0x006A: "bcm4366c0",
     0xE834: "bcm4366c0",
-    0x4339: "bcm4339",
-    0x4345: "bcm43455c0",
-    0x4358: "bcm4358",
-    0x4366: "bcm4366c0",
 }
-# Bits of exponent and of each magnitude, for the chips that pack a sample as floating point. Only they have more
-# than one core. The last number lifts the smallest samples to about 1, so that their squares fit in 32 bits.
+# Bits of exponent and of each magnitude, for the chips that pack a sample as floating point. The last number
+# is a fixed gain, as a power of two, that brings their tiny samples to the range of the other chips.
 _PACKED = {"bcm4358": (5, 8, 10), "bcm4366c0": (6, 11, 16)}
 _MAX_CHAINS = 4
+_PROBES = np.array(band(2, 26, 4))
+_FILLED_RATIO = 4.0  # of amplitudes: 12 dB
 _MAX_FRAME_SPAN_US = 50_000
 
 
 class FrameJoiner:
-    """Joins the datagrams of each Wi-Fi frame. On chips with several cores, the last frame waits for the next."""
+    """Joins the datagrams of each Wi-Fi frame. The last frame waits for the next, since more of it may come."""
 
     def __init__(self, tally: Tally, chip: str | None) -> None:
         self._tally = tally
@@ -67,7 +75,7 @@ class FrameJoiner:
         radios = numbers_at(data, starts + _CHANSPEC, "<u4") | sizes << 32
         firsts = _frame_starts(chains, clock_us, senders, radios, numbers_at(data, starts + _SEQUENCE, "<u2"))
         stop = len(starts)
-        if not final and self._chip_name(int(radios[-1])) not in ("bcm4339", "bcm43455c0"):
+        if not final:
             stop, firsts = firsts[-1], firsts[:-1]
             last_frame = zip(starts[stop:], sizes[stop:], clock_us[stop:], strict=True)
             self._held = [(data[start : start + size].tobytes(), time_us) for start, size, time_us in last_frame]
@@ -81,14 +89,11 @@ class FrameJoiner:
             groups += self._decode(data, starts[members], frames, sender, radio, chain_bits)
         return Batch.of(clock_us[firsts], groups)
 
-    def _chip_name(self, radio: int) -> str | None:
-        return self._chip or _CHIPS.get(radio >> 16 & 0xFFFF)
-
     def _decode(
         self, data: np.ndarray, starts: np.ndarray, frames: np.ndarray, sender: int, radio: int, chain_bits: int
     ) -> Iterator[Group]:
         """`starts` has a row for each frame, ordered by core and then stream."""
-        chip, bins = self._chip_name(radio), ((radio >> 32) - HEADER_BYTES) // 4
+        chip, bins = self._chip or _CHIPS.get(radio >> 16 & 0xFFFF), ((radio >> 32) - HEADER_BYTES) // 4
         chains = [chain for chain in range(32) if chain_bits >> chain & 1]
         cores, streams = sorted({chain & 7 for chain in chains}), sorted({chain >> 3 for chain in chains})
         if chip is None:
@@ -97,13 +102,13 @@ class FrameJoiner:
         if len(cores) * len(streams) != len(chains):
             self._tally.skip("frames that lack one of their cores or streams", len(frames))
             return
+        words = rows_at(data, starts.ravel() + HEADER_BYTES, bins, "<u4").reshape(*starts.shape, bins)
         new_header = numbers_at(data, starts[:, 0] + 2, "<u2") != 0x1111
-        for (has_status,), rows in rows_by(new_header):
-            subcarriers, columns = _columns(bins, bool(has_status))
-            words = rows_at(data, starts[rows].ravel() + HEADER_BYTES, bins, "<u4").take(columns, axis=1)
-            csi = _unpack(words, *_PACKED[chip]) if chip in _PACKED else as_complex(words.view("<i2"))
+        name = "" if streams == list(range(len(streams))) else f"streams {streams}"
+        for (has_status, filled), rows in rows_by(new_header, _filled_parts(words[:, 0], chip)):
+            subcarriers, columns = _columns(bins, filled, bool(has_status), len(streams) > 1)
+            csi = _samples((words if len(rows) == len(words) else words[rows]).take(columns, axis=2), chip)
             csi = csi.reshape(len(rows), len(cores), len(streams), -1).transpose(0, 3, 1, 2)
-            name = "" if streams == list(range(len(streams))) else f"streams {streams}"
             link = Link(subcarriers, tuple(cores), len(streams), address_text(sender), channel_hz(radio & 0xFF), name)
             yield link, frames[rows], csi
 
@@ -123,22 +128,47 @@ def _frame_starts(chains: np.ndarray, clock_us: np.ndarray, *identity: np.ndarra
     return np.array(firsts)
 
 
+def _filled_parts(words: np.ndarray, chip: str) -> np.ndarray:
+    """A bit for each 20 MHz of the channel that a narrower frame fills, or 0 if it fills all. The rest is noise."""
+    parts = words.shape[1] // 64
+    filled = np.zeros(len(words), np.int64)
+    if parts == 1:
+        return filled
+    probes = (_part_centres(parts)[:, None] + _PROBES) % words.shape[1]
+    level = np.abs(_samples(words.take(probes.ravel(), axis=1), chip)).reshape(len(words), parts, -1).sum(axis=2)
+    for choice in (0b0011, 0b1100, 1, 2, 4, 8) if parts == 4 else (1, 2):
+        inside = (choice >> np.arange(parts) & 1).astype(bool)
+        filled[level[:, inside].min(axis=1) / _FILLED_RATIO > level[:, ~inside].max(axis=1)] = choice
+    return filled
+
+
+def _part_centres(parts: int) -> np.ndarray:
+    return 64 * np.arange(parts) + 32 - 32 * parts
+
+
 @cache
-def _columns(bins: int, has_status: bool) -> tuple[tuple[int, ...], np.ndarray]:
-    """Firmware with the newer header writes its PHY status over one valid subcarrier."""
-    overwritten = (28 if bins == 64 else 2) if has_status else None
-    subcarriers = tuple(index for index in _SUBCARRIERS[bins] if index != overwritten)
-    return subcarriers, np.array(subcarriers) % bins
+def _columns(bins: int, filled: int, has_status: bool, several_streams: bool) -> tuple[tuple[int, ...], np.ndarray]:
+    subcarriers = np.array(_SUBCARRIERS[bins])
+    if filled:
+        centres = [centre for part, centre in enumerate(_part_centres(bins // 64)) if filled >> part & 1]
+        subcarriers = np.add.outer(centres, LEGACY_20).ravel()
+    elif several_streams and bins == 256:  # a VHT frame's pilots are sent on one stream only
+        subcarriers = np.setdiff1d(subcarriers, VHT_80_PILOTS)
+    if has_status:  # firmware with the newer header writes its PHY status over one valid subcarrier
+        subcarriers = subcarriers[subcarriers != (28 if bins == 64 else 2)]
+    return tuple(subcarriers.tolist()), subcarriers % bins
 
 
-def _unpack(words: np.ndarray, exponent_bits: int, magnitude_bits: int, lift: int) -> np.ndarray:
-    codes = np.arange(1 << exponent_bits)
-    scales = np.exp2(np.where(codes < len(codes) // 2, codes, codes - len(codes)) + lift).astype(np.float32)
-    magnitudes = np.arange(1 << magnitude_bits, dtype=np.float32)
-    signed = np.concatenate([magnitudes, -magnitudes])
-    words = words.astype(np.intp)
-    scale = scales.take(words & len(codes) - 1)
+def _samples(words: np.ndarray, chip: str) -> np.ndarray:
+    if chip not in _PACKED:
+        return as_complex(words.view("<i2"))
+    exponent_bits, magnitude_bits, lift = _PACKED[chip]
+    exponent = (words << 32 - exponent_bits).view(np.int32) >> 32 - exponent_bits
+    # Build 2**exponent straight from its bits, then give it each part's sign.
+    scale = (exponent + (127 + lift) << 23).view(np.uint32)
     csi = np.empty(words.shape, np.complex64)
-    csi.imag = signed.take(words >> exponent_bits & len(signed) - 1) * scale
-    csi.real = signed.take(words >> exponent_bits + magnitude_bits + 1 & len(signed) - 1) * scale
+    for part, shift in ((csi.imag, exponent_bits), (csi.real, exponent_bits + magnitude_bits + 1)):
+        field = words >> shift
+        magnitude = (field & (1 << magnitude_bits) - 1).view(np.int32).astype(np.float32)
+        np.multiply(magnitude, (scale | field >> magnitude_bits << 31).view(np.float32), out=part)
     return csi

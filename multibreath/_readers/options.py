@@ -34,7 +34,7 @@ class Options:
         rate_hz = self.packet_rate_hz
         if rate_hz is not None and not (math.isfinite(rate_hz) and MIN_PACKET_RATE_HZ <= rate_hz <= MAX_PACKET_RATE_HZ):
             raise MultibreathError(
-                f"the packet rate must be {MIN_PACKET_RATE_HZ} to {MAX_PACKET_RATE_HZ:,} packets a second, not {rate_hz}"
+                f"the packet rate must be {MIN_PACKET_RATE_HZ} to {MAX_PACKET_RATE_HZ:,} a second, not {rate_hz}"
             )
         if self.chip is not None and self.chip not in CHIPS:
             raise MultibreathError(f"the chip must be one of {', '.join(CHIPS)}, not {self.chip!r}")

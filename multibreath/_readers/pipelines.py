@@ -43,8 +43,11 @@ class Pipeline:
         stuck = self._packets_at_zero >= MAX_HELD_PACKETS or (
             final and self._packets_at_zero > 2 and not self._tally.duration_s
         )
-        if stuck and self._needs_clock:
-            raise NoClockError("every packet has the same time")
+        if stuck:
+            fault = NoClockError("every packet has the same time")
+            if self._needs_clock:
+                raise fault
+            self._tally.clock_fault = str(fault)
         return self._selector.feed(self._wanted(batch)) + (self._selector.finish() if final else [])
 
     def _wanted(self, batch: Batch) -> Batch:

@@ -20,6 +20,7 @@ class Tally:
         links: Packets by link, for the first `MAX_LINKS_LISTED` links.
         skipped: What was wrong with the input, as counts by a phrase such as "lines cut or spliced".
         ignored: Likewise for what is normal and holds no CSI, such as boot messages.
+        clock_fault: Why the packets have no times, for a reader that was told not to need them.
         notes: Anything else that the user should be told.
     """
 
@@ -30,6 +31,7 @@ class Tally:
     links: Counter[Link] = field(default_factory=Counter)
     skipped: Counter[str] = field(default_factory=Counter)
     ignored: Counter[str] = field(default_factory=Counter)
+    clock_fault: str | None = None
     notes: list[str] = field(default_factory=list)
 
     def count(self, link: Link, packets: int) -> None:

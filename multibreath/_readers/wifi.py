@@ -1,21 +1,26 @@
 """Facts of 802.11 that several formats need."""
 
-from functools import cache
+from collections.abc import Iterable
 
 import numpy as np
 
 
-@cache
+def mirrored(upper: Iterable[int]) -> tuple[int, ...]:
+    """Ascending positive subcarriers, with their negatives in front."""
+    indices = tuple(upper)
+    return (*(-index for index in reversed(indices)), *indices)
+
+
 def band(inner: int, outer: int, step: int = 1) -> tuple[int, ...]:
     """The subcarriers from `-outer` to `-inner` and from `inner` to `outer`."""
-    upper = range(inner, outer + 1, step)
-    return (*(-index for index in reversed(upper)), *upper)
+    return mirrored(range(inner, outer + 1, step))
 
 
 LEGACY_20 = band(1, 26)
 HT_20 = band(1, 28)
 HT_40 = band(2, 58)
 VHT_80 = band(2, 122)
+VHT_80_PILOTS = mirrored((11, 39, 75, 103))
 HE_20 = band(2, 122)
 
 NO_ADDRESS = -1

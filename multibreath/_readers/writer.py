@@ -21,7 +21,7 @@ _COPY_BYTES = 1 << 20
 def write(recording: Recording | Iterable[Recording], path: str | os.PathLike[str]) -> int:
     """Save a recording as .npz, and return the number of packets. A failure leaves an existing file as it was.
 
-    Consecutive pieces, as from `stream`, are saved in flat memory. If they change sender or layout, the busiest is kept.
+    Pieces, as from `stream`, are saved in flat memory. If they change sender or layout, the busiest is kept.
     """
     folder = Path(path).parent
     # An array's header states its length, so the pieces wait on disk until that is known.
