@@ -18,7 +18,7 @@ from multibreath._recording import Recording
 
 SAMPLE_RATE_HZ = 100.0
 _SHORTEST_STILL_S = 12.0
-_MOTION_LEVEL = 0.03
+_MOTION_LEVEL = 0.05  # over the deepest simulated breathing; a slow or distant walker stays under it too
 
 
 def estimate(
@@ -53,4 +53,4 @@ def motion_level(levels: np.ndarray, *, sample_rate_hz: float) -> np.ndarray:
     fast = levels - savitzky_golay(levels, sample_rate_hz=sample_rate_hz)
     fast -= fast.mean(axis=1, keepdims=True)
     shared = np.median(fast[:, 1:] * fast[:, :-1], axis=1, keepdims=True)
-    return np.sqrt(np.maximum(moving_median(shared, width=int(2 * sample_rate_hz))[:, 0], 0))
+    return np.sqrt(np.maximum(moving_median(shared, width=int(4 * sample_rate_hz))[:, 0], 0))

@@ -1,8 +1,8 @@
 """Human respiration detection from amplitude alone (Wang et al., UbiComp 2016), as FarSense names it.
 
 One person's rate comes from peaks, two people's from the peaks of the power spectral density.
-The paper gives no settings. Ours: the first antenna; Hampel filter over 1 s at three standard deviations; moving
-average over 1 s; subcarriers of more than the mean variance, whose periods are weighted by it; 10 to 37 bpm.
+The paper gives no settings. Ours: the first antenna; 10 to 37 bpm; a Hampel filter at three standard deviations and a
+moving average, both over 0.6 of the shortest breath; subcarriers of more than the mean variance, weighted by it.
 """
 
 import numpy as np
@@ -20,9 +20,9 @@ def estimate(window: Recording, *, people: int, band_bpm: tuple[float, float]) -
     packets = usable_packets(window, least=1, most=1)
     if packets is None:
         return []
-    second = int(SAMPLE_RATE_HZ) + 1
+    width = int(0.6 * 60 / band_bpm[1] * SAMPLE_RATE_HZ) | 1
     amplitudes = packets.evenly(np.abs(packets.csi[0]), SAMPLE_RATE_HZ)
-    amplitudes = moving_average(hampel(amplitudes, width=second, threshold=3), width=second)
+    amplitudes = moving_average(hampel(amplitudes, width=width, threshold=3), width=width)
     variances = amplitudes.var(axis=0)
     amplitudes = amplitudes[:, variances >= min(variances.mean(), variances.max())]
     return _by_peaks(amplitudes, band_bpm) if people == 1 else _by_spectrum(amplitudes, people, band_bpm)
