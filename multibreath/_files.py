@@ -1,4 +1,4 @@
-"""Writing files so that a failure never leaves half of one."""
+"""Writing files so that a failure never leaves half of one, and finding the files we ship."""
 
 import os
 import secrets
@@ -28,3 +28,12 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise MultibreathError(f"cannot write {target}: {error.strerror or error}") from error
+
+
+def shipped_model(name: str) -> Path:
+    """A file of `models/`: inside the package when installed, beside it in a checkout."""
+    package = Path(__file__).parent
+    for folder in (package / "_models", package.parent / "models"):
+        if (folder / name).is_file():
+            return folder / name
+    raise MultibreathError(f"the installation has no {name}; install multibreath again")

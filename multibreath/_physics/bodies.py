@@ -8,7 +8,6 @@ from multibreath._physics.scene import Occupant, Spans
 
 DOORWAY_WALK_S = 6.0
 _INHALE_SHARE = (0.35, 0.5)
-_REST_SHARE = (0.0, 0.25)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +27,10 @@ class Breaths:
         progress = (time_s - self.starts_s[breath]) / self.lengths_s[breath] / (1 - self.rest_share)
         half_turns = np.interp(progress, [0, self.inhale_share, 1], [0, 1, 2])
         return self.depths[breath] * (1 - np.cos(np.pi * half_turns)) / 2
+
+    def count(self, time_s: np.ndarray) -> np.ndarray:
+        """Breaths taken so far, with fractions."""
+        return np.interp(time_s, self.starts_s, np.arange(len(self.starts_s)))
 
     def mean_rate_bpm(self, start_s: float, end_s: float) -> float:
         """Breaths a minute while breathing, over a span."""
@@ -51,13 +54,15 @@ def draw_breaths(person: Occupant, duration_s: float, rng: np.random.Generator) 
     now_s = -5 - rng.uniform(0, 60 / person.rate_bpm)
     for breath in range(count):
         if waiting and waiting[0][0] <= now_s:
-            pauses.append((now_s, waiting.pop(0)[1]))
+            pauses.append((float(now_s), waiting.pop(0)[1]))
             now_s += pauses[-1][1]
         progress = min(max(now_s / duration_s, 0), 1)
         starts_s[breath] = now_s
         lengths_s[breath] = stretches[breath] * 60 / (rates_bpm[0] + progress * (rates_bpm[1] - rates_bpm[0]))
         now_s += lengths_s[breath]
-    return Breaths(starts_s, lengths_s, depths, tuple(pauses), rng.uniform(*_INHALE_SHARE), rng.uniform(*_REST_SHARE))
+    # Slow breathers rest longer between breaths, rather than only stretching them.
+    rest_share = rng.uniform(0, np.interp(person.rate_bpm, [6, 14], [0.55, 0.25]))
+    return Breaths(starts_s, lengths_s, depths, tuple(pauses), rng.uniform(*_INHALE_SHARE), rest_share)
 
 
 def walks_of(person: Occupant) -> Spans:

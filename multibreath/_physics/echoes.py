@@ -49,7 +49,8 @@ class Body:
         self._paths = (strength * gains[:, None] * room.paths(count, rng)).astype(np.complex64)
         # A path changes by up to twice the movement. The last one is the abdomen's, out of step with the chest.
         self._path_per_chest = np.r_[rng.uniform(1.2, 2), rng.uniform(0.4, 2, _TORSO_PATHS - 1)]
-        self._abdomen_lag_s = rng.uniform(-0.05, 0.05) * 60 / person.rate_bpm
+        self._abdomen_lag_s = rng.uniform(-0.1, 0.1) * 60 / person.rate_bpm
+        self._effort = SmoothNoise(_TORSO_PATHS, (0.03, 0.12), rng, slope=0)
         self._sway = SmoothNoise(count, (0.01, 0.6), rng, slope=rng.uniform(0.5, 1.0))
         self._sway_mixing = np.diag(rng.uniform(0, 1, count) * rng.uniform(0.1, 1.5))
         self._sway_mixing[0] = np.r_[self._path_per_chest, rng.uniform(-1, 1, _LIMB_PATHS)]
@@ -61,9 +62,13 @@ class Body:
         self._shifts_mm = Staircase(person.fidgets, self._fidget_mm * rng.uniform(0, 1, fidget_mm.shape))
         self._moves_mm = Staircase(self._walks, rng.normal(0, 300, (len(self._walks), count)))
         self._stride = SmoothNoise(_WALKING_PATHS, (0.05, 1.0), rng, slope=1.1)
-        self._stride_mm = np.exp(rng.uniform(np.log(60), np.log(900)))
-        walking_strength = max(person.reflection, 0.05) * rng.uniform(0.4, 1.2) * strength / (person.reflection or 1)
-        self._walking_paths = walking_strength * room.paths(_WALKING_PATHS, rng)
+        # Slow changes, as when the body shades a path, are stronger than the fast ones from swinging limbs.
+        pace = np.geomspace(1, 25, _WALKING_PATHS)
+        self._stride_mm = pace * rng.uniform(1.5, 5) / room.radians_per_mm
+        walking = np.exp(rng.uniform(np.log(0.12), np.log(0.6))) * (WALL_TRANSMISSION if person.outside else 1)
+        gains = pace ** -rng.uniform(0.2, 0.8)
+        self._walking_paths = walking * (gains / np.linalg.norm(gains))[:, None] * room.paths(_WALKING_PATHS, rng)
+        self._nearness = SmoothNoise(1, (0.05, 0.2), rng, slope=0)
 
     def __call__(self, time_s: np.ndarray) -> np.ndarray:
         person = self._person
@@ -72,6 +77,8 @@ class Body:
         there = within(time_s, ((start_s, end_s - start_s),), ramp_s=DOORWAY_WALK_S / 2)[:, None]
         chest = np.tile(self.breaths.chest(time_s)[:, None], _TORSO_PATHS)
         chest[:, -1] = self.breaths.chest(time_s - self._abdomen_lag_s)
+        # An uneven breather also shifts the work between chest and abdomen.
+        chest *= np.exp(2 * person.wander * self._effort(time_s))
         length_mm = self._shifts_mm(time_s) + self._moves_mm(time_s)
         length_mm[:, :_TORSO_PATHS] += person.depth_mm * self._path_per_chest * chest
         if person.sway_mm:
@@ -84,7 +91,7 @@ class Body:
         walking = within(time_s, self._walks)[:, None]
         if walking.any():
             phase = self._radians_per_mm * self._stride_mm * self._stride(time_s)
-            channel += (walking * np.exp(1j * phase)) @ self._walking_paths
+            channel += (walking * np.exp(0.4 * self._nearness(time_s) + 1j * phase)) @ self._walking_paths
         return channel
 
 

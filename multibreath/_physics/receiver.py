@@ -22,11 +22,13 @@ class Receiver:
         self._antenna_gains /= np.sqrt(np.mean(self._antenna_gains**2))
         # Real noise is not white across subcarriers: a few smooth shapes jitter from packet to packet.
         self._distortions = self._shapes(_DISTORTIONS, device_rng) * self._noise * device_rng.uniform(0, 0.7)
-        self._settings = self._shapes(_GAIN_SETTINGS, device_rng) * np.exp(device_rng.uniform(-6, -3.5))
+        self._settings = self._shapes(_GAIN_SETTINGS, device_rng) * np.exp(device_rng.uniform(-6, -2.8))
         self._setting_gains_db = device_rng.normal(0, 1.5, (_GAIN_SETTINGS, 1))
         self._setting_gains_db = self._setting_gains_db + device_rng.normal(0, 0.4, (_GAIN_SETTINGS, radio.antennas))
         self._switches_s = poisson_times_s(radio.gain_steps_per_min, duration_s, rng)
         self._setting_after = rng.integers(_GAIN_SETTINGS, size=len(self._switches_s) + 1)
+        # At times the gain control cannot decide, and hops between settings from one packet to the next.
+        self._undecided = np.diff(np.r_[0, self._switches_s, duration_s]) < rng.uniform(0, 10, len(self._setting_after))
 
     def packet_times_s(self, first: int, stop: int, rng: np.random.Generator) -> np.ndarray:
         """Arrival times of the packets sent in slots `first` to `stop`, without the lost ones."""
@@ -41,7 +43,10 @@ class Receiver:
         """CSI shaped (packet, subcarrier, antenna, stream) from the true channel shaped (packet, value)."""
         radio, packets = self._radio, len(time_s)
         csi = channel.reshape(packets, radio.subcarriers, radio.antennas, radio.streams).astype(np.complex64)
-        setting = self._setting_after[np.searchsorted(self._switches_s, time_s)]
+        spell = np.searchsorted(self._switches_s, time_s)
+        setting = np.where(
+            self._undecided[spell], rng.integers(_GAIN_SETTINGS, size=packets), self._setting_after[spell]
+        )
         jitter = rng.standard_normal((packets, _DISTORTIONS), dtype=np.float32)
         csi *= (1 + np.tensordot(jitter, self._distortions, 1) + self._settings[setting])[..., None]
         csi *= self._antenna_gains

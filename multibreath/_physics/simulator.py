@@ -66,7 +66,8 @@ class Simulator:
         self._echoes: list[Callable[[np.ndarray], np.ndarray]] = [Drift(scene, self._room, room_rng, rng), *bodies]
         if scene.fan:
             self._echoes.append(Fan(scene.fan, self._room, room_rng))
-        self.truth = Truth([(person, body.breaths) for person, body in zip(scene.people, bodies, strict=True)])
+        self.breaths = [body.breaths for body in bodies]
+        self.truth = Truth(list(zip(scene.people, self.breaths, strict=True)))
 
     def pieces(self) -> Iterator[Recording]:
         radio, rng = self._scene.radio, np.random.default_rng([self._seed, 2])

@@ -1,0 +1,1 @@
+"""The default path: from a span of cleaned signal to the breathers in it."""

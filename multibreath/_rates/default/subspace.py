@@ -1,0 +1,99 @@
+"""Finds the few directions in which the channel moves more than its noise, with fidgets and steps taken out."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import cholesky, eigh, solve_triangular
+
+from multibreath._dsp.timing import moving_mean
+from multibreath._rates.default.signal import SAMPLES_PER_MIN, Signal, samples_in
+
+MAX_COMPONENTS = 14
+_LOWEST_BPM = 3.0
+_KNEE_BPM = 9.0
+_TRANSIENT_COMPONENTS = 8
+_TRANSIENT_RATIO = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Subspace:
+    """Principal components of the signal after its noise was made white.
+
+    Attributes:
+        series: Uncorrelated and of unit variance, shaped (sample, component).
+        powers: Of the leading directions, kept or not, as multiples of the most that noise alone would give.
+        filters: Turn channels into components, shaped (channel, component).
+        patterns: What one unit of each component does to the channels, shaped (channel, component).
+        weights: For each sample, 1 if it is calm, falling to 0 in a fidget, a step or a gap.
+    """
+
+    series: np.ndarray
+    powers: np.ndarray
+    filters: np.ndarray
+    patterns: np.ndarray
+    weights: np.ndarray
+
+
+def find_subspace(signal: Signal, *, top_bpm: float, at_least: int = 2) -> Subspace:
+    """The components between 3 bpm and `top_bpm` that stand above the noise, and `at_least` that many."""
+    samples, channels = signal.values.shape
+    basis, gains = _cosine_band(samples, top_bpm)
+    level = np.trace(signal.noise) / channels
+    root = cholesky(signal.noise + 1e3 * level * signal.ignored.T @ signal.ignored, lower=True, check_finite=False)
+    white = solve_triangular(root, (signal.values - signal.values.mean(axis=0)).T, lower=True, check_finite=False).T
+    spectrum = basis @ white
+
+    # A step is a spike in the slope, so weighting the slope removes steps and fidgets alike.
+    _, directions = _principal(gains * spectrum, _TRANSIENT_COMPONENTS)
+    slope = np.diff(basis.T @ spectrum, axis=0, prepend=0)
+    slope[0] = 0
+    weights = _calm_weights(slope @ directions) * signal.heard
+    calm = np.cumsum(slope * weights[:, None], axis=0)
+    spectrum = gains * (basis @ calm)
+
+    energies, directions = _principal(spectrum, MAX_COMPONENTS)
+    noise_edge = (np.sqrt((gains**2).sum()) + np.sqrt(channels)) ** 2
+    powers = energies / noise_edge
+    most = int(np.clip(samples // 12, 6, MAX_COMPONENTS))
+    count = min(max(min(int((powers > 0.8).sum()), most), at_least), len(powers))
+    spread = np.sqrt(energies[:count] / samples)
+    kept = directions[:, :count]
+    return Subspace(
+        series=basis.T @ (spectrum @ kept) / spread,
+        powers=np.r_[powers, np.full(MAX_COMPONENTS - len(powers), powers[-1])],
+        filters=solve_triangular(root, kept / spread, lower=True, trans="T", check_finite=False),
+        patterns=root @ (kept * spread),
+        weights=weights,
+    )
+
+
+def band_pass(series: np.ndarray, top_bpm: float) -> np.ndarray:
+    """One series without its drift and its fast noise."""
+    basis, gains = _cosine_band(len(series), top_bpm)
+    return (gains[:, 0] * (basis @ (series - series.mean()))) @ basis
+
+
+@lru_cache(maxsize=32)
+def _cosine_band(samples: int, top_bpm: float) -> tuple[np.ndarray, np.ndarray]:
+    """Cosine basis up to `top_bpm`, shaped (frequency, sample), and gains that flatten the spectrum of drift."""
+    order = np.arange(1, min(int(2 * samples * top_bpm / SAMPLES_PER_MIN), samples))[:, None]
+    basis = np.sqrt(2 / samples) * np.cos(np.pi * order * (np.arange(samples) + 0.5) / samples)
+    rates_bpm = order * SAMPLES_PER_MIN / (2 * samples)
+    return basis, np.clip(rates_bpm - _LOWEST_BPM + 1, 0, 2) / 2 * rates_bpm / np.hypot(rates_bpm, _KNEE_BPM)
+
+
+def _principal(rows: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """The largest energies and their directions, shaped (column, direction)."""
+    wide = rows.shape[1] > rows.shape[0]
+    gram = rows @ rows.T if wide else rows.T @ rows
+    energies, vectors = eigh(gram, subset_by_index=(max(len(gram) - most, 0), len(gram) - 1), check_finite=False)
+    energies, vectors = np.maximum(energies[::-1], 1e-9), vectors[:, ::-1]
+    return energies, rows.T @ vectors / np.sqrt(energies) if wide else vectors
+
+
+def _calm_weights(slopes: np.ndarray) -> np.ndarray:
+    middle = len(slopes) // 2
+    usual = np.partition(slopes**2, middle, axis=0)[middle] + 1e-12
+    activity = moving_mean((slopes**2 / usual).mean(axis=1), samples_in(1.0)) + 1e-12
+    return np.minimum(_TRANSIENT_RATIO * np.partition(activity, middle)[middle] / activity, 1)

@@ -1,0 +1,134 @@
+"""Learns the judge of breathing lines from simulated scenes."""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+from joblib import Parallel, delayed
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.neural_network import MLPClassifier
+
+from datasets.scenes import everyday_scene, group_scene
+from multibreath._monitor.cleaner import Cleaner
+from multibreath._monitor.history import History
+from multibreath._physics.bodies import Breaths, walks_of
+from multibreath._physics.processes import within
+from multibreath._physics.scene import Occupant, Scene
+from multibreath._physics.simulator import Simulator
+from multibreath._rates.default.judge import Judge, Network
+from multibreath._rates.default.search import DEFAULT_BAND_BPM, Candidates, all_traits, find_candidates
+from multibreath._rates.default.signal import samples_in
+from multibreath._recording import concatenate
+
+RIGHT_WITHIN_BPM = 2.0
+_WINDOW_S = 30
+_ENDS_S = ((15, 30), (20, 30), (30,), (25, 40), (30, 45, 60), (35, 50, 65))
+
+
+@dataclass(frozen=True)
+class Example:
+    """One span's candidates, and for each the index of the person whose breathing it is, or -1."""
+
+    candidates: Candidates
+    owners: np.ndarray
+
+
+def learn_judge(examples: list[Example], *, seed: int) -> Judge:
+    traits = np.concatenate([example.candidates.traits for example in examples])
+    alone = _fit(traits, np.concatenate([example.owners >= 0 for example in examples]), seed)
+    rows, labels = [], []
+    for example in examples:
+        chances = alone.chances(example.candidates.traits)
+        best = np.zeros(len(chances), dtype=bool)
+        for owner in set(example.owners) - {-1}:
+            best[np.where(example.owners == owner, chances, -1).argmax()] = True
+        # The hopeless lines are many and teach nothing.
+        kept = chances > 0.003
+        rows.append(all_traits(example.candidates, chances)[kept].astype(np.float32))
+        labels.append(best[kept])
+    return Judge(alone, _fit(np.concatenate(rows), np.concatenate(labels), seed))
+
+
+def simulate_examples(seeds: range, *, jobs: int) -> list[Example]:
+    scenes = Parallel(n_jobs=jobs, batch_size=20)(delayed(_examples_of)(seed) for seed in seeds)
+    return [example for examples in scenes for example in examples]
+
+
+def _examples_of(seed: int) -> list[Example]:
+    ends_s = _ENDS_S[seed % len(_ENDS_S)]
+    scene = _scene(seed, ends_s[-1])
+    simulator = Simulator(scene, seed)
+    recording = concatenate(list(simulator.pieces()))
+    cleaner, history, examples = Cleaner(), History(60), []
+    for end_s in range(5, ends_s[-1] + 1, 5):
+        block = cleaner.clean(recording.between(end_s - 5, end_s))
+        if block is None:
+            continue
+        history.add(block)
+        if end_s in ends_s:
+            stretch = history.stretch(end_s)
+            first = stretch.calm_from(60)
+            found = find_candidates(
+                stretch.signal(first), window_samples=samples_in(_WINDOW_S), band_bpm=DEFAULT_BAND_BPM
+            )
+            owners = _owners(found, stretch.time_s[first:], list(zip(scene.people, simulator.breaths, strict=True)))
+            examples.append(Example(_lighter(found), owners))
+    return examples
+
+
+def _scene(seed: int, duration_s: float) -> Scene:
+    if seed % 7 == 0:
+        return group_scene(seed, 2 + seed // 7 % 4, duration_s=duration_s)
+    scene = everyday_scene(seed, duration_s=duration_s)
+    if seed % 23 == 0:
+        return replace(scene, people=(Occupant(walks=((-10, 1000),)),))
+    return scene
+
+
+def _owners(found: Candidates, time_s: np.ndarray, people: list[tuple[Occupant, Breaths]]) -> np.ndarray:
+    """A line is a person's if it has their rate and keeps step with them, and they are breathing now."""
+    latest_s = time_s[-samples_in(10) :]
+    best, owners = np.full(len(found.rates_bpm), 0.55), np.full(len(found.rates_bpm), -1)
+    if any(within(latest_s, walks_of(person)).mean() > 0.6 for person, _ in people):
+        return owners
+    phasors = found.lines.steady_phasors
+    for index, (person, breaths) in enumerate(people):
+        away = (person.enter_s or -1) > latest_s[0] or (person.leave_s or np.inf) < latest_s[-1]
+        if away or within(latest_s, breaths.pauses).mean() > 0.85:
+            continue
+        rate_bpm = breaths.mean_rate_bpm(max(time_s[0], time_s[-1] - _WINDOW_S), time_s[-1])
+        against = phasors * np.exp(-2j * np.pi * breaths.count(time_s))
+        halves = np.array_split(against, 2, axis=1)
+        in_step = sum(np.abs(half.sum(axis=1)) for half in halves) / (np.abs(phasors).sum(axis=1) + 1e-9)
+        mine = (np.abs(found.rates_bpm - rate_bpm) <= min(RIGHT_WITHIN_BPM, 0.2 * rate_bpm)) & (in_step > best)
+        owners[mine], best[mine] = index, in_step[mine]
+    return owners
+
+
+def _lighter(found: Candidates) -> Candidates:
+    """Without the arrays that the traits among rivals do not need, as many thousands are kept."""
+    none = np.empty(0)
+    lines = replace(
+        found.lines,
+        sources=none,
+        spectra=none,
+        phasors=np.abs(found.lines.phasors).astype(np.float32),
+        steady_phasors=found.lines.steady_phasors.astype(np.complex64),
+    )
+    space = replace(found.space, series=none, filters=none, patterns=none)
+    return replace(found, lines=lines, space=space, traits=found.traits.astype(np.float32))
+
+
+def _fit(traits: np.ndarray, labels: np.ndarray, seed: int) -> Network:
+    limits = np.quantile(traits, [0.0005, 0.9995], axis=0)
+    traits = np.clip(traits, *limits)
+    centre, spread = traits.mean(axis=0), traits.std(axis=0) + 1e-6
+    scaled = ((traits - centre) / spread).astype(np.float32)
+    network = MLPClassifier((96, 48), alpha=0.05, batch_size=256, random_state=seed)
+    with warnings.catch_warnings(category=ConvergenceWarning, action="ignore"):
+        network.set_params(max_iter=10, learning_rate_init=2e-3).fit(scaled, labels)
+        network.set_params(max_iter=4, learning_rate_init=2e-4, warm_start=True).fit(scaled, labels)
+    layers = [np.vstack(layer).astype(float) for layer in zip(network.coefs_, network.intercepts_, strict=True)]
+    layers[0][:-1] /= spread[:, None]
+    layers[0][-1] -= centre @ layers[0][:-1]
+    return Network(limits, tuple(layers))
