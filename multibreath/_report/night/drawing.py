@@ -1,0 +1,65 @@
+"""Numbers as SVG paths and axis marks. Every drawing is 1000 wide and 100 high, and the page stretches it."""
+
+import itertools
+import math
+from datetime import datetime
+
+import numpy as np
+
+WIDTH = 1000
+HEIGHT = 100
+TIME_STEPS_S = (5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
+MAX_TIME_MARKS = 8
+
+
+def bars_path(shares: np.ndarray) -> str:
+    """A filled outline of equally wide bars. Any share above nothing is drawn high enough to be seen."""
+    heights = np.where(shares > 1e-4, np.maximum(shares, 0.15), 0) * HEIGHT
+    steps, done = [], 0
+    for height, run in itertools.groupby(np.round(heights)):
+        done += len(list(run))
+        steps.append(f"V{HEIGHT - height:.0f}H{done * WIDTH / len(shares):.1f}")
+    return f"M0 {HEIGHT}{''.join(steps)}V{HEIGHT}Z"
+
+
+def line_path(values: np.ndarray, low: float, high: float) -> str:
+    """A line through evenly spaced values, broken wherever one is missing."""
+    return "".join(f"M{'L'.join(run)}h0" for run in _runs(values, low, high))
+
+
+def band_path(lower: np.ndarray, upper: np.ndarray, low: float, high: float) -> str:
+    runs = zip(_runs(lower, low, high), _runs(upper, low, high), strict=True)
+    return "".join(f"M{'L'.join(bottom + top[::-1])}Z" for bottom, top in runs)
+
+
+def rate_axis(lowest_bpm: float, highest_bpm: float) -> list[int]:
+    """Round rates that enclose a range, from the bottom of the axis to its top."""
+    step = next((step for step in (2, 5, 10) if highest_bpm - lowest_bpm <= 5 * step), 20)
+    return list(range(math.floor((lowest_bpm - 1) / step) * step, math.ceil((highest_bpm + 1) / step) * step + 1, step))
+
+
+def time_marks(start: float, end: float, *, wall_clock: bool) -> list[tuple[float, str]]:
+    """Round times, each as a percentage of the way from start to end and a label."""
+    span_s = end - start
+    days_s = 86400 * math.ceil(span_s / MAX_TIME_MARKS / 86400)
+    step_s = next((step_s for step_s in TIME_STEPS_S if span_s / step_s <= MAX_TIME_MARKS), days_s)
+    offset = datetime.fromtimestamp(start).astimezone().utcoffset() if wall_clock else None
+    offset_s = offset.total_seconds() if offset else 0
+    first = math.ceil((start + offset_s) / step_s) * step_s - offset_s
+    pattern = "%d %b" if step_s >= 86400 else "%a %H:%M" if span_s > 86400 else "%H:%M" if step_s >= 60 else "%H:%M:%S"
+    return [
+        (100 * (time - start) / span_s, datetime.fromtimestamp(time).strftime(pattern) if wall_clock else elapsed(time))
+        for time in np.arange(first, end + 1e-6, step_s).tolist()
+    ]
+
+
+def elapsed(seconds: float) -> str:
+    minutes, second = divmod(max(0, round(seconds)), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+
+
+def _runs(values: np.ndarray, low: float, high: float) -> list[list[str]]:
+    x = (np.arange(len(values)) + 0.5) * WIDTH / max(len(values), 1)
+    y = HEIGHT * (high - values) / (high - low)
+    groups = itertools.groupby(zip(x, y, strict=True), key=lambda point: math.isfinite(point[1]))
+    return [[f"{across:.1f} {down:.1f}" for across, down in run] for known, run in groups if known]

@@ -1,0 +1,112 @@
+"""Settings from a TOML file, the environment and the command line."""
+
+import codecs
+import os
+import re
+import tomllib
+import unicodedata
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from multibreath._errors import MultibreathError
+from multibreath._service.settings import CONFIG_VERSION, Settings
+
+MAX_CONFIG_BYTES = 1_000_000
+DEMO_HEAD_START_S = 900.0
+DEMO_ROOMS = {"Bedroom": "couple", "Guest room": "sleeper", "Living room": "visitors", "Study": "empty"}
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def load_settings(
+    path: Path | None = None,
+    *,
+    replay: Path | None = None,
+    speed: float = 1.0,
+    host: str | None = None,
+    port: int | None = None,
+    data: Path | None = None,
+) -> Settings:
+    """The command line wins over the environment, and that over the file. With no file, rooms are simulated."""
+    values = {} if path is None else _read_toml(path)
+    if replay is not None:
+        source = {"type": "replay", "path": replay.absolute(), "speed": speed}
+        _override(values, "rooms", slug(replay.stem), {"name": _printable(replay.name), "source": source})
+    elif path is None:
+        for name, scene in DEMO_ROOMS.items():
+            source = {"type": "simulated", "scene": scene, "head_start_s": DEMO_HEAD_START_S}
+            _override(values, "rooms", slug(name), {"name": name, "source": source})
+    _override(values, "http", "host", host)
+    _override(values, "http", "port", port)
+    _override(values, "http", "token", os.environ.get("MULTIBREATH_TOKEN") or None)
+    if "mqtt" in values:
+        _override(values, "mqtt", "password", os.environ.get("MULTIBREATH_MQTT_PASSWORD") or None)
+    if data is not None:
+        values["data"] = data.absolute()
+    if path is None:
+        return validated(Settings, values, "the options")
+    values.setdefault("data", "multibreath-data")
+    return validated(Settings, values, str(path), folder=path.absolute().parent)
+
+
+def validated(model: type[Model], values: dict[str, Any], origin: str, folder: Path = Path()) -> Model:
+    """Check values against a model. The error names every wrong key and never quotes a value, which may be secret."""
+    try:
+        return model.model_validate(values, context={"folder": folder})
+    except ValidationError as error:
+        faults = "\n".join(f"  {_describe(fault['loc'], fault['type'], fault['msg'])}" for fault in error.errors())
+        raise MultibreathError(f"cannot use {origin}:\n{faults}") from None
+
+
+def slug(text: str) -> str:
+    """An identifier made from a name."""
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
+    return re.sub(r"[^a-z0-9]+", "-", plain).strip("-")[:64] or "room"
+
+
+def _printable(text: str) -> str:
+    return "".join(char if char.isprintable() else "?" for char in text)
+
+
+def _override(values: dict[str, Any], section: str, key: str, value: object) -> None:
+    if value is not None and isinstance(values.setdefault(section, {}), dict):
+        values[section][key] = value
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_CONFIG_BYTES + 1)
+    except OSError as error:
+        raise MultibreathError(f"cannot read {path}: {error.strerror}") from error
+    if len(raw) > MAX_CONFIG_BYTES:
+        raise MultibreathError(f"{path} is over {MAX_CONFIG_BYTES:,} bytes, too large for a configuration file")
+    try:
+        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        values = tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+    except UnicodeDecodeError:
+        raise MultibreathError(f"{path} is not UTF-8 text: save it as UTF-8") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise MultibreathError(f"{path} is not valid TOML: {error}") from None
+    version = values.get("version")
+    if isinstance(version, int) and version > CONFIG_VERSION:
+        raise MultibreathError(
+            f"{path} is configuration version {version}, and this multibreath reads up to {CONFIG_VERSION}: upgrade it"
+        )
+    return values
+
+
+def _describe(location: tuple[int | str, ...], kind: str, message: str) -> str:
+    keys = [str(key) for key in location if key != "[key]"]
+    if keys[:1] == ["rooms"] and keys[2:3] == ["source"]:
+        del keys[3:4]  # pydantic puts the source's type into the path
+    plain = {
+        "extra_forbidden": "no such setting",
+        "missing": "is required",
+        "union_tag_not_found": "needs a type: udp, serial, file, http, replay or simulated",
+    }.get(kind, message.removeprefix("Value error, "))
+    if keys == ["rooms"] and kind in ("missing", "too_short", "dict_type"):
+        plain = "name at least one room, in a table such as [rooms.bedroom]"
+    return f"{'.'.join(keys)}: {plain}" if keys else plain

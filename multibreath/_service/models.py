@@ -1,0 +1,66 @@
+"""Which presence model a room uses, and the way back to the one before."""
+
+import logging
+from pathlib import Path
+
+from multibreath._errors import MultibreathError
+from multibreath._presence.model import PresenceModel
+
+log = logging.getLogger(__name__)
+
+
+class ModelShelf:
+    """A room's taught models are files named 1.model, 2.model and so on, and the highest is in use.
+
+    Under them lies the configured model, or the default. Each change is one rename, so a crash leaves a whole model.
+    """
+
+    def __init__(self, folder: Path, configured: Path | None) -> None:
+        self._folder = folder
+        self._base_kind = "default" if configured is None else "configured"
+        self._base = PresenceModel.default() if configured is None else PresenceModel.load(configured)
+        self._taught = sorted((path for path in folder.glob("*.model") if path.stem.isdecimal()), key=_number)
+        self._next_number = max(map(_number, self._taught), default=0) + 1
+
+    @property
+    def kind(self) -> str:
+        return "taught" if self._taught else self._base_kind
+
+    @property
+    def previous_kind(self) -> str | None:
+        return None if not self._taught else "taught" if len(self._taught) > 1 else self._base_kind
+
+    def current(self) -> PresenceModel:
+        """The newest model that can be read. A damaged one is passed over, and left where it is."""
+        while self._taught:
+            try:
+                return PresenceModel.load(self._taught[-1])
+            except MultibreathError as error:
+                log.error("%s; using the model before it", error)
+                self._taught.pop()
+        return self._base
+
+    def push(self, model: PresenceModel) -> None:
+        path = self._folder / f"{self._next_number}.model"
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise MultibreathError(f"cannot write {path}: {error.strerror}") from error
+        model.save(path)
+        self._taught.append(path)
+        self._next_number += 1
+
+    def pop(self) -> PresenceModel:
+        """Set the newest model aside, and return the one before it."""
+        if not self._taught:
+            raise MultibreathError("this room has no taught model to go back from")
+        try:
+            self._taught[-1].replace(self._folder / "undone.model")
+        except OSError as error:
+            raise MultibreathError(f"cannot set {self._taught[-1]} aside: {error.strerror}") from error
+        self._taught.pop()
+        return self.current()
+
+
+def _number(path: Path) -> int:
+    return int(path.stem)

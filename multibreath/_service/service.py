@@ -1,0 +1,119 @@
+"""Rooms, the store and the ways out, wired together."""
+
+import socket
+import tempfile
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+from multibreath._errors import MultibreathError
+from multibreath._service.broadcast import Broadcast
+from multibreath._service.config import slug
+from multibreath._service.history import History
+from multibreath._service.models import ModelShelf
+from multibreath._service.mqtt import MqttPublisher
+from multibreath._service.records import Event, TimedReading
+from multibreath._service.room import Room
+from multibreath._service.settings import RoomSettings, Settings
+from multibreath._service.sources.factory import Sources
+from multibreath._service.status import RoomStatus
+from multibreath._service.store import Store
+from multibreath._service.teacher import Teacher
+from multibreath._service.webhook import Webhook
+
+PRUNE_EVERY_S = 3600.0
+DAY_S = 86400.0
+
+
+class Service:
+    """Everything but HTTP. It runs inside a `with` block, and whatever is wrong with the settings fails on entry."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.rooms: dict[str, Room] = {}
+        self.teachers: dict[str, Teacher] = {}
+        self.broadcast = Broadcast()
+        self.stopping = threading.Event()
+        self.mqtt: MqttPublisher | None = None
+        self.webhook = None if settings.webhook is None else Webhook(settings.webhook)
+        self._sources = Sources()
+        self._threads: list[threading.Thread] = []
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            self.folder = self.settings.data or Path(stack.enter_context(tempfile.TemporaryDirectory("-multibreath")))
+            self.store = Store(self.folder)
+            stack.callback(self.store.close)
+            self.history = History(self.folder)
+            stack.callback(self._sources.stop)
+            for room_id, settings in self.settings.rooms.items():
+                try:
+                    self._add_room(room_id, settings)
+                except MultibreathError as error:
+                    raise MultibreathError(f"room {room_id}: {error}") from error
+            if self.settings.mqtt is not None:
+                instance = self.settings.mqtt.instance or slug(f"{socket.gethostname()[:50]}-{self.settings.http.port}")
+                people = {room.id: room.settings.people for room in self.rooms.values()}
+                self.mqtt = MqttPublisher(self.settings.mqtt, instance, self.statuses, people)
+            for outlet in (self.mqtt, self.webhook):
+                if outlet is not None:
+                    outlet.start()
+                    stack.callback(outlet.stop)
+            stack.callback(self._stop_threads)
+            self._start_threads()
+            self._cleanup = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def statuses(self) -> list[RoomStatus]:
+        return [room.status() for room in self.rooms.values()]
+
+    def problems(self) -> list[str]:
+        """What is wrong with the service itself, as against one room's link."""
+        return [part.problem for part in (self.store, self.mqtt, self.webhook) if part is not None and part.problem]
+
+    def keep(self, room: str, timed: TimedReading | None, events: Sequence[Event]) -> None:
+        self.store.add(room, timed, events)
+
+    def announce(self, status: RoomStatus, events: Sequence[Event]) -> None:
+        self.broadcast.send("room", lambda: status.to_dict(waveforms=True))
+        if self.mqtt is not None:
+            self.mqtt.publish_room(status)
+        for event in events:
+            self.broadcast.send("event", event.to_dict)
+            if self.mqtt is not None:
+                self.mqtt.publish_event(event)
+            if self.webhook is not None:
+                self.webhook.send(event)
+
+    def _add_room(self, room_id: str, settings: RoomSettings) -> None:
+        last_time = self.history.latest_time(room_id) or 0.0
+        source = self._sources.add(settings, max_head_start_s=max(0.0, time.time() - last_time))
+        room = self.rooms[room_id] = Room(room_id, settings, source, self, last_time=last_time)
+        self.teachers[room_id] = Teacher(room, ModelShelf(self.folder / "models" / room_id, settings.model))
+        self.store.register(room_id, room.name, simulated=room.simulated)
+
+    def _start_threads(self) -> None:
+        self._sources.start()
+        work = {f"room {room.id}": room.run for room in self.rooms.values()} | {"retention": self._prune}
+        for name, run in work.items():
+            self._threads.append(threading.Thread(target=run, args=(self.stopping,), name=name, daemon=True))
+            self._threads[-1].start()
+
+    def _stop_threads(self) -> None:
+        self.stopping.set()
+        for teacher in self.teachers.values():
+            teacher.cancel()
+        deadline = time.monotonic() + 5
+        for thread in self._threads:
+            thread.join(max(0.0, deadline - time.monotonic()))
+
+    def _prune(self, stopping: threading.Event) -> None:
+        while not stopping.is_set():
+            self.store.prune(max(0.0, time.time() - self.settings.retention_days * DAY_S))
+            stopping.wait(PRUNE_EVERY_S)

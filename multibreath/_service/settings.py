@@ -1,0 +1,201 @@
+"""What a configuration file may say."""
+
+import ipaddress
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    HttpUrl,
+    IPvAnyAddress,
+    IPvAnyNetwork,
+    SecretStr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+CONFIG_VERSION = 1
+MAX_ROOMS = 200
+MIN_TOKEN_LENGTH = 16
+
+EventType = Literal["entered", "left", "pause", "rate_out_of_range", "sensor_lost", "sensor_restored"]
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    return (info.context or {}).get("folder", Path()) / path.expanduser()
+
+
+def _identifier(text: str) -> str:
+    # Identifiers go into URLs, topics, file names and spreadsheets as they are.
+    if not (text[:1].isalnum() and len(text) <= 64 and set(text) <= set("abcdefghijklmnopqrstuvwxyz0123456789_-")):
+        raise ValueError("use up to 64 small letters, digits, _ and -, starting with a letter or a digit")
+    return text
+
+
+def _header_safe(secret: SecretStr) -> SecretStr:
+    if not all("!" <= char <= "~" for char in secret.get_secret_value()):
+        raise ValueError("use ASCII letters, digits and punctuation, without spaces")
+    return secret
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if not 0 <= pair[0] < pair[1]:
+        raise ValueError("give [lowest, highest] in breaths a minute")
+    return pair
+
+
+LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]
+Identifier = Annotated[str, AfterValidator(_identifier)]
+Token = Annotated[SecretStr, AfterValidator(_header_safe)]
+RateRange = Annotated[tuple[float, float], AfterValidator(_rising)]
+TopicPrefix = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]+(/[A-Za-z0-9_-]+)*$", max_length=200)]
+Port = Annotated[int, Field(ge=1, le=65535)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
+
+
+class UdpSettings(Section):
+    type: Literal["udp"] = "udp"
+    port: Port
+    host: IPvAnyAddress = ipaddress.ip_address("127.0.0.1")
+    allow: tuple[IPvAnyNetwork, ...] = ()
+
+
+class SerialSettings(Section):
+    type: Literal["serial"] = "serial"
+    device: str = Field(min_length=1)
+    baud: int = Field(default=921_600, ge=1200, le=12_000_000)
+
+
+class FileSettings(Section):
+    type: Literal["file"] = "file"
+    path: LocalPath
+
+
+class PushSettings(Section):
+    type: Literal["http"] = "http"
+
+
+class ReplaySettings(Section):
+    type: Literal["replay"] = "replay"
+    path: LocalPath
+    speed: float = Field(default=1.0, ge=0.01, le=1e6)
+    packet_rate_hz: float | None = None
+
+
+class SimulatedSettings(Section):
+    type: Literal["simulated"] = "simulated"
+    scene: Literal["couple", "sleeper", "visitors", "empty"] = "couple"
+    head_start_s: float = Field(default=0.0, ge=0, le=3600)
+
+
+SourceSettings = UdpSettings | SerialSettings | FileSettings | PushSettings | ReplaySettings | SimulatedSettings
+
+
+class AlertSettings(Section):
+    empty_for_s: float = Field(default=15.0, ge=0)
+    pause_s: float = Field(default=10.0, ge=10)
+    rate_bpm: RateRange | None = None
+    rate_for_s: float = Field(default=60.0, ge=0)
+    sensor_lost_s: float = Field(default=30.0, ge=1)
+
+
+class RoomSettings(Section):
+    name: str | None = Field(default=None, min_length=1, max_length=255)
+    source: SourceSettings = Field(discriminator="type")
+    sender: str | None = None
+    chip: str | None = None
+    model: LocalPath | None = None
+    band_bpm: RateRange | None = None
+    people: int | None = None
+    window_s: float = 30.0
+    hop_s: float = Field(default=5.0, ge=1)
+    alerts: AlertSettings = AlertSettings()
+
+
+class HttpSettings(Section):
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int = Field(default=8765, ge=0, le=65535)
+    token: Token | None = None
+    allowed_hosts: tuple[str, ...] = ()
+    max_upload_mb: float = Field(default=200.0, gt=0)
+
+    @field_validator("token")
+    @classmethod
+    def _long_enough(cls, token: SecretStr | None) -> SecretStr | None:
+        if token is not None and len(token.get_secret_value()) < MIN_TOKEN_LENGTH:
+            raise ValueError(f"use at least {MIN_TOKEN_LENGTH} characters")
+        return token
+
+    @model_validator(mode="after")
+    def _guarded(self) -> Self:
+        # Other host names mean a proxy in front, which opens a loopback port to the network just the same.
+        if self.token is None and not all(map(is_loopback, (self.host, *self.allowed_hosts))):
+            raise ValueError("serving beyond this machine needs a token: set http.token or MULTIBREATH_TOKEN")
+        return self
+
+
+class MqttSettings(Section):
+    host: str = Field(min_length=1, max_length=253)
+    port: Port | None = None
+    username: str | None = None
+    password: SecretStr | None = None
+    tls: bool = False
+    ca_file: LocalPath | None = None
+    prefix: TopicPrefix = "multibreath"
+    discovery_prefix: TopicPrefix = "homeassistant"
+    instance: Identifier | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.password is not None and self.username is None:
+            raise ValueError("a password needs a username")
+        if self.ca_file is not None and not self.tls:
+            raise ValueError("ca_file needs tls = true")
+        return self
+
+
+class WebhookSettings(Section):
+    url: HttpUrl = Field(repr=False)  # the address of a webhook is usually its password
+    token: Token | None = None
+    events: tuple[EventType, ...] | None = None
+
+
+class Settings(Section):
+    version: Literal[1] = 1
+    data: LocalPath | None = None
+    retention_days: float = Field(default=30.0, gt=0)
+    http: HttpSettings = HttpSettings()
+    mqtt: MqttSettings | None = None
+    webhook: WebhookSettings | None = None
+    rooms: dict[Identifier, RoomSettings] = Field(min_length=1, max_length=MAX_ROOMS)
+
+    @model_validator(mode="after")
+    def _rooms_can_be_told_apart(self) -> Self:
+        claimed: dict[object, str] = {}
+        for room_id, room in self.rooms.items():
+            source = room.source
+            claim: object
+            if isinstance(source, UdpSettings):
+                claim = source.host, source.port, frozenset(source.allow), room.sender
+                advice = "give each its own port, source.allow or sender"
+            elif isinstance(source, SerialSettings):
+                claim, advice = source.device, "a serial port serves one room"
+            else:
+                continue
+            if claimed.setdefault(claim, room_id) != room_id:
+                raise ValueError(f"rooms {claimed[claim]} and {room_id} would get the same packets: {advice}")
+        return self
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"

@@ -1,0 +1,51 @@
+"""What a room needs from any source."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+from multibreath._recording import Recording
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """What a source has for its room.
+
+    Attributes:
+        pieces: New packets, on a clock that never runs backwards.
+        quiet_until_s: No more packets will come from before this time.
+        behind: More is waiting already.
+        ended: Nothing more will come.
+    """
+
+    pieces: list[Recording] = field(default_factory=list)
+    quiet_until_s: float | None = None
+    behind: bool = False
+    ended: bool = False
+
+
+class Source(ABC):
+    """Polled by one thread, and never blocks it.
+
+    Attributes:
+        description: Where the packets come from, in a few words.
+        patience_s: For how long the source may be silent and still count as online.
+        problem: What the user should know about missing packets.
+        dropped: Datagrams or reads thrown away because the room could not keep up.
+        refused: Datagrams from addresses that are not allowed.
+    """
+
+    description: str
+    patience_s = 5.0
+    problem: str | None = None
+    dropped = 0
+    refused = 0
+
+    @abstractmethod
+    def start(self) -> None: ...
+
+    @abstractmethod
+    def take(self) -> Delivery: ...
+
+    @abstractmethod
+    def age_s(self, time_s: float) -> float:
+        """How many real seconds ago the packets' clock showed this time."""

@@ -1,0 +1,63 @@
+"""The routes, the dashboard's files and the guard as one application."""
+
+import asyncio
+import mimetypes
+from pathlib import Path
+
+from fastapi import Depends, FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, JSONResponse
+from fastapi.security import HTTPBearer
+from fastapi.staticfiles import StaticFiles
+from starlette.requests import ClientDisconnect
+
+from multibreath._errors import MultibreathError
+from multibreath._service.service import Service
+from multibreath._service.web import history_routes, input_routes, live_routes, teaching_routes
+from multibreath._service.web.guard import Guard
+
+STATIC = Path(__file__).parents[1] / "static"
+MAX_BODY_BYTES = 1 << 14
+
+
+def build_app(service: Service) -> FastAPI:
+    app = FastAPI(
+        title="multibreath",
+        summary="Presence and breathing rates from WiFi. Not a medical device.",
+        version=live_routes.VERSION,
+        docs_url=None,  # both pages load their scripts from a CDN
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        dependencies=[Depends(HTTPBearer(auto_error=False))],  # for OpenAPI only: the guard does the checking
+    )
+    app.state.service, app.state.analysis_turn = service, asyncio.Lock()
+    for routes in (live_routes, history_routes, input_routes, teaching_routes):
+        app.include_router(routes.router)
+    mimetypes.add_type("text/javascript", ".js")  # the Windows registry may say otherwise
+    app.mount("/static", StaticFiles(directory=STATIC))
+
+    @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
+    async def dashboard() -> Response:
+        return FileResponse(STATIC / "index.html")
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid(_: Request, error: RequestValidationError) -> Response:
+        faults = [f"{'.'.join(map(str, fault['loc'][1:])) or 'body'}: {fault['msg']}" for fault in error.errors()]
+        return JSONResponse({"detail": "; ".join(faults).encode(errors="replace").decode()}, 422)
+
+    @app.exception_handler(MultibreathError)
+    async def unavailable(_: Request, error: MultibreathError) -> Response:
+        return JSONResponse({"detail": str(error)}, 503)
+
+    @app.exception_handler(ClientDisconnect)
+    async def abandoned(_: Request, __: ClientDisconnect) -> Response:
+        return Response(status_code=400)
+
+    def body_limit(path: str) -> int:
+        if path == "/api/analyze":
+            return int(service.settings.http.max_upload_mb * 1e6)
+        return input_routes.MAX_PUSH_BYTES if path.endswith("/packets") else MAX_BODY_BYTES
+
+    app.add_middleware(Guard, settings=service.settings.http, body_limit=body_limit)
+    return app

@@ -1,0 +1,123 @@
+"""What every request must pass: its host name, its origin, the token and a limit on its size."""
+
+import hashlib
+import hmac
+import ipaddress
+import socket
+from collections.abc import Callable
+from urllib.parse import urlsplit
+
+from fastapi import HTTPException
+from starlette.datastructures import MutableHeaders
+from starlette.requests import HTTPConnection
+from starlette.responses import JSONResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from multibreath._service.settings import HttpSettings, is_loopback
+
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+def session_cookie(token: str) -> tuple[str, str]:
+    """The name and value that stand for a token in a browser. Cookies ignore ports, so each token has its own name."""
+    digest = hmac.new(token.encode(), b"dashboard session", hashlib.sha512).hexdigest()
+    return f"multibreath_{digest[:8]}", digest[64:]
+
+
+class Guard:
+    """ASGI middleware. Everything is closed except the dashboard's own files, which hold no data."""
+
+    def __init__(self, app: ASGIApp, settings: HttpSettings, body_limit: Callable[[str], int]) -> None:
+        self._app = app
+        self._body_limit = body_limit
+        self._token = None if settings.token is None else settings.token.get_secret_value()
+        self._wide = not is_loopback(settings.host)
+        self._proxy_names = {name.lower() for name in settings.allowed_hosts}
+        machine = socket.gethostname().lower()
+        self._names = self._proxy_names | (
+            {settings.host.lower(), machine, f"{machine}.local"} if self._wide else set()
+        )
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                for name, value in _HEADERS.items():
+                    headers.setdefault(name, value)
+            await send(message)
+
+        limit, received = self._body_limit(scope["path"]), 0
+
+        async def receive_within_limit() -> Message:
+            nonlocal received
+            message = await receive()
+            received += len(message.get("body", b""))
+            if received > limit:
+                raise _too_large(limit)
+            return message
+
+        try:
+            self._check(HTTPConnection(scope), limit)
+        except HTTPException as refusal:
+            response = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
+            await response(scope, receive, send_with_headers)
+        else:
+            await self._app(scope, receive_within_limit, send_with_headers)
+
+    def _check(self, request: HTTPConnection, limit: int) -> None:
+        host, path = request.headers.get("host", "").lower(), request.scope["path"]
+        if not self._is_our_name(_host_name(f"//{host}")):
+            raise HTTPException(400, "unknown host name: add it to http.allowed_hosts")
+        if request.scope["method"] in ("GET", "HEAD") and (path == "/" or path.startswith("/static/")):
+            return
+        if not self._is_from_our_page(request, host):
+            raise HTTPException(403, "requests from other web pages are refused")
+        if not self._is_signed_in(request):
+            raise HTTPException(401, "send the token as Authorization: Bearer TOKEN", {"WWW-Authenticate": "Bearer"})
+        if int(request.headers.get("content-length", 0)) > limit:
+            raise _too_large(limit)
+
+    def _is_our_name(self, name: str) -> bool:
+        """A page that points its own domain at this machine still sends that domain as the host."""
+        if is_loopback(name) or name in self._names:
+            return True
+        try:
+            ipaddress.ip_address(name)
+        except ValueError:
+            return False
+        return self._wide
+
+    def _is_from_our_page(self, request: HTTPConnection, host: str) -> bool:
+        if request.headers.get("sec-fetch-site", "none") not in ("none", "same-origin"):
+            return False
+        origin = request.headers.get("origin")
+        if origin is None or origin.lower() in (f"http://{host}", f"https://{host}"):
+            return True
+        # A proxy may replace Host, and the browser still names the proxy as the origin.
+        return is_loopback(_host_name(f"//{host}")) and _host_name(origin) in self._proxy_names
+
+    def _is_signed_in(self, request: HTTPConnection) -> bool:
+        if self._token is None:
+            return True
+        scheme, _, offered = request.headers.get("authorization", "").partition(" ")
+        if scheme.lower() == "bearer":
+            return hmac.compare_digest(offered.strip().encode(), self._token.encode())
+        name, value = session_cookie(self._token)
+        return hmac.compare_digest(request.cookies.get(name, "").encode(), value.encode())
+
+
+def _host_name(url: str) -> str:
+    try:
+        return urlsplit(url).hostname or ""
+    except ValueError:
+        return ""
+
+
+def _too_large(limit: int) -> HTTPException:
+    return HTTPException(413, f"the body is over the limit of {limit:,} bytes")

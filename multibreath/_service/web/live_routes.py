@@ -1,0 +1,72 @@
+"""The present: rooms, the live stream, health and metrics."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi.responses import PlainTextResponse, StreamingResponse
+from prometheus_client import CONTENT_TYPE_LATEST
+
+from multibreath._service.broadcast import server_sent
+from multibreath._service.web import schemas
+from multibreath._service.web.guard import session_cookie
+from multibreath._service.web.metrics import metrics_text
+from multibreath._service.web.parameters import TheRoom, TheService
+
+SESSION_S = 30 * 86400
+VERSION = version("multibreath")
+
+router = APIRouter(tags=["Live"])
+
+
+@router.get("/api/rooms", response_model=list[schemas.Room], response_model_exclude_unset=True)
+async def list_rooms(service: TheService, waveforms: bool = False) -> Any:
+    """Each room's latest reading."""
+    return [status.to_dict(waveforms=waveforms) for status in service.statuses()]
+
+
+@router.get("/api/rooms/{room}", response_model=schemas.Room, response_model_exclude_unset=True)
+async def get_room(found: TheRoom, waveforms: bool = False) -> Any:
+    """One room's latest reading."""
+    return found.status().to_dict(waveforms=waveforms)
+
+
+@router.get("/api/stream", response_class=StreamingResponse, responses={200: {"content": {"text/event-stream": {}}}})
+async def stream(service: TheService) -> Response:
+    """Server-sent events: `room` for every room at once and then at each change, and `event` for each event."""
+    if service.broadcast.full:
+        raise HTTPException(429, "too many live streams are open")
+
+    async def messages() -> AsyncIterator[str]:
+        with service.broadcast.mailbox() as mailbox:
+            yield "".join(server_sent("room", status.to_dict(waveforms=True)) for status in service.statuses())
+            while (message := await mailbox.get()) is not None:
+                yield message
+
+    return StreamingResponse(messages(), media_type="text/event-stream", headers={"X-Accel-Buffering": "no"})
+
+
+@router.get("/api/health", response_model=schemas.Health)
+async def health(service: TheService) -> Any:
+    """`degraded` when the store, the broker or the webhook is failing, or a sensor is silent."""
+    problems = service.problems()
+    offline = [status.id for status in service.statuses() if not status.link.online]
+    status = "degraded" if problems or offline else "ok"
+    return {"status": status, "version": VERSION, "problems": problems, "rooms_offline": offline}
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def metrics(service: TheService) -> Response:
+    """Prometheus metrics."""
+    return Response(await asyncio.to_thread(metrics_text, service), media_type=CONTENT_TYPE_LATEST)
+
+
+@router.post("/api/session", status_code=204)
+async def open_session(service: TheService, request: Request, response: Response) -> None:
+    """Trade the token for a cookie, which a browser also sends with links and the live stream."""
+    if (token := service.settings.http.token) is not None:
+        secure = request.headers.get("origin", "").startswith("https:")
+        name, value = session_cookie(token.get_secret_value())
+        response.set_cookie(name, value, max_age=SESSION_S, httponly=True, samesite="strict", secure=secure)

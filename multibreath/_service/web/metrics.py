@@ -1,0 +1,61 @@
+"""The service in Prometheus's format."""
+
+from collections.abc import Callable, Iterator
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from multibreath._report.night.summary import STATES
+from multibreath._service.service import Service
+from multibreath._service.status import RoomStatus
+
+_Family = type[GaugeMetricFamily] | type[CounterMetricFamily]
+_BY_ROOM: list[tuple[_Family, str, str, Callable[[RoomStatus], float | None]]] = [
+    (GaugeMetricFamily, "occupied", "1 if somebody is there; absent if unknown", lambda room: room.reading.occupied),
+    (GaugeMetricFamily, "simulated", "1 for a simulated room", lambda room: room.simulated),
+    (GaugeMetricFamily, "reading_timestamp_seconds", "When the latest window ended", lambda room: room.time),
+    (GaugeMetricFamily, "link_online", "1 while packets arrive", lambda room: room.link.online),
+    (GaugeMetricFamily, "packet_rate_hz", "Usable packets a second", lambda room: room.reading.packet_rate_hz),
+    (CounterMetricFamily, "packets", "Packets given to the engine", lambda room: room.link.packets),
+    (CounterMetricFamily, "dropped", "Datagrams or reads lost to overload", lambda room: room.link.dropped),
+    (CounterMetricFamily, "refused", "Datagrams from addresses not allowed", lambda room: room.link.refused),
+]
+
+
+class _ServiceCollector(Collector):
+    def __init__(self, service: Service) -> None:
+        self._service = service
+
+    def collect(self) -> Iterator[Metric]:
+        service, statuses = self._service, self._service.statuses()
+        for family, name, meaning, value_of in _BY_ROOM:
+            metric = family(f"multibreath_{name}", meaning, labels=["room"])
+            for status in statuses:
+                if (value := value_of(status)) is not None:
+                    metric.add_metric([status.id], float(value))
+            yield metric
+
+        states = GaugeMetricFamily("multibreath_state", "1 for the room's present state", labels=["room", "state"])
+        # Labelled by rank, since person ids never repeat and would make ever more series.
+        rates = GaugeMetricFamily("multibreath_rate_bpm", "Breaths a minute, slowest first", labels=["room", "rank"])
+        for status in statuses:
+            for state in STATES:
+                states.add_metric([status.id, state], float(status.reading.state == state))
+            for rank, rate_bpm in enumerate(sorted(person.rate_bpm for person in status.reading.people), 1):
+                rates.add_metric([status.id, str(rank)], rate_bpm)
+
+        up = GaugeMetricFamily("multibreath_output_up", "0 while an output is failing", labels=["output"])
+        lost = CounterMetricFamily("multibreath_output_lost", "Rows or events given up on", labels=["output"])
+        for name, output in (("store", service.store), ("mqtt", service.mqtt), ("webhook", service.webhook)):
+            if output is not None:
+                up.add_metric([name], float(output.problem is None))
+                lost.add_metric([name], output.lost)
+        yield from (states, rates, up, lost)
+
+
+def metrics_text(service: Service) -> bytes:
+    registry = CollectorRegistry()
+    registry.register(_ServiceCollector(service))
+    ProcessCollector(registry=registry)
+    return generate_latest(registry)

@@ -1,0 +1,137 @@
+"""The shapes of requests and responses, for validation and for OpenAPI."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from multibreath._monitor.readings import State
+from multibreath._service.settings import EventType
+from multibreath._service.teacher import Label
+
+ModelKind = Literal["default", "configured", "taught"]
+_TIME = {"format": "date-time"}
+
+
+class Person(BaseModel):
+    id: int = Field(description="Stays the same while the person is followed; identifies nobody")
+    rate_bpm: float
+    confidence: float = Field(description="Estimated chance that the rate is within 2 bpm of a real person's")
+    waveform: list[float] | None = Field(default=None, description="Only with waveforms=true; between -1 and 1")
+    waveform_rate_hz: float | None = None
+
+
+class Pause(BaseModel):
+    person_id: int
+    start_s: float
+    duration_s: float
+
+
+class Reading(BaseModel):
+    model_config = ConfigDict(extra="allow")
+
+    source: str = Field(description="The room's name")
+    start_s: float = Field(description="Seconds from the first packet")
+    end_s: float
+    state: State
+    occupied: bool | None
+    people: list[Person]
+    pauses: list[Pause]
+    reason: str | None = Field(description="Why the state is unknown")
+    packet_rate_hz: float
+
+
+class StoredReading(Reading):
+    time: str = Field(description="When the window ended, in UTC", json_schema_extra={**_TIME})
+
+
+class Link(BaseModel):
+    type: str
+    description: str
+    online: bool
+    silent_s: float | None = Field(description="Seconds since the last packet; null before the first")
+    packets: int
+    dropped: int = Field(description="Datagrams or reads lost to overload")
+    refused: int = Field(description="Datagrams from addresses that are not allowed")
+    problem: str | None
+
+
+class Room(Reading):
+    room: str = Field(description="The room's id")
+    simulated: bool
+    time: str | None = Field(description="Null when there is no current reading", json_schema_extra={**_TIME})
+    link: Link
+
+
+class Event(BaseModel):
+    room: str
+    time: str = Field(json_schema_extra={**_TIME})
+    type: EventType
+    message: str
+    details: dict[str, Any]
+
+
+class ReadingPage(BaseModel):
+    readings: list[StoredReading]
+    next: str | None = Field(description="The cursor of the next page; null on the last")
+
+
+class EventPage(BaseModel):
+    events: list[Event]
+    next: str | None = Field(description="The cursor of the next page; null on the last")
+
+
+class Timeline(BaseModel):
+    since: str = Field(json_schema_extra={**_TIME})
+    until: str = Field(json_schema_extra={**_TIME})
+    states: dict[State, list[float]] = Field(description="Share of each bin spent in each state")
+    rates_bpm: dict[int, list[float | None]] = Field(description="Each person's median rate in each bin")
+
+
+class Health(BaseModel):
+    status: Literal["ok", "degraded"]
+    version: str
+    problems: list[str]
+    rooms_offline: list[str]
+
+
+class Analysis(BaseModel):
+    readings: list[Reading]
+    warnings: list[str]
+
+
+class Packets(BaseModel):
+    """CSI as JSON. `real` and `imag` are nested as packet, subcarrier, antenna, stream; the last two are optional."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    time_s: list[float] = Field(min_length=1)
+    real: list[Any]
+    imag: list[Any]
+    subcarriers: list[int] | None = None
+    carrier_hz: float | None = None
+
+
+class RecordingRequest(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    label: Label
+    duration_s: float = Field(default=120, ge=30, le=900)
+    delay_s: float = Field(default=0, ge=0, le=600, description="Time to leave the room or settle down first")
+
+
+class RecordingProgress(BaseModel):
+    label: Label
+    starts_in_s: float
+    recorded_s: float
+    duration_s: float
+
+
+class Teaching(BaseModel):
+    phase: Literal["idle", "recording", "training", "trained"]
+    model: ModelKind = Field(description="The model in use")
+    previous_model: ModelKind | None = Field(description="What revert would go back to")
+    recording: RecordingProgress | None
+    recorded_s: dict[Label, float]
+    validation: dict[str, Any] | None
+    warnings: list[str]
+    error: str | None

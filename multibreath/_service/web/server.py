@@ -1,0 +1,56 @@
+"""The listening socket, and uvicorn on it."""
+
+import os
+import socket
+
+import uvicorn
+
+from multibreath._errors import MultibreathError
+from multibreath._service.service import Service
+from multibreath._service.settings import HttpSettings
+from multibreath._service.web.app import build_app
+
+MAX_CONNECTIONS = 256
+
+
+def listen(settings: HttpSettings) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+        listener = socket.create_server((settings.host, settings.port), family=family)
+    except (OSError, TypeError) as error:
+        number = getattr(error, "errno", None) or 0
+        cause = os.strerror(number) if number > 0 else "no such address"
+        raise MultibreathError(f"cannot listen on {settings.host} port {settings.port}: {cause}") from error
+    # Connections inherit this. Without it each reply on a kept-alive connection waits 40 ms for an acknowledgement.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def url_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+class WebServer(uvicorn.Server):
+    def __init__(self, service: Service) -> None:
+        config = uvicorn.Config(
+            build_app(service),
+            log_config=None,
+            log_level="warning",
+            access_log=False,
+            lifespan="off",
+            ws="none",
+            server_header=False,
+            proxy_headers=False,
+            limit_concurrency=MAX_CONNECTIONS,
+            timeout_graceful_shutdown=3,
+        )
+        super().__init__(config)
+        self._service = service
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        # Live streams and analyses would otherwise hold their connections open.
+        self._service.stopping.set()
+        self._service.broadcast.close()
+        await super().shutdown(sockets)
