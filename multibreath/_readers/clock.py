@@ -77,7 +77,7 @@ class Clock:
         steps_us = after_us - before_us
         if self._wrap_us is not None:
             steps_us[steps_us < _MAX_WRAP_STEP_US - self._wrap_us] += self._wrap_us
-            steps_us[steps_us > self._wrap_us - _MAX_JITTER_US] -= self._wrap_us
+            steps_us[steps_us > self._wrap_us - RESTART_AFTER_S * 1e6] -= self._wrap_us
         return steps_us
 
     def _cross(self, step_us: float, arrival_s: float | None) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from multibreath._readers import intel_ax
 from multibreath._readers.batch import Batch, Link, rows_by
-from multibreath._readers.records import RecordDecoder, as_complex, numbers_at
+from multibreath._readers.records import RecordDecoder, numbers_at
 from multibreath._readers.wifi import address_text, addresses_at
 
 _ANTENNAS, _STREAMS, _TONES, _SENDER, _RATE = 46, 47, 52, 68, 92
@@ -40,7 +40,7 @@ class FeitCsiDecoder(RecordDecoder):
             if (layout := intel_ax.layout(tones, high_efficiency=field in ("HE-LTF", "EHT-LTF"))) is None:
                 self.tally.skip("records with a number of subcarriers that is not known", len(rows))
                 continue
-            pairs = intel_ax.unpack(data, starts[rows] + intel_ax.HEADER_BYTES, (antennas, streams, tones), layout[1])
+            csi = intel_ax.unpack(data, starts[rows] + intel_ax.HEADER_BYTES, (antennas, streams, tones), layout[1])
             link = Link(layout[0], tuple(range(antennas)), streams, address_text(sender), None, field)
-            groups.append((link, rows, as_complex(pairs)[..., 0]))
+            groups.append((link, rows, csi))
         return Batch.of(numbers_at(data, starts + intel_ax.CLOCK_OFFSET, "<u4"), groups)

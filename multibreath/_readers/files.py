@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from typing import IO
 
@@ -22,6 +23,7 @@ from multibreath._recording import Recording
 MAX_READ_BYTES = 2 << 30
 MAX_BYTES_WITHOUT_CSI = 256 << 20
 
+_MAX_GROWTH = 64
 _CONTAINERS: dict[bytes, tuple[str, Callable[[IO[bytes]], dict[str, Array]]]] = {
     b"PK\x03\x04": ("npz", open_npz),
     b"PK\x05\x06": ("npz", open_npz),
@@ -66,18 +68,19 @@ def read(
     Warns:
         MultibreathWarning: Something was skipped or assumed.
     """
-    busiest, pieces, size_bytes = Busiest(), [], 0
-    for piece in stream(path, sender=sender, packet_rate_hz=packet_rate_hz, chip=chip, variable=variable, axes=axes):
-        pieces.append((busiest.note(piece), piece))
+    busiest, shares = Busiest(), [0.0]
+    stacks: defaultdict[Hashable, _Stack] = defaultdict(_Stack)
+    options = {"sender": sender, "chip": chip, "variable": variable, "axes": axes}
+    size_bytes = 0
+    for piece in stream(path, packet_rate_hz=packet_rate_hz, progress=shares.append, **options):
         size_bytes += piece.csi.nbytes
         if size_bytes > MAX_READ_BYTES:
             raise MultibreathError(
                 f"{name_of(path)}: its CSI takes over {MAX_READ_BYTES >> 30} GiB; stream it or pass on its path"
             )
+        stacks[busiest.note(piece)].add(piece, shares[-1] if len(stacks) == 1 else 0.0)
     key, template = busiest.choose()
-    kept = [piece for own_key, piece in pieces if own_key == key]
-    csi, time_s = np.concatenate([piece.csi for piece in kept]), np.concatenate([piece.time_s for piece in kept])
-    return replace(template, csi=csi, time_s=time_s)
+    return stacks[key].as_recording(template)
 
 
 def stream(
@@ -118,8 +121,8 @@ class Capture:
             with opened(self._path) as source:
                 for piece, share in self._decode(source):
                     self.senders_used[piece.sender] = None
-                    yield piece
                     report(share)
+                    yield piece
                 self._check(source)
         except MultibreathError as error:
             raise MultibreathError(f"{name_of(self._path)}: {error}") from error
@@ -190,3 +193,27 @@ class Capture:
             raise MultibreathError(f"no packets from {self._options.sender}; {heard}")
         if source.fault:
             tally.notes.append(f"stopped early, because {source.fault}")
+
+
+class _Stack:
+    """Gathers pieces in one array, since joining them at the end would take the memory and the time twice."""
+
+    def __init__(self) -> None:
+        self._csi = np.zeros(0, np.complex64)
+        self._times_s: list[np.ndarray] = []
+        self._packets = 0
+
+    def add(self, piece: Recording, share_read: float) -> None:
+        first, self._packets = self._packets, self._packets + len(piece)
+        if self._packets > len(self._csi):
+            growth = min(1.1 / share_read, _MAX_GROWTH) if share_read else 2
+            room = min(int(self._packets * growth), MAX_READ_BYTES // piece.csi[0].nbytes)
+            grown = np.empty((room, *piece.csi.shape[1:]), np.complex64)
+            if first:
+                grown[:first] = self._csi[:first]
+            self._csi = grown
+        self._csi[first : self._packets] = piece.csi
+        self._times_s.append(piece.time_s)
+
+    def as_recording(self, template: Recording) -> Recording:
+        return replace(template, csi=self._csi[: self._packets], time_s=np.concatenate(self._times_s))

@@ -79,16 +79,16 @@ def unpack(
     data: np.ndarray, offsets: np.ndarray, antennas: int, streams: int, orders: np.ndarray
 ) -> tuple[tuple[int, ...], np.ndarray]:
     """The physical antennas present, which `orders` must agree on, and the CSI with its rows in that order."""
-    packed = rows_at(data, offsets, 60 * antennas * streams + 12)
-    # Each value straddles two bytes, so read a 16-bit word at every byte.
-    words = np.ndarray((len(packed), packed.shape[1] - 1), "<u2", packed, strides=(packed.shape[1], 1))
-    values = np.empty((len(packed), 60 * antennas * streams), np.int8)
+    count = 30 * antennas * streams
+    values = np.empty((len(offsets), count), "<u2")
     for (order,), rows in rows_by(orders):
+        packed = rows_at(data, offsets[rows], count + 6, "<u2")
+        # A pair of parts takes 16 bits and straddles two 16-bit words, so read 32 bits at every word.
+        words = np.ndarray((len(rows), count + 5), "<u4", packed, strides=packed.strides)
         columns, shifts = _bit_positions(antennas, streams, order)
-        chosen = slice(None) if len(rows) == len(packed) else rows
-        values[chosen] = np.ascontiguousarray(words[chosen]).take(columns, axis=1) >> shifts
+        values[rows] = np.ascontiguousarray(words).take(columns, axis=1) >> shifts
     present = tuple(sorted(_physical_antennas(antennas, int(orders[0]))))
-    return present, as_complex(values).reshape(len(packed), 30, antennas, streams)
+    return present, as_complex(values.view(np.int8)).reshape(len(offsets), 30, antennas, streams)
 
 
 def _last_record(data: np.ndarray, start: int, end: int) -> int | None:
@@ -119,6 +119,6 @@ def _antenna_sets() -> np.ndarray:
 
 @cache
 def _bit_positions(antennas: int, streams: int, order: int) -> tuple[np.ndarray, np.ndarray]:
-    bits = 8 * np.arange(60 * antennas * streams).reshape(30, antennas, -1) + 3 * np.arange(1, 31)[:, None, None]
+    bits = 16 * np.arange(30 * antennas * streams).reshape(30, antennas, -1) + 3 * np.arange(1, 31)[:, None, None]
     bits = bits[:, np.argsort(_physical_antennas(antennas, order))].ravel()
-    return bits // 8, (bits % 8).astype(np.uint16)
+    return bits // 16, (bits % 16).astype(np.uint32)

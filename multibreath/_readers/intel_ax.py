@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from multibreath._readers.records import rows_at
+from multibreath._readers.records import as_complex, rows_at
 from multibreath._readers.wifi import HE_20, HT_20, HT_40, LEGACY_20, VHT_80, VHT_80_PILOTS, band, mirrored
 
 # The firmware's own header, which both tools keep.
@@ -48,6 +48,6 @@ def layout(tones: int, *, high_efficiency: bool) -> tuple[tuple[int, ...], np.nd
 
 
 def unpack(data: np.ndarray, offsets: np.ndarray, shape: tuple[int, int, int], columns: np.ndarray) -> np.ndarray:
-    """From pairs of 16-bit numbers stored by antenna, stream and tone, to (packet, tone, antenna, stream, pair)."""
+    """`shape` is how the 16-bit real and imaginary pairs are stored: by antenna, stream and tone."""
     words = rows_at(data, offsets, shape[0] * shape[1] * shape[2], "<u4").reshape(len(offsets), *shape)
-    return np.ascontiguousarray(words.take(columns, axis=3).transpose(0, 3, 1, 2))[..., None].view("<i2")
+    return as_complex(words.take(columns, axis=3).view("<i2")).transpose(0, 3, 1, 2)

@@ -25,6 +25,8 @@ DECODERS: tuple[type[Decoder], ...] = (
     PicoScenesDecoder,
 )
 
+_LONGEST_PROOF_BYTES = 64
+
 
 class UnknownFormatError(MultibreathError):
     def __init__(self) -> None:
@@ -62,8 +64,9 @@ class StreamReader:
             MultibreathError: The first mebibyte shows no known format, or the device's clock stands still.
         """
         if self.tally.format is None:
+            searched = max(0, len(self._head) - _LONGEST_PROOF_BYTES)
             self._head += data
-            if not self._recognise():
+            if not self._recognise(searched):
                 return []
             data, self._head = self._head, b""
         return self._decode(bytes(data), arrival_s, final=False)
@@ -72,10 +75,10 @@ class StreamReader:
         """The pieces that were held back, now that the stream has ended."""
         return self._decode(b"", None, final=True)
 
-    def _recognise(self) -> bool:
+    def _recognise(self, start: int) -> bool:
         """The format that proves itself first wins, so later bytes cannot change the answer."""
-        for size in (1 << 12, MAX_UNRECOGNISED_BYTES):
-            head = self._head[:size]
+        for size in (min(start + 4096, MAX_UNRECOGNISED_BYTES), MAX_UNRECOGNISED_BYTES):
+            head = self._head[start:size]
             proofs = {decoder: proof for decoder in DECODERS if (proof := decoder.recognise(head))}
             own_proof = frames.FrameDecoder.recognise(head)
             if own_proof and own_proof <= min(proofs.values(), default=own_proof):

@@ -135,10 +135,14 @@ def _filled_parts(words: np.ndarray, chip: str) -> np.ndarray:
     if parts == 1:
         return filled
     probes = (_part_centres(parts)[:, None] + _PROBES) % words.shape[1]
-    level = np.abs(_samples(words.take(probes.ravel(), axis=1), chip)).reshape(len(words), parts, -1).sum(axis=2)
+    level = (
+        np.abs(_samples(np.ascontiguousarray(words[:, probes.ravel()].T), chip))
+        .reshape(parts, len(_PROBES), -1)
+        .sum(axis=1)
+    )
     for choice in (0b0011, 0b1100, 1, 2, 4, 8) if parts == 4 else (1, 2):
         inside = (choice >> np.arange(parts) & 1).astype(bool)
-        filled[level[:, inside].min(axis=1) / _FILLED_RATIO > level[:, ~inside].max(axis=1)] = choice
+        filled[level[inside].min(axis=0) / _FILLED_RATIO > level[~inside].max(axis=0)] = choice
     return filled
 
 

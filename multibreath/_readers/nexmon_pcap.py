@@ -27,7 +27,7 @@ class NexmonPcapDecoder(Decoder):
 
     @classmethod
     def recognise(cls, head: bytes) -> int | None:
-        found = FILE_HEADER.match(head)
+        found = FILE_HEADER.search(head)
         return found.end() if found else None
 
     def feed(self, data: bytes) -> Batch:

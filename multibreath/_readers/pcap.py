@@ -90,7 +90,8 @@ class PcapSplitter:
         return position + _HEADER_BYTES
 
     def _walk_records(self, buffer: bytes, array: np.ndarray, position: int) -> tuple[int, Packets]:
-        sizes_at, starts, end = struct.Struct(f"{self._order}8xII").unpack_from, [], len(buffer)
+        sizes_at, end = struct.Struct(f"{self._order}8xII").unpack_from, len(buffer)
+        starts: list[int] = []
         while position + _HEADER_BYTES <= end:
             size, original_size = sizes_at(buffer, position)
             if not (0 < size <= original_size + 64 and original_size <= MAX_PACKET_BYTES):
@@ -98,8 +99,14 @@ class PcapSplitter:
                 break
             if position + _RECORD_HEADER_BYTES + size > end:
                 break
-            starts.append(position)
-            position += _RECORD_HEADER_BYTES + size
+            step = _RECORD_HEADER_BYTES + size
+            if starts:
+                starts.append(position)
+            else:  # usually all records have one size, which can be checked in one go
+                guesses = np.arange(position, end - max(step, _HEADER_BYTES) + 1, step)
+                lengths = numbers_at(array, guesses + 8, "<i8")
+                starts += guesses[np.logical_and.accumulate(lengths == lengths[0])].tolist()
+            position = starts[-1] + step
         records, (link_type, ticks) = np.array(starts, np.int64), self._interfaces[0]
         seconds, fractions, sizes = (numbers_at(array, records + at, f"{self._order}u4") for at in (0, 4, 8))
         clock_us = seconds * 1_000_000 + fractions // ticks

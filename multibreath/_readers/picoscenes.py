@@ -1,5 +1,6 @@
 """PicoScenes .csi files: frames of named segments around each device's own CSI."""
 
+import math
 import struct
 from collections import defaultdict
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 
 from multibreath._readers import atheros, intel, intel_ax
 from multibreath._readers.batch import Batch, Link
-from multibreath._readers.records import RecordDecoder, as_complex, numbers_at, rows_at
+from multibreath._readers.records import RecordDecoder, numbers_at, rows_at
 from multibreath._readers.wifi import megahertz
 from multibreath._recording import MAX_ANTENNAS, MAX_SUBCARRIERS
 
@@ -143,26 +144,27 @@ def _unpack(data: np.ndarray, offsets: np.ndarray, layout: _Layout) -> _Unpacked
     elif layout.device in (_AX200, _AX210):
         known = intel_ax.layout(tones, high_efficiency=layout.packet_format >= 3)
         if known and 1 <= layout.streams <= MAX_ANTENNAS and csi_bytes == 4 * tones * antennas * layout.streams:
-            pairs = intel_ax.unpack(data, offsets, (antennas, layout.streams, tones), known[1])
-            return known[0], tuple(range(antennas)), as_complex(pairs[..., ::-1])[..., 0]  # imaginary part first
+            csi = intel_ax.unpack(data, offsets, (antennas, layout.streams, tones), known[1])
+            return known[0], tuple(range(antennas)), csi
     elif layout.description:
         return _unpack_matrix(data, offsets, layout)
     return None
 
 
 def _unpack_matrix(data: np.ndarray, offsets: np.ndarray, layout: _Layout) -> _Unpacked | None:
-    """A software radio's complex matrix, in column order. Of several estimates in a frame, the first is taken."""
-    dtype = {b"CD\x40C": "<c16", b"CF\x20C": "<c8"}.get(layout.description[-4:])
-    shape = layout.antennas, layout.streams + layout.extra_streams, layout.tones
-    count = shape[0] * shape[1] * shape[2]
-    if dtype is None or not 1 <= shape[1] <= MAX_ANTENNAS or count * np.dtype(dtype).itemsize > layout.csi_bytes:
+    """A software radio's matrix of tone, stream, antenna and estimate. Of several estimates, the first is taken."""
+    dtype = {b"CD\x40": "<c16", b"CF\x20": "<c8"}.get(layout.description[-4:-1])
+    shape = layout.tones, layout.streams + layout.extra_streams, layout.antennas
+    if dtype is None or not 1 <= shape[1] <= MAX_ANTENNAS:
         return None
+    estimates = layout.csi_bytes // (math.prod(shape) * np.dtype(dtype).itemsize)
+    if estimates < 1:
+        return None
+    values = rows_at(data, offsets, math.prod(shape) * estimates, dtype)
+    by_column = layout.description.endswith(b"C")
+    matrices = values.reshape(len(values), *shape, estimates, order="F" if by_column else "C")[..., 0]
     subcarriers = np.frombuffer(layout.description, "<i2", layout.tones).astype(int) - layout.subcarrier_offset
     order = np.argsort(subcarriers)
     with np.errstate(over="ignore", invalid="ignore"):
-        csi = np.nan_to_num(rows_at(data, offsets, count, dtype).astype(np.complex64), posinf=0, neginf=0)
-    return (
-        tuple(subcarriers[order].tolist()),
-        tuple(range(shape[0])),
-        csi.reshape(-1, *shape).transpose(0, 3, 1, 2)[:, order],
-    )
+        csi = np.nan_to_num(matrices[:, order].swapaxes(2, 3).astype(np.complex64), posinf=0, neginf=0)
+    return tuple(subcarriers[order].tolist()), tuple(range(layout.antennas)), csi

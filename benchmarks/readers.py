@@ -1,0 +1,131 @@
+"""Decoding speed against csiread, and memory on long files: `python -m benchmarks.readers`.
+
+The files are made here, with random samples behind valid headers. Times are CPU time; against csiread, the best of
+seven turns each.
+"""
+
+import struct
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from multibreath._readers import read, stream
+from multibreath._readers.convert import convert
+
+MAX_RATIO = 2.0
+STEP_US = 50_000
+PACKETS_AN_HOUR = 3600 * 1_000_000 // STEP_US
+
+
+def records(header: bytes, sample_bytes: int, count: int) -> np.ndarray:
+    rows = np.random.default_rng(0).integers(0, 256, (count, len(header) + sample_bytes), np.uint8)
+    rows[:, : len(header)] = np.frombuffer(header, np.uint8)
+    return rows
+
+
+def as_bytes(numbers: np.ndarray) -> np.ndarray:
+    return numbers.astype("<u4")[:, None].view(np.uint8)
+
+
+def write_intel(path: Path, packets: int, streams: int) -> Path:
+    size = 180 * streams + 12
+    header = struct.pack(">HB", size + 21, 0xBB) + struct.pack("<8xBB6xHH", 3, streams, size, 0x100)
+    rows = records(header, size, min(packets, PACKETS_AN_HOUR))
+    rows[:, 18] = np.random.default_rng(1).choice([0b100100, 0b100001, 0b011000], len(rows))
+    with path.open("wb") as file:
+        for first in range(0, packets, len(rows)):
+            rows[:, 3:7] = as_bytes((first + np.arange(len(rows))) * STEP_US)
+            file.write(rows[: packets - first].tobytes())
+    return path
+
+
+def write_nexmon(path: Path, packets: int, bins: int, chip: int) -> Path:
+    size = 18 + 4 * bins
+    header = struct.pack("<8xII", size + 42, size + 42) + b"\xff" * 6 + b"NEXMON\x08\0"
+    header += struct.pack(">BxH5xB10xHHH2x", 0x45, size + 28, 17, 5500, 5500, size + 8)
+    rows = records(header + b"\x11" * 4 + struct.pack("<10xHH", 42, chip), 4 * bins, packets)
+    if chip == 0x006A:
+        rows[:, -4 * bins :: 4] = 0x30  # one exponent, or the channel would look partly empty
+    seconds, microseconds = np.divmod(np.arange(packets) * STEP_US, 1_000_000)
+    rows[:, 0:4], rows[:, 4:8] = as_bytes(seconds), as_bytes(microseconds)
+    path.write_bytes(struct.pack("<IHH8xII", 0xA1B2C3D4, 2, 4, 65535, 1) + rows.tobytes())
+    return path
+
+
+def cpu_s(work: Callable[[], object]) -> float:
+    start_s = time.process_time()
+    work()
+    return time.process_time() - start_s
+
+
+def peak_mb(work: Callable[[], object]) -> float:
+    tracemalloc.start()
+    work()
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak_bytes / 1e6
+
+
+def read_with(reader: Callable[..., Any], path: Path, *arguments: object) -> None:
+    reader(str(path), *arguments, if_report=False).read()
+
+
+def drain(path: Path) -> int:
+    return sum(map(len, stream(path)))
+
+
+def compare_with_csiread(folder: Path, packets: int = 40_000) -> bool:
+    import csiread
+
+    cases = {
+        "Intel 5300, 3 × 1": (partial(write_intel, streams=1), csiread.Intel, (3, 1)),
+        "Intel 5300, 3 × 3": (partial(write_intel, streams=3), csiread.Intel, (3, 3)),
+        "Nexmon bcm43455c0, 20 MHz": (partial(write_nexmon, bins=64, chip=0x65), csiread.Nexmon, ("43455c0", 20)),
+        "Nexmon bcm43455c0, 80 MHz": (partial(write_nexmon, bins=256, chip=0x65), csiread.Nexmon, ("43455c0", 80)),
+        "Nexmon bcm4366c0, 80 MHz": (partial(write_nexmon, bins=256, chip=0x6A), csiread.Nexmon, ("4366c0", 80)),
+    }
+    print(f"| {packets:,} packets | `read` | csiread | Ratio |\n|---|---|---|---|")
+    ratios = []
+    for name, (make, reader, arguments) in cases.items():
+        path = make(folder / "capture", packets)
+        if len(read(path)) != packets:
+            raise SystemExit(f"{name}: packets were lost")
+        turns = [(cpu_s(partial(read, path)), cpu_s(partial(read_with, reader, path, *arguments))) for _ in range(7)]
+        ours_s, theirs_s = np.min(turns, axis=0)
+        ratios.append(ours_s / theirs_s)
+        print(f"| {name} | {ours_s * 1e3:.0f} ms | {theirs_s * 1e3:.0f} ms | {ratios[-1]:.2f} |")
+    return max(ratios) <= MAX_RATIO
+
+
+def measure_long_files(folder: Path) -> bool:
+    print("\n| Intel 3 × 1 at 20 Hz | 1 hour | 8 hours |\n|---|---|---|")
+    logs = [write_intel(folder / f"{hours}.dat", hours * PACKETS_AN_HOUR, 1) for hours in (1, 8)]
+    jobs = {
+        "`stream`": [partial(drain, log) for log in logs],
+        "`convert`": [partial(convert, log, log.with_suffix(".npz")) for log in logs],
+        "`stream` of that .npz": [partial(drain, log.with_suffix(".npz")) for log in logs],
+    }
+    flat = True
+    for name, pair in jobs.items():
+        costs = [(cpu_s(job), peak_mb(job)) for job in pair]
+        flat &= costs[1][1] < 1.2 * costs[0][1]
+        print(f"| {name} |", *(f"{seconds:.2f} s, {megabytes:.0f} MB |" for seconds, megabytes in costs))
+    return flat
+
+
+def main() -> int:
+    with tempfile.TemporaryDirectory() as folder:
+        fast, flat = compare_with_csiread(Path(folder)), measure_long_files(Path(folder))
+    print(f"\nwithin {MAX_RATIO:g} times csiread: {'yes' if fast else 'NO'}; memory flat: {'yes' if flat else 'NO'}")
+    return 0 if fast and flat else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
