@@ -1,0 +1,114 @@
+"""PresSense: the ablation of its features, presence beside two baselines, and the error of its rates.
+
+Each simulated office is studied as the paper studies its own: a forest learns from one participant and the empty room,
+and is tested on five others, while people sit and walk outside.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.ensemble import RandomForestClassifier
+
+from benchmarks.papers.presence_baselines import autofi, mofi
+from benchmarks.papers.trials import Settings, Tables, markdown, percent, rates_bpm
+from multibreath._physics.scene import Occupant, Radio, Scene
+from multibreath._physics.simulator import simulate
+from multibreath._presence.pressense import FEATURE_GROUPS, FEATURE_NAMES, SELECTOR_ONLY, table_features
+from multibreath._recording import Recording
+
+_RATE_HZ, _WINDOW_S, _STEP_S, _STACKED = 20, 15, 2, 6
+_ALL = "VM PDH PCA MDS PSD RNRxA"
+_ABLATION = {  # Table V: accuracy when occupied and when empty
+    "VM": (62.7, 63.5),
+    "PDH": (35.7, 88.9),
+    "VM PCA MDS": (84.1, 98.4),
+    "VM PDH PCA MDS": (89.4, 98.4),
+    "VM PDH PCA MDS PSD": (88.3, 100),
+    "VM PCA MDS PSD RNRxA": (87.5, 100),
+    _ALL: (91.1, 100),
+}
+_BASELINES = {"MoFi": (7.5, 81.0), "AutoFi": (73.3, 50.8)}  # Table IV
+_RATE_ERRORS = {"fullbreathe": (10.3, 29.7), "farsense": (8.2, 15.4), "pressense": (5.9, 0.0)}  # Table II
+
+
+@dataclass(frozen=True)
+class Take:
+    recording: Recording
+    rate_bpm: float  # 0 in the empty room
+    features: np.ndarray  # (window, feature)
+
+
+def tables(settings: Settings) -> Tables:
+    verdicts, errors, occupied = defaultdict(list), defaultdict(list), []
+    for office in settings.seeds(5):
+        train = _takes(office, 0, 24) + _takes(office, None, 28)
+        test = [take for person in range(1, 6) for take in _takes(office, person, 24)] + _takes(office, None, 40, 28)
+        labels = np.array([take.rate_bpm > 0 for take in train])
+        occupied += [take.rate_bpm > 0 for take in test]
+        for groups in _ABLATION:
+            forest = RandomForestClassifier(100, random_state=0).fit(_stacked(train, groups), labels)
+            verdicts[groups] += list(forest.predict(_stacked(test, groups)))
+        for name, baseline in (("MoFi", mofi), ("AutoFi", autofi)):
+            verdicts[name] += list(baseline([t.recording for t in train], labels, [t.recording for t in test]))
+        for take, present in zip(test, verdicts[_ALL][-len(test) :], strict=True):
+            for name in _RATE_ERRORS:
+                found = rates_bpm(name, take.recording) if present or name != "pressense" else []
+                errors[name].append(abs(sum(found) - take.rate_bpm))
+
+    there = np.array(occupied)
+
+    def accuracy(name: str, published: tuple[float, float]) -> tuple[str, ...]:
+        right = np.array(verdicts[name]) == there
+        return f"{published[0]:g}%", percent(right[there]), f"{published[1]:g}%", percent(right[~there])
+
+    def error(name: str, published: tuple[float, float]) -> tuple[str, ...]:
+        ours = np.array(errors[name])
+        return f"{published[0]:.1f}", f"{ours[there].mean():.1f}", f"{published[1]:.1f}", f"{ours[~there].mean():.1f}"
+
+    columns = ("Occupied: published", "ours", "Empty: published", "ours")
+    rows = [(groups.replace(" ", ", "), *accuracy(groups, published)) for groups, published in _ABLATION.items()]
+    rows += [(f"Baseline: {name}", *accuracy(name, published)) for name, published in _BASELINES.items()]
+    yield "pressense-presence", markdown(("Features", *columns), rows)
+    rows = [(f"`{name}`", *error(name, published)) for name, published in _RATE_ERRORS.items()]
+    yield "pressense-rates", markdown(("Mean error (bpm)", *columns), rows)
+
+
+def _stacked(takes: list[Take], groups: str) -> np.ndarray:
+    names = [name for group in groups.split() for name in FEATURE_GROUPS[group] if name not in SELECTOR_ONLY]
+    return np.array([take.features[:, [FEATURE_NAMES.index(name) for name in names]].ravel() for take in takes])
+
+
+def _takes(office: int, participant: int | None, count: int, first: int = 0) -> list[Take]:
+    return [_take(office, participant, number) for number in range(first, first + count)]
+
+
+def _take(office: int, participant: int | None, number: int) -> Take:
+    key = [office, 0 if participant is None else participant + 1]
+    body, rng = np.random.default_rng(key), np.random.default_rng([*key, number + 1])
+    people = [
+        Occupant(rate_bpm=rng.uniform(12, 20), reflection=0.1, outside=True, walks=((rng.uniform(0, 20), 6.0),) * walks)
+        for walks in rng.integers(2, size=rng.integers(1, 4))
+    ]
+    if participant is not None:
+        people.append(
+            Occupant(
+                rate_bpm=body.uniform(13, 24) + rng.uniform(-2, 2),
+                depth_mm=body.uniform(3, 7) * rng.choice([1, 0.7, 0.2]),  # facing the link, askew or sideways
+                reflection=body.uniform(0.7, 1.3) * np.exp(rng.uniform(np.log(0.015), np.log(0.15))),
+                sway_mm=rng.uniform(0, 2),
+            )
+        )
+    scene = Scene(
+        duration_s=30,
+        people=tuple(people),
+        radio=Radio(antennas=2, carrier_hz=2.437e9, packet_rate_hz=_RATE_HZ, timing_jitter=0, gain_steps_per_min=1),
+        drift=np.exp(rng.uniform(np.log(0.001), np.log(0.02))),
+        steps_per_min=0.5,
+        room_seed=office,
+    )
+    room = simulate(scene, seed=int(rng.integers(2**31)))
+    csi = room.recording.csi[..., 0]
+    windows = (csi[k * _STEP_S * _RATE_HZ :][: _WINDOW_S * _RATE_HZ] for k in range(_STACKED))
+    features = [table_features(window[..., 0], window[..., 1], sample_rate_hz=_RATE_HZ) for window in windows]
+    return Take(room.recording, sum(room.truth.rates_bpm(0, 30)), np.array(features))

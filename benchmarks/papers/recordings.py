@@ -1,0 +1,65 @@
+"""Every method and the default on the real recordings, through the scorer that comes with them."""
+
+import json
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+from benchmarks.papers.trials import Settings, Tables, markdown
+from multibreath._rates.table import METHODS
+
+Scores = dict[str, dict[str, float]]
+
+_WITH_RATES = ("single", "manikin", "mix2", "mix3")
+_COLUMNS = (
+    *((name, "hit") for name in _WITH_RATES),
+    ("single", "ghost"),
+    ("empty", "ghost"),
+    ("moving", "ghost"),
+    *((name, "presence") for name in ("empty", "still", "moving")),
+)
+
+
+def tables(settings: Settings) -> Tables:
+    if not (settings.shared / "score.py").is_file():
+        print(f"skipped: there is no score.py in {settings.shared}; name its folder with --shared", file=sys.stderr)
+        return
+    scores = {
+        "default": _score(settings.shared, "default", ("empty", "still", "moving", *_WITH_RATES)),
+        "default, count given": _score(settings.shared, "default", _WITH_RATES, known_count=True),
+    }
+    for name, method in METHODS.items():
+        mixtures = tuple(f"mix{people}" for people in (2, 3) if people <= method.max_people)
+        scores[f"`{name}`"] = _score(settings.shared, name, ("empty", "still", "moving", "single", "manikin"))
+        if mixtures:
+            scores[f"`{name}`"] |= _score(settings.shared, name, mixtures, known_count=True)
+
+    rows = (
+        (label, *(f"{found[name][figure]:.2f}" if name in found else "" for name, figure in _COLUMNS))
+        for label, found in scores.items()
+    )
+    yield "recordings", markdown(("Method", *(f"{name} {figure}" for name, figure in _COLUMNS)), rows)
+    header = ("Recording", "Default", "Default, count given", "Best published", "Its hit")
+    yield "recordings-lost", markdown(header, _lost(scores))
+
+
+def _lost(scores: dict[str, Scores]) -> list[tuple[str, ...]]:
+    """The recordings on which some published method has more hits than the default."""
+    rows = []
+    for file, figures in scores["default"].items():
+        if "/" in file and "hit" in figures:
+            hits = {name: scores[f"`{name}`"].get(file, {}).get("hit", 0) for name in METHODS}
+            if (best := max(hits.values())) > figures["hit"]:
+                winners = ", ".join(f"`{name}`" for name, hit in hits.items() if hit == best)
+                told = scores["default, count given"][file]["hit"]
+                rows.append((file, f"{figures['hit']:.2f}", f"{told:.2f}", winners, f"{best:.2f}"))
+    return rows
+
+
+def _score(shared: Path, method: str, sets: tuple[str, ...], *, known_count: bool = False) -> Scores:
+    call = [sys.executable, str(shared / "score.py"), "--json", "--files", "--sets", ",".join(sets)]
+    call += ["--command", shlex.join([sys.executable, "-m", "multibreath"]), *["--known-count"] * known_count]
+    # Its standard error is left alone: it says when a method refused a file, which then counts as missed.
+    done = subprocess.run([*call, "--", "--method", method], stdout=subprocess.PIPE, text=True, check=True)
+    return json.loads(done.stdout)
