@@ -1,5 +1,7 @@
 """Random scenes for training and benchmarks. Each is a pure function of its seed."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from multibreath._physics.scene import Occupant, Radio, Scene, Spans
@@ -39,6 +41,13 @@ def everyday_scene(seed: int, *, duration_s: float, people: int | None = None) -
         step_size=_log_uniform(rng, 0.005, 0.1),
         fan=_log_uniform(rng, 0.01, 0.08) * (rng.random() < (0.08 if people else 0.25)),
     )
+
+
+def presence_scene(seed: int, *, duration_s: float) -> Scene:
+    """An everyday scene that is empty about half the time, and now and then holds only somebody walking."""
+    kind = np.random.default_rng([seed, 12]).choice(["empty", "walker", "any"], p=[0.35, 0.12, 0.53])
+    scene = everyday_scene(seed, duration_s=duration_s, people=None if kind == "any" else 0)
+    return replace(scene, people=(Occupant(walks=((-10, duration_s + 20),)),)) if kind == "walker" else scene
 
 
 def everyday_radio(rng: np.random.Generator, duration_s: float) -> Radio:

@@ -86,6 +86,9 @@ class History:
         self._length_s = length_s
         self._blocks: deque[Block] = deque()
 
+    def __len__(self) -> int:
+        return len(self._blocks)
+
     def add(self, block: Block) -> None:
         self._blocks.append(block)
         while self._blocks[0].time_s[-1] < block.time_s[-1] - self._length_s:

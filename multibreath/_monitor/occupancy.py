@@ -1,0 +1,23 @@
+"""Turns the gate's chance at each step into a steady verdict."""
+
+_OCCUPIED_FROM, _OCCUPIED_UNTIL = 0.5, 0.35
+# Somebody who has just walked may have lain down: their breathing takes this long to show.
+_AFTER_WALKING_S = 25.0
+# Nobody leaves without walking, so a breather who fades is waited for. A walker can be too far away to notice.
+_AFTER_BREATHING_S = 40.0
+
+
+class Occupancy:
+    def __init__(self) -> None:
+        self.occupied = False
+        self._held_until_s = 0.0
+
+    def update(self, end_s: float, chance: float, *, walking: bool, breathing: bool) -> bool:
+        """Whether the gate is open at this step. The room may stay occupied for a while after it has shut."""
+        gate_open = chance > (_OCCUPIED_UNTIL if self.occupied else _OCCUPIED_FROM)
+        if gate_open and walking:
+            self._held_until_s = end_s + _AFTER_WALKING_S
+        elif gate_open and breathing:
+            self._held_until_s = end_s + _AFTER_BREATHING_S
+        self.occupied = gate_open or end_s < self._held_until_s
+        return gate_open

@@ -1,0 +1,102 @@
+"""Notices when a followed person's breathing stops, by listening on where they were last heard."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from multibreath._dsp.timing import moving_mean, runs
+from multibreath._monitor.evidence import Evidence
+from multibreath._monitor.readings import Pause
+from multibreath._monitor.tracks import Track
+from multibreath._rates.default.signal import SAMPLE_RATE_HZ, SAMPLES_PER_MIN, samples_in
+
+SHORTEST_PAUSE_S = 10.0
+LONGEST_PAUSE_S = 45.0  # what the history can hold; a longer pause is reported when it gets this long
+_PROBE_S = 7.0
+_QUIET_SHARE = 0.3
+_USUAL_S = 20.0
+_LEAST_SCORE = 1.5
+_DEAF_AFTER_S = 20.0
+
+
+@dataclass(eq=False)
+class _Ear:
+    """The mix of channels that gave one person's breathing and nobody else's."""
+
+    mix: np.ndarray
+    rate_bpm: float
+    tuned_s: float
+    done_until_s: float
+    holding: bool = False
+
+
+class PauseWatch:
+    def __init__(self) -> None:
+        self._ears: dict[int, _Ear] = {}
+
+    @property
+    def holding(self) -> set[int]:
+        """The ids of the people whose breathing has stopped and not started again."""
+        return {person for person, ear in self._ears.items() if ear.holding}
+
+    def listen(self, evidence: Evidence, tracks: list[Track]) -> list[Pause]:
+        """The pauses that have just ended."""
+        pauses = []
+        for person, ear in list(self._ears.items()):
+            pauses += _listen(ear, person, evidence)
+            if not ear.holding and evidence.end_s - ear.tuned_s > _DEAF_AFTER_S:
+                del self._ears[person]
+        candidates = evidence.candidates
+        for track in tracks:
+            if track.id is None or track.line is None or track.score < _LEAST_SCORE or track.id in self.holding:
+                continue
+            mix = candidates.space.filters @ candidates.lines.mixes[track.line]
+            done_until_s = self._ears[track.id].done_until_s if track.id in self._ears else evidence.end_s - _PROBE_S
+            self._ears[track.id] = _Ear(mix, track.rate_bpm, evidence.end_s, done_until_s)
+        return pauses
+
+
+def _listen(ear: _Ear, person: int, evidence: Evidence) -> list[Pause]:
+    time_s, probe = evidence.stretch.time_s, samples_in(_PROBE_S)
+    period = SAMPLES_PER_MIN / ear.rate_bpm
+    series = moving_mean(evidence.stretch.values @ ear.mix, max(round(period / 4), 1))
+    depths = _depths(series, probe)
+    usual = np.quantile(depths, 0.75)
+    calm = _calm(evidence)
+    ear.holding, pauses = False, []
+    for first, last in runs(depths < _QUIET_SHARE * usual):
+        stop = last + probe - 1
+        if time_s[first] < ear.done_until_s or first < probe + period:
+            continue
+        before = depths[max(first - samples_in(_USUAL_S), 0) : first - probe + 1]
+        sudden = depths[first:last].mean() < _QUIET_SHARE * min(np.median(before), before[-1])
+        if not sudden or not calm[max(first - samples_in(3), 0) : min(first + samples_in(8), stop - 5)].all():
+            continue
+        unheard = np.flatnonzero(~evidence.stretch.heard[first:stop])
+        stop = first + unheard[0] if len(unheard) else stop
+        # The ends of the breaths on either side are too shallow to hear.
+        edge_s = 0.15 * period / SAMPLE_RATE_HZ
+        duration_s = (stop - first) / SAMPLE_RATE_HZ - 2 * edge_s
+        if stop >= len(series) - 1 and duration_s < LONGEST_PAUSE_S:
+            ear.holding = True
+        elif duration_s >= SHORTEST_PAUSE_S - 0.5:
+            shown = max(first - samples_in(_USUAL_S), 0)
+            waveform = (series[shown:] - series[first:stop].mean()) / usual
+            start_s = float(time_s[first] + edge_s)
+            pauses.append(Pause(person, start_s, max(duration_s, SHORTEST_PAUSE_S), waveform, float(time_s[shown])))
+            ear.done_until_s = time_s[stop - 1]
+    return pauses
+
+
+def _depths(series: np.ndarray, width: int) -> np.ndarray:
+    """The spread about a straight line in each run of `width` samples."""
+    spans = sliding_window_view(series, width)
+    ramp = np.linspace(-1, 1, width)
+    return np.sqrt(np.maximum(spans.var(axis=1) - (spans @ ramp) ** 2 / (width * ramp @ ramp), 0))
+
+
+def _calm(evidence: Evidence) -> np.ndarray:
+    calm = evidence.stretch.heard & ~evidence.stretch.walking
+    calm[evidence.first :] &= evidence.candidates.space.weights > 0.3
+    return calm
