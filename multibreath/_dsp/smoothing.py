@@ -48,7 +48,8 @@ def _apply_fit(values: np.ndarray, width: int, degree: int) -> np.ndarray:
     powers = np.vander(np.linspace(-1, 1, width), degree + 1)
     fit = powers @ np.linalg.pinv(powers)
     half = width // 2
-    middle = np.einsum("scw,w->sc", sliding_window_view(values, width, axis=0), fit[half])
+    values = np.ascontiguousarray(values, np.result_type(values, fit))
+    middle = sliding_window_view(values, width, axis=0) @ fit[half]
     return np.concatenate([fit[:half] @ values[:width], middle, fit[half + 1 :] @ values[-width:]])
 
 
