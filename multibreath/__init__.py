@@ -1,1 +1,68 @@
-"""Presence and breathing rates from WiFi channel state information."""
+"""Presence and each person's breathing rate from WiFi channel state information. Not a medical device.
+
+The names in `__all__` are the whole public interface; modules that begin with an underscore may change at any time.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from multibreath._errors import MultibreathError, MultibreathWarning
+    from multibreath._monitor.analysis import analyze
+    from multibreath._monitor.engine import Monitor
+    from multibreath._monitor.readings import Pause, Person, Reading
+    from multibreath._physics.scene import Occupant, Radio, Scene
+    from multibreath._physics.simulator import Simulation, Truth, simulate
+    from multibreath._presence.model import PresenceModel
+    from multibreath._readers import read, stream, write
+    from multibreath._recording import Recording
+    from multibreath._teaching.train import TrainingResult, train
+
+__version__ = "0.1.0"
+__all__ = [
+    "Monitor",
+    "MultibreathError",
+    "MultibreathWarning",
+    "Occupant",
+    "Pause",
+    "Person",
+    "PresenceModel",
+    "Radio",
+    "Reading",
+    "Recording",
+    "Scene",
+    "Simulation",
+    "TrainingResult",
+    "Truth",
+    "analyze",
+    "read",
+    "simulate",
+    "stream",
+    "train",
+    "write",
+]
+
+# Names are loaded on first use, so that the command line starts without numpy.
+_NAMES_BY_MODULE = {
+    "_errors": ("MultibreathError", "MultibreathWarning"),
+    "_monitor.analysis": ("analyze",),
+    "_monitor.engine": ("Monitor",),
+    "_monitor.readings": ("Pause", "Person", "Reading"),
+    "_physics.scene": ("Occupant", "Radio", "Scene"),
+    "_physics.simulator": ("Simulation", "Truth", "simulate"),
+    "_presence.model": ("PresenceModel",),
+    "_readers": ("read", "stream", "write"),
+    "_recording": ("Recording",),
+    "_teaching.train": ("TrainingResult", "train"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

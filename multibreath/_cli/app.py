@@ -5,9 +5,11 @@ import os
 import pkgutil
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
+import multibreath
 from multibreath._cli import commands
 from multibreath._cli.console import say
 from multibreath._errors import MultibreathError, MultibreathWarning
@@ -20,10 +22,22 @@ def build_app() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
     )
-    app.callback()(lambda: None)
+    app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):
         app.command(module.name)(importlib.import_module(f"{commands.__name__}.{module.name}").command)
     return app
+
+
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"multibreath {multibreath.__version__}")
+        raise typer.Exit
 
 
 def main() -> None:

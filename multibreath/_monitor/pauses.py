@@ -77,7 +77,7 @@ def _listen(ear: _Ear, person: int, evidence: Evidence) -> list[Pause]:
         stop = first + unheard[0] if len(unheard) else stop
         # The ends of the breaths on either side are too shallow to hear.
         edge_s = 0.15 * period / SAMPLE_RATE_HZ
-        duration_s = (stop - first) / SAMPLE_RATE_HZ - 2 * edge_s
+        duration_s = float((stop - first) / SAMPLE_RATE_HZ - 2 * edge_s)
         if stop >= len(series) - 1 and duration_s < LONGEST_PAUSE_S:
             ear.holding = True
         elif duration_s >= SHORTEST_PAUSE_S - 0.5:

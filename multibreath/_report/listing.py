@@ -1,0 +1,99 @@
+"""Readings as text: a table for people, JSON Lines and CSV for programs."""
+
+import csv
+import io
+import json
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from multibreath._monitor.readings import Reading
+
+CSV_COLUMNS = (
+    *("source", "start_s", "end_s", "state", "occupied", "person_id", "rate_bpm", "confidence"),
+    *("pause_person_id", "pause_start_s", "pause_duration_s", "reason", "packet_rate_hz"),
+)
+TABLE_HEADING = f"{'time':>8}  {'state':9}  person: breaths a minute (confidence)"
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A text format: what stands once at the top, and the lines of one source's readings."""
+
+    suffix: str
+    header: tuple[str, ...]
+    lines: Callable[[Iterable[Reading]], Iterator[str]]
+
+
+def clock(time_s: float) -> str:
+    """As 1:05, or 2:01:05 from an hour on. Tenths are shown if there are any."""
+    minutes, seconds = divmod(round(time_s, 1), 60)
+    hours, minutes = divmod(int(minutes), 60)
+    return (f"{hours}:{minutes:02}" if hours else f"{minutes}") + f":{seconds:04.1f}".removesuffix(".0")
+
+
+def spreadsheet_text(text: str) -> str:
+    """Guarded so that a spreadsheet does not run it as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) and text != "-" else text
+
+
+def pause_notes(reading: Reading) -> list[str]:
+    return [
+        f"person {one.person_id} paused for {one.duration_s:.0f} s from {clock(round(one.start_s))}"
+        for one in reading.pauses
+    ]
+
+
+def _table_lines(readings: Iterable[Reading]) -> Iterator[str]:
+    states: Counter[str] = Counter()
+    rates: defaultdict[int, Counter[float]] = defaultdict(Counter)
+    pauses = 0
+    for reading in readings:
+        if not states:
+            yield "".join(char if char.isprintable() else "?" for char in reading.source)
+            yield TABLE_HEADING
+        states[reading.state] += 1
+        pauses += len(reading.pauses)
+        for person in reading.people:
+            rates[person.id][round(person.rate_bpm, 1)] += 1
+        people = [f"{one.id}: {one.rate_bpm:4.1f} ({one.confidence:.2f})" for one in reading.people]
+        details = "   ".join([*people, *pause_notes(reading), reading.reason or ""])
+        yield f"{clock(reading.end_s):>8}  {reading.state:9}  {details}".rstrip()
+    total = states.total()
+    if not total:
+        return
+    yield ""
+    shares = ", ".join(f"{state} {count / total:.0%}" for state, count in states.most_common())
+    yield f"{total:,} reading{'s' * (total != 1)}: {shares}" + f"; {pauses} pause{'s' * (pauses != 1)}" * bool(pauses)
+    for person_id, counts in sorted(rates.items()):
+        ordered = sorted(counts.elements())
+        yield (
+            f"person {person_id}: median {ordered[len(ordered) // 2]:.1f} breaths a minute, "
+            f"{ordered[0]:.1f} to {ordered[-1]:.1f}, in {len(ordered) / total:.0%} of readings"
+        )
+    yield ""
+
+
+def _json_lines(readings: Iterable[Reading]) -> Iterator[str]:
+    return (json.dumps(reading.to_dict()) for reading in readings)
+
+
+def _csv_lines(readings: Iterable[Reading]) -> Iterator[str]:
+    """A row for each person, or one row with no person. Each pause is on one of its reading's rows."""
+    for reading in readings:
+        plain = reading.to_dict()
+        plain["source"] = spreadsheet_text(reading.source)
+        plain["occupied"] = {True: "true", False: "false", None: ""}[reading.occupied]
+        for person, pause in zip_longest(plain["people"] or [{}], plain["pauses"], fillvalue={}):
+            cells = plain | person | {"person_id": person.get("id")} | {f"pause_{key}": pause[key] for key in pause}
+            line = io.StringIO()
+            csv.writer(line).writerow([cells.get(column) for column in CSV_COLUMNS])
+            yield line.getvalue().removesuffix("\r\n")
+
+
+LISTINGS = {
+    "table": Listing(".txt", (), _table_lines),
+    "jsonl": Listing(".jsonl", (), _json_lines),
+    "csv": Listing(".csv", (",".join(CSV_COLUMNS),), _csv_lines),
+}

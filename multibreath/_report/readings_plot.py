@@ -1,0 +1,105 @@
+"""Draws one source's readings: state, rates and each person's waveform."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import groupby, pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from multibreath._monitor.readings import Person, Reading
+
+STATE_COLOURS = {
+    "empty": "#dfe3e8",
+    "breathing": "#2a9d8f",
+    "still": "#a8d5cf",
+    "moving": "#e9a23b",
+    "unknown": "#6b7280",
+}
+_PERSON_COLOURS = ("#1f6fb2", "#c2457a", "#5b8c2a", "#7a52b3", "#b5651d", "#444444")
+_LONGEST_WAVEFORM_S = 600.0
+
+
+def draw_readings(readings: Sequence[Reading], *, true_rates_bpm: Sequence[Sequence[float]] = ()) -> Figure:
+    """`true_rates_bpm` has the true rates at each reading, where they are known."""
+    seen = Counter(person.id for reading in readings for person in reading.people)
+    shown = sorted(person_id for person_id, _ in seen.most_common(len(_PERSON_COLOURS)))
+    figure = Figure(figsize=(11, 4.2 + 1.15 * len(shown)), layout="constrained")
+    states, rates, *waves = figure.subplots(2 + len(shown), 1, height_ratios=[0.35, 2.6, *[1] * len(shown)])
+    figure.suptitle(readings[0].source, parse_math=False)
+    figure.supxlabel("Estimates from WiFi. Not a medical device.", fontsize="small", color="#666666")
+    end_s = max(readings[-1].end_s, 1)
+    unit_s, unit = (1, "s") if end_s <= _LONGEST_WAVEFORM_S else (60, "min") if end_s < 3 * 3600 else (3600, "h")
+    times = np.array([reading.end_s for reading in readings]) / unit_s
+    hop_s = readings[1].end_s - readings[0].end_s if len(readings) > 1 else end_s
+
+    _draw_states(states, readings, hop_s, unit_s)
+    true_points = [(time, rate) for time, truth in zip(times, true_rates_bpm, strict=False) for rate in truth]
+    if true_points:
+        rates.plot(*zip(*true_points, strict=True), "_", color="#999999", markersize=9, label="truth")
+    for person_id, colour, axes in zip(shown, _PERSON_COLOURS, waves, strict=False):
+        found = [next((one for one in reading.people if one.id == person_id), None) for reading in readings]
+        rates_bpm = [np.nan if one is None else one.rate_bpm for one in found]
+        rates.plot(times, rates_bpm, ".-", color=colour, markersize=4, linewidth=1, label=f"person {person_id}")
+        _draw_waveform(axes, readings, found, colour)
+        axes.set(ylabel=f"person {person_id}", yticks=[])
+        for pause in (pause for reading in readings for pause in reading.pauses if pause.person_id == person_id):
+            span_s = np.array([pause.start_s, pause.start_s + pause.duration_s])
+            rates.axvspan(*span_s / unit_s, color=colour, alpha=0.15, label=f"pause of person {person_id}")
+            pause_s = pause.waveform_start_s + np.arange(len(pause.waveform)) / pause.waveform_rate_hz
+            during = (pause_s > span_s[0]) & (pause_s < span_s[1])
+            axes.plot(pause_s[during], pause.waveform[during], color=colour, linewidth=0.8, scalex=False)
+            axes.axvspan(*span_s, color=colour, alpha=0.15)
+    for axes in waves:
+        if end_s <= _LONGEST_WAVEFORM_S:
+            axes.set_xlim(0, end_s)
+    if waves:
+        waves[-1].set_xlabel("time (s)" if unit_s == 1 else "time (s): the last two minutes of each waveform")
+    if not waves or unit_s > 1:
+        rates.set_xlabel(f"time ({unit})")
+    _finish_rates(rates, others=len(seen) - len(shown))
+    for axes in (states, rates):
+        axes.set_xlim(0, end_s / unit_s)
+    return figure
+
+
+def _draw_states(axes: Axes, readings: Sequence[Reading], hop_s: float, unit_s: float) -> None:
+    for state, group in groupby(readings, key=lambda reading: reading.state):
+        run = list(group)
+        axes.axvspan((run[0].end_s - hop_s) / unit_s, run[-1].end_s / unit_s, color=STATE_COLOURS[state], linewidth=0)
+    patches = [Patch(color=colour, label=state) for state, colour in STATE_COLOURS.items()]
+    axes.legend(handles=patches, ncols=5, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+    axes.set(yticks=[], xticks=[], ylabel="state")
+
+
+def _finish_rates(axes: Axes, *, others: int) -> None:
+    labelled = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    axes.set_ylabel("breaths a minute")
+    axes.grid(alpha=0.3)
+    if not labelled:
+        axes.text(0.5, 0.5, "no rate was found", transform=axes.transAxes, ha="center", color="#666666")
+        axes.set_yticks([])
+        return
+    lowest_bpm, highest_bpm = axes.get_ylim()
+    axes.set_ylim(max(lowest_bpm - 2, 0), highest_bpm + 3)
+    title = f"{others} briefly seen not drawn" if others else None
+    axes.legend(labelled.values(), labelled.keys(), ncols=6, loc="upper left", fontsize="small", title=title)
+
+
+def _draw_waveform(axes: Axes, readings: Sequence[Reading], found: Sequence[Person | None], colour: str) -> None:
+    """Each reading adds the part of its window that the one before did not have."""
+    last_s = max(reading.end_s for reading, one in zip(readings, found, strict=True) if one is not None)
+    drawn_s = 0.0 if readings[-1].end_s <= _LONGEST_WAVEFORM_S else max(last_s - 120, 0)
+    axes.set_xlim(drawn_s, last_s)
+    times_s, values = [], []
+    for (before, one), reading in zip(pairwise([None, *found]), readings, strict=True):
+        if one is None or reading.end_s <= drawn_s:
+            continue
+        time_s = reading.end_s - np.arange(len(one.waveform))[::-1] / one.waveform_rate_hz
+        fresh = time_s > drawn_s + 1e-6
+        times_s += [[np.nan]] * (before is None) + [time_s[fresh]]
+        values += [[np.nan]] * (before is None) + [one.waveform[fresh] / (one.waveform.std() + 1e-12)]
+        drawn_s = reading.end_s
+    axes.plot(np.concatenate(times_s), np.concatenate(values), color=colour, linewidth=0.8)
