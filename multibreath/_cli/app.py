@@ -28,16 +28,16 @@ def build_app() -> typer.Typer:
     return app
 
 
-def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
-) -> None:
-    pass
-
-
 def _show_version(asked: bool) -> None:
     if asked:
         print(f"multibreath {multibreath.__version__}")
         raise typer.Exit
+
+
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Typer reads the options that come before a command from this signature."""
 
 
 def main() -> None:

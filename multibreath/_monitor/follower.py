@@ -16,7 +16,7 @@ from multibreath._rates.default.search import DEFAULT_BAND_BPM
 from multibreath._rates.default.signal import samples_in
 
 # A rate is measured with some error, so one that lies on the edge of the band must not come and go.
-_BAND_SLACK_BPM = 0.5
+_EDGE_BPM = 0.5
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,7 @@ class Follower:
                 self._tracker.forget_people()
                 return Verdict("empty")
         lowest_bpm, highest_bpm = self._band_bpm
-        tracks = [one for one in tracks if -_BAND_SLACK_BPM <= one.rate_bpm - lowest_bpm]
-        tracks = [one for one in tracks if one.rate_bpm - highest_bpm <= _BAND_SLACK_BPM]
+        tracks = [one for one in tracks if lowest_bpm - _EDGE_BPM <= one.rate_bpm <= highest_bpm + _EDGE_BPM]
         self._tracker.name(tracks)
         pauses = tuple(self._watch.listen(evidence, tracks))
         people = sorted((self._person(one) for one in tracks if one.id not in self._watch.holding), key=lambda p: p.id)
