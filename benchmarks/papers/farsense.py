@@ -3,29 +3,37 @@
 import numpy as np
 
 from benchmarks.papers.free_space import CHANNEL, bisector_csi
-from benchmarks.papers.trials import Settings, Tables, all_within, crossing, markdown, rates_bpm
+from benchmarks.papers.trials import Settings, Tables, all_within, crossing, label, markdown, metres, rates_bpm
 from multibreath._dsp.projection import csi_ratio
 from multibreath._dsp.smoothing import savitzky_golay
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import simulate
 
 _LINK_M, _START_M = 4.0, 2.55
-_PUBLISHED = {"hrd": ("under 2.9", "1.4%"), "fullbreathe": ("3.7", "7.7%"), "farsense": ("over 5.7", "100%")}
-_DISTANCES_M = np.array([1.0, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 10])
+_PUBLISHED = {
+    "hrd": ("1.4%", "under 2.9"),
+    "fullbreathe": ("7.7%", "3.7"),
+    "farsense": ("100%", "over 5.7"),
+    "default": ("", ""),
+}
+_DISTANCES_M = np.array([1.0, 2, 3, 4, 5, 6, 8, 11])
 _REFLECTION_AT_1_M = 0.3
 
 
 def tables(settings: Settings) -> Tables:
     yield "farsense-properties", markdown(("Property", "Published", "Ours"), _properties())
 
-    shares = np.array([np.mean([_detected(d, seed) for seed in settings.seeds(40)], axis=0) for d in _DISTANCES_M])
+    shares = np.array([np.mean([_detected(d, seed) for seed in settings.seeds(30)], axis=0) for d in _DISTANCES_M])
     rows: list[tuple[str, ...]] = [
-        (f"{d:g} m", *(f"{share:.0%}" for share in row)) for d, row in zip(_DISTANCES_M, shares, strict=True)
+        (f"Detected at {d:g} m", *(f"{share:.0%}" for share in row))
+        for d, row in zip(_DISTANCES_M, shares, strict=True)
     ]
-    rows.append(("Ours: half detected out to (m)", *(f"{crossing(_DISTANCES_M, s, 0.5):.1f}" for s in shares.T)))
-    rows.append(("Published: 95% detected out to (m)", *(reach for reach, _ in _PUBLISHED.values())))
-    rows.append(("Published: at 5 m", *(share for _, share in _PUBLISHED.values())))
-    yield "farsense-distance", markdown(("Distance", *(f"`{name}`" for name in _PUBLISHED)), rows)
+    rows.append(("*Published, at 5 m*", *(share for share, _ in _PUBLISHED.values())))
+    for level in (0.5, 0.95):
+        ranges = (metres(crossing(_DISTANCES_M, share, level), _DISTANCES_M) for share in shares.T)
+        rows.append((f"Range at {level:.0%} (m)", *ranges))
+    rows.append(("*Published range at 95% (m)*", *(reach for _, reach in _PUBLISHED.values())))
+    yield "farsense-distance", markdown(("Simulated", *map(label, _PUBLISHED)), rows)
 
 
 def _properties() -> list[tuple[str, str, str]]:

@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.ensemble import RandomForestClassifier
 
 from benchmarks.papers.presence_baselines import autofi, mofi
-from benchmarks.papers.trials import Settings, Tables, markdown, percent, rates_bpm
+from benchmarks.papers.trials import Settings, Tables, default_reading, markdown, percent, rates_bpm
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import simulate
 from multibreath._presence.pressense import FEATURE_GROUPS, FEATURE_NAMES, SELECTOR_ONLY, table_features
@@ -40,38 +40,54 @@ class Take:
 
 
 def tables(settings: Settings) -> Tables:
-    verdicts, errors, occupied = defaultdict(list), defaultdict(list), []
-    for office in settings.seeds(5):
-        train = _takes(office, 0, 24) + _takes(office, None, 28)
-        test = [take for person in range(1, 6) for take in _takes(office, person, 24)] + _takes(office, None, 40, 28)
-        labels = np.array([take.rate_bpm > 0 for take in train])
-        occupied += [take.rate_bpm > 0 for take in test]
-        for groups in _ABLATION:
-            forest = RandomForestClassifier(100, random_state=0).fit(_stacked(train, groups), labels)
-            verdicts[groups] += list(forest.predict(_stacked(test, groups)))
-        for name, baseline in (("MoFi", mofi), ("AutoFi", autofi)):
-            verdicts[name] += list(baseline([t.recording for t in train], labels, [t.recording for t in test]))
-        for take, present in zip(test, verdicts[_ALL][-len(test) :], strict=True):
+    verdicts, errors, kinds = defaultdict(list), defaultdict(list), []
+    for office in settings.seeds(3):
+        train = _takes(office, 0, range(24)) + _takes(office, None, range(28))
+        test = [take for person in range(1, 6) for take in _takes(office, person, range(18))]
+        test += _takes(office, None, range(28, 58))
+        moved = _takes(office, None, range(58, 78), chair_moved=True)
+        kinds += ["occupied" if take.rate_bpm else "empty" for take in test] + ["moved"] * len(moved)
+        test += moved
+        present = _presence(train, test)
+        for name, found in present.items():
+            verdicts[name] += found
+        for take, gate in zip(test, present[_ALL], strict=True):
             for name in _RATE_ERRORS:
-                found = rates_bpm(name, take.recording) if present or name != "pressense" else []
-                errors[name].append(abs(sum(found) - take.rate_bpm))
+                rates = rates_bpm(name, take.recording) if gate or name != "pressense" else []
+                errors[name].append(abs(sum(rates) - take.rate_bpm))
 
-    there = np.array(occupied)
+    occupied, empty, chair = (np.array(kinds) == kind for kind in ("occupied", "empty", "moved"))
+    clear = occupied & (np.array(errors["farsense"]) <= 2)
 
-    def accuracy(name: str, published: tuple[float, float]) -> tuple[str, ...]:
-        right = np.array(verdicts[name]) == there
-        return f"{published[0]:g}%", percent(right[there]), f"{published[1]:g}%", percent(right[~there])
+    def accuracy(name: str) -> tuple[str, ...]:
+        right = np.array(verdicts[name]) == occupied
+        published = [f"{share:g}%" for share in (_ABLATION | _BASELINES).get(name, ())] or ["", ""]
+        ours = [percent(right[kind]) for kind in (occupied, clear, empty, chair)]
+        return published[0], *ours[:2], published[1], *ours[2:]
 
     def error(name: str, published: tuple[float, float]) -> tuple[str, ...]:
         ours = np.array(errors[name])
-        return f"{published[0]:.1f}", f"{ours[there].mean():.1f}", f"{published[1]:.1f}", f"{ours[~there].mean():.1f}"
+        return tuple(f"{bpm:.1f}" for bpm in (published[0], ours[occupied].mean(), published[1], ours[empty].mean()))
 
-    columns = ("Occupied: published", "ours", "Empty: published", "ours")
-    rows = [(groups.replace(" ", ", "), *accuracy(groups, published)) for groups, published in _ABLATION.items()]
-    rows += [(f"Baseline: {name}", *accuracy(name, published)) for name, published in _BASELINES.items()]
-    yield "pressense-presence", markdown(("Features", *columns), rows)
+    header = ("Right verdicts", "Occupied: published", "ours", f"ours, the clear {clear.sum() / occupied.sum():.0%}")
+    rows = [(name.replace(" ", ", ") if name in _ABLATION else name, *accuracy(name)) for name in verdicts]
+    yield "pressense-presence", markdown((*header, "Empty: published", "ours", "ours, chair moved"), rows)
     rows = [(f"`{name}`", *error(name, published)) for name, published in _RATE_ERRORS.items()]
-    yield "pressense-rates", markdown(("Mean error (bpm)", *columns), rows)
+    header = ("Mean error (bpm)", "Occupied: published", "ours", "Empty: published")
+    yield "pressense-rates", markdown((*header, "ours"), rows)
+
+
+def _presence(train: list[Take], test: list[Take]) -> dict[str, list[bool]]:
+    """Each detector's verdicts on the test takes."""
+    labels = np.array([take.rate_bpm > 0 for take in train])
+    verdicts = {}
+    for groups in _ABLATION:
+        forest = RandomForestClassifier(100, random_state=0).fit(_stacked(train, groups), labels)
+        verdicts[groups] = list(forest.predict(_stacked(test, groups)))
+    for name, baseline in (("MoFi", mofi), ("AutoFi", autofi)):
+        verdicts[name] = list(baseline([one.recording for one in train], labels, [one.recording for one in test]))
+    verdicts["default, not taught this office"] = [default_reading(one.recording, None).occupied for one in test]
+    return verdicts
 
 
 def _stacked(takes: list[Take], groups: str) -> np.ndarray:
@@ -79,17 +95,19 @@ def _stacked(takes: list[Take], groups: str) -> np.ndarray:
     return np.array([take.features[:, [FEATURE_NAMES.index(name) for name in names]].ravel() for take in takes])
 
 
-def _takes(office: int, participant: int | None, count: int, first: int = 0) -> list[Take]:
-    return [_take(office, participant, number) for number in range(first, first + count)]
+def _takes(office: int, participant: int | None, numbers: range, *, chair_moved: bool = False) -> list[Take]:
+    return [_take(office, participant, number, chair_moved) for number in numbers]
 
 
-def _take(office: int, participant: int | None, number: int) -> Take:
+def _take(office: int, participant: int | None, number: int, chair_moved: bool) -> Take:
     key = [office, 0 if participant is None else participant + 1]
     body, rng = np.random.default_rng(key), np.random.default_rng([*key, number + 1])
     people = [
         Occupant(rate_bpm=rng.uniform(12, 20), reflection=0.1, outside=True, walks=((rng.uniform(0, 20), 6.0),) * walks)
         for walks in rng.integers(2, size=rng.integers(1, 4))
     ]
+    if chair_moved:
+        people.append(Occupant(reflection=0.05, depth_mm=0))  # an echo that is new but does not move
     if participant is not None:
         people.append(
             Occupant(
@@ -111,4 +129,5 @@ def _take(office: int, participant: int | None, number: int) -> Take:
     csi = room.recording.csi[..., 0]
     windows = (csi[k * _STEP_S * _RATE_HZ :][: _WINDOW_S * _RATE_HZ] for k in range(_STACKED))
     features = [table_features(window[..., 0], window[..., 1], sample_rate_hz=_RATE_HZ) for window in windows]
-    return Take(room.recording, sum(room.truth.rates_bpm(0, 30)), np.array(features))
+    rate_bpm = 0.0 if participant is None else room.truth.rates_bpm(0, 30)[0]
+    return Take(room.recording, rate_bpm, np.array(features))

@@ -3,10 +3,10 @@
 import numpy as np
 
 from benchmarks.papers.ralisense import PUBLISHED_M
-from benchmarks.papers.trials import Settings, Tables, all_within, crossing, markdown, rates_bpm
+from benchmarks.papers.trials import Settings, Tables, all_within, crossing, markdown, metres, rates_bpm
 from multibreath._physics.ranges import RangeModel
 from multibreath._physics.scene import Occupant, Radio, Scene
-from multibreath._physics.simulator import simulate
+from multibreath._physics.simulator import Simulation, simulate
 
 _RUNNERS: dict[str, tuple[str, int | None]] = {
     "`ema`": ("ema", 1),
@@ -16,32 +16,52 @@ _RUNNERS: dict[str, tuple[str, int | None]] = {
     "default, count unknown": ("default", None),
 }
 _RADIOS = {"Steady gain": Radio(gain_jitter_db=0), "Gain jitter of 0.3 dB": Radio()}
-_DISTANCES_M = np.geomspace(2, 20, 15)
-_TOLERANCE_BPM = 0.02 * 60
+_DISTANCES_M = np.geomspace(2, 16, 13)
+_LEVELS = (0.5, 0.9)
+_FAILED_SHARE = 0.3
+_TOLERANCE_BPM = 0.02 * 60  # RaliSense's 0.02 Hz
 _REFLECTION_AT_4_M = 0.04
 
 
 def tables(settings: Settings) -> Tables:
     columns = []
     for radio in _RADIOS.values():
-        shares = np.array([np.mean([_right(d, radio, s) for s in settings.seeds(30)], axis=0) for d in _DISTANCES_M])
-        for level in (0.5, 0.9):
-            reaches_m = np.array([crossing(_DISTANCES_M, share, level) for share in shares.T])
-            columns.append(reaches_m / reaches_m[list(_RUNNERS).index("`ralisense`")])
-    published = {f"`{name}`": f"{range_m / PUBLISHED_M['ralisense']:.2f}" for name, range_m in PUBLISHED_M.items()}
+        shares = _shares_right(radio, settings.seeds(30))
+        for level in _LEVELS:
+            ranges_m = {name: crossing(_DISTANCES_M, share, level) for name, share in shares.items()}
+            columns.append([_cell(range_m, ranges_m["`ralisense`"]) for range_m in ranges_m.values()])
+    published = {f"`{name}`": _cell(range_m, PUBLISHED_M["ralisense"]) for name, range_m in PUBLISHED_M.items()}
     header = (
-        "Range, `ralisense` = 1",
+        "Simulated range (m), and as a multiple of `ralisense`'s",
         "Published",
-        *(f"{radio}, {p} right" for radio in _RADIOS for p in ("50%", "90%")),
+        *(f"{radio}, {level:.0%} right" for radio in _RADIOS for level in _LEVELS),
     )
-    rows = (
-        (label, published.get(label, ""), *("not reached" if np.isnan(share) else f"{share:.2f}" for share in row))
-        for label, row in zip(_RUNNERS, np.transpose(columns), strict=True)
-    )
+    rows = ((name, published.get(name, ""), *row) for name, *row in zip(_RUNNERS, *columns, strict=True))
     yield "reach", markdown(header, rows)
 
 
-def _right(distance_m: float, radio: Radio, seed: int) -> list[bool]:
+def _cell(range_m: float, reference_m: float) -> str:
+    comparable = 0 < range_m < np.inf and 0 < reference_m < np.inf
+    return metres(range_m, _DISTANCES_M) + (f" (×{range_m / reference_m:.2f})" if comparable else "")
+
+
+def _shares_right(radio: Radio, seeds: range) -> dict[str, np.ndarray]:
+    """For each runner, the share of rooms it gets right at each distance. One that has failed goes no further."""
+    shares = {name: np.zeros(len(_DISTANCES_M)) for name in _RUNNERS}
+    running = dict(_RUNNERS)
+    for step, distance_m in enumerate(_DISTANCES_M):
+        rooms = [_room(distance_m, radio, seed) for seed in seeds] if running else []
+        for name, (method, people) in running.items():
+            right = (
+                all_within(rates_bpm(method, room.recording, people), room.truth.rates_bpm(0, 30), _TOLERANCE_BPM)
+                for room in rooms
+            )
+            shares[name][step] = sum(right) / len(rooms)
+        running = {name: runner for name, runner in running.items() if shares[name][step] > _FAILED_SHARE}
+    return shares
+
+
+def _room(distance_m: float, radio: Radio, seed: int) -> Simulation:
     """The echo and the change in its path both fade with distance, as in RaliSense's model."""
     model, distance = RangeModel(), np.array(distance_m)
     person = Occupant(
@@ -50,6 +70,4 @@ def _right(distance_m: float, radio: Radio, seed: int) -> list[bool]:
         depth_mm=1000 * float(model.path_swing_m(distance)),
         wander=0.02,
     )
-    room = simulate(Scene(duration_s=30, people=(person,), radio=radio), seed=seed)
-    truth = room.truth.rates_bpm(0, 30)
-    return [all_within(rates_bpm(name, room.recording, n), truth, _TOLERANCE_BPM) for name, n in _RUNNERS.values()]
+    return simulate(Scene(duration_s=30, people=(person,), radio=radio), seed=seed)

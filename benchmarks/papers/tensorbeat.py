@@ -26,7 +26,7 @@ _CONDITIONS = (
 def tables(settings: Settings) -> Tables:
     rows = []
     for people, window_s, packet_rate_hz, published in _CONDITIONS:
-        rooms = [_room(people, window_s, packet_rate_hz, seed) for seed in settings.seeds(40)]
+        rooms = [_room(people, window_s, packet_rate_hz, seed) for seed in settings.seeds(25)]
         truths = [room.truth.rates_bpm(0, window_s) for room in rooms]
         cells = []
         for method in ("tensorbeat", "default"):
@@ -46,7 +46,7 @@ def tables(settings: Settings) -> Tables:
     )
     yield "tensorbeat-success", markdown(header, rows)
 
-    rooms = [_room(3, 30, 20, seed) for seed in settings.seeds(12)]
+    rooms = [_room(3, 30, 20, seed) for seed in settings.seeds(6)]
     sizes = []
     for label, literal in (("300 × 300 × 60, as published", True), ("32 × 32 × 60, as `tensorbeat` runs", False)):
         right = 0

@@ -1,0 +1,112 @@
+"""`multibreath compare`: every method on one capture."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from multibreath._cli.console import say
+from multibreath._cli.reading_options import Axes, Chip, PacketRate, Sender, Variable
+
+if TYPE_CHECKING:
+    from multibreath._monitor.readings import Person
+    from multibreath._report.comparison import Comparison, Run
+
+_SKETCH_S, _SKETCH_WIDTH = 12.0, 24
+_BARS, _ASCII_BARS = "▁▂▃▄▅▆▇█", "_.-'"
+
+
+def command(
+    file: Annotated[str, typer.Argument(help="A capture in any known format, or - for standard input.")],
+    people: Annotated[
+        int | None, typer.Option(metavar="N", help="Tell every method that N still people are there.")
+    ] = None,
+    window: Annotated[float, typer.Option(metavar="S", help="Seconds in a window. They overlap by two thirds.")] = 30,
+    start: Annotated[float, typer.Option(metavar="S", help="Seconds to skip.")] = 0,
+    duration: Annotated[float, typer.Option(metavar="S", help="The most seconds to compare, up to 3600.")] = 300,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the rates and the waveforms.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with every reading.")] = False,
+    sender: Sender = None,
+    packet_rate_hz: PacketRate = None,
+    chip: Chip = None,
+    variable: Variable = None,
+    axes: Axes = None,
+) -> None:
+    """Run the default and every published method on a capture, and show rates, time taken and waveforms."""
+    from multibreath._monitor.settings import Settings
+    from multibreath._readers.files import stream
+    from multibreath._report.comparison import compare
+
+    if plot is not None:
+        from multibreath._report.compare_plot import compare_figure
+        from multibreath._report.figure_files import figure_kind, save_figure
+
+        figure_kind(plot)
+    pieces = stream(file, sender=sender, packet_rate_hz=packet_rate_hz, chip=chip, variable=variable, axes=axes)
+    settings = Settings(window_s=window, people=people)
+    found = compare(pieces, source=file, settings=settings, start_s=start, duration_s=duration)
+    if as_json:
+        span = {"start_s": round(found.start_s, 3), "end_s": round(found.end_s, 3)}
+        print(json.dumps({"source": file, **span, "methods": [run.to_dict() for run in found.runs]}))
+    else:
+        _print(found, told=people is not None)
+    if found.cut:
+        say(f"The capture goes on after {found.end_s:.0f} s; choose another part with --start and --duration.")
+    if plot is not None:
+        save_figure(compare_figure(found), plot)
+        say(f"Drew {plot}")
+
+
+def _print(comparison: "Comparison", *, told: bool) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    console, end_s = Console(markup=False, highlight=False), comparison.shown.end_s
+    bars = _ASCII_BARS if console.options.ascii_only else _BARS
+    numbers = (Column(heading, justify="right") for heading in ("bpm", "Spread", "Windows", "CPU ms"))
+    table = Table("Method", *numbers, f"Waveform, {max(end_s - _SKETCH_S, 0):.0f} to {end_s:.0f} s", box=box.SIMPLE)
+    for run in comparison.runs:
+        if reading := run.at(end_s):
+            people = sorted(reading.people, key=lambda one: one.rate_bpm)
+            sketches = "\n".join(_sketch(one, bars) for one in people) or f"no rate: {reading.state}"
+            table.add_row(run.method, *_figures(run), sketches)
+        elif run.readings:
+            table.add_row(run.method, *_figures(run), "stopped")
+    console.print(table)
+    console.print(
+        f"From {comparison.start_s:.0f} to {comparison.end_s:.0f} s. bpm is the median over the windows with that many "
+        "rates, spread the median distance from it, and CPU the time a window."
+    )
+    if not told:
+        console.print("Without --people the published methods look for one person, most of them even in an empty room.")
+    reasons = Counter(reading.reason for reading in comparison.runs[0].readings if reading.reason)
+    for reason, windows in reasons.most_common(3):
+        console.print(f"Unknown in {windows} of the windows: {reason}.")
+    for run in comparison.runs:
+        if run.refusal:
+            console.print(f"{'Stopped' if run.readings else 'Not run'}: {run.refusal}.")
+
+
+def _figures(run: "Run") -> tuple[str, ...]:
+    import numpy as np
+
+    people = run.rates_bpm().T
+    return (
+        "\n".join(f"{np.median(rates):.1f}" for rates in people) or "-",
+        "\n".join(f"{np.median(np.abs(rates - np.median(rates))):.1f}" for rates in people) or "-",
+        f"{len(run.usual_readings())} of {len(run.readings)}",
+        f"{run.cpu_ms_per_window:.0f}",
+    )
+
+
+def _sketch(person: "Person", bars: str) -> str:
+    """The end of a waveform as a line of characters."""
+    import numpy as np
+
+    tail = person.waveform[-round(_SKETCH_S * person.waveform_rate_hz) :]
+    levels = np.array([part.mean() for part in np.array_split(tail, min(_SKETCH_WIDTH, len(tail)))])
+    heights = (levels - levels.min()) / (np.ptp(levels) or 1) * (len(bars) - 1)
+    return "".join(bars[round(height)] for height in heights)
