@@ -8,20 +8,18 @@ from itertools import pairwise
 import numpy as np
 
 from multibreath._errors import MultibreathError
-from multibreath._readers.array_times import as_vector, needs_sorting
+from multibreath._readers.array_axes import arranged, inferred_axes, named_axes
+from multibreath._readers.array_times import find_times, in_seconds, needs_sorting
 from multibreath._readers.containers import Array, in_memory
 from multibreath._readers.options import Options
 from multibreath._readers.pipelines import NoClockError, count_piece
 from multibreath._readers.splicer import Splicer
 from multibreath._readers.tally import Tally
-from multibreath._recording import MAX_ANTENNAS, MAX_SUBCARRIERS, Recording
+from multibreath._recording import Recording
 
 NPZ_VERSION = 1
 VERSION_KEY = "multibreath_format"
-AXES = ("packet", "subcarrier", "antenna", "stream")
 
-_AXIS_ALIASES = {"time": "packet", "rx": "antenna", "tx": "stream"}
-_TIME_NAMES = ("time_s", "time", "times", "t", "timestamp", "timestamps")
 _BLOCK_VALUES = 1 << 19
 
 
@@ -31,20 +29,24 @@ class ArrayReader:
     def __init__(self, arrays: dict[str, Array], tally: Tally, options: Options, *, needs_clock: bool = True) -> None:
         self._tally, self._options = tally, options
         self._ours = _is_ours(arrays)
-        self._csi = _arranged(_find_csi(arrays, options.variable), options.axes)
+        csi = _find_csi(arrays, options.variable)
+        times = find_times(arrays, csi.shape)
+        packets = times.size if times and times.size > 1 and times.size in csi.shape else None
+        if options.axes:
+            csi = arranged(csi, named_axes(csi, options.axes))
+        else:
+            csi = arranged(csi, inferred_axes(csi, csi.shape[0] if self._ours and csi.shape else packets, tally.notes))
+        self._csi = csi
         self._template = _template(arrays, self._csi.shape[1:])
         self._restarts_s = _numbers(arrays["restarts_s"]) if "restarts_s" in arrays else np.zeros(0)
         self._rate_hz = options.packet_rate_hz
         self._times: Array | None = None
         self.share_read = 0.0
-        if self._csi.shape[0] < self._csi.shape[1] and not options.axes and not set(_TIME_NAMES) & set(arrays):
-            packets, subcarriers = self._csi.shape[:2]
-            tally.notes.append(f"read as {packets} packets of {subcarriers} subcarriers; if that is wrong, use --axes")
         if self._rate_hz:
             self._restarts_s = np.zeros(0)
             return
         try:
-            self._find_times(arrays)
+            self._use_times(times)
         except NoClockError as fault:
             if needs_clock:
                 raise
@@ -63,8 +65,10 @@ class ArrayReader:
             ):
                 csi = csi[:, live[0]][:, :, live[1]][:, :, :, live[2]]
             sound = np.isfinite(time_s) & np.isfinite(csi).all(axis=(1, 2, 3)) & bool(live)
+            if not self._ours:
+                sound &= np.all(csi.any(axis=1), axis=(1, 2))
             if not sound.all():
-                self._tally.skip("packets that are blank or hold NaN or infinity", len(sound) - sound.sum())
+                self._tally.skip("packets that have a blank antenna or hold NaN or infinity", len(sound) - sound.sum())
                 csi, time_s = csi[sound], time_s[sound]
             if not live or not len(csi):
                 continue
@@ -82,15 +86,15 @@ class ArrayReader:
                         self._tally.used += len(piece)
                         yield piece
 
-    def _find_times(self, arrays: dict[str, Array]) -> None:
-        name = next((name for name in _TIME_NAMES if name in arrays), None)
-        if name is None:
+    def _use_times(self, times: Array | None) -> None:
+        if times is None:
             raise NoClockError("there are no packet times (time_s)")
-        self._times = as_vector(arrays[name], self._csi.shape[0])
+        self._times = in_seconds(times, self._csi.shape[0])
+        name = self._times.name
         if needs_sorting(self._times, check_unit=not self._ours):
             time_s = self._times.load()
             order = np.argsort(time_s, kind="stable")
-            self._tally.notes.append(f"{name} is not in order, so the packets were sorted by it")
+            self._tally.notes.append(f"the packets were not in order, and were sorted by {name}")
             self._times, self._csi = in_memory(name, time_s[order]), in_memory("csi", self._csi.load()[order])
             needs_sorting(self._times, check_unit=not self._ours)
 
@@ -110,10 +114,14 @@ class ArrayReader:
 
     def _live_indices(self, csi: np.ndarray) -> tuple[np.ndarray, ...] | None:
         """Which subcarriers, antennas and streams to keep: other tools leave nulls and padding as zero or NaN."""
-        filled = np.ones(csi.shape[1:], bool) if self._ours else (np.isfinite(csi) & (csi != 0)).any(axis=0)
+        filled = np.ones((1, *csi.shape[1:]), bool) if self._ours else np.isfinite(csi) & (csi != 0)
         if not filled.any():
             return None
-        subcarriers, antennas, streams = (np.flatnonzero(filled.any(axis=other)) for other in ((1, 2), (0, 2), (0, 1)))
+        subcarriers, chains = np.flatnonzero(filled.any(axis=(0, 2, 3))), np.asarray(filled.any(axis=1))
+        # An array made for the widest layout is padded wherever a packet had fewer antennas or streams.
+        antennas, streams = (
+            np.flatnonzero(2 * packets > packets.max()) for packets in (chains.any(2).sum(0), chains.any(1).sum(0))
+        )
         if self._template.subcarriers is not None:
             subcarriers = subcarriers[np.argsort(self._template.subcarriers[subcarriers], kind="stable")]
         return subcarriers, antennas, streams
@@ -144,40 +152,20 @@ def _find_csi(arrays: dict[str, Array], variable: str | None) -> Array:
     if csi.dtype.hasobject:
         raise MultibreathError(f"{csi.name} holds pickled Python objects, which are never loaded")
     if csi.dtype.kind != "c":
-        raise MultibreathError(f"{csi.name} must hold complex numbers, not {csi.dtype}: amplitude alone is not CSI")
+        raise MultibreathError(
+            f"{csi.name} must hold complex numbers, not {csi.dtype}: amplitude alone is not CSI, and separate parts "
+            f"must be joined as real + 1j * imag. The file holds {held}"
+        )
     if not csi.size:
         raise MultibreathError(f"{csi.name} holds no packets")
-    return csi
-
-
-def _arranged(csi: Array, axes: str | None) -> Array:
-    """The array with its axes in our order."""
-    if axes is not None:
-        names = [name.removesuffix("s") for name in axes.lower().replace(",", " ").split()]
-        names = [_AXIS_ALIASES.get(name, name) for name in names]
-        if len(set(names)) != len(names) or not set(AXES[:2]) <= set(names) <= set(AXES):
-            raise MultibreathError(
-                f"the axes must be packet, subcarrier and optionally antenna and stream, not {axes!r}"
-            )
-        if len(names) != len(csi.shape):
-            raise MultibreathError(f"{len(names)} axes were named, but {csi.name} is shaped {csi.shape}")
-        if names != list(AXES[: len(names)]):
-            order = [names.index(name) for name in AXES if name in names]
-            missing = [at for at, name in enumerate(AXES) if name not in names]
-            csi = in_memory(csi.name, np.expand_dims(csi.load().transpose(order), missing))
-    shape = csi.shape
-    fits = 2 <= len(shape) <= 4 and shape[1] <= MAX_SUBCARRIERS and max(shape[2:], default=1) <= MAX_ANTENNAS
-    if not fits:
-        raise MultibreathError(
-            f"{csi.name} is shaped {shape}, but must be packet, subcarrier (at most {MAX_SUBCARRIERS}), antenna and "
-            f"stream (at most {MAX_ANTENNAS} each); name another order with --axes, as in antenna,subcarrier,packet"
-        )
     return csi
 
 
 def _template(arrays: dict[str, Array], packet_shape: tuple[int, ...]) -> Recording:
     """A recording without packets that carries, and so checks, everything else."""
     subcarriers = _numbers(arrays["subcarriers"]) if "subcarriers" in arrays else None
+    if subcarriers is not None and subcarriers.size == 1 < packet_shape[0]:  # their number, not their indices
+        subcarriers = None
     carrier_hz = _number(arrays["carrier_hz"]) if "carrier_hz" in arrays else math.nan
     sender = arrays.get("sender")
     name = str(sender.load().item()) if sender and sender.size == 1 and sender.dtype.kind == "U" else None

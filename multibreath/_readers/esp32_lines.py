@@ -16,6 +16,7 @@ from multibreath._readers.tally import Tally
 from multibreath._readers.wifi import channel_hz
 
 MAX_LINE_BYTES = 16_384
+SPLICED = "lines cut or spliced"
 
 _PHY = "rssi rate sig_mode mcs bandwidth smoothing not_sounding aggregation stbc fec_coding sgi noise_floor ampdu_cnt"
 _RECEPTION = f"mac {_PHY} channel secondary_channel local_timestamp ant sig_len"
@@ -31,12 +32,15 @@ _Columns = dict[str, int]
 _COLUMNS = {len(names.split()): {name: at for at, name in enumerate(names.split())} for names in _VARIANTS}
 
 _MARKER = b"CSI_DATA"
-_MARKER_IN_ANY_ENCODING = re.compile(rb"\0{0,3}".join(bytes([letter]) for letter in _MARKER))
+_PROOF_IN_ANY_ENCODING = re.compile(
+    b"|".join(rb"\0{0,3}".join(bytes([letter]) for letter in word) for word in (_MARKER, b"local_timestamp"))
+)
 _START = re.compile(rb"CSI_DATA *([,;\t|])")
 _COLOUR = re.compile(rb"\x1b\[[0-9;]*[A-Za-z]")
 _MAC = re.compile(rb"[0-9a-f]{2}(?::[0-9a-f]{2}){5}")
 _TO_SPACES = bytes.maketrans(b",;\t|", b"    ")
-_SPLICED = "lines cut or spliced"
+_NEEDED = {"mac", "local_timestamp", "len"}
+_USED = _NEEDED | {"rx_state", "channel", "first_word", "secondary_channel", "bandwidth", "stbc"}
 
 
 class _Packet(NamedTuple):
@@ -57,10 +61,11 @@ class Esp32LineDecoder(Decoder):
         super().__init__(tally, options)
         self._pending = b""
         self._header: _Columns = {}
+        self._rearranged: list[str] = []  # the whole header, if its columns are not all between the marker and the data
 
     @classmethod
     def recognise(cls, head: bytes) -> int | None:
-        found = _MARKER_IN_ANY_ENCODING.search(head)
+        found = _PROOF_IN_ANY_ENCODING.search(head)
         return found.end() if found else None
 
     def feed(self, data: bytes) -> Batch:
@@ -84,18 +89,20 @@ class Esp32LineDecoder(Decoder):
             raise _Unusable(f"lines longer than {MAX_LINE_BYTES:,} bytes")
         if b"\x1b" in line:
             line = _COLOUR.sub(b"", line)
+        if self._rearranged and (packet := self._parse_rearranged(line)):
+            return packet
         start = _START.search(line)
-        if start is None or b"rssi" in line:
+        if start is None or b"rssi" in line or b"local_timestamp" in line:
             self._note_other(line)
             return None
         line, separator = line[start.start() :], start[1]
         if line.count(_MARKER) > 1:
-            raise _Unusable(_SPLICED)
+            raise _Unusable(SPLICED)
         head, bracket, rest = line.partition(b"[")
         if bracket:
             values, closed, _ = rest.partition(b"]")
             if not closed:
-                raise _Unusable(_SPLICED)
+                raise _Unusable(SPLICED)
             fields, values = _fields(head, separator)[:-1], values.translate(_TO_SPACES)
         else:
             *fields, encoded = _fields(line.rstrip(b" ,;\t|"), separator)
@@ -105,15 +112,23 @@ class Esp32LineDecoder(Decoder):
             raise _Unusable("lines cut, spliced or with unknown columns")
         return _packet(fields, columns, values)
 
+    def _parse_rearranged(self, line: bytes) -> _Packet | None:
+        head, _, rest = line.partition(b"[")
+        values, closed, tail = rest.partition(b"]")
+        fields = (head + tail).split(max((b";", b"\t", b"|", b","), key=(head + tail).count))
+        if not closed or len(fields) != len(self._rearranged):
+            return None
+        return _packet(fields, {name: at for at, name in enumerate(self._rearranged)}, values.translate(_TO_SPACES))
+
     def _note_other(self, line: bytes) -> None:
-        names = re.split(r"\s*[,;\t|]\s*", line.decode("ascii", "ignore").strip().lower())
-        if {"mac", "local_timestamp", "len"} <= set(names):
-            first = next((at for at, name in enumerate(names) if name.endswith("type")), 0)
+        names = [name.strip() for name in re.split(r"[,;\t|]", line.decode("ascii", "ignore").lower())]
+        if set(names) >= _NEEDED:
             last = next((at for at, name in enumerate(names) if name in ("data", "csi_data")), len(names))
+            first = max((at for at, name in enumerate(names[:last]) if re.search(r"\btype$", name)), default=last)
             header = {name: at for at, name in enumerate(names[first:last])}
-            self._header = header if {"mac", "local_timestamp", "len"} <= set(header) else {}
+            self._header, self._rearranged = (header, []) if _USED & set(names) <= set(header) else ({}, names)
         elif b"]" in line and line.count(b",") + line.count(b" ") > 40:
-            raise _Unusable(_SPLICED)
+            raise _Unusable(SPLICED)
         elif any(names):
             self.tally.ignore("lines without CSI")
 
@@ -124,7 +139,7 @@ class Esp32LineDecoder(Decoder):
         groups: list[Group] = []
         for (radio, _), positions in alike.items():
             values, sound = _integers([packets[position].values for position in positions])
-            self.tally.skip(_SPLICED, len(positions) - len(sound))
+            self.tally.skip(SPLICED, len(positions) - len(sound))
             if sound:
                 groups += decode_buffers(values, np.array(positions)[sound], radio, self.tally)
         return Batch.of(np.array([packet.clock_us for packet in packets]), groups)
@@ -148,9 +163,9 @@ def _packet(fields: list[bytes], columns: _Columns, values: bytes) -> _Packet:
     if count != declared and not (count == 128 < declared and not has_flag):
         if 2 * count == declared or (count == 64 and not has_flag):
             raise _Unusable("lines with half the values: firmware that prints amplitude or phase, not raw CSI")
-        raise _Unusable(_SPLICED)
+        raise _Unusable(SPLICED)
     if not _MAC.fullmatch(mac) or not 0 < count <= MAX_VALUES:
-        raise _Unusable(_SPLICED)
+        raise _Unusable(SPLICED)
     if number("rx_state"):
         raise _Unusable("packets received with errors")
     radio = Radio(
@@ -182,7 +197,7 @@ def _from_base64(text: bytes) -> bytes:
     try:
         signed = np.frombuffer(base64.b64decode(text.strip(), validate=True), np.int8)
     except binascii.Error:
-        raise _Unusable(_SPLICED) from None
+        raise _Unusable(SPLICED) from None
     return " ".join(map(str, signed.tolist())).encode()
 
 

@@ -13,6 +13,8 @@ from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._readers.arrays import ArrayReader
 from multibreath._readers.busiest import Busiest
 from multibreath._readers.containers import Array, open_npy, open_npz
+from multibreath._readers.esp32_lines import SPLICED
+from multibreath._readers.foreign import foreign_problem, text_mode_problem
 from multibreath._readers.live import StreamReader, UnknownFormatError
 from multibreath._readers.matlab import open_mat
 from multibreath._readers.options import Options
@@ -30,17 +32,7 @@ _CONTAINERS: dict[bytes, tuple[str, Callable[[IO[bytes]], dict[str, Array]]]] = 
     b"\x93NUMPY": ("npy", open_npy),
     b"MATLAB ": ("mat", open_mat),
 }
-_FOREIGN = {
-    b"\x89HDF": "HDF5 is not read: save the CSI as .npz",
-    b"BZh": "bzip2 is not read: unpack it first",
-    b"\xfd7zXZ": "xz is not read: unpack it first",
-    b"\x28\xb5\x2f\xfd": "zstd is not read: unpack it first",
-    b"7z\xbc\xaf": "7z is not read: unpack it first",
-    b"Rar!": "rar is not read: unpack it first",
-    b"\x80\x04\x95": "this is a Python pickle, which is never loaded: save the CSI as .npz",
-    b"\x80\x05\x95": "this is a Python pickle, which is never loaded: save the CSI as .npz",
-    b"version https://git-lfs": "this is a Git LFS pointer, not the capture itself: fetch it with git lfs pull",
-}
+_MIN_STEPS_BACK = 5
 
 
 def read(
@@ -130,7 +122,13 @@ class Capture:
 
     def warn(self) -> None:
         skipped = [f"skipped {listed(self.tally.skipped)}"] if self.tally.skipped else []
-        for message in skipped + self.remarks():
+        restarts = []
+        if count := self.tally.clock_restarts:
+            restarts.append(
+                f"the clock restarts or leaps ({count:,}), as after a reboot, a pause, joining logs or sorting rows; "
+                "the stretches are kept apart"
+            )
+        for message in skipped + restarts + self.remarks():
             warnings.warn(f"{name_of(self._path)}: {message}", MultibreathWarning, stacklevel=3)
 
     def remarks(self) -> list[str]:
@@ -151,9 +149,8 @@ class Capture:
     def _decode(self, source: Source) -> Iterator[tuple[Recording, float]]:
         if not source.head:
             raise MultibreathError(source.fault or "the file is empty")
-        for magic, problem in _FOREIGN.items():
-            if source.head.startswith(magic):
-                raise MultibreathError(problem)
+        if problem := foreign_problem(source.head):
+            raise MultibreathError(problem)
         for magic, (name, open_container) in _CONTAINERS.items():
             if source.head.startswith(magic):
                 self.tally.format = name
@@ -161,6 +158,8 @@ class Capture:
                 array_reader = ArrayReader(arrays, self.tally, self._options, needs_clock=self._needs_clock)
                 yield from ((piece, array_reader.share_read) for piece in array_reader)
                 return
+        if problem := text_mode_problem(source.head):
+            raise MultibreathError(problem)
         yield from self._decode_bytes(source)
 
     def _decode_bytes(self, source: Source) -> Iterator[tuple[Recording, float]]:
@@ -187,7 +186,14 @@ class Capture:
             raise MultibreathError(source.fault) if source.fault else UnknownFormatError()
         if not tally.packets:
             found = listed(tally.skipped + tally.ignored) or source.fault or "a header"
+            if SPLICED in tally.skipped:
+                found += ". A packet must be one whole line, which a terminal or Select-String may have wrapped"
             raise MultibreathError(f"no CSI in this {tally.format} file, only {found}")
+        if tally.clock_steps_back >= max(_MIN_STEPS_BACK, tally.packets / 3):
+            raise MultibreathError(
+                f"time runs backwards at {tally.clock_steps_back:,} of {tally.packets:,} packets. If rows were sorted "
+                "or several receivers' logs merged, use the original; if only the clock is wrong, give --packet-rate"
+            )
         if not tally.used and self._options.sender is not None:
             heard = f"it has {listed(tally.senders)}" if tally.senders else "it does not name its senders"
             raise MultibreathError(f"no packets from {self._options.sender}; {heard}")

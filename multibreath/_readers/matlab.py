@@ -57,7 +57,8 @@ def open_mat(file: IO[bytes]) -> dict[str, Array]:
             raise MultibreathError(f"the file holds too many variables: the limit is {MAX_VARIABLES - 1}")
     if nested and not any(array.dtype.kind == "c" for array in arrays.values()):
         raise MultibreathError(
-            f"{nested[0]} is a cell array or a struct: save the CSI as one complex array, or use the original capture"
+            f"{nested[0]} is a cell array or a struct: save the CSI as one complex array (a struct's fields with "
+            f"save(file, '-struct', '{nested[0]}')), or use the original capture"
         )
     return arrays
 

@@ -14,8 +14,8 @@ from multibreath._recording import Recording
 class NoClockError(MultibreathError):
     """The packets have no usable times, and no packet rate was given."""
 
-    def __init__(self, cause: str) -> None:
-        super().__init__(f"{cause}: give the packet rate (--packet-rate, or packet_rate_hz in Python)")
+    def __init__(self, cause: str, other_remedy: str = "") -> None:
+        super().__init__(f"{cause}: {other_remedy}give the packet rate (--packet-rate, or packet_rate_hz in Python)")
 
 
 class Pipeline:
@@ -28,6 +28,7 @@ class Pipeline:
         self._clock = Metronome(options.packet_rate_hz) if options.packet_rate_hz else Clock(tally, wrap_us)
         self._selector = LinkSelector()
         self._packets_at_zero = 0
+        self._last_reading_us = -np.inf
 
     def feed(self, batch: Batch, arrival_s: float | None = None, *, final: bool = False) -> list[Recording]:
         if not len(batch) and not final:
@@ -36,8 +37,10 @@ class Pipeline:
         if self._options.packet_rate_hz:
             batch = self._clock.feed(self._wanted(batch))
         else:
+            self._count_steps_back(batch.clock_us)
             batch = self._clock.feed(batch, arrival_s, final=final)
         if len(batch):
+            self._tally.clock_restarts = int(batch.era[-1])
             self._tally.duration_s = float(batch.clock_us[-1]) / 1e6
             self._packets_at_zero += int(np.searchsorted(batch.clock_us, 0, side="right"))
         stuck = self._packets_at_zero >= MAX_HELD_PACKETS or (
@@ -49,6 +52,11 @@ class Pipeline:
                 raise fault
             self._tally.clock_fault = str(fault)
         return self._selector.feed(self._wanted(batch)) + (self._selector.finish() if final else [])
+
+    def _count_steps_back(self, readings_us: np.ndarray) -> None:
+        if len(readings_us):
+            self._tally.clock_steps_back += int((np.diff(readings_us, prepend=self._last_reading_us) < 0).sum())
+            self._last_reading_us = readings_us[-1]
 
     def _wanted(self, batch: Batch) -> Batch:
         if self._options.sender is None:

@@ -18,7 +18,7 @@ CHUNK_BYTES = 1 << 20
 MAX_SPOOLED_BYTES = 4 << 30
 
 _GZIP_MAGIC = b"\x1f\x8b\x08"
-_HEAD_BYTES = 128
+_HEAD_BYTES = 1 << 15
 
 
 class Source:

@@ -20,6 +20,8 @@ class Tally:
         links: Packets by link, for the first `MAX_LINKS_LISTED` links.
         skipped: What was wrong with the input, as counts by a phrase such as "lines cut or spliced".
         ignored: Likewise for what is normal and holds no CSI, such as boot messages.
+        clock_steps_back: Packets whose clock reads less than the one before.
+        clock_restarts: How often the clock started again or leapt ahead for good.
         clock_fault: Why the packets have no times, for a reader that was told not to need them.
         notes: Anything else that the user should be told.
     """
@@ -31,6 +33,8 @@ class Tally:
     links: Counter[Link] = field(default_factory=Counter)
     skipped: Counter[str] = field(default_factory=Counter)
     ignored: Counter[str] = field(default_factory=Counter)
+    clock_steps_back: int = 0
+    clock_restarts: int = 0
     clock_fault: str | None = None
     notes: list[str] = field(default_factory=list)
 

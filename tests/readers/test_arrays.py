@@ -146,8 +146,49 @@ def test_variable_axes_and_packet_rate(tmp_path):
     assert_array_equal(recording.csi, CSI[:, :, :1])
 
 
-def test_axes_that_look_swapped_are_pointed_out(tmp_path):
-    assert "--axes" in read_bytes(tmp_path, saved(np.save, CSI[:, :, 0, 0].T), packet_rate_hz=20)[1]
+WIDE = random_csi(100, 30, 3, 1)
+
+
+@pytest.mark.parametrize("timed", [False, True])
+@pytest.mark.parametrize("order", [(1, 0), (0, 2, 1), (2, 1, 0), (1, 2, 0), (1, 0, 2), (0, 3, 2, 1), (3, 2, 1, 0)])
+def test_axes_in_another_order_are_worked_out_and_announced(tmp_path, order, timed):
+    stored = WIDE[(..., *[0] * (4 - len(order)))].transpose(order)
+    data = mat({"csi": stored} | ({"t": np.arange(100) / 20} if timed else {}))
+    recording, warned = read_bytes(tmp_path, data, packet_rate_hz=None if timed else 20)
+    assert_array_equal(recording.csi, WIDE if len(order) > 2 else WIDE[:, :, :1])
+    assert "if that is wrong, use --axes" in warned
+
+
+@pytest.mark.parametrize(("shape", "doubtful"), [((100, 30), False), ((100, 256), True), ((256, 90), True)])
+def test_packets_stay_first_where_that_is_likely(tmp_path, shape, doubtful):
+    recording, warned = read_bytes(tmp_path, saved(np.save, random_csi(*shape)), packet_rate_hz=20)
+    assert (recording.csi.shape[:2], "--axes" in warned) == (shape, doubtful)
+
+
+def test_axes_may_name_a_last_one_that_matlab_dropped(tmp_path):
+    data = mat({"csi": WIDE[..., 0].transpose(1, 0, 2)})
+    assert_array_equal(read_bytes(tmp_path, data, axes="subcarrier,packet,rx,tx", packet_rate_hz=20)[0].csi, WIDE)
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        {"Time": TIME_S},
+        {"time_ms": TIME_S * 1e3},
+        {"timestamp_low": 5_000_000 + 50_000 * np.arange(60, dtype=np.uint32)},
+        {"t": 60, "timestamps": TIME_S, "subcarriers": 8},
+    ],
+)
+def test_times_in_a_saved_workspace(tmp_path, others):
+    assert_allclose(read_bytes(tmp_path, mat({"H": CSI} | others))[0].time_s, TIME_S, atol=1e-9)
+
+
+def test_padding_for_the_widest_layout_and_for_unused_rows_is_dropped(tmp_path):
+    csi = np.pad(CSI, [(0, 70), (0, 0), (0, 0), (0, 1)])
+    csi[5, :, :, 2], csi[9, :, 1] = 7, 0
+    recording, warned = read_bytes(tmp_path, npz(csi=csi, time_s=np.pad(TIME_S + 5, (0, 70))))
+    assert_array_equal(recording.csi, np.delete(CSI, 9, axis=0))
+    assert "blank antenna or hold NaN or infinity (71)" in warned
 
 
 def promising(shape, fortran=False):
@@ -165,10 +206,14 @@ REFUSALS = {
     "no packets": (npz(csi=CSI[:0], time_s=TIME_S[:0]), {}),
     "one time for each of 60": (npz(time_s=TIME_S[:50]), {}),
     "milliseconds": (npz(time_s=TIME_S * 1000), {}),
+    "t may be milliseconds": (mat({"csi": CSI, "t": np.arange(60.0)}), {}),
+    "t may be days": (mat({"csi": CSI, "t": 739_000 + TIME_S / 86_400}), {}),
+    "t are only whole seconds": (mat({"csi": CSI, "t": np.floor(TIME_S)}), {}),
+    "--axes packet,stream,antenna,subcarrier": (saved(np.save, random_csi(60, 2, 3, 30)), {}),
     "too large for float32": (npz(time_s=(TIME_S + 1.7e9).astype(np.float32)), {}),
     "whole seconds": (npz(time_s=TIME_S.astype(int)), {}),
     "same time.*--packet-rate": (npz(time_s=np.zeros(60)), {}),
-    "blank or hold NaN": (npz(csi=CSI * np.nan), {}),
+    "hold NaN": (npz(csi=CSI * np.nan), {}),
     "carrier_hz must be in hertz": (npz(carrier_hz=5240), {}),
     "subcarriers must hold one": (npz(subcarriers=np.arange(5)), {}),
     "no packet times.*--packet-rate": (saved(np.save, CSI), {}),

@@ -1,5 +1,6 @@
 import csv
 import io
+import textwrap
 
 import numpy as np
 import pytest
@@ -163,6 +164,9 @@ SAVINGS = {
     "an index and a host time": lambda text: resaved(text, lambda row: ["7", *row, "1700000000.5"]),
     "spaces after commas": lambda text: text.replace(",", ", "),
     "moved columns": lambda text: resaved(text, lambda row: [row[0], *row[-2:0:-1], row[-1]]),
+    "reversed columns": lambda text: resaved(text, lambda row: row[::-1], delimiter=";"),
+    "a column moved behind the data": lambda text: resaved(text, lambda row: [*row[:2], *row[3:], row[2]]),
+    "no type column": lambda text: resaved(text, lambda row: row[1:]),
 }
 
 
@@ -173,6 +177,10 @@ def test_text_however_it_was_saved(tmp_path, variant, saving):
     recording, warned = assert_reads_as(tmp_path, SAVINGS[saving](text))
     assert_allclose(recording.time_s, np.arange(12) * 0.05)
     assert not warned
+
+
+def test_noise_from_a_wrong_baud_rate_does_not_make_a_log_binary(tmp_path):
+    assert_reads_as(tmp_path, ("\x02\x05\n" * 2000 + "".join(esp32_lines(CSI))).replace("\n", "\r\n"))
 
 
 def test_the_signed_clock_turning_negative_is_no_restart(tmp_path):
@@ -190,6 +198,9 @@ def test_the_signed_clock_turning_negative_is_no_restart(tmp_path):
         (esp32_line("A", [3] * 9000, 0), "longer than 16,384 bytes"),
         ("CSI_DATA,1,2,[3,4]\n", "unknown columns"),
         (ESP32_HEADERS["tool"], "no CSI"),
+        (ESP32_HEADERS["A"], "only a header"),
+        (textwrap.fill(esp32_line("A", [3] * 128, 0), 120), "may have wrapped"),
+        ("".join(esp32_lines(CSI, times_us(12, 500_000))[::-1]), "time runs backwards at 11 of 12"),
     ],
 )
 def test_unusable_logs_name_the_cause(tmp_path, text, cause):

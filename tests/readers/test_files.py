@@ -3,6 +3,7 @@
 import gzip
 import json
 import pickle
+import tarfile
 import tracemalloc
 
 import numpy as np
@@ -37,6 +38,11 @@ def capture(tmp_path):
         (pickle.dumps(CSI), "pickle"),
         (b"version https://git-lfs.github.com/spec/v1\n", "Git LFS pointer"),
         (b"\x1f\x8b\x08" + b"\x07" * 40, "gzip data is"),
+        (tarfile.TarInfo("room.dat").tobuf() + LOG, "tar archive"),
+        (b"# Created by Octave 8.4.0", "save -v7"),
+        (LOG.replace(b"\n", b"\r\n"), "line endings were converted"),
+        (LOG.decode("cp437").encode("utf-16"), "saved as text"),
+        (LOG.decode("utf-8", "replace").encode(), "saved as text"),
         (LOG[:100], "no CSI in this intel5300 file.*cut short"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -69,6 +75,7 @@ def test_gzip_whole_joined_cut_or_around_an_array(tmp_path):
     assert_array_equal(read_bytes(tmp_path, gzip.compress((tmp_path / "a.npz").read_bytes()))[0].csi, recording.csi)
 
 
+@pytest.mark.filterwarnings("ignore:.*the clock restarts")
 def test_a_long_log_streams_in_flat_memory_with_progress(tmp_path):
     def peak_bytes(copies):
         (tmp_path / "long.dat").write_bytes(LOG * copies)

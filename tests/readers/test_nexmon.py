@@ -90,7 +90,9 @@ def test_joined_captures(tmp_path, first, second):
     packets = list(map(udp, datagrams(csi)))
     recording, warned = read_bytes(tmp_path, first(packets[:30], times_us(30)) + second(packets[30:], times_us(30)))
     assert_array_equal(recording.csi[:, :, 0, 0], csi)
-    assert (recording.restarts_s, warned) == ((recording.time_s[30],), "")
+    assert recording.restarts_s == (recording.time_s[30],)
+    assert "the clock restarts or leaps (1)" in warned
+    assert "skipped" not in warned
 
 
 @pytest.mark.parametrize("container", [pcap, pcapng])
