@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+# A prediction takes time in proportion to each.
+MAX_TREES, MAX_DEPTH = 2000, 200
+
 
 @dataclass(frozen=True, eq=False)
 class Forest:
@@ -42,13 +45,43 @@ class Forest:
             chances=values[:, 1] / values.sum(axis=1),
         )
 
+    @property
+    def leaves(self) -> np.ndarray:
+        """Which nodes are leaves."""
+        return self.children[:, 0] == np.arange(len(self.children))
+
+    def fault(self, *, columns: int) -> str | None:
+        """Why predicting from rows of so many columns could fail, take for ever or give no chance, if it could."""
+        count = self.chances.size
+        shapes = (self.features.shape, self.thresholds.shape, self.chances.shape, self.children.shape)
+        if self.roots.ndim != 1 or shapes != ((count,), (count,), (count,), (count, 2)):
+            return "the forest's arrays do not fit each other"
+        if not 1 <= len(self.roots) <= MAX_TREES:
+            return f"the forest must have 1 to {MAX_TREES:,} trees, not {len(self.roots):,}"
+        own = np.arange(count)[:, None]
+        onward = np.where(self.leaves[:, None], self.children == own, (self.children > own) & (self.children < count))
+        if not onward.all() or not ((self.roots >= 0) & (self.roots < count)).all():
+            return "a tree loops or leads to a node that does not exist"
+        if not ((self.features >= 0) & (self.features < columns)).all():
+            return "a tree tests a feature that has no name"
+        if np.isnan(self.thresholds).any() or not ((self.chances >= 0) & (self.chances <= 1)).all():
+            return "a threshold is not a number, or a chance is not between 0 and 1"
+        nodes, leaves = self.roots, self.leaves
+        for _ in range(MAX_DEPTH + 1):
+            nodes = np.unique(self.children[nodes[~leaves[nodes]]])
+        return f"a tree is deeper than {MAX_DEPTH}" if len(nodes) else None
+
     def predict(self, rows: np.ndarray) -> np.ndarray:
         """The chance of being occupied for each row of (window, feature)."""
+        return self.chances[self.leaves_reached(rows)].mean(axis=1)
+
+    def leaves_reached(self, rows: np.ndarray) -> np.ndarray:
+        """The node at which each row ends in each tree, shaped (window, tree)."""
         rows = rows.astype(np.float32, copy=False)
         nodes, windows = np.tile(self.roots, (len(rows), 1)), np.arange(len(rows))[:, None]
         while True:
             beyond = rows[windows, self.features[nodes]] > self.thresholds[nodes]
             following = self.children[nodes, beyond.view(np.int8)]
             if (following == nodes).all():
-                return self.chances[nodes].mean(axis=1)
+                return nodes
             nodes = following

@@ -1,12 +1,20 @@
 """The presence model that gates every rate."""
 
-import json
+import copy
 import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._files import replacing, shipped_model
+from multibreath._presence import model_file
+from multibreath._presence.device import Device
 from multibreath._presence.features import FEATURE_NAMES
 from multibreath._presence.forest import Forest
 from multibreath._recording import Recording
@@ -15,10 +23,17 @@ DEFAULT_FILE = "presence.model"
 
 
 class PresenceModel:
-    """Tells an occupied room from an empty one. Get one from `default`, `load` or `train`."""
+    """Tells an occupied room from an empty one. Get one from `default`, `load` or `train`.
 
-    def __init__(self, forest: Forest, summary: dict[str, object]) -> None:
-        self._forest, self._summary = forest, summary
+    The interface is `default`, `load`, `save` and `describe`. The constructor and the other methods serve the engine,
+    and may change.
+    """
+
+    def __init__(self, forest: Forest, summary: dict[str, Any], devices: Sequence[Device] = ()) -> None:
+        self._stored = model_file.Stored(forest, FEATURE_NAMES, tuple(devices), summary)
+
+    def __repr__(self) -> str:
+        return f"<PresenceModel of {len(self._stored.forest.roots)} trees>"
 
     @staticmethod
     @cache
@@ -28,18 +43,64 @@ class PresenceModel:
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "PresenceModel":
-        with np.load(path) as file:
-            forest = Forest(**{name: file[name] for name in Forest.__dataclass_fields__})
-            return PresenceModel(forest, json.loads(str(file["header"]))["summary"])
+        """Read a model. Loading runs no code from the file.
+
+        Raises:
+            MultibreathError: The file is missing, damaged, of another kind or from a newer release.
+        """
+        try:
+            stored = model_file.decode(_content_of(Path(path)))
+            return PresenceModel(_on_our_columns(stored), stored.summary, stored.devices)
+        except MultibreathError as error:
+            raise MultibreathError(f"cannot use the model {os.fspath(path)}: {error}") from error
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        header = {"version": 1, "features": FEATURE_NAMES, "summary": self._summary}
+        """Write the model. A failure leaves what was at `path` as it was."""
         with replacing(path) as file:
-            np.savez_compressed(file, header=json.dumps(header), **vars(self._forest))
+            file.write(model_file.encode(self._stored))
+
+    def describe(self) -> dict[str, Any]:
+        """As plain values: the file's `format` and `version`, a `training` summary, `devices` and `features`."""
+        return copy.deepcopy(self._stored.header())
 
     def chances(self, features: np.ndarray) -> np.ndarray:
         """The chance of being occupied for each row of (window, feature)."""
-        return self._forest.predict(features)
+        return self._stored.forest.predict(features)
 
     def check_device(self, packets: Recording) -> None:
         """Warn if the model was taught on another device."""
+        heard = Device.of(packets)
+        if differences := min((heard.differences(taught) for taught in self._stored.devices), key=len, default=[]):
+            warnings.warn(
+                f"the packets come from another device than the presence model was taught on: {'; '.join(differences)}."
+                " Presence may be wrong; teach this room, or use the default model",
+                MultibreathWarning,
+                stacklevel=2,
+            )
+
+
+def stored_of(model: PresenceModel) -> model_file.Stored:
+    """A model's insides, for our own modules."""
+    return model._stored
+
+
+def _content_of(path: Path) -> bytes:
+    try:
+        if not path.is_file():
+            raise MultibreathError("it is not an ordinary file" if path.exists() else "there is no such file")
+        with path.open("rb") as file:
+            return file.read(model_file.MAX_BYTES + 1)
+    except OSError as error:
+        raise MultibreathError(f"it cannot be read: {error.strerror or error}") from error
+
+
+def _on_our_columns(stored: model_file.Stored) -> Forest:
+    """Columns are matched by name, so a model outlives releases that add or reorder features."""
+    forest, ours = stored.forest, {name: column for column, name in enumerate(FEATURE_NAMES)}
+    tested = (stored.feature_names[column] for column in np.unique(forest.features[~forest.leaves]))
+    if unknown := [name for name in tested if name not in ours]:
+        raise MultibreathError(
+            f"it needs features that this release lacks, such as {unknown[0][:80]!r}; upgrade multibreath or train again"
+        )
+    columns = np.array([ours.get(name, 0) for name in stored.feature_names], np.int32)
+    return replace(forest, features=np.where(forest.leaves, 0, columns[forest.features]).astype(np.int32))
