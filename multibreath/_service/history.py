@@ -14,6 +14,7 @@ from multibreath._service.records import Event, TimedReading
 
 END_OF_TIME = 2.5e11  # in the year 9892
 SCAN_PAGE = 2000
+NIGHT_S = 12 * 3600.0
 
 Cursor = tuple[int, int]  # a row's time and id: paging by them is not upset by rows that come or go meanwhile
 
@@ -32,6 +33,15 @@ class History:
     def rooms(self) -> dict[str, StoredRoom]:
         rows = self._query("SELECT id, name, simulated FROM rooms ORDER BY id", ())
         return {room: StoredRoom(name, bool(simulated)) for room, name, simulated in rows}
+
+    def choose_room(self, room: str | None) -> str:
+        """The room asked for, or the only one."""
+        rooms = list(self.rooms())
+        if room is None and len(rooms) == 1:
+            return rooms[0]
+        if room is None or room not in rooms:
+            raise MultibreathError(f"choose a room that {self._folder} holds: {', '.join(rooms) or 'it has none'}")
+        return room
 
     def latest_time(self, room: str) -> float | None:
         ((time_ms,),) = self._query("SELECT max(time_ms) FROM readings WHERE room = ?", (room,))
@@ -73,8 +83,13 @@ class History:
         )
         return [database.event_from(row) for row in rows[:limit]], _next_cursor(rows, limit)
 
-    def report(self, room: str, since: float, until: float) -> str | None:
-        """The night report on a room, as HTML; None if it has no readings in that time."""
+    def report(self, room: str, since: float | None = None, until: float | None = None) -> str | None:
+        """The night report on a room, as HTML; None if it has no readings in that time.
+
+        It ends with the latest reading and lasts twelve hours, unless told otherwise.
+        """
+        until = (self.latest_time(room) or 0) + 0.001 if until is None else until
+        since = until - NIGHT_S if since is None else since
         night = Night(self.scan(room, since, until), since=since)
         if not night.readings:
             return None

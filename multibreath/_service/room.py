@@ -80,18 +80,16 @@ class Room:
             refused=source.refused,
             problem=self._failure or source.problem,
         )
-        hop_s = self.settings.hop_s / min(getattr(self.settings.source, "speed", 1), 1)
-        if latest is not None and now - latest[1] < hop_s + source.patience_s + OVERDUE_S:
+        if latest is not None and self._still_holds(latest[0].reading, now - latest[1], link.online):
             return RoomStatus(self.id, self.name, self.simulated, *latest[0], link)
         if self._ended:
             reason = "the replay has ended"
-        elif silent_s is None:
-            reason = "no packets yet"
+        elif not link.online:
+            reason = "no packets yet" if silent_s is None else "the sensor is silent"
         else:
             reason = "filling the first window" if latest is None else "readings have stopped"
-        return RoomStatus(
-            self.id, self.name, self.simulated, None, Reading(self.name, 0, 0, "unknown", reason=reason), link
-        )
+        unknown = Reading(self.name, 0, 0, "unknown", reason=reason)
+        return RoomStatus(self.id, self.name, self.simulated, None, unknown, link)
 
     def run(self, stopping: threading.Event) -> None:
         self._started_at = time.monotonic()
@@ -103,6 +101,11 @@ class Room:
                 self._recover(error)
                 behind = False
             stopping.wait(0.001 if behind else TICK_S)
+
+    def _still_holds(self, reading: Reading, age_s: float, online: bool) -> bool:
+        hop_s = self.settings.hop_s / min(getattr(self.settings.source, "speed", 1), 1)
+        overdue = age_s > hop_s + self.source.patience_s + OVERDUE_S
+        return not overdue and (online or self._ended or reading.state == "unknown")
 
     def _new_monitor(self) -> Monitor:
         settings = self.settings

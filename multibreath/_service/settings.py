@@ -25,6 +25,13 @@ MIN_TOKEN_LENGTH = 16
 EventType = Literal["entered", "left", "pause", "rate_out_of_range", "sensor_lost", "sensor_restored"]
 
 
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     return (info.context or {}).get("folder", Path()) / path.expanduser()
 
@@ -192,10 +199,3 @@ class Settings(Section):
             if claimed.setdefault(claim, room_id) != room_id:
                 raise ValueError(f"rooms {claimed[claim]} and {room_id} would get the same packets: {advice}")
         return self
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"

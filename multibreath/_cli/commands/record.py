@@ -1,3 +1,5 @@
+"""`multibreath record`"""
+
 from pathlib import Path
 from typing import Annotated, Any
 

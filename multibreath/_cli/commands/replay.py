@@ -1,3 +1,5 @@
+"""`multibreath replay`"""
+
 from pathlib import Path
 from typing import Annotated
 

@@ -1,3 +1,5 @@
+"""`multibreath serve`"""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -20,6 +22,7 @@ def command(
     """Monitor rooms live, with a dashboard, an API and Home Assistant. With no options, the rooms are simulated."""
     import logging
     import signal
+    import warnings
     from contextlib import suppress
 
     from multibreath._service.config import load_settings
@@ -34,10 +37,12 @@ def command(
 
     class Console(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            say(self.format(record))
+            with suppress(OSError):  # the log may be on the disk that is full
+                say(self.format(record))
 
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%F %T", handlers=[Console()])
     logging.getLogger("multibreath").setLevel(logging.INFO)
+    warnings.showwarning = lambda message, *_, **__: logging.getLogger("multibreath").warning("%s", message)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), listen(settings.http) as listener, Service(settings) as service:
         for room in service.rooms.values():

@@ -68,7 +68,7 @@ def night_page(
         unlisted=[float(night.tracks[person].span_s.sum()) for person in by_length[MAX_PEOPLE_LISTED:]],
         pause_counts=night.pause_counts(),
         pauses=[_pause(timed) for timed in night.longest_pauses],
-        reasons=sorted(night.reason_s.items(), key=lambda item: -item[1])[:MAX_REASONS_LISTED],
+        reasons=night.reasons()[:MAX_REASONS_LISTED],
         version=version("multibreath"),
     )
 

@@ -2,8 +2,9 @@
 
 import heapq
 import math
+import re
 from array import array
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, get_args
@@ -45,7 +46,6 @@ class Night:
         start: Where the first reading's span begins, on the clock of the times given.
         end: Where the last one's ends.
         state_s: Seconds in each state.
-        reason_s: Seconds of `unknown` for each reason.
         tracks: Each person's rates. With `renumber`, ids go on from the highest after a restart of the service.
         most_people: The most rates in one reading.
         movements: Unbroken runs of `moving` readings.
@@ -57,7 +57,7 @@ class Night:
         self, timed_readings: Iterable[tuple[float, Reading]], *, since: float = -math.inf, renumber: bool = True
     ) -> None:
         self.most_people = 0
-        self.reason_s: dict[str, float] = defaultdict(float)
+        self._reasons: dict[str, tuple[float, str]] = {}
         self.pauses: list[tuple[float, int, float]] = []
         self._longest: list[tuple[float, int, TimedPause]] = []
         spans, rates = array("d"), array("d")
@@ -75,7 +75,7 @@ class Night:
             for pause in reading.pauses:
                 self._add_pause(TimedPause(time - reading.end_s + pause.start_s, pause.person_id + id_offset, pause))
             if reading.state == "unknown":
-                self.reason_s[reading.reason or "no reason given"] += span_s
+                self._add_reason(reading.reason or "no reason given", span_s)
             self.most_people = max(self.most_people, len(reading.people))
 
         self._time, self._span_s, self._state = np.array(spans).reshape(-1, 3).T
@@ -105,6 +105,10 @@ class Night:
         """The people with a rate for the longest time, longest first."""
         return sorted(self.tracks, key=lambda person: -self.tracks[person].span_s.sum())[:count]
 
+    def reasons(self) -> list[tuple[float, str]]:
+        """Seconds of `unknown` for each kind of reason, most first, with the latest reason of that kind."""
+        return sorted(self._reasons.values(), reverse=True)
+
     def pause_counts(self) -> Counter[int]:
         return Counter(person for _, person, _ in self.pauses)
 
@@ -120,6 +124,10 @@ class Night:
             so_far_s = np.interp(edges, corners, np.column_stack([total_s - spent_s, total_s]).ravel())
             shares[state] = np.clip(np.diff(so_far_s) / np.diff(edges), 0, 1)
         return shares
+
+    def _add_reason(self, reason: str, span_s: float) -> None:
+        kind = re.sub(r"[0-9.]+", "", reason)
+        self._reasons[kind] = self._reasons.get(kind, (0.0,))[0] + span_s, reason
 
     def _add_pause(self, timed: TimedPause) -> None:
         self.pauses.append((timed.time, timed.person, timed.pause.duration_s))

@@ -30,15 +30,21 @@ class Source(ABC):
         description: Where the packets come from, in a few words.
         patience_s: For how long the source may be silent and still count as online.
         problem: What the user should know about missing packets.
-        dropped: Datagrams or reads thrown away because the room could not keep up.
-        refused: Datagrams from addresses that are not allowed.
     """
 
     description: str
     patience_s = 5.0
     problem: str | None = None
-    dropped = 0
-    refused = 0
+
+    @property
+    def dropped(self) -> int:
+        """Datagrams or reads thrown away because the room could not keep up."""
+        return 0
+
+    @property
+    def refused(self) -> int:
+        """Datagrams from addresses that are not allowed."""
+        return 0
 
     @abstractmethod
     def start(self) -> None: ...

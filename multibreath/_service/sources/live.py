@@ -42,9 +42,17 @@ class LiveSource(Source):
         self._receive = receive
         self._sender, self._chip, self._datagrams = sender, chip, datagrams
         self._reader = self._new_reader()
-        self._clock = LiveClock(patience_s)
+        self._clock = LiveClock()
         self._barren_since: float | None = None
         self._fault: str | None = None
+
+    @property
+    def dropped(self) -> int:
+        return self.inbox.dropped
+
+    @property
+    def refused(self) -> int:
+        return self.inbox.refused
 
     def start(self) -> None:
         if self._receive is not None:
@@ -60,12 +68,8 @@ class LiveSource(Source):
             self._barren_since = now
         elif self._barren_since is not None and now - self._barren_since > Source.patience_s:
             self._fault = self._fault or self._why_barren()
-        self.problem, self.dropped, self.refused = (
-            self.inbox.problem or self._fault,
-            self.inbox.dropped,
-            self.inbox.refused,
-        )
-        return Delivery(pieces, None if pieces else self._clock.quiet_until_s(now))
+        self.problem = self.inbox.problem or self._fault
+        return Delivery(pieces, None if pieces else self._clock.quiet_until_s(now, self.patience_s))
 
     def finish(self) -> list[Recording]:
         """The packets still on their way through the decoder."""

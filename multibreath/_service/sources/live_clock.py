@@ -14,8 +14,7 @@ _PLAIN_STEP_S = 1.0
 class LiveClock:
     """Leaves packet times alone unless they contradict time that the room has already counted."""
 
-    def __init__(self, patience_s: float) -> None:
-        self._patience_s = patience_s
+    def __init__(self) -> None:
         self._shift_s = 0.0
         self._last_s = 0.0
         self._floor_s = 0.0
@@ -48,9 +47,9 @@ class LiveClock:
     def now_s(self, monotonic_s: float) -> float:
         return self._last_s + (0.0 if self._heard_at is None else monotonic_s - self._heard_at)
 
-    def quiet_until_s(self, monotonic_s: float) -> float | None:
+    def quiet_until_s(self, monotonic_s: float, patience_s: float) -> float | None:
         """The time up to which a silent sensor is taken to have sent nothing; None while packets may be on the way."""
-        until_s = self.now_s(monotonic_s) - self._patience_s
+        until_s = self.now_s(monotonic_s) - patience_s
         if until_s <= self._last_s:
             return None
         self._floor_s = until_s

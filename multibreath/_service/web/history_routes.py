@@ -9,6 +9,7 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 
 from multibreath._report.night.summary import Night, binned_rates
+from multibreath._service.history import NIGHT_S
 from multibreath._service.records import TimedReading, iso_time
 from multibreath._service.web import schemas
 from multibreath._service.web.parameters import After, Limit, TheRoom, TheService, Times, cursor_text
@@ -68,7 +69,7 @@ def timeline(
 @router.get("/api/rooms/{room}/report", response_class=HTMLResponse)
 def report(service: TheService, found: TheRoom, times: Times) -> Response:
     """The night report as one HTML page. By default the last twelve hours; at most seven days."""
-    page = service.history.report(found.id, *times.bounded(default_s=12 * HOUR_S, longest_s=LONGEST_SUMMARY_S))
+    page = service.history.report(found.id, *times.bounded(default_s=NIGHT_S, longest_s=LONGEST_SUMMARY_S))
     if page is None:
         raise HTTPException(404, "this room has no readings in that time")
     return HTMLResponse(page, headers={"Content-Security-Policy": REPORT_POLICY})

@@ -1,5 +1,7 @@
 """What the routes share: the service, a room by its id, a range of time and a cursor."""
 
+import math
+import time
 from datetime import UTC, datetime
 from typing import Annotated, NamedTuple
 
@@ -21,7 +23,7 @@ class TimeRange(NamedTuple):
 
     def bounded(self, *, default_s: float, longest_s: float) -> tuple[float, float]:
         """The range, which ends now and lasts `default_s` unless the request says otherwise."""
-        until = datetime.now(UTC).timestamp() if self.until is None else self.until
+        until = time.time() if self.until is None else self.until
         since = until - default_s if self.since is None else self.since
         if not 1 <= until - since <= longest_s:
             raise HTTPException(422, f"the range must last from 1 second to {longest_s / 86400:g} days")
@@ -44,7 +46,13 @@ async def find_room(room: str, service: TheService) -> Room:
 async def _time_range(
     since: Annotated[datetime | None, Query(description=_TIME_HELP)] = None,
     until: Annotated[datetime | None, Query(description=_TIME_HELP)] = None,
+    last_s: Annotated[float | None, Query(ge=1, le=1e9, description="The latest seconds, in place of both")] = None,
 ) -> TimeRange:
+    if last_s is not None:
+        if since is not None or until is not None:
+            raise HTTPException(422, "last_s cannot be combined with since or until")
+        now = float(math.ceil(time.time()))
+        return TimeRange(now - last_s, now)
     times = TimeRange(_unix_time(since), _unix_time(until))
     if times.since is not None and times.until is not None and times.since > times.until:
         raise HTTPException(422, "since is later than until")

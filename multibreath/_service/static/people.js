@@ -1,0 +1,72 @@
+// Each person's rate, confidence and waveform in the chosen room.
+
+import { byId, html, linePath, setChip, svg } from "./dom.js";
+import { STATES, colourOf, meaningOf, percent } from "./words.js";
+
+const USUAL_HOP_S = 5;
+const calm = matchMedia("(prefers-reduced-motion: reduce)");
+
+let shown = { waveforms: new Map() };
+
+export function showPeople(room) {
+  setChip(byId("room-state"), room.state, STATES[room.state].label);
+  byId("no-rate").textContent = room.people.length ? "" : meaningOf(room);
+  if (room.room === shown.room && room.time === shown.time) return;
+
+  const follows = room.room === shown.room && shown.time && room.end_s > shown.endS;
+  const hopS = follows ? room.end_s - shown.endS : USUAL_HOP_S;
+  const waitMs = follows ? Date.parse(room.time) - Date.parse(shown.time) : 1000 * USUAL_HOP_S;
+  const waveforms = new Map();
+  const rows = room.people.map((person) => {
+    const step = Math.round(hopS * person.waveform_rate_hz);
+    const waveform = matchingSign(person.waveform, follows ? shown.waveforms.get(person.id) : undefined, step);
+    waveforms.set(person.id, waveform);
+    return personRow(person, trace(waveform, step, waitMs));
+  });
+  byId("people").replaceChildren(...rows);
+  shown = { room: room.room, time: room.time, endS: room.end_s, waveforms };
+}
+
+function personRow(person, drawing) {
+  const confidence = percent(person.confidence);
+  const meaning = "The estimated chance that the rate is within 2 breaths a minute of a real person's";
+  return html(
+    "div",
+    { class: `person ${colourOf(person.id)}` },
+    html(
+      "div",
+      { class: "figures" },
+      html("span", { class: "who" }, `Person ${person.id}`),
+      html("span", { class: "rate" }, html("b", {}, person.rate_bpm.toFixed(1)), html("small", {}, " breaths/min")),
+      html(
+        "small",
+        { class: "confidence", title: meaning },
+        html("span", { class: "bar" }, html("i", { style: { width: confidence } })),
+        `${confidence} confidence`,
+      ),
+    ),
+    html("div", { class: "waveform" }, drawing),
+  );
+}
+
+/** A waveform's sign is arbitrary, so it is turned to agree with the one before where they overlap. */
+function matchingSign(waveform, previous = [], step) {
+  const agreement = previous.slice(step).reduce((sum, value, at) => sum + value * (waveform[at] ?? 0), 0);
+  return agreement < 0 ? waveform.map((value) => -value) : waveform;
+}
+
+/** The newest `step` samples start out of sight, and slide in while the next reading is awaited. */
+function trace(waveform, step, waitMs) {
+  const points = waveform.map((value, at) => [(1000 * at) / Math.max(waveform.length - 1, 1), 50 - 42 * value]);
+  const drawing = svg(
+    "svg",
+    { viewBox: "0 0 1000 100", preserveAspectRatio: "none", role: "img", "aria-label": "Breathing waveform" },
+    svg("path", { class: "line", d: linePath(points) }),
+  );
+  const hidden = step / waveform.length;
+  if (!calm.matches && hidden <= 0.5 && waitMs > 0) {
+    drawing.style.width = `${100 / (1 - hidden)}%`;
+    drawing.animate({ translate: ["0", `${-100 * hidden}%`] }, { duration: waitMs, fill: "forwards" });
+  }
+  return drawing;
+}

@@ -1,0 +1,149 @@
+// Teach this room. The service holds the lesson, so it goes on when the dialog or the page is closed.
+
+import { call } from "./api.js";
+import { byId, html } from "./dom.js";
+import { capitalised, duration, percent } from "./words.js";
+
+const POLL_MS = 1000;
+const LENGTHS_S = [120, 300, 600];
+const DELAYS_S = [0, 15, 30, 60];
+const MODELS = { default: "the default model", configured: "the configured model", taught: "a taught model" };
+const ADVICE = {
+  empty: "Leave the room as it usually is, with fans or heating on, and take any pets with you. Stay well away from the sensor and the transmitter.",
+  occupied: "Sit or lie where people usually do, and keep still. Change places once or twice, and include the spot farthest from the sensor.",
+};
+
+let room;
+let drawn;
+let failure;
+let switched;
+let latestRequest = 0;
+let timer;
+
+byId("lesson-close").addEventListener("click", () => byId("lesson").close());
+
+export function openLesson(id, name) {
+  [room, drawn, failure, switched] = [id, undefined, undefined, false];
+  byId("lesson-title").textContent = `Teach ${name}`;
+  byId("lesson-body").replaceChildren();
+  byId("lesson").showModal();
+  poll();
+}
+
+async function poll() {
+  clearTimeout(timer);
+  if (!byId("lesson").open) return;
+  const request = ++latestRequest;
+  const lesson = await call(`rooms/${room}/teaching`).catch((error) => error);
+  if (request !== latestRequest) return;
+  const lost = lesson instanceof Error;
+  byId("lesson-error").textContent = capitalised(lost ? lesson.message : (failure ?? lesson.error ?? ""));
+  if (!lost) draw(lesson);
+  timer = setTimeout(poll, POLL_MS);
+}
+
+async function take(step, body) {
+  const request = step === "discard" ? ["", { method: "DELETE" }] : [`/${step}`, { method: "POST", body }];
+  failure = await call(`rooms/${room}/teaching${request[0]}`, request[1]).then(
+    () => undefined,
+    (error) => error.message,
+  );
+  switched = step === "apply" && !failure;
+  poll();
+}
+
+/** The controls are made anew only when the step changes, so that polling never takes one from under a finger. */
+function draw(lesson) {
+  const { recording } = lesson;
+  const outline = JSON.stringify([{ ...lesson, recording: recording?.label }, switched]);
+  if (outline !== drawn) {
+    drawn = outline;
+    const [step, ...parts] = view(lesson);
+    [...byId("lesson-steps").children].forEach((item, at) => {
+      item.className = at < step ? "done" : at === step ? "current" : "";
+    });
+    byId("lesson-body").replaceChildren(...parts.filter(Boolean));
+  }
+  if (recording) {
+    byId("lesson-progress").value = recording.recorded_s / recording.duration_s;
+    byId("lesson-count").textContent = recording.starts_in_s
+      ? `Starts in ${duration(recording.starts_in_s)}`
+      : `${duration(recording.recorded_s)} of ${duration(recording.duration_s)}`;
+  }
+}
+
+/** The step that the lesson is at, followed by what to show. */
+function view(lesson) {
+  const startOver = button("Start over", () => take("discard"));
+  if (lesson.phase === "recording") {
+    const { label } = lesson.recording;
+    return [
+      label === "empty" ? 0 : 1,
+      html("h3", {}, `Recording the ${label} room`),
+      html("p", {}, ADVICE[label]),
+      html("progress", { id: "lesson-progress", "aria-label": "Recorded so far" }),
+      html("p", { id: "lesson-count", class: "quiet" }),
+      actions(startOver),
+    ];
+  }
+  if (lesson.phase === "training") {
+    const note = html("p", {}, "Monitoring goes on meanwhile, with the model in use.");
+    return [2, html("h3", {}, "Training"), note, html("progress", { "aria-label": "Training" }), actions(startOver)];
+  }
+  if (lesson.phase === "trained") {
+    const keep = button("Keep the old model", () => take("discard"));
+    return [2, ...verdict(lesson), actions(keep, button("Use the new model", () => take("apply"), "primary"))];
+  }
+  if (switched) {
+    const done = button("Done", () => byId("lesson").close(), "primary");
+    return [3, html("h3", {}, "The new model is in use"), modelNote(lesson), actions(done)];
+  }
+  if (!lesson.recorded_s.empty) return [0, ...recordingForm("empty"), modelNote(lesson)];
+  if (!lesson.recorded_s.occupied) {
+    return [1, ...recordingForm("occupied", startOver, button("Skip and train", () => take("train")))];
+  }
+  const { empty, occupied } = lesson.recorded_s;
+  return [
+    2,
+    html("h3", {}, "Ready to train"),
+    html("p", {}, `Recorded ${duration(empty)} empty and ${duration(occupied)} occupied. You see how well the new model does before anything changes.`),
+    actions(startOver, button("Train", () => take("train"), "primary")),
+  ];
+}
+
+function recordingForm(label, ...otherButtons) {
+  const choice = (values, usual) => {
+    const select = html("select", {}, ...values.map((value) => html("option", { value }, duration(value))));
+    select.value = usual;
+    return select;
+  };
+  const [length, delay] = [choice(LENGTHS_S, 300), choice(DELAYS_S, 30)];
+  const start = () => take("record", { label, duration_s: Number(length.value), delay_s: Number(delay.value) });
+  return [
+    html("h3", {}, `Record the room ${label}`),
+    html("p", {}, ADVICE[label]),
+    html("div", { class: "fields" }, html("label", {}, "Start after", delay), html("label", {}, "Record for", length)),
+    actions(...otherButtons, button("Start recording", start, "primary")),
+  ];
+}
+
+function verdict({ validation, warnings }) {
+  const cell = (share) => html("td", {}, typeof share === "number" ? percent(share) : "Not tested");
+  const row = (label, name) => html("tr", {}, html("th", {}, name), cell(validation.default[label]), cell(validation.room[label]));
+  const head = html("tr", {}, ...["Told right", "Default model", "New model"].map((name) => html("th", {}, name)));
+  return [
+    html("h3", {}, "How well it does"),
+    html("p", {}, "Shares of the windows in your recordings, each judged by a model that had not been trained on it."),
+    html("table", {}, html("thead", {}, head), html("tbody", {}, row("empty", "Empty room"), row("occupied", "Occupied room"))),
+    ...warnings.map((warning) => html("p", { class: "banner" }, capitalised(warning))),
+  ];
+}
+
+function modelNote({ model, previous_model: previous }) {
+  const name = previous === "taught" ? "the one taught before" : MODELS[previous];
+  const back = previous && button(`Go back to ${name}`, () => take("revert"), "plain");
+  return html("p", { class: "model quiet" }, `This room uses ${MODELS[model]}. `, back);
+}
+
+const button = (text, onclick, style = "") => html("button", { class: style, onclick }, text);
+const actions = (...buttons) => html("div", { class: "actions" }, ...buttons);

@@ -1,0 +1,35 @@
+// How states, people and times are put to the user.
+
+export const STATES = {
+  breathing: { label: "Breathing" },
+  still: { label: "Still", meaning: "Somebody is here, but no rate can be trusted." },
+  moving: { label: "Moving", meaning: "Somebody is moving, which drowns out breathing." },
+  empty: { label: "Empty", meaning: "Nobody is here." },
+  unknown: { label: "Unknown" },
+};
+
+const PERSON_COLOURS = 6;
+
+export const colourOf = (personId) => `p${(personId - 1) % PERSON_COLOURS}`;
+export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const percent = (share) => `${Math.round(100 * share)}%`;
+export const counted = (count, one, many) => `${count} ${count === 1 ? one : many}`;
+
+export function meaningOf(room) {
+  return STATES[room.state].meaning ?? `${capitalised(room.reason ?? "nothing is known")}.`;
+}
+
+export function duration(seconds) {
+  const whole = Math.round(seconds);
+  if (whole < 60) return `${whole} s`;
+  if (whole >= 3600) return `${Math.floor(whole / 3600)} h ${Math.floor((whole % 3600) / 60)} min`;
+  return `${Math.floor(whole / 60)} min${whole % 60 ? ` ${whole % 60} s` : ""}`;
+}
+
+export const clockTime = (date) => date.toLocaleTimeString([], { hour: "numeric", minute: "2-digit" });
+export const shortDate = (date) => date.toLocaleDateString([], { day: "numeric", month: "short" });
+
+export function moment(date) {
+  const today = date.toDateString() === new Date().toDateString();
+  return today ? clockTime(date) : `${shortDate(date)}, ${clockTime(date)}`;
+}
