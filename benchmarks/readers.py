@@ -1,10 +1,14 @@
 """Decoding speed against csiread, and memory on long files: `python -m benchmarks.readers`.
 
 The files are made here, with random samples behind valid headers. Times are CPU time; against csiread, the best of
-seven turns each.
+seven turns each. With `--analyze`, the peak memory of the whole `analyze` command is measured instead, which takes
+minutes.
 """
 
+import argparse
+import os
 import struct
+import subprocess
 import sys
 import tempfile
 import time
@@ -20,6 +24,8 @@ from multibreath._readers import read, stream
 from multibreath._readers.convert import convert
 
 MAX_RATIO = 2.0
+MAX_GROWTH = 1.2
+HOURS = (1, 10)
 STEP_US = 50_000
 PACKETS_AN_HOUR = 3600 * 1_000_000 // STEP_US
 
@@ -105,8 +111,8 @@ def compare_with_csiread(folder: Path, packets: int = 40_000) -> bool:
 
 
 def measure_long_files(folder: Path) -> bool:
-    print("\n| Intel 3 × 1 at 20 Hz | 1 hour | 8 hours |\n|---|---|---|")
-    logs = [write_intel(folder / f"{hours}.dat", hours * PACKETS_AN_HOUR, 1) for hours in (1, 8)]
+    print("\n| Intel 3 × 1 at 20 Hz | 1 hour | 10 hours |\n|---|---|---|")
+    logs = [write_intel(folder / f"{hours}.dat", hours * PACKETS_AN_HOUR, 1) for hours in HOURS]
     jobs = {
         "`stream`": [partial(drain, log) for log in logs],
         "`convert`": [partial(convert, log, log.with_suffix(".npz")) for log in logs],
@@ -115,13 +121,33 @@ def measure_long_files(folder: Path) -> bool:
     flat = True
     for name, pair in jobs.items():
         costs = [(cpu_s(job), peak_mb(job)) for job in pair]
-        flat &= costs[1][1] < 1.2 * costs[0][1]
+        flat &= costs[1][1] < MAX_GROWTH * costs[0][1]
         print(f"| {name} |", *(f"{seconds:.2f} s, {megabytes:.0f} MB |" for seconds, megabytes in costs))
     return flat
 
 
+def measure_analyze(folder: Path) -> bool:
+    peaks_mb = []
+    for hours in HOURS:
+        log = write_intel(folder / "capture", hours * PACKETS_AN_HOUR, 1)
+        call = [sys.executable, "-m", "multibreath", "analyze", str(log), "--format", "jsonl"]
+        with subprocess.Popen(call, stdout=subprocess.PIPE) as process:
+            readings = sum(1 for _ in process.stdout or ())
+            _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise SystemExit("analyze failed")
+        peaks_mb.append(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
+        print(f"{hours} h: {readings:,} readings, {peaks_mb[-1]:.0f} MB resident at most")
+    return peaks_mb[1] < MAX_GROWTH * peaks_mb[0]
+
+
 def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--analyze", action="store_true")
+    whole_command = parser.parse_args().analyze
     with tempfile.TemporaryDirectory() as folder:
+        if whole_command:
+            return 0 if measure_analyze(Path(folder)) else 1
         fast, flat = compare_with_csiread(Path(folder)), measure_long_files(Path(folder))
     print(f"\nwithin {MAX_RATIO:g} times csiread: {'yes' if fast else 'NO'}; memory flat: {'yes' if flat else 'NO'}")
     return 0 if fast and flat else 1

@@ -109,7 +109,7 @@ class Esp32LineDecoder(Decoder):
             values = _from_base64(encoded)
         columns = self._header if len(self._header) == len(fields) else _COLUMNS.get(len(fields))
         if not columns:
-            raise _Unusable("lines cut, spliced or with unknown columns")
+            raise _Unusable("lines cut, spliced, with unknown columns or with thousands commas")
         return _packet(fields, columns, values)
 
     def _parse_rearranged(self, line: bytes) -> _Packet | None:
@@ -164,8 +164,10 @@ def _packet(fields: list[bytes], columns: _Columns, values: bytes) -> _Packet:
         if 2 * count == declared or (count == 64 and not has_flag):
             raise _Unusable("lines with half the values: firmware that prints amplitude or phase, not raw CSI")
         raise _Unusable(SPLICED)
-    if not _MAC.fullmatch(mac) or not 0 < count <= MAX_VALUES:
+    if not 0 < count <= MAX_VALUES:
         raise _Unusable(SPLICED)
+    if not _MAC.fullmatch(mac):
+        raise _Unusable("lines with no address in the mac column")
     if number("rx_state"):
         raise _Unusable("packets received with errors")
     radio = Radio(
@@ -183,7 +185,7 @@ def _whole_number(text: bytes) -> int:
     try:
         return int(text)
     except ValueError:
-        text = text.strip()
+        text = re.sub(rb"[\x80-\xff]+", b" ", text).strip()  # a no-break space, in any encoding
     if re.fullmatch(rb"-?\d{1,3}([., ]\d{3}){2,5}", text):
         return int(text.translate(None, b"., "))
     if found := re.fullmatch(rb"(-?\d{1,20})[.,]0{1,2}", text):

@@ -146,6 +146,10 @@ def decimal_commas(row):
     return [cell.replace(".", ",") for cell in row]
 
 
+def spaced_thousands(row):
+    return [f"{int(cell):,}".replace(",", "\xa0") if cell.isdigit() else cell for cell in row]
+
+
 SAVINGS = {
     "UTF-8 with a mark": lambda text: text.encode("utf-8-sig"),
     "UTF-16 from PowerShell": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
@@ -158,6 +162,7 @@ SAVINGS = {
     "bracketed timestamps": lambda text: "".join(f"[2025-01-02 03:04:05,678] {line}" for line in text.splitlines(True)),
     "semicolons": lambda text: resaved(text, decimal_commas, delimiter=";"),
     "decimal commas": lambda text: resaved(text, decimal_commas),
+    "no-break spaces in numbers": lambda text: resaved(text, spaced_thousands, delimiter=";"),
     "tabs": lambda text: resaved(text, delimiter="\t"),
     "all quoted": lambda text: resaved(text, quoting=csv.QUOTE_ALL),
     "one cell a line": lambda text: "".join('"' + line.replace('"', '""') + '";;\n' for line in text.splitlines()),
@@ -198,6 +203,8 @@ def test_the_signed_clock_turning_negative_is_no_restart(tmp_path):
         (esp32_line("A", [3] * 9000, 0), "longer than 16,384 bytes"),
         ("CSI_DATA,1,2,[3,4]\n", "unknown columns"),
         (ESP32_HEADERS["tool"], "no CSI"),
+        (esp32_line("A", [3] * 128, 0, mac=""), "no address"),
+        (esp32_line("A", [3] * 128, 0, local_timestamp='"51,236,189"'), "thousands commas"),
         (ESP32_HEADERS["A"], "only a header"),
         (textwrap.fill(esp32_line("A", [3] * 128, 0), 120), "may have wrapped"),
         ("".join(esp32_lines(CSI, times_us(12, 500_000))[::-1]), "time runs backwards at 11 of 12"),
