@@ -15,9 +15,10 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator, MutableSequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from multiprocessing.synchronize import Event
 from pathlib import Path
 
 import httpx
@@ -56,25 +57,34 @@ def packets_of(rates_bpm: tuple[int, ...], seconds: float) -> Packets:
     return list(zip(recording.time_s.tolist(), encode_frames(recording, 1), strict=True))
 
 
-def send(streams: list[Packets], ports: list[int], starts: list[float]) -> None:
-    """Send each packet when its time has come, counted from its room's start on the monotonic clock."""
-    sent = [0] * len(ports)
-    with socket.socket(type=socket.SOCK_DGRAM) as sender:
-        while sum(sent) < sum(map(len, streams)):
-            now = time.monotonic()
-            for room, packets in enumerate(streams):
-                while sent[room] < len(packets) and starts[room] + packets[sent[room]][0] <= now:
-                    sender.sendto(packets[sent[room]][1], ("127.0.0.1", ports[room]))
-                    sent[room] += 1
-            time.sleep(0.01)
+def send(streams: list[Packets], sensors: list[socket.socket], starts: MutableSequence[float], go: Event) -> None:
+    """Be every sensor. Once `go` is set, a room's packets start when its port is open, at a time put in `starts`."""
+    sent = [0] * len(sensors)
+    go.wait()
+    while sum(sent) < sum(map(len, streams)):
+        now = time.monotonic()
+        for room, (sensor, packets) in enumerate(zip(sensors, streams, strict=True)):
+            if not starts[room]:
+                sensor.send(b"")
+                if sensor.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+                    continue
+                starts[room] = now
+            due_s = now - starts[room]
+            while sent[room] < len(packets) and packets[sent[room]][0] <= due_s:
+                sensor.send(packets[sent[room]][1])
+                sent[room] += 1
+        time.sleep(0.01)
 
 
-def free_ports(count: int) -> list[int]:
-    with ExitStack() as stack:
-        probes = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(count)]
-        for probe in probes:
-            probe.bind(("127.0.0.1", 0))
-        return [probe.getsockname()[1] for probe in probes]
+def connected_sensors(count: int) -> list[socket.socket]:
+    """Sockets that each send to a free port. All are bound together, so that no sensor takes a room's port."""
+    sensors, rooms = ([socket.socket(type=socket.SOCK_DGRAM) for _ in range(count)] for _ in range(2))
+    for one in sensors + rooms:
+        one.bind(("127.0.0.1", 0))
+    for sensor, room in zip(sensors, rooms, strict=True):
+        with room:
+            sensor.connect(room.getsockname())
+    return sensors
 
 
 @contextmanager
@@ -109,12 +119,15 @@ def follow(client: httpx.Client, seen: Observations) -> None:
 def measure(rooms: int, seconds: int, in_step: bool) -> bool:
     scenes = [packets_of(rates_bpm, seconds) for rates_bpm in PEOPLE_BPM[:rooms]]
     streams = [scenes[room % len(scenes)] for room in range(rooms)]
-    ports, seen = free_ports(rooms), Observations()
-    with service(ports) as (process, client):
-        start = time.monotonic() + 3
-        starts = (start + np.random.default_rng(0).uniform(0, 0 if in_step else HOP_S, rooms)).tolist()
-        sender = multiprocessing.Process(target=send, args=(streams, ports, starts), daemon=True)
-        sender.start()
+    sensors, seen = connected_sensors(rooms), Observations()
+    starts, go = multiprocessing.RawArray("d", rooms), multiprocessing.Event()
+    sender = multiprocessing.Process(target=send, args=(streams, sensors, starts, go), daemon=True)
+    sender.start()
+    if not in_step:
+        go.set()
+    with service([sensor.getpeername()[1] for sensor in sensors]) as (process, client):
+        go.set()
+        start = time.monotonic()
         threading.Thread(target=follow, args=(client, seen), daemon=True).start()
         cpu_s = sum(process.cpu_times()[:2])
         while sender.is_alive():
@@ -132,6 +145,8 @@ def measure(rooms: int, seconds: int, in_step: bool) -> bool:
     delays_s = [
         seen.arrivals[room, end_s] - starts[room] - end_s for room, end_s in due if (room, end_s) in seen.arrivals
     ]
+    if not delays_s:
+        sys.exit("no reading arrived: the machine is too slow or too busy for so many rooms")
     planted = sum(len(PEOPLE_BPM[room % len(scenes)]) for room, _ in due)
     warm_mb = [size for at_s, size in seen.memory_mb if at_s >= min(WARM_S, seconds / 2)]
     early_mb, late_mb = (float(np.median(part)) for part in np.array_split(warm_mb, 4)[::3])
@@ -144,7 +159,7 @@ def measure(rooms: int, seconds: int, in_step: bool) -> bool:
         ("Memory once warm", f"{early_mb:.0f} MB, then {late_mb:.0f} MB", late_mb <= early_mb * (1 + MAX_GROWTH)),
         ("Processor", f"{cores:.2f} cores", True),
     ]
-    timing = "all in step" if in_step else "started at random moments"
+    timing = "sensors started at one instant" if in_step else "sensors on before the service"
     print(f"{rooms} rooms, {timing}, for {seconds} s on {psutil.cpu_count()} cores\n\n| Figure | Result |\n|---|---|")
     for name, result, met in rows:
         print(f"| {name} | {result}{'' if met else ' (target missed)'} |")
@@ -160,11 +175,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rooms", type=int, default=50)
     parser.add_argument("--seconds", type=int, default=300, help=f"at least {WINDOW_S}; memory settles in {WARM_S}")
-    parser.add_argument("--spread", action="store_true", help="start the sensors at random moments, not all at once")
+    parser.add_argument("--in-step", action="store_true", help="the worst case: start all sensors at one instant")
     options = parser.parse_args()
     if options.rooms < 2 or options.seconds < WINDOW_S:
         parser.error(f"it takes at least 2 rooms and {WINDOW_S} seconds")
-    sys.exit(not measure(options.rooms, options.seconds, in_step=not options.spread))
+    sys.exit(not measure(options.rooms, options.seconds, options.in_step))
 
 
 if __name__ == "__main__":

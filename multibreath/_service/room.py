@@ -17,6 +17,7 @@ from multibreath._service.records import Event, TimedReading
 from multibreath._service.settings import RoomSettings
 from multibreath._service.sources.base import Delivery, Source
 from multibreath._service.status import LinkStatus, RoomStatus
+from multibreath._service.turns import Turns
 
 TICK_S = 0.2
 HEARTBEAT_S = 10.0
@@ -91,11 +92,12 @@ class Room:
         unknown = Reading(self.name, 0, 0, "unknown", reason=reason)
         return RoomStatus(self.id, self.name, self.simulated, None, unknown, link)
 
-    def run(self, stopping: threading.Event) -> None:
+    def run(self, turns: Turns, stopping: threading.Event) -> None:
         self._started_at = time.monotonic()
         while not stopping.is_set():
             try:
-                behind = self._step()
+                with turns.take():
+                    behind = self._step()
                 self._watch_link()
             except Exception as error:
                 self._recover(error)

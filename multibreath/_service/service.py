@@ -22,10 +22,14 @@ from multibreath._service.sources.factory import Sources
 from multibreath._service.status import RoomStatus
 from multibreath._service.store import Store
 from multibreath._service.teacher import Teacher
+from multibreath._service.turns import Turns
 from multibreath._service.webhook import Webhook
 
 PRUNE_EVERY_S = 3600.0
 DAY_S = 86400.0
+# Windows count from a room's first packet. Rooms opened together would all want the processor at the same instants.
+OPENING_STEP_S = 0.05
+LONGEST_OPENING_S = 5.0
 
 
 class Service:
@@ -54,6 +58,7 @@ class Service:
                     self._add_room(room_id, settings)
                 except MultibreathError as error:
                     raise MultibreathError(f"room {room_id}: {error}") from error
+                time.sleep(min(OPENING_STEP_S, LONGEST_OPENING_S / len(self.settings.rooms)))
             if self.settings.mqtt is not None:
                 instance = self.settings.mqtt.instance or slug(f"{socket.gethostname()[:50]}-{self.settings.http.port}")
                 people = {room.id: room.settings.people for room in self.rooms.values()}
@@ -93,17 +98,19 @@ class Service:
 
     def _add_room(self, room_id: str, settings: RoomSettings) -> None:
         last_time = self.history.latest_time(room_id) or 0.0
-        source = self._sources.add(settings, max_head_start_s=max(0.0, time.time() - last_time))
+        source = self._sources.open(settings, max_head_start_s=max(0.0, time.time() - last_time))
         room = self.rooms[room_id] = Room(room_id, settings, source, self, last_time=last_time)
         self.teachers[room_id] = Teacher(room, ModelShelf(self.folder / "models" / room_id, settings.model))
         self.store.register(room_id, room.name, simulated=room.simulated)
 
     def _start_threads(self) -> None:
-        self._sources.start()
-        work = {f"room {room.id}": room.run for room in self.rooms.values()} | {"retention": self._prune}
-        for name, run in work.items():
-            self._threads.append(threading.Thread(target=run, args=(self.stopping,), name=name, daemon=True))
-            self._threads[-1].start()
+        turns = Turns()
+        self._threads = [threading.Thread(target=self._prune, name="retention", daemon=True)] + [
+            threading.Thread(target=room.run, args=(turns, self.stopping), name=f"room {room.id}", daemon=True)
+            for room in self.rooms.values()
+        ]
+        for thread in self._threads:
+            thread.start()
 
     def _stop_threads(self) -> None:
         self.stopping.set()
@@ -113,7 +120,7 @@ class Service:
         for thread in self._threads:
             thread.join(max(0.0, deadline - time.monotonic()))
 
-    def _prune(self, stopping: threading.Event) -> None:
-        while not stopping.is_set():
+    def _prune(self) -> None:
+        while not self.stopping.is_set():
             self.store.prune(max(0.0, time.time() - self.settings.retention_days * DAY_S))
-            stopping.wait(PRUNE_EVERY_S)
+            self.stopping.wait(PRUNE_EVERY_S)

@@ -54,7 +54,7 @@ def free_port(kind=socket.SOCK_DGRAM):
 
 
 @functools.cache
-def capture(*rates_bpm, duration_s=70, seed=0):
+def capture(*rates_bpm, duration_s=68, seed=0):
     """A clean simulated room with a clear breather at each rate."""
     people = tuple(Occupant(rate_bpm=rate_bpm, reflection=0.1) for rate_bpm in rates_bpm)
     scene = Scene(duration_s=duration_s, people=people, radio=Radio(packet_rate_hz=10, snr_db=30), room_seed=1)

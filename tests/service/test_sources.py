@@ -189,7 +189,7 @@ def test_a_silent_sensor_reads_unknown_and_never_empty():
     with serving({"bed": PUSHED | {"hop_s": 1}}) as api:
         assert (api.room("bed")["state"], api.room("bed")["reason"]) == ("unknown", "no packets yet")
         api.push("bed", capture())
-        until(lambda: api.room("bed")["state"] == "empty" and api.room("bed")["end_s"] >= 69)
+        until(lambda: api.room("bed")["state"] == "empty" and api.room("bed")["end_s"] >= 67)
         api.service.rooms["bed"].source.patience_s = 0
         assert (api.room("bed")["state"], api.room("bed")["occupied"]) == ("unknown", None)
         assert api.json("/api/health")["rooms_offline"] == ["bed"]

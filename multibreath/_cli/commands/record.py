@@ -49,7 +49,7 @@ def command(
         raise MultibreathError(f"{out} exists, and a recording is never overwritten")
 
     sources, stopping = Sources(), threading.Event()
-    source = sources.add(validated(RoomSettings, {"source": chosen[0], "sender": sender, "chip": chip}, "the options"))
+    source = sources.open(validated(RoomSettings, {"source": chosen[0], "sender": sender, "chip": chip}, "the options"))
     packets, duration_s = 0, 0.0
 
     def pieces() -> Iterator[Recording]:
@@ -65,7 +65,6 @@ def command(
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopping.set())
-    sources.start()
     try:
         (write if out.suffix.lower() == ".npz" else append_frames)(pieces(), out)
     finally:

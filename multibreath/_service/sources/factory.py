@@ -23,22 +23,16 @@ BATCH_PATIENCE_S = 15.0  # loggers buffer their output, and HTTP clients send se
 
 
 class Sources:
-    """Makes sources, and owns the sockets and threads behind them."""
+    """Opens sources, and owns the sockets and threads behind them."""
 
     def __init__(self) -> None:
         self._stopping = threading.Event()
         self._ports: dict[tuple[str, int], UdpPort] = {}
-        self._sources: list[Source] = []
 
-    def add(self, room: RoomSettings, *, max_head_start_s: float = math.inf) -> Source:
-        self._sources.append(self._make(room, max_head_start_s))
-        return self._sources[-1]
-
-    def start(self) -> None:
-        for source in self._sources:
-            source.start()
-        for port in self._ports.values():
-            port.start()
+    def open(self, room: RoomSettings, *, max_head_start_s: float = math.inf) -> Source:
+        source = self._make(room, max_head_start_s)
+        source.start()
+        return source
 
     def stop(self) -> None:
         self._stopping.set()

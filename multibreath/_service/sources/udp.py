@@ -5,13 +5,14 @@ import ipaddress
 import socket
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from multibreath._errors import MultibreathError
 from multibreath._service.sources.inbox import Inbox
 
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+_Rooms = tuple[tuple[Inbox, tuple[Network, ...]], ...]
 
 _BUFFER_BYTES = 4 << 20
 _LARGEST_DATAGRAM = 1 << 16
@@ -23,7 +24,8 @@ class UdpPort:
 
     def __init__(self, host: str, port: int, stopping: threading.Event) -> None:
         self._stopping = stopping
-        self._rooms: list[tuple[Inbox, Sequence[Network]]] = []
+        self._rooms: _Rooms = ()
+        self._inboxes_for: Callable[[str], list[Inbox]] = lambda _: []
         self._kernel_dropped = 0
         self._socket = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
         try:
@@ -41,10 +43,12 @@ class UdpPort:
 
     def deliver_to(self, inbox: Inbox, allow: Sequence[Network]) -> None:
         """An empty `allow` admits every address."""
-        self._rooms.append((inbox, allow))
-
-    def start(self) -> None:
-        self._thread.start()
+        self._rooms = (*self._rooms, (inbox, tuple(allow)))
+        self._inboxes_for = functools.lru_cache(1024)(functools.partial(_allowing, self._rooms))
+        for earlier, _ in self._rooms:
+            earlier.refused = 0  # so far they may only have been this room's
+        if not self._thread.is_alive():
+            self._thread.start()
 
     def close(self) -> None:
         if self._thread.is_alive():
@@ -52,13 +56,12 @@ class UdpPort:
         self._socket.close()
 
     def _run(self) -> None:
-        inboxes_for = functools.lru_cache(1024)(self._inboxes_for)
         while not self._stopping.is_set():
             try:
                 data, host = self._receive()
             except OSError:  # the timeout that lets the loop end, or an ICMP error passed up by Windows
                 continue
-            inboxes = inboxes_for(host)
+            inboxes = self._inboxes_for(host)
             if not inboxes:
                 for inbox, _ in self._rooms:
                     inbox.refused += 1
@@ -78,7 +81,8 @@ class UdpPort:
             self._kernel_dropped = dropped
         return data, address[0]
 
-    def _inboxes_for(self, host: str) -> list[Inbox]:
-        address = ipaddress.ip_address(host)
-        address = getattr(address, "ipv4_mapped", None) or address
-        return [inbox for inbox, allow in self._rooms if not allow or any(address in network for network in allow)]
+
+def _allowing(rooms: _Rooms, host: str) -> list[Inbox]:
+    address = ipaddress.ip_address(host)
+    address = getattr(address, "ipv4_mapped", None) or address
+    return [inbox for inbox, allow in rooms if not allow or any(address in network for network in allow)]

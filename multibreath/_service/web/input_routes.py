@@ -1,7 +1,6 @@
 """CSI sent over HTTP: packets for a room, and whole captures to analyse."""
 
 import asyncio
-import itertools
 import tempfile
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,18 +10,17 @@ from fastapi import APIRouter, HTTPException, Query, Request
 from pydantic import ValidationError
 
 from multibreath._errors import MultibreathError
-from multibreath._monitor.analysis import analyze
-from multibreath._readers import encode_frames, stream
+from multibreath._readers import encode_frames
 from multibreath._recording import Recording
 from multibreath._service.apart import run_apart
 from multibreath._service.sources.live import LiveSource
+from multibreath._service.upload import analysed
 from multibreath._service.web import schemas
 from multibreath._service.web.parameters import TheRoom, TheService
 
 MAX_PUSH_BYTES = 2 << 20
 MAX_UPLOAD_S = 600.0
 MAX_ANALYSIS_S = 600.0
-MAX_ANALYSIS_READINGS = 50_000
 
 _BYTES = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 _JSON = {"application/json": {"schema": schemas.Packets.model_json_schema()}}
@@ -77,7 +75,7 @@ async def analyze_capture(
                 path = Path(folder, "upload")
                 await _save_body(request, path)
                 readings, warnings = await asyncio.to_thread(
-                    run_apart, _analysed, path, reading_options, options,
+                    run_apart, analysed, path, reading_options, options,
                     timeout_s=MAX_ANALYSIS_S, cancelled=service.stopping,
                 )  # fmt: skip
         except MultibreathError as error:
@@ -94,14 +92,6 @@ async def _save_body(request: Request, path: Path) -> None:
         with path.open("wb") as file:
             async for chunk in request.stream():
                 await asyncio.to_thread(file.write, chunk)
-
-
-def _analysed(path: Path, reading_options: dict[str, Any], options: dict[str, Any]) -> list[dict[str, Any]]:
-    readings = analyze(stream(path, **reading_options), source=path.name, **options)
-    rows = [reading.to_dict() for reading in itertools.islice(readings, MAX_ANALYSIS_READINGS + 1)]
-    if len(rows) > MAX_ANALYSIS_READINGS:
-        raise MultibreathError(f"the capture gives over {MAX_ANALYSIS_READINGS:,} readings: raise hop_s")
-    return rows
 
 
 def _frames(body: bytes) -> bytes:

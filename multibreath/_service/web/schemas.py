@@ -1,6 +1,6 @@
 """The shapes of requests and responses, for validation and for OpenAPI."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -107,7 +107,7 @@ class Packets(BaseModel):
     time_s: list[float] = Field(min_length=1)
     real: list[Any]
     imag: list[Any]
-    subcarriers: list[int] | None = None
+    subcarriers: list[Annotated[int, Field(ge=-4096, le=4096)]] | None = None
     carrier_hz: float | None = None
 
 

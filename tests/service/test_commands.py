@@ -1,0 +1,66 @@
+"""`record`, and what the three live commands refuse."""
+
+import signal
+import socket
+
+import numpy as np
+import pytest
+
+from multibreath._readers import read
+from multibreath._service.transfer import send_capture
+from tests.service.harness import capture, frames, free_port, running, until
+
+RECORDING = capture(15).between(0, 12)
+
+
+def assert_holds(path, expected):
+    saved = read(path)
+    assert np.array_equal(saved.csi, expected.csi)
+    assert saved.time_s == pytest.approx(expected.time_s - expected.time_s[0])
+
+
+def test_record_stops_by_itself_and_saves_what_was_sent(tmp_path):
+    port, out = free_port(), tmp_path / "room.npz"
+    with running(
+        "record", "--udp", port, "--seconds", 10, "--out", out, log=tmp_path / "log", ready="Recording"
+    ) as started:
+        send_capture(iter([RECORDING]), "127.0.0.1", port, 1000)
+        assert started[0].wait(120) == 0
+    assert_holds(out, RECORDING.between(0, RECORDING.time_s[0] + 10))
+
+
+def test_ctrl_c_ends_a_recording_and_keeps_it(tmp_path):
+    log, out, growing = tmp_path / "log", tmp_path / "room.npz", tmp_path / "growing"
+    with running("record", "--follow", growing, "--out", out, log=log, ready="Recording") as (process, _):
+        (tmp_path / "whole").write_bytes(frames(RECORDING[:20]))
+        (tmp_path / "whole").replace(growing)
+        until(lambda: "Packets are arriving" in log.read_text())
+        process.send_signal(signal.SIGINT)
+        assert process.wait(120) == 0
+    assert_holds(out, RECORDING[:20])
+
+
+def test_a_recording_in_frames_survives_kill_9(tmp_path):
+    port, out = free_port(), tmp_path / "room.csi"
+    with running("record", "--udp", port, "--out", out, log=tmp_path / "log", ready="Recording"):
+        send_capture(iter([RECORDING]), "127.0.0.1", port, 1000)
+        until(lambda: out.read_bytes().endswith(RECORDING.csi[-1].tobytes()))
+    assert_holds(out, RECORDING)
+
+
+def refusal(result):
+    assert result.returncode == 1
+    assert "Traceback" not in result.stderr
+    return result.stderr
+
+
+def test_record_never_overwrites(cli, tmp_path):
+    (tmp_path / "night.npz").write_text("precious")
+    assert "never overwritten" in refusal(cli("record", "--udp", free_port(), "--out", tmp_path / "night.npz"))
+    assert (tmp_path / "night.npz").read_text() == "precious"
+
+
+def test_a_port_in_use_is_named(cli):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        assert f"port {port}: Address already in use" in refusal(cli("serve", "--port", port))

@@ -1,0 +1,131 @@
+"""The dashboard in a real browser."""
+
+import re
+import socket
+from dataclasses import replace
+
+import pytest
+
+from multibreath._presence.model import PresenceModel
+from tests.service.browser import PHONE, chromium, is_dark, new_page, overflows
+from tests.service.harness import PUSHED, TOKEN, capture, free_port, serving, until
+
+MARKUP = "<img src=x onerror=alert(1)> & a name far too long to fit on any phone"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser):
+    with new_page(browser) as page:
+        yield page
+
+
+def test_rooms_people_history_and_events_arrive_live(page):
+    rooms = {
+        "bed": PUSHED | {"name": MARKUP, "alerts": {"rate_bpm": [5, 16], "rate_for_s": 0}},
+        "demo": {"source": {"type": "simulated", "scene": "empty"}},
+    }
+    with serving(rooms) as api:
+        page.goto(api.url)
+        page.expect("#room-name").to_have_text(MARKUP)
+        page.expect("#no-rate").to_have_text("No packets yet.")
+        page.expect("#link-quality").to_have_text("No packets")
+
+        api.push("bed", capture(12, 19))
+        until(lambda: api.room("bed")["end_s"] >= 65)
+        people = api.room("bed")["people"]
+        until(
+            lambda: (
+                list(map(float, page.locator(".rate b").all_inner_texts()))
+                == pytest.approx([one["rate_bpm"] for one in people], abs=0.06)
+            )
+        )
+        page.expect(".waveform path").to_have_count(2)
+        page.expect("#link-quality").to_have_text("Good")
+        page.expect("#chart .line >> nth=1").to_have_attribute("d", re.compile("L"))
+        page.expect("#event-list").to_contain_text("above 16 breaths/min")
+        assert page.locator("main img").count() == 0
+
+        with page.expect_download() as download:
+            page.click("#csv")
+        assert download.value.path().read_text().startswith("room,time,")
+        with page.expect_popup() as report:
+            page.click("#report")
+        assert report.value.inner_text("h1") == MARKUP
+        report.value.close()
+
+        assert not is_dark(page)
+        page.emulate_media(color_scheme="dark")
+        page.set_viewport_size(PHONE)
+        until(lambda: is_dark(page) and not overflows(page))
+
+        page.expect("#room-simulated").to_be_hidden()
+        page.click(".tile[href='#demo']")
+        page.expect("#room-simulated").to_be_visible()
+        page.expect(".person").to_have_count(0)
+        assert all(address.startswith((api.url, "data:")) for address in page.requested)
+
+
+def test_a_lost_service_shows_no_rate_and_is_picked_up_again(page):
+    port = free_port(socket.SOCK_STREAM)
+    with serving({"bed": PUSHED}, port=port) as api:
+        api.push("bed", capture(15))
+        page.goto(api.url)
+        page.expect(".person").to_have_count(1)
+    page.expect("#connection").to_have_text("Reconnecting")
+    page.expect(".person, .rates").to_have_count(0)
+    with serving({"bed": PUSHED, "new": PUSHED}, port=port) as api:
+        page.expect("#connection").to_have_text("Live")
+        page.expect(".tile").to_have_count(2)
+        api.service.store.problem = "History is not being saved"
+        page.expect("#problems").to_have_text("History is not being saved")
+
+
+def test_signing_in(page):
+    with serving({"bed": PUSHED}, http={"token": TOKEN}) as api:
+        page.goto(api.url)
+        page.fill("#token", "güess")
+        page.press("#token", "Enter")
+        page.expect("#sign-in-error").to_have_text("That is not the token.")
+        page.expect("main").to_be_hidden()
+        page.fill("#token", TOKEN)
+        page.press("#token", "Enter")
+        page.expect("#room-name").to_have_text("bed")
+        page.reload()
+        api.push("bed", capture(15))
+        page.expect(".person").to_have_count(1)
+        assert not any(TOKEN in address for address in page.requested)
+
+
+def test_teaching_a_room_and_going_back(page):
+    def press(name):
+        page.get_by_role("button", name=name).click()
+
+    with serving({"bed": PUSHED | {"hop_s": 30}}) as api:
+        monitor = api.service.rooms["bed"]._monitor
+        page.goto(api.url)
+        press("Teach this room")
+        for label, rates_bpm, start_s in [("empty", (), 0), ("occupied", (15,), 130)]:
+            page.expect("#lesson h3").to_have_text(f"Record the room {label}")
+            page.get_by_label("Start after").select_option("0")
+            page.get_by_label("Record for").select_option("120")
+            press("Start recording")
+            page.expect("#lesson-count").to_have_text("0 s of 2 min")
+            recording = capture(*rates_bpm, duration_s=125)
+            api.push("bed", replace(recording, time_s=recording.time_s + start_s))
+        page.expect("#lesson h3").to_have_text("Ready to train")
+        press("Train")
+        page.expect("#lesson td").to_have_text([re.compile(r"^\d+%$")] * 4)
+        assert monitor._model is PresenceModel.default()
+
+        press("Use the new model")
+        page.expect("#lesson h3").to_have_text("The new model is in use")
+        assert monitor._model is not PresenceModel.default()
+        press("Go back to the default model")
+        page.expect("#lesson .model").to_have_text("This room uses the default model.")
+        assert monitor._model is PresenceModel.default()
