@@ -23,21 +23,22 @@ def everyday_scene(seed: int, *, duration_s: float, people: int | None = None) -
     """Any device in any room, with zero to five people of any calmness."""
     rng = np.random.default_rng([seed, 10])
     if people is None:
-        people = int(rng.choice(6, p=[0.2, 0.4, 0.2, 0.11, 0.05, 0.04]))
-    loudness = _log_uniform(rng, 0.006, 0.45) if people < 2 else _log_uniform(rng, 0.02, 0.25)
+        people = int(rng.choice(6, p=[0.22, 0.42, 0.18, 0.11, 0.04, 0.03]))
+    loudness = _log_uniform(rng, 0.006, 0.45) if people < 2 else _log_uniform(rng, 0.015, 0.25)
     rates_bpm = [_everyday_rate_bpm(rng) for _ in range(people)]
     if people > 1 and rng.random() < 0.15:
         rates_bpm[1] = min(rates_bpm[0] * rng.choice([1, 2]) + rng.normal(0, 0.4), 44)
     occupants = [
-        _everyday_person(rng, rate_bpm, min(loudness * np.exp(rng.normal(0, 0.5)), 0.6), duration_s, people)
+        _everyday_person(rng, rate_bpm, min(loudness * np.exp(rng.normal(0, 0.7)), 0.6), duration_s, people)
         for rate_bpm in rates_bpm
     ]
     return Scene(
         duration_s=duration_s,
         people=tuple(occupants),
         radio=everyday_radio(rng, duration_s),
-        drift=_log_uniform(rng, 0.0005, 0.03 if people else 0.1) * (rng.random() < 0.85),
-        steps_per_min=_log_uniform(rng, 0.3, 4) * (rng.random() < 0.4),
+        drift=_log_uniform(rng, 0.0005, 0.02) if people else _log_uniform(rng, 0.001, 0.08),
+        steps_per_min=_log_uniform(rng, 0.3, 4 if people else 15) * (rng.random() < (0.3 if people else 0.6)),
+        delay_spread_s=_log_uniform(rng, 6e-9, 90e-9),
         step_size=_log_uniform(rng, 0.005, 0.1),
         fan=_log_uniform(rng, 0.01, 0.08) * (rng.random() < (0.08 if people else 0.25)),
     )
@@ -63,13 +64,16 @@ def everyday_radio(rng: np.random.Generator, duration_s: float) -> Radio:
         carrier_hz=2.437e9 if low_band else 5.24e9,
         packet_rate_hz=_log_uniform(rng, 10, 70) if antennas == 1 else _log_uniform(rng, 4, 45),
         snr_db=rng.uniform(17, 36),
+        noise_spread_db=rng.uniform(0, 2.5) ** 2,
+        shadow_db=rng.uniform(6, 22) * (antennas > 1 and rng.random() < 0.2),
         timing_jitter=_log_uniform(rng, 0.01, 1.5),
         gain_jitter_db=_log_uniform(rng, 0.05, 2),
         gain_steps_per_min=_log_uniform(rng, 1, 12) * (rng.random() < 0.35),
         phase_jumps=low_band,
         outlier_share=_log_uniform(rng, 0.001, 0.04) * (rng.random() < 0.5),
         loss_share=rng.uniform(0, 0.5) ** 2,
-        gaps=_spans(rng, duration_s, 0.7 * (rng.random() < 0.15), (0.5, 4)),
+        gaps=_spans(rng, duration_s, 0.7 * (rng.random() < 0.15), (0.5, 4))
+        + _spans(rng, duration_s, _log_uniform(rng, 10, 90) * (rng.random() < 0.15), (0.15, 0.8)),
     )
 
 
@@ -81,6 +85,40 @@ def group_scene(seed: int, people: int, *, duration_s: float = 30, radio: Radio 
     return Scene(duration_s=duration_s, people=tuple(occupants), radio=radio or Radio())
 
 
+def empty_scene(seed: int, *, duration_s: float) -> Scene:
+    """An empty room on any device, always with drift, steps and a fan."""
+    rng = np.random.default_rng([seed, 13])
+    return Scene(
+        duration_s=duration_s,
+        radio=everyday_radio(rng, duration_s),
+        drift=_log_uniform(rng, 0.002, 0.03),
+        steps_per_min=_log_uniform(rng, 0.5, 4),
+        step_size=_log_uniform(rng, 0.01, 0.06),
+        fan=_log_uniform(rng, 0.01, 0.08),
+    )
+
+
+def night_scene(seed: int) -> Scene:
+    """Ten minutes of one or two sleepers with pauses of 11 to 30 s, fidgets and lost packets. Then they leave."""
+    rng = np.random.default_rng([seed, 14])
+    # Each moment holds one thing, so that every pause can be seen.
+    moments_s = list(rng.permutation(np.arange(60.0, 460, 65)))
+    people = tuple(
+        Occupant(
+            rate_bpm=rng.uniform(9, 14) + 7 * index if seed % 2 else rng.uniform(9, 22),
+            reflection=rng.uniform(0.03, 0.12),
+            wander=rng.uniform(0.02, 0.1),
+            sway_mm=_log_uniform(rng, 0.1, 1),
+            pauses=tuple((moments_s.pop(), rng.uniform(11, 30)) for _ in range(2)),
+            fidgets=((moments_s.pop(), rng.uniform(1, 5)),),
+            leave_s=520 + 5 * index,
+        )
+        for index in range(1 + seed % 2)
+    )
+    radio = Radio(phase_jumps=True, loss_share=0.05, outlier_share=0.005, gaps=((moments_s.pop(), rng.uniform(3, 20)),))
+    return Scene(duration_s=600, people=people, radio=radio, drift=0.003, steps_per_min=0.3)
+
+
 def _everyday_rate_bpm(rng: np.random.Generator) -> float:
     if rng.random() < 0.35:
         return _log_uniform(rng, 5, 45)
@@ -90,7 +128,7 @@ def _everyday_rate_bpm(rng: np.random.Generator) -> float:
 def _everyday_person(
     rng: np.random.Generator, rate_bpm: float, reflection: float, duration_s: float, company: int
 ) -> Occupant:
-    restless = rng.random() < (0.55 if company == 1 else 0.3)
+    restless = rng.random() < (0.6 if company == 1 else 0.3)
     comes_or_goes = rng.choice(["stays", "enters", "leaves", "walks", "pauses"], p=[0.85, 0.04, 0.04, 0.03, 0.04])
     moment_s = rng.uniform(0.1, 0.9) * duration_s
     return Occupant(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from joblib import Parallel, delayed
+from scipy.linalg import block_diag
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
@@ -22,23 +23,36 @@ from multibreath._recording import concatenate
 
 RIGHT_WITHIN_BPM = 2.0
 _WINDOW_S = 30
+_DECAY = 0.15
+# The first network learns all three grades and gives their mean log odds, so that purer lines rank higher.
+_PURITY_GRADES = np.array([0.0, 0.5, 0.7])
 _ENDS_S = ((15, 30), (20, 30), (30,), (25, 40), (30, 45, 60), (35, 50, 65))
 
 
 @dataclass(frozen=True)
 class Example:
-    """One span's candidates, and for each the index of the person whose breathing it is, or -1."""
+    """One span's candidates; for each, whose breathing it is (-1 for nobody's) and how purely, from 0 to 1."""
 
     candidates: Candidates
     owners: np.ndarray
+    purities: np.ndarray
+    half: int
 
 
-def learn_judge(examples: list[Example], *, seed: int) -> Judge:
-    traits = np.concatenate([example.candidates.traits for example in examples])
-    alone = _fit(traits, np.concatenate([example.owners >= 0 for example in examples]), seed)
+def learn_judge(examples: list[Example], *, seed: int, jobs: int) -> Judge:
+    """The second network must learn how far to trust the first on scenes that the first has not seen."""
+    halves = [[example for example in examples if example.half == half] for half in (0, 1)]
+    members = Parallel(n_jobs=jobs)(
+        delayed(_fit)(
+            np.concatenate([example.candidates.traits for example in half]),
+            np.concatenate([example.purities for example in half])[:, None] > _PURITY_GRADES,
+            seed + index,
+        )
+        for index, half in enumerate(halves)
+    )
     rows, labels = [], []
     for example in examples:
-        chances = alone.chances(example.candidates.traits)
+        chances = members[1 - example.half].chances(example.candidates.traits)
         best = np.zeros(len(chances), dtype=bool)
         for owner in set(example.owners) - {-1}:
             best[np.where(example.owners == owner, chances, -1).argmax()] = True
@@ -46,7 +60,10 @@ def learn_judge(examples: list[Example], *, seed: int) -> Judge:
         kept = chances > 0.003
         rows.append(all_traits(example.candidates, chances)[kept].astype(np.float32))
         labels.append(best[kept])
-    return Judge(alone, _fit(np.concatenate(rows), np.concatenate(labels), seed))
+    seconds = Parallel(n_jobs=jobs)(
+        delayed(_fit)(np.concatenate(rows), np.concatenate(labels), seed + index) for index in range(2)
+    )
+    return Judge(_averaged(members), _averaged(seconds))
 
 
 def simulate_examples(seeds: range, *, jobs: int) -> list[Example]:
@@ -71,8 +88,9 @@ def _examples_of(seed: int) -> list[Example]:
             found = find_candidates(
                 stretch.signal(first), window_samples=samples_in(_WINDOW_S), band_bpm=DEFAULT_BAND_BPM
             )
-            owners = _owners(found, stretch.time_s[first:], list(zip(scene.people, simulator.breaths, strict=True)))
-            examples.append(Example(_lighter(found), owners))
+            people = list(zip(scene.people, simulator.breaths, strict=True))
+            owners, purities = _owners(found, stretch.time_s[first:], people)
+            examples.append(Example(_lighter(found), owners, purities, seed // len(_ENDS_S) % 2))
     return examples
 
 
@@ -85,24 +103,30 @@ def _scene(seed: int, duration_s: float) -> Scene:
     return scene
 
 
-def _owners(found: Candidates, time_s: np.ndarray, people: list[tuple[Occupant, Breaths]]) -> np.ndarray:
+def _owners(found: Candidates, time_s: np.ndarray, people: list[tuple[Occupant, Breaths]]) -> tuple[np.ndarray, np.ndarray]:
     """A line is a person's if it has their rate and keeps step with them, and they are breathing now."""
     latest_s = time_s[-samples_in(10) :]
     best, owners = np.full(len(found.rates_bpm), 0.55), np.full(len(found.rates_bpm), -1)
+    purities = np.zeros(len(owners))
     if any(within(latest_s, walks_of(person)).mean() > 0.6 for person, _ in people):
-        return owners
+        return owners, purities
     phasors = found.lines.steady_phasors
     for index, (person, breaths) in enumerate(people):
         away = (person.enter_s or -1) > latest_s[0] or (person.leave_s or np.inf) < latest_s[-1]
         if away or within(latest_s, breaths.pauses).mean() > 0.85:
             continue
         rate_bpm = breaths.mean_rate_bpm(max(time_s[0], time_s[-1] - _WINDOW_S), time_s[-1])
-        against = phasors * np.exp(-2j * np.pi * breaths.count(time_s))
-        halves = np.array_split(against, 2, axis=1)
-        in_step = sum(np.abs(half.sum(axis=1)) for half in halves) / (np.abs(phasors).sum(axis=1) + 1e-9)
+        undo = np.exp(-2j * np.pi * breaths.count(time_s))
+        in_step = _in_halves(phasors * undo) / (np.abs(phasors).sum(axis=1) + 1e-9)
         mine = (np.abs(found.rates_bpm - rate_bpm) <= min(RIGHT_WITHIN_BPM, 0.2 * rate_bpm)) & (in_step > best)
         owners[mine], best[mine] = index, in_step[mine]
-    return owners
+        purities[mine] = _in_halves(found.lines.sources[mine] * undo) * np.sqrt(2) / len(time_s)
+    return owners, purities
+
+
+def _in_halves(products: np.ndarray) -> np.ndarray:
+    """The size of each row's sum, allowing its sign or phase to change midway."""
+    return np.sum([np.abs(half.sum(axis=1)) for half in np.array_split(products, 2, axis=1)], axis=0)
 
 
 def _lighter(found: Candidates) -> Candidates:
@@ -119,16 +143,27 @@ def _lighter(found: Candidates) -> Candidates:
     return replace(found, lines=lines, space=space, traits=found.traits.astype(np.float32))
 
 
+def _averaged(members: list[Network]) -> Network:
+    """One wide network that gives the mean of its members' log odds."""
+    firsts, *middles, lasts = zip(*(member.layers for member in members), strict=True)
+    layers = [np.hstack(firsts)]
+    for same in middles:
+        layers.append(np.vstack([block_diag(*(layer[:-1] for layer in same)), np.hstack([layer[-1] for layer in same])]))
+    layers.append(np.vstack([*(layer[:-1] for layer in lasts), sum(layer[-1] for layer in lasts)]) / len(members))
+    return Network(members[0].limits, tuple(layers))
+
+
 def _fit(traits: np.ndarray, labels: np.ndarray, seed: int) -> Network:
     limits = np.quantile(traits, [0.0005, 0.9995], axis=0)
     traits = np.clip(traits, *limits)
     centre, spread = traits.mean(axis=0), traits.std(axis=0) + 1e-6
     scaled = ((traits - centre) / spread).astype(np.float32)
-    network = MLPClassifier((96, 48), alpha=0.05, batch_size=256, random_state=seed)
+    network = MLPClassifier((96, 48), alpha=_DECAY, batch_size=256, random_state=seed)
     with warnings.catch_warnings(category=ConvergenceWarning, action="ignore"):
         network.set_params(max_iter=10, learning_rate_init=2e-3).fit(scaled, labels)
         network.set_params(max_iter=4, learning_rate_init=2e-4, warm_start=True).fit(scaled, labels)
     layers = [np.vstack(layer).astype(float) for layer in zip(network.coefs_, network.intercepts_, strict=True)]
+    layers[-1] = layers[-1].mean(axis=1, keepdims=True)
     layers[0][:-1] /= spread[:, None]
     layers[0][-1] -= centre @ layers[0][:-1]
     return Network(limits, tuple(layers))

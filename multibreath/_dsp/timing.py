@@ -1,16 +1,18 @@
 """From uneven packet times to even samples."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 
 def bin_means(time_s: np.ndarray, values: np.ndarray, bin_s: float) -> tuple[np.ndarray, np.ndarray]:
     """Mean time and mean row of `values` for each bin that holds any."""
     bins = np.floor(time_s / bin_s + 1e-6)
-    firsts = np.flatnonzero(np.r_[True, bins[1:] != bins[:-1]])
-    if len(firsts) == len(time_s):
+    edges = np.concatenate([[True], bins[1:] != bins[:-1], [True]]).nonzero()[0]
+    if len(edges) > len(time_s):
         return time_s, values
-    counts = np.diff(np.r_[firsts, len(time_s)])
-    return np.add.reduceat(time_s, firsts) / counts, np.add.reduceat(values, firsts) / counts[:, None]
+    counts = edges[1:] - edges[:-1]
+    averaging = csr_array((np.repeat(1 / counts, counts), np.arange(len(time_s)), edges), (len(counts), len(time_s)))
+    return averaging @ time_s, averaging @ values
 
 
 def interpolate_rows(grid_s: np.ndarray, time_s: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -29,12 +31,11 @@ def scatter_about_neighbours(time_s: np.ndarray, values: np.ndarray) -> np.ndarr
 
 def runs(flags: np.ndarray) -> np.ndarray:
     """(first, stop) of every run of true values."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.concatenate([[False], flags, [False]])
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 
 def moving_mean(values: np.ndarray, width: int) -> np.ndarray:
     """Centred mean of a series over `width` samples, fewer at the ends."""
-    total = np.r_[0, np.cumsum(values)]
-    first = np.maximum(np.arange(len(values)) - width // 2, 0)
-    stop = np.minimum(np.arange(len(values)) + (width + 1) // 2, len(values))
-    return (total[stop] - total[first]) / (stop - first)
+    kernel = np.ones(min(width, len(values)))
+    return np.convolve(values, kernel, "same") / np.convolve(np.ones(len(values)), kernel, "same")

@@ -32,56 +32,74 @@ class Cleaner:
     """Aligns packets with a slowly following template and boils them down to five short rows a second."""
 
     def __init__(self) -> None:
-        self._template: np.ndarray | None = None
+        self._started = False
 
     def clean(self, packets: Recording) -> Block | None:
         """None if no packet is usable."""
-        usable = cleaning.usable_packets(packets.csi)
-        csi, time_s = (packets.csi, packets.time_s) if usable.all() else (packets.csi[usable], packets.time_s[usable])
+        csi = packets.csi.transpose(0, 2, 3, 1)
+        self._started = self._started or self._start(csi, packets)
+        if not self._started:
+            return None
+        csi, log_gains, time_s = self._levelled(csi, packets.time_s)
         if not len(csi):
             return None
-        if self._template is None:
-            self._start(csi, time_s, packets.subcarriers)
-        assert self._template is not None
-        csi = csi[:, self._live]
-        heard = csi.any(axis=(1, 2, 3))
-        if not heard.any():
-            return None
-        csi, log_gains = cleaning.unit_antennas(csi[heard])
         csi = cleaning.remove_delay(csi, self._template, self._positions)
-        kept = ~cleaning.outlier_packets(csi, self._template)
-        time_s, log_gains = time_s[heard][kept], log_gains[kept]
-        csi = cleaning.remove_phase(csi[kept], self._template, self._previous)
+        outliers = cleaning.outlier_packets(csi, self._template)
+        if outliers.any():
+            csi, log_gains, time_s = csi[~outliers], log_gains[~outliers], time_s[~outliers]
+        csi = cleaning.remove_phase(csi, self._template, self._previous)
         self._previous = csi[-1]
         share = min((time_s[-1] - self._template_s) / _TEMPLATE_MEMORY_S, 1.0)
         self._template = self._template + np.float32(share) * (csi.mean(axis=0) - self._template)
         self._template_s = time_s[-1]
         return self._reduce(csi, log_gains, time_s)
 
-    def _start(self, csi: np.ndarray, time_s: np.ndarray, subcarriers: np.ndarray | None) -> None:
-        positions = np.arange(csi.shape[1]) if subcarriers is None else subcarriers
-        if len(np.unique(positions)) < len(positions):
-            positions = np.arange(csi.shape[1])
-        live = np.flatnonzero(cleaning.live_subcarriers(csi))
-        live = live if len(live) else np.arange(csi.shape[1])
+    def _start(self, csi: np.ndarray, packets: Recording) -> bool:
+        """Learn the layout and a first template, if any packet is usable."""
+        peaks = np.abs(csi).max(axis=(1, 2, 3))
+        usable = np.flatnonzero(np.isfinite(peaks) & (peaks > 0))
+        if not len(usable):
+            return False
+        sample, positions = csi[usable[:: max(len(usable) // 100, 1)]], packets.subcarriers
+        if positions is None or len(np.unique(positions)) < len(positions):
+            positions = np.arange(csi.shape[-1])
+        live = np.flatnonzero(cleaning.live_subcarriers(sample))
+        live = live if len(live) else np.arange(csi.shape[-1])
         self._live = live[np.argsort(positions[live])]
         self._positions = positions[self._live].astype(float)
-        sample = csi[:: max(len(csi) // 50, 1), self._live] + np.float32(1e-30)
-        sample, _ = cleaning.unit_antennas(sample)
+        self._scale = 1 / np.median(peaks[usable])  # so that squares stay within single precision
+        sample, _, _ = self._levelled(sample, np.zeros(len(sample)))
+        if not len(sample):
+            return False
         magnitudes = np.abs(sample)
         typical = sample[np.abs(magnitudes - np.median(magnitudes, axis=0)).sum(axis=(1, 2, 3)).argmin()]
         # With its own delay gone the template turns slowly over the band, so neighbours can be averaged.
-        self._template = cleaning.remove_delay(typical[None], np.ones_like(typical), self._positions)[0]
-        self._previous, self._template_s = self._template, time_s[0]
-        chains = csi.shape[2] * csi.shape[3]
+        self._template: np.ndarray = cleaning.remove_delay(typical[None], np.ones_like(typical), self._positions)[0]
+        self._previous, self._template_s = self._template, packets.time_s[0]
+        chains = csi.shape[1] * csi.shape[2]
         groups = min(len(live), int(np.clip(72 // chains, 3, 20 if chains == 1 else 10)))
-        membership = np.arange(len(live)) * groups // len(live) == np.arange(groups)[:, None]
-        self._averaging = (membership / membership.sum(axis=1, keepdims=True)).astype(np.complex64)
+        membership = np.arange(len(live))[:, None] * groups // len(live) == np.arange(groups)
+        self._averaging = (membership / membership.sum(axis=0)).astype(np.complex64)
         self._tail: tuple[np.ndarray, np.ndarray] | None = None
+        return True
+
+    def _levelled(self, csi: np.ndarray, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The usable packets' live subcarriers without their gains, the log of those gains, and their times."""
+        csi = np.take(csi, self._live, axis=-1)
+        csi *= self._scale
+        powers = cleaning.antenna_products(csi, csi).real
+        total = powers.sum(axis=1)
+        usable = np.isfinite(total) & (total > 1e-30)
+        if not usable.all():
+            csi, powers, time_s = csi[usable], powers[usable], time_s[usable]
+        gains = cleaning.antenna_gains(powers)
+        csi *= (1 / gains)[:, :, None, None]
+        return csi, np.log(gains), time_s
 
     def _reduce(self, csi: np.ndarray, log_gains: np.ndarray, time_s: np.ndarray) -> Block:
-        shape = (len(self._averaging), csi.shape[2], csi.shape[3])
-        channel = (self._averaging @ csi.reshape(*csi.shape[:2], -1)).reshape(len(csi), -1)
+        shape = (self._averaging.shape[1], csi.shape[1], csi.shape[2])
+        groups = csi.reshape(-1, csi.shape[-1]) @ self._averaging
+        channel = groups.reshape(len(csi), -1, shape[0]).transpose(0, 2, 1).reshape(len(csi), -1)
         relative_gains = (log_gains - log_gains.mean(axis=1, keepdims=True))[:, 1:]
         rows = np.concatenate([channel.real, channel.imag, relative_gains], axis=1, dtype=float)
         row_s, values = bin_means(time_s, rows, 1 / SAMPLE_RATE_HZ)
@@ -89,7 +107,7 @@ class Cleaner:
         fine_s, fine = bin_means(time_s, rows, _NOISE_BIN_S)
         fine_per_row = len(fine_s) / len(row_s)
         if self._tail is not None:
-            fine_s, fine = np.r_[self._tail[0], fine_s], np.concatenate([self._tail[1], fine])
+            fine_s, fine = np.concatenate([self._tail[0], fine_s]), np.concatenate([self._tail[1], fine])
         self._tail = fine_s[-2:], fine[-2:]
         scatter = scatter_about_neighbours(fine_s, fine)
         noise = scatter.T @ scatter / (max(len(scatter), 1) * fine_per_row)

@@ -8,19 +8,20 @@ from multibreath._physics.scene import Occupant, Radio, Scene
 
 LIGHT_M_PER_S = 299_792_458.0
 WALL_TRANSMISSION = 0.04  # amplitude left after passing a wall twice, 14 dB each way
-_TORSO_PATHS, _LIMB_PATHS, _WALKING_PATHS, _DRIFT_PATHS = 4, 5, 12, 16
+_TORSO_PATHS, _LIMB_PATHS, _WALKING_PATHS, _DRIFT_PATHS = 4, 8, 12, 24
 
 
 class Room:
     """The walls: they set the static channel and how late other echoes come."""
 
-    def __init__(self, radio: Radio, rng: np.random.Generator) -> None:
+    def __init__(self, radio: Radio, rng: np.random.Generator, delay_spread_s: float | None = None) -> None:
         self.radio = radio
         self.radians_per_mm = 2 * np.pi * radio.carrier_hz / LIGHT_M_PER_S / 1000
         self._offsets_hz = np.linspace(-0.44, 0.44, radio.subcarriers) * radio.bandwidth_hz
-        self._delay_spread_s = rng.uniform(20e-9, 70e-9)
+        self._delay_spread_s = delay_spread_s or rng.uniform(20e-9, 70e-9)
         direct = self.paths(1, rng, delays_s=np.zeros(1))[0]
         self.static = direct + rng.uniform(0.3, 1.0) * complex_normal(10, rng) @ self.paths(10, rng) / np.sqrt(10)
+        self.static.reshape(radio.subcarriers, radio.antennas, -1)[:, 0] *= 10 ** (-radio.shadow_db / 20)
 
     def paths(self, count: int, rng: np.random.Generator, delays_s: np.ndarray | None = None) -> np.ndarray:
         """Unit responses of random paths at half-wavelength arrays, shaped (path, value)."""
@@ -45,14 +46,17 @@ class Body:
         count = _TORSO_PATHS + _LIMB_PATHS
         strength = person.reflection * (WALL_TRANSMISSION if person.outside else 1)
         torso = np.r_[1, rng.uniform(0.1, 0.6, _TORSO_PATHS - 1)]
-        gains = np.r_[torso / np.linalg.norm(torso), rng.uniform(0.1, 0.5, _LIMB_PATHS)]
+        gains = np.r_[torso / np.linalg.norm(torso), rng.uniform(0.1, 0.6, _LIMB_PATHS) * rng.uniform(0.4, 1.2)]
         self._paths = (strength * gains[:, None] * room.paths(count, rng)).astype(np.complex64)
         # A path changes by up to twice the movement. The last one is the abdomen's, out of step with the chest.
         self._path_per_chest = np.r_[rng.uniform(1.2, 2), rng.uniform(0.4, 2, _TORSO_PATHS - 1)]
         self._abdomen_lag_s = rng.uniform(-0.1, 0.1) * 60 / person.rate_bpm
         self._effort = SmoothNoise(_TORSO_PATHS, (0.03, 0.12), rng, slope=0)
         self._sway = SmoothNoise(count, (0.01, 0.6), rng, slope=rng.uniform(0.5, 1.0))
-        self._sway_mixing = np.diag(rng.uniform(0, 1, count) * rng.uniform(0.1, 1.5))
+        self._sway_mixing = np.diag(rng.uniform(0.2, 1, count) * rng.uniform(0.1, 1.5))
+        # Over minutes a body sinks and turns, and so comes to breathe through other paths.
+        self._settling = SmoothNoise(count, (0.004, 0.016), rng)
+        self._settling_mm = person.sway_mm * rng.uniform(0, 2) ** 2
         self._sway_mixing[0] = np.r_[self._path_per_chest, rng.uniform(-1, 1, _LIMB_PATHS)]
         self._walks = walks_of(person)
         self._shake = SmoothNoise(count, (0.3, 1.5), rng, slope=0.8)
@@ -83,6 +87,7 @@ class Body:
         length_mm[:, :_TORSO_PATHS] += person.depth_mm * self._path_per_chest * chest
         if person.sway_mm:
             length_mm += person.sway_mm * self._sway(time_s) @ self._sway_mixing
+            length_mm += self._settling_mm * self._settling(time_s)
         for (fidget_s, length_s), size_mm in zip(sorted(person.fidgets), self._fidget_mm, strict=True):
             if fidget_s < time_s[-1] and fidget_s + length_s > time_s[0]:
                 envelope = within(time_s, ((fidget_s, length_s),), ramp_s=length_s / 2)
@@ -99,21 +104,27 @@ class Drift:
     """What changes in a room with nobody in it: a random walk that comes and goes in strength, and sudden steps."""
 
     def __init__(self, scene: Scene, room: Room, room_rng: np.random.Generator, rng: np.random.Generator) -> None:
-        gains = np.exp(-np.arange(_DRIFT_PATHS) * np.exp(room_rng.uniform(np.log(0.03), np.log(2))))
+        gains = np.exp(-np.arange(_DRIFT_PATHS) * np.exp(room_rng.uniform(np.log(0.005), np.log(2))))
         self._paths = room.paths(_DRIFT_PATHS, room_rng)
+        if room_rng.random() < 0.5:
+            # Far and scattered things change each antenna pair in a way of its own.
+            pairs = complex_normal((_DRIFT_PATHS, room.radio.antennas * room.radio.streams), room_rng)
+            self._paths *= np.tile(pairs, room.radio.subcarriers)
         self._gains = scene.drift * gains / np.linalg.norm(gains)
         self._wander = SmoothNoise(_DRIFT_PATHS, (0.01, 1.3), rng, slope=room_rng.uniform(0.35, 1.0))
-        self._gusts, self._gustiness = SmoothNoise(1, (0.03, 0.12), rng, slope=0), room_rng.uniform(0, 0.5)
+        self._gusts, self._gustiness = SmoothNoise(1, (0.03, 0.12), rng, slope=0), room_rng.uniform(0, 0.9)
+        self._flutter = SmoothNoise(_DRIFT_PATHS, (0.08, 1.3), rng, slope=room_rng.uniform(0, 0.7))
+        self._flutter_share = room_rng.uniform(0, 0.8) ** 2
         times_s = poisson_times_s(scene.steps_per_min, scene.duration_s, rng)
         levels = complex_normal((len(times_s) + 1, _DRIFT_PATHS), rng) * scene.step_size / np.sqrt(2 * _DRIFT_PATHS)
         spans = tuple((time_s, float(rng.choice([0, 0.3, 1.0]))) for time_s in times_s)
-        self._steps = Staircase(spans, np.diff(levels, axis=0) * rng.uniform(0.2, 1.5, (len(spans), 1)))
+        self._steps = Staircase(spans, np.diff(levels, axis=0) * rng.uniform(0.3, 1.3, (len(spans), 1)) ** 2)
 
     def __call__(self, time_s: np.ndarray) -> np.ndarray:
         change = self._steps(time_s)
         if self._gains.any():
-            # Gusts make the walk's clock run faster or slower.
-            change = change + self._gains * self._wander(time_s + 4 * self._gustiness * self._gusts(time_s)[:, 0])
+            gusts = np.exp(self._gustiness * (self._gusts(time_s) - self._gustiness))
+            change = change + self._gains * (self._wander(time_s) + self._flutter_share * gusts * self._flutter(time_s))
         return change.astype(np.complex64) @ self._paths
 
 

@@ -4,6 +4,8 @@ import numpy as np
 
 from multibreath._physics.scene import Spans
 
+_NORMALS = np.random.default_rng(0).normal(size=262_139)  # a prime length
+
 
 def within(time_s: np.ndarray, spans: Spans, *, ramp_s: float = 0.5) -> np.ndarray:
     """1 inside any span and 0 outside, with ramps inside its ends. `time_s` ascends."""
@@ -21,23 +23,24 @@ class SmoothNoise:
     def __init__(
         self, channels: int, band_hz: tuple[float, float], rng: np.random.Generator, *, slope: float = 1.0
     ) -> None:
-        self._knots = []
         octaves = max(round(np.log2(band_hz[1] / band_hz[0])), 1)
-        frequencies_hz = np.geomspace(*band_hz, octaves + 1)
-        weights = frequencies_hz**-slope / np.linalg.norm(frequencies_hz**-slope)
-        for frequency_hz, weight in zip(frequencies_hz, weights, strict=True):
-            # A table of prime length, reused in a circle, keeps memory flat however long the scene.
-            self._knots.append((3 * frequency_hz * rng.uniform(0.8, 1.2), weight * rng.normal(size=(1009, channels))))
+        frequencies_hz = band_hz[0] * (band_hz[1] / band_hz[0]) ** (np.arange(octaves + 1) / octaves)
+        self._weights = frequencies_hz**-slope / np.linalg.norm(frequencies_hz**-slope) / 0.74
+        self._knots_per_s = 3 * frequencies_hz * rng.uniform(0.8, 1.2, octaves + 1)
+        # Each octave of each channel strides through one table in its own way, so memory is flat in any scene.
+        self._starts, self._strides = rng.integers(1, len(_NORMALS), (2, octaves + 1, channels))
 
     def __call__(self, time_s: np.ndarray) -> np.ndarray:
         """Values shaped (time, channel)."""
-        total = np.zeros((len(time_s), self._knots[0][1].shape[1]))
-        for knots_per_s, knots in self._knots:
-            whole, part = np.divmod(time_s * knots_per_s, 1)
-            spline = ((1 - part) ** 2 / 2, 0.5 + part * (1 - part), part**2 / 2)
-            for offset, weight in enumerate(spline):
-                total += weight[:, None] * knots[(whole.astype(int) + offset) % len(knots)]
-        return total / 0.74
+        total = np.zeros((len(time_s), self._starts.shape[1]))
+        for octave, weight in enumerate(self._weights):
+            whole, part = np.divmod(time_s * self._knots_per_s[octave], 1)
+            numbers = np.arange(int(whole.min()), int(whole.max()) + 3)[:, None]
+            knots = weight * _NORMALS[(self._starts[octave] + numbers * self._strides[octave]) % len(_NORMALS)]
+            first = whole.astype(int) - numbers[0]
+            for offset, share in enumerate(((1 - part) ** 2 / 2, 0.5 + part * (1 - part), part**2 / 2)):
+                total += share[:, None] * knots[offset:].take(first, axis=0)
+        return total
 
 
 class Staircase:

@@ -47,10 +47,11 @@ class Receiver:
         setting = np.where(
             self._undecided[spell], rng.integers(_GAIN_SETTINGS, size=packets), self._setting_after[spell]
         )
-        jitter = rng.standard_normal((packets, _DISTORTIONS), dtype=np.float32)
+        loudness = 10 ** (radio.noise_spread_db / 20 * rng.standard_normal((packets, 1), dtype=np.float32))
+        jitter = loudness**1.5 * rng.standard_normal((packets, _DISTORTIONS), dtype=np.float32)
         csi *= (1 + np.tensordot(jitter, self._distortions, 1) + self._settings[setting])[..., None]
         csi *= self._antenna_gains
-        csi += self._noise * complex_normal(csi.shape, rng)
+        csi += self._noise * np.sqrt(loudness[:, :, None, None]) * complex_normal(csi.shape, rng)
         wrong = rng.random(packets) < radio.outlier_share
         csi[wrong] = complex_normal(csi[wrong].shape, rng) * rng.uniform(0.3, 3)
 

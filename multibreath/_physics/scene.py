@@ -58,6 +58,8 @@ class Radio:
         carrier_hz: Centre frequency.
         packet_rate_hz: Mean packets a second.
         snr_db: Signal to noise ratio of one value.
+        noise_spread_db: Spread of the noise from packet to packet, as when other stations interfere.
+        shadow_db: How much weaker the unmoving paths are at the first antenna.
         timing_jitter: Spread of the intervals between packets, as a share of their mean.
         gain_jitter_db: Spread of the receiver's gain from packet to packet.
         gain_steps_per_min: How often the receiver changes gain setting, which also bends its response slightly.
@@ -75,6 +77,8 @@ class Radio:
     carrier_hz: float = 5.24e9
     packet_rate_hz: float = 20.0
     snr_db: float = 25.0
+    noise_spread_db: float = 0.0
+    shadow_db: float = 0.0
     timing_jitter: float = 0.1
     gain_jitter_db: float = 0.3
     gain_steps_per_min: float = 0.0
@@ -103,6 +107,7 @@ class Scene:
         steps_per_min: How often the channel changes suddenly, as when a door settles.
         step_size: Size of those changes, as a share of the direct path.
         fan: Amplitude of a fan's echo, as a share of the direct path's.
+        delay_spread_s: How late echoes typically come; None draws 20 to 70 ns.
         room_seed: Scenes with the same value share walls and furniture; None draws them from the simulation's seed.
     """
 
@@ -113,6 +118,7 @@ class Scene:
     steps_per_min: float = 0.0
     step_size: float = 0.02
     fan: float = 0.0
+    delay_spread_s: float | None = None
     room_seed: int | None = None
 
     def __post_init__(self) -> None:

@@ -60,7 +60,7 @@ class Simulator:
         self._scene, self._seed = scene, seed
         room_seed = seed if scene.room_seed is None else scene.room_seed
         room_rng, rng = np.random.default_rng([room_seed, 0]), np.random.default_rng([seed, 1])
-        self._room = Room(scene.radio, room_rng)
+        self._room = Room(scene.radio, room_rng, scene.delay_spread_s)
         self._receiver = Receiver(scene.radio, scene.duration_s, room_rng, rng)
         bodies = [Body(person, self._room, scene.duration_s, rng) for person in scene.people]
         self._echoes: list[Callable[[np.ndarray], np.ndarray]] = [Drift(scene, self._room, room_rng, rng), *bodies]

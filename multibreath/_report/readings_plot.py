@@ -48,9 +48,6 @@ def draw_readings(readings: Sequence[Reading], *, true_rates_bpm: Sequence[Seque
         for pause in (pause for reading in readings for pause in reading.pauses if pause.person_id == person_id):
             span_s = np.array([pause.start_s, pause.start_s + pause.duration_s])
             rates.axvspan(*span_s / unit_s, color=colour, alpha=0.15, label=f"pause of person {person_id}")
-            pause_s = pause.waveform_start_s + np.arange(len(pause.waveform)) / pause.waveform_rate_hz
-            during = (pause_s > span_s[0]) & (pause_s < span_s[1])
-            axes.plot(pause_s[during], pause.waveform[during], color=colour, linewidth=0.8, scalex=False)
             axes.axvspan(*span_s, color=colour, alpha=0.15)
     for axes in waves:
         if end_s <= _LONGEST_WAVEFORM_S:
