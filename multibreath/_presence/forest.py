@@ -85,3 +85,15 @@ class Forest:
             if (following == nodes).all():
                 return nodes
             nodes = following
+
+
+def merge(first: Forest, second: Forest) -> Forest:
+    """One forest of the trees of both."""
+    offset = len(first.chances)
+    return Forest(
+        roots=np.concatenate([first.roots, second.roots + offset]),
+        features=np.concatenate([first.features, second.features]),
+        thresholds=np.concatenate([first.thresholds, second.thresholds]),
+        children=np.concatenate([first.children, second.children + offset]),
+        chances=np.concatenate([first.chances, second.chances]),
+    )

@@ -99,8 +99,6 @@ def _on_our_columns(stored: model_file.Stored) -> Forest:
     forest, ours = stored.forest, {name: column for column, name in enumerate(FEATURE_NAMES)}
     tested = (stored.feature_names[column] for column in np.unique(forest.features[~forest.leaves]))
     if unknown := [name for name in tested if name not in ours]:
-        raise MultibreathError(
-            f"it needs features that this release lacks, such as {unknown[0][:80]!r}; upgrade multibreath or train again"
-        )
+        raise MultibreathError(f"this release has no feature {unknown[0][:80]!r}; upgrade multibreath or train again")
     columns = np.array([ours.get(name, 0) for name in stored.feature_names], np.int32)
     return replace(forest, features=np.where(forest.leaves, 0, columns[forest.features]).astype(np.int32))

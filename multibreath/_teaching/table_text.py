@@ -1,0 +1,68 @@
+"""Turns a table's file into rows of cells, however it was saved."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from multibreath._errors import MultibreathError
+
+MAX_TABLE_BYTES = 16 << 20
+DELIMITERS = (",", ";", "\t", "|", " ")
+
+_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+
+
+def text_of(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_TABLE_BYTES + 1)
+    except OSError as error:
+        raise MultibreathError(f"cannot be read: {error.strerror or error}") from error
+    if len(content) > MAX_TABLE_BYTES:
+        raise MultibreathError(f"it is larger than {MAX_TABLE_BYTES >> 20} MiB, so it is not a labels table")
+    if content.startswith(_WORKBOOKS):
+        raise MultibreathError("this is a workbook or an archive, not a labels table; save the sheet as CSV")
+    text = _decoded(content).rstrip("\0")
+    if "\0" in text:
+        raise MultibreathError("it is not text, so it is not a labels table")
+    return _INVISIBLE.sub("", text)
+
+
+def rows_of(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """The line number and trimmed cells of each row that holds anything and is not a comment."""
+    # Comments go first, since a quotation mark in one would swallow the lines after it.
+    lines = ("\n" if re.match(r"\s*#(\s|#|$)(?!\s*[,;|]|\t)", line) else line for line in io.StringIO(text, None))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            if any("\n" in cell and cell.count(delimiter) > 1 for cell in cells):
+                raise MultibreathError(f"line {line}: a quotation mark is not closed")
+            if any(cells):
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise MultibreathError(f"line {line}: {error}") from error
+
+
+def _decoded(content: bytes) -> str:
+    for marks, encoding in _MARKS:
+        if content.startswith(marks):
+            return content.decode(encoding, "replace")
+    for encoding, high_bytes in (("utf-16-le", content[1:200:2]), ("utf-16-be", content[:200:2])):
+        if high_bytes.count(0) > len(high_bytes) / 2:
+            return content.decode(encoding, "replace")
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        # A wrong guess can only spoil a file's name, and a file that is not found is reported.
+        return content.decode("cp1252", "replace")

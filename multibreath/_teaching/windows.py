@@ -1,0 +1,77 @@
+"""The rows that a model learns from, each with the span of packets that it depends on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from multibreath._monitor.evidence import evidence_of
+from multibreath._presence.features import FEATURE_NAMES
+from multibreath._teaching.clips import GAP_S, Clip
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Arrays with one entry a window.
+
+    Attributes:
+        features: Shaped (window, feature).
+        occupied: Somebody is there, in fact or by simulation.
+        simulated: A scene was added to the packets, which are the empty room's.
+        second_half: From a fresh start in the middle of a clip, so another window covers the same time.
+        capture: The number of the capture.
+        start_s: The first packet that it depends on, from the capture's first.
+        end_s: Its end.
+        walking: The engine sees somebody walk.
+        breathing_odds: Log odds that its best line is somebody's breathing.
+    """
+
+    features: np.ndarray
+    occupied: np.ndarray
+    simulated: np.ndarray
+    second_half: np.ndarray
+    capture: np.ndarray
+    start_s: np.ndarray
+    end_s: np.ndarray
+    walking: np.ndarray
+    breathing_odds: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.end_s)
+
+    def __getitem__(self, chosen: np.ndarray) -> "Windows":
+        return Windows(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def recorded(self, *, occupied: bool) -> np.ndarray:
+        """Which are of one class as it was recorded, with each moment once."""
+        return (self.occupied == occupied) & ~self.simulated & ~self.second_half
+
+
+def join(parts: Sequence[Windows]) -> Windows:
+    return Windows(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Windows)))
+
+
+def recorded_windows(clip: Clip) -> Windows:
+    """A take's only clip is examined again from its middle, so that each half can test what the other taught."""
+    parts = [windows_of(clip)]
+    if clip.alone:
+        parts.append(windows_of(clip.part(clip.half_s + GAP_S, float("inf")), second_half=True))
+    return join(parts)
+
+
+def windows_of(clip: Clip, *, simulated: bool = False, second_half: bool = False) -> Windows:
+    """What the engine sees every five seconds, starting afresh at the clip's first packet."""
+    found = [(one.features, one.end_s, one.walking, one.distinct.max()) for one in evidence_of([clip.packets])]
+    found = [one for one in found if np.isfinite(one[0]).all()]
+    features, ends_s, walking, odds = zip(*found, strict=True) if found else ((), (), (), ())
+    return Windows(
+        features=np.array(features, np.float32).reshape(-1, len(FEATURE_NAMES)),
+        occupied=np.full(len(found), clip.occupied),
+        simulated=np.full(len(found), simulated),
+        second_half=np.full(len(found), second_half),
+        capture=np.full(len(found), clip.capture),
+        start_s=np.full(len(found), clip.start_s),
+        end_s=clip.start_s + np.array(ends_s, float),
+        walking=np.array(walking, bool),
+        breathing_odds=np.array(odds, float),
+    )
