@@ -19,7 +19,7 @@ def write_table(folder: Path, name: str, table: str) -> bool:
     """Put `table` between the marks `<!-- name -->` and `<!-- end -->` on the page that has them, if any does."""
     marked = re.compile(rf"(?<=<!-- {re.escape(name)} -->\n).*?(?=<!-- end -->)", re.DOTALL)
     for page in sorted(folder.glob("*.md")):
-        updated, found = marked.subn(lambda _: table + "\n", page.read_text("utf-8"))
+        updated, found = marked.subn(lambda _: table + "\n", page.read_text("utf-8"), count=1)
         if found:
             page.write_text(updated, "utf-8")
             return True

@@ -25,7 +25,7 @@ def tables(settings: Settings) -> Tables:
     )
     spots = []
     for label, zones, published in places:
-        windows = [_breather(zone, seed) for zone in zones for seed in settings.seeds(8)]
+        windows = [_breather(float(zone), seed) for zone in zones for seed in settings.seeds(8)]
         shares = (percent(all_within(rates_bpm(name, w), [rate], 2) for w, rate in windows) for name in _METHODS)
         spots.append((label, published, *shares))
     yield "fresnel-blind-spots", markdown(("Chest", "Published", *(f"`{name}`" for name in _METHODS)), spots)

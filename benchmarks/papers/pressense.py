@@ -40,7 +40,9 @@ class Take:
 
 
 def tables(settings: Settings) -> Tables:
-    verdicts, errors, kinds = defaultdict(list), defaultdict(list), []
+    verdicts: dict[str, list[bool]] = defaultdict(list)
+    errors: dict[str, list[float]] = defaultdict(list)
+    kinds: list[str] = []
     for office in settings.seeds(3):
         train = _takes(office, 0, range(24)) + _takes(office, None, range(28))
         test = [take for person in range(1, 6) for take in _takes(office, person, range(18))]

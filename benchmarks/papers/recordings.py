@@ -1,6 +1,7 @@
 """Every method and the default on the real recordings, through the scorer that comes with them."""
 
 import json
+import re
 import shlex
 import subprocess
 import sys
@@ -12,12 +13,14 @@ from multibreath._rates.table import METHODS
 Scores = dict[str, dict[str, float]]
 
 _WITH_RATES = ("single", "manikin", "mix2", "mix3")
+# A device that a method refuses counts as missed. Any other complaint is passed on.
+_EXPECTED = re.compile(r"^analyze exited|^warning:|receive antennas|^$")
 _COLUMNS = (
     *((name, "hit") for name in _WITH_RATES),
     ("single", "ghost"),
     ("empty", "ghost"),
     ("moving", "ghost"),
-    *((name, "presence") for name in ("empty", "still", "moving")),
+    ("empty", "presence"),
 )
 
 
@@ -26,12 +29,12 @@ def tables(settings: Settings) -> Tables:
         print(f"skipped: there is no score.py in {settings.shared}; name its folder with --shared", file=sys.stderr)
         return
     scores = {
-        "default": _score(settings.shared, "default", ("empty", "still", "moving", *_WITH_RATES)),
+        "default": _score(settings.shared, "default", ("empty", "moving", *_WITH_RATES)),
         "default, count given": _score(settings.shared, "default", _WITH_RATES, known_count=True),
     }
     for name, method in METHODS.items():
         mixtures = tuple(f"mix{people}" for people in (2, 3) if people <= method.max_people)
-        scores[f"`{name}`"] = _score(settings.shared, name, ("empty", "still", "moving", "single", "manikin"))
+        scores[f"`{name}`"] = _score(settings.shared, name, ("empty", "moving", "single", "manikin"))
         if mixtures:
             scores[f"`{name}`"] |= _score(settings.shared, name, mixtures, known_count=True)
 
@@ -46,7 +49,7 @@ def tables(settings: Settings) -> Tables:
 
 def _lost(scores: dict[str, Scores]) -> list[tuple[str, ...]]:
     """The recordings on which some published method has more hits than the default."""
-    rows = []
+    rows: list[tuple[str, ...]] = []
     for file, figures in scores["default"].items():
         if "/" in file and "hit" in figures:
             hits = {name: scores[f"`{name}`"].get(file, {}).get("hit", 0) for name in METHODS}
@@ -60,6 +63,9 @@ def _lost(scores: dict[str, Scores]) -> list[tuple[str, ...]]:
 def _score(shared: Path, method: str, sets: tuple[str, ...], *, known_count: bool = False) -> Scores:
     call = [sys.executable, str(shared / "score.py"), "--json", "--files", "--sets", ",".join(sets)]
     call += ["--command", shlex.join([sys.executable, "-m", "multibreath"]), *["--known-count"] * known_count]
-    # Its standard error is left alone: it says when a method refused a file, which then counts as missed.
-    done = subprocess.run([*call, "--", "--method", method], stdout=subprocess.PIPE, text=True, check=True)
+    done = subprocess.run([*call, "--", "--method", method], capture_output=True, text=True, check=False)
+    for line in done.stderr.splitlines():
+        if not _EXPECTED.search(line):
+            print(line, file=sys.stderr)
+    done.check_returncode()
     return json.loads(done.stdout)

@@ -5,8 +5,6 @@ import numpy as np
 from benchmarks.papers.trials import Settings, Tables, all_within, markdown, percent, rates_bpm
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import Simulation, simulate
-from multibreath._rates import tensorbeat
-from multibreath._rates.table import METHODS
 
 # people, window in seconds, packets a second, and what the paper's text says
 _CONDITIONS = (
@@ -41,22 +39,10 @@ def tables(settings: Settings) -> Tables:
         "Published success",
         "`tensorbeat`",
         "within 0.5",
-        "Default",
+        "default",
         "within 0.5",
     )
     yield "tensorbeat-success", markdown(header, rows)
-
-    rooms = [_room(3, 30, 20, seed) for seed in settings.seeds(6)]
-    sizes = []
-    for label, literal in (("300 × 300 × 60, as published", True), ("32 × 32 × 60, as `tensorbeat` runs", False)):
-        right = 0
-        for room in rooms:
-            estimates = tensorbeat.estimate(
-                room.recording, people=3, band_bpm=METHODS["tensorbeat"].band_bpm, literal=literal
-            )
-            right += all_within([one.rate_bpm for one in estimates], room.truth.rates_bpm(0, 30), 2)
-        sizes.append((label, f"{right} of {len(rooms)}"))
-    yield "tensorbeat-size", markdown(("Tensor", "Successes, three people"), sizes)
 
 
 def _close_share(found_bpm: list[float], true_bpm: list[float]) -> float:

@@ -1,8 +1,7 @@
 """DiverSense (Li et al., IMWUT 2022), as the RaliSense paper describes it.
 
 Every ratio is scaled to one size, and turned by trying each angle for the least distance from a reference.
-The description gives no settings. Ours: a moving average of 1 s, 100 angles, and RaliSense's ratios and reference,
-so that the two differ only in how they align.
+The description gives no settings. Ours: a moving average of 1 s, 100 angles, and RaliSense's ratios and reference.
 """
 
 import numpy as np

@@ -1,7 +1,8 @@
 """RaliSense (Gui et al.): every ratio is turned by its change direction vector and polarity, then all are summed.
 
 Departure: the paper takes the polarity from the sum of samples whose mean it has removed, which leaves only rounding
-noise. Here it is the sign of the correlation with the least noisy ratio.
+noise. Here it is the sign of the correlation with the least noisy ratio. The paper gives no Savitzky-Golay settings,
+so these are PresSense's, and packets are averaged to 20 a second first.
 """
 
 import numpy as np

@@ -1,10 +1,11 @@
 """TensorBeat (Wang, Yang and Mao, ACM TIST 2017): CP decomposition of a Hankel tensor of phase differences.
 
 It must be told the number of people. Departures: both time axes of the tensor are projected on their 32 leading
-directions before ALS, which is many times quicker (`literal=True` decomposes all 300 x 300 x 60 entries); phases are
-measured from their circular mean, so they do not wrap; two antennas give 30 differences; the cheapest pairing stands
-in where none is stable; a pair is given one sign and scale before it is averaged; windows over a minute are sampled
-more slowly. The paper has no band, so rates outside 5 to 45 bpm are dropped.
+directions before ALS, which is many times quicker, and ALS starts from singular vectors (the paper names no start;
+`literal=True` decomposes all 300 x 300 x 60 entries from a random one); phases are measured from their circular mean,
+so they do not wrap; two antennas give 30 differences; the cheapest pairing stands in where none is stable; a pair is
+given one sign and scale before it is averaged; windows over a minute are sampled more slowly. The paper has no band,
+so rates outside 5 to 45 bpm are dropped.
 """
 
 import numpy as np
@@ -46,7 +47,7 @@ def estimate(window: Recording, *, people: int, band_bpm: tuple[float, float], l
 
 
 def decompose(signals: np.ndarray, *, rank: int, literal: bool = False) -> list[np.ndarray]:
-    """The three CP factors of the Hankel tensor of (sample, channel), by ALS from a seeded random start."""
+    """The three CP factors of the Hankel tensor of (sample, channel), by ALS."""
     from tensorly.decomposition import parafac
 
     side = (len(signals) + 1) // 2
@@ -57,7 +58,8 @@ def decompose(signals: np.ndarray, *, rank: int, literal: bool = False) -> list[
         return list(parafac(tensor, rank, init="random", random_state=0).factors)
     basis = _leading_directions(signals, side)
     core = np.stack([basis.T @ np.ascontiguousarray(hankel) @ basis for hankel in hankels], axis=2)
-    early, late, channels = parafac(core, rank, init="random", random_state=0).factors
+    start = "svd" if min(core.shape) >= rank else "random"
+    early, late, channels = parafac(core, rank, init=start, random_state=0).factors
     return [basis @ early, basis @ late, channels]
 
 

@@ -1,6 +1,6 @@
 import json
 import os
-from functools import cache
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,21 +9,15 @@ from matplotlib.image import imread
 from multibreath._errors import MultibreathError
 from multibreath._monitor.analysis import analyze
 from multibreath._monitor.settings import Settings
-from multibreath._physics.scene import Occupant, Radio, Scene
-from multibreath._physics.simulator import simulate
 from multibreath._rates.table import METHODS
 from multibreath._readers import write
 from multibreath._recording import Recording
 from multibreath._report.compare_plot import compare_figure
 from multibreath._report.comparison import compare
 from multibreath._report.figure_files import save_figure
+from tests.methods import planted
 
-
-@cache
-def room(*rates_bpm, duration_s=40, antennas=3):
-    people = tuple(Occupant(rate_bpm=rate_bpm, reflection=0.1, wander=0.01) for rate_bpm in rates_bpm)
-    radio = Radio(antennas=antennas, snr_db=30, gain_jitter_db=0.05)
-    return simulate(Scene(duration_s=duration_s, people=people, radio=radio), seed=3).recording
+room = partial(planted.room, duration_s=40)
 
 
 def compared(*pieces, people=None, start_s=0, duration_s=300):
@@ -33,7 +27,7 @@ def compared(*pieces, people=None, start_s=0, duration_s=300):
 def test_every_method_finds_the_rate_and_is_drawn(cli, tmp_path):
     capture = tmp_path / "$\\bed$ [bold].npz"
     write(room(18), capture)
-    done = cli("compare", capture, "--json", "--plot", tmp_path / "all.png")
+    done = cli("compare", capture, "--people", 1, "--json", "--plot", tmp_path / "all.png")
     assert done.returncode == 0, done.stderr
     methods = json.loads(done.stdout)["methods"]
     assert [one["method"] for one in methods] == ["default", *METHODS]

@@ -1,28 +1,19 @@
 import subprocess
 import sys
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
 
 from multibreath._errors import MultibreathError
-from multibreath._physics.scene import Occupant, Radio, Scene
-from multibreath._physics.simulator import simulate
 from multibreath._rates import farsense, pressense, ralisense, tensorbeat
 from multibreath._rates.table import METHODS, method_named, why_not
 from multibreath._readers import read
 from multibreath._recording import Recording
+from tests.methods.planted import room
 
 every_method = pytest.mark.parametrize("name", METHODS)
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-
-
-@cache
-def room(*rates_bpm, duration_s=30, **radio):
-    people = tuple(Occupant(rate_bpm=rate_bpm, reflection=0.1, wander=0.01) for rate_bpm in rates_bpm)
-    radio = Radio(**{"snr_db": 30, "gain_jitter_db": 0.05} | radio)
-    return simulate(Scene(duration_s=duration_s, people=people, radio=radio), seed=3).recording
 
 
 def estimate(name, window, people=1):
@@ -39,7 +30,7 @@ def rates(name, window, people=1):
     [
         (12, {}),
         (27, {"packet_rate_hz": 120, "antennas": 2}),
-        (18, {"packet_rate_hz": 8, "timing_jitter": 0.8, "loss_share": 0.1, "null_subcarriers": 6, "streams": 2}),
+        (18, {"packet_rate_hz": 8, "untidy": True}),
     ],
 )
 def test_one_person(name, rate_bpm, radio):
@@ -97,8 +88,7 @@ def test_literal_farsense_and_tensorbeat_agree_with_the_quick_ones():
 
 
 def test_farsense_waits_for_twelve_still_seconds_after_a_brisk_walk():
-    walker = Occupant(rate_bpm=20, reflection=0.3, wander=0.01, walks=((0, 12),))
-    recording = simulate(Scene(duration_s=30, people=(walker,)), seed=1).recording
+    recording = room(20, walk_s=12)
     assert estimate("farsense", recording.between(0, 18)) is None
     assert rates("farsense", recording) == pytest.approx([20], abs=1)
 

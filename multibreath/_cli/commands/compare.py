@@ -2,12 +2,12 @@
 
 import json
 from collections import Counter
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from multibreath._cli.console import say
+from multibreath._cli.engine_options import People, PlotFile, Window
 from multibreath._cli.reading_options import Axes, Chip, PacketRate, Sender, Variable
 
 if TYPE_CHECKING:
@@ -20,13 +20,15 @@ _BARS, _ASCII_BARS = "▁▂▃▄▅▆▇█", "_.-'"
 
 def command(
     file: Annotated[str, typer.Argument(help="A capture in any known format, or - for standard input.")],
-    people: Annotated[
-        int | None, typer.Option(metavar="N", help="Tell every method that N still people are there.")
+    people: People = None,
+    window_s: Window = 30,
+    band_bpm: Annotated[
+        tuple[float, float] | None,
+        typer.Option("--band", metavar="LOW HIGH", help="Breaths a minute for all methods, not each one's own."),
     ] = None,
-    window: Annotated[float, typer.Option(metavar="S", help="Seconds in a window. They overlap by two thirds.")] = 30,
-    start: Annotated[float, typer.Option(metavar="S", help="Seconds to skip.")] = 0,
-    duration: Annotated[float, typer.Option(metavar="S", help="The most seconds to compare, up to 3600.")] = 300,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the rates and the waveforms.")] = None,
+    start: Annotated[float, typer.Option(metavar="SECONDS", help="Skip this much of the capture.")] = 0,
+    duration: Annotated[float, typer.Option(metavar="SECONDS", help="Compare at most this much, up to 3600.")] = 300,
+    plot: PlotFile = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with every reading.")] = False,
     sender: Sender = None,
     packet_rate_hz: PacketRate = None,
@@ -45,7 +47,7 @@ def command(
 
         figure_kind(plot)
     pieces = stream(file, sender=sender, packet_rate_hz=packet_rate_hz, chip=chip, variable=variable, axes=axes)
-    settings = Settings(window_s=window, people=people)
+    settings = Settings(window_s=window_s, people=people, band_bpm=band_bpm)
     found = compare(pieces, source=file, settings=settings, start_s=start, duration_s=duration)
     if as_json:
         span = {"start_s": round(found.start_s, 3), "end_s": round(found.end_s, 3)}

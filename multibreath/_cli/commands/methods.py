@@ -12,14 +12,16 @@ def command(as_json: Annotated[bool, typer.Option("--json", help="Print JSON ins
     from rich.console import Console
     from rich.table import Table
 
+    from multibreath._monitor.settings import MAX_PEOPLE
+    from multibreath._rates.default.search import DEFAULT_BAND_BPM
     from multibreath._rates.table import METHODS
 
     default = {
         "name": "default",
         "summary": "Cleans, gates, counts and tracks",
         "min_antennas": 1,
-        "max_people": 5,
-        "band_bpm": (5.0, 45.0),
+        "max_people": MAX_PEOPLE,
+        "band_bpm": DEFAULT_BAND_BPM,
         "gated": True,
     }
     rows: list[dict[str, Any]] = [default, *({key: getattr(one, key) for key in default} for one in METHODS.values())]
