@@ -26,7 +26,7 @@ def everyday_scene(seed: int, *, duration_s: float, people: int | None = None) -
         people = int(rng.choice(6, p=[0.22, 0.42, 0.18, 0.11, 0.04, 0.03]))
     loudness = _log_uniform(rng, 0.006, 0.45) if people < 2 else _log_uniform(rng, 0.015, 0.25)
     rates_bpm = [_everyday_rate_bpm(rng) for _ in range(people)]
-    if people > 1 and rng.random() < 0.15:
+    if people > 1 and rng.random() < 0.1:
         rates_bpm[1] = min(rates_bpm[0] * rng.choice([1, 2]) + rng.normal(0, 0.4), 44)
     occupants = [
         _everyday_person(rng, rate_bpm, min(loudness * np.exp(rng.normal(0, 0.7)), 0.6), duration_s, people)
@@ -120,15 +120,16 @@ def night_scene(seed: int) -> Scene:
 
 
 def _everyday_rate_bpm(rng: np.random.Generator) -> float:
-    if rng.random() < 0.35:
-        return _log_uniform(rng, 5, 45)
-    return float(np.clip(rng.normal(16, 4), 7, 40))
+    kind = rng.random()
+    if kind < 0.35:
+        return _log_uniform(rng, 5, 45) if kind < 0.28 else rng.uniform(5.5, 10)
+    return float(np.clip(rng.normal(16.5, 4), 7, 40))
 
 
 def _everyday_person(
     rng: np.random.Generator, rate_bpm: float, reflection: float, duration_s: float, company: int
 ) -> Occupant:
-    restless = rng.random() < (0.6 if company == 1 else 0.3)
+    restless = rng.random() < (0.6 if company == 1 else 0.35)
     comes_or_goes = rng.choice(["stays", "enters", "leaves", "walks", "pauses"], p=[0.85, 0.04, 0.04, 0.03, 0.04])
     moment_s = rng.uniform(0.1, 0.9) * duration_s
     return Occupant(

@@ -17,7 +17,8 @@ from multibreath._physics.processes import within
 from multibreath._physics.scene import Occupant, Scene
 from multibreath._physics.simulator import Simulator
 from multibreath._rates.default.judge import Judge, Network
-from multibreath._rates.default.search import DEFAULT_BAND_BPM, Candidates, all_traits, find_candidates
+from multibreath._rates.default.rivalry import Relations, rival_traits
+from multibreath._rates.default.search import DEFAULT_BAND_BPM, HOPELESS_LOG_ODDS, Candidates, find_candidates
 from multibreath._rates.default.signal import samples_in
 from multibreath._recording import concatenate
 
@@ -26,14 +27,15 @@ _WINDOW_S = 30
 _DECAY = 0.15
 # The first network learns all three grades and gives their mean log odds, so that purer lines rank higher.
 _PURITY_GRADES = np.array([0.0, 0.5, 0.7])
-_ENDS_S = ((15, 30), (20, 30), (30,), (25, 40), (30, 45, 60), (35, 50, 65))
+_ENDS_S = ((15, 30), (20, 30, 40), (30,), (25, 40, 55), (30, 45, 60), (15, 35, 50, 70))
 
 
 @dataclass(frozen=True)
 class Example:
     """One span's candidates; for each, whose breathing it is (-1 for nobody's) and how purely, from 0 to 1."""
 
-    candidates: Candidates
+    traits: np.ndarray
+    relations: Relations
     owners: np.ndarray
     purities: np.ndarray
     half: int
@@ -44,7 +46,7 @@ def learn_judge(examples: list[Example], *, seed: int, jobs: int) -> Judge:
     halves = [[example for example in examples if example.half == half] for half in (0, 1)]
     members = Parallel(n_jobs=jobs)(
         delayed(_fit)(
-            np.concatenate([example.candidates.traits for example in half]),
+            np.concatenate([example.traits for example in half]),
             np.concatenate([example.purities for example in half])[:, None] > _PURITY_GRADES,
             seed + index,
         )
@@ -52,13 +54,13 @@ def learn_judge(examples: list[Example], *, seed: int, jobs: int) -> Judge:
     )
     rows, labels = [], []
     for example in examples:
-        chances = members[1 - example.half].chances(example.candidates.traits)
-        best = np.zeros(len(chances), dtype=bool)
+        log_odds = members[1 - example.half].log_odds(example.traits)
+        best = np.zeros(len(log_odds), dtype=bool)
         for owner in set(example.owners) - {-1}:
-            best[np.where(example.owners == owner, chances, -1).argmax()] = True
+            best[np.where(example.owners == owner, log_odds, -np.inf).argmax()] = True
         # The hopeless lines are many and teach nothing.
-        kept = chances > 0.003
-        rows.append(all_traits(example.candidates, chances)[kept].astype(np.float32))
+        kept = log_odds > HOPELESS_LOG_ODDS
+        rows.append(np.hstack([example.traits, rival_traits(example.relations, log_odds)])[kept].astype(np.float32))
         labels.append(best[kept])
     seconds = Parallel(n_jobs=jobs)(
         delayed(_fit)(np.concatenate(rows), np.concatenate(labels), seed + index) for index in range(2)
@@ -76,7 +78,8 @@ def _examples_of(seed: int) -> list[Example]:
     scene = _scene(seed, ends_s[-1])
     simulator = Simulator(scene, seed)
     recording = concatenate(list(simulator.pieces()))
-    cleaner, history, examples = Cleaner(), History(60), []
+    cleaner, history, examples, half = Cleaner(), History(60), [], seed // len(_ENDS_S) % 2
+    band_bpm = (5.0, 70.0) if seed % 19 == 0 else DEFAULT_BAND_BPM
     for end_s in range(5, ends_s[-1] + 1, 5):
         block = cleaner.clean(recording.between(end_s - 5, end_s))
         if block is None:
@@ -85,25 +88,30 @@ def _examples_of(seed: int) -> list[Example]:
         if end_s in ends_s:
             stretch = history.stretch(end_s)
             first = stretch.calm_from(60)
-            found = find_candidates(
-                stretch.signal(first), window_samples=samples_in(_WINDOW_S), band_bpm=DEFAULT_BAND_BPM
-            )
+            found = find_candidates(stretch.signal(first), window_samples=samples_in(_WINDOW_S), band_bpm=band_bpm)
             people = list(zip(scene.people, simulator.breaths, strict=True))
             owners, purities = _owners(found, stretch.time_s[first:], people)
-            examples.append(Example(_lighter(found), owners, purities, seed // len(_ENDS_S) % 2))
+            relations = Relations(*(array.astype(np.float32) for array in vars(found.relations).values()))
+            examples.append(Example(found.traits.astype(np.float32), relations, owners, purities, half))
     return examples
 
 
 def _scene(seed: int, duration_s: float) -> Scene:
-    if seed % 7 == 0:
-        return group_scene(seed, 2 + seed // 7 % 4, duration_s=duration_s)
+    if seed % 11 == 0:
+        return group_scene(seed, 2 + seed // 11 % 4, duration_s=duration_s)
     scene = everyday_scene(seed, duration_s=duration_s)
     if seed % 23 == 0:
         return replace(scene, people=(Occupant(walks=((-10, 1000),)),))
+    if seed % 19 == 0 and scene.people:
+        rate_bpm = np.random.default_rng(seed).uniform(30, 70)
+        infant = replace(scene.people[0], rate_bpm=rate_bpm, final_rate_bpm=None, depth_mm=3)
+        return replace(scene, people=(infant, *scene.people[1:]))
     return scene
 
 
-def _owners(found: Candidates, time_s: np.ndarray, people: list[tuple[Occupant, Breaths]]) -> tuple[np.ndarray, np.ndarray]:
+def _owners(
+    found: Candidates, time_s: np.ndarray, people: list[tuple[Occupant, Breaths]]
+) -> tuple[np.ndarray, np.ndarray]:
     """A line is a person's if it has their rate and keeps step with them, and they are breathing now."""
     latest_s = time_s[-samples_in(10) :]
     best, owners = np.full(len(found.rates_bpm), 0.55), np.full(len(found.rates_bpm), -1)
@@ -129,26 +137,14 @@ def _in_halves(products: np.ndarray) -> np.ndarray:
     return np.sum([np.abs(half.sum(axis=1)) for half in np.array_split(products, 2, axis=1)], axis=0)
 
 
-def _lighter(found: Candidates) -> Candidates:
-    """Without the arrays that the traits among rivals do not need, as many thousands are kept."""
-    none = np.empty(0)
-    lines = replace(
-        found.lines,
-        sources=none,
-        spectra=none,
-        phasors=np.abs(found.lines.phasors).astype(np.float32),
-        steady_phasors=found.lines.steady_phasors.astype(np.complex64),
-    )
-    space = replace(found.space, series=none, filters=none, patterns=none)
-    return replace(found, lines=lines, space=space, traits=found.traits.astype(np.float32))
-
-
 def _averaged(members: list[Network]) -> Network:
     """One wide network that gives the mean of its members' log odds."""
     firsts, *middles, lasts = zip(*(member.layers for member in members), strict=True)
     layers = [np.hstack(firsts)]
     for same in middles:
-        layers.append(np.vstack([block_diag(*(layer[:-1] for layer in same)), np.hstack([layer[-1] for layer in same])]))
+        layers.append(
+            np.vstack([block_diag(*(layer[:-1] for layer in same)), np.hstack([layer[-1] for layer in same])])
+        )
     layers.append(np.vstack([*(layer[:-1] for layer in lasts), sum(layer[-1] for layer in lasts)]) / len(members))
     return Network(members[0].limits, tuple(layers))
 

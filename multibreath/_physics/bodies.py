@@ -61,7 +61,7 @@ def draw_breaths(person: Occupant, duration_s: float, rng: np.random.Generator) 
         lengths_s[breath] = stretches[breath] * 60 / (rates_bpm[0] + progress * (rates_bpm[1] - rates_bpm[0]))
         now_s += lengths_s[breath]
     # Slow breathers rest longer between breaths, rather than only stretching them.
-    rest_share = rng.uniform(0, np.interp(person.rate_bpm, [6, 14], [0.55, 0.25]))
+    rest_share = rng.uniform(0, np.interp(person.rate_bpm, [6, 14], [0.7, 0.25]))
     return Breaths(starts_s, lengths_s, depths, tuple(pauses), rng.uniform(*_INHALE_SHARE), rest_share)
 
 

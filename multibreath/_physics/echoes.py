@@ -38,20 +38,22 @@ class Room:
 
 
 class Body:
-    """A person: the torso's paths carry breathing, the limbs' do not, and all of them sway and shift."""
+    """A person: the torso's paths carry breathing, the limbs' hardly do, and all of them sway and shift."""
 
     def __init__(self, person: Occupant, room: Room, duration_s: float, rng: np.random.Generator) -> None:
         self._person, self._radians_per_mm = person, room.radians_per_mm
         self.breaths = draw_breaths(person, duration_s, rng)
         count = _TORSO_PATHS + _LIMB_PATHS
         strength = person.reflection * (WALL_TRANSMISSION if person.outside else 1)
-        torso = np.r_[1, rng.uniform(0.1, 0.6, _TORSO_PATHS - 1)]
+        torso = np.r_[1, rng.uniform(0.1, 0.8, _TORSO_PATHS - 1)]
         gains = np.r_[torso / np.linalg.norm(torso), rng.uniform(0.1, 0.6, _LIMB_PATHS) * rng.uniform(0.4, 1.2)]
         self._paths = (strength * gains[:, None] * room.paths(count, rng)).astype(np.complex64)
         # A path changes by up to twice the movement. The last one is the abdomen's, out of step with the chest.
         self._path_per_chest = np.r_[rng.uniform(1.2, 2), rng.uniform(0.4, 2, _TORSO_PATHS - 1)]
-        self._abdomen_lag_s = rng.uniform(-0.1, 0.1) * 60 / person.rate_bpm
-        self._effort = SmoothNoise(_TORSO_PATHS, (0.03, 0.12), rng, slope=0)
+        self._limb_per_chest = rng.uniform(-1, 1, _LIMB_PATHS) * rng.uniform(0, 0.8) ** 2
+        self._abdomen_lag_s = rng.uniform(-0.15, 0.15) * 60 / person.rate_bpm
+        self._effort = SmoothNoise(_TORSO_PATHS, (0.008, 0.12), rng, slope=0.4)
+        self._effort_spread = min(rng.uniform(1, 7) * person.wander, 0.7)
         self._sway = SmoothNoise(count, (0.01, 0.6), rng, slope=rng.uniform(0.5, 1.0))
         self._sway_mixing = np.diag(rng.uniform(0.2, 1, count) * rng.uniform(0.1, 1.5))
         # Over minutes a body sinks and turns, and so comes to breathe through other paths.
@@ -82,9 +84,10 @@ class Body:
         chest = np.tile(self.breaths.chest(time_s)[:, None], _TORSO_PATHS)
         chest[:, -1] = self.breaths.chest(time_s - self._abdomen_lag_s)
         # An uneven breather also shifts the work between chest and abdomen.
-        chest *= np.exp(2 * person.wander * self._effort(time_s))
+        chest *= np.exp(self._effort_spread * (self._effort(time_s) - self._effort_spread / 2))
         length_mm = self._shifts_mm(time_s) + self._moves_mm(time_s)
         length_mm[:, :_TORSO_PATHS] += person.depth_mm * self._path_per_chest * chest
+        length_mm[:, _TORSO_PATHS:] += person.depth_mm * self._limb_per_chest * chest[:, :1]
         if person.sway_mm:
             length_mm += person.sway_mm * self._sway(time_s) @ self._sway_mixing
             length_mm += self._settling_mm * self._settling(time_s)

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import expit
 
 from multibreath._files import shipped_model
 
@@ -27,9 +26,6 @@ class Network:
         for layer in self.layers[:-1]:
             values = np.maximum(values @ layer[:-1] + layer[-1], 0)
         return (values @ self.layers[-1][:-1] + self.layers[-1][-1])[:, 0]
-
-    def chances(self, traits: np.ndarray) -> np.ndarray:
-        return expit(self.log_odds(traits))
 
 
 @dataclass(frozen=True, eq=False)

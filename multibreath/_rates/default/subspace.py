@@ -68,12 +68,6 @@ def find_subspace(signal: Signal, *, top_bpm: float, at_least: int = 2) -> Subsp
     )
 
 
-def band_pass(series: np.ndarray, top_bpm: float) -> np.ndarray:
-    """One series without its drift and its fast noise."""
-    basis, gains = _cosine_band(len(series), top_bpm)
-    return (gains[:, 0] * (basis @ (series - series.mean()))) @ basis
-
-
 @lru_cache(maxsize=32)
 def _cosine_band(samples: int, top_bpm: float) -> tuple[np.ndarray, np.ndarray]:
     """Cosine basis up to `top_bpm`, shaped (frequency, sample), and gains that flatten the spectrum of drift."""

@@ -1,4 +1,4 @@
-"""Measures what tells a breather's line from noise, drift, a harmonic or a second copy of somebody."""
+"""Measures what tells a breather's line from noise, drift and movement."""
 
 import numpy as np
 
@@ -6,15 +6,13 @@ from multibreath._rates.default.lines import Lines, half_width_bpm
 from multibreath._rates.default.signal import SAMPLES_PER_MIN, Signal, samples_in
 from multibreath._rates.default.subspace import Subspace
 
-# Rates above this are judged like it: the judge learnt from no faster ones.
-_FASTEST_LEARNT_BPM = 45.0
 _RECENT_S = (7.0, 14.0, 28.0)
 
 
 def own_traits(lines: Lines, space: Subspace, signal: Signal, recent_bpm: np.ndarray) -> np.ndarray:
     """Traits of each line by itself and of the span it lies in, shaped (line, trait)."""
     columns = [
-        np.log(np.minimum(lines.rates_bpm, _FASTEST_LEARNT_BPM)),
+        np.log(lines.rates_bpm),
         _log(0.1 + np.abs(recent_bpm - lines.rates_bpm)),
         *_spectral(lines),
         *_strength(lines, space),
@@ -25,47 +23,6 @@ def own_traits(lines: Lines, space: Subspace, signal: Signal, recent_bpm: np.nda
     ]
     context = _context(space, signal)
     return np.concatenate([np.array(columns).T, np.broadcast_to(context, (len(recent_bpm), len(context)))], axis=1)
-
-
-def rival_traits(lines: Lines, space: Subspace, chances: np.ndarray) -> np.ndarray:
-    """Traits of each line beside the other lines, given the chance that each is a breather's."""
-    count = len(chances)
-    own, others = np.arange(count), ~np.eye(count, dtype=bool)
-    ahead = (chances > chances[:, None]) | ((chances == chances[:, None]) & (own < own[:, None]))
-    phasors = lines.steady_phasors * space.weights
-    turning = phasors / (np.abs(phasors) + 1e-9)
-    powers = space.powers[: lines.mixes.shape[1]]
-    patterns = lines.steady_mixes * np.sqrt(powers)
-    depths = np.abs(lines.phasors)
-    steady_depths = np.abs(lines.steady_phasors)
-    log_powers = _log((patterns**2).sum(axis=1) * (steady_depths**2).mean(axis=1))
-    same_place = np.abs(_cosines(patterns, patterns))
-    shared = [
-        np.broadcast_to(chances, (count, count)),
-        log_powers[:, None] - log_powers,
-        _log(1.003 - same_place),
-        np.abs(lines.mixes @ lines.mixes.T),
-        np.abs(lines.steady_mixes @ lines.steady_mixes.T),
-        _cosines(*[depths - depths.mean(axis=1, keepdims=True)] * 2),
-        _cosines(*[steady_depths - steady_depths.mean(axis=1, keepdims=True)] * 2),
-    ]
-    columns = [(chances * ahead).sum(axis=1), (chances * others).sum(axis=1)]
-    columns.append(log_powers - np.where(chances > 0.5 * chances.max(), log_powers, -np.inf).max())
-    # For each relation, describe the likely breather that stands most in it to this line.
-    half = phasors.shape[1] // 2
-    for multiple, allowed in ((1, ahead), (2, others), (3, others), (0.5, others)):
-        mine, theirs = (phasors, phasors * turning ** (multiple - 1)) if multiple >= 1 else (phasors * turning, phasors)
-        lock = _cosines(mine, theirs)
-        brief = np.array([np.abs(_cosines(mine[:, at], theirs[:, at])) for at in (slice(half), slice(half, None))])
-        rival = (chances * allowed * (np.abs(lock) + brief.mean(axis=0))).argmax(axis=1)
-        there = allowed[own, rival]
-        miss_bpm = np.abs(lines.rates_bpm[:, None] - multiple * lines.rates_bpm)
-        related = [_log(1.003 - np.abs(lock)), np.abs(lock.real), *(_log(1.003 - brief)), _log(0.2 + miss_bpm)]
-        columns += [matrix[own, rival] * there for matrix in (*related, *(shared if multiple != 3 else shared[:3]))]
-    neighbour = (chances * ahead * same_place).argmax(axis=1)
-    apart = np.log(lines.rates_bpm[:, None] / lines.rates_bpm)
-    columns += [matrix[own, neighbour] * ahead[own, neighbour] for matrix in (*shared[:6], apart, np.abs(apart))]
-    return np.array(columns).T
 
 
 def _spectral(lines: Lines) -> list[np.ndarray]:
@@ -153,7 +110,7 @@ def _shape(lines: Lines) -> list[np.ndarray]:
         np.abs((squares * sources).mean(axis=1)),
         *(cosines * lines.spectra).sum(axis=2),
         *(_log(squares[:, -samples_in(span_s) :].mean(axis=1) + 0.02) for span_s in _RECENT_S[:2]),
-        np.log(np.minimum(lines.rates_bpm, _FASTEST_LEARNT_BPM) * samples / SAMPLES_PER_MIN),
+        np.log(lines.rates_bpm * samples / SAMPLES_PER_MIN),
     ]
 
 
@@ -170,11 +127,6 @@ def _context(space: Subspace, signal: Signal) -> np.ndarray:
             *_log(np.array([signal.motion.mean(), signal.motion[last].mean()]) + 0.005),
         ]
     )
-
-
-def _cosines(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    sizes = np.outer(np.linalg.norm(first, axis=1), np.linalg.norm(second, axis=1))
-    return first @ second.conj().T / (sizes + 1e-12)
 
 
 def _log(values: np.ndarray) -> np.ndarray:

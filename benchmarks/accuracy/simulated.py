@@ -1,0 +1,128 @@
+"""Accuracy in simulation. `FIRST_SEED` lies beyond the seeds of training and of tuning."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from benchmarks.accuracy.scoring import errors_bpm, figures, table
+from datasets.scenes import empty_scene, everyday_scene, group_scene, night_scene
+from multibreath import Occupant, Radio, Reading, Scene, analyze
+from multibreath._physics.simulator import Simulator
+
+FIRST_SEED = 900_000
+Check = tuple[Reading, list[float]]
+
+
+def run(scene: Scene, seed: int, **options: Any) -> list[Check]:
+    """Every reading of a scene, beside the true rates."""
+    simulator = Simulator(scene, seed)
+    readings = analyze(simulator.pieces(), **options)
+    return [(reading, simulator.truth.rates_bpm(reading.start_s, reading.end_s)) for reading in readings]
+
+
+def groups(first_seed: int = FIRST_SEED, scenes: int = 100) -> str:
+    rows = []
+    for people in (2, 3, 4, 5):
+        seeds = range(first_seed, first_seed + scenes)
+        unknown, given, tensorbeat = (
+            figures(_checks((group_scene(seed, people), seed, options) for seed in seeds))
+            for options in ({}, {"people": people}, {"people": people, "method": "tensorbeat"})
+        )
+        rows.append([people, unknown["hit"], unknown["ghost"], unknown["mae"], given["hit"], tensorbeat["hit"]])
+    return table(["people", "hit", "ghost", "mae", "hit, count given", "hit, `tensorbeat`, count given"], rows)
+
+
+def hard_cases(first_seed: int = FIRST_SEED, scenes: int = 50) -> str:
+    calm, one_antenna = Occupant(wander=0.03, sway_mm=0.3), Radio(antennas=1, subcarriers=52, carrier_hz=2.437e9)
+
+    def at(rate_bpm: float, **changes: Any) -> Occupant:
+        return replace(calm, rate_bpm=rate_bpm, **changes)
+
+    cases = {
+        "two at 12 and 24 bpm": Scene(people=(at(12), at(24))),
+        "one at 12 bpm, breathing 12 mm deep (strong harmonics)": Scene(people=(at(12, depth_mm=12),)),
+        "two at 15 and 15.3 bpm": Scene(people=(at(15), at(15.3))),
+        "two, one echo ten times weaker": Scene(people=(at(13, reflection=0.15), at(18, reflection=0.015))),
+        "one beside a fan": Scene(people=(at(15),), fan=0.05),
+        "one, one antenna": Scene(people=(at(15),), radio=one_antenna),
+        "two, one antenna": Scene(people=(at(13), at(18)), radio=one_antenna),
+        "three, one antenna": Scene(people=(at(11), at(15), at(20)), radio=one_antenna),
+    }
+    seeds = range(first_seed, first_seed + scenes)
+    rows = []
+    for name, scene in cases.items():
+        scored = figures(_checks((scene, seed, {"hop_s": 10}) for seed in seeds))
+        rows.append([name, scored["hit"], scored["ghost"]])
+    return table(["case", "hit", "ghost"], rows)
+
+
+def empty_hours(first_seed: int = FIRST_SEED, rooms: int = 48) -> str:
+    seeds = range(first_seed, first_seed + rooms)
+    readings = [reading for reading, _ in _checks((empty_scene(seed, duration_s=600), seed, {}) for seed in seeds)]
+    with_rate, occupied = sum(bool(one.people) for one in readings), sum(bool(one.occupied) for one in readings)
+    row = [f"{rooms / 6:g}", len(readings), f"{with_rate} ({with_rate / len(readings):.2%})"]
+    return table(["hours", "readings", "with a rate", "called occupied"], [[*row, f"{occupied / len(readings):.1%}"]])
+
+
+def nights(first_seed: int = FIRST_SEED, rooms: int = 48) -> str:
+    true, found, false, start_errors_s, length_errors_s, ids, people, clear_s = (
+        np.concatenate(column) for column in zip(*_each(_night, range(first_seed, first_seed + rooms)), strict=True)
+    )
+    rows = [
+        ["pauses found", f"{found.sum()} of {true.sum()} ({found.sum() / true.sum():.0%})"],
+        ["false pauses", f"{false.sum()} in {rooms / 6:g} hours"],
+        [
+            "mean error of a pause's start, of its length",
+            f"{start_errors_s.mean():.1f} s, {length_errors_s.mean():.1f} s",
+        ],
+        ["ids given", f"{ids.sum()} for {people.sum()} people"],
+        ["from leaving to `empty`: median, longest", f"{np.median(clear_s):.0f} s, {clear_s.max():.0f} s"],
+    ]
+    return table(["figure", "result"], rows)
+
+
+def reliability(first_seed: int = FIRST_SEED, scenes: int = 400) -> str:
+    seeds = range(first_seed, first_seed + scenes)
+    checks = _checks((everyday_scene(seed, duration_s=70), seed, {"hop_s": 10}) for seed in seeds)
+    return reliability_table(checks)
+
+
+def reliability_table(checks: list[Check]) -> str:
+    confidences = np.array([person.confidence for reading, _ in checks for person in reading.people])
+    right = np.concatenate([np.isfinite(errors_bpm(*check)) for check in checks])
+    rows = []
+    for low, high in pairwise((0, 0.7, 0.85, 0.95, 1)):
+        within = (confidences > low) & (confidences <= high)
+        if within.any():
+            rows.append([f"{low:g} to {high:g}", within.sum(), confidences[within].mean(), right[within].mean()])
+    return table(["confidence", "rates", "mean confidence", "share right"], rows)
+
+
+def _night(seed: int) -> tuple[list[Any], ...]:
+    scene = night_scene(seed)
+    simulator = Simulator(scene, seed)
+    readings = list(analyze(simulator.pieces()))
+    unexplained = [pause for reading in readings for pause in reading.pauses]
+    starts_s, lengths_s = [], []
+    for start_s, length_s in simulator.truth.pauses:
+        if near := [pause for pause in unexplained if abs(pause.start_s - start_s) < 5]:
+            unexplained.remove(near[0])
+            starts_s.append(abs(near[0].start_s - start_s))
+            lengths_s.append(abs(near[0].duration_s - length_s))
+    ids = {person.id for reading in readings for person in reading.people}
+    left_s = max(person.leave_s or 0 for person in scene.people)
+    clear_s = next((one.end_s for one in readings if one.end_s > left_s and one.state == "empty"), np.inf) - left_s
+    counts = [len(simulator.truth.pauses)], [len(starts_s)], [len(unexplained)]
+    return *counts, starts_s, lengths_s, [len(ids)], [len(scene.people)], [clear_s]
+
+
+def _checks(runs: Iterable[tuple[Scene, int, dict[str, Any]]]) -> list[Check]:
+    return [check for checks in _each(lambda one: run(one[0], one[1], **one[2]), runs) for check in checks]
+
+
+def _each(work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    return list(Parallel(n_jobs=-1)(delayed(work)(item) for item in items))
