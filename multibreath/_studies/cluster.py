@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-
-from joblib import parallel_config
+from contextvars import ContextVar
 
 from multibreath._errors import MultibreathError
 
 _CONNECT_S, _WORKERS_S = 5, 60
+_clustered = ContextVar("clustered", default=False)
+
+
+def clustered() -> bool:
+    return _clustered.get()
 
 
 @contextmanager
@@ -16,6 +20,8 @@ def on_cluster(address: str | None) -> Iterator[None]:
     if address is None:
         yield
         return
+    from joblib import parallel_config
+
     try:
         from distributed import Client
     except ImportError as error:
@@ -29,5 +35,9 @@ def on_cluster(address: str | None) -> Iterator[None]:
             client.wait_for_workers(1, timeout=_WORKERS_S)
         except TimeoutError as error:
             raise MultibreathError(f"the Dask scheduler at {address} got no worker in {_WORKERS_S} s") from error
-        with parallel_config(backend="dask", client=client):
-            yield
+        token = _clustered.set(True)
+        try:
+            with parallel_config(backend="dask", client=client):
+                yield
+        finally:
+            _clustered.reset(token)

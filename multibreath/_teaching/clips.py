@@ -1,11 +1,12 @@
 """Cuts labelled spans into clips that share no packet, so that each can be examined, or held out, on its own."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from multibreath._errors import MultibreathError
 from multibreath._monitor.history import SHORTEST_SPAN_S
-from multibreath._readers import ReadOptions, stream
+from multibreath._readers import stream
+from multibreath._readers.options import Options
 from multibreath._recording import Recording, concatenate, link_of
 from multibreath._teaching.takes import Take
 
@@ -44,11 +45,11 @@ class Clip:
 
 
 def clips_of(
-    takes: Sequence[Take], capture: int, reading: ReadOptions, progress: Callable[[float], None]
+    takes: Sequence[Take], capture: int, reading: Options, progress: Callable[[float], None]
 ) -> Iterator[Clip]:
     """The clips of one capture's takes, from one pass over it."""
     recording = takes[0].recording
-    pieces = stream(takes[0].name, progress=progress, **reading) if recording is None else _pieces_of(recording)
+    pieces = stream(takes[0].name, progress=progress, **asdict(reading)) if recording is None else _pieces_of(recording)
     cutters: list[_Cutter] = []
     origin_s = last_s = 0.0
     for piece in filter(len, pieces):

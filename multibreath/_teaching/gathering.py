@@ -8,7 +8,7 @@ import numpy as np
 
 from multibreath._errors import MultibreathError
 from multibreath._presence.device import Device
-from multibreath._readers import ReadOptions
+from multibreath._readers.options import Options
 from multibreath._studies.workers import run_tasks, worker_count
 from multibreath._teaching.clips import Clip, clips_of
 from multibreath._teaching.staging import staged_windows
@@ -57,7 +57,7 @@ class Material:
 
 
 def gather(
-    captures: Sequence[Sequence[Take]], reading: ReadOptions, *, seed: int, jobs: int, progress: Progress
+    captures: Sequence[Sequence[Take]], reading: Options, *, seed: int, jobs: int, progress: Progress
 ) -> Material:
     """The recorded windows of each capture's takes."""
     material, rng = Material([takes[0].name for takes in captures]), np.random.default_rng(seed)
@@ -102,7 +102,7 @@ def stage(material: Material, *, seed: int, jobs: int, progress: Progress) -> li
 
 
 def _all_clips(
-    captures: Sequence[Sequence[Take]], reading: ReadOptions, failures: dict[int, str], progress: Progress
+    captures: Sequence[Sequence[Take]], reading: Options, failures: dict[int, str], progress: Progress
 ) -> Iterator[Clip]:
     def report(capture: int, share: float) -> None:
         progress((capture + share) / len(captures))

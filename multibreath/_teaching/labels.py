@@ -3,6 +3,7 @@
 import os
 import re
 import unicodedata
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -12,7 +13,7 @@ from multibreath._errors import MultibreathError
 from multibreath._studies.folders import LABELS_NAME
 from multibreath._teaching import label_cells
 from multibreath._teaching.table_text import DELIMITERS, rows_of, text_of
-from multibreath._teaching.takes import Take
+from multibreath._teaching.takes import Capture, Take, whole_takes
 
 # Of several headings for one column, the earliest here is taken.
 _HEADINGS = {
@@ -34,6 +35,16 @@ class _Layout:
     line: int
     header: list[str]
     columns: dict[str, int]
+
+
+def all_takes(
+    *,
+    empty: Capture | Iterable[Capture],
+    occupied: Capture | Iterable[Capture],
+    tables: Iterable[str | os.PathLike[str]],
+) -> list[Take]:
+    whole = whole_takes(empty, "empty") + whole_takes(occupied, "occupied")
+    return whole + [take for table in tables for take in read_labels(table)]
 
 
 def read_labels(path: str | os.PathLike[str]) -> list[Take]:

@@ -45,13 +45,13 @@ class Take:
     def until_s(self) -> float:
         return float("inf") if self.end_s is None else self.end_s
 
-    def check_within(self, duration_s: float) -> None:
-        """Refuse a span that cannot be meant for a capture of this length."""
-        latest_s = duration_s + max(_END_SLACK_S, _END_SLACK_SHARE * duration_s)
-        if self.start_s > duration_s or (self.end_s or 0) > latest_s:
+    def check_within(self, duration_s: float, *, unsure_s: float = 0.0) -> None:
+        """Refuse a span that cannot be meant for a capture of this length, or up to `unsure_s` longer."""
+        latest_s = duration_s + unsure_s + max(_END_SLACK_S, _END_SLACK_SHARE * duration_s)
+        if self.start_s > duration_s + unsure_s or (self.end_s or 0) > latest_s:
             until = "its end" if self.end_s is None else f"{self.end_s:g} s"
             raise MultibreathError(
-                f"{self.name} lasts {duration_s:.0f} s, but is labelled from {self.start_s:g} s to {until}. "
+                f"{self.name} lasts about {duration_s:.0f} s, but is labelled from {self.start_s:g} s to {until}. "
                 "Times are seconds or minutes:seconds from the first packet, and a blank end is the file's end"
             )
 

@@ -9,12 +9,12 @@ from typing import Any
 import multibreath
 from multibreath._errors import MultibreathError
 from multibreath._presence.model import PresenceModel, stored_of
-from multibreath._readers import ReadOptions
+from multibreath._readers.options import Options
 from multibreath._teaching.cautions import cautions, packet_rate_hz
 from multibreath._teaching.fitting import fit
 from multibreath._teaching.gathering import Material, gather, stage
-from multibreath._teaching.labels import read_labels
-from multibreath._teaching.takes import Capture, Take, by_capture, whole_takes
+from multibreath._teaching.labels import all_takes
+from multibreath._teaching.takes import Capture, Take, by_capture
 from multibreath._teaching.validation import CLASSES, Validation, validate
 from multibreath._teaching.windows import Windows, join
 
@@ -60,19 +60,18 @@ def train(
     Raises:
         MultibreathError: The table is faulty, or a class has no capture that can be used.
     """
-    takes = whole_takes(empty, "empty") + whole_takes(occupied, "occupied")
-    takes += [] if labels is None else read_labels(labels)
-    return train_on(takes, {}, seed=seed, jobs=jobs, progress=progress)
+    takes = all_takes(empty=empty, occupied=occupied, tables=[] if labels is None else [labels])
+    return train_on(takes, Options(), seed=seed, jobs=jobs, progress=progress)
 
 
 def train_on(
-    takes: Sequence[Take], reading: ReadOptions, *, seed: int, jobs: int, progress: Callable[[float], None] | None
+    takes: Sequence[Take], reading: Options, *, seed: int, jobs: int, progress: Callable[[float], None] | None
 ) -> TrainingResult:
     report = progress or (lambda _: None)
     if not isinstance(seed, Integral) or not 0 <= seed < 2**32:
         raise MultibreathError(f"the seed must be a whole number from 0 to {2**32 - 1}, not {seed!r}")
     if all(take.occupied for take in takes):
-        raise MultibreathError("training needs a recording of the empty room")
+        raise MultibreathError("training needs a recording of the empty room: give --empty, or a table that has one")
     default, captures = stored_of(PresenceModel.default()).forest, by_capture(takes)
 
     material = gather(captures, reading, seed=seed, jobs=jobs, progress=lambda share: report(0.3 * share))

@@ -1,6 +1,7 @@
 """`multibreath analyze`"""
 
 from enum import StrEnum
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,12 +10,14 @@ import typer
 from multibreath._cli.console import progress, say
 from multibreath._cli.engine_options import Band, Hop, MethodName, ModelFile, People, PlotFile, Window
 from multibreath._cli.reading_options import Axes, Chip, PacketRate, Sender, Variable
+from multibreath._cli.study_options import Jobs, Scheduler
 from multibreath._errors import MultibreathError
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Iterator
+    from collections.abc import Callable, Iterable
 
-    from multibreath._monitor.readings import Reading
+    from multibreath._report.listing import Listing
+    from multibreath._studies.analysis import Analysis
 
 
 class Format(StrEnum):
@@ -24,8 +27,12 @@ class Format(StrEnum):
 
 
 def command(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Captures, or - for standard input.")],
-    listing_name: Annotated[Format, typer.Option("--format", help="How to print the readings.")] = Format.table,
+    paths: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="Captures, folders of them, or - for standard input.")
+    ],
+    listing_name: Annotated[
+        Format | None, typer.Option("--format", help="table unless given, or jsonl with --out.")
+    ] = None,
     window_s: Window = 30,
     hop_s: Hop = 5,
     people: People = None,
@@ -33,6 +40,11 @@ def command(
     model_file: ModelFile = None,
     band_bpm: Band = None,
     plot: PlotFile = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write a file for each capture; run again to resume.")
+    ] = None,
+    jobs: Jobs = -1,
+    scheduler: Scheduler = None,
     sender: Sender = None,
     packet_rate_hz: PacketRate = None,
     chip: Chip = None,
@@ -40,57 +52,93 @@ def command(
     axes: Axes = None,
 ) -> None:
     """Tell who is there and how fast each still person breathes, window by window."""
-    from multibreath._monitor.analysis import analyze
-    from multibreath._monitor.engine import Monitor
     from multibreath._presence.model import PresenceModel
-    from multibreath._readers import stream
+    from multibreath._readers.options import Options
     from multibreath._report.listing import LISTINGS
+    from multibreath._studies.analysis import Analysis
+    from multibreath._studies.cluster import on_cluster
+    from multibreath._studies.folders import captures_in
+    from multibreath._studies.workers import check_jobs
 
+    check_jobs(jobs)
+    files, listing = captures_in(paths), LISTINGS[listing_name or (Format.table if out is None else Format.jsonl)]
+    analysis = Analysis(
+        window_s=window_s,
+        hop_s=hop_s,
+        people=people,
+        method=method,
+        band_bpm=band_bpm,
+        model=None if model_file is None else PresenceModel.load(model_file),
+        reading=Options(sender, packet_rate_hz, chip, variable, axes),
+    )
     if plot is not None:
-        from multibreath._report.figure_files import figure_kind
-
-        figure_kind(plot)
-        if len(files) > 1:
-            raise MultibreathError(f"--plot draws one capture, but {len(files)} were given")
-    model = None if model_file is None else PresenceModel.load(model_file)
-    options = {"window_s": window_s, "hop_s": hop_s, "people": people, "method": method, "band_bpm": band_bpm}
-    Monitor(**options)  # type: ignore[arg-type]
-    listing, failures = LISTINGS[listing_name], 0
-    for line in listing.header:
-        print(line)
-    for file in files:
-        kept: list[Reading] = []
-        try:
-            with progress(file) as show:
-                pieces = stream(
-                    file,
-                    sender=sender,
-                    packet_rate_hz=packet_rate_hz,
-                    chip=chip,
-                    variable=variable,
-                    axes=axes,
-                    progress=show,
-                )
-                readings = analyze(pieces, source=file, model=model, **options)  # type: ignore[arg-type]
-                for line in listing.lines(readings if plot is None else _keeping(readings, kept)):
-                    print(line, flush=file == "-")
-        except MultibreathError as error:
-            say(f"error: {error}")
-            failures += 1
-        if plot is not None and kept:
-            _draw(kept, plot)
+        if len(files) > 1 or out is not None or scheduler is not None:
+            raise MultibreathError("--plot draws one capture, without --out or --scheduler")
+        _print_and_draw(files[0], analysis, listing, plot)
+        return
+    with on_cluster(scheduler):
+        failures = _print(files, analysis, listing, jobs) if out is None else _keep(files, analysis, listing, jobs, out)
     if failures:
         raise typer.Exit(1)
 
 
-def _keeping(readings: "Iterable[Reading]", kept: "list[Reading]") -> "Iterator[Reading]":
-    for reading in readings:
-        kept.append(reading)
-        yield reading
+def _print(files: list[str], analysis: "Analysis", listing: "Listing", jobs: int) -> list[str]:
+    def show(file: str, lines: "Iterable[str]") -> None:
+        for line in lines:
+            print(line, flush=file == "-")
+
+    show("", listing.header)
+    failures = _run(files, analysis, listing, show, jobs=jobs, in_order=True)
+    if failures and len(files) > 1:
+        say(f"{len(failures):,} of {len(files):,} captures failed.")
+    return failures
 
 
-def _draw(readings: "list[Reading]", path: Path) -> None:
-    from multibreath._report.figure_files import save_figure
+def _keep(files: list[str], analysis: "Analysis", listing: "Listing", jobs: int, out: Path) -> list[str]:
+    from multibreath._studies.results import ResultsFolder
+
+    def keep(file: str, lines: "Iterable[str]") -> None:
+        results.keep(file, chain(listing.header, lines))
+
+    results = ResultsFolder(out, analysis.settings() | {"format": listing.suffix}, listing.suffix)
+    waiting = results.still_to_do(files)
+    failures = _run(waiting, analysis, listing, keep, jobs=jobs, in_order=False)
+    log = results.list_failures(failures)
+    counts = f"{len(waiting) - len(failures):,} analysed, {len(files) - len(waiting):,} done before"
+    say(f"{out}: {counts}" + (f", {len(failures):,} failed and listed in {log}." if log else "."))
+    return failures
+
+
+def _run(
+    files: list[str],
+    analysis: "Analysis",
+    listing: "Listing",
+    take: "Callable[[str, Iterable[str]], None]",
+    *,
+    jobs: int,
+    in_order: bool,
+) -> list[str]:
+    from multibreath._studies.analysis import lines_by_file
+
+    failures = []
+    with progress(files[0] if len(files) == 1 else f"{len(files):,} captures") as show:
+        for file, lines in lines_by_file(files, analysis, listing.lines, jobs=jobs, in_order=in_order, progress=show):
+            try:
+                take(file, lines)
+            except MultibreathError as error:
+                say(f"error: {error}")
+                failures.append(str(error))
+    return failures
+
+
+def _print_and_draw(file: str, analysis: "Analysis", listing: "Listing", plot: Path) -> None:
+    from multibreath._report.figure_files import figure_kind, save_figure
     from multibreath._report.readings_plot import draw_readings
 
-    save_figure(draw_readings(readings), path)
+    figure_kind(plot)
+    with progress(file) as show:
+        readings = list(analysis.readings(file, source=file, progress=show))
+    for line in chain(listing.header, listing.lines(readings)):
+        print(line)
+    if readings:
+        save_figure(draw_readings(readings), plot)

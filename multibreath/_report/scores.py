@@ -1,0 +1,66 @@
+"""A training's validation and an evaluation, as text for a terminal."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from multibreath._report.listing import clock
+from multibreath._teaching.scoring import FIGURES
+
+KIND_NAMES = {"empty": "empty", "occupied": "occupied", "simulated": "simulated people"}
+
+
+def validation_lines(validation: dict[str, Any]) -> Iterator[str]:
+    splits = validation["splits"] | {"simulated": validation["splits"]["empty"]}
+    rows = [
+        [name, _share(validation["room"][kind]), _share(validation["default"][kind]), f"{count:,}", splits[kind]]
+        for kind, name in KIND_NAMES.items()
+        if (count := validation["windows"][kind])
+    ]
+    if rows:
+        yield from _aligned([["Told right", "new model", "default", "windows", "held out by"], *rows])
+        yield ""
+        counts = [[truth, *map(str, said.values())] for truth, said in validation["confusion"].items()]
+        tested = [row for row in counts if validation["windows"][row[0]]]
+        yield from _aligned([["The room was", "said empty", "said occupied"], *tested])
+    else:
+        yield "Not validated: the recordings are too short to hold any time out."
+    yield ""
+    features = [[one["name"], _share(one["importance"])] for one in validation["features"]]
+    yield from _aligned([["Features that matter", "share"], *features])
+    yield ""
+
+
+def evaluation_lines(evaluation: dict[str, Any]) -> Iterator[str]:
+    if not evaluation["spans"]:
+        return
+    names = [name for name in FIGURES if name in evaluation["totals"]["all"]]
+
+    def cells(scored: dict[str, Any]) -> list[str]:
+        return [f"{scored['readings']:,}", *(f"{scored[name]:.2f}" if name in scored else "-" for name in names)]
+
+    rows = [[_span_name(span), span["label"], *cells(span)] for span in evaluation["spans"]]
+    totals = [
+        [f"mean of {total['spans']:,} span{'s' * (total['spans'] != 1)}", label, *cells(total)]
+        for label, total in evaluation["totals"].items()
+    ]
+    yield from _aligned([["span", "label", "readings", *names], *rows, [], *totals], texts=2)
+    yield ""
+    yield from _aligned([[name, FIGURES[name]] for name in names], texts=2)
+
+
+def _span_name(span: dict[str, Any]) -> str:
+    if not span["start_s"] and span["end_s"] is None:
+        return span["file"]
+    return f"{span['file']} {clock(span['start_s'])}-{'end' if span['end_s'] is None else clock(span['end_s'])}"
+
+
+def _share(share: float) -> str:
+    return f"{share:.1%}"
+
+
+def _aligned(rows: Sequence[Sequence[str]], *, texts: int = 1) -> Iterator[str]:
+    """The first columns, which hold text, are set to the left and the rest to the right."""
+    widths = [max(len(row[column]) for row in rows if row) for column in range(len(rows[0]))]
+    for row in rows:
+        cells = (cell.ljust(widths[at]) if at < texts else cell.rjust(widths[at]) for at, cell in enumerate(row))
+        yield "  ".join(cells).rstrip()

@@ -1,0 +1,69 @@
+"""One way of reading and analysing captures, to apply to a whole study."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from typing import Any
+
+import multibreath
+from multibreath._monitor.analysis import analyze
+from multibreath._monitor.engine import Monitor
+from multibreath._monitor.readings import Reading
+from multibreath._presence import model_file
+from multibreath._presence.model import PresenceModel, stored_of
+from multibreath._readers import stream
+from multibreath._readers.options import Options
+from multibreath._studies.cluster import clustered
+from multibreath._studies.outcomes import outcomes_of
+
+Lines = Callable[[Iterable[Reading]], Iterable[str]]
+Progress = Callable[[float], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    """The options of `Monitor` and of `stream`, checked once so that a mistake is not reported for every file."""
+
+    window_s: float = 30
+    hop_s: float = 5
+    people: int | None = None
+    method: str = "default"
+    band_bpm: tuple[float, float] | None = None
+    model: PresenceModel | None = None
+    reading: Options = field(default_factory=Options)
+
+    def __post_init__(self) -> None:
+        Monitor(model=self.model, **self._engine_options())
+
+    def readings(self, path: str, *, source: str, progress: Progress | None = None) -> Iterator[Reading]:
+        pieces = stream(path, progress=progress, **asdict(self.reading))
+        return analyze(pieces, source=source, model=self.model, **self._engine_options())
+
+    def settings(self) -> dict[str, Any]:
+        """Everything that the readings depend on besides the capture, as plain values."""
+        model = hashlib.sha256(model_file.encode(stored_of(self.model or PresenceModel.default()))).hexdigest()[:12]
+        return {"release": multibreath.__version__, "model": model, **self._engine_options(), **asdict(self.reading)}
+
+    def _engine_options(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("window_s", "hop_s", "people", "method", "band_bpm")}
+
+
+def lines_by_file(
+    files: list[str], analysis: Analysis, lines: Lines, *, jobs: int, in_order: bool, progress: Progress
+) -> Iterator[tuple[str, Iterable[str]]]:
+    """Each file and its lines, which raise when gone through if the file is bad.
+
+    A lone file streams through this process in flat memory, unless there is a cluster to send it to.
+    """
+    if files == ["-"] or (len(files) == 1 and not clustered()):
+        yield from ((file, lines(analysis.readings(file, source=file, progress=progress))) for file in files)
+        return
+    work = [(file, partial(_lines_of, analysis, lines, file)) for file in files]
+    for done, (number, outcome) in enumerate(outcomes_of(work, jobs=jobs, in_order=in_order), 1):
+        yield files[number], outcome
+        progress(done / len(files))
+
+
+def _lines_of(analysis: Analysis, lines: Lines, source: str, path: str) -> Iterable[str]:
+    return lines(analysis.readings(path, source=source))
