@@ -88,7 +88,7 @@ def _checked_csi(values: np.ndarray) -> np.ndarray:
     if not 2 <= csi.ndim <= 4 or 0 in csi.shape[1:]:
         raise MultibreathError(f"csi must be shaped (packet, subcarrier, antenna, stream), not {csi.shape}")
     csi = csi.reshape(csi.shape + (1,) * (4 - csi.ndim))
-    if csi.shape[1] > MAX_SUBCARRIERS or max(csi.shape[2:]) > MAX_ANTENNAS:
+    if max(csi.shape[1:2]) > MAX_SUBCARRIERS or max(csi.shape[2:]) > MAX_ANTENNAS:
         raise MultibreathError(
             f"csi is shaped {csi.shape}, but its axes must be packet, subcarrier (at most {MAX_SUBCARRIERS}), "
             f"antenna and stream (at most {MAX_ANTENNAS} each)"

@@ -31,6 +31,10 @@ class Block:
 class Cleaner:
     """Aligns packets with a slowly following template and boils them down to five short rows a second."""
 
+    _template: np.ndarray
+    _template_s: float
+    _previous: np.ndarray
+
     def __init__(self) -> None:
         self._started = False
 
@@ -74,7 +78,7 @@ class Cleaner:
         magnitudes = np.abs(sample)
         typical = sample[np.abs(magnitudes - np.median(magnitudes, axis=0)).sum(axis=(1, 2, 3)).argmin()]
         # With its own delay gone the template turns slowly over the band, so neighbours can be averaged.
-        self._template: np.ndarray = cleaning.remove_delay(typical[None], np.ones_like(typical), self._positions)[0]
+        self._template = cleaning.remove_delay(typical[None], np.ones_like(typical), self._positions)[0]
         self._previous, self._template_s = self._template, packets.time_s[0]
         chains = csi.shape[1] * csi.shape[2]
         groups = min(len(live), int(np.clip(72 // chains, 3, 20 if chains == 1 else 10)))

@@ -10,7 +10,7 @@ from multibreath._monitor.history import Stretch
 from multibreath._monitor.link import Link
 from multibreath._monitor.steps import Stepper
 from multibreath._presence import features
-from multibreath._rates.default.judge import shipped_judge
+from multibreath._rates.default.judge import Judge, shipped_judge
 from multibreath._rates.default.search import DEFAULT_BAND_BPM, Candidates, find_candidates, judge_candidates
 from multibreath._rates.default.signal import SAMPLE_RATE_HZ, samples_in
 from multibreath._recording import Recording
@@ -47,8 +47,14 @@ class Examiner:
     """Examines one link's stretches in turn, and remembers the sub-windows that the next one shares."""
 
     def __init__(
-        self, *, window_s: float = 30, band_bpm: tuple[float, float] = DEFAULT_BAND_BPM, people: int | None = None
+        self,
+        *,
+        window_s: float = 30,
+        band_bpm: tuple[float, float] = DEFAULT_BAND_BPM,
+        people: int | None = None,
+        judge: Judge | None = None,
     ) -> None:
+        self._judge = judge or shipped_judge()
         self._window_s, self._band_bpm, self._people = window_s, band_bpm, people
         self._tables: deque[tuple[float, np.ndarray]] = deque()
 
@@ -60,7 +66,7 @@ class Examiner:
             band_bpm=self._band_bpm,
             at_least=2 * (self._people or 1),
         )
-        alone, distinct = judge_candidates(candidates, shipped_judge())
+        alone, distinct = judge_candidates(candidates, self._judge)
         row = [
             *self._stacked_tables(stretch, end_s),
             features.motion_features(stretch.motion, stretch.roughness, stretch.walking, sample_rate_hz=SAMPLE_RATE_HZ),
@@ -81,14 +87,14 @@ class Examiner:
         ]
 
 
-def evidence_of(pieces: Iterable[Recording]) -> Iterator[Evidence]:
+def evidence_of(pieces: Iterable[Recording], judge: Judge | None = None) -> Iterator[Evidence]:
     """What the engine would see every five seconds with its default settings, for training the gate."""
-    stepper, examiner = Stepper(30, 5), Examiner()
+    stepper, examiner = Stepper(30, 5), Examiner(judge=judge)
     link = Link(window_s=30, history_s=SEARCH_SPAN_S + HISTORY_MARGIN_S)
     for step in stepper.steps_of(pieces):
         link.take(step)
         stretch = link.stretch()
         if isinstance(stretch, str):
-            examiner = Examiner()
+            examiner = Examiner(judge=judge)
         else:
             yield examiner.examine(stretch, step.end_s)

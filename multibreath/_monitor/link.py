@@ -29,6 +29,7 @@ class Link:
         self._counts: deque[tuple[float, int]] = deque()
         self._end_s = self._heard_s = 0.0
         self._fault = "no packets"
+        self._early: Recording | None = None
         self._restart(0.0, "the recording began")
 
     @property
@@ -87,5 +88,5 @@ class Link:
 
     def _restart(self, time_s: float, cause: str) -> None:
         self._cleaner, self._history = Cleaner(), History(self._history_s)
-        self._early: Recording | None = None
+        self._early = None
         self.since_s, self._cause = float(time_s), cause

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from multibreath._dsp.timing import moving_mean, runs
 from multibreath._monitor.evidence import Evidence
@@ -62,8 +61,7 @@ def _listen(ear: _Ear, person: int, evidence: Evidence) -> list[Pause]:
     period = SAMPLES_PER_MIN / ear.rate_bpm
     series = moving_mean(evidence.stretch.values @ ear.mix, max(round(period / 4), 1))
     depths = _depths(series, probe)
-    usual = np.quantile(depths, 0.75)
-    calm = _calm(evidence)
+    usual = np.sort(depths)[3 * len(depths) // 4]
     ear.holding, pauses = False, []
     for first, last in runs(depths < _QUIET_SHARE * usual):
         stop = last + probe - 1
@@ -71,7 +69,10 @@ def _listen(ear: _Ear, person: int, evidence: Evidence) -> list[Pause]:
             continue
         before = depths[max(first - samples_in(_USUAL_S), 0) : first - probe + 1]
         sudden = depths[first:last].mean() < _QUIET_SHARE * min(np.median(before), before[-1])
-        if not sudden or not calm[max(first - samples_in(3), 0) : min(first + samples_in(8), stop - 5)].all():
+        if (
+            not sudden
+            or not _calm(evidence)[max(first - samples_in(3), 0) : min(first + samples_in(8), stop - 5)].all()
+        ):
             continue
         unheard = np.flatnonzero(~evidence.stretch.heard[first:stop])
         stop = first + unheard[0] if len(unheard) else stop
@@ -91,9 +92,10 @@ def _listen(ear: _Ear, person: int, evidence: Evidence) -> list[Pause]:
 
 def _depths(series: np.ndarray, width: int) -> np.ndarray:
     """The spread about a straight line in each run of `width` samples."""
-    spans = sliding_window_view(series, width)
-    ramp = np.linspace(-1, 1, width)
-    return np.sqrt(np.maximum(spans.var(axis=1) - (spans @ ramp) ** 2 / (width * ramp @ ramp), 0))
+    series, level, ramp = series - series.mean(), np.full(width, 1 / width), np.arange(width) - (width - 1) / 2
+    slopes = np.convolve(series, ramp / np.sqrt(width * ramp @ ramp), "valid")
+    variances = np.convolve(series**2, level, "valid") - np.convolve(series, level, "valid") ** 2
+    return np.sqrt(np.maximum(variances - slopes**2, 0))
 
 
 def _calm(evidence: Evidence) -> np.ndarray:

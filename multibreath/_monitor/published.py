@@ -14,7 +14,7 @@ from multibreath._monitor.steps import Step
 from multibreath._rates.table import method_named, why_not
 from multibreath._recording import Recording, concatenate
 
-_MOST_PACKETS_PER_S = 250  # no paper uses more, and a whole window of packets is kept
+_MOST_WINDOW_BYTES = 100e6  # a whole window of packets is kept, so more than this is thinned evenly
 
 
 class PublishedRoute:
@@ -36,7 +36,8 @@ class PublishedRoute:
         if step.packets is not None:
             if problem := why_not(self._method, recording=step.packets):
                 raise MultibreathError(problem)
-            kept = np.diff(np.floor(step.packets.time_s * _MOST_PACKETS_PER_S), prepend=-1) > 0
+            most_per_s = _MOST_WINDOW_BYTES / step.packets.csi[0].nbytes / self._settings.window_s
+            kept = np.diff(np.floor(step.packets.time_s * most_per_s), prepend=-1) > 0
             self._pieces.append(replace(step.packets, csi=step.packets.csi[kept], time_s=step.packets.time_s[kept]))
         while self._pieces and self._pieces[0].time_s[-1] < step.end_s - self._settings.window_s:
             self._pieces.popleft()

@@ -20,6 +20,7 @@ _UNMATCHED = -4.0
 _FORGOTTEN_BELOW = -3.5
 _LEAST_LIKENESS = 0.55
 _COMPARED_S = 40.0
+_TAIL_S, _LEAST_TAIL_DEPTH = 8.0, 0.3
 
 
 @dataclass(eq=False)
@@ -78,7 +79,7 @@ class Tracker:
         for track in self._tracks:
             if track.line is not None:
                 self._refresh(track, track.line, evidence, signatures)
-        believed = self._choose(odds)
+        believed = self._choose(evidence, odds)
         for track in self._tracks:
             track.believed = track in believed
         self._forget()
@@ -139,14 +140,16 @@ class Tracker:
         track.phasor, track.signature = candidates.lines.steady_phasors[line], signatures[line]
         track.rate_bpm = float(candidates.rates_bpm[line])
 
-    def _choose(self, odds: np.ndarray) -> list[Track]:
+    def _choose(self, evidence: Evidence, odds: np.ndarray) -> list[Track]:
         found = sorted((track for track in self._tracks if track.line is not None), key=lambda track: -track.score)
         if self._people:
             return found[: self._people]
         return [
             track
             for track in found
-            if track.score > (_BELIEVED_UNTIL if track.believed else _BELIEVED_FROM) and odds[track.line] > _VETO
+            if track.score > (_BELIEVED_UNTIL if track.believed else _BELIEVED_FROM)
+            and odds[track.line] > _VETO
+            and _goes_on(track, evidence.candidates.space.weights)
         ][:MAX_PEOPLE]
 
     def _forget(self) -> None:
@@ -164,6 +167,13 @@ class Tracker:
         # Nobody comes or goes without walking.
         nobody_came = self._walked_s <= known.believed_s
         return float(_closeness(track.rate_bpm, known.rate_bpm, widths=2) + same_place**2 + 0.5 * nobody_came)
+
+
+def _goes_on(track: Track, weights: np.ndarray) -> bool:
+    """Whether the breathing lasts to the present, as far as the calm part of the last breath or two shows."""
+    tail = slice(-samples_in(max(_TAIL_S, 75 / max(track.rate_bpm, 4))), None)
+    depths, calm = np.abs(track.phasor), weights[tail] > 0.5
+    return calm.mean() < 0.4 or depths[tail][calm].mean() > _LEAST_TAIL_DEPTH * depths.mean()
 
 
 def _closeness(rates_bpm: np.ndarray | float, rate_bpm: float, widths: float = 1) -> np.ndarray:

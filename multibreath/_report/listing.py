@@ -85,7 +85,8 @@ def _csv_lines(readings: Iterable[Reading]) -> Iterator[str]:
         plain = reading.to_dict()
         plain["source"] = spreadsheet_text(reading.source)
         plain["occupied"] = {True: "true", False: "false", None: ""}[reading.occupied]
-        for person, pause in zip_longest(plain["people"] or [{}], plain["pauses"], fillvalue={}):
+        nothing: dict[str, float] = {}
+        for person, pause in zip_longest(plain["people"] or [nothing], plain["pauses"], fillvalue=nothing):
             cells = plain | person | {"person_id": person.get("id")} | {f"pause_{key}": pause[key] for key in pause}
             line = io.StringIO()
             csv.writer(line).writerow([cells.get(column) for column in CSV_COLUMNS])

@@ -1,0 +1,1 @@
+"""Scene definitions for training and benchmarks."""

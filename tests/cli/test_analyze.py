@@ -1,0 +1,86 @@
+import csv
+import io
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import multibreath
+from multibreath import Occupant, Scene, analyze, simulate, write
+
+
+@pytest.fixture(scope="module")
+def capture(tmp_path_factory):
+    people = (Occupant(rate_bpm=12, wander=0.01, pauses=((45, 14),)), Occupant(rate_bpm=19, wander=0.01))
+    path = tmp_path_factory.mktemp("captures") / "two people.npz"
+    write(simulate(Scene(duration_s=80, people=people), seed=1).recording, path)
+    return path
+
+
+def test_json_lines_are_the_librarys_readings(cli, capture):
+    done = cli("analyze", capture, "--format", "jsonl", "--hop", 10)
+    rows = [json.loads(line) for line in done.stdout.splitlines()]
+    assert (done.returncode, done.stderr) == (0, "")
+    assert rows == [reading.to_dict() for reading in analyze(capture, hop_s=10)]
+    assert {key: rows[0][key] for key in ("source", "start_s", "end_s", "state", "occupied")} == {
+        "source": str(capture),
+        "start_s": 0,
+        "end_s": 30,
+        "state": "breathing",
+        "occupied": True,
+    }
+    assert sorted(person["rate_bpm"] for person in rows[0]["people"]) == pytest.approx([12, 19], abs=0.5)
+
+
+def test_csv_has_a_row_for_each_person_and_no_formula(cli, capture, tmp_path):
+    shutil.copy(capture, tmp_path / '=a,"b".npz')
+    rows = list(csv.DictReader(io.StringIO(cli("analyze", '=a,"b".npz', "--format", "csv", cwd=tmp_path).stdout)))
+    assert {row["source"] for row in rows} == {'\'=a,"b".npz'}
+    assert sorted(float(row["rate_bpm"]) for row in rows[:2]) == pytest.approx([12, 19], abs=0.5)
+    assert [float(row["pause_duration_s"]) for row in rows if row["pause_duration_s"]] == pytest.approx([14], abs=2)
+
+
+def test_the_table_ends_with_a_summary_and_the_plot_is_drawn(cli, capture, tmp_path):
+    done = cli("analyze", capture, "--plot", tmp_path / "out.png")
+    assert "11 readings: breathing 100%; 1 pause" in done.stdout
+    assert done.stdout.count("median") == 2
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_bad_files_name_their_cause_and_do_not_stop_the_rest(cli, capture, tmp_path):
+    (tmp_path / "empty.dat").touch()
+    (tmp_path / "letter.txt").write_text("Dear reader,\n" * 100)
+    done = cli("analyze", "missing.dat", "empty.dat", "letter.txt", capture, "--format", "jsonl", cwd=tmp_path)
+    assert done.returncode == 1
+    assert len(done.stdout.splitlines()) == 11
+    for cause in ("missing.dat: no such file", "empty.dat: the file is empty", "letter.txt: "):
+        assert cause in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [(("--window", 2), "window must be"), (("--plot", "out.doc"), ".png"), (("--model", "none.model"), "none.model")],
+)
+def test_bad_options_stop_before_any_work(cli, capture, options, cause):
+    done = cli("analyze", capture, *options)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert cause in done.stderr
+
+
+def test_the_demo_shows_both_people_and_saves_a_capture(cli, tmp_path):
+    done = cli("demo", "--save", tmp_path / "demo.npz", "--plot", tmp_path / "demo.svg")
+    assert done.returncode == 0
+    for words in ("simulated", "person 2", "person 1 paused", "not a medical device"):
+        assert words in done.stdout
+    assert multibreath.read(tmp_path / "demo.npz").duration_s == pytest.approx(360, abs=1)
+    assert "truth" in (tmp_path / "demo.svg").read_text()
+
+
+def test_help_loads_no_heavy_library():
+    code = "import sys; from multibreath._cli.app import build_app; build_app(); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "typer" in loaded
+    assert not {"numpy", "scipy", "sklearn", "matplotlib", "fastapi"} & set(loaded)

@@ -1,0 +1,139 @@
+"""Counting and following people in simulated rooms."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from multibreath import MultibreathWarning, Occupant, Radio, Scene, analyze, simulate
+from multibreath._physics.simulator import Simulator
+
+SEEDS = (1, 2, 3)
+
+
+def at(rate_bpm, **changes):
+    return replace(Occupant(rate_bpm=rate_bpm, wander=0.02, sway_mm=0.2), **changes)
+
+
+def watch(*people, seed, duration_s=60, room=None, **options):
+    simulation = simulate(Scene(duration_s=duration_s, people=people, **(room or {})), seed=seed)
+    return list(analyze(simulation.recording, **options)), simulation.truth
+
+
+def rates_bpm(reading):
+    return sorted(person.rate_bpm for person in reading.people)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize(
+    "people",
+    [
+        (at(6, depth_mm=8),),
+        (at(42, depth_mm=3),),
+        (at(12, depth_mm=12),),
+        (at(12), at(24)),
+        (at(15), at(15.5)),
+        (at(13, reflection=0.15), at(18, reflection=0.02)),
+        (at(10), at(14), at(17), at(22), at(27)),
+    ],
+    ids=["slow", "fast", "harmonic", "double", "same rate", "faint beside strong", "five"],
+)
+def test_everybody_is_counted_once(people, seed):
+    readings, truth = watch(*people, seed=seed)
+    assert rates_bpm(readings[-1]) == pytest.approx(sorted(truth.rates_bpm(30, 60)), abs=0.6)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_drift_steps_and_a_fan_are_nobody(seed):
+    readings, _ = watch(seed=seed, duration_s=120, room={"drift": 0.01, "steps_per_min": 2, "fan": 0.03})
+    assert not any(reading.people for reading in readings)
+    assert np.mean([reading.state == "empty" for reading in readings]) > 0.8
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_walker_is_present_and_has_no_rate(seed):
+    readings, _ = watch(at(15, walks=((-5, 100),)), seed=seed)
+    assert {(reading.occupied, reading.people) for reading in readings} == {(True, ())}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_ids_hold_while_rates_cross(seed):
+    readings, truth = watch(at(12, final_rate_bpm=20), at(19, final_rate_bpm=13), seed=seed, duration_s=240)
+    first, last = ({person.id: person.rate_bpm for person in readings[index].people} for index in (0, -1))
+    rising, falling = sorted(first, key=first.get)
+    assert [last[rising], last[falling]] == pytest.approx(truth.rates_bpm(210, 240), abs=0.6)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_fidget_costs_seconds_and_no_id(seed):
+    readings, _ = watch(at(15, fidgets=((52, 3),)), seed=seed, duration_s=100)
+    assert sum(not reading.people for reading in readings) <= 2
+    assert {person.id for reading in readings for person in reading.people} == {1}
+    assert not any(reading.pauses for reading in readings)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_after_leaving_rates_stop_and_the_room_empties(seed):
+    readings, _ = watch(at(15, leave_s=70), seed=seed, duration_s=150)
+    assert all(reading.occupied for reading in readings if reading.end_s <= 70)
+    assert not any(reading.people for reading in readings if reading.end_s >= 80)
+    assert {reading.state for reading in readings if reading.end_s >= 130} == {"empty"}
+    assert not any(reading.pauses for reading in readings)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("length_s", [12, 35])
+def test_a_pause_is_reported_once_for_the_right_person(seed, length_s):
+    readings, truth = watch(at(13, pauses=((60, length_s),)), at(19), seed=seed, duration_s=140)
+    [pause] = [pause for reading in readings for pause in reading.pauses]
+    assert (pause.start_s, pause.duration_s) == pytest.approx(truth.pauses[0], abs=2.5)
+    slower = [min(reading.people, key=lambda person: person.rate_bpm).id for reading in (readings[0], readings[-1])]
+    assert slower == [pause.person_id] * 2
+    during = [one for one in readings if pause.start_s + 10 < one.end_s < pause.start_s + pause.duration_s]
+    assert all(person.id != pause.person_id for reading in during for person in reading.people)
+    assert all(reading.occupied for reading in readings)
+
+
+def test_a_short_hold_of_breath_is_no_pause():
+    readings, _ = watch(at(15, pauses=((60, 5),)), seed=1, duration_s=100)
+    assert not any(reading.pauses for reading in readings)
+
+
+def test_each_waveform_is_its_own_persons_chest():
+    simulator = Simulator(Scene(people=(at(12, depth_mm=3), at(17, depth_mm=3))), 1)
+    reading = list(analyze(simulator.pieces()))[-1]
+    for person, breaths in zip(sorted(reading.people, key=lambda one: one.rate_bpm), simulator.breaths, strict=True):
+        time_s = reading.end_s - np.arange(len(person.waveform))[::-1] / person.waveform_rate_hz
+        assert len(time_s) == 30 * person.waveform_rate_hz
+        assert abs(np.corrcoef(person.waveform, breaths.chest(time_s))[0, 1]) > 0.85
+
+
+def test_the_band_can_reach_an_infant_and_can_leave_somebody_out():
+    infant = at(62, depth_mm=2.5)
+    readings, truth = watch(infant, seed=1, band_bpm=(5, 70))
+    assert rates_bpm(readings[-1]) == pytest.approx(truth.rates_bpm(30, 60), abs=1)
+    assert rates_bpm(watch(infant, seed=1)[0][-1]) == []
+    assert rates_bpm(watch(at(10, depth_mm=10), seed=1, band_bpm=(15, 45))[0][-1]) == []
+
+
+def test_a_given_count_skips_the_gate_but_confidence_stays_honest():
+    readings, _ = watch(seed=1, room={"drift": 0.005}, people=1)
+    assert all(reading.occupied for reading in readings)
+    assert all(person.confidence < 0.5 for reading in readings for person in reading.people)
+
+
+@pytest.mark.parametrize("method", ["farsense", "pressense"])
+def test_a_published_method_runs_through_the_engine(method):
+    readings, truth = watch(at(15, depth_mm=3), seed=1, method=method, hop_s=30)
+    assert rates_bpm(readings[-1]) == pytest.approx(truth.rates_bpm(30, 60), abs=2)
+
+
+def test_only_a_gated_method_can_call_a_room_empty():
+    gated, ungated = (watch(seed=1, method=method, hop_s=30)[0] for method in ("pressense", "farsense"))
+    assert {reading.state for reading in gated} == {"empty"}
+    assert "empty" not in {reading.state for reading in ungated}
+
+
+def test_tensorbeat_says_that_it_cannot_count():
+    with pytest.warns(MultibreathWarning, match="cannot count"):
+        watch(at(15), seed=1, duration_s=30, method="tensorbeat", room={"radio": Radio(packet_rate_hz=10)})
