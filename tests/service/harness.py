@@ -24,7 +24,7 @@ from multibreath._service.service import Service
 from multibreath._service.settings import HttpSettings, Settings
 from multibreath._service.web.server import WebServer, listen, url_of
 
-DEADLINE_S = 120
+DEADLINE_S = 90
 TOKEN = "correct-horse-battery-staple"
 PUSHED = {"source": {"type": "http"}}
 
@@ -92,6 +92,7 @@ class Client(httpx.Client):
 
     def history(self, room, at_least=0):
         def enough():
+            assert "Internal error" not in (self.link(room)["problem"] or "")
             page = self.json(f"/api/rooms/{room}/history", limit=5000)
             return len(page["readings"]) >= at_least and page
 
@@ -164,6 +165,8 @@ def serve_command(folder, *arguments, config=None, token=None):
 
 def server_sent(lines):
     """The (kind, values) of each message of a live stream."""
+    deadline = time.monotonic() + DEADLINE_S
     for line in lines:
+        assert time.monotonic() < deadline, "waited in vain"
         if line.startswith("event: "):
             yield line.removeprefix("event: "), json.loads(next(lines).removeprefix("data: "))

@@ -1,4 +1,4 @@
-"""`record`, and what the three live commands refuse."""
+"""`record`, and what the live commands refuse."""
 
 import signal
 import socket
@@ -6,8 +6,12 @@ import socket
 import numpy as np
 import pytest
 
+from multibreath._cli.commands import record
+from multibreath._errors import MultibreathError
 from multibreath._readers import read
+from multibreath._service.settings import HttpSettings
 from multibreath._service.transfer import send_capture
+from multibreath._service.web.server import listen
 from tests.service.harness import capture, frames, free_port, running, until
 
 RECORDING = capture(15).between(0, 12)
@@ -48,19 +52,15 @@ def test_a_recording_in_frames_survives_kill_9(tmp_path):
     assert_holds(out, RECORDING)
 
 
-def refusal(result):
-    assert result.returncode == 1
-    assert "Traceback" not in result.stderr
-    return result.stderr
-
-
-def test_record_never_overwrites(cli, tmp_path):
+def test_record_never_overwrites(tmp_path):
     (tmp_path / "night.npz").write_text("precious")
-    assert "never overwritten" in refusal(cli("record", "--udp", free_port(), "--out", tmp_path / "night.npz"))
+    with pytest.raises(MultibreathError, match="never overwritten"):
+        record.command(tmp_path / "night.npz", udp=free_port())
     assert (tmp_path / "night.npz").read_text() == "precious"
 
 
-def test_a_port_in_use_is_named(cli):
+def test_a_port_in_use_is_named():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        assert f"port {port}: Address already in use" in refusal(cli("serve", "--port", port))
+        with pytest.raises(MultibreathError, match=f"port {port}: Address already in use"):
+            listen(HttpSettings(port=port))

@@ -120,7 +120,7 @@ def test_teaching_a_room_and_going_back(page):
             api.push("bed", replace(recording, time_s=recording.time_s + start_s))
         page.expect("#lesson h3").to_have_text("Ready to train")
         press("Train")
-        page.expect("#lesson td").to_have_text([re.compile(r"^\d+%$")] * 4)
+        page.expect("#lesson td").to_have_text([re.compile(r"^\d+%$")] * 6)
         assert monitor._model is PresenceModel.default()
 
         press("Use the new model")

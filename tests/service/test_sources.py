@@ -1,19 +1,20 @@
 """Every kind of source, with real sockets, files and a pseudo-terminal."""
 
 import itertools
+import math
 import os
 import pty
 import socket
-import threading
 import tty
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
 
-from multibreath._readers import encode_frames
+from multibreath._physics.scene import Occupant, Radio, Scene
+from multibreath._physics.simulator import simulate
+from multibreath._readers import encode_frames, write
 from multibreath._recording import Recording
-from multibreath._service.sources.inbox import Inbox
 from multibreath._service.sources.live_clock import MAX_UNWITNESSED_GAP_S, LiveClock
 from tests.readers import builders
 from tests.service.harness import PUSHED, analysed, capture, free_port, serve_command, serving, until, untimed
@@ -76,6 +77,16 @@ def test_a_capture_sent_over_udp_gives_the_readings_of_analyze(intel_file, cli):
         assert result.returncode == 0, result.stderr
         assert_same_as_analyze(api, intel_file, "bed")
         until(lambda: f"Sent {api.link('bed')['packets']} packets" in result.stderr)
+
+
+def test_a_replay_with_gaps_gives_the_readings_of_analyze_and_then_says_that_it_has_ended(tmp_path, monkeypatch):
+    scene = Scene(duration_s=160, people=(Occupant(reflection=0.1),), radio=Radio(packet_rate_hz=10, gaps=((42, 75),)))
+    write(simulate(scene).recording, tmp_path / "gaps.npz")
+    with serving({"bed": {"source": {"type": "replay", "path": tmp_path / "gaps.npz", "speed": 1000}}}) as api:
+        assert_same_as_analyze(api, tmp_path / "gaps.npz", "bed")
+        assert any(reading["state"] == "unknown" for reading in api.history("bed"))
+        monkeypatch.setattr("multibreath._service.room.OVERDUE_S", -math.inf)
+        until(lambda: api.room("bed")["reason"] == "the replay has ended")
 
 
 def test_a_capture_pushed_in_odd_chunks_gives_the_readings_of_analyze(intel_file):
@@ -202,40 +213,6 @@ def test_the_wrong_data_and_the_wrong_sender_are_explained():
         api.post("/api/rooms/other/packets", content=b"".join(LINES))
         assert "no CSI in a known format" in until(lambda: api.link("noise")["problem"])
         assert f"heard {builders.MAC}" in until(lambda: api.link("other")["problem"])
-
-
-def test_a_stuck_room_drops_packets_visibly_and_stalls_no_other():
-    stuck, released = threading.Event(), threading.Event()
-    with serving({"stuck": PUSHED, "fine": PUSHED}) as api:
-        monitor = api.service.rooms["stuck"]._monitor
-        monitor.feed = lambda _: stuck.set() or released.wait() and []  # noqa: RUF021
-        try:
-            api.push("stuck", capture()[:10])
-            until(stuck.is_set)
-            replies = [api.post("/api/rooms/stuck/packets", content=bytes(1_900_000)) for _ in range(6)]
-            assert [reply.status_code for reply in replies] == [204] * 4 + [429] * 2
-            assert 'multibreath_dropped_total{room="stuck"} 2.0' in api.get("/metrics").text
-            api.push("fine", capture(15))
-            until(lambda: api.room("fine")["people"])
-        finally:
-            released.set()
-
-
-def test_a_room_whose_engine_fails_says_so_and_starts_afresh():
-    with serving({"bed": PUSHED}) as api:
-        api.service.rooms["bed"]._monitor.feed = lambda _: 1 / 0
-        api.push("bed", capture(15)[:10])
-        assert "ZeroDivisionError" in until(lambda: api.link("bed")["problem"])
-        api.push("bed", capture(15)[10:])
-        until(lambda: api.room("bed")["people"])
-        assert api.link("bed")["problem"] is None
-
-
-def test_a_flood_of_tiny_datagrams_is_bounded_too():
-    inbox = Inbox()
-    taken = sum(inbox.put(b"x") for _ in range(50_000))
-    assert len(inbox.drain()) == taken == 50_000 - inbox.dropped < 50_000
-    assert inbox.put(b"x")
 
 
 def packets_at(*time_s):

@@ -1,3 +1,4 @@
+import itertools
 import resource
 import shutil
 import sqlite3
@@ -19,7 +20,7 @@ from multibreath._service.store import Store
 from tests.service.harness import PUSHED, capture, serve_command, serving, until
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "database_v1.sqlite"
-CONFIG = '[rooms.bed]\nsource = {type = "http"}\nhop_s = 1'
+CONFIG = '[rooms.bed]\nsource = {type = "http"}'
 
 
 def empty_at(unix_time):
@@ -112,9 +113,9 @@ def test_rows_waiting_for_a_full_disk_are_bounded_and_counted(tmp_path, monkeypa
 
 
 def test_every_reading_that_was_returned_survives_kill_9(tmp_path):
-    write(capture(15, duration_s=1200), tmp_path / "bed.npz")
+    write(capture(15, duration_s=600), tmp_path / "bed.npz")
     seen = {}
-    with serve_command(tmp_path, "--replay", tmp_path / "bed.npz", "--speed", 100, "--data", tmp_path / "data") as api:
+    with serve_command(tmp_path, "--replay", tmp_path / "bed.npz", "--speed", 50, "--data", tmp_path / "data") as api:
 
         def seen_enough():
             room = api.room("bed")
@@ -131,7 +132,7 @@ def test_every_reading_that_was_returned_survives_kill_9(tmp_path):
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="only Linux can limit another process's files")
 def test_a_full_disk_is_reported_and_monitoring_goes_on(tmp_path):
-    recording = capture(15)
+    recording = capture(15, duration_s=600)
     with serve_command(tmp_path, config=CONFIG) as api:
         # No file can be written from here on, and that includes the log.
         limits = resource.prlimit(api.process.pid, resource.RLIMIT_FSIZE)
@@ -145,5 +146,11 @@ def test_a_full_disk_is_reported_and_monitoring_goes_on(tmp_path):
         assert api.history("bed") == []
 
         resource.prlimit(api.process.pid, resource.RLIMIT_FSIZE, limits)
-        assert [reading["end_s"] for reading in api.history("bed", 31)[:31]] == list(range(30, 61))
-        until(lambda: not api.json("/api/health")["problems"])
+        seconds = itertools.count(60.5)
+
+        def recovered():
+            api.push("bed", recording.between(start_s := next(seconds), start_s + 1))
+            return not api.json("/api/health")["problems"]
+
+        until(recovered)
+        assert [reading["end_s"] for reading in api.history("bed")[:7]] == list(range(30, 61, 5))

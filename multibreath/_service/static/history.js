@@ -22,7 +22,10 @@ makeSwitch(byId("ranges"), Object.keys(RANGES_S), 0, (index) => {
 new ResizeObserver(() => timeline && drawChart(timeline)).observe(byId("chart"));
 
 export function showHistory(room) {
-  if (room !== chosen) byId("chart").replaceChildren();
+  if (room !== chosen) {
+    timeline = undefined;
+    byId("chart").replaceChildren();
+  }
   chosen = room;
   load();
 }
@@ -37,10 +40,11 @@ async function load() {
   const request = ++latestRequest;
   clearTimeout(timer);
   [timer, askedAt] = [undefined, Date.now()];
+  byId("csv").href = `api/rooms/${chosen}/history.csv?last_s=${rangeS}`;
+  byId("report").href = `api/rooms/${chosen}/report?last_s=${Math.max(rangeS, RANGES_S["12 h"])}`;
   // The service measures the range back from its own clock, which this device's may not match.
   const reply = await call(`rooms/${chosen}/timeline?last_s=${rangeS}&bins=${BINS}`).catch((error) => error);
   if (request !== latestRequest) return;
-  byId("csv").href = `api/rooms/${chosen}/history.csv?last_s=${rangeS}`;
   timeline = reply instanceof Error ? undefined : reply;
   if (timeline) drawChart(timeline);
   else byId("chart").replaceChildren(html("p", { class: "quiet" }, `No history: ${reply.message}.`));

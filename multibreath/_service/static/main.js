@@ -60,7 +60,6 @@ function choose() {
   markChosenTile(chosen);
   byId("room-name").textContent = room.source;
   byId("room-simulated").hidden = !room.simulated;
-  byId("report").href = `api/rooms/${chosen}/report`;
   showPeople(room);
   showLink(room);
   showHistory(chosen);

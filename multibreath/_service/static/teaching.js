@@ -2,16 +2,21 @@
 
 import { call } from "./api.js";
 import { byId, html } from "./dom.js";
-import { capitalised, duration, percent } from "./words.js";
+import { capitalised, counted, duration, percent } from "./words.js";
 
 const POLL_MS = 1000;
 const LENGTHS_S = [120, 300, 600];
 const DELAYS_S = [0, 15, 30, 60];
 const MODELS = { default: "the default model", configured: "the configured model", taught: "a taught model" };
 const ADVICE = {
-  empty: "Leave the room as it usually is, with fans or heating on, and take any pets with you. Stay well away from the sensor and the transmitter.",
-  occupied: "Sit or lie where people usually do, and keep still. Change places once or twice, and include the spot farthest from the sensor.",
+  empty:
+    "Go out, take any pets with you, and stay well away from the sensor and the transmitter. " +
+    "Fans and heating should run as they usually do.",
+  occupied:
+    "Sit or lie where people usually do, and keep still. " +
+    "Change places once or twice, and include the spot farthest from the sensor.",
 };
+const TESTS = { empty: "Empty room", occupied: "Occupied room", simulated: "Simulated people" };
 
 let room;
 let drawn;
@@ -106,7 +111,8 @@ function view(lesson) {
   return [
     2,
     html("h3", {}, "Ready to train"),
-    html("p", {}, `Recorded ${duration(empty)} empty and ${duration(occupied)} occupied. You see how well the new model does before anything changes.`),
+    html("p", {}, `Recorded ${duration(empty)} empty and ${duration(occupied)} occupied.`),
+    html("p", { class: "quiet" }, "You will see how well the new model does before anything changes."),
     actions(startOver, button("Train", () => take("train"), "primary")),
   ];
 }
@@ -128,13 +134,16 @@ function recordingForm(label, ...otherButtons) {
 }
 
 function verdict({ validation, warnings }) {
-  const cell = (share) => html("td", {}, typeof share === "number" ? percent(share) : "Not tested");
-  const row = (label, name) => html("tr", {}, html("th", {}, name), cell(validation.default[label]), cell(validation.room[label]));
+  const cell = (share) => html("td", {}, share === null ? "Not tested" : percent(share));
+  const rows = Object.entries(TESTS).map(([test, name]) => {
+    const title = html("th", {}, name, html("small", {}, counted(validation.windows[test], "window", "windows")));
+    return html("tr", {}, title, cell(validation.default[test]), cell(validation.room[test]));
+  });
   const head = html("tr", {}, ...["Told right", "Default model", "New model"].map((name) => html("th", {}, name)));
   return [
     html("h3", {}, "How well it does"),
-    html("p", {}, "Shares of the windows in your recordings, each judged by a model that had not been trained on it."),
-    html("table", {}, html("thead", {}, head), html("tbody", {}, row("empty", "Empty room"), row("occupied", "Occupied room"))),
+    html("p", {}, "Tested on time held out from training, and on simulated people put into your empty room."),
+    html("table", {}, html("thead", {}, head), html("tbody", {}, ...rows)),
     ...warnings.map((warning) => html("p", { class: "banner" }, capitalised(warning))),
   ];
 }

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
-from fastapi import APIRouter, HTTPException, Query, Response
-from fastapi.responses import HTMLResponse, StreamingResponse
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi.responses import HTMLResponse, PlainTextResponse, StreamingResponse
 
 from multibreath._report.night.summary import Night, binned_rates
 from multibreath._service.history import NIGHT_S
@@ -16,6 +16,7 @@ from multibreath._service.web.parameters import After, Limit, TheRoom, TheServic
 
 HOUR_S = 3600.0
 LONGEST_SUMMARY_S = 7 * 24 * HOUR_S
+MAX_PEOPLE_DRAWN = 500
 CSV_HEADER = "room,time,start_s,end_s,state,occupied,packet_rate_hz,person_id,rate_bpm,confidence\r\n"
 REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
 
@@ -54,7 +55,9 @@ def timeline(
     since, until = times.bounded(default_s=HOUR_S, longest_s=LONGEST_SUMMARY_S)
     night = Night(service.history.scan(found.id, since, until), since=since, renumber=False)
     edges = np.linspace(since, until, bins + 1)
-    medians = {person: binned_rates(night.tracks[person], edges)[:, 1] for person in night.longest_followed(100)}
+    medians = {
+        person: binned_rates(night.tracks[person], edges)[:, 1] for person in night.longest_followed(MAX_PEOPLE_DRAWN)
+    }
     return {
         "since": iso_time(since),
         "until": iso_time(until),
@@ -67,9 +70,11 @@ def timeline(
 
 
 @router.get("/api/rooms/{room}/report", response_class=HTMLResponse)
-def report(service: TheService, found: TheRoom, times: Times) -> Response:
+def report(service: TheService, found: TheRoom, times: Times, request: Request) -> Response:
     """The night report as one HTML page. By default the last twelve hours; at most seven days."""
     page = service.history.report(found.id, *times.bounded(default_s=NIGHT_S, longest_s=LONGEST_SUMMARY_S))
+    if page is None and "text/html" in request.headers.get("accept", ""):
+        return PlainTextResponse(f"{found.name} has no readings in that time, so there is nothing to report.", 404)
     if page is None:
         raise HTTPException(404, "this room has no readings in that time")
     return HTMLResponse(page, headers={"Content-Security-Policy": REPORT_POLICY})
