@@ -33,7 +33,7 @@ def night_page(
     end = max(night.end, night.start + 1)
     by_length = night.longest_followed(len(night.tracks))
     listed = sorted(by_length[:MAX_PEOPLE_LISTED])
-    colours = {person: f"p{index % COLOURS}" for index, person in enumerate(by_length[:MAX_PEOPLE_LISTED])}
+    colours = {person: f"p{index}" for index, person in enumerate(sorted(by_length[:COLOURS]))}
     shares = night.state_shares(np.linspace(night.start, end, STATE_BINS + 1))
 
     def clock(time: float) -> str:
