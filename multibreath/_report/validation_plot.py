@@ -17,7 +17,8 @@ def draw_validation(validation: Validation) -> Figure:
     figures = validation.to_dict()
     figure = Figure(figsize=(11, 7.5), layout="constrained")
     figure.suptitle("The room's model on windows that it was not trained on")
-    top, bottom = figure.subfigures(2, 1)
+    grid = figure.add_gridspec(2, 1)
+    top, bottom = (figure.add_subfigure(grid[row]) for row in range(2))
     accuracy, chances = top.subplots(1, 2)
     confusion, features = bottom.subplots(1, 2, width_ratios=[1, 1.4])
     if any(figures["windows"].values()):

@@ -6,7 +6,6 @@ from dataclasses import asdict, dataclass, field
 from functools import partial
 from typing import Any
 
-import multibreath
 from multibreath._monitor.analysis import analyze
 from multibreath._monitor.engine import Monitor
 from multibreath._monitor.readings import Reading
@@ -41,9 +40,9 @@ class Analysis:
         return analyze(pieces, source=source, model=self.model, **self._engine_options())
 
     def settings(self) -> dict[str, Any]:
-        """Everything that the readings depend on besides the capture, as plain values."""
+        """Everything that the readings depend on besides the capture and the release, as plain values."""
         model = hashlib.sha256(model_file.encode(stored_of(self.model or PresenceModel.default()))).hexdigest()[:12]
-        return {"release": multibreath.__version__, "model": model, **self._engine_options(), **asdict(self.reading)}
+        return {"model": model, **self._engine_options(), **asdict(self.reading)}
 
     def _engine_options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("window_s", "hop_s", "people", "method", "band_bpm")}

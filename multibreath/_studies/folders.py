@@ -23,7 +23,7 @@ _OTHER_SUFFIXES = frozenset(
 def captures_in(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
     """Files as given, and each folder's files in the order of their names, with those of its subfolders."""
     files: list[str] = []
-    for path in map(os.fspath, paths):
+    for path in (os.fspath(one) for one in paths):
         if path == "-" or not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir can raise)
             files.append(path)
             continue

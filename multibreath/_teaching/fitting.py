@@ -1,4 +1,4 @@
-"""Makes a room's forest: the default's trees, corrected where the room's windows fall, and new ones beside them."""
+"""Makes a room's forest: the default's trees, corrected where the room's windows fall, and as many new ones."""
 
 from dataclasses import dataclass, replace
 
@@ -9,9 +9,8 @@ from multibreath._presence.forest import Forest, merge
 from multibreath._teaching.windows import Windows
 
 # A leaf's old chance counts as much as this share of a class's windows.
-_PRIOR_WEIGHT = 0.03
-_NEW_TREES_PER_OLD = 0.5
-_MOST_COLUMNS = 24
+_PRIOR_WEIGHT = 0.01
+_MOST_COLUMNS = 48
 _RECORDED_SHARE = {False: 0.5, True: 0.3}  # of the empty and the occupied class; the rest is simulated
 
 
@@ -27,9 +26,8 @@ def fit(default: Forest, windows: Windows, seed: int) -> Fit:
     importances = np.zeros(windows.features.shape[1])
     if windows.occupied.all() or not windows.occupied.any():
         return Fit(default, importances)
-    weights, columns = _weights(windows), _trusted_columns(default)
-    trees = max(round(_NEW_TREES_PER_OLD * len(default.roots)), 1)
-    classifier = ExtraTreesClassifier(trees, min_samples_leaf=2, max_features=0.4, random_state=seed)
+    weights, columns = _weights(windows, default), _trusted_columns(default)
+    classifier = ExtraTreesClassifier(len(default.roots), min_samples_leaf=4, max_features=0.2, random_state=seed)
     classifier.fit(windows.features[:, columns], windows.occupied, weights)
     new = Forest.from_sklearn(classifier)
     importances[columns] = classifier.feature_importances_
@@ -37,14 +35,17 @@ def fit(default: Forest, windows: Windows, seed: int) -> Fit:
     return Fit(merge(_corrected(default, windows, weights), new), importances)
 
 
-def _weights(windows: Windows) -> np.ndarray:
-    """They add up to one in each class, however long its recordings are."""
+def _weights(windows: Windows, default: Forest) -> np.ndarray:
+    """Each class gets the same share, however long its recordings are."""
     weights = np.zeros(len(windows))
     for occupied, share in _RECORDED_SHARE.items():
         members = windows.occupied == occupied
         for group, group_share in ((members & ~windows.simulated, share), (members & windows.simulated, 1 - share)):
             weights[group] = group_share / max(group.sum(), 1)
         weights[members] /= weights[members].sum()
+    # A simulated person too faint to show would teach that the empty room is occupied.
+    staged = windows.simulated & windows.occupied
+    weights[staged] *= np.maximum(default.predict(windows.features[staged]) ** 2, 1e-3)
     return weights
 
 

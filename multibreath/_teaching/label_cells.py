@@ -31,13 +31,13 @@ def plain(cell: str) -> str:
 
 
 def is_label(cell: str) -> bool:
-    return plain(cell) in _LABEL_OF
+    return plain(cell).rstrip(".") in _LABEL_OF
 
 
 def label_in(cell: str) -> str:
     if not is_label(cell):
         raise MultibreathError(f"the label must be empty, occupied, still or moving, not {_quoted(cell)}")
-    return _LABEL_OF[plain(cell)]
+    return _LABEL_OF[plain(cell).rstrip(".")]
 
 
 def seconds_in(cell: str, *, unit_s: float, decimal_point: bool) -> float | None:
@@ -94,7 +94,9 @@ def _number(text: str, decimal_point: bool) -> float:
     text = text.removeprefix("+")
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}" if decimal_point else r"[1-9]\d{0,2}[.,]\d{3}", text):
         whole, rest = re.split("[.,]", text)
-        raise MultibreathError(f"{text!r} could be {whole}{rest} or about {whole}; write {whole}{rest} or {text}0")
+        raise MultibreathError(
+            f"{text!r} could be {whole}{rest} or about {whole}; write {whole}{rest}, or fewer decimals"
+        )
     if grouped := re.fullmatch(r"[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", text):
         only_decimals = grouped[1] == "." and not grouped[2] and not grouped[3]
         text = text if only_decimals else text.replace(grouped[1], "")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from multibreath import __version__
 from multibreath._cli.console import progress, say
 from multibreath._cli.engine_options import Band, Hop, MethodName, ModelFile, People, PlotFile, Window
 from multibreath._cli.reading_options import Axes, Chip, PacketRate, Sender, Variable
@@ -100,7 +101,8 @@ def _keep(files: list[str], analysis: "Analysis", listing: "Listing", jobs: int,
     def keep(file: str, lines: "Iterable[str]") -> None:
         results.keep(file, chain(listing.header, lines))
 
-    results = ResultsFolder(out, analysis.settings() | {"format": listing.suffix}, listing.suffix)
+    settings = {"release": __version__, **analysis.settings(), "format": listing.suffix}
+    results = ResultsFolder(out, settings, listing.suffix)
     waiting = results.still_to_do(files)
     failures = _run(waiting, analysis, listing, keep, jobs=jobs, in_order=False)
     log = results.list_failures(failures)

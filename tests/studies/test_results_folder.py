@@ -1,0 +1,102 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+from multibreath import MultibreathError, PresenceModel
+from multibreath._studies.analysis import Analysis
+from multibreath._studies.folders import JOURNAL_NAME
+from multibreath._studies.results import ResultsFolder
+
+DATA = Path(__file__).parents[1] / "data"
+OUT = Path("out")
+
+
+@pytest.fixture(autouse=True)
+def captures(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in "abc":
+        Path(name).write_text(name)
+
+
+def run(*files, **settings):
+    """Keep a result for each file that needs one, and say which did."""
+    results = ResultsFolder(OUT, settings, ".txt")
+    waiting = results.still_to_do(files)
+    for file in waiting:
+        results.keep(file, [f"result of {file}"])
+    return waiting
+
+
+def test_only_new_changed_and_lost_results_are_made():
+    assert run("a", "b", "./a") == ["a", "b"]
+    assert run("a", "b", "c") == ["c"]
+    Path("a").write_text("grown")
+    (OUT / "b.txt").unlink()
+    assert run("a", "b", "c") == ["a", "b"]
+    assert (OUT / "b.txt").read_text() == "result of b\n"
+
+
+def test_a_journal_cut_off_in_a_line_costs_only_that_line():
+    run("a", "b")
+    (OUT / JOURNAL_NAME).write_bytes((OUT / JOURNAL_NAME).read_bytes()[:-9])
+    assert run("a", "b") == ["b"]
+    assert run("a", "b") == []
+
+
+def test_half_a_result_is_never_kept_and_a_mended_failure_is_unlisted():
+    def failing():
+        yield "a first line"
+        raise MultibreathError("a: bad")
+
+    results = ResultsFolder(OUT, {}, ".txt")
+    with pytest.raises(MultibreathError, match="bad"):
+        results.keep(*results.still_to_do(["a"]), failing())
+    assert results.list_failures(["a: bad"]).read_text() == "a: bad\n"
+    assert results.list_failures([]) is None
+    assert [path.name for path in OUT.iterdir()] == [JOURNAL_NAME]
+    assert run("a") == ["a"]
+
+
+def test_settings_may_change_only_until_there_is_a_result():
+    run(hop=1)
+    assert run("a", hop=2) == ["a"]
+    with pytest.raises(MultibreathError, match="hop was 2 and is 1"):
+        run("a", hop=1)
+    assert Analysis().settings() != Analysis(model=PresenceModel.load(DATA / "room_v1.model")).settings()
+
+
+def test_nothing_else_is_written_over(monkeypatch):
+    with pytest.raises(MultibreathError, match="holds other files"):
+        ResultsFolder(Path(), {}, ".txt")
+    with pytest.raises(MultibreathError, match="is a file"):
+        ResultsFolder(Path("a"), {}, ".txt")
+    run("a")
+    Path("elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    Path("a").write_text("another a")
+    with pytest.raises(MultibreathError, match="result of another capture"):
+        ResultsFolder(".." / OUT, {}, ".txt").still_to_do(["a"])
+
+
+def test_a_capture_above_the_working_folder_has_its_result_inside_the_results(monkeypatch):
+    Path("below").mkdir()
+    monkeypatch.chdir("below")
+    run("../a")
+    assert [path.name for path in OUT.rglob("*.txt")] == ["a.txt"]
+
+
+def test_a_version_1_folder_resumes_after_a_move_and_a_newer_one_is_refused():
+    journal = (DATA / "study_v1.jsonl").read_text()
+    settings = json.loads(journal.splitlines()[0])["settings"]
+    for path in (Path("nights/monday.dat"), OUT / "nights/monday.dat.jsonl"):
+        path.parent.mkdir(parents=True)
+        path.write_text("7 bytes")
+        os.utime(path, (1_700_000_000, 1_700_000_000))
+    (OUT / JOURNAL_NAME).write_text(journal)
+    assert ResultsFolder(OUT, settings, ".jsonl").still_to_do(["nights/monday.dat", "a"]) == ["a"]
+    for content, cause in ((journal.replace('"version": 1', '"version": 2'), "newer release"), ("", "damaged")):
+        (OUT / JOURNAL_NAME).write_text(content)
+        with pytest.raises(MultibreathError, match=cause):
+            ResultsFolder(OUT, settings, ".jsonl")

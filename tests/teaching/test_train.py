@@ -1,0 +1,144 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import multibreath
+from multibreath import MultibreathError, Occupant, PresenceModel
+from multibreath._monitor.evidence import evidence_of
+from multibreath._teaching.staging import with_scene
+
+
+def occupied_share(recording, model):
+    return np.mean([reading.occupied for reading in multibreath.analyze(recording, model=model)])
+
+
+@pytest.fixture(scope="module")
+def lesson(room, walker):
+    return {"empty": room(90, seed=1), "occupied": room(90, walker, seed=2)}
+
+
+@pytest.fixture(scope="module")
+def taught(lesson):
+    shares = []
+    return multibreath.train(**lesson, progress=shares.append), shares
+
+
+def test_a_model_taught_on_walking_sees_a_sleeper_and_the_empty_room(taught, room):
+    model = taught[0].model
+    assert occupied_share(room(60, Occupant(rate_bpm=13), seed=3), model) == 1
+    assert occupied_share(room(60, seed=4), model) == 0
+
+
+def test_moved_furniture_and_a_noisier_link_are_not_a_person(taught, room):
+    chair = Occupant(reflection=0.2, depth_mm=0)
+    assert occupied_share(room(60, chair, seed=5, snr_db=26), taught[0].model) == 0
+
+
+def test_the_result_reports_held_out_figures_and_progress(taught):
+    result, shares = taught
+    figures = json.loads(json.dumps(result.validation.to_dict(), allow_nan=False))
+    assert min(figures["room"]["empty"], figures["room"]["occupied"], figures["default"]["occupied"]) > 0.8
+    assert figures["splits"] == {"empty": "time", "occupied": "time"}
+    for label, said in figures["confusion"].items():
+        assert sum(said.values()) == figures["windows"][label] == 12
+        assert said[label] / 12 == pytest.approx(figures["room"][label], abs=1e-3)
+    assert {one["name"] for one in figures["features"]} < set(result.model.describe()["features"])
+    assert result.warnings == result.failures == ()
+    assert shares == sorted(shares) and len(set(shares)) > 10 and shares[-1] == 1
+
+
+def test_the_command_makes_the_same_model_from_a_table_on_two_cores(taught, lesson, cli, tmp_path):
+    for label, recording in lesson.items():
+        multibreath.write(recording, tmp_path / f"{label}.npz")
+    (tmp_path / "broken.npz").write_text("not a capture")
+    (tmp_path / "labels.csv").write_text("File;Label\nempty.npz;Empty\noccupied.npz;walking\nbroken.npz;empty\n")
+    done = cli("train", "--labels", tmp_path, "--out", "a.model", "--plot", "a.png", "--jobs", 2, cwd=tmp_path)
+    taught[0].model.save(tmp_path / "b.model")
+    assert (tmp_path / "a.model").read_bytes() == (tmp_path / "b.model").read_bytes()
+    assert done.returncode == 1 and "left out" in done.stderr and "broken.npz" in done.stderr
+    assert all(text in done.stdout for text in ("new model", "default", "said occupied", "Features that matter"))
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_empty_room_alone_teaches_it_to_ignore_a_neighbour(room):
+    def neighbour(rate_bpm):
+        return Occupant(rate_bpm=rate_bpm, reflection=0.04)
+
+    result = multibreath.train(empty=[room(45, neighbour(13 + seed), seed=seed) for seed in range(4)])
+    later = np.array(
+        [one.features for seed in (11, 12, 13) for one in evidence_of([room(45, neighbour(14), seed=seed)])]
+    )
+    assert result.model.chances(later).mean() < PresenceModel.default().chances(later).mean() - 0.15
+    assert occupied_share(room(45, neighbour(14), Occupant(rate_bpm=19, reflection=0.3), seed=14), result.model) == 1
+    figures = result.validation.to_dict()
+    assert figures["room"]["occupied"] is None and figures["windows"]["simulated"] > 0
+    assert figures["splits"]["empty"] == "recording"
+    assert any("seems to hold a person in empty recording" in one and "breathing" in one for one in result.warnings)
+
+
+def test_doubtful_recordings_are_warned_of(room, walker):
+    empty = replace(room(20, walker, seed=1), sender="aa")
+    occupied = replace(room(20, walker, seed=2, antennas=1, packet_rate_hz=30), sender="bb")
+    result = multibreath.train(empty=empty, occupied=occupied)
+    for expected in (
+        "empty class has only 20 s, too little to hold any out",
+        "occupied class has only 20 s",
+        "seems to hold a person in empty recording 1 (walking",
+        "layout 12x1x1 against 12x2x1",
+        "sender bb against aa",
+        "10 a second when empty and 30 when occupied",
+    ):
+        assert any(expected in warning for warning in result.warnings), expected
+    assert set(result.validation.to_dict()["room"].values()) == {None}
+
+
+def test_a_staged_person_breathes_at_their_rate_through_the_radios_faults(room):
+    empty = room(45, seed=1, phase_jumps=True, gain_jitter_db=2, null_subcarriers=2)
+    scene = multibreath.Scene(duration_s=45, people=(Occupant(rate_bpm=21, wander=0.01, reflection=0.1),))
+    staged = with_scene(empty, scene, np.random.default_rng(0))
+    *_, reading = multibreath.analyze(staged)
+    assert [person.rate_bpm for person in reading.people] == [pytest.approx(21, abs=0.5)]
+    assert not staged.csi[:, [0, -1]].any()
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (600, 1, 1), (4, 8, 5)])
+def test_a_scene_can_be_staged_in_any_layout(shape):
+    rng = np.random.default_rng(0)
+    empty = multibreath.Recording(1 + 0.01j * rng.normal(size=(20, *shape)), np.arange(20) / 4)
+    staged = with_scene(empty, multibreath.Scene(people=(Occupant(),)), rng)
+    assert staged.csi.shape == empty.csi.shape and 0 < np.abs(staged.csi - empty.csi).mean() < 1
+
+
+def test_what_cannot_be_trained_on_is_refused(room, tmp_path):
+    empty = room(20, seed=1)
+    multibreath.write(empty, tmp_path / "a.npz")
+    (tmp_path / "labels.csv").write_text("file,start,end,label\na.npz,0,01:30:00,empty")
+    for arguments, cause in (
+        ({"occupied": empty}, "needs a recording of the empty room"),
+        ({"empty": empty[:50]}, "empty class has nothing to learn from: .*15 s"),
+        ({"empty": empty, "occupied": tmp_path / "typo.dat"}, "occupied class .*typo.dat: no such file"),
+        ({"empty": tmp_path / "a.npz", "occupied": tmp_path / "a.npz"}, "labelled twice"),
+        ({"labels": tmp_path}, "lasts about 20 s, but is labelled from 0 s to 5400 s"),
+        ({"empty": [3]}, "paths and Recordings, not int"),
+        ({"empty": empty, "seed": -1}, "seed"),
+        ({"empty": empty, "jobs": 0}, "jobs"),
+    ):
+        with pytest.raises(MultibreathError, match=cause):
+            multibreath.train(**arguments)
+
+
+def test_the_command_never_writes_over_a_capture(cli, tmp_path):
+    (tmp_path / "empty.dat").write_text("precious")
+    done = cli("train", "--empty", "empty.dat", "--out", "./empty.dat", cwd=tmp_path)
+    assert done.returncode == 1 and "one of the inputs" in done.stderr
+    assert (tmp_path / "empty.dat").read_text() == "precious"
+
+
+@pytest.mark.filterwarnings("ignore::multibreath.MultibreathWarning")
+def test_a_real_room_is_learnt_from_ninety_seconds(shared):
+    empty = multibreath.read(shared / "recordings/empty/intel_room_a.dat")
+    model = multibreath.train(empty=empty.between(0, 90)).model
+    assert occupied_share(empty.between(95, 200), model) < 0.25
+    assert occupied_share(shared / "recordings/moving/intel_room_a_1.dat", model) > 0.95
