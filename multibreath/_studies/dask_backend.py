@@ -7,6 +7,7 @@ from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
 from typing import Any
 
+import dask
 from distributed import Client, KilledWorker
 from distributed.comm import CommClosedError
 from joblib import parallel_config
@@ -15,6 +16,7 @@ from joblib._dask import DaskDistributedBackend
 from multibreath._errors import MultibreathError
 
 _CONNECT_S, _WORKERS_S = 5, 60
+_CARRYING_DATA = {"distributed.admin.large-graph-warning-threshold": "4GB"}  # our tasks carry packets on purpose
 
 
 class _Backend(DaskDistributedBackend):
@@ -47,7 +49,7 @@ def connected(address: str) -> Iterator[None]:
         except TimeoutError as error:
             raise MultibreathError(f"the Dask scheduler at {address} got no worker in {_WORKERS_S} s") from error
         try:
-            with parallel_config(backend=_Backend(client=client)):
+            with dask.config.set(_CARRYING_DATA), parallel_config(backend=_Backend(client=client)):
                 yield
         except KilledWorker as error:
             raise MultibreathError(

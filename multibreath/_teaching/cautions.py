@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from multibreath._presence.model import PresenceModel
 from multibreath._teaching.gathering import Material, Source
 from multibreath._teaching.validation import CLASSES
 from multibreath._teaching.windows import Windows
 
 ENOUGH_S = 90.0
 _SLACK_S = 5.0
-_SURE_BREATHING_ODDS, _BREATHING_WINDOWS, _WALKING_WINDOWS = 3.0, 4, 1
+_SURE_BREATHING_ODDS, _SURE_CHANCE, _LASTING_WINDOWS = 3.0, 0.8, 3
 _PACKET_RATE_RATIO = 1.5
 _POOR_SHARE, _NOTABLE_LOSS = 0.8, 0.1
 _MOST_NAMED = 5
@@ -38,12 +39,14 @@ def _somebody_in_the_empty_room(material: Material, empty: Windows) -> Iterator[
     found = []
     for capture in np.unique(empty.capture):
         own = empty[empty.capture == capture]
+        chances = PresenceModel.default().chances(own.features)
         signs = {
-            "walking": _first_run_s(own, own.walking, _WALKING_WINDOWS),
-            "breathing": _first_run_s(own, own.breathing_odds > _SURE_BREATHING_ODDS, _BREATHING_WINDOWS),
+            "walking": _first_run_s(own, own.walking, 1),
+            "breathing": _first_run_s(own, own.breathing_odds > _SURE_BREATHING_ODDS, _LASTING_WINDOWS),
+            "movement": _first_run_s(own, chances > _SURE_CHANCE, _LASTING_WINDOWS),
         }
-        if seen := [f"{sign} at about {time_s:.0f} s" for sign, time_s in signs.items() if time_s is not None]:
-            found.append(f"{material.names[capture]} ({' and '.join(seen)})")
+        if sign := next((sign for sign, time_s in signs.items() if time_s is not None), None):
+            found.append(f"{material.names[capture]} ({sign} at about {signs[sign]:.0f} s)")
     if found:
         more = f" and {len(found) - _MOST_NAMED} more" if len(found) > _MOST_NAMED else ""
         yield (
