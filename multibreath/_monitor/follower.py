@@ -6,6 +6,7 @@ import numpy as np
 
 from multibreath._monitor.evidence import Examiner
 from multibreath._monitor.history import Stretch
+from multibreath._monitor.missing import missing_people
 from multibreath._monitor.occupancy import Occupancy
 from multibreath._monitor.pauses import PauseWatch
 from multibreath._monitor.readings import Pause, Person, State
@@ -56,7 +57,12 @@ class Follower:
         tracks = [one for one in tracks if lowest_bpm - _EDGE_BPM <= one.rate_bpm <= highest_bpm + _EDGE_BPM]
         self._tracker.name(tracks)
         pauses = tuple(self._watch.listen(evidence, tracks))
-        people = sorted((self._person(one) for one in tracks if one.id not in self._watch.holding), key=lambda p: p.id)
+        people = [self._person(one) for one in tracks if one.id not in self._watch.holding]
+        given = self._settings.people or 0
+        if 0 < len(people) < given and not self._watch.holding:
+            missing = missing_people(evidence.candidates.space, people, people=given, window_s=self._settings.window_s)
+            people += [one for one in missing if lowest_bpm <= one.rate_bpm <= highest_bpm]
+        people.sort(key=lambda person: person.id)
         return Verdict("breathing" if people else "moving" if evidence.walking else "still", tuple(people), pauses)
 
     def _person(self, track: Track) -> Person:

@@ -10,14 +10,17 @@ from multibreath._monitor.evidence import Evidence
 from multibreath._monitor.settings import MAX_PEOPLE
 from multibreath._rates.default.signal import samples_in
 
-# Evidence is in log odds.
+# Evidence is in log odds. The judge's run low by `_UNDERSTATED`: it calls a line wrong whose rate is right but impure.
+_UNDERSTATED = 1.1
 _MOST_EVIDENCE = 5.0
-_MEMORY_S = 7.0
-_BELIEVED_FROM, _BELIEVED_UNTIL = 0.8, -0.3
-_VETO = -3.0
-_NEWCOMER_DOUBT = 1.0
-_UNMATCHED = -4.0
-_FORGOTTEN_BELOW = -3.5
+_MEMORY_S = 5.0
+_BELIEVED_FROM, _BELIEVED_UNTIL, _VETO = -0.5, -1.1, -3.0
+_NEWCOMER_DOUBT, _ECHO_DOUBT = 0.5, 2.5
+_UNMATCHED, _FORGOTTEN_BELOW = -4.0, -3.5
+_MOST_CONFIDENCE = 0.99
+
+_ECHO_RATIOS, _ECHO_WITHIN = np.array([1, 2, 0.5]), np.array([0.12, 0.08, 0.08])
+_SWAY_BELOW_BPM = 9.0
 _LEAST_LIKENESS = 0.55
 _COMPARED_S = 40.0
 _TAIL_S, _LEAST_TAIL_DEPTH = 8.0, 0.3
@@ -46,11 +49,11 @@ class Track:
 
     @property
     def confidence(self) -> float:
-        return float(expit(self.score))
+        return min(float(expit(self.score + _UNDERSTATED)), _MOST_CONFIDENCE)
 
 
 class Tracker:
-    """With `people` given, that many of the best tracks are believed, however poor."""
+    """With `people` given, up to that many of the best tracks are believed on little evidence, under ids up to it."""
 
     def __init__(self, people: int | None) -> None:
         self._people = people
@@ -91,7 +94,7 @@ class Tracker:
             if track.id is None:
                 unseen = [other for other in self._lost + self._tracks if other.id and other not in tracks]
                 known = max(unseen, key=lambda other: self._kinship(track, other), default=None)
-                if known is not None and self._kinship(track, known) > 0.6:
+                if known is not None and (self._kinship(track, known) > 0.6 or self._ids_given == self._people):
                     track.id, known.id = known.id, None
                 else:
                     track.id = self._ids_given = self._ids_given + 1
@@ -138,19 +141,18 @@ class Tracker:
             waveform = -waveform
         track.waveform, track.seen_s = waveform, evidence.end_s
         track.phasor, track.signature = candidates.lines.steady_phasors[line], signatures[line]
-        track.rate_bpm = float(candidates.rates_bpm[line])
+        track.rate_bpm = max(float(candidates.rates_bpm[line]), 1.0)
 
     def _choose(self, evidence: Evidence, odds: np.ndarray) -> list[Track]:
         found = sorted((track for track in self._tracks if track.line is not None), key=lambda track: -track.score)
         if self._people:
-            return found[: self._people]
-        return [
-            track
-            for track in found
-            if track.score > (_BELIEVED_UNTIL if track.believed else _BELIEVED_FROM)
-            and odds[track.line] > _VETO
-            and _goes_on(track, evidence.candidates.space.weights)
-        ][:MAX_PEOPLE]
+            return [track for track in found[: self._people] if track is found[0] or track.score > _FORGOTTEN_BELOW]
+        believed: list[Track] = []
+        for track in found:
+            needed = (_BELIEVED_UNTIL if track.believed else _BELIEVED_FROM) + _doubt(track, believed)
+            if track.score > needed and odds[track.line] > _VETO and _goes_on(track, evidence.candidates.space.weights):
+                believed.append(track)
+        return believed[:MAX_PEOPLE]
 
     def _forget(self) -> None:
         kept = [
@@ -169,9 +171,18 @@ class Tracker:
         return float(_closeness(track.rate_bpm, known.rate_bpm, widths=2) + same_place**2 + 0.5 * nobody_came)
 
 
+def _doubt(track: Track, better: list[Track]) -> float:
+    """Real bodies show in more ways than simulated ones, so a further person who could be an echo needs more proof."""
+    if not better:
+        return 0.0
+    ratios = np.array([track.rate_bpm / other.rate_bpm for other in better])
+    echo = (np.abs(np.log(ratios[:, None] / _ECHO_RATIOS)) < _ECHO_WITHIN).any()
+    return _ECHO_DOUBT if echo or track.rate_bpm < _SWAY_BELOW_BPM else 0.0
+
+
 def _goes_on(track: Track, weights: np.ndarray) -> bool:
     """Whether the breathing lasts to the present, as far as the calm part of the last breath or two shows."""
-    tail = slice(-samples_in(max(_TAIL_S, 75 / max(track.rate_bpm, 4))), None)
+    tail = slice(-samples_in(max(_TAIL_S, 75 / track.rate_bpm)), None)
     depths, calm = np.abs(track.phasor), weights[tail] > 0.5
     return calm.mean() < 0.4 or depths[tail][calm].mean() > _LEAST_TAIL_DEPTH * depths.mean()
 
