@@ -9,7 +9,7 @@ from typing import Any
 
 import dask
 from distributed import Client, KilledWorker
-from distributed.comm import CommClosedError
+from distributed.comm import CommClosedError, get_address_host_port
 from joblib import parallel_config
 from joblib._dask import DaskDistributedBackend
 
@@ -40,8 +40,9 @@ class _Backend(DaskDistributedBackend):
 def connected(address: str) -> Iterator[None]:
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs tracebacks for what is told below
     try:
+        get_address_host_port(address, strict=False)  # a Client made with a malformed address hangs when dropped
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, NotImplementedError) as error:
         raise MultibreathError(f"cannot reach a Dask scheduler at {address}: {error}") from error
     with client:
         try:
