@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.accuracy.scoring import table
 from benchmarks.intel_files import write_intel
+from benchmarks.tables import markdown, show
 from datasets.scenes import group_scene
 from multibreath import Occupant, Radio, Recording, Scene, analyze, simulate
 from multibreath._monitor.cleaner import Cleaner
@@ -41,7 +41,7 @@ def against_the_papers() -> str:
         ratios = (f"{paper_s / time_s:,.0f}" for time_s in (search_s, search_s + cleaning_s))
         rows.append([f"{name}, {people}", *shown_ms, *ratios])
     headings = ["paper, people", "as published", "our search", "our cleaning", "times faster", "with cleaning"]
-    return table(headings, rows)
+    return markdown(headings, rows)
 
 
 def whole_nights(hours: float) -> str:
@@ -55,7 +55,7 @@ def whole_nights(hours: float) -> str:
             cpu_s, peak_mb, two_share = _analyze_apart(path)
         speed = f"{length_h * 3600 / cpu_s:,.0f}"
         rows.append([f"{length_h:g}", f"{cpu_s:,.0f} s", speed, f"{peak_mb:.0f} MB", f"{two_share:.1%}"])
-    return table(["hours", "processor time", "times real time", "peak memory", "readings with two rates"], rows)
+    return markdown(["hours", "processor time", "times real time", "peak memory", "readings with two rates"], rows)
 
 
 def heavier_radios() -> str:
@@ -69,7 +69,7 @@ def heavier_radios() -> str:
         recording = simulate(Scene(duration_s=240, people=_SLEEPERS, radio=radio), seed=1).recording
         cpu_s = _cpu_s(lambda: list(analyze(recording)), repeats=2)  # noqa: B023
         rows.append([name, f"{cpu_s / 48 * 1000:.1f} ms", f"{240 / cpu_s:,.0f}"])
-    return table(["radio", "time for a 5 s hop", "times real time"], rows)
+    return markdown(["radio", "time for a 5 s hop", "times real time"], rows)
 
 
 def _ours_s(window: Recording) -> tuple[float, float]:
@@ -111,12 +111,14 @@ def _analyze_apart(path: Path) -> tuple[float, float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=8, help="length of the shorter night; 0 leaves the nights out")
-    hours = parser.parse_args().hours
+    parser.add_argument("--write", action="store_true", help="also put the tables into docs/")
+    options = parser.parse_args()
     with threadpool_limits(1):
         # First, while this process is small: a child's peak memory starts from its parent's.
-        if hours:
-            print(whole_nights(hours), end="\n\n", flush=True)
-        print(against_the_papers(), heavier_radios(), sep="\n\n")
+        if options.hours:
+            show("whole-nights", whole_nights(options.hours), write=options.write)
+        show("against-the-papers", against_the_papers(), write=options.write)
+        show("heavier-radios", heavier_radios(), write=options.write)
 
 
 if __name__ == "__main__":

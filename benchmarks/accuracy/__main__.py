@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks.accuracy import real, simulated
+from benchmarks.tables import ROOT, show
 from multibreath import MultibreathWarning
 
 SIMULATED: dict[str, Callable[[], str]] = {
@@ -16,7 +17,7 @@ SIMULATED: dict[str, Callable[[], str]] = {
     "reliability": simulated.reliability,
 }
 REAL: dict[str, Callable[[Path], str]] = {
-    "recordings": real.recordings,
+    "sets": real.recordings,
     "mixtures": real.further_mixtures,
     "real-reliability": real.reliability,
 }
@@ -26,19 +27,19 @@ def main() -> None:
     names = [*REAL, *SIMULATED]
     parser = argparse.ArgumentParser(description="Print the tables of docs/accuracy.md.")
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(names)}; all by default")
-    parser.add_argument("--shared", type=Path, default=Path(__file__).parents[3] / "shared", help="the real recordings")
+    parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="the real recordings")
+    parser.add_argument("--write", action="store_true", help="also put the tables into docs/")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(names):
         parser.error(f"there is no part {unknown.pop()}")
     warnings.simplefilter("ignore", MultibreathWarning)
     for name in options.parts or names:
-        print(f"## {name}\n")
         if name in SIMULATED:
-            print(SIMULATED[name](), end="\n\n", flush=True)
+            show(name, SIMULATED[name](), write=options.write)
         elif (options.shared / "recordings").is_dir():
-            print(REAL[name](options.shared), end="\n\n", flush=True)
+            show(name, REAL[name](options.shared), write=options.write)
         else:
-            print(f"skipped: there are no recordings in {options.shared}\n")
+            print(f"{name} skipped: there are no recordings in {options.shared}\n")
 
 
 if __name__ == "__main__":

@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.accuracy.mixtures import HELD_OUT, TUNED_ON, mixtures, steady_parts
-from benchmarks.accuracy.scoring import figures, table
+from benchmarks.accuracy.scoring import figures
 from benchmarks.accuracy.simulated import Check, reliability_table
+from benchmarks.tables import markdown
 from multibreath import analyze
 
 _FIGURES = ("presence", "count", "hit", "ghost", "mae")
@@ -31,7 +32,7 @@ def recordings(shared: Path) -> str:
         [name, *(found.get(figure, np.nan) for figure in _FIGURES), given.get(name, {}).get("hit", np.nan)]
         for name, found in unknown.items()
     )
-    return table(["set", *_FIGURES, "hit, count given"], rows)
+    return markdown(["set", *_FIGURES, "hit, count given"], rows)
 
 
 def further_mixtures(shared: Path) -> str:
@@ -44,7 +45,7 @@ def further_mixtures(shared: Path) -> str:
             if checks:
                 found = figures(checks)
                 rows.append([group, people, weaker_db, len(made), found["hit"], found["ghost"]])
-    return table(["parts", "people", "weaker by (dB)", "mixtures", "hit", "ghost"], rows)
+    return markdown(["parts", "people", "weaker by (dB)", "mixtures", "hit", "ghost"], rows)
 
 
 def reliability(shared: Path) -> str:

@@ -29,15 +29,3 @@ def figures(checks: Iterable[tuple[Reading, Sequence[float]]]) -> dict[str, floa
         "ghost": float(np.mean([np.isinf(errors).any() for errors, _ in scored])),
         "mae": float(right.mean()) if len(right) else np.nan,
     }
-
-
-def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """In Markdown."""
-    lines = [headings, ["---"] * len(headings), *([_cell(value) for value in row] for row in rows)]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return "–" if np.isnan(value) else f"{value:.2f}"
-    return str(value)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
-from benchmarks.accuracy.scoring import errors_bpm, figures, table
+from benchmarks.accuracy.scoring import errors_bpm, figures
+from benchmarks.tables import markdown
 from datasets.scenes import empty_scene, everyday_scene, group_scene, night_scene
 from multibreath import Occupant, Radio, Reading, Scene, analyze
 from multibreath._physics.simulator import Simulator
@@ -33,7 +34,7 @@ def groups(first_seed: int = FIRST_SEED, scenes: int = 100) -> str:
             for options in ({}, {"people": people}, {"people": people, "method": "tensorbeat"})
         )
         rows.append([people, unknown["hit"], unknown["ghost"], unknown["mae"], given["hit"], tensorbeat["hit"]])
-    return table(["people", "hit", "ghost", "mae", "hit, count given", "hit, `tensorbeat`, count given"], rows)
+    return markdown(["people", "hit", "ghost", "mae", "hit, count given", "hit, `tensorbeat`, count given"], rows)
 
 
 def hard_cases(first_seed: int = FIRST_SEED, scenes: int = 50) -> str:
@@ -57,7 +58,7 @@ def hard_cases(first_seed: int = FIRST_SEED, scenes: int = 50) -> str:
     for name, scene in cases.items():
         scored = figures(_checks((scene, seed, {"hop_s": 10}) for seed in seeds))
         rows.append([name, scored["hit"], scored["ghost"]])
-    return table(["case", "hit", "ghost"], rows)
+    return markdown(["case", "hit", "ghost"], rows)
 
 
 def empty_hours(first_seed: int = FIRST_SEED, rooms: int = 48) -> str:
@@ -65,7 +66,9 @@ def empty_hours(first_seed: int = FIRST_SEED, rooms: int = 48) -> str:
     readings = [reading for reading, _ in _checks((empty_scene(seed, duration_s=600), seed, {}) for seed in seeds)]
     with_rate, occupied = sum(bool(one.people) for one in readings), sum(bool(one.occupied) for one in readings)
     row = [f"{rooms / 6:g}", len(readings), f"{with_rate} ({with_rate / len(readings):.2%})"]
-    return table(["hours", "readings", "with a rate", "called occupied"], [[*row, f"{occupied / len(readings):.1%}"]])
+    return markdown(
+        ["hours", "readings", "with a rate", "called occupied"], [[*row, f"{occupied / len(readings):.1%}"]]
+    )
 
 
 def nights(first_seed: int = FIRST_SEED, rooms: int = 48) -> str:
@@ -82,7 +85,7 @@ def nights(first_seed: int = FIRST_SEED, rooms: int = 48) -> str:
         ["ids given", f"{ids.sum()} for {people.sum()} people"],
         ["from leaving to `empty`: median, longest", f"{np.median(clear_s):.0f} s, {clear_s.max():.0f} s"],
     ]
-    return table(["figure", "result"], rows)
+    return markdown(["figure", "result"], rows)
 
 
 def reliability(first_seed: int = FIRST_SEED, scenes: int = 400) -> str:
@@ -99,7 +102,7 @@ def reliability_table(checks: list[Check]) -> str:
         within = (confidences > low) & (confidences <= high)
         if within.any():
             rows.append([f"{low:g} to {high:g}", within.sum(), confidences[within].mean(), right[within].mean()])
-    return table(["confidence", "rates", "mean confidence", "share right"], rows)
+    return markdown(["confidence", "rates", "mean confidence", "share right"], rows)
 
 
 def _night(seed: int) -> tuple[list[Any], ...]:

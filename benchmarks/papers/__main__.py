@@ -2,7 +2,6 @@
 
 import argparse
 import importlib
-import re
 import sys
 import time
 from pathlib import Path
@@ -10,20 +9,9 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from benchmarks.papers.trials import Settings
+from benchmarks.tables import ROOT, show
 
 SECTIONS = ("fresnel", "farsense", "ralisense", "reach", "tensorbeat", "pressense", "recordings")
-ROOT = Path(__file__).resolve().parents[2]
-
-
-def write_table(folder: Path, name: str, table: str) -> bool:
-    """Put `table` between the marks `<!-- name -->` and `<!-- end -->` on the page that has them, if any does."""
-    marked = re.compile(rf"(?<=<!-- {re.escape(name)} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    for page in sorted(folder.glob("*.md")):
-        updated, found = marked.subn(lambda _: table + "\n", page.read_text("utf-8"), count=1)
-        if found:
-            page.write_text(updated, "utf-8")
-            return True
-    return False
 
 
 def main() -> None:
@@ -45,9 +33,7 @@ def main() -> None:
         module = importlib.import_module(f"benchmarks.papers.{section}")
         with threadpool_limits(1):
             for name, table in module.tables(Settings(options.effort, options.shared)):
-                print(f"## {name}\n\n{table}\n", flush=True)
-                if options.write and not write_table(ROOT / "docs", name, table):
-                    print(f"not written: no page in docs/ has the mark <!-- {name} -->", file=sys.stderr)
+                show(name, table, write=options.write)
         print(f"{section} took {time.monotonic() - started_s:.0f} s", file=sys.stderr)
 
 

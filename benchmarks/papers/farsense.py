@@ -3,7 +3,8 @@
 import numpy as np
 
 from benchmarks.papers.free_space import CHANNEL, bisector_csi
-from benchmarks.papers.trials import Settings, Tables, all_within, crossing, label, markdown, metres, rates_bpm
+from benchmarks.papers.trials import Settings, Tables, all_within, crossing, label, metres, rates_bpm
+from benchmarks.tables import markdown
 from multibreath._dsp.projection import csi_ratio
 from multibreath._dsp.smoothing import savitzky_golay
 from multibreath._physics.scene import Occupant, Radio, Scene

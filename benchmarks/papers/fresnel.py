@@ -3,7 +3,8 @@
 import numpy as np
 
 from benchmarks.papers.free_space import CHANNEL, bisector_csi
-from benchmarks.papers.trials import Settings, Tables, all_within, markdown, percent, rates_bpm
+from benchmarks.papers.trials import Settings, Tables, all_within, percent, rates_bpm
+from benchmarks.tables import markdown
 from multibreath._physics.fresnel import boundary_radius_m
 from multibreath._recording import Recording
 

@@ -11,7 +11,8 @@ import numpy as np
 from sklearn.ensemble import RandomForestClassifier
 
 from benchmarks.papers.presence_baselines import autofi, mofi
-from benchmarks.papers.trials import Settings, Tables, default_reading, markdown, percent, rates_bpm
+from benchmarks.papers.trials import Settings, Tables, default_reading, percent, rates_bpm
+from benchmarks.tables import markdown
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import simulate
 from multibreath._presence.pressense import FEATURE_GROUPS, FEATURE_NAMES, SELECTOR_ONLY, table_features

@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.papers.trials import Settings, Tables, markdown, rates_bpm
+from benchmarks.papers.trials import Settings, Tables, rates_bpm
+from benchmarks.tables import markdown
 from multibreath._physics.ranges import SYSTEMS, RangeModel
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import simulate

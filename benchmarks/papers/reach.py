@@ -3,7 +3,8 @@
 import numpy as np
 
 from benchmarks.papers.ralisense import PUBLISHED_M
-from benchmarks.papers.trials import Settings, Tables, all_within, crossing, markdown, metres, rates_bpm
+from benchmarks.papers.trials import Settings, Tables, all_within, crossing, metres, rates_bpm
+from benchmarks.tables import markdown
 from multibreath._physics.ranges import RangeModel
 from multibreath._physics.scene import Occupant, Scene
 from multibreath._physics.simulator import Simulation, simulate

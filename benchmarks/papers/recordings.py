@@ -7,7 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks.papers.trials import Settings, Tables, markdown
+from benchmarks.papers.trials import Settings, Tables
+from benchmarks.tables import markdown
 from multibreath._rates.table import METHODS
 
 Scores = dict[str, dict[str, float]]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from benchmarks.papers.trials import Settings, Tables, all_within, markdown, percent, rates_bpm
+from benchmarks.papers.trials import Settings, Tables, all_within, percent, rates_bpm
+from benchmarks.tables import markdown
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import Simulation, simulate
 

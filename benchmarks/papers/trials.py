@@ -1,4 +1,4 @@
-"""What the sections share: settings, running a method on a window, scoring and tables."""
+"""What the sections share: settings, running a method on a window, and scoring."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -70,7 +70,3 @@ def label(method: str) -> str:
 
 def percent(outcomes: Iterable[float]) -> str:
     return f"{np.mean(list(outcomes)):.0%}"
-
-
-def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in (header, ["---"] * len(header), *rows))

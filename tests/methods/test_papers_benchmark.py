@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from benchmarks.papers import fresnel
-from benchmarks.papers.__main__ import write_table
 from benchmarks.papers.trials import Settings, crossing
+from benchmarks.tables import write_table
 
 
 def test_a_table_replaces_only_what_is_between_its_own_marks(tmp_path):
