@@ -1,4 +1,4 @@
-"""One room: its source, its engine and the thread that drives them."""
+"""One room: its source, its engine and its events."""
 
 import logging
 import math
@@ -17,9 +17,7 @@ from multibreath._service.records import Event, TimedReading
 from multibreath._service.settings import RoomSettings
 from multibreath._service.sources.base import Delivery, Source
 from multibreath._service.status import LinkStatus, RoomStatus
-from multibreath._service.turns import Turns
 
-TICK_S = 0.2
 HEARTBEAT_S = 10.0
 # A reading this much overdue is withdrawn, so that a room that has stopped never goes on showing a rate.
 OVERDUE_S = 15.0
@@ -35,7 +33,7 @@ class Outlet(Protocol):
 
 
 class Room:
-    """Runs on a thread of its own and survives its own failures, so that one bad room never stalls another.
+    """Survives its own failures. One thread at a time visits it, and any may ask for its status.
 
     Attributes:
         listener: Is also given every packet, for teaching.
@@ -92,17 +90,15 @@ class Room:
         unknown = Reading(self.name, 0, 0, "unknown", reason=reason)
         return RoomStatus(self.id, self.name, self.simulated, None, unknown, link)
 
-    def run(self, turns: Turns, stopping: threading.Event) -> None:
-        self._started_at = time.monotonic()
-        while not stopping.is_set():
-            try:
-                with turns.take():
-                    behind = self._step()
-                self._watch_link()
-            except Exception as error:
-                self._recover(error)
-                behind = False
-            stopping.wait(0.001 if behind else TICK_S)
+    def visit(self) -> bool:
+        """Work through the packets that have come, and say whether more are waiting already."""
+        try:
+            behind = self._step()
+            self._watch_link()
+        except Exception as error:
+            self._recover(error)
+            return False
+        return behind
 
     def _still_holds(self, reading: Reading, age_s: float, online: bool) -> bool:
         hop_s = self.settings.hop_s / min(getattr(self.settings.source, "speed", 1), 1)

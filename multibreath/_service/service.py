@@ -17,12 +17,12 @@ from multibreath._service.models import ModelShelf
 from multibreath._service.mqtt import MqttPublisher
 from multibreath._service.records import Event, TimedReading
 from multibreath._service.room import Room
+from multibreath._service.rounds import Rounds
 from multibreath._service.settings import RoomSettings, Settings
 from multibreath._service.sources.factory import Sources
 from multibreath._service.status import RoomStatus
 from multibreath._service.store import Store
 from multibreath._service.teacher import Teacher
-from multibreath._service.turns import Turns
 from multibreath._service.webhook import Webhook
 
 PRUNE_EVERY_S = 3600.0
@@ -104,11 +104,8 @@ class Service:
         self.store.register(room_id, room.name, simulated=room.simulated)
 
     def _start_threads(self) -> None:
-        turns = Turns()
-        self._threads = [threading.Thread(target=self._prune, name="retention", daemon=True)] + [
-            threading.Thread(target=room.run, args=(turns, self.stopping), name=f"room {room.id}", daemon=True)
-            for room in self.rooms.values()
-        ]
+        rounds = Rounds([room.visit for room in self.rooms.values()], self.stopping)
+        self._threads = [threading.Thread(target=work, daemon=True) for work in (rounds.run, self._prune)]
         for thread in self._threads:
             thread.start()
 

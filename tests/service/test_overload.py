@@ -1,14 +1,19 @@
 """Queues are bounded, and one bad room or client harms no other."""
 
 import asyncio
+import socket
+import sys
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import pytest
 
 from multibreath._service.broadcast import MAX_WAITING_MESSAGES, Broadcast
+from multibreath._service.rounds import Rounds
 from multibreath._service.sources.inbox import Inbox
-from multibreath._service.turns import Turns
-from tests.service.harness import PUSHED, capture, serving, until
+from multibreath._service.sources.udp import UdpPort
+from tests.service.harness import PUSHED, capture, free_port, serving, until
 
 
 def test_a_stuck_room_drops_packets_visibly_and_stalls_no_other():
@@ -45,19 +50,48 @@ def test_a_flood_of_tiny_datagrams_is_bounded_too():
     assert inbox.put(b"x")
 
 
-def test_rooms_compute_one_at_a_time(monkeypatch):
-    monkeypatch.setattr("multibreath._service.turns.LONGEST_TURN_S", 600)
-    turns, working = Turns(), set()
+def test_a_slow_room_is_never_visited_twice_at_once_and_the_others_go_on():
+    stopping, released, log = threading.Event(), threading.Event(), []
 
-    def company(job):
-        with turns.take():
-            working.add(job)
-            time.sleep(0.001)
-            working.remove(job)
-            return len(working)
+    def slow():
+        log.append("slow")
+        return not released.wait()
 
-    with ThreadPoolExecutor(8) as pool:
-        assert list(pool.map(company, range(40))) == [0] * 40
+    thread = threading.Thread(target=Rounds([slow, lambda: log.append("quick") or True], stopping).run)
+    thread.start()
+    try:
+        until(lambda: log.count("quick") > 20)
+        assert log.count("slow") == 1
+        released.set()
+        until(lambda: log.count("slow") > 20)
+    finally:
+        released.set()
+        stopping.set()
+        thread.join()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux says what it did with datagrams")
+def test_datagrams_that_wait_in_the_kernel_keep_their_times_and_those_it_drops_are_counted():
+    number, stopped, inbox = free_port(), threading.Event(), Inbox()
+    stopped.set()
+    with closing(UdpPort("127.0.0.1", number, stopped)) as port, socket.socket(type=socket.SOCK_DGRAM) as sensor:
+        port.deliver_to(inbox, ())
+        sensor.connect(("127.0.0.1", number))
+
+        def is_dated_before_collection():
+            sensor.send(b"x")
+            time.sleep(0.01)
+            collected_at = time.monotonic()
+            port.collect()
+            return any(item.arrival_s < collected_at for item in inbox.drain())
+
+        until(is_dated_before_collection)
+        for _ in range(400):
+            sensor.send(bytes(60_000))
+        port.collect()
+        sensor.send(b"the count comes with the next datagram")
+        port.collect()
+    assert 0 < inbox.dropped == 401 - len(inbox.drain())
 
 
 def test_a_client_that_reads_nothing_is_let_go():

@@ -44,9 +44,9 @@ class Sources:
         live = functools.partial(LiveSource, sender=room.sender, chip=room.chip)
         if isinstance(settings, UdpSettings):
             address = str(settings.host), settings.port
-            source = live(f"UDP port {settings.port} on {settings.host}", datagrams=True)
             if address not in self._ports:
                 self._ports[address] = UdpPort(*address, self._stopping)
+            source = live(f"UDP port {settings.port} on {settings.host}", collect=self._ports[address].collect)
             self._ports[address].deliver_to(source.inbox, settings.allow)
             return source
         if isinstance(settings, SerialSettings):

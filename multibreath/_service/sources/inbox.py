@@ -27,13 +27,13 @@ class Inbox:
     def has_room(self, size: int) -> bool:
         return self._bytes + size + _ITEM_BYTES <= MAX_INBOX_BYTES
 
-    def put(self, data: bytes, address: str = "") -> bool:
+    def put(self, data: bytes, address: str = "", arrival_s: float | None = None) -> bool:
         """Whether the bytes were taken. If not, they are counted as dropped."""
         with self._lock:
             if not self.has_room(len(data)):
                 self.dropped += 1
                 return False
-            self._items.append(Datagram(data, time.monotonic(), address))
+            self._items.append(Datagram(data, time.monotonic() if arrival_s is None else arrival_s, address))
             self._bytes += len(data) + _ITEM_BYTES
             return True
 

@@ -22,7 +22,7 @@ class LiveSource(Source):
         receive: Fills the inbox from a thread of its own until the service stops; None if something else does.
         sender: Use only this transmitter's packets.
         chip: The chip of a Nexmon sensor that names it wrongly.
-        datagrams: Whether each item stands alone, or all are parts of one stream.
+        collect: For datagrams, which stand alone and are not parts of one stream: brings the inbox up to date.
         patience_s: Longer for a source that delivers in batches.
     """
 
@@ -33,14 +33,14 @@ class LiveSource(Source):
         *,
         sender: str | None = None,
         chip: str | None = None,
-        datagrams: bool = False,
+        collect: Callable[[], None] | None = None,
         patience_s: float = Source.patience_s,
     ) -> None:
         self.description = description
         self.patience_s = patience_s
         self.inbox = Inbox()
         self._receive = receive
-        self._sender, self._chip, self._datagrams = sender, chip, datagrams
+        self._sender, self._chip, self._collect = sender, chip, collect
         self._reader = self._new_reader()
         self._clock = LiveClock()
         self._barren_since: float | None = None
@@ -60,6 +60,8 @@ class LiveSource(Source):
 
     def take(self) -> Delivery:
         now = time.monotonic()
+        if self._collect is not None:
+            self._collect()
         items = self.inbox.drain()
         pieces = self._clock.place(self._decode(items), items[-1].arrival_s) if items else []
         if pieces:
@@ -79,7 +81,7 @@ class LiveSource(Source):
         return self._clock.now_s(time.monotonic()) - time_s
 
     def _new_reader(self) -> DatagramReader | StreamReader:
-        return (DatagramReader if self._datagrams else StreamReader)(sender=self._sender, chip=self._chip)
+        return (DatagramReader if self._collect else StreamReader)(sender=self._sender, chip=self._chip)
 
     def _decode(self, items: list[Datagram]) -> list[Recording]:
         pieces: list[Recording] = []

@@ -2,9 +2,12 @@
 
 import functools
 import ipaddress
+import select
 import socket
+import struct
 import sys
 import threading
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
@@ -14,31 +17,42 @@ from multibreath._service.sources.inbox import Inbox
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 _Rooms = tuple[tuple[Inbox, tuple[Network, ...]], ...]
 
-_BUFFER_BYTES = 4 << 20
+_BUFFER_BYTES = 4 << 20  # asked for; Linux gives about 400 kB unless it is told to allow more
+_LIGHT_LOAD_BYTES = 64 << 10
+_KERNEL_BYTES_A_DATAGRAM = 1000
 _LARGEST_DATAGRAM = 1 << 16
-_SO_RXQ_OVFL = 40  # Linux: attach to each datagram how many the kernel has dropped
+_MOST_AT_ONCE = 1000
+_LONGEST_REST_S = 0.5
+# Linux can note on each datagram when it arrived, and how many were dropped before it.
+_HAS_NOTES = sys.platform == "linux"
+_SO_TIMESTAMP, _SO_RXQ_OVFL = 29, 40
 
 
 class UdpPort:
-    """Binds at once, so that a port in use is an error at start-up, and hands each datagram to whoever allows it."""
+    """Binds at once, so that a port in use is an error at start-up, and hands each datagram to whoever allows it.
+
+    Waking a thread for every datagram would cost more than the engine does. So datagrams wait in the kernel until a
+    room collects them, and the port's own thread is busy only when they come too fast for that.
+    """
 
     def __init__(self, host: str, port: int, stopping: threading.Event) -> None:
         self._stopping = stopping
         self._rooms: _Rooms = ()
         self._inboxes_for: Callable[[str], list[Inbox]] = lambda _: []
-        self._kernel_dropped = 0
+        self._collecting = threading.Lock()
+        self._load_bytes = self._kernel_dropped = 0
+        self._arrival_s = time.monotonic()
         self._socket = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
+        self._socket.setblocking(False)
+        notes = {_SO_TIMESTAMP: 1, _SO_RXQ_OVFL: 1} if _HAS_NOTES else {}
+        for option, value in ({socket.SO_RCVBUF: _BUFFER_BYTES} | notes).items():
+            with suppress(OSError):
+                self._socket.setsockopt(socket.SOL_SOCKET, option, value)
         try:
             self._socket.bind((host, port))
         except OSError as error:
             self._socket.close()
             raise MultibreathError(f"cannot listen on UDP {host} port {port}: {error.strerror}") from error
-        self._socket.settimeout(0.2)
-        with suppress(OSError):
-            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
-        if sys.platform == "linux":
-            with suppress(OSError):
-                self._socket.setsockopt(socket.SOL_SOCKET, _SO_RXQ_OVFL, 1)
         self._thread = threading.Thread(target=self._run, name=f"udp {port}", daemon=True)
 
     def deliver_to(self, inbox: Inbox, allow: Sequence[Network]) -> None:
@@ -50,36 +64,58 @@ class UdpPort:
         if not self._thread.is_alive():
             self._thread.start()
 
+    def collect(self, *, wait: bool = False) -> None:
+        """Move what has arrived to the inboxes, unless another thread is doing so."""
+        if self._collecting.acquire(blocking=wait):
+            try:
+                with suppress(OSError):  # nothing more is waiting, or Windows passes up an ICMP error
+                    for _ in range(_MOST_AT_ONCE):
+                        self._hand_on(*self._receive())
+            finally:
+                self._collecting.release()
+
     def close(self) -> None:
         if self._thread.is_alive():
             self._thread.join()
         self._socket.close()
 
     def _run(self) -> None:
-        while not self._stopping.is_set():
-            try:
-                data, host = self._receive()
-            except OSError:  # the timeout that lets the loop end, or an ICMP error passed up by Windows
-                continue
-            inboxes = self._inboxes_for(host)
-            if not inboxes:
-                for inbox, _ in self._rooms:
-                    inbox.refused += 1
-            elif data:
-                for inbox in inboxes:
-                    inbox.put(data, host)
+        rest_s = 0.0
+        while not self._stopping.wait(rest_s):
+            heard, _, _ = select.select([self._socket], [], [], 0.2)
+            self.collect(wait=True)
+            load_bytes, self._load_bytes = self._load_bytes, 0
+            steady = _HAS_NOTES and (heard or load_bytes) and load_bytes < _LIGHT_LOAD_BYTES
+            rest_s = min(2 * rest_s + 0.001, _LONGEST_REST_S) if steady else 0.0
 
-    def _receive(self) -> tuple[bytes, str]:
-        if sys.platform != "linux":
+    def _receive(self) -> tuple[bytes, str, float]:
+        """A datagram, the host that sent it, and how many seconds ago it arrived."""
+        if not _HAS_NOTES:
             data, address = self._socket.recvfrom(_LARGEST_DATAGRAM)
-            return data, address[0]
-        data, notes, _, address = self._socket.recvmsg(_LARGEST_DATAGRAM, socket.CMSG_SPACE(4))
-        for _, _, count in notes:
-            dropped = int.from_bytes(count, sys.byteorder)
+            return data, address[0], 0.0
+        data, notes, _, address = self._socket.recvmsg(_LARGEST_DATAGRAM, 128)
+        age_s = 0.0
+        for _, kind, note in notes:
+            if kind == _SO_TIMESTAMP:
+                seconds, microseconds = struct.unpack("ll", note)
+                age_s = max(0.0, time.time() - seconds - microseconds / 1e6)
+            elif kind == _SO_RXQ_OVFL:
+                dropped = int.from_bytes(note, sys.byteorder)
+                for inbox, _ in self._rooms:
+                    inbox.dropped += (dropped - self._kernel_dropped) % 2**32
+                self._kernel_dropped = dropped
+        return data, address[0], age_s
+
+    def _hand_on(self, data: bytes, host: str, age_s: float) -> None:
+        self._arrival_s = max(self._arrival_s, time.monotonic() - age_s)  # the wall clock may have been set meanwhile
+        self._load_bytes += len(data) + _KERNEL_BYTES_A_DATAGRAM
+        inboxes = self._inboxes_for(host)
+        if not inboxes:
             for inbox, _ in self._rooms:
-                inbox.dropped += (dropped - self._kernel_dropped) % 2**32
-            self._kernel_dropped = dropped
-        return data, address[0]
+                inbox.refused += 1
+        elif data:
+            for inbox in inboxes:
+                inbox.put(data, host, self._arrival_s)
 
 
 def _allowing(rooms: _Rooms, host: str) -> list[Inbox]:

@@ -1,0 +1,59 @@
+"""Visits every room in turn, five times a second."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+
+ROUND_S = 0.2
+LONGEST_VISIT_S = 0.25
+
+Visit = Callable[[], bool]  # returns whether more work is waiting already
+
+
+class Rounds:
+    """One thread does the work, since fifty would spend their time fighting for the interpreter and starve the API.
+
+    A visit that lasts too long keeps that thread to itself and a new one takes over, so a stuck room stalls no other.
+    """
+
+    def __init__(self, visits: Sequence[Visit], stopping: threading.Event) -> None:
+        self._stopping = stopping
+        self._lock = threading.Lock()
+        self._waiting = deque(visits)  # a room is out of this line during its visit
+        self._workers: list[threading.Thread] = []  # only the last goes on to further rooms
+        self._visit_began_at: float | None = None
+
+    def run(self) -> None:
+        """Work until told to stop, and then wait for the visits that are under way."""
+        self._hand_over()
+        while not self._stopping.wait(LONGEST_VISIT_S / 2):
+            began_at = self._visit_began_at
+            if began_at is not None and time.monotonic() - began_at > LONGEST_VISIT_S:
+                self._hand_over()
+        for worker in self._workers:
+            worker.join()
+
+    def _hand_over(self) -> None:
+        with self._lock:
+            self._workers = [worker for worker in self._workers if worker.is_alive()]
+            self._workers.append(threading.Thread(target=self._work, name="rooms", daemon=True))
+            self._visit_began_at = None
+            self._workers[-1].start()
+
+    def _work(self) -> None:
+        rest_s = 0.0
+        while not self._stopping.wait(rest_s):
+            next_round_at, behind = time.monotonic() + ROUND_S, False
+            for _ in range(len(self._waiting)):
+                with self._lock:
+                    if self._stopping.is_set() or self._workers[-1] is not threading.current_thread():
+                        return
+                    visit, self._visit_began_at = self._waiting.popleft(), time.monotonic()
+                behind |= visit()
+                with self._lock:
+                    self._waiting.append(visit)
+                    if self._workers[-1] is not threading.current_thread():
+                        return
+                    self._visit_began_at = None
+            rest_s = 0.001 if behind else max(0.001, next_round_at - time.monotonic())
