@@ -20,7 +20,11 @@ def interpolate_rows(grid_s: np.ndarray, time_s: np.ndarray, values: np.ndarray)
     position = np.interp(grid_s, time_s, np.arange(len(time_s)))
     before = position.astype(int)
     share = (position - before)[:, None]
-    return values[before] * (1 - share) + values[np.minimum(before + 1, len(time_s) - 1)] * share
+    rows, change = values.take(before, axis=0), values.take(before + 1, axis=0, mode="clip")
+    change -= rows
+    change *= share
+    rows += change
+    return rows
 
 
 def scatter_about_neighbours(time_s: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -32,9 +32,9 @@ class Stretch:
         self.heard = nearest_s < _HEARD_WITHIN_S
         self.shape = blocks[-1].shape
         self._size = int(np.prod(self.shape))
-        parts = self.values[:, : 2 * self._size]
+        parts = self.values[:, : 2 * self._size].astype(np.float32)
         self.motion = self._level((parts[4:] + parts[3:-1] - parts[1:-3] - parts[:-4]) / 2)
-        self.roughness = self._level((parts[2:] - 2 * parts[1:-1] + parts[:-2]) / np.sqrt(6))
+        self.roughness = self._level((parts[2:] - 2 * parts[1:-1] + parts[:-2]) / 6**0.5)
         steady = np.partition(self.roughness, samples // 10)[samples // 10]
         self.walking = (self.motion > max(WALKING_MOTION, 3 * steady)) & (self.roughness > _WALKING_ROUGHNESS)
 
@@ -78,7 +78,8 @@ class Stretch:
 
     def _level(self, changes: np.ndarray) -> np.ndarray:
         power = moving_mean(np.einsum("ij,ij->i", changes, changes) / self._size, samples_in(1.0))
-        return np.sqrt(np.maximum(np.pad(power, (len(self.values) - len(power)) // 2, mode="edge"), 1e-12))
+        centred = np.arange(len(self.values)) - (len(self.values) - len(power)) // 2
+        return np.sqrt(np.maximum(power.take(centred, mode="clip"), 1e-12))
 
 
 class History:

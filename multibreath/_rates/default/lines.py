@@ -1,6 +1,7 @@
 """Candidate breathers: the spectral lines of each separated source."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -49,12 +50,11 @@ def find_lines(space: Subspace, mixes: np.ndarray, *, band_bpm: tuple[float, flo
     """The lines within `band_bpm` of the sources that the columns of `mixes` make."""
     samples = len(space.series)
     length = 512 if samples <= 340 else 1 << (2 * samples - 1).bit_length()
-    bins_bpm = np.arange(min(int(top_bpm / SAMPLES_PER_MIN * length), length // 2)) * SAMPLES_PER_MIN / length
+    bins_bpm, reach = _bins(length, top_bpm)
     components = np.fft.rfft(space.series.T, length)[:, : len(bins_bpm)] * np.sqrt(2 / (length * samples))
     transforms = mixes.T @ components
     spectra = np.abs(transforms) ** 2
 
-    reach = _reach(bins_bpm, bins_bpm, 0.5)
     smooth = spectra @ reach.T
     peak = (smooth[:, 1:-1] > smooth[:, :-2]) & (smooth[:, 1:-1] >= smooth[:, 2:])
     peak &= (bins_bpm[1:-1] > band_bpm[0] - 1) & (bins_bpm[1:-1] < band_bpm[1] + 1)
@@ -97,6 +97,13 @@ def recent_rates_bpm(lines: Lines, weights: np.ndarray, samples: int) -> np.ndar
     depth = np.abs(turns)
     trust = depth / (depth + depth.mean(axis=1, keepdims=True) + 1e-12) * (1 - position**4) * weights[1:] + 1e-12
     return (np.angle(turns) * trust).sum(axis=1) / trust.sum(axis=1) * SAMPLES_PER_MIN / (2 * np.pi)
+
+
+@lru_cache(maxsize=8)
+def _bins(length: int, top_bpm: float) -> tuple[np.ndarray, np.ndarray]:
+    """The frequency axis, and how far a line in each bin reaches over it."""
+    bins_bpm = np.arange(min(int(top_bpm / SAMPLES_PER_MIN * length), length // 2)) * SAMPLES_PER_MIN / length
+    return bins_bpm, _reach(bins_bpm, bins_bpm, 0.5)
 
 
 def _reach(centres_bpm: np.ndarray, bins_bpm: np.ndarray, widths: float, order: int = 2) -> np.ndarray:

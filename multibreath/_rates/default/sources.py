@@ -21,13 +21,14 @@ def separating_rotation(series: np.ndarray, *, top_bpm: float) -> np.ndarray:
     products = (spectrum[:, :, None] * spectrum[:, None, :].conj()).real
     matrices = (bands @ products.reshape(len(spectrum), -1)).reshape(-1, count, count)
     identity = rotation = np.eye(count)
+    upper = np.triu(np.ones((count, count)), 1)
     for _ in range(_MAX_SWEEPS):
         # Jacobi's angle for every pair at once, shortened where several pairs pull on one component.
         diagonal = np.einsum("bii->bi", matrices)
         difference = diagonal[:, :, None] - diagonal[:, None, :]
         along = np.einsum("bij,bij->ij", difference, difference)
         across = 4 * np.einsum("bij,bij->ij", matrices, matrices)
-        angles = np.triu(np.arctan2(4 * np.einsum("bij,bij->ij", difference, matrices), along - across) / 4, 1)
+        angles = np.arctan2(4 * np.einsum("bij,bij->ij", difference, matrices), along - across) / 4 * upper
         angles = angles.T - angles
         if np.abs(angles * np.minimum(along + across, 0.05) / 0.05).max() < _SETTLED_RADIANS:
             break

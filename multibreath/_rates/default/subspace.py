@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import cholesky, eigh, solve_triangular
+from scipy.linalg import cholesky, eigh
+from scipy.linalg.lapack import dtrtri
 
 from multibreath._dsp.timing import moving_mean
 from multibreath._rates.default.signal import SAMPLES_PER_MIN, Signal, samples_in
@@ -38,19 +39,18 @@ class Subspace:
 def find_subspace(signal: Signal, *, top_bpm: float, at_least: int = 2) -> Subspace:
     """The components between 3 bpm and `top_bpm` that stand above the noise, and `at_least` that many."""
     samples, channels = signal.values.shape
-    basis, gains = _cosine_band(samples, top_bpm)
+    basis, differencing, summing, gains = _cosine_band(samples, top_bpm)
     level = np.trace(signal.noise) / channels
     root = cholesky(signal.noise + 1e3 * level * signal.ignored.T @ signal.ignored, lower=True, check_finite=False)
-    white = solve_triangular(root, (signal.values - signal.values.mean(axis=0)).T, lower=True, check_finite=False).T
-    spectrum = basis @ white
+    whitening = dtrtri(root, lower=True)[0].T
+    spectrum = basis @ signal.values @ whitening
 
     # A step is a spike in the slope, so weighting the slope removes steps and fidgets alike.
-    _, directions = _principal(gains * spectrum, _TRANSIENT_COMPONENTS)
-    slope = np.diff(basis.T @ spectrum, axis=0, prepend=0)
-    slope[0] = 0
+    _, directions = _principal((gains * spectrum).astype(np.float32), _TRANSIENT_COMPONENTS)
+    slope = differencing @ spectrum
     weights = _calm_weights(slope @ directions) * signal.heard
-    calm = np.cumsum(slope * weights[:, None], axis=0)
-    spectrum = gains * (basis @ calm)
+    disturbed = np.flatnonzero(weights < 1)
+    spectrum = gains * (spectrum - summing[:, disturbed] @ (slope[disturbed] * (1 - weights[disturbed, None])))
 
     energies, directions = _principal(spectrum, MAX_COMPONENTS)
     noise_edge = (np.sqrt((gains**2).sum()) + np.sqrt(channels)) ** 2
@@ -62,19 +62,20 @@ def find_subspace(signal: Signal, *, top_bpm: float, at_least: int = 2) -> Subsp
     return Subspace(
         series=basis.T @ (spectrum @ kept) / spread,
         powers=np.r_[powers, np.full(MAX_COMPONENTS - len(powers), powers[-1])],
-        filters=solve_triangular(root, kept / spread, lower=True, trans="T", check_finite=False),
+        filters=whitening @ (kept / spread),
         patterns=root @ (kept * spread),
         weights=weights,
     )
 
 
-@lru_cache(maxsize=32)
-def _cosine_band(samples: int, top_bpm: float) -> tuple[np.ndarray, np.ndarray]:
-    """Cosine basis up to `top_bpm`, shaped (frequency, sample), and gains that flatten the spectrum of drift."""
+@lru_cache(maxsize=16)
+def _cosine_band(samples: int, top_bpm: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Matrices from samples to cosines up to `top_bpm`, from those to slopes and back; and gains that flatten drift."""
     order = np.arange(1, min(int(2 * samples * top_bpm / SAMPLES_PER_MIN), samples))[:, None]
     basis = np.sqrt(2 / samples) * np.cos(np.pi * order * (np.arange(samples) + 0.5) / samples)
     rates_bpm = order * SAMPLES_PER_MIN / (2 * samples)
-    return basis, np.clip(rates_bpm - _LOWEST_BPM + 1, 0, 2) / 2 * rates_bpm / np.hypot(rates_bpm, _KNEE_BPM)
+    gains = np.clip(rates_bpm - _LOWEST_BPM + 1, 0, 2) / 2 * rates_bpm / np.hypot(rates_bpm, _KNEE_BPM)
+    return basis, np.diff(basis.T, axis=0, prepend=basis.T[:1]), np.cumsum(basis[:, ::-1], axis=1)[:, ::-1], gains
 
 
 def _principal(rows: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:

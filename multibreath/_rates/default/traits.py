@@ -16,8 +16,7 @@ def own_traits(lines: Lines, space: Subspace, signal: Signal, recent_bpm: np.nda
         _log(0.1 + np.abs(recent_bpm - lines.rates_bpm)),
         *_spectral(lines),
         *_strength(lines, space),
-        *_regularity(lines.phasors, space.weights),
-        *_regularity(lines.steady_phasors, space.weights),
+        *np.vstack(np.hsplit(_regularity(np.vstack([lines.phasors, lines.steady_phasors]), space.weights), 2)),
         *_locked_power(lines, space),
         *_shape(lines),
     ]
@@ -61,7 +60,7 @@ def _strength(lines: Lines, space: Subspace) -> list[np.ndarray]:
     return [*columns, _log(size + 1e-8), np.abs((lines.mixes * lines.steady_mixes).sum(axis=1))]
 
 
-def _regularity(phasors: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
+def _regularity(phasors: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """How even the depth and pace of breathing are, and whether it goes on to the present."""
     depth = np.abs(phasors)
     power = (depth**2).mean(axis=1) + 1e-9
@@ -70,19 +69,22 @@ def _regularity(phasors: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
     wobble = (np.abs(turns) * np.angle(turns * pace.conj()) ** 2).mean(axis=1) / power
     quantiles = np.sort(depth, axis=1)[:, [depth.shape[1] // 10, depth.shape[1] // 3]].T / np.sqrt(power)
     spans = [slice(-samples_in(span_s), None) for span_s in _RECENT_S] + [slice(depth.shape[1] // 3)]
-    return [
+    columns = [
         power,
         _log(1.003 - (depth @ weights) ** 2 / (power * depth.shape[1] * (weights @ weights) + 1e-9)),
         _log(np.sqrt(wobble) * SAMPLES_PER_MIN / (2 * np.pi) + 0.05),
         *quantiles,
         *(_log((depth[:, span] ** 2).mean(axis=1) / power + 0.02) for span in spans),
     ]
+    return np.array(columns)
 
 
 def _locked_power(lines: Lines, space: Subspace) -> list[np.ndarray]:
     """How much of all the components keeps step with the line, with its multiples and with its fractions."""
     powers = space.powers[: lines.mixes.shape[1]]
-    phase = np.unwrap(np.angle(lines.steady_phasors)).astype(np.float32)
+    turns = lines.steady_phasors.copy()
+    turns[:, 1:] *= lines.steady_phasors[:, :-1].conj()
+    phase = np.angle(turns).cumsum(axis=1).astype(np.float32)
     angles = np.array([1, 2, 3, 1 / 2, 1 / 3, 3 / 2], dtype=np.float32)[:, None, None] * phase
     series = space.series * np.sqrt(space.weights[:, None] / (len(space.weights) * space.weights.sum() / 2 + 1e-9))
     cosine, sine = np.cos(angles) @ series, np.sin(angles) @ series
