@@ -43,11 +43,12 @@ class Follower:
 
     def step(self, stretch: Stretch, end_s: float, model: PresenceModel) -> Verdict:
         evidence = self._examiner.examine(stretch, end_s)
-        tracks = self._tracker.update(evidence)
+        known = self._settings.people or self._watch.holding
+        chance = 1.0 if known else float(model.chances(evidence.features[None])[0])
+        tracks = self._tracker.update(evidence, chance)
         if evidence.walking:
             tracks = []
         if not self._settings.people:
-            chance = 1.0 if self._watch.holding else float(model.chances(evidence.features[None])[0])
             if not self._occupancy.update(end_s, chance, walking=evidence.walking, breathing=bool(tracks)):
                 tracks = []
             if not self._occupancy.occupied:

@@ -1,6 +1,6 @@
 """Turns the gate's chance at each step into a steady verdict."""
 
-_OCCUPIED_FROM, _OCCUPIED_UNTIL = 0.5, 0.35
+_OCCUPIED_FROM, _OCCUPIED_UNTIL = 0.6, 0.4
 # Somebody who has just walked may have lain down: their breathing takes this long to show.
 _AFTER_WALKING_S = 25.0
 # Nobody leaves without walking, so a breather who fades is waited for. A walker can be too far away to notice.

@@ -16,6 +16,7 @@ _MOST_EVIDENCE = 5.0
 _MEMORY_S = 5.0
 _BELIEVED_FROM, _BELIEVED_UNTIL, _VETO = -0.5, -1.1, -3.0
 _NEWCOMER_DOUBT, _ECHO_DOUBT = 0.5, 2.5
+_SURE_GATE, _GATE_DOUBT = 0.9, 6.0  # the less sure the gate, the better a line must be
 _UNMATCHED, _FORGOTTEN_BELOW = -4.0, -3.5
 _MOST_CONFIDENCE = 0.99
 
@@ -62,8 +63,8 @@ class Tracker:
         self._end_s = self._walked_s = -np.inf
         self._ids_given = 0
 
-    def update(self, evidence: Evidence) -> list[Track]:
-        """The tracks that are believed now. They get their ids from `name`."""
+    def update(self, evidence: Evidence, occupied_chance: float) -> list[Track]:
+        """The tracks that are believed now, given the gate's chance. They get their ids from `name`."""
         share = 1 - np.exp((self._end_s - evidence.end_s) / _MEMORY_S)
         self._end_s = evidence.end_s
         if evidence.walking:
@@ -82,7 +83,7 @@ class Tracker:
         for track in self._tracks:
             if track.line is not None:
                 self._refresh(track, track.line, evidence, signatures)
-        believed = self._choose(evidence, odds)
+        believed = self._choose(evidence, odds, _GATE_DOUBT * max(_SURE_GATE - occupied_chance, 0))
         for track in self._tracks:
             track.believed = track in believed
         self._forget()
@@ -143,13 +144,13 @@ class Tracker:
         track.phasor, track.signature = candidates.lines.steady_phasors[line], signatures[line]
         track.rate_bpm = max(float(candidates.rates_bpm[line]), 1.0)
 
-    def _choose(self, evidence: Evidence, odds: np.ndarray) -> list[Track]:
+    def _choose(self, evidence: Evidence, odds: np.ndarray, gate_doubt: float) -> list[Track]:
         found = sorted((track for track in self._tracks if track.line is not None), key=lambda track: -track.score)
         if self._people:
             return [track for track in found[: self._people] if track is found[0] or track.score > _FORGOTTEN_BELOW]
         believed: list[Track] = []
         for track in found:
-            needed = (_BELIEVED_UNTIL if track.believed else _BELIEVED_FROM) + _doubt(track, believed)
+            needed = (_BELIEVED_UNTIL if track.believed else _BELIEVED_FROM) + _doubt(track, believed) + gate_doubt
             if track.score > needed and odds[track.line] > _VETO and _goes_on(track, evidence.candidates.space.weights):
                 believed.append(track)
         return believed[:MAX_PEOPLE]
