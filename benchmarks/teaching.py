@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from joblib import Parallel, delayed
 
-from benchmarks.papers.trials import markdown
+from benchmarks.tables import markdown
 from datasets.scenes import everyday_scene
 from multibreath import (
     MultibreathWarning,
@@ -189,8 +189,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("tables", nargs="*", default=["real", "simulated", "speed"], help="default: all three")
     parser.add_argument("--shared", type=Path, default=Path(__file__).resolve().parents[2] / "shared")
-    parser.add_argument("--rooms", type=int, default=4, help="simulated offices of each kind")
-    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--rooms", type=int, default=2, help="simulated offices of each kind")
+    parser.add_argument("--jobs", type=int, default=-1, help="processes; all cores by default")
     arguments = parser.parse_args()
     makers: dict[str, Callable[[], str]] = {
         "real": lambda: real_table(arguments.shared / "recordings", arguments.jobs),

@@ -66,7 +66,7 @@ def test_the_empty_room_alone_teaches_it_to_ignore_a_neighbour(room):
     def neighbour(rate_bpm):
         return Occupant(rate_bpm=rate_bpm, reflection=0.04)
 
-    result = multibreath.train(empty=[room(45, neighbour(13 + seed), seed=seed) for seed in range(4)])
+    result = multibreath.train(empty=[room(35, neighbour(13 + seed), seed=seed) for seed in range(3)])
     later = np.array(
         [one.features for seed in (11, 12, 13) for one in evidence_of([room(45, neighbour(14), seed=seed)])]
     )
@@ -137,8 +137,8 @@ def test_the_command_never_writes_over_a_capture(cli, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::multibreath.MultibreathWarning")
-def test_a_real_room_is_learnt_from_ninety_seconds(shared):
+def test_a_real_room_is_learnt_from_a_minute(shared):
     empty = multibreath.read(shared / "recordings/empty/intel_room_a.dat")
-    model = multibreath.train(empty=empty.between(0, 90)).model
+    model = multibreath.train(empty=empty.between(0, 60)).model
     assert occupied_share(empty.between(95, 200), model) < 0.25
     assert occupied_share(shared / "recordings/moving/intel_room_a_1.dat", model) > 0.95

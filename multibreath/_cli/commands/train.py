@@ -34,11 +34,7 @@ def command(
     axes: Axes = None,
 ) -> None:
     """Teach a presence model your room, from a few minutes of it empty and, if you have them, occupied."""
-    from multibreath._readers.options import Options
-    from multibreath._report.scores import validation_lines
-    from multibreath._studies.cluster import on_cluster
     from multibreath._teaching.labels import all_takes
-    from multibreath._teaching.train import train_on
 
     takes = all_takes(empty=empty or (), occupied=occupied or (), tables=tables or ())
     _check_target(out, [*(take.name for take in takes), *(tables or ())])
@@ -47,6 +43,11 @@ def command(
         from multibreath._report.validation_plot import draw_validation
 
         figure_kind(plot)
+    from multibreath._readers.options import Options
+    from multibreath._report.scores import validation_lines
+    from multibreath._studies.cluster import on_cluster
+    from multibreath._teaching.train import train_on
+
     reading = Options(sender, packet_rate_hz, chip, variable, axes)
     with on_cluster(scheduler), progress("Training") as show:
         result = train_on(takes, reading, seed=seed, jobs=jobs, progress=show)
