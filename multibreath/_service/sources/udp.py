@@ -40,6 +40,7 @@ class UdpPort:
         self._rooms: _Rooms = ()
         self._inboxes_for: Callable[[str], list[Inbox]] = lambda _: []
         self._collecting = threading.Lock()
+        self._buffer = memoryview(bytearray(_LARGEST_DATAGRAM))
         self._load_bytes = self._kernel_dropped = 0
         self._arrival_s = time.monotonic()
         self._socket = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
@@ -91,9 +92,9 @@ class UdpPort:
     def _receive(self) -> tuple[bytes, str, float]:
         """A datagram, the host that sent it, and how many seconds ago it arrived."""
         if not _HAS_NOTES:
-            data, address = self._socket.recvfrom(_LARGEST_DATAGRAM)
-            return data, address[0], 0.0
-        data, notes, _, address = self._socket.recvmsg(_LARGEST_DATAGRAM, 128)
+            size, address = self._socket.recvfrom_into(self._buffer)
+            return bytes(self._buffer[:size]), address[0], 0.0
+        size, notes, _, address = self._socket.recvmsg_into([self._buffer], 128)
         age_s = 0.0
         for _, kind, note in notes:
             if kind == _SO_TIMESTAMP:
@@ -104,7 +105,7 @@ class UdpPort:
                 for inbox, _ in self._rooms:
                     inbox.dropped += (dropped - self._kernel_dropped) % 2**32
                 self._kernel_dropped = dropped
-        return data, address[0], age_s
+        return bytes(self._buffer[:size]), address[0], age_s
 
     def _hand_on(self, data: bytes, host: str, age_s: float) -> None:
         self._arrival_s = max(self._arrival_s, time.monotonic() - age_s)  # the wall clock may have been set meanwhile
