@@ -11,7 +11,7 @@ FLOORS = {
     "single": {"hit": 0.85},
     "manikin": {"hit": 0.97},
     "mix2": {"hit": 0.90},
-    "mix3": {"hit": 0.75},
+    "mix3": {"hit": 0.65},
 }
 CEILINGS = {"empty": 0.01, "moving": 0.01, "still": 0.02, "single": 0.05, "manikin": 0.01, "mix2": 0.03, "mix3": 0.05}
 

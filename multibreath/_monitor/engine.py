@@ -106,7 +106,8 @@ class Monitor:
         if isinstance(stretch, str):
             return Verdict("unknown", reason=stretch)
         if not self._published:
-            return self._follower.step(stretch, step.end_s, self._model)
+            shown = step.reported or step.end_s >= min(self._window_s, SEARCH_SPAN_S)
+            return self._follower.step(stretch, step.end_s, self._model, shown=shown)
         if self._published.gated:
             gate = self._follower.step(stretch, step.end_s, self._model)
             if gate.state in ("empty", "moving"):

@@ -41,7 +41,8 @@ class Follower:
         self._watch = PauseWatch()
         self._tracker.interrupt()
 
-    def step(self, stretch: Stretch, end_s: float, model: PresenceModel) -> Verdict:
+    def step(self, stretch: Stretch, end_s: float, model: PresenceModel, *, shown: bool = True) -> Verdict:
+        """No id is spent until readings are `shown`, so that the first person seen is person 1."""
         evidence = self._examiner.examine(stretch, end_s)
         known = self._settings.people or self._watch.holding
         chance = 1.0 if known else float(model.chances(evidence.features[None])[0])
@@ -56,6 +57,8 @@ class Follower:
                 return Verdict("empty")
         lowest_bpm, highest_bpm = self._band_bpm
         tracks = [one for one in tracks if lowest_bpm - _EDGE_BPM <= one.rate_bpm <= highest_bpm + _EDGE_BPM]
+        if not shown:
+            return Verdict("still")
         self._tracker.name(tracks)
         pauses = tuple(self._watch.listen(evidence, tracks))
         people = [self._person(one) for one in tracks if one.id not in self._watch.holding]

@@ -36,7 +36,7 @@ class Stretch:
         self.motion = self._level((parts[4:] + parts[3:-1] - parts[1:-3] - parts[:-4]) / 2)
         self.roughness = self._level((parts[2:] - 2 * parts[1:-1] + parts[:-2]) / 6**0.5)
         steady = np.partition(self.roughness, samples // 10)[samples // 10]
-        self.walking = (self.motion > max(WALKING_MOTION, 3 * steady)) & (self.roughness > _WALKING_ROUGHNESS)
+        self.walking = (self.motion > max(WALKING_MOTION, 2 * steady)) & (self.roughness > _WALKING_ROUGHNESS)
 
     def channel(self, first: int, stop: int | None = None) -> np.ndarray:
         """The complex channel, shaped (sample, subcarrier group, antenna, stream)."""

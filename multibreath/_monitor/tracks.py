@@ -15,14 +15,14 @@ _UNDERSTATED = 1.1
 _MOST_EVIDENCE = 5.0
 _MEMORY_S = 5.0
 _BELIEVED_FROM, _BELIEVED_UNTIL, _VETO = -0.5, -1.1, -3.0
-_NEWCOMER_DOUBT, _ECHO_DOUBT = 0.5, 2.5
+_NEWCOMER_DOUBT, _FURTHER_DOUBT, _ECHO_DOUBT = 0.5, 0.4, 2.5
 _SURE_GATE, _GATE_DOUBT = 0.9, 6.0  # the less sure the gate, the better a line must be
 _UNMATCHED, _FORGOTTEN_BELOW = -4.0, -3.5
 _MOST_CONFIDENCE = 0.99
 
 _ECHO_RATIOS, _ECHO_WITHIN = np.array([1, 2, 0.5]), np.array([0.12, 0.08, 0.08])
 _SWAY_BELOW_BPM = 9.0
-_LEAST_LIKENESS = 0.55
+_LEAST_LIKENESS, _LARGEST_LEAP = 0.55, 0.25
 _COMPARED_S = 40.0
 _TAIL_S, _LEAST_TAIL_DEPTH = 8.0, 0.3
 
@@ -34,6 +34,7 @@ class Track:
     Attributes:
         line: Its index among the latest candidates; None if it was not found there.
         score: Smoothed log odds that it is a person.
+        tail_depth: Depth of the last breath or two as a share of the usual, where no fidget hides them.
         signature: What its breathing does to the channels, of unit length.
     """
 
@@ -42,6 +43,7 @@ class Track:
     id: int | None = None
     believed: bool = False
     rate_bpm: float = 0.0
+    tail_depth: float = 1.0
     seen_s: float = 0.0
     believed_s: float = 0.0
     phasor: np.ndarray = field(default_factory=lambda: np.empty(0))
@@ -83,7 +85,7 @@ class Tracker:
         for track in self._tracks:
             if track.line is not None:
                 self._refresh(track, track.line, evidence, signatures)
-        believed = self._choose(evidence, odds, _GATE_DOUBT * max(_SURE_GATE - occupied_chance, 0))
+        believed = self._choose(odds, _GATE_DOUBT * max(_SURE_GATE - occupied_chance, 0))
         for track in self._tracks:
             track.believed = track in believed
         self._forget()
@@ -125,6 +127,7 @@ class Tracker:
                 in_step = np.abs(now @ before.conj()) / (np.linalg.norm(now, axis=1) * np.linalg.norm(before) + 1e-12)
                 closeness = _closeness(rates_bpm, track.rate_bpm)
                 likeness[row] = 0.5 * in_step + 0.3 * closeness + 0.2 * np.abs(signatures @ track.signature)
+                likeness[row] *= np.abs(rates_bpm / track.rate_bpm - 1) < _LARGEST_LEAP
         # Where a person shows in two lines, the better track takes the line that the judge prefers.
         standing = expit(np.array([track.score for track in self._tracks]))[:, None]
         worth = (likeness + 0.5 * expit(evidence.distinct)) * (0.3 + standing) * (likeness > _LEAST_LIKENESS)
@@ -143,15 +146,16 @@ class Tracker:
         track.waveform, track.seen_s = waveform, evidence.end_s
         track.phasor, track.signature = candidates.lines.steady_phasors[line], signatures[line]
         track.rate_bpm = max(float(candidates.rates_bpm[line]), 1.0)
+        track.tail_depth = _tail_depth(track, candidates.space.weights)
 
-    def _choose(self, evidence: Evidence, odds: np.ndarray, gate_doubt: float) -> list[Track]:
+    def _choose(self, odds: np.ndarray, gate_doubt: float) -> list[Track]:
         found = sorted((track for track in self._tracks if track.line is not None), key=lambda track: -track.score)
         if self._people:
             return [track for track in found[: self._people] if track is found[0] or track.score > _FORGOTTEN_BELOW]
         believed: list[Track] = []
         for track in found:
             needed = (_BELIEVED_UNTIL if track.believed else _BELIEVED_FROM) + _doubt(track, believed) + gate_doubt
-            if track.score > needed and odds[track.line] > _VETO and _goes_on(track, evidence.candidates.space.weights):
+            if track.score > needed and odds[track.line] > _VETO and track.tail_depth > _LEAST_TAIL_DEPTH:
                 believed.append(track)
         return believed[:MAX_PEOPLE]
 
@@ -173,19 +177,18 @@ class Tracker:
 
 
 def _doubt(track: Track, better: list[Track]) -> float:
-    """Real bodies show in more ways than simulated ones, so a further person who could be an echo needs more proof."""
+    """Real bodies show in more ways than simulated ones, so a further person needs more proof, an echo most."""
     if not better:
         return 0.0
     ratios = np.array([track.rate_bpm / other.rate_bpm for other in better])
     echo = (np.abs(np.log(ratios[:, None] / _ECHO_RATIOS)) < _ECHO_WITHIN).any()
-    return _ECHO_DOUBT if echo or track.rate_bpm < _SWAY_BELOW_BPM else 0.0
+    return _ECHO_DOUBT if echo or track.rate_bpm < _SWAY_BELOW_BPM else _FURTHER_DOUBT
 
 
-def _goes_on(track: Track, weights: np.ndarray) -> bool:
-    """Whether the breathing lasts to the present, as far as the calm part of the last breath or two shows."""
+def _tail_depth(track: Track, weights: np.ndarray) -> float:
     tail = slice(-samples_in(max(_TAIL_S, 75 / track.rate_bpm)), None)
     depths, calm = np.abs(track.phasor), weights[tail] > 0.5
-    return calm.mean() < 0.4 or depths[tail][calm].mean() > _LEAST_TAIL_DEPTH * depths.mean()
+    return 1.0 if calm.mean() < 0.4 else float(depths[tail][calm].mean() / (depths.mean() + 1e-12))
 
 
 def _closeness(rates_bpm: np.ndarray | float, rate_bpm: float, widths: float = 1) -> np.ndarray:
