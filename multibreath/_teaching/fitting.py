@@ -1,5 +1,6 @@
-"""Makes a room's forest: the default's trees, corrected where the room's windows fall, and as many new ones."""
+"""Makes a room's forest: the default's trees, corrected where the room's windows fall, and new ones beside them."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from multibreath._teaching.windows import Windows
 # A leaf's old chance counts as much as this share of a class's windows.
 _PRIOR_WEIGHT = 0.01
 _MOST_COLUMNS = 48
+_NEED_BY_ERROR = (0.25, 0.5), (0.15, 1.0)
 _RECORDED_SHARE = {False: 0.5, True: 0.3}  # of the empty and the occupied class; the rest is simulated
 
 
@@ -24,15 +26,24 @@ class Fit:
 
 def fit(default: Forest, windows: Windows, seed: int) -> Fit:
     importances = np.zeros(windows.features.shape[1])
-    if windows.occupied.all() or not windows.occupied.any():
+    if windows.occupied.all() or not windows.occupied.any() or windows.simulated.all():
         return Fit(default, importances)
-    weights, columns = _weights(windows, default), _trusted_columns(default)
-    classifier = ExtraTreesClassifier(len(default.roots), min_samples_leaf=4, max_features=0.2, random_state=seed)
+    weights, columns, need = _weights(windows, default), _trusted_columns(default), _need(windows, default)
+    trees = math.ceil(need * len(default.roots))
+    classifier = ExtraTreesClassifier(trees, min_samples_leaf=4, max_features=0.2, random_state=seed)
     classifier.fit(windows.features[:, columns], windows.occupied, weights)
     new = Forest.from_sklearn(classifier)
     importances[columns] = classifier.feature_importances_
     new = replace(new, features=columns[new.features].astype(np.int32))
-    return Fit(merge(_corrected(default, windows, weights), new), importances)
+    return Fit(merge(_corrected(default, windows, weights, need), new), importances)
+
+
+def _need(windows: Windows, default: Forest) -> float:
+    """How far to leave the default, up to 1. Where it is right by a wide margin, a change only loses faint people."""
+    recorded = windows[~windows.simulated]
+    errors = np.abs(default.predict(recorded.features) - recorded.occupied)
+    worst = max(np.quantile(errors[recorded.occupied == occupied], 0.95) for occupied in np.unique(recorded.occupied))
+    return float(np.interp(worst, *_NEED_BY_ERROR))
 
 
 def _weights(windows: Windows, default: Forest) -> np.ndarray:
@@ -49,7 +60,7 @@ def _weights(windows: Windows, default: Forest) -> np.ndarray:
     return weights
 
 
-def _corrected(default: Forest, windows: Windows, weights: np.ndarray) -> Forest:
+def _corrected(default: Forest, windows: Windows, weights: np.ndarray, need: float) -> Forest:
     """Leaves that the room's windows reach move towards their labels. The rest keep what they know of other rooms."""
     leaves = default.leaves_reached(windows.features)
     total, occupied = (
@@ -57,7 +68,7 @@ def _corrected(default: Forest, windows: Windows, weights: np.ndarray) -> Forest
         for counted in (weights, weights * windows.occupied)
     )
     chances = (occupied + _PRIOR_WEIGHT * default.chances) / (total + _PRIOR_WEIGHT)
-    return replace(default, chances=np.clip(chances, 0, 1))
+    return replace(default, chances=np.clip(need * chances + (1 - need) * default.chances, 0, 1))
 
 
 def _trusted_columns(default: Forest) -> np.ndarray:
