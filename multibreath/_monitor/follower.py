@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multibreath._monitor.evidence import Examiner
+from multibreath._monitor.belief import best_people, count_people
+from multibreath._monitor.evidence import Evidence, Examiner
 from multibreath._monitor.history import Stretch
+from multibreath._monitor.identities import Identities
 from multibreath._monitor.missing import missing_people
 from multibreath._monitor.occupancy import Occupancy
 from multibreath._monitor.pauses import PauseWatch
@@ -31,43 +33,48 @@ class Verdict:
 class Follower:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._band_bpm = settings, settings.band_bpm or DEFAULT_BAND_BPM
-        self._tracker, self._occupancy = Tracker(settings.people), Occupancy()
+        self._identities, self._occupancy = Identities(settings.people), Occupancy()
         self.interrupt()
 
     def interrupt(self) -> None:
-        """The next stretch will not follow on from the last."""
+        """The next stretch will not follow on from the last. The people may well be the same."""
         settings = self._settings
         self._examiner = Examiner(window_s=settings.window_s, band_bpm=self._band_bpm, people=settings.people)
-        self._watch = PauseWatch()
-        self._tracker.interrupt()
+        self._tracker, self._watch = Tracker(keep_all=bool(settings.people)), PauseWatch()
+        self._believed: list[Track] = []
 
     def step(self, stretch: Stretch, end_s: float, model: PresenceModel, *, shown: bool = True) -> Verdict:
         """No id is spent until readings are `shown`, so that the first person seen is person 1."""
-        evidence = self._examiner.examine(stretch, end_s)
-        known = self._settings.people or self._watch.holding
-        chance = 1.0 if known else float(model.chances(evidence.features[None])[0])
-        tracks = self._tracker.update(evidence, chance)
+        evidence, given = self._examiner.examine(stretch, end_s), self._settings.people
+        tracks = self._tracker.update(evidence)
+        tracks = best_people(self._in_band(tracks), given) if given else self._gated(tracks, evidence, model)
+        if not (given or self._occupancy.occupied):
+            self._identities.forget()
+            return Verdict("empty")
         if evidence.walking:
+            self._identities.note_walking(end_s)
+        if evidence.walking or not shown:
             tracks = []
-        if not self._settings.people:
-            if not self._occupancy.update(end_s, chance, walking=evidence.walking, breathing=bool(tracks)):
-                tracks = []
-            if not self._occupancy.occupied:
-                self._tracker.forget_people()
-                return Verdict("empty")
-        lowest_bpm, highest_bpm = self._band_bpm
-        tracks = [one for one in tracks if lowest_bpm - _EDGE_BPM <= one.rate_bpm <= highest_bpm + _EDGE_BPM]
-        if not shown:
-            return Verdict("still")
-        self._tracker.name(tracks)
+        self._identities.name(tracks, end_s)
         pauses = tuple(self._watch.listen(evidence, tracks))
-        people = [self._person(one) for one in tracks if one.id not in self._watch.holding]
-        given = self._settings.people or 0
-        if 0 < len(people) < given and not self._watch.holding:
+        people = [self._person(track) for track in tracks if track.id not in self._watch.holding]
+        if given and 0 < len(people) < given and not self._watch.holding:
             missing = missing_people(evidence.candidates.space, people, people=given, window_s=self._settings.window_s)
-            people += [one for one in missing if lowest_bpm <= one.rate_bpm <= highest_bpm]
+            people += [person for person in missing if self._band_bpm[0] <= person.rate_bpm <= self._band_bpm[1]]
         people.sort(key=lambda person: person.id)
         return Verdict("breathing" if people else "moving" if evidence.walking else "still", tuple(people), pauses)
+
+    def _gated(self, tracks: list[Track], evidence: Evidence, model: PresenceModel) -> list[Track]:
+        # Somebody whose breathing has just stopped is still there, whatever the gate thinks.
+        chance = 1.0 if self._watch.holding else float(model.chances(evidence.features[None])[0])
+        self._believed = count_people(tracks, self._believed, chance)
+        breathing = bool(self._believed)
+        gate_open = self._occupancy.update(evidence.end_s, chance, walking=evidence.walking, breathing=breathing)
+        return self._in_band(self._believed) if gate_open else []
+
+    def _in_band(self, tracks: list[Track]) -> list[Track]:
+        lowest_bpm, highest_bpm = self._band_bpm
+        return [track for track in tracks if lowest_bpm - _EDGE_BPM <= track.rate_bpm <= highest_bpm + _EDGE_BPM]
 
     def _person(self, track: Track) -> Person:
         assert track.id is not None
