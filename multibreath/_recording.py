@@ -46,6 +46,8 @@ class Recording:
 
     def __getitem__(self, packets: slice) -> "Recording":
         """The packets in a slice, with the restarts that fall to them."""
+        if not isinstance(packets, slice):
+            raise TypeError("a Recording is sliced, as in recording[:100]; one packet's values are recording.csi[0]")
         first, stop, _ = packets.indices(len(self))
         after_s = self.time_s[first - 1] if first > 0 else -np.inf
         until_s = self.time_s[stop - 1] if stop > first else -np.inf
@@ -88,7 +90,8 @@ def _checked_csi(values: np.ndarray) -> np.ndarray:
     if not 2 <= csi.ndim <= 4 or 0 in csi.shape[1:]:
         raise MultibreathError(f"csi must be shaped (packet, subcarrier, antenna, stream), not {csi.shape}")
     csi = csi.reshape(csi.shape + (1,) * (4 - csi.ndim))
-    if max(csi.shape[1:2]) > MAX_SUBCARRIERS or max(csi.shape[2:]) > MAX_ANTENNAS:
+    _, subcarriers, *chains = csi.shape
+    if subcarriers > MAX_SUBCARRIERS or max(chains) > MAX_ANTENNAS:
         raise MultibreathError(
             f"csi is shaped {csi.shape}, but its axes must be packet, subcarrier (at most {MAX_SUBCARRIERS}), "
             f"antenna and stream (at most {MAX_ANTENNAS} each)"

@@ -1,6 +1,7 @@
 """The entry point: gathers the commands and turns our errors into plain messages."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -46,8 +47,19 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     warnings.simplefilter("always", MultibreathWarning)
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a file's name need not fit the terminal's encoding
     try:
-        build_app()(prog_name="multibreath")
+        try:
+            build_app()(prog_name="multibreath")
+        finally:
+            sys.stdout.flush()
     except MultibreathError as error:
         say(f"error: {error}")
+        sys.exit(1)
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            say(f"error: {error}")
+        # Python flushes once more as it exits, and would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)

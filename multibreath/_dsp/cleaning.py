@@ -53,13 +53,18 @@ def remove_delay(csi: np.ndarray, template: np.ndarray, positions: np.ndarray) -
     return csi * _ramp(slope + np.angle(np.vecdot(lower, upper)) / lever, positions)[:, None, None]
 
 
-def outlier_packets(csi: np.ndarray, template: np.ndarray) -> np.ndarray:
-    """Which packets are far less like the template than the packets around them are."""
+def distances(csi: np.ndarray, template: np.ndarray) -> np.ndarray:
+    """The share of each packet's power that the template does not explain."""
     powers = antenna_products(csi, csi).real
     alike = np.abs(antenna_products(template, csi)) ** 2 / (antenna_products(template, template).real + 1e-12)
-    distance = np.maximum(1 - alike.sum(axis=1) / powers.sum(axis=1), 1e-5)
-    around = np.abs(np.arange(len(csi))[:, None] + np.arange(-_OUTLIER_NEIGHBOURS, _OUTLIER_NEIGHBOURS + 1))
-    mirrored = np.maximum(len(csi) - 1 - np.abs(len(csi) - 1 - around), 0)
+    return np.maximum(1 - alike.sum(axis=1) / powers.sum(axis=1), 1e-5)
+
+
+def outliers(distance: np.ndarray) -> np.ndarray:
+    """Which packets are far less like the template than the packets around them are."""
+    last = len(distance) - 1
+    around = np.abs(np.arange(last + 1)[:, None] + np.arange(-_OUTLIER_NEIGHBOURS, _OUTLIER_NEIGHBOURS + 1))
+    mirrored = np.maximum(last - np.abs(last - around), 0)
     return distance > _OUTLIER_RATIO * np.sort(distance[mirrored], axis=1)[:, _OUTLIER_NEIGHBOURS]
 
 

@@ -11,13 +11,14 @@ from multibreath._recording import Recording
 
 _NOISE_BIN_S = 0.04
 _TEMPLATE_MEMORY_S = 5.0
+_JUDGING_PACKETS = 11
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
     """A few seconds of cleaned signal.
 
-    A row of `values` holds the real parts of the channel, its imaginary parts, and the antennas' relative log gains.
+    A row of `values` holds the real parts of the channel, its imaginary parts, and further antennas' log gains.
     """
 
     time_s: np.ndarray
@@ -37,6 +38,7 @@ class Cleaner:
 
     def __init__(self) -> None:
         self._started = False
+        self._distances = np.empty(0)
 
     def clean(self, packets: Recording) -> Block | None:
         """None if no packet is usable."""
@@ -48,7 +50,12 @@ class Cleaner:
         if not len(csi):
             return None
         csi = cleaning.remove_delay(csi, self._template, self._positions)
-        outliers = cleaning.outlier_packets(csi, self._template)
+        # A short block has too few packets to tell what is usual, so the last ones before it have a say.
+        self._distances = np.concatenate([self._distances[-_JUDGING_PACKETS:], cleaning.distances(csi, self._template)])
+        outliers = cleaning.outliers(self._distances if len(csi) < _JUDGING_PACKETS else self._distances[-len(csi) :])
+        outliers = outliers[-len(csi) :]
+        if outliers.all():
+            return None
         if outliers.any():
             csi, log_gains, time_s = csi[~outliers], log_gains[~outliers], time_s[~outliers]
         csi = cleaning.remove_phase(csi, self._template, self._previous)
@@ -60,6 +67,9 @@ class Cleaner:
 
     def _start(self, csi: np.ndarray, packets: Recording) -> bool:
         """Learn the layout and a first template, if any packet is usable."""
+        missing = ~np.isfinite(csi).any(axis=0)  # values that are never there count as dead, not as broken packets
+        self._missing = missing if missing.any() else None
+        csi = np.where(missing, 0, csi)
         peaks = np.abs(csi).max(axis=(1, 2, 3))
         usable = np.flatnonzero(np.isfinite(peaks) & (peaks > 0))
         if not len(usable):
@@ -89,7 +99,7 @@ class Cleaner:
 
     def _levelled(self, csi: np.ndarray, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The usable packets' live subcarriers without their gains, the log of those gains, and their times."""
-        csi = np.take(csi, self._live, axis=-1)
+        csi = np.take(csi if self._missing is None else np.where(self._missing, 0, csi), self._live, axis=-1)
         csi *= self._scale
         powers = cleaning.antenna_products(csi, csi).real
         total = powers.sum(axis=1)

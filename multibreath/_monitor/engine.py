@@ -57,12 +57,17 @@ class Monitor:
 
     def feed(self, packets: Recording) -> list[Reading]:
         """Take the next packets, and return the readings of the windows that they close."""
+        if not isinstance(packets, Recording):
+            raise MultibreathError(f"packets must be a Recording, not {type(packets).__name__}")
         if self._finished:
             raise MultibreathError("this monitor has finished; make a new one")
         return self._readings(self._stepper.feed(packets))
 
     def advance(self, time_s: float) -> list[Reading]:
-        """Say that the packets' clock has reached `time_s` with no more packets, so that silence gives readings too."""
+        """Say that the packets' clock has reached `time_s` with no more packets, so that silence gives readings too.
+
+        It does nothing before the first packet. Packets that come later with an earlier time may be dropped.
+        """
         return [] if self._finished else self._readings(self._stepper.advance(time_s))
 
     def finish(self) -> list[Reading]:

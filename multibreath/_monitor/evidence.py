@@ -42,6 +42,11 @@ class Evidence:
         """Whether somebody walked for most of the last few seconds."""
         return bool(self.stretch.walking[-samples_in(6) :].mean() > 0.6)
 
+    @property
+    def settling(self) -> bool:
+        """Whether a walk goes on, or ended too lately to tell who stayed."""
+        return self.walking or bool(self.stretch.walking[-samples_in(10) :].mean() > 0.5)
+
 
 class Examiner:
     """Examines one link's stretches in turn, and remembers the sub-windows that the next one shares."""

@@ -10,7 +10,7 @@ from multibreath._monitor.history import Stretch
 from multibreath._monitor.identities import Identities
 from multibreath._monitor.missing import missing_people
 from multibreath._monitor.occupancy import Occupancy
-from multibreath._monitor.pauses import PauseWatch
+from multibreath._monitor.pauses import LONGEST_PAUSE_S, PauseWatch
 from multibreath._monitor.readings import Pause, Person, State
 from multibreath._monitor.settings import Settings
 from multibreath._monitor.tracks import Track, Tracker
@@ -53,10 +53,12 @@ class Follower:
             return Verdict("empty")
         if evidence.walking:
             self._identities.note_walking(end_s)
-        if evidence.walking or not shown:
+        if evidence.settling or not shown:
             tracks = []
         self._identities.name(tracks, end_s)
         pauses = tuple(self._watch.listen(evidence, tracks))
+        if any(pause.duration_s >= LONGEST_PAUSE_S for pause in pauses):
+            self._occupancy.note_long_pause(end_s)
         people = [self._person(track) for track in tracks if track.id not in self._watch.holding]
         if given and 0 < len(people) < given and not self._watch.holding:
             missing = missing_people(evidence.candidates.space, people, people=given, window_s=self._settings.window_s)
@@ -68,7 +70,7 @@ class Follower:
         # Somebody whose breathing has just stopped is still there, whatever the gate thinks.
         chance = 1.0 if self._watch.holding else float(model.chances(evidence.features[None])[0])
         self._believed = count_people(tracks, self._believed, chance)
-        breathing = bool(self._believed)
+        breathing = bool(self._believed or self._watch.holding)
         gate_open = self._occupancy.update(evidence.end_s, chance, walking=evidence.walking, breathing=breathing)
         return self._in_band(self._believed) if gate_open else []
 

@@ -13,7 +13,7 @@ _HEARD_WITHIN_S = 0.6
 _WALK_S = 4.0
 # In real rooms walking changes the channel by 0.1 to 0.5 in 0.6 s, with a roughness of 0.04 to 0.1.
 # Breathing beside the antennas changes it as much, but smoothly.
-WALKING_MOTION, _WALKING_ROUGHNESS = 0.09, 0.03
+_WALKING_MOTION, _WALKING_ROUGHNESS = 0.09, 0.03
 
 
 class Stretch:
@@ -21,7 +21,7 @@ class Stretch:
 
     def __init__(self, blocks: list[Block], end_s: float, length_s: float) -> None:
         self._blocks = blocks
-        time_s = np.concatenate([block.time_s for block in blocks])
+        time_s = self._rows_s = np.concatenate([block.time_s for block in blocks])
         samples = max(samples_in(min(length_s, end_s - time_s[0] + 0.1)), 8)
         self.time_s = end_s - (np.arange(samples)[::-1] + 0.5) / SAMPLE_RATE_HZ
         self.values = interpolate_rows(self.time_s, time_s, np.concatenate([block.values for block in blocks]))
@@ -36,7 +36,12 @@ class Stretch:
         self.motion = self._level((parts[4:] + parts[3:-1] - parts[1:-3] - parts[:-4]) / 2)
         self.roughness = self._level((parts[2:] - 2 * parts[1:-1] + parts[:-2]) / 6**0.5)
         steady = np.partition(self.roughness, samples // 10)[samples // 10]
-        self.walking = (self.motion > max(WALKING_MOTION, 2 * steady)) & (self.roughness > _WALKING_ROUGHNESS)
+        self.walking = (self.motion > max(_WALKING_MOTION, 2 * steady)) & (self.roughness > _WALKING_ROUGHNESS)
+
+    def rows_per_s(self, span_s: float) -> float:
+        """How many fifths of a second had packets, in each second of the last `span_s`."""
+        start_s = max(self.time_s[-1] - span_s, self.time_s[0])
+        return float((self._rows_s >= start_s).sum() / (self.time_s[-1] - start_s))
 
     def channel(self, first: int, stop: int | None = None) -> np.ndarray:
         """The complex channel, shaped (sample, subcarrier group, antenna, stream)."""
@@ -74,7 +79,9 @@ class Stretch:
         doubt = 0.1 + len(noise) / (len(noise) + weights.sum() / 2)
         floor = np.sort(noise.diagonal())[len(noise) // 3]
         noise[np.diag_indices_from(noise)] += doubt * floor + 1e-9
-        return noise
+        # Where rows are sparse, interpolation spreads one row's noise over several samples.
+        steps_s = np.minimum(np.diff(self._rows_s[self._rows_s >= self.time_s[first]]), 2 * _HEARD_WITHIN_S)
+        return noise * max(steps_s @ steps_s / (steps_s.sum() + 1e-9) * SAMPLE_RATE_HZ, 1)
 
     def _level(self, changes: np.ndarray) -> np.ndarray:
         power = moving_mean(np.einsum("ij,ij->i", changes, changes) / self._size, samples_in(1.0))

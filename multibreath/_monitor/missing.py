@@ -20,9 +20,10 @@ def missing_people(space: Subspace, found: list[Person], *, people: int, window_
     rates_bpm = list(tensor_rates_bpm(series, people=people))
     for person in found[: len(rates_bpm)]:
         rates_bpm.pop(int(np.abs(np.array(rates_bpm) - person.rate_bpm).argmin()))
+    confidence = min(_CONFIDENCE, max(person.confidence for person in found))
     free_ids = sorted(set(range(1, people + 1)) - {person.id for person in found})
     return [
-        Person(person_id, float(rate_bpm), _CONFIDENCE, _fitted_wave(series[-samples_in(window_s) :], rate_bpm))
+        Person(person_id, float(rate_bpm), confidence, _fitted_wave(series[-samples_in(window_s) :], rate_bpm))
         for person_id, rate_bpm in zip(free_ids, rates_bpm, strict=False)
     ]
 

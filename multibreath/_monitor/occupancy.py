@@ -5,19 +5,24 @@ _OCCUPIED_FROM, _OCCUPIED_UNTIL = 0.6, 0.4
 _AFTER_WALKING_S = 25.0
 # Nobody leaves without walking, so a breather who fades is waited for. A walker can be too far away to notice.
 _AFTER_BREATHING_S = 40.0
+# Somebody whose breathing stopped while they lay still has not gone anywhere.
+_AFTER_STOPPING_S = 600.0
 
 
 class Occupancy:
     def __init__(self) -> None:
         self.occupied = False
-        self._held_until_s = 0.0
+        self._held_until_s = self._stopped_until_s = 0.0
+
+    def note_long_pause(self, end_s: float) -> None:
+        self._stopped_until_s = end_s + _AFTER_STOPPING_S
 
     def update(self, end_s: float, chance: float, *, walking: bool, breathing: bool) -> bool:
         """Whether the gate is open at this step. The room may stay occupied for a while after it has shut."""
         gate_open = chance > (_OCCUPIED_UNTIL if self.occupied else _OCCUPIED_FROM)
         if gate_open and walking:
-            self._held_until_s = end_s + _AFTER_WALKING_S
+            self._held_until_s, self._stopped_until_s = end_s + _AFTER_WALKING_S, 0.0
         elif gate_open and breathing:
             self._held_until_s = end_s + _AFTER_BREATHING_S
-        self.occupied = gate_open or end_s < self._held_until_s
+        self.occupied = gate_open or end_s < max(self._held_until_s, self._stopped_until_s)
         return gate_open

@@ -30,7 +30,7 @@ class Person:
 
 @dataclass(frozen=True)
 class Pause:
-    """A followed person's breathing stopped for ten seconds or more. Reported once, when it has started again.
+    """A followed person's breathing stopped for 10 s or more. Reported once: when it starts again, or after 45 s.
 
     Attributes:
         person_id: The `Person.id` it belongs to.
@@ -59,7 +59,7 @@ class Reading:
         end_s: End of the window.
         state: `empty`, `breathing`, `still` (somebody, but no trustworthy rate), `moving` or `unknown`.
         people: One entry a trusted rate; empty unless the state is `breathing`.
-        pauses: Pauses in breathing that ended since the previous reading.
+        pauses: Pauses in breathing that ended, or reached 45 s, since the previous reading.
         reason: Why the state is `unknown`.
         packet_rate_hz: Usable packets a second in the window.
     """

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from numbers import Integral
 
+import numpy as np
+
 from multibreath._errors import MultibreathError
 
 MAX_PEOPLE = 5
@@ -24,8 +26,9 @@ class Settings:
         if self.people is not None and not (isinstance(self.people, Integral) and 1 <= self.people <= MAX_PEOPLE):
             raise MultibreathError(f"the number of people must be 1 to {MAX_PEOPLE}, not {self.people!r}")
         if self.band_bpm is not None:
-            if len(self.band_bpm) != 2:
+            if np.shape(self.band_bpm) != (2,):
                 raise MultibreathError(f"the band must be a lowest and a highest rate, not {self.band_bpm!r}")
+            object.__setattr__(self, "band_bpm", tuple(map(float, self.band_bpm)))
             for rate_bpm in self.band_bpm:
                 _require_within("each end of the band", rate_bpm, BAND_LIMITS_BPM, "bpm")
             if self.band_bpm[0] >= self.band_bpm[1]:

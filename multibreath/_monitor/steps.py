@@ -1,12 +1,13 @@
 """Cuts a stream into steps at fixed times, so that nothing later depends on how the packets were chunked."""
 
 import math
+import warnings
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from multibreath._errors import MultibreathError
+from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._recording import Recording, concatenate, link_of
 
 _LONGEST_STEP_S = 5.0
@@ -14,6 +15,8 @@ _LONGEST_STEP_S = 5.0
 _MOST_PACKETS_PER_S, _MOST_BYTES_PER_S = 2000, 8e6
 # A clock that leaps by years must not give a reading for every hop between.
 _MOST_SILENT_STEPS = 20_000
+_LONGEST_USUAL_INTERVAL_S = 60.0
+_LATE = "packets from before the time given to `advance` were dropped"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,21 +55,29 @@ class Stepper:
             raise MultibreathError(
                 f"packets must come in time order, but one at {time_s[0]:.3f} s follows one at {self._latest_s:.3f} s"
             )
+        if len(piece) > 4 and np.median(np.diff(time_s)) > _LONGEST_USUAL_INTERVAL_S:
+            raise MultibreathError("most packets are over a minute apart: are their times in seconds?")
         self._latest_s, self._packets = float(time_s[-1]), self._packets + len(piece)
         restarts = set(np.searchsorted(piece.time_s, piece.restarts_s).tolist())
         if link_of(piece) != self._link:
             self._link = link_of(piece)
             restarts.add(0)
         first = int(np.searchsorted(time_s, self._closed_s))  # too late: `advance` has closed their step
+        if first:
+            warnings.warn(_LATE, MultibreathWarning, stacklevel=4)
+        if any(at < first for at in restarts):
+            self._restart()
         while first < len(piece):
             yield from self._close_until(float(time_s[first]))
             if first in restarts:
-                self._waiting, self._restarted = [], True
+                self._restart()
             stop = min([int(np.searchsorted(time_s, self._end_s)), *(at for at in restarts if at > first)])
             self._wait(replace(piece, csi=piece.csi[first:stop], time_s=time_s[first:stop], restarts_s=()))
             first = stop
 
     def advance(self, time_s: float) -> Iterator[Step]:
+        if not math.isfinite(time_s):
+            raise MultibreathError(f"cannot advance to {time_s}")
         if self._origin_s is not None:
             yield from self._close_until(time_s - self._origin_s)
 
@@ -100,9 +111,13 @@ class Stepper:
     def _close(self) -> Step:
         reported = self._index >= 0 and self._index % self._steps_per_hop == 0
         step = Step(self._end_s, concatenate(self._waiting) if self._waiting else None, self._restarted, reported)
-        self._waiting, self._restarted, self._closed_s = [], False, self._end_s
+        self._restarted = self._restarted and not self._waiting  # it is news until it has gone out with packets
+        self._waiting, self._closed_s = [], self._end_s
         self._index += 1
         return step
+
+    def _restart(self) -> None:
+        self._waiting, self._restarted, self._slot = [], True, -1.0
 
     def _wait(self, packets: Recording) -> None:
         slots = np.floor(packets.time_s * min(_MOST_PACKETS_PER_S, _MOST_BYTES_PER_S / packets.csi[0].nbytes))

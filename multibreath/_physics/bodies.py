@@ -53,7 +53,7 @@ def draw_breaths(person: Occupant, duration_s: float, rng: np.random.Generator) 
     starts_s, lengths_s = np.empty(count), np.empty(count)
     now_s = -5 - rng.uniform(0, 60 / person.rate_bpm)
     for breath in range(count):
-        if waiting and waiting[0][0] <= now_s:
+        if waiting and waiting[0][0] <= now_s < duration_s:
             pauses.append((float(now_s), waiting.pop(0)[1]))
             now_s += pauses[-1][1]
         progress = min(max(now_s / duration_s, 0), 1)

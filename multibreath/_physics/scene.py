@@ -1,10 +1,14 @@
 """What the simulator is told: a room, its people and its radio."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from numbers import Integral, Real
 
 from multibreath._errors import MultibreathError
 
 Spans = tuple[tuple[float, float], ...]
+_LONGEST_S = 400_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,10 +44,11 @@ class Occupant:
     outside: bool = False
 
     def __post_init__(self) -> None:
-        for rate_bpm in (self.rate_bpm, self.rate_bpm if self.final_rate_bpm is None else self.final_rate_bpm):
-            _require_between("rate_bpm", rate_bpm, 1, 120)
-        _require_between("reflection", self.reflection, 0, 2)
-        _require_between("wander", self.wander, 0, 0.5)
+        _check(self, rate_bpm=(1, 120), final_rate_bpm=(1, 120))
+        _check(self, reflection=(0, 2), depth_mm=(0, 100), wander=(0, 0.5), sway_mm=(0, 100))
+        _check(self, enter_s=(-_LONGEST_S, _LONGEST_S))
+        _check(self, leave_s=(-_LONGEST_S if self.enter_s is None else self.enter_s, _LONGEST_S))
+        _settle_spans(self, "pauses", "fidgets", "walks")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,10 +94,12 @@ class Radio:
     gaps: Spans = ()
 
     def __post_init__(self) -> None:
-        _require_between("antennas", self.antennas, 1, 4)
-        _require_between("streams", self.streams, 1, 4)
-        _require_between("subcarriers", self.subcarriers, 2, 2048)
-        _require_between("packet_rate_hz", self.packet_rate_hz, 0.1, 5000)
+        _check(self, Integral, antennas=(1, 4), streams=(1, 4), subcarriers=(2, 2048))
+        _check(self, Integral, null_subcarriers=(0, self.subcarriers - 1))
+        _check(self, bandwidth_hz=(1e6, 1e9), carrier_hz=(1e8, 1e11), packet_rate_hz=(0.1, 5000))
+        _check(self, snr_db=(-60, 200), noise_spread_db=(0, 20), shadow_db=(0, 100), gain_jitter_db=(0, 20))
+        _check(self, timing_jitter=(0, 10), gain_steps_per_min=(0, 600), outlier_share=(0, 1), loss_share=(0, 1))
+        _settle_spans(self, "gaps")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,10 +129,31 @@ class Scene:
     room_seed: int | None = None
 
     def __post_init__(self) -> None:
-        _require_between("duration_s", self.duration_s, 1, 400_000)
+        _check(self, duration_s=(1, _LONGEST_S), drift=(0, 10), steps_per_min=(0, 600), step_size=(0, 10), fan=(0, 2))
+        _check(self, delay_spread_s=(1e-10, 1e-5))
+        _check(self, Integral, room_seed=(0, math.inf))
+        if not isinstance(self.people, Sequence) or not all(isinstance(one, Occupant) for one in self.people):
+            raise MultibreathError("people must be a tuple or list of Occupant")
         object.__setattr__(self, "people", tuple(self.people))
 
 
-def _require_between(name: str, value: float, low: float, high: float) -> None:
-    if not low <= value <= high:
-        raise MultibreathError(f"{name} must be between {low:g} and {high:g}, not {value}")
+def _check(owner: object, kind: type = Real, **limits: tuple[float, float]) -> None:
+    """Each named attribute is a number of that kind within its limits, or None where that is its default."""
+    for name, (low, high) in limits.items():
+        value = getattr(owner, name)
+        left_out = value is None and getattr(type(owner), name) is None
+        if not left_out and not (isinstance(value, kind) and low <= float(value) <= high):  # type: ignore[arg-type]
+            number = "a whole number" if kind is Integral else "a number"
+            raise MultibreathError(f"{name} must be {number} between {low:g} and {high:g}, not {value!r}")
+
+
+def _settle_spans(owner: object, *names: str) -> None:
+    for name in names:
+        problem = MultibreathError(f"{name} must be pairs of a start and a positive length, such as ((10, 3),)")
+        try:
+            spans = tuple((float(start_s), float(length_s)) for start_s, length_s in getattr(owner, name))
+        except (TypeError, ValueError):
+            raise problem from None
+        if not all(math.isfinite(start_s) and 0 < length_s < math.inf for start_s, length_s in spans):
+            raise problem
+        object.__setattr__(owner, name, spans)

@@ -13,7 +13,7 @@ from multibreath._physics.scene import Occupant, Scene
 from multibreath._recording import Recording, concatenate
 
 _VALUES_PER_PIECE = 400_000
-MAX_VALUES_IN_MEMORY = 250_000_000
+_MOST_VALUES = 250_000_000
 
 
 class Truth:
@@ -87,8 +87,8 @@ def simulate(scene: Scene, *, seed: int = 0) -> Simulation:
     """Simulate a scene. The same scene and seed give the same packets."""
     radio = scene.radio
     values = scene.duration_s * radio.packet_rate_hz * radio.subcarriers * radio.antennas * radio.streams
-    if values > MAX_VALUES_IN_MEMORY:
-        raise MultibreathError(f"the scene has {values:.3g} CSI values, and the limit is {MAX_VALUES_IN_MEMORY:.3g}")
+    if values > _MOST_VALUES:
+        raise MultibreathError(f"the scene has {values:.3g} CSI values, and the limit is {_MOST_VALUES:.3g}")
     simulator = Simulator(scene, seed)
     pieces = list(simulator.pieces())
     if not pieces:

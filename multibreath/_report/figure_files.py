@@ -1,4 +1,4 @@
-"""Saving the figures of `plan` and `compare`."""
+"""Saving the commands' figures."""
 
 from pathlib import Path
 

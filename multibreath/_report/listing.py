@@ -33,6 +33,10 @@ def clock(time_s: float) -> str:
     return (f"{hours}:{minutes:02}" if hours else f"{minutes}") + f":{seconds:04.1f}".removesuffix(".0")
 
 
+def one_line(text: str) -> str:
+    return "".join(char if char.isprintable() else "?" for char in text)
+
+
 def spreadsheet_text(text: str) -> str:
     """Guarded so that a spreadsheet does not run it as a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) and text != "-" else text
@@ -51,7 +55,7 @@ def _table_lines(readings: Iterable[Reading]) -> Iterator[str]:
     pauses = 0
     for reading in readings:
         if not states:
-            yield "".join(char if char.isprintable() else "?" for char in reading.source)
+            yield one_line(reading.source)
             yield TABLE_HEADING
         states[reading.state] += 1
         pauses += len(reading.pauses)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from multibreath._monitor.readings import Person, Reading
+from multibreath._report.listing import one_line
 
 STATE_COLOURS = {
     "empty": "#dfe3e8",
@@ -28,7 +29,7 @@ def draw_readings(readings: Sequence[Reading], *, true_rates_bpm: Sequence[Seque
     shown = sorted(person_id for person_id, _ in seen.most_common(len(_PERSON_COLOURS)))
     figure = Figure(figsize=(11, 4.2 + 1.15 * len(shown)), layout="constrained")
     states, rates, *waves = figure.subplots(2 + len(shown), 1, height_ratios=[0.35, 2.6, *[1] * len(shown)])
-    figure.suptitle(readings[0].source, parse_math=False)
+    figure.suptitle(one_line(readings[0].source), parse_math=False)
     figure.supxlabel("Estimates from WiFi. Not a medical device.", fontsize="small", color="#666666")
     end_s = max(readings[-1].end_s, 1)
     unit_s, unit = (1, "s") if end_s <= _LONGEST_WAVEFORM_S else (60, "min") if end_s < 3 * 3600 else (3600, "h")
@@ -96,7 +97,8 @@ def _draw_waveform(axes: Axes, readings: Sequence[Reading], found: Sequence[Pers
             continue
         time_s = reading.end_s - np.arange(len(one.waveform))[::-1] / one.waveform_rate_hz
         fresh = time_s > drawn_s + 1e-6
-        times_s += [[np.nan]] * (before is None) + [time_s[fresh]]
-        values += [[np.nan]] * (before is None) + [one.waveform[fresh] / (one.waveform.std() + 1e-12)]
+        gap = [[np.nan]] * (before is None or bool(time_s[0] > drawn_s + 1))
+        times_s += [*gap, time_s[fresh]]
+        values += [*gap, one.waveform[fresh] / (one.waveform.std() + 1e-12)]
         drawn_s = reading.end_s
     axes.plot(np.concatenate(times_s), np.concatenate(values), color=colour, linewidth=0.8)

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -84,3 +85,15 @@ def test_help_loads_no_heavy_library():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "typer" in loaded
     assert not {"numpy", "scipy", "sklearn", "matplotlib", "fastapi"} & set(loaded)
+
+
+def test_a_name_that_the_terminal_cannot_show_and_a_closed_pipe_give_no_traceback(cli, capture, tmp_path):
+    shutil.copy(capture, tmp_path / "спальня.npz")
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}
+    done = cli("analyze", "спальня.npz", cwd=tmp_path, env=environment | {"PYTHONIOENCODING": "ascii"})
+    assert (done.returncode, done.stdout[:6]) == (0, "\\u0441")
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = cli("analyze", capture, env=environment, capture_output=False, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (1, "")

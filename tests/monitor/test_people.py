@@ -94,6 +94,13 @@ def test_a_pause_is_reported_once_for_the_right_person(seed, length_s):
     assert all(reading.occupied for reading in readings)
 
 
+def test_somebody_who_stops_breathing_for_minutes_has_not_left():
+    readings, _ = watch(at(15, pauses=((60, 120),)), seed=1, duration_s=230)
+    assert all(reading.occupied for reading in readings)
+    assert [pause.duration_s for reading in readings for pause in reading.pauses] == [pytest.approx(48, abs=3)]
+    assert {person.id for reading in readings for person in reading.people} == {1}
+
+
 def test_a_short_hold_of_breath_is_no_pause():
     readings, _ = watch(at(15, pauses=((60, 5),)), seed=1, duration_s=100)
     assert not any(reading.pauses for reading in readings)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from multibreath import Occupant, Radio, Scene, analyze, simulate
+from multibreath import Monitor, MultibreathWarning, Occupant, Radio, Scene, analyze, simulate
 
 
 def simulated(duration_s=45, seed=2, **radio):
@@ -57,7 +57,7 @@ def test_broken_packets_and_a_dead_antenna_are_left_out():
     recording = simulated().recording
     csi = recording.csi.copy()
     csi[::7], csi[3::11, 4], csi[5::13, 2] = 0, np.nan, np.inf
-    csi[:, :, 2] = 0
+    csi[:, :, 2], csi[:, 9] = 0, np.nan
     assert rates_bpm(replace(recording, csi=csi)) == pytest.approx(rates_bpm(recording), abs=0.3)
 
 
@@ -65,7 +65,12 @@ def test_broken_packets_and_a_dead_antenna_are_left_out():
     ("change", "cause"),
     [
         (lambda one: replace(one, csi=one.csi[::20], time_s=one.time_s[::20]), "usable packets a second"),
-        (lambda one: replace(one, csi=one.csi * np.nan), "empty or broken"),
+        (lambda one: replace(one, csi=np.zeros_like(one.csi)), "empty or broken"),
+        (lambda one: replace(one, csi=one.csi[np.arange(len(one)) % 2]), "same values"),
+        (
+            lambda one: replace(one, csi=one.csi[one.time_s % 1 < 0.17], time_s=one.time_s[one.time_s % 1 < 0.17]),
+            "bursts",
+        ),
         (lambda one: replace(one, csi=np.broadcast_to(one.csi[0], one.csi.shape)), "same values"),
         (lambda one: replace(one, csi=one.csi[one.time_s % 5 < 1], time_s=one.time_s[one.time_s % 5 < 1]), "gaps|no "),
     ],
@@ -74,6 +79,31 @@ def test_a_useless_signal_is_unknown_with_its_reason(change, cause):
     readings = list(analyze(change(simulated().recording)))
     assert {reading.state for reading in readings} == {"unknown"}
     assert any(word in readings[-1].reason for word in cause.split("|"))
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("people", [0, 1])
+def test_sparse_packets_invent_nobody(people, seed):
+    whole = simulate(Scene(duration_s=90, people=(Occupant(rate_bpm=14),) * people), seed=seed).recording
+    for kept in (slice(None, None, 6), whole.time_s % 0.45 < 0.1):
+        readings = list(analyze(replace(whole, csi=whole.csi[kept], time_s=whole.time_s[kept])))
+        assert max(len(reading.people) for reading in readings) == people
+
+
+@pytest.mark.parametrize("lost", ["too late", "all zeros", "at the same time"])
+def test_a_new_layout_is_noticed_though_its_first_packets_are_lost(lost):
+    before, after = simulated(22).recording, simulated(30, antennas=2).recording
+    after, monitor = replace(after, time_s=after.time_s + before.time_s[-1]), Monitor()
+    monitor.feed(before)
+    if lost == "too late":
+        monitor.advance(25)
+        with pytest.warns(MultibreathWarning, match="dropped"):
+            readings = monitor.feed(after)
+    elif lost == "all zeros":
+        readings = monitor.feed(replace(after, csi=after.csi * (after.time_s > 25)[:, None, None, None]))
+    else:
+        readings = monitor.feed(after[:1]) + monitor.feed(after.between(25, 99))
+    assert (readings[0].state, readings[-1].state) == ("unknown", "breathing")
 
 
 def test_after_a_long_gap_the_same_person_is_back():

@@ -93,6 +93,7 @@ def test_memory_does_not_grow():
         ({"hop_s": float("nan")}, "hop must be"),
         ({"people": 6}, "1 to 5"),
         ({"band_bpm": (5, 90)}, "4 to 70"),
+        ({"band_bpm": 30}, "a lowest and a highest"),
         ({"band_bpm": (30, 10)}, "lowest rate first"),
         ({"method": "magic"}, "choose default, hrd"),
         ({"method": "farsense", "people": 2}, "at most one person"),
@@ -102,6 +103,11 @@ def test_memory_does_not_grow():
 def test_bad_options_are_refused_at_once(recording, options, cause):
     with pytest.raises(MultibreathError, match=cause):
         analyze(recording, **options)
+
+
+def test_times_in_another_unit_are_refused(recording):
+    with pytest.raises(MultibreathError, match="in seconds"):
+        list(analyze(replace(recording, time_s=recording.time_s * 1e6)))
 
 
 def test_packets_out_of_order_are_refused(recording):

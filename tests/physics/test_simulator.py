@@ -59,6 +59,11 @@ def test_the_radio_has_the_layout_and_faults_asked_for():
     ("make", "cause"),
     [
         (lambda: Occupant(rate_bpm=0), "rate_bpm"),
+        (lambda: Occupant(pauses=(5, 10)), "pauses must be pairs"),
+        (lambda: Occupant(enter_s=20, leave_s=10), "leave_s"),
+        (lambda: Radio(bandwidth_hz=20), "bandwidth_hz"),
+        (lambda: Radio(streams=2.0), "whole number"),
+        (lambda: Scene(people=Occupant()), "list of Occupant"),
         (lambda: Radio(antennas=0), "antennas"),
         (lambda: Scene(duration_s=float("nan")), "duration_s"),
         (lambda: simulate(Scene(), seed=-1), "seed"),

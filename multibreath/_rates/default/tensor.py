@@ -13,7 +13,7 @@ _SWEEPS = 3
 
 
 def tensor_rates_bpm(series: np.ndarray, *, people: int) -> np.ndarray:
-    """Up to `people` rates from components shaped (sample, component), which hold nothing above 75 bpm."""
+    """Up to `people` rates, all under 75 bpm, from components shaped (sample, component)."""
     from tensorly.decomposition import parafac
 
     series = series[::-_THINNING][::-1]
