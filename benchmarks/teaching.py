@@ -1,6 +1,6 @@
 """Measures room teaching, always on time or files that were not trained on, and prints the tables of docs/teaching.md.
 
-python -m benchmarks.teaching [real] [simulated] [speed]
+python -m benchmarks.teaching [real] [simulated] [speed] [--write]
 """
 
 import argparse
@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from joblib import Parallel, delayed
 
-from benchmarks.tables import markdown
+from benchmarks.tables import ROOT, markdown, show
 from datasets.scenes import everyday_scene
 from multibreath import (
     MultibreathWarning,
@@ -31,6 +31,7 @@ from multibreath import (
 
 _MODELS = ("default", "two classes", "empty only")
 _TEST_S = 45
+_FIRST_SEED = 900_000  # rooms that the recipe was not chosen on
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,10 @@ def real_table(recordings: Path, jobs: int) -> str:
 
 
 def simulated_table(rooms: int, jobs: int) -> str:
-    rows = _rows("Office", _office_trial, [(seed, 0.1) for seed in range(rooms)], jobs)
-    rows += _rows("Office, thin wall", _office_trial, [(seed, 0.3) for seed in range(rooms)], jobs)
-    rows += _rows("Any room and device", _everyday_trial, [(seed,) for seed in range(2 * rooms)], jobs)
+    seeds = range(_FIRST_SEED, _FIRST_SEED + 2 * rooms)
+    rows = _rows("Office", _office_trial, [(seed, 0.1) for seed in seeds[:rooms]], jobs)
+    rows += _rows("Office, thin wall", _office_trial, [(seed, 0.3) for seed in seeds[:rooms]], jobs)
+    rows += _rows("Any room and device", _everyday_trial, [(seed,) for seed in seeds], jobs)
     return _table(rows)
 
 
@@ -188,9 +190,10 @@ def _table(rows: Iterable[Sequence[str]]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("tables", nargs="*", default=["real", "simulated", "speed"], help="default: all three")
-    parser.add_argument("--shared", type=Path, default=Path(__file__).resolve().parents[2] / "shared")
-    parser.add_argument("--rooms", type=int, default=2, help="simulated offices of each kind")
+    parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared")
+    parser.add_argument("--rooms", type=int, default=5, help="simulated offices of each kind")
     parser.add_argument("--jobs", type=int, default=-1, help="processes; all cores by default")
+    parser.add_argument("--write", action="store_true", help="also put the tables into docs/")
     arguments = parser.parse_args()
     makers: dict[str, Callable[[], str]] = {
         "real": lambda: real_table(arguments.shared / "recordings", arguments.jobs),
@@ -203,7 +206,7 @@ def main() -> None:
         if name == "real" and not (arguments.shared / "recordings").is_dir():
             print(f"skipped the real rooms: {arguments.shared} has no recordings; use --shared", file=sys.stderr)
         else:
-            print(f"{makers[name]()}\n", flush=True)
+            show(f"teaching-{name}", makers[name](), write=arguments.write)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.accuracy.real import scores
+from benchmarks.scorer import scores
 
 FLOORS = {
     "empty": {"presence": 0.85},

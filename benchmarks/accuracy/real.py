@@ -1,10 +1,6 @@
 """Accuracy on the real recordings, and on further mixtures of them."""
 
 import csv
-import json
-import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -12,18 +8,12 @@ import numpy as np
 from benchmarks.accuracy.mixtures import HELD_OUT, TUNED_ON, mixtures, steady_parts
 from benchmarks.accuracy.scoring import figures
 from benchmarks.accuracy.simulated import Check, reliability_table
+from benchmarks.scorer import scores
 from benchmarks.tables import markdown
 from multibreath import analyze
 
 _FIGURES = ("presence", "count", "hit", "ghost", "mae")
 _MIXTURES = ((2, 0), (2, 6), (2, 12), (3, 0))  # people, and how many dB weaker all but the first are
-
-
-def scores(shared: Path, *options: str) -> dict[str, dict[str, float]]:
-    """The figures of each set, from the scorer that comes with the recordings."""
-    command = shlex.join([sys.executable, "-m", "multibreath"])
-    call = [sys.executable, str(shared / "score.py"), "--json", "--command", command, *options]
-    return json.loads(subprocess.run(call, stdout=subprocess.PIPE, check=True).stdout)
 
 
 def recordings(shared: Path) -> str:

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
-from benchmarks.accuracy.scoring import errors_bpm, figures
+from benchmarks.accuracy.scoring import figures
 from benchmarks.tables import markdown
 from datasets.scenes import empty_scene, everyday_scene, group_scene, night_scene
 from multibreath import Occupant, Radio, Reading, Scene, analyze
 from multibreath._physics.simulator import Simulator
+from multibreath._teaching.scoring import rate_errors_bpm
 
 FIRST_SEED = 900_000
 Check = tuple[Reading, list[float]]
@@ -96,7 +97,7 @@ def reliability(first_seed: int = FIRST_SEED, scenes: int = 400) -> str:
 
 def reliability_table(checks: list[Check]) -> str:
     confidences = np.array([person.confidence for reading, _ in checks for person in reading.people])
-    right = np.concatenate([np.isfinite(errors_bpm(*check)) for check in checks])
+    right = np.concatenate([np.isfinite(rate_errors_bpm(*check)) for check in checks])
     rows = []
     for low, high in pairwise((0, 0.7, 0.85, 0.95, 1)):
         within = (confidences > low) & (confidences <= high)

@@ -1,21 +1,14 @@
 """Every method and the default on the real recordings, through the scorer that comes with them."""
 
-import json
-import re
-import shlex
-import subprocess
 import sys
 from pathlib import Path
 
 from benchmarks.papers.trials import Settings, Tables
+from benchmarks.scorer import Scores, scores
 from benchmarks.tables import markdown
 from multibreath._rates.table import METHODS
 
-Scores = dict[str, dict[str, float]]
-
 _WITH_RATES = ("single", "manikin", "mix2", "mix3")
-# A device that a method refuses counts as missed. Any other complaint is passed on.
-_EXPECTED = re.compile(r"^analyze exited|^warning:|receive antennas|^$")
 _COLUMNS = (
     *((name, "hit") for name in _WITH_RATES),
     ("single", "ghost"),
@@ -29,44 +22,38 @@ def tables(settings: Settings) -> Tables:
     if not (settings.shared / "score.py").is_file():
         print(f"skipped: there is no score.py in {settings.shared}; name its folder with --shared", file=sys.stderr)
         return
-    scores = {
+    by_method = {
         "default": _score(settings.shared, "default", ("empty", "moving", *_WITH_RATES)),
         "default, count given": _score(settings.shared, "default", _WITH_RATES, known_count=True),
     }
     for name, method in METHODS.items():
         mixtures = tuple(f"mix{people}" for people in (2, 3) if people <= method.max_people)
-        scores[f"`{name}`"] = _score(settings.shared, name, ("empty", "moving", "single", "manikin"))
+        by_method[f"`{name}`"] = _score(settings.shared, name, ("empty", "moving", "single", "manikin"))
         if mixtures:
-            scores[f"`{name}`"] |= _score(settings.shared, name, mixtures, known_count=True)
+            by_method[f"`{name}`"] |= _score(settings.shared, name, mixtures, known_count=True)
 
     rows = (
         (label, *(f"{found[name][figure]:.2f}" if name in found else "" for name, figure in _COLUMNS))
-        for label, found in scores.items()
+        for label, found in by_method.items()
     )
     yield "recordings", markdown(("Method", *(f"{name} {figure}" for name, figure in _COLUMNS)), rows)
     header = ("Recording", "Default", "Default, count given", "Best published", "Its hit")
-    yield "recordings-lost", markdown(header, _lost(scores))
+    yield "recordings-lost", markdown(header, _lost(by_method))
 
 
-def _lost(scores: dict[str, Scores]) -> list[tuple[str, ...]]:
+def _lost(by_method: dict[str, Scores]) -> list[tuple[str, ...]]:
     """The recordings on which some published method has more hits than the default."""
     rows: list[tuple[str, ...]] = []
-    for file, figures in scores["default"].items():
+    for file, figures in by_method["default"].items():
         if "/" in file and "hit" in figures:
-            hits = {name: scores[f"`{name}`"].get(file, {}).get("hit", 0) for name in METHODS}
+            hits = {name: by_method[f"`{name}`"].get(file, {}).get("hit", 0) for name in METHODS}
             if (best := max(hits.values())) > figures["hit"]:
                 winners = ", ".join(f"`{name}`" for name, hit in hits.items() if hit == best)
-                told = scores["default, count given"][file]["hit"]
+                told = by_method["default, count given"][file]["hit"]
                 rows.append((file, f"{figures['hit']:.2f}", f"{told:.2f}", winners, f"{best:.2f}"))
     return rows
 
 
 def _score(shared: Path, method: str, sets: tuple[str, ...], *, known_count: bool = False) -> Scores:
-    call = [sys.executable, str(shared / "score.py"), "--json", "--files", "--sets", ",".join(sets)]
-    call += ["--command", shlex.join([sys.executable, "-m", "multibreath"]), *["--known-count"] * known_count]
-    done = subprocess.run([*call, "--", "--method", method], capture_output=True, text=True, check=False)
-    for line in done.stderr.splitlines():
-        if not _EXPECTED.search(line):
-            print(line, file=sys.stderr)
-    done.check_returncode()
-    return json.loads(done.stdout)
+    options = ["--files", "--sets", ",".join(sets), *["--known-count"] * known_count]
+    return scores(shared, *options, "--", "--method", method)

@@ -25,17 +25,17 @@ Figures = dict[str, float]
 
 def score_reading(reading: Reading, take: Take) -> Figures:
     """Only the figures that the label says enough for."""
-    rates_bpm = sorted(person.rate_bpm for person in reading.people)
+    found = len(reading.people)
     figures = {"presence": float(reading.occupied == take.occupied), "unknown": float(reading.occupied is None)}
     people = take.people if take.label in ("still", "occupied") or take.rates_bpm else 0
     if people is not None:
-        figures["ghost"] = float(len(rates_bpm) > people)
+        figures["ghost"] = float(found > people)
     if people:
-        figures["count"] = float(len(rates_bpm) == people)
+        figures["count"] = float(found == people)
     if take.rates_bpm:
-        errors_bpm = _paired_errors_bpm(take.rates_bpm, rates_bpm)
-        figures["hit"] = float(len(errors_bpm) == len(rates_bpm) == people)
-        figures["ghost"] = float(len(rates_bpm) > len(errors_bpm))
+        errors_bpm = [float(error) for error in rate_errors_bpm(reading, take.rates_bpm) if error < np.inf]
+        figures["hit"] = float(len(errors_bpm) == found == people)
+        figures["ghost"] = float(found > len(errors_bpm))
         figures["close"] = sum(error <= CLOSE_BPM for error in errors_bpm) / len(take.rates_bpm)
         if errors_bpm:
             figures["error_bpm"] = fmean(errors_bpm)
@@ -48,8 +48,10 @@ def mean_figures(many: Sequence[Mapping[str, float]]) -> Figures:
     return {name: fmean(values[name]) for name in FIGURES if values[name]}
 
 
-def _paired_errors_bpm(true_bpm: Sequence[float], found_bpm: Sequence[float]) -> list[float]:
-    """Of the one-to-one pairing with the most pairs within tolerance, and then the least error."""
-    errors_bpm = np.abs(np.subtract.outer(true_bpm, found_bpm))
-    pairs = linear_sum_assignment(np.where(errors_bpm <= TOLERANCE_BPM, errors_bpm, 1000))
-    return [float(error) for error in errors_bpm[pairs] if error <= TOLERANCE_BPM]
+def rate_errors_bpm(reading: Reading, true_bpm: Sequence[float]) -> np.ndarray:
+    """For each reported rate its error, or infinity if it is nobody's. The most rates possible are paired."""
+    distances = np.abs(np.subtract.outer([person.rate_bpm for person in reading.people], true_bpm))
+    rows, columns = linear_sum_assignment(np.where(distances <= TOLERANCE_BPM, distances, 1000))
+    errors_bpm = np.full(len(reading.people), np.inf)
+    errors_bpm[rows] = distances[rows, columns]
+    return np.where(errors_bpm <= TOLERANCE_BPM, errors_bpm, np.inf)
