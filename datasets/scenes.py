@@ -56,13 +56,15 @@ def everyday_radio(rng: np.random.Generator, duration_s: float) -> Radio:
         rng.choice(len(_LAYOUTS), p=[layout[-1] for layout in _LAYOUTS])
     ]
     low_band = rng.random() < (0.85 if antennas == 1 else 0.4)
+    packet_rate_hz = _log_uniform(rng, 10, 70) if antennas == 1 else _log_uniform(rng, 4, 45)
+    pace = rng.choice(["usual", "sparse", "bursts"], p=[0.88, 0.06, 0.06])
     return Radio(
         antennas=antennas,
         streams=streams,
         subcarriers=subcarriers,
         bandwidth_hz=bandwidth_mhz * 1e6,
         carrier_hz=2.437e9 if low_band else 5.24e9,
-        packet_rate_hz=_log_uniform(rng, 10, 70) if antennas == 1 else _log_uniform(rng, 4, 45),
+        packet_rate_hz=rng.uniform(3, 6) if pace == "sparse" else packet_rate_hz,
         snr_db=rng.uniform(17, 36),
         noise_spread_db=rng.uniform(0, 2.5) ** 2,
         shadow_db=rng.uniform(6, 22) * (antennas > 1 and rng.random() < 0.2),
@@ -73,7 +75,8 @@ def everyday_radio(rng: np.random.Generator, duration_s: float) -> Radio:
         outlier_share=_log_uniform(rng, 0.001, 0.04) * (rng.random() < 0.5),
         loss_share=rng.uniform(0, 0.5) ** 2,
         gaps=_spans(rng, duration_s, 0.7 * (rng.random() < 0.15), (0.5, 4))
-        + _spans(rng, duration_s, _log_uniform(rng, 10, 90) * (rng.random() < 0.15), (0.15, 0.8)),
+        + _spans(rng, duration_s, _log_uniform(rng, 10, 90) * (rng.random() < 0.15), (0.15, 0.8))
+        + (_between_bursts(rng, duration_s, packet_rate_hz) if pace == "bursts" else ()),
     )
 
 
@@ -145,6 +148,13 @@ def _everyday_person(
         walks=((moment_s - rng.uniform(0, 30), _log_uniform(rng, 4, 120)),) if comes_or_goes == "walks" else (),
         pauses=((moment_s, rng.uniform(8, 35)),) if comes_or_goes == "pauses" else (),
     )
+
+
+def _between_bursts(rng: np.random.Generator, duration_s: float, packet_rate_hz: float) -> Spans:
+    """A sender that saves power bunches its packets."""
+    period_s = rng.uniform(0.25, 0.5)
+    burst_s = period_s * min(max(rng.uniform(0.1, 0.4), 5 / packet_rate_hz), 0.9)
+    return tuple((start_s, period_s - burst_s) for start_s in np.arange(burst_s, duration_s, period_s))
 
 
 def _spans(rng: np.random.Generator, duration_s: float, per_min: float, lengths_s: tuple[float, float]) -> Spans:

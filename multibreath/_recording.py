@@ -9,6 +9,8 @@ from multibreath._errors import MultibreathError
 
 MAX_SUBCARRIERS = 4096
 MAX_ANTENNAS = 8
+# Sensing needs this many packets a second. Bursts that come more rarely than this mirror one rate into another.
+LEAST_PACKET_RATE_HZ, LEAST_BURST_RATE_HZ = 3.0, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,9 +91,9 @@ def _checked_csi(values: np.ndarray) -> np.ndarray:
         raise MultibreathError(f"csi must hold complex numbers, not {csi.dtype}")
     if not 2 <= csi.ndim <= 4 or 0 in csi.shape[1:]:
         raise MultibreathError(f"csi must be shaped (packet, subcarrier, antenna, stream), not {csi.shape}")
-    csi = csi.reshape(csi.shape + (1,) * (4 - csi.ndim))
-    _, subcarriers, *chains = csi.shape
-    if subcarriers > MAX_SUBCARRIERS or max(chains) > MAX_ANTENNAS:
+    shape: tuple[int, ...] = csi.shape + (1,) * (4 - csi.ndim)
+    csi = csi.reshape(shape)
+    if shape[1] > MAX_SUBCARRIERS or max(shape[2:]) > MAX_ANTENNAS:
         raise MultibreathError(
             f"csi is shaped {csi.shape}, but its axes must be packet, subcarrier (at most {MAX_SUBCARRIERS}), "
             f"antenna and stream (at most {MAX_ANTENNAS} each)"

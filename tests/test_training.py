@@ -15,6 +15,7 @@ def test_a_small_rebuild_gives_models_of_the_shipped_shape(tmp_path):
         assert {name: judge[name].shape for name in judge} == {
             name: array.shape for name, array in shipped_judge().arrays().items()
         }
-    walking = simulate(Scene(duration_s=30, people=(Occupant(walks=((-5, 50),)),))).recording
-    [reading] = analyze(walking, model=PresenceModel.load(tmp_path / "presence.model"))
-    assert reading.occupied
+    model = PresenceModel.load(tmp_path / "presence.model")
+    for people in ((), (Occupant(),)):
+        [reading] = analyze(simulate(Scene(duration_s=30, people=people)).recording, model=model)
+        assert reading.occupied == bool(people)

@@ -21,7 +21,7 @@ class Monitor:
         source: Copied into every reading.
         window_s: The span that a rate is the mean of, 10 to 300 s. Up to a minute is used to find the people.
         hop_s: Time between readings, at least 0.5 s.
-        people: Says that this many still people are there, 1 to 5. Presence and counting are skipped.
+        people: Says that this many still people are there, 1 to 5. The gate then only lowers the confidence.
         method: "default", or the name of a published method.
         model: The presence model; the default one if None.
         band_bpm: The lowest and highest rate to report, within 4 to 70. None is 5 to 45, or a published method's own.

@@ -17,6 +17,7 @@ from multibreath._recording import Recording
 
 SEARCH_SPAN_S = 60.0
 HISTORY_MARGIN_S = 15.0
+_SPARSE_DOUBT = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,13 @@ class Evidence:
     alone: np.ndarray
     distinct: np.ndarray
     features: np.ndarray
+
+    @property
+    def odds(self) -> np.ndarray:
+        """`distinct`, less a doubt: sparse packets' noise makes lines of its own, though none louder than noise."""
+        mixes = self.candidates.lines.steady_mixes
+        faint = mixes**2 @ self.candidates.space.powers[: mixes.shape[1]] < 1
+        return self.distinct - _SPARSE_DOUBT * faint * self.stretch.sparse
 
     @property
     def walking(self) -> bool:

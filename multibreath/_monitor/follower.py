@@ -9,7 +9,7 @@ from multibreath._monitor.evidence import Evidence, Examiner
 from multibreath._monitor.history import Stretch
 from multibreath._monitor.identities import Identities
 from multibreath._monitor.missing import missing_people
-from multibreath._monitor.occupancy import Occupancy
+from multibreath._monitor.occupancy import OCCUPIED_FROM, Occupancy
 from multibreath._monitor.pauses import LONGEST_PAUSE_S, PauseWatch
 from multibreath._monitor.readings import Pause, Person, State
 from multibreath._monitor.settings import Settings
@@ -47,7 +47,9 @@ class Follower:
         """No id is spent until readings are `shown`, so that the first person seen is person 1."""
         evidence, given = self._examiner.examine(stretch, end_s), self._settings.people
         tracks = self._tracker.update(evidence)
-        tracks = best_people(self._in_band(tracks), given) if given else self._gated(tracks, evidence, model)
+        # Somebody whose breathing has just stopped is still there, whatever the gate thinks.
+        chance = 1.0 if self._watch.holding else float(model.chances(evidence.features[None])[0])
+        tracks = best_people(self._in_band(tracks), given) if given else self._gated(tracks, evidence, chance)
         if not (given or self._occupancy.occupied):
             self._identities.forget()
             return Verdict("empty")
@@ -59,16 +61,16 @@ class Follower:
         pauses = tuple(self._watch.listen(evidence, tracks))
         if any(pause.duration_s >= LONGEST_PAUSE_S for pause in pauses):
             self._occupancy.note_long_pause(end_s)
-        people = [self._person(track) for track in tracks if track.id not in self._watch.holding]
+        # With the count given the gate stops no rate, so its doubt must show in the confidence.
+        trust = min(chance / OCCUPIED_FROM, 1) if given else 1
+        people = [self._person(track, trust) for track in tracks if track.id not in self._watch.holding]
         if given and 0 < len(people) < given and not self._watch.holding:
             missing = missing_people(evidence.candidates.space, people, people=given, window_s=self._settings.window_s)
             people += [person for person in missing if self._band_bpm[0] <= person.rate_bpm <= self._band_bpm[1]]
         people.sort(key=lambda person: person.id)
         return Verdict("breathing" if people else "moving" if evidence.walking else "still", tuple(people), pauses)
 
-    def _gated(self, tracks: list[Track], evidence: Evidence, model: PresenceModel) -> list[Track]:
-        # Somebody whose breathing has just stopped is still there, whatever the gate thinks.
-        chance = 1.0 if self._watch.holding else float(model.chances(evidence.features[None])[0])
+    def _gated(self, tracks: list[Track], evidence: Evidence, chance: float) -> list[Track]:
         self._believed = count_people(tracks, self._believed, chance)
         breathing = bool(self._believed or self._watch.holding)
         gate_open = self._occupancy.update(evidence.end_s, chance, walking=evidence.walking, breathing=breathing)
@@ -78,7 +80,8 @@ class Follower:
         lowest_bpm, highest_bpm = self._band_bpm
         return [track for track in tracks if lowest_bpm - _EDGE_BPM <= track.rate_bpm <= highest_bpm + _EDGE_BPM]
 
-    def _person(self, track: Track) -> Person:
+    def _person(self, track: Track, trust: float) -> Person:
         assert track.id is not None
         waveform = track.waveform[-samples_in(self._settings.window_s) :].astype(np.float32)
-        return Person(track.id, float(np.clip(track.rate_bpm, *self._band_bpm)), track.confidence, waveform)
+        rate_bpm = float(np.clip(track.rate_bpm, *self._band_bpm))
+        return Person(track.id, rate_bpm, track.confidence * trust, waveform)

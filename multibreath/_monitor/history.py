@@ -11,6 +11,7 @@ from multibreath._rates.default.signal import SAMPLE_RATE_HZ, Signal, samples_in
 SHORTEST_SPAN_S = 15.0
 _HEARD_WITHIN_S = 0.6
 _WALK_S = 4.0
+_SPARSE_BELOW_HZ = 7.0
 # In real rooms walking changes the channel by 0.1 to 0.5 in 0.6 s, with a roughness of 0.04 to 0.1.
 # Breathing beside the antennas changes it as much, but smoothly.
 _WALKING_MOTION, _WALKING_ROUGHNESS = 0.09, 0.03
@@ -43,6 +44,12 @@ class Stretch:
         start_s = max(self.time_s[-1] - span_s, self.time_s[0])
         return float((self._rows_s >= start_s).sum() / (self.time_s[-1] - start_s))
 
+    @property
+    def sparse(self) -> bool:
+        """Whether packets are so few that the noise is measured on the very samples that are searched."""
+        noise_samples = sum(block.noise_samples for block in self._blocks)
+        return bool(noise_samples < _SPARSE_BELOW_HZ * (self._rows_s[-1] - self._rows_s[0]))
+
     def channel(self, first: int, stop: int | None = None) -> np.ndarray:
         """The complex channel, shaped (sample, subcarrier group, antenna, stream)."""
         rows = self.values[first:stop]
@@ -64,9 +71,9 @@ class Stretch:
         turns = np.array([1j * static, 1j * static * position])
         ignored = np.c_[turns.real, turns.imag, np.zeros((2, len(mean) - 2 * self._size))]
         ignored /= np.linalg.norm(ignored, axis=1, keepdims=True) + 1e-12
-        return Signal(self.values[first:], self.heard[first:], self.motion[first:], self._noise(first), ignored)
+        return Signal(self.values[first:], self.heard[first:], self.motion[first:], *self._noise(first), ignored)
 
-    def _noise(self, first: int) -> np.ndarray:
+    def _noise(self, first: int) -> tuple[np.ndarray, float]:
         blocks = [block for block in self._blocks if block.time_s[-1] >= self.time_s[first]] or self._blocks
         traces = np.array([block.noise.trace() for block in blocks]) + 1e-12
         counts = np.array([block.noise_samples for block in blocks]) + 1e-9
@@ -76,12 +83,12 @@ class Stretch:
         for weight, block in zip(weights / weights.sum(), blocks, strict=True):
             noise += weight * block.noise
         # The fewer the samples, the less their covariance is believed. Neighbouring ones overlap, so count half.
-        doubt = 0.1 + len(noise) / (len(noise) + weights.sum() / 2)
+        doubt = len(noise) / (len(noise) + weights.sum() / 2)
         floor = np.sort(noise.diagonal())[len(noise) // 3]
-        noise[np.diag_indices_from(noise)] += doubt * floor + 1e-9
+        noise[np.diag_indices_from(noise)] += (0.1 + doubt) * floor + 1e-9
         # Where rows are sparse, interpolation spreads one row's noise over several samples.
         steps_s = np.minimum(np.diff(self._rows_s[self._rows_s >= self.time_s[first]]), 2 * _HEARD_WITHIN_S)
-        return noise * max(steps_s @ steps_s / (steps_s.sum() + 1e-9) * SAMPLE_RATE_HZ, 1)
+        return noise * max(steps_s @ steps_s / (steps_s.sum() + 1e-9) * SAMPLE_RATE_HZ, 1), doubt
 
     def _level(self, changes: np.ndarray) -> np.ndarray:
         power = moving_mean(np.einsum("ij,ij->i", changes, changes) / self._size, samples_in(1.0))

@@ -7,10 +7,8 @@ import numpy as np
 from multibreath._monitor.cleaner import Cleaner
 from multibreath._monitor.history import SHORTEST_SPAN_S, History, Stretch
 from multibreath._monitor.steps import Step
-from multibreath._recording import Recording, concatenate
+from multibreath._recording import LEAST_BURST_RATE_HZ, LEAST_PACKET_RATE_HZ, Recording, concatenate
 
-_LEAST_PACKET_RATE_HZ = 3.0
-_LEAST_ROWS_PER_S = 2.0  # bursts further apart than this mirror one rate into another
 _COMPARED_PACKETS = 8
 _SILENT_AFTER_S = 4.0
 _RESTART_GAP_S = 8.0
@@ -64,14 +62,14 @@ class Link:
         if age_s < SHORTEST_SPAN_S - (_SLACK_S if self.since_s else 0):
             return f"only {age_s:.1f} s since {self._cause}; {SHORTEST_SPAN_S:g} s are needed"
         rate_hz = self._rate_hz(self.since_s)
-        if rate_hz < _LEAST_PACKET_RATE_HZ or not self._history:
-            return f"only {rate_hz:.1f} usable packets a second; {_LEAST_PACKET_RATE_HZ:g} are needed"
+        if rate_hz < LEAST_PACKET_RATE_HZ or not self._history:
+            return f"only {rate_hz:.1f} usable packets a second; {LEAST_PACKET_RATE_HZ:g} are needed"
         stretch = self._history.stretch(self._end_s)
         heard_share = stretch.heard[stretch.time_s > self._end_s - self._window_s].mean()
         if heard_share < _LEAST_HEARD_SHARE:
             return f"gaps between packets fill {1 - heard_share:.0%} of the window"
-        if stretch.rows_per_s(self._window_s) < _LEAST_ROWS_PER_S:
-            return f"packets come in bursts, fewer than {_LEAST_ROWS_PER_S:g} a second; send them evenly"
+        if stretch.rows_per_s(self._window_s) < LEAST_BURST_RATE_HZ:
+            return f"packets come in bursts, fewer than {LEAST_BURST_RATE_HZ:g} a second; send them evenly"
         return stretch
 
     def _rate_hz(self, since_s: float) -> float:

@@ -1,6 +1,6 @@
 """Turns the gate's chance at each step into a steady verdict."""
 
-_OCCUPIED_FROM, _OCCUPIED_UNTIL = 0.6, 0.4
+OCCUPIED_FROM, _OCCUPIED_UNTIL = 0.6, 0.4
 # Somebody who has just walked may have lain down: their breathing takes this long to show.
 _AFTER_WALKING_S = 25.0
 # Nobody leaves without walking, so a breather who fades is waited for. A walker can be too far away to notice.
@@ -19,7 +19,7 @@ class Occupancy:
 
     def update(self, end_s: float, chance: float, *, walking: bool, breathing: bool) -> bool:
         """Whether the gate is open at this step. The room may stay occupied for a while after it has shut."""
-        gate_open = chance > (_OCCUPIED_UNTIL if self.occupied else _OCCUPIED_FROM)
+        gate_open = chance > (_OCCUPIED_UNTIL if self.occupied else OCCUPIED_FROM)
         if gate_open and walking:
             self._held_until_s, self._stopped_until_s = end_s + _AFTER_WALKING_S, 0.0
         elif gate_open and breathing:

@@ -66,7 +66,7 @@ class Tracker:
         signatures = lines.steady_mixes @ space.patterns.T
         signatures /= np.linalg.norm(signatures, axis=1, keepdims=True) + 1e-12
         # Among hopeless lines the order still matters.
-        odds = evidence.distinct.clip(HOPELESS_LOG_ODDS if self._keep_all else -_MOST_EVIDENCE, _MOST_EVIDENCE)
+        odds = evidence.odds.clip(HOPELESS_LOG_ODDS if self._keep_all else -_MOST_EVIDENCE, _MOST_EVIDENCE)
 
         self._match(evidence, signatures)
         for track in self._tracks:

@@ -10,12 +10,12 @@ import numpy as np
 from multibreath._readers.batch import Link
 from multibreath._readers.files import Capture
 from multibreath._readers.options import Options, ReadOptions
-from multibreath._recording import Recording, link_of
+from multibreath._recording import LEAST_BURST_RATE_HZ, LEAST_PACKET_RATE_HZ, Recording, link_of
 
 GAP_S = 1.0
+BURST_S = 0.2
 MIN_DURATION_S = 15.0
 GOOD_DURATION_S = 30.0
-MIN_RATE_HZ = 2.0
 GOOD_RATE_HZ = 10.0
 
 
@@ -58,7 +58,7 @@ class _Timing:
     """Follows the pieces in use. A stretch is a run of packets without a restart."""
 
     def __init__(self) -> None:
-        self.packets = self.gaps = self.restarts = self.busy_slots = 0
+        self.packets = self.gaps = self.restarts = self.busy_slots = self.bursts = 0
         self.end_s = self.gap_total_s = self.longest_gap_s = self.longest_stretch_s = 0.0
         self.most_antennas = 0
         self._stretch_start_s = 0.0
@@ -72,6 +72,7 @@ class _Timing:
         self.gap_total_s += float(gaps_s.sum())
         self.longest_gap_s = float(gaps_s.max(initial=self.longest_gap_s))
         self.busy_slots += int(np.count_nonzero(np.diff(time_s // GAP_S))) + (not self.packets)
+        self.bursts += int(np.count_nonzero(np.diff(time_s // BURST_S))) + (not self.packets)
         restarts_s = set(piece.restarts_s)
         if self.packets and link_of(piece) != self._link:
             restarts_s.add(float(piece.time_s[0]))
@@ -135,8 +136,13 @@ def _faults(timing: _Timing) -> list[str]:
             f"too short: {timing.longest_stretch_s:.1f} s{between}, and a reading needs {MIN_DURATION_S:.0f}. "
             "Capture a minute or more"
         )
-    if timing.rate_hz and timing.packets / (timing.busy_slots * GAP_S) < MIN_RATE_HZ and timing.end_s > GAP_S:
+    busy_s = timing.busy_slots * GAP_S
+    if timing.rate_hz and timing.packets < LEAST_PACKET_RATE_HZ * busy_s and timing.end_s > GAP_S:
         faults.append(f"too few packets: {timing.rate_hz:.1f} a second. Have the sender transmit 20 to 100 a second")
+    elif timing.bursts < LEAST_BURST_RATE_HZ * busy_s and timing.end_s > MIN_DURATION_S:
+        faults.append(
+            f"packets come in bursts, under {LEAST_BURST_RATE_HZ:g} a second. Have the sender transmit evenly"
+        )
     elif timing.gap_total_s > timing.end_s / 2 and timing.end_s - timing.gap_total_s < GOOD_DURATION_S * (
         timing.gaps + 1
     ):
@@ -151,7 +157,7 @@ def _improvements(timing: _Timing) -> list[str]:
             MIN_DURATION_S <= timing.longest_stretch_s < GOOD_DURATION_S
         ),
         "the packet rate is low. 20 to 100 a second average out more noise": (
-            MIN_RATE_HZ <= rate_hz < GOOD_RATE_HZ - 0.5 and timing.end_s >= MIN_DURATION_S
+            LEAST_PACKET_RATE_HZ <= rate_hz < GOOD_RATE_HZ - 0.5 and timing.end_s >= MIN_DURATION_S
         ),
         "long gaps read as unknown. Check the sender's traffic and the serial link's speed": timing.longest_gap_s > 3,
         "the clock, channel or link changes along the way, and analysis starts afresh each time": timing.restarts > 0,

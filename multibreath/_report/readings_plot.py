@@ -97,7 +97,7 @@ def _draw_waveform(axes: Axes, readings: Sequence[Reading], found: Sequence[Pers
             continue
         time_s = reading.end_s - np.arange(len(one.waveform))[::-1] / one.waveform_rate_hz
         fresh = time_s > drawn_s + 1e-6
-        gap = [[np.nan]] * (before is None or bool(time_s[0] > drawn_s + 1))
+        gap = [np.array([np.nan])] * (before is None or bool(time_s[0] > drawn_s + 1))
         times_s += [*gap, time_s[fresh]]
         values += [*gap, one.waveform[fresh] / (one.waveform.std() + 1e-12)]
         drawn_s = reading.end_s

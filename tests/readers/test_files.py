@@ -97,6 +97,8 @@ def test_a_long_log_streams_in_flat_memory_with_progress(tmp_path):
         (np.arange(1200) / 20, True, ""),
         (np.arange(200) / 20, False, "Too short"),
         (np.arange(60) / 1, False, "Too few packets"),
+        (np.arange(150) / 2.5, False, "Too few packets"),
+        (np.add.outer(np.arange(60) * 0.8, np.arange(20) / 500).ravel() + 0.01, False, "under 2 a second"),
         (np.arange(300) / 5, True, "rate is low"),
         (np.add.outer(np.arange(10) * 8, np.arange(40) / 20).ravel(), False, "bursts"),
         (np.r_[np.arange(1200), 9000 + np.arange(1200)] / 20, True, "Long gaps"),

@@ -17,6 +17,7 @@ class Signal:
         heard: For each sample, whether packets arrived near it.
         motion: For each sample, how much the channel changed in 0.6 s, in the same units.
         noise: Covariance of one sample's noise, made invertible.
+        noise_doubt: How poorly that covariance is known, from 0 to 1. Sparse packets leave few to measure it by.
         ignored: Directions, shaped (direction, channel), in which only the cleaning moves the signal.
     """
 
@@ -24,6 +25,7 @@ class Signal:
     heard: np.ndarray
     motion: np.ndarray
     noise: np.ndarray
+    noise_doubt: float
     ignored: np.ndarray
 
 

@@ -122,6 +122,7 @@ def _context(space: Subspace, signal: Signal) -> np.ndarray:
         [
             np.log(min(len(space.weights), samples_in(60))),
             np.log(signal.values.shape[1]),
+            np.log(signal.noise_doubt),
             space.series.shape[1],
             *_log(space.powers[[0, 1, 2, 4, 7, 11]] + 0.05),
             space.weights.mean(),
