@@ -70,7 +70,7 @@ def everyday_radio(rng: np.random.Generator, duration_s: float) -> Radio:
         shadow_db=rng.uniform(6, 22) * (antennas > 1 and rng.random() < 0.2),
         timing_jitter=_log_uniform(rng, 0.01, 1.5),
         gain_jitter_db=_log_uniform(rng, 0.05, 2),
-        gain_steps_per_min=_log_uniform(rng, 1, 12) * (rng.random() < 0.35),
+        gain_steps_per_min=_log_uniform(rng, 1.5, 20) * (rng.random() < 0.45),
         phase_jumps=low_band,
         outlier_share=_log_uniform(rng, 0.001, 0.04) * (rng.random() < 0.5),
         loss_share=rng.uniform(0, 0.5) ** 2,

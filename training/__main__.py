@@ -12,7 +12,7 @@ from multibreath._rates.default.judge import JUDGE_FILE
 from training.breathers import learn_judge, simulate_examples
 from training.presence import learn_presence, simulate_windows
 
-JUDGE_SCENES, PRESENCE_SCENES = 16_200, 3000
+JUDGE_SCENES, PRESENCE_SCENES = 24_000, 4000
 _FIRST_PRESENCE_SEED = 100_000  # the gate must learn how far to trust the judge on scenes that it has not seen
 
 

@@ -9,7 +9,7 @@ Window = Annotated[float, typer.Option("--window", metavar="SECONDS", help="Each
 Hop = Annotated[float, typer.Option("--hop", metavar="SECONDS", help="Time between readings.")]
 People = Annotated[
     int | None,
-    typer.Option("--people", metavar="N", help="This many still people are there: skip presence and counting."),
+    typer.Option("--people", metavar="N", help="This many still people are there; do not count them."),
 ]
 MethodName = Annotated[
     str, typer.Option("--method", metavar="NAME", help="default, or a published method from `multibreath methods`.")

@@ -26,12 +26,6 @@ def band_power(
     return rates_bpm, (spectrum.real**2 + spectrum.imag**2) * (2 / (len(values) * sample_rate_hz))
 
 
-def breathing_to_noise(values: np.ndarray, *, sample_rate_hz: float, band_bpm: tuple[float, float]) -> np.ndarray:
-    """For each real channel, the share of its energy in its strongest line in the band. A pure tone gives about 1."""
-    _, power = band_power(values, sample_rate_hz=sample_rate_hz, band_bpm=band_bpm)
-    return power.max(axis=0) * sample_rate_hz / (len(values) * values.var(axis=0) + TINY)
-
-
 def doppler_moments(values: np.ndarray, *, sample_rate_hz: float) -> tuple[np.ndarray, np.ndarray]:
     """Centroid and spread in hertz of the mean Doppler spectrum of complex (..., sample, channel).
 

@@ -7,6 +7,7 @@ from multibreath._physics.scene import Radio
 
 _DISTORTIONS = 4
 _GAIN_SETTINGS = 3
+_BLIPPING_SHARE = 0.5
 
 
 class Receiver:
@@ -29,6 +30,8 @@ class Receiver:
         self._setting_after = rng.integers(_GAIN_SETTINGS, size=len(self._switches_s) + 1)
         # At times the gain control cannot decide, and hops between settings from one packet to the next.
         self._undecided = np.diff(np.r_[0, self._switches_s, duration_s]) < rng.uniform(0, 10, len(self._setting_after))
+        if len(self._switches_s) and device_rng.random() < _BLIPPING_SHARE:
+            self._return_at_once(rng)
 
     def packet_times_s(self, first: int, stop: int, rng: np.random.Generator) -> np.ndarray:
         """Arrival times of the packets sent in slots `first` to `stop`, without the lost ones."""
@@ -64,6 +67,13 @@ class Receiver:
         csi[:, : radio.null_subcarriers // 2] = 0
         csi[:, radio.subcarriers - (radio.null_subcarriers + 1) // 2 :] = 0
         return csi
+
+    def _return_at_once(self, rng: np.random.Generator) -> None:
+        """Some cards keep to one setting but for short blips, which can look like slow breaths."""
+        back_s = self._switches_s + rng.uniform(0.3, 1, len(self._switches_s)) ** 2 * rng.uniform(0.4, 1.6)
+        self._switches_s = np.sort(np.r_[self._switches_s, back_s])
+        self._setting_after = np.arange(len(self._switches_s) + 1) % 2
+        self._undecided = np.zeros(len(self._setting_after), dtype=bool)
 
     def _shapes(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Smooth responses shaped (shape, subcarrier, antenna), much the same on every antenna."""

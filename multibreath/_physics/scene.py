@@ -68,6 +68,7 @@ class Radio:
         timing_jitter: Spread of the intervals between packets, as a share of their mean.
         gain_jitter_db: Spread of the receiver's gain from packet to packet.
         gain_steps_per_min: How often the receiver changes gain setting, which also bends its response slightly.
+            Half of all receivers change back within about a second.
         phase_jumps: Each antenna's phase jumps by multiples of a quarter turn.
         outlier_share: Share of packets that hold nonsense.
         loss_share: Share of packets lost.

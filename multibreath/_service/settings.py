@@ -18,6 +18,8 @@ from pydantic import (
     model_validator,
 )
 
+from multibreath._monitor.pauses import LONGEST_PAUSE_S
+
 CONFIG_VERSION = 1
 MAX_ROOMS = 200
 MIN_TOKEN_LENGTH = 16
@@ -107,7 +109,7 @@ SourceSettings = UdpSettings | SerialSettings | FileSettings | PushSettings | Re
 
 class AlertSettings(Section):
     empty_for_s: float = Field(default=15.0, ge=0)
-    pause_s: float = Field(default=10.0, ge=10)
+    pause_s: float = Field(default=10.0, ge=10, le=LONGEST_PAUSE_S)
     rate_bpm: RateRange | None = None
     rate_for_s: float = Field(default=60.0, ge=0)
     sensor_lost_s: float = Field(default=30.0, ge=1)

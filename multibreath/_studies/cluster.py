@@ -22,7 +22,7 @@ def on_cluster(address: str | None) -> Iterator[None]:
     try:
         import distributed  # noqa: F401
     except ImportError as error:
-        raise MultibreathError("--scheduler needs Dask: pip install 'multibreath[dask]'") from error
+        raise MultibreathError("--scheduler needs Dask: pip install 'dask[distributed]'") from error
     from multibreath._studies.dask_backend import connected
 
     token = _clustered.set(True)

@@ -76,7 +76,7 @@ def test_an_absent_scheduler_is_a_clear_error(monkeypatch):
             pass
 
 
-def test_without_dask_the_error_names_the_extra(monkeypatch):
+def test_without_dask_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(MultibreathError, match=r"multibreath\[dask\]"), on_cluster("unused"):
+    with pytest.raises(MultibreathError, match=r"dask\[distributed\]"), on_cluster("unused"):
         pass
