@@ -47,6 +47,7 @@ def hard_cases(first_seed: int = FIRST_SEED, scenes: int = 50) -> str:
     cases = {
         "two at 12 and 24 bpm": Scene(people=(at(12), at(24))),
         "one at 12 bpm, breathing 12 mm deep (strong harmonics)": Scene(people=(at(12, depth_mm=12),)),
+        "two at 15 and 16 bpm": Scene(people=(at(15), at(16))),
         "two at 15 and 15.3 bpm": Scene(people=(at(15), at(15.3))),
         "two, one echo ten times weaker": Scene(people=(at(13, reflection=0.15), at(18, reflection=0.015))),
         "one beside a fan": Scene(people=(at(15),), fan=0.05),
