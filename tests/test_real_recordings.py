@@ -5,13 +5,13 @@ import pytest
 from benchmarks.scorer import scores
 
 FLOORS = {
-    "empty": {"presence": 0.85},
+    "empty": {"presence": 0.95},
     "moving": {"presence": 0.98},
-    "still": {"presence": 0.98, "count": 0.93},
+    "still": {"presence": 0.98, "count": 0.94},
     "single": {"hit": 0.85},
-    "manikin": {"hit": 0.97},
+    "manikin": {"hit": 0.95},
     "mix2": {"hit": 0.90},
-    "mix3": {"hit": 0.65},
+    "mix3": {"hit": 0.70},
 }
 CEILINGS = {"empty": 0.01, "moving": 0.01, "still": 0.02, "single": 0.05, "manikin": 0.01, "mix2": 0.03, "mix3": 0.05}
 

@@ -44,7 +44,7 @@ def tables(settings: Settings) -> Tables:
     verdicts: dict[str, list[bool]] = defaultdict(list)
     errors: dict[str, list[float]] = defaultdict(list)
     kinds: list[str] = []
-    for office in settings.seeds(3):
+    for office in settings.seeds(10):
         train = _takes(office, 0, range(24)) + _takes(office, None, range(28))
         test = [take for person in range(1, 6) for take in _takes(office, person, range(18))]
         test += _takes(office, None, range(28, 58))

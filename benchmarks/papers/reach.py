@@ -24,7 +24,7 @@ _REFLECTION_AT_4_M = 0.04
 
 
 def tables(settings: Settings) -> Tables:
-    shares, columns = _shares_right(settings.seeds(50)), []
+    shares, columns = _shares_right(settings.seeds(150)), []
     for level in _LEVELS:
         ranges_m = {name: crossing(_DISTANCES_M, share, level) for name, share in shares.items()}
         columns.append([_cell(range_m, ranges_m["`ralisense`"]) for range_m in ranges_m.values()])

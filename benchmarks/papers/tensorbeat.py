@@ -25,7 +25,7 @@ _CONDITIONS = (
 def tables(settings: Settings) -> Tables:
     rows = []
     for people, window_s, packet_rate_hz, published in _CONDITIONS:
-        rooms = [_room(people, window_s, packet_rate_hz, seed) for seed in settings.seeds(25)]
+        rooms = [_room(people, window_s, packet_rate_hz, seed) for seed in settings.seeds(100)]
         truths = [room.truth.rates_bpm(0, window_s) for room in rooms]
         cells = []
         for method in ("tensorbeat", "default"):
