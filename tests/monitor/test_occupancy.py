@@ -13,6 +13,16 @@ def seconds_held(*, breathing_s):
             return later_s
 
 
+def test_in_a_room_long_empty_only_a_walk_or_a_lasting_sign_counts():
+    def verdicts(chances, *, walking=False):
+        occupancy = Occupancy()
+        steps = enumerate([0.1] * 20 + chances)
+        return [occupancy.update(5 * at, chance, walking=walking, breathing=True) for at, chance in steps][20:]
+
+    assert verdicts([0.9, 0.9, 0.1, 0.9, 0.9, 0.9, 0.5]) == [False] * 5 + [True] * 2
+    assert verdicts([0.9], walking=True) == [True]
+
+
 @pytest.mark.parametrize(("breathing_s", "held_s"), [(0, 5), (10, 20), (300, 40)])
 def test_a_breather_who_fades_is_waited_for_but_a_single_false_step_is_not(breathing_s, held_s):
     assert seconds_held(breathing_s=breathing_s) == held_s
