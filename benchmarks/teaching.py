@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 from joblib import Parallel, delayed
 
+from benchmarks.accuracy.simulated import FIRST_SEED
 from benchmarks.tables import ROOT, markdown, show
 from datasets.scenes import everyday_scene
 from multibreath import (
@@ -31,7 +32,6 @@ from multibreath import (
 
 _MODELS = ("default", "two classes", "empty only")
 _TEST_S = 45
-_FIRST_SEED = 900_000  # rooms that the recipe was not chosen on
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def real_table(recordings: Path, jobs: int) -> str:
 
 
 def simulated_table(rooms: int, jobs: int) -> str:
-    seeds = range(_FIRST_SEED, _FIRST_SEED + 2 * rooms)
+    seeds = range(FIRST_SEED, FIRST_SEED + 2 * rooms)
     rows = _rows("Office", _office_trial, [(seed, 0.1) for seed in seeds[:rooms]], jobs)
     rows += _rows("Office, thin wall", _office_trial, [(seed, 0.3) for seed in seeds[:rooms]], jobs)
     rows += _rows("Any room and device", _everyday_trial, [(seed,) for seed in seeds], jobs)

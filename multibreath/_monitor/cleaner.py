@@ -50,10 +50,7 @@ class Cleaner:
         if not len(csi):
             return None
         csi = cleaning.remove_delay(csi, self._template, self._positions)
-        # A short block has too few packets to tell what is usual, so the last ones before it have a say.
-        self._distances = np.concatenate([self._distances[-_JUDGING_PACKETS:], cleaning.distances(csi, self._template)])
-        outliers = cleaning.outliers(self._distances if len(csi) < _JUDGING_PACKETS else self._distances[-len(csi) :])
-        outliers = outliers[-len(csi) :]
+        outliers = self._outliers(csi)
         if outliers.all():
             return None
         if outliers.any():
@@ -64,6 +61,12 @@ class Cleaner:
         self._template = self._template + np.float32(share) * (csi.mean(axis=0) - self._template)
         self._template_s = time_s[-1]
         return self._reduce(csi, log_gains, time_s)
+
+    def _outliers(self, csi: np.ndarray) -> np.ndarray:
+        """A short block has too few packets to tell what is usual, so the last ones before it have a say."""
+        own = cleaning.distances(csi, self._template)
+        self._distances = np.concatenate([self._distances[-_JUDGING_PACKETS:], own])
+        return cleaning.outliers(self._distances if len(own) < _JUDGING_PACKETS else own)[-len(own) :]
 
     def _start(self, csi: np.ndarray, packets: Recording) -> bool:
         """Learn the layout and a first template, if any packet is usable."""

@@ -41,8 +41,7 @@ class Evidence:
     @property
     def odds(self) -> np.ndarray:
         """`distinct`, less a doubt: sparse packets' noise makes lines of its own, though none louder than noise."""
-        mixes = self.candidates.lines.steady_mixes
-        faint = mixes**2 @ self.candidates.space.powers[: mixes.shape[1]] < 1
+        faint = self.candidates.lines.steady_mixes**2 @ self.candidates.space.component_powers < 1
         return self.distinct - _SPARSE_DOUBT * faint * self.stretch.sparse
 
     @property

@@ -16,7 +16,7 @@ _LONGEST_S = 60.0
 
 def missing_people(space: Subspace, found: list[Person], *, people: int, window_s: float) -> list[Person]:
     """The tensor's rates that are furthest from those `found`, under the lowest ids that are free."""
-    series = (space.series * space.powers[: space.series.shape[1]] ** 0.25)[-samples_in(_LONGEST_S) :]
+    series = (space.series * space.component_powers**0.25)[-samples_in(_LONGEST_S) :]
     rates_bpm = list(tensor_rates_bpm(series, people=people))
     for person in found[: len(rates_bpm)]:
         rates_bpm.pop(int(np.abs(np.array(rates_bpm) - person.rate_bpm).argmin()))

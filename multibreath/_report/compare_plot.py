@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from multibreath._monitor.readings import Reading
 from multibreath._report.comparison import Comparison, Run
+from multibreath._report.listing import one_line
 
 _LONGEST_TITLE = 100
 
@@ -26,7 +27,7 @@ def compare_figure(comparison: Comparison) -> Figure:
     grid[0, 1].set_title("Waveforms in the shaded window; scale and sign are arbitrary", fontsize=11)
     grid[-1, 0].set_xlabel("Time (s)")
     grid[-1, 1].set(xlabel="Time (s)", xlim=(shown.start_s, max(shown.end_s, shown.start_s + 1)))
-    name = "".join(char if char.isprintable() else "?" for char in comparison.source[-_LONGEST_TITLE:])
+    name = one_line(comparison.source[-_LONGEST_TITLE:])
     figure.suptitle(name, parse_math=False)
     if refusals:
         figure.supxlabel("\n".join(refusals), fontsize=9, color="0.3")

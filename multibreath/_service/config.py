@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from multibreath._errors import MultibreathError
+from multibreath._report.listing import one_line
 from multibreath._service.settings import CONFIG_VERSION, Settings
 
 MAX_CONFIG_BYTES = 1_000_000
@@ -33,7 +34,7 @@ def load_settings(
     values = {} if path is None else _read_toml(path)
     if replay is not None:
         source = {"type": "replay", "path": replay.absolute(), "speed": speed}
-        _override(values, "rooms", slug(replay.stem), {"name": _printable(replay.name), "source": source})
+        _override(values, "rooms", slug(replay.stem), {"name": one_line(replay.name), "source": source})
     elif path is None:
         for name, scene in DEMO_ROOMS.items():
             source = {"type": "simulated", "scene": scene, "head_start_s": DEMO_HEAD_START_S}
@@ -64,10 +65,6 @@ def slug(text: str) -> str:
     """An identifier made from a name."""
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
     return re.sub(r"[^a-z0-9]+", "-", plain).strip("-")[:64] or "room"
-
-
-def _printable(text: str) -> str:
-    return "".join(char if char.isprintable() else "?" for char in text)
 
 
 def _override(values: dict[str, Any], section: str, key: str, value: object) -> None:

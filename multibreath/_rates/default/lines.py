@@ -85,7 +85,7 @@ def find_lines(space: Subspace, mixes: np.ndarray, *, band_bpm: tuple[float, flo
         steady_phasors=steady_phasors,
         spectra=spectra[sources],
         bins_bpm=bins_bpm,
-        background=space.powers[: len(components)] @ np.abs(components) ** 2,
+        background=space.component_powers @ np.abs(components) ** 2,
     )
 
 

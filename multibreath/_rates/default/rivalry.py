@@ -46,7 +46,7 @@ def relate(lines: Lines, space: Subspace, recent_bpm: np.ndarray) -> Relations:
         [np.log(1.003 - np.concatenate([np.abs(lock)[None], brief])), np.abs(lock.real)[None], np.log(0.2 + misses_bpm)]
     )
 
-    patterns = lines.steady_mixes * np.sqrt(space.powers[: lines.mixes.shape[1]])
+    patterns = lines.steady_mixes * np.sqrt(space.component_powers)
     depths = np.abs(np.array([lines.phasors, lines.steady_phasors]))
     log_powers = np.log((patterns**2).sum(axis=1) * (depths[1] ** 2).mean(axis=1) + 1e-9)
     same_place = np.abs(_cosines(patterns))

@@ -35,6 +35,11 @@ class Subspace:
     patterns: np.ndarray
     weights: np.ndarray
 
+    @property
+    def component_powers(self) -> np.ndarray:
+        """The `powers` of the kept components alone."""
+        return self.powers[: self.series.shape[1]]
+
 
 def find_subspace(signal: Signal, *, top_bpm: float, at_least: int = 2) -> Subspace:
     """The components between 3 bpm and `top_bpm` that stand above the noise, and `at_least` that many."""

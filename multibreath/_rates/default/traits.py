@@ -52,7 +52,7 @@ def _spectral(lines: Lines) -> list[np.ndarray]:
 
 
 def _strength(lines: Lines, space: Subspace) -> list[np.ndarray]:
-    powers = space.powers[: lines.mixes.shape[1]]
+    powers = space.component_powers
     columns = []
     for mixes in (lines.mixes, lines.steady_mixes):
         columns += [_log(mixes**2 @ powers), -_log(mixes**2 @ (1 / powers)), _log(mixes**2 @ powers / powers.sum())]
@@ -81,7 +81,7 @@ def _regularity(phasors: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def _locked_power(lines: Lines, space: Subspace) -> list[np.ndarray]:
     """How much of all the components keeps step with the line, with its multiples and with its fractions."""
-    powers = space.powers[: lines.mixes.shape[1]]
+    powers = space.component_powers
     turns = lines.steady_phasors.copy()
     turns[:, 1:] *= lines.steady_phasors[:, :-1].conj()
     phase = np.angle(turns).cumsum(axis=1).astype(np.float32)
