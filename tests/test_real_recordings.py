@@ -9,7 +9,7 @@ FLOORS = {
     "moving": {"presence": 0.98},
     "still": {"presence": 0.98, "count": 0.94},
     "single": {"hit": 0.85},
-    "manikin": {"hit": 0.95},
+    "manikin": {"hit": 0.97},
     "mix2": {"hit": 0.90},
     "mix3": {"hit": 0.70},
 }

@@ -16,6 +16,6 @@ def test_a_small_rebuild_gives_models_of_the_shipped_shape(tmp_path):
             name: array.shape for name, array in shipped_judge().arrays().items()
         }
     model = PresenceModel.load(tmp_path / "presence.model")
-    for people in ((), (Occupant(),)):
+    for people in ((), (Occupant(),), (Occupant(walks=((-5, 50),)),)):
         [reading] = analyze(simulate(Scene(duration_s=30, people=people)).recording, model=model)
         assert reading.occupied == bool(people)

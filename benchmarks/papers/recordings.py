@@ -1,5 +1,6 @@
 """Every method and the default on the real recordings, through the scorer that comes with them."""
 
+import re
 import sys
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from benchmarks.tables import markdown
 from multibreath._rates.table import METHODS
 
 _WITH_RATES = ("single", "manikin", "mix2", "mix3")
+# A device that a method refuses counts as missed. Any other complaint is passed on.
+_EXPECTED = re.compile(r"^analyze exited|^warning:|receive antennas|^$")
 _COLUMNS = (
     *((name, "hit") for name in _WITH_RATES),
     ("single", "ghost"),
@@ -56,4 +59,4 @@ def _lost(by_method: dict[str, Scores]) -> list[tuple[str, ...]]:
 
 def _score(shared: Path, method: str, sets: tuple[str, ...], *, known_count: bool = False) -> Scores:
     options = ["--files", "--sets", ",".join(sets), *["--known-count"] * known_count]
-    return scores(shared, *options, "--", "--method", method)
+    return scores(shared, *options, "--", "--method", method, expected=_EXPECTED)

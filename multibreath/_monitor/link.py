@@ -79,7 +79,7 @@ class Link:
     def _frozen(self, packets: Recording) -> bool:
         """Noise makes every real packet differ, but a hung driver hands out its last few buffers again and again."""
         stride = max(len(packets) // _COMPARED_PACKETS, 1)
-        self._seen.extend(csi.tobytes() for csi in packets.csi[::stride] if csi.any())
+        self._seen.extend(csi.tobytes() for csi in packets.csi[::stride] if (np.abs(csi) > 0).any())
         return len(self._seen) == _COMPARED_PACKETS and len(set(self._seen)) <= 2
 
     def _clean(self, packets: Recording) -> int:

@@ -65,6 +65,7 @@ def test_broken_packets_and_a_dead_antenna_are_left_out():
     ("change", "cause"),
     [
         (lambda one: replace(one, csi=one.csi[::20], time_s=one.time_s[::20]), "usable packets a second"),
+        (lambda one: replace(one, csi=one.csi * np.nan), "empty or broken"),
         (lambda one: replace(one, csi=np.zeros_like(one.csi)), "empty or broken"),
         (lambda one: replace(one, csi=one.csi[np.arange(len(one)) % 2]), "same values"),
         (
