@@ -20,8 +20,8 @@ from typing import Any
 
 import numpy as np
 
-from multibreath._readers import read, stream
-from multibreath._readers.convert import convert
+from multibreath._capture import read, stream
+from multibreath._capture.convert import convert
 
 MAX_RATIO = 2.0
 MAX_GROWTH = 1.2

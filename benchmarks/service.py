@@ -25,9 +25,9 @@ import httpx
 import numpy as np
 import psutil
 
+from multibreath._capture import encode_frames
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import simulate
-from multibreath._readers import encode_frames
 
 PACKET_RATE_HZ = 50
 WINDOW_S, HOP_S = 30, 5

@@ -16,12 +16,12 @@ from benchmarks.intel_files import write_intel
 from benchmarks.tables import markdown, show
 from datasets.scenes import group_scene
 from multibreath import Occupant, Radio, Recording, Scene, analyze, simulate
-from multibreath._monitor.cleaner import Cleaner
-from multibreath._monitor.history import Stretch
-from multibreath._rates import farsense, tensorbeat
-from multibreath._rates.default.judge import shipped_judge
-from multibreath._rates.default.search import DEFAULT_BAND_BPM, find_candidates, judge_candidates
-from multibreath._rates.default.signal import samples_in
+from multibreath._papers import farsense, tensorbeat
+from multibreath._separation.line_classifier import shipped_classifier
+from multibreath._separation.search import DEFAULT_BAND_BPM, classify_candidates, find_candidates
+from multibreath._signal.cleaner import Cleaner
+from multibreath._signal.history import RoomSignal
+from multibreath._signal.signal import samples_in
 
 _SLEEPERS = (Occupant(rate_bpm=13, sway_mm=0.5), Occupant(rate_bpm=18, reflection=0.05, sway_mm=0.5))
 _SCENES, _LAPS_AN_HOUR = 5, 10
@@ -75,14 +75,14 @@ def heavier_radios() -> str:
 def _ours_s(window: Recording) -> tuple[float, float]:
     """Cleaning the whole window, which the engine does once for each packet; and finding and judging the people."""
 
-    def clean() -> Stretch:
+    def clean() -> RoomSignal:
         block = Cleaner().clean(window)
         assert block is not None
-        return Stretch([block], 30, 30)
+        return RoomSignal([block], 30, 30)
 
     def search() -> None:
         found = find_candidates(signal, window_samples=samples_in(30), band_bpm=DEFAULT_BAND_BPM)
-        judge_candidates(found, shipped_judge())
+        classify_candidates(found, shipped_classifier())
 
     signal = clean().signal(0)
     return _cpu_s(clean, repeats=20), _cpu_s(search, repeats=20)

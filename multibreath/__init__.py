@@ -6,19 +6,21 @@ The names in `__all__` are the whole public interface; modules that begin with a
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from multibreath._version import __version__ as __version__
+
 if TYPE_CHECKING:
+    from multibreath._capture import read, stream, write
+    from multibreath._engine.analysis import analyze
+    from multibreath._engine.monitor import Monitor
     from multibreath._errors import MultibreathError, MultibreathWarning
-    from multibreath._monitor.analysis import analyze
-    from multibreath._monitor.engine import Monitor
-    from multibreath._monitor.readings import Pause, Person, Reading
     from multibreath._physics.scene import Occupant, Radio, Scene
     from multibreath._physics.simulator import Simulation, Truth, simulate
     from multibreath._presence.model import PresenceModel
-    from multibreath._readers import read, stream, write
+    from multibreath._readings import Pause, Person, Reading
     from multibreath._recording import Recording
     from multibreath._teaching.train import TrainingResult, train
 
-__version__ = "0.1.0"
+
 __all__ = [
     "Monitor",
     "MultibreathError",
@@ -45,13 +47,13 @@ __all__ = [
 # Names are loaded on first use, so that the command line starts without numpy.
 _NAMES_BY_MODULE = {
     "_errors": ("MultibreathError", "MultibreathWarning"),
-    "_monitor.analysis": ("analyze",),
-    "_monitor.engine": ("Monitor",),
-    "_monitor.readings": ("Pause", "Person", "Reading"),
+    "_engine.analysis": ("analyze",),
+    "_engine.monitor": ("Monitor",),
+    "_readings": ("Pause", "Person", "Reading"),
     "_physics.scene": ("Occupant", "Radio", "Scene"),
     "_physics.simulator": ("Simulation", "Truth", "simulate"),
     "_presence.model": ("PresenceModel",),
-    "_readers": ("read", "stream", "write"),
+    "_capture": ("read", "stream", "write"),
     "_recording": ("Recording",),
     "_teaching.train": ("TrainingResult", "train"),
 }

@@ -8,8 +8,8 @@ import numpy as np
 
 from multibreath._files import replacing
 from multibreath._presence.model import DEFAULT_FILE
-from multibreath._rates.default.judge import JUDGE_FILE
-from training.breathers import learn_judge, simulate_examples
+from multibreath._separation.line_classifier import CLASSIFIER_FILE
+from training.breathers import learn_classifier, simulate_examples
 from training.presence import learn_presence, simulate_windows
 
 JUDGE_SCENES, PRESENCE_SCENES = 24_000, 4000
@@ -29,8 +29,8 @@ def main() -> None:
 
     seeds = range(round(JUDGE_SCENES * options.share))
     print(f"the judge of lines: {len(seeds):,} scenes", file=sys.stderr)
-    judge = learn_judge(simulate_examples(seeds, jobs=options.jobs), seed=options.seed, jobs=options.jobs)
-    with replacing(options.out / JUDGE_FILE) as file:
+    judge = learn_classifier(simulate_examples(seeds, jobs=options.jobs), seed=options.seed, jobs=options.jobs)
+    with replacing(options.out / CLASSIFIER_FILE) as file:
         np.savez_compressed(file, allow_pickle=False, **judge.arrays())
 
     seeds = range(_FIRST_PRESENCE_SEED, _FIRST_PRESENCE_SEED + round(PRESENCE_SCENES * options.share))

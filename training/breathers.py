@@ -10,17 +10,17 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
 from datasets.scenes import everyday_scene, group_scene
-from multibreath._monitor.cleaner import Cleaner
-from multibreath._monitor.history import History
 from multibreath._physics.bodies import Breaths, walks_of
 from multibreath._physics.processes import within
 from multibreath._physics.scene import Occupant, Scene
 from multibreath._physics.simulator import Simulator
-from multibreath._rates.default.judge import Judge, Network
-from multibreath._rates.default.rivalry import Relations, rival_traits
-from multibreath._rates.default.search import DEFAULT_BAND_BPM, HOPELESS_LOG_ODDS, Candidates, find_candidates
-from multibreath._rates.default.signal import samples_in
 from multibreath._recording import concatenate
+from multibreath._separation.line_classifier import LineClassifier, Network
+from multibreath._separation.line_relations import Relations, rival_traits
+from multibreath._separation.search import DEFAULT_BAND_BPM, HOPELESS_LOG_ODDS, Candidates, find_candidates
+from multibreath._signal.cleaner import Cleaner
+from multibreath._signal.history import History
+from multibreath._signal.signal import samples_in
 
 RIGHT_WITHIN_BPM = 2.0
 _WINDOW_S = 30
@@ -41,7 +41,7 @@ class Example:
     half: int
 
 
-def learn_judge(examples: list[Example], *, seed: int, jobs: int) -> Judge:
+def learn_classifier(examples: list[Example], *, seed: int, jobs: int) -> LineClassifier:
     """The second network must learn how far to trust the first on scenes that the first has not seen."""
     halves = [[example for example in examples if example.half == half] for half in (0, 1)]
     members = Parallel(n_jobs=jobs)(
@@ -65,7 +65,7 @@ def learn_judge(examples: list[Example], *, seed: int, jobs: int) -> Judge:
     seconds = Parallel(n_jobs=jobs)(
         delayed(_fit)(np.concatenate(rows), np.concatenate(labels), seed + index) for index in range(2)
     )
-    return Judge(_averaged(members), _averaged(seconds))
+    return LineClassifier(_averaged(members), _averaged(seconds))
 
 
 def simulate_examples(seeds: range, *, jobs: int) -> list[Example]:

@@ -5,14 +5,14 @@ from joblib import Parallel, delayed
 from sklearn.ensemble import RandomForestClassifier
 
 from datasets.scenes import presence_scene
-from multibreath._monitor.evidence import evidence_of
 from multibreath._physics.simulator import Simulator
 from multibreath._presence.forest import Forest
 from multibreath._presence.model import PresenceModel
-from multibreath._rates.default.judge import Judge
+from multibreath._separation.line_classifier import LineClassifier
+from multibreath._tracking.evidence import evidence_of
 
 
-def simulate_windows(seeds: range, judge: Judge, *, jobs: int) -> tuple[np.ndarray, np.ndarray]:
+def simulate_windows(seeds: range, judge: LineClassifier, *, jobs: int) -> tuple[np.ndarray, np.ndarray]:
     """Features shaped (window, feature), and whether somebody was there."""
     scenes = Parallel(n_jobs=jobs, batch_size=10)(delayed(_windows_of)(seed, judge) for seed in seeds)
     features, occupied = zip(*(window for windows in scenes for window in windows), strict=True)
@@ -28,7 +28,7 @@ def learn_presence(features: np.ndarray, occupied: np.ndarray, *, seed: int, job
     return PresenceModel(Forest.from_sklearn(classifier), dict(summary))
 
 
-def _windows_of(seed: int, judge: Judge) -> list[tuple[np.ndarray, bool]]:
+def _windows_of(seed: int, judge: LineClassifier) -> list[tuple[np.ndarray, bool]]:
     simulator = Simulator(presence_scene(seed, duration_s=(35, 35, 65)[seed % 3]), seed)
     return [
         (evidence.features, simulator.truth.state(evidence.end_s - 5, evidence.end_s) != "empty")

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from multibreath import Recording, analyze, read
-from multibreath._dsp import cleaning
 from multibreath._dsp.timing import interpolate_rows
+from multibreath._signal import csi_ratio as cleaning
 
 TUNED_ON = ("e01_lying", "e02_lying", "e03_lying", "e06_sitting", "e07_sitting")
 HELD_OUT = ("e04_lying", "e05_lying", "e08_sitting", "e17_sitting")

@@ -34,7 +34,7 @@ _RATE_ERRORS = {"fullbreathe": (10.3, 29.7), "farsense": (8.2, 15.4), "pressense
 
 
 @dataclass(frozen=True)
-class Take:
+class LabelledSpan:
     recording: Recording
     rate_bpm: float  # 0 in the empty room
     features: np.ndarray  # (window, feature)
@@ -80,7 +80,7 @@ def tables(settings: Settings) -> Tables:
     yield "pressense-rates", markdown((*header, "ours"), rows)
 
 
-def _presence(train: list[Take], test: list[Take]) -> dict[str, list[bool]]:
+def _presence(train: list[LabelledSpan], test: list[LabelledSpan]) -> dict[str, list[bool]]:
     """Each detector's verdicts on the test takes."""
     labels = np.array([take.rate_bpm > 0 for take in train])
     verdicts = {}
@@ -93,16 +93,16 @@ def _presence(train: list[Take], test: list[Take]) -> dict[str, list[bool]]:
     return verdicts
 
 
-def _stacked(takes: list[Take], groups: str) -> np.ndarray:
+def _stacked(takes: list[LabelledSpan], groups: str) -> np.ndarray:
     names = [name for group in groups.split() for name in FEATURE_GROUPS[group] if name not in SELECTOR_ONLY]
     return np.array([take.features[:, [FEATURE_NAMES.index(name) for name in names]].ravel() for take in takes])
 
 
-def _takes(office: int, participant: int | None, numbers: range, *, chair_moved: bool = False) -> list[Take]:
+def _takes(office: int, participant: int | None, numbers: range, *, chair_moved: bool = False) -> list[LabelledSpan]:
     return [_take(office, participant, number, chair_moved) for number in numbers]
 
 
-def _take(office: int, participant: int | None, number: int, chair_moved: bool) -> Take:
+def _take(office: int, participant: int | None, number: int, chair_moved: bool) -> LabelledSpan:
     key = [office, 0 if participant is None else participant + 1]
     body, rng = np.random.default_rng(key), np.random.default_rng([*key, number + 1])
     people = [
@@ -133,4 +133,4 @@ def _take(office: int, participant: int | None, number: int, chair_moved: bool) 
     windows = (csi[k * _STEP_S * _RATE_HZ :][: _WINDOW_S * _RATE_HZ] for k in range(_STACKED))
     features = [table_features(window[..., 0], window[..., 1], sample_rate_hz=_RATE_HZ) for window in windows]
     rate_bpm = 0.0 if participant is None else room.truth.rates_bpm(0, 30)[0]
-    return Take(room.recording, rate_bpm, np.array(features))
+    return LabelledSpan(room.recording, rate_bpm, np.array(features))

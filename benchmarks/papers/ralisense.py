@@ -8,11 +8,11 @@ import numpy as np
 
 from benchmarks.papers.trials import Settings, Tables, rates_bpm
 from benchmarks.tables import markdown
+from multibreath._papers import diversense, ralisense
+from multibreath._papers.ratios import dynamic_ratios
 from multibreath._physics.ranges import SYSTEMS, RangeModel
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import simulate
-from multibreath._rates import diversense, ralisense
-from multibreath._rates.ratios import dynamic_ratios
 
 PUBLISHED_M = {"ema": 3.94, "diversense": 4.70, "ralisense": 6.08}
 

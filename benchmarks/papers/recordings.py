@@ -7,7 +7,7 @@ from pathlib import Path
 from benchmarks.papers.trials import Settings, Tables
 from benchmarks.scorer import Scores, scores
 from benchmarks.tables import markdown
-from multibreath._rates.table import METHODS
+from multibreath._papers.table import METHODS
 
 _WITH_RATES = ("single", "manikin", "mix2", "mix3")
 # A device that a method refuses counts as missed. Any other complaint is passed on.

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from multibreath._monitor.readings import Reading
-from multibreath._rates.table import METHODS
+from multibreath._papers.table import METHODS
+from multibreath._readings import Reading
 from multibreath._recording import Recording
 
 Tables = Iterator[tuple[str, str]]
@@ -24,7 +24,7 @@ class Settings:
 
 def default_reading(window: Recording, people: int | None) -> Reading:
     """What the default path makes of one window with no earlier history."""
-    from multibreath._monitor.analysis import analyze
+    from multibreath._engine.analysis import analyze
 
     return list(analyze(window, window_s=round(window.duration_s), people=people))[-1]
 

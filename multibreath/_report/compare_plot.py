@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from multibreath._monitor.readings import Reading
+from multibreath._readings import Reading
 from multibreath._report.comparison import Comparison, Run
 from multibreath._report.listing import one_line
 

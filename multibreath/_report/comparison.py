@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from multibreath._engine.monitor import Monitor
 from multibreath._errors import MultibreathError, MultibreathWarning
-from multibreath._monitor.engine import Monitor
-from multibreath._monitor.readings import Reading
-from multibreath._monitor.settings import Settings
+from multibreath._papers.table import METHODS, why_not
 from multibreath._physics.scene import Occupant, Scene
 from multibreath._physics.simulator import simulate
-from multibreath._rates.table import METHODS, why_not
+from multibreath._readings import Reading
 from multibreath._recording import Recording
+from multibreath._settings import Settings
 
 MAX_DURATION_S = 3600.0
 _HOPS_PER_WINDOW = 3

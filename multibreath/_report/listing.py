@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from multibreath._monitor.readings import Reading
+from multibreath._readings import Reading
 
 CSV_COLUMNS = (
     *("source", "start_s", "end_s", "state", "occupied", "person_id", "rate_bpm", "confidence"),

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from multibreath._monitor.readings import Person, Reading
+from multibreath._readings import Person, Reading
 from multibreath._report.listing import one_line
 
 STATE_COLOURS = {

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from multibreath._monitor.readings import Reading
+from multibreath._readings import Reading
 from multibreath._service.settings import EventType
 
 

@@ -10,20 +10,20 @@ from pathlib import Path
 from typing import Self
 
 from multibreath._errors import MultibreathError
-from multibreath._service.broadcast import Broadcast
 from multibreath._service.config import slug
-from multibreath._service.history import History
-from multibreath._service.models import ModelShelf
-from multibreath._service.mqtt import MqttPublisher
+from multibreath._service.outputs.broadcast import Broadcast
+from multibreath._service.outputs.mqtt import MqttPublisher
+from multibreath._service.outputs.webhook import Webhook
 from multibreath._service.records import Event, TimedReading
-from multibreath._service.room import Room
-from multibreath._service.rounds import Rounds
+from multibreath._service.rooms.model_choice import ModelShelf
+from multibreath._service.rooms.room import Room
+from multibreath._service.rooms.scheduler import Scheduler
+from multibreath._service.rooms.status import RoomStatus
+from multibreath._service.rooms.teacher import Teacher
 from multibreath._service.settings import RoomSettings, Settings
 from multibreath._service.sources.factory import Sources
-from multibreath._service.status import RoomStatus
-from multibreath._service.store import Store
-from multibreath._service.teacher import Teacher
-from multibreath._service.webhook import Webhook
+from multibreath._service.storage.history import History
+from multibreath._service.storage.store import Store
 
 PRUNE_EVERY_S = 3600.0
 DAY_S = 86400.0
@@ -104,8 +104,8 @@ class Service:
         self.store.register(room_id, room.name, simulated=room.simulated)
 
     def _start_threads(self) -> None:
-        rounds = Rounds([room.visit for room in self.rooms.values()], self.stopping)
-        self._threads = [threading.Thread(target=work, daemon=True) for work in (rounds.run, self._prune)]
+        scheduler = Scheduler([room.visit for room in self.rooms.values()], self.stopping)
+        self._threads = [threading.Thread(target=work, daemon=True) for work in (scheduler.run, self._prune)]
         for thread in self._threads:
             thread.start()
 

@@ -18,7 +18,7 @@ from pydantic import (
     model_validator,
 )
 
-from multibreath._monitor.pauses import LONGEST_PAUSE_S
+from multibreath._tracking.pauses import LONGEST_PAUSE_S
 
 CONFIG_VERSION = 1
 MAX_ROOMS = 200

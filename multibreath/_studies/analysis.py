@@ -6,13 +6,13 @@ from dataclasses import asdict, dataclass, field
 from functools import partial
 from typing import Any
 
-from multibreath._monitor.analysis import analyze
-from multibreath._monitor.engine import Monitor
-from multibreath._monitor.readings import Reading
+from multibreath._capture import stream
+from multibreath._engine.analysis import analyze
+from multibreath._engine.monitor import Monitor
+from multibreath._formats.options import Options
 from multibreath._presence import model_file
 from multibreath._presence.model import PresenceModel, stored_of
-from multibreath._readers import stream
-from multibreath._readers.options import Options
+from multibreath._readings import Reading
 from multibreath._studies.cluster import clustered
 from multibreath._studies.outcomes import outcomes_of
 

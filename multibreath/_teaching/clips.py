@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 
+from multibreath._capture import stream
 from multibreath._errors import MultibreathError
-from multibreath._monitor.history import SHORTEST_SPAN_S
-from multibreath._readers import stream
-from multibreath._readers.options import Options
+from multibreath._formats.options import Options
 from multibreath._recording import Recording, concatenate, link_of
-from multibreath._teaching.takes import Take
+from multibreath._signal.history import SHORTEST_SPAN_S
+from multibreath._teaching.labelled_spans import LabelledSpan
 
 CLIP_S = 90.0
 GAP_S = 10.0
@@ -23,7 +23,7 @@ class Clip:
     Attributes:
         capture: The number of the capture that it comes from.
         start_s: Time of its first packet, from the capture's first.
-        alone: Its take has no other clip.
+        alone: Its span has no other clip.
     """
 
     packets: Recording
@@ -45,22 +45,22 @@ class Clip:
 
 
 def clips_of(
-    takes: Sequence[Take], capture: int, reading: Options, progress: Callable[[float], None]
+    spans: Sequence[LabelledSpan], capture: int, reading: Options, progress: Callable[[float], None]
 ) -> Iterator[Clip]:
-    """The clips of one capture's takes, from one pass over it."""
-    recording = takes[0].recording
-    pieces = stream(takes[0].name, progress=progress, **asdict(reading)) if recording is None else _pieces_of(recording)
+    """The clips of one capture's spans, from one pass over it."""
+    recording = spans[0].recording
+    pieces = stream(spans[0].name, progress=progress, **asdict(reading)) if recording is None else _pieces_of(recording)
     cutters: list[_Cutter] = []
     origin_s = last_s = 0.0
     for piece in filter(len, pieces):
         if not cutters:
             origin_s = float(piece.time_s[0])
-            cutters = [_Cutter(take, capture, origin_s) for take in takes]
+            cutters = [_Cutter(span, capture, origin_s) for span in spans]
         last_s = float(piece.time_s[-1])
         for cutter in cutters:
             yield from cutter.feed(piece)
-    for take in takes:
-        take.check_within(last_s - origin_s)
+    for span in spans:
+        span.check_within(last_s - origin_s)
     for cutter in cutters:
         yield from cutter.finish()
 
@@ -70,13 +70,13 @@ def _pieces_of(recording: Recording) -> Iterator[Recording]:
 
 
 class _Cutter:
-    def __init__(self, take: Take, capture: int, origin_s: float) -> None:
-        self._take, self._capture, self._origin_s = take, capture, origin_s
+    def __init__(self, span: LabelledSpan, capture: int, origin_s: float) -> None:
+        self._span, self._capture, self._origin_s = span, capture, origin_s
         self._waiting: list[Recording] = []
         self._alone = True
 
     def feed(self, piece: Recording) -> Iterator[Clip]:
-        start_s, end_s = self._origin_s + self._take.start_s, self._origin_s + self._take.until_s
+        start_s, end_s = self._origin_s + self._span.start_s, self._origin_s + self._span.until_s
         if piece.time_s[-1] >= start_s and piece.time_s[0] < end_s and len(inside := piece.between(start_s, end_s)):
             yield from self._add(inside)
         if piece.time_s[-1] >= end_s:
@@ -97,11 +97,11 @@ class _Cutter:
             yield from self._clip(joined.between(first_s, first_s + CLIP_S))
         if sum(one.csi.nbytes for one in self._waiting) > MAX_CLIP_BYTES:
             raise MultibreathError(
-                f"{self._take.name}: two minutes of its CSI take about {MAX_CLIP_BYTES >> 30} GiB or more, "
+                f"{self._span.name}: two minutes of its CSI take about {MAX_CLIP_BYTES >> 30} GiB or more, "
                 "which is too much to teach with; lower the packet rate"
             )
 
     def _clip(self, packets: Recording) -> Iterator[Clip]:
         if packets.duration_s >= SHORTEST_SPAN_S - 1:
             start_s = float(packets.time_s[0]) - self._origin_s
-            yield Clip(packets, self._capture, self._take.occupied, start_s, self._alone)
+            yield Clip(packets, self._capture, self._span.occupied, start_s, self._alone)

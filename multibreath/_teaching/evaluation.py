@@ -6,20 +6,20 @@ from functools import partial
 from typing import Any
 
 from multibreath._errors import MultibreathError
-from multibreath._monitor.readings import Reading
+from multibreath._readings import Reading
 from multibreath._studies.analysis import Analysis
 from multibreath._studies.outcomes import outcomes_of
+from multibreath._teaching.labelled_spans import LABELS, LabelledSpan, by_capture
 from multibreath._teaching.scoring import Figures, mean_figures, score_reading
-from multibreath._teaching.takes import LABELS, Take, by_capture
 
 _ROUNDING_S = 1.0  # labels are typed in whole seconds
 
 
 @dataclass(frozen=True)
 class Score:
-    """`figures` are means over the readings whose whole window lies in the take."""
+    """`figures` are means over the readings whose whole window lies in the span."""
 
-    take: Take
+    span: LabelledSpan
     readings: int
     figures: Figures
 
@@ -31,9 +31,9 @@ class Evaluation:
 
     def to_dict(self) -> dict[str, Any]:
         """Totals are means over spans, so that long ones do not outweigh short ones."""
-        groups = {label: [one for one in self.scores if one.take.label == label] for label in LABELS}
+        groups = {label: [one for one in self.scores if one.span.label == label] for label in LABELS}
         spans = [
-            {"file": one.take.name, "start_s": one.take.start_s, "end_s": one.take.end_s, "label": one.take.label}
+            {"file": one.span.name, "start_s": one.span.start_s, "end_s": one.span.end_s, "label": one.span.label}
             | {"readings": one.readings, **_rounded(one.figures)}
             for one in self.scores
         ]
@@ -47,17 +47,22 @@ class Evaluation:
 
 
 def evaluate(
-    takes: Sequence[Take], analysis: Analysis, *, known_count: bool, jobs: int, progress: Callable[[float], None]
+    spans: Sequence[LabelledSpan],
+    analysis: Analysis,
+    *,
+    known_count: bool,
+    jobs: int,
+    progress: Callable[[float], None],
 ) -> Evaluation:
     """With `known_count`, only spans that say how many still people there are count, and the engine is told."""
     if known_count:
-        takes = [take for take in takes if take.people and take.label != "moving"]
-        if not takes:
+        spans = [span for span in spans if span.people and span.label != "moving"]
+        if not spans:
             raise MultibreathError("--known-count needs a labels table with people or rates for a still span")
     work = []
-    for of_capture in by_capture(takes):
-        for people in dict.fromkeys(take.people if known_count else None for take in of_capture):
-            group = [take for take in of_capture if people in (None, take.people)]
+    for of_capture in by_capture(spans):
+        for people in dict.fromkeys(span.people if known_count else None for span in of_capture):
+            group = [span for span in of_capture if people in (None, span.people)]
             work.append((group[0].name, partial(_scores, replace(analysis, people=people), group)))
     evaluation = Evaluation([], [])
     for number, outcome in outcomes_of(work, jobs=jobs):
@@ -71,32 +76,32 @@ def evaluate(
     return evaluation
 
 
-def _scores(analysis: Analysis, takes: list[Take], path: str) -> Iterator[Score | str]:
-    """For each take its score, or why it has none."""
-    found: list[list[Figures]] = [[] for _ in takes]
+def _scores(analysis: Analysis, spans: list[LabelledSpan], path: str) -> Iterator[Score | str]:
+    """For each span its score, or why it has none."""
+    found: list[list[Figures]] = [[] for _ in spans]
     last_s = 0.0
     for reading in analysis.readings(path, source=path):
         last_s = reading.end_s
-        for take, figures in zip(takes, found, strict=True):
-            if _lies_in(reading, take):
-                figures.append(score_reading(reading, take))
-    for take, figures in zip(takes, found, strict=True):
+        for span, figures in zip(spans, found, strict=True):
+            if _lies_in(reading, span):
+                figures.append(score_reading(reading, span))
+    for span, figures in zip(spans, found, strict=True):
         try:
-            take.check_within(last_s, unsure_s=analysis.hop_s)
+            span.check_within(last_s, unsure_s=analysis.hop_s)
         except MultibreathError as error:
             yield str(error)
             continue
         if figures:
-            yield Score(take, len(figures), mean_figures(figures))
+            yield Score(span, len(figures), mean_figures(figures))
         else:
             yield (
-                f"{take.name}: no whole window of {analysis.window_s:g} s lies in the span from {take.start_s:g} s; "
+                f"{span.name}: no whole window of {analysis.window_s:g} s lies in the span from {span.start_s:g} s; "
                 "use a shorter --window or --hop"
             )
 
 
-def _lies_in(reading: Reading, take: Take) -> bool:
-    return take.start_s - _ROUNDING_S <= reading.start_s and reading.end_s <= take.until_s + _ROUNDING_S
+def _lies_in(reading: Reading, span: LabelledSpan) -> bool:
+    return span.start_s - _ROUNDING_S <= reading.start_s and reading.end_s <= span.until_s + _ROUNDING_S
 
 
 def _rounded(figures: Figures) -> Figures:

@@ -1,4 +1,4 @@
-"""Turns takes into windows, in parallel, with only a few clips in memory at a time."""
+"""Turns spans into windows, in parallel, with only a few clips in memory at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from multibreath._errors import MultibreathError
+from multibreath._formats.options import Options
 from multibreath._presence.device import Device
-from multibreath._readers.options import Options
 from multibreath._studies.workers import run_tasks, worker_count
+from multibreath._teaching.augmentation import staged_windows
 from multibreath._teaching.clips import Clip, clips_of
-from multibreath._teaching.staging import staged_windows
-from multibreath._teaching.takes import Take
+from multibreath._teaching.labelled_spans import LabelledSpan
 from multibreath._teaching.windows import Windows, recorded_windows
 
 Progress = Callable[[float], None]
@@ -38,7 +38,7 @@ class Source:
 
 @dataclass
 class Material:
-    """Everything that the takes gave.
+    """Everything that the spans gave.
 
     Attributes:
         names: Of each capture, by its number.
@@ -57,10 +57,10 @@ class Material:
 
 
 def gather(
-    captures: Sequence[Sequence[Take]], reading: Options, *, seed: int, jobs: int, progress: Progress
+    captures: Sequence[Sequence[LabelledSpan]], reading: Options, *, seed: int, jobs: int, progress: Progress
 ) -> Material:
-    """The recorded windows of each capture's takes."""
-    material, rng = Material([takes[0].name for takes in captures]), np.random.default_rng(seed)
+    """The recorded windows of each capture's spans."""
+    material, rng = Material([spans[0].name for spans in captures]), np.random.default_rng(seed)
     found: list[tuple[int, Windows, Source]] = []
     drawn: list[tuple[float, Clip]] = []
     for clips in _rounds(_all_clips(captures, reading, material.failures, progress), worker_count(jobs)):
@@ -102,14 +102,14 @@ def stage(material: Material, *, seed: int, jobs: int, progress: Progress) -> li
 
 
 def _all_clips(
-    captures: Sequence[Sequence[Take]], reading: Options, failures: dict[int, str], progress: Progress
+    captures: Sequence[Sequence[LabelledSpan]], reading: Options, failures: dict[int, str], progress: Progress
 ) -> Iterator[Clip]:
     def report(capture: int, share: float) -> None:
         progress((capture + share) / len(captures))
 
-    for capture, takes in enumerate(captures):
+    for capture, spans in enumerate(captures):
         try:
-            yield from clips_of(takes, capture, reading, partial(report, capture))
+            yield from clips_of(spans, capture, reading, partial(report, capture))
         except MultibreathError as error:
             failures[capture] = str(error)
 

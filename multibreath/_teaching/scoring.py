@@ -6,8 +6,8 @@ from statistics import fmean
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from multibreath._monitor.readings import Reading
-from multibreath._teaching.takes import Take
+from multibreath._readings import Reading
+from multibreath._teaching.labelled_spans import LabelledSpan
 
 TOLERANCE_BPM, CLOSE_BPM = 2.0, 0.5
 FIGURES = {
@@ -23,20 +23,20 @@ FIGURES = {
 Figures = dict[str, float]
 
 
-def score_reading(reading: Reading, take: Take) -> Figures:
+def score_reading(reading: Reading, span: LabelledSpan) -> Figures:
     """Only the figures that the label says enough for."""
     found = len(reading.people)
-    figures = {"presence": float(reading.occupied == take.occupied), "unknown": float(reading.occupied is None)}
-    people = take.people if take.label in ("still", "occupied") or take.rates_bpm else 0
+    figures = {"presence": float(reading.occupied == span.occupied), "unknown": float(reading.occupied is None)}
+    people = span.people if span.label in ("still", "occupied") or span.rates_bpm else 0
     if people is not None:
         figures["ghost"] = float(found > people)
     if people:
         figures["count"] = float(found == people)
-    if take.rates_bpm:
-        errors_bpm = [float(error) for error in rate_errors_bpm(reading, take.rates_bpm) if error < np.inf]
+    if span.rates_bpm:
+        errors_bpm = [float(error) for error in rate_errors_bpm(reading, span.rates_bpm) if error < np.inf]
         figures["hit"] = float(len(errors_bpm) == found == people)
         figures["ghost"] = float(found > len(errors_bpm))
-        figures["close"] = sum(error <= CLOSE_BPM for error in errors_bpm) / len(take.rates_bpm)
+        figures["close"] = sum(error <= CLOSE_BPM for error in errors_bpm) / len(span.rates_bpm)
         if errors_bpm:
             figures["error_bpm"] = fmean(errors_bpm)
     return figures

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-import multibreath
 from multibreath._errors import MultibreathError
+from multibreath._formats.options import Options
 from multibreath._presence.model import PresenceModel, stored_of
-from multibreath._readers.options import Options
-from multibreath._teaching.cautions import cautions, packet_rate_hz
+from multibreath._teaching.data_warnings import cautions, packet_rate_hz
 from multibreath._teaching.fitting import fit
 from multibreath._teaching.gathering import Material, gather, stage
-from multibreath._teaching.labels import all_takes
-from multibreath._teaching.takes import Capture, Take, by_capture
+from multibreath._teaching.labelled_spans import Capture, LabelledSpan, by_capture
+from multibreath._teaching.labels.table import all_labelled_spans
 from multibreath._teaching.validation import CLASSES, Validation, validate
 from multibreath._teaching.windows import Windows, join
+from multibreath._version import __version__
 
 _MOST_DEVICES = 100
 
@@ -60,19 +60,19 @@ def train(
     Raises:
         MultibreathError: The table is faulty, or a class has no capture that can be used.
     """
-    takes = all_takes(empty=empty, occupied=occupied, tables=[] if labels is None else [labels])
-    return train_on(takes, Options(), seed=seed, jobs=jobs, progress=progress)
+    spans = all_labelled_spans(empty=empty, occupied=occupied, tables=[] if labels is None else [labels])
+    return train_on(spans, Options(), seed=seed, jobs=jobs, progress=progress)
 
 
 def train_on(
-    takes: Sequence[Take], reading: Options, *, seed: int, jobs: int, progress: Callable[[float], None] | None
+    spans: Sequence[LabelledSpan], reading: Options, *, seed: int, jobs: int, progress: Callable[[float], None] | None
 ) -> TrainingResult:
     report = progress or (lambda _: None)
     if not isinstance(seed, Integral) or not 0 <= seed < 2**32:
         raise MultibreathError(f"the seed must be a whole number from 0 to {2**32 - 1}, not {seed!r}")
-    if all(take.occupied for take in takes):
+    if all(span.occupied for span in spans):
         raise MultibreathError("training needs a recording of the empty room: give --empty, or a table that has one")
-    default, captures = stored_of(PresenceModel.default()).forest, by_capture(takes)
+    default, captures = stored_of(PresenceModel.default()).forest, by_capture(spans)
 
     material = gather(captures, reading, seed=seed, jobs=jobs, progress=lambda share: report(0.3 * share))
     _require_classes(material, captures)
@@ -89,9 +89,9 @@ def train_on(
     return TrainingResult(model, validation, tuple(cautions(material, windows, figures)), failures)
 
 
-def _require_classes(material: Material, captures: Sequence[Sequence[Take]]) -> None:
+def _require_classes(material: Material, captures: Sequence[Sequence[LabelledSpan]]) -> None:
     for name, occupied in CLASSES.items():
-        given = [number for number, takes in enumerate(captures) if any(take.occupied == occupied for take in takes)]
+        given = [number for number, spans in enumerate(captures) if any(span.occupied == occupied for span in spans)]
         if given and not material.seconds(occupied=occupied):
             causes = [material.failures[number] for number in given if number in material.failures]
             cause = "; ".join(causes[:3]) or "no span has 15 s in a row of usable packets"
@@ -102,7 +102,7 @@ def _summary(material: Material, windows: Windows, figures: dict[str, Any], seed
     """Without paths or the date, so that the same packets give the same file."""
     return {
         "data": "room",
-        "release": multibreath.__version__,
+        "release": __version__,
         "seed": seed,
         "seconds": {name: round(material.seconds(occupied=occupied), 1) for name, occupied in CLASSES.items()},
         "packet_rate_hz": round(packet_rate_hz(material.sources), 1),

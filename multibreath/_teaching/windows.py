@@ -5,9 +5,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from multibreath._monitor.evidence import evidence_of
 from multibreath._presence.features import FEATURE_NAMES
 from multibreath._teaching.clips import GAP_S, Clip
+from multibreath._tracking.evidence import evidence_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ def join(parts: Sequence[Windows]) -> Windows:
 
 
 def recorded_windows(clip: Clip) -> Windows:
-    """A take's only clip is examined again from its middle, so that each half can test what the other taught."""
+    """A span's only clip is examined again from its middle, so that each half can test what the other taught."""
     parts = [windows_of(clip)]
     if clip.alone:
         parts.append(windows_of(clip.part(clip.half_s + GAP_S, float("inf")), second_half=True))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from multibreath._monitor.readings import Pause, Person, Reading
+from multibreath._readings import Pause, Person, Reading
 from multibreath._report.night import drawing
 from multibreath._report.night.page import duration, night_page, share
 from multibreath._report.night.summary import MAX_PAUSES_DRAWN, Night, binned_rates

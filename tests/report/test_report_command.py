@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pytest
 
+from multibreath._capture import encode_frames
 from multibreath._cli.commands.report import command
 from multibreath._errors import MultibreathError
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import simulate
-from multibreath._readers import encode_frames
-from multibreath._service.database import DATABASE_NAME
+from multibreath._service.storage.database import DATABASE_NAME
 from tests.service.browser import PHONE, chromium, is_dark, new_page, overflows
 
 NAME = "<b>night & day.csi"

@@ -6,8 +6,8 @@ from datetime import datetime
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from multibreath._readers import write
-from multibreath._service.broadcast import MAX_CLIENTS
+from multibreath._capture import write
+from multibreath._service.outputs.broadcast import MAX_CLIENTS
 from tests.service.harness import PUSHED, analysed, capture, frames, server_sent, serving, until, untimed
 
 

@@ -6,11 +6,11 @@ import socket
 import numpy as np
 import pytest
 
+from multibreath._capture import read
 from multibreath._cli.commands import record
 from multibreath._errors import MultibreathError
-from multibreath._readers import read
 from multibreath._service.settings import HttpSettings
-from multibreath._service.transfer import send_capture
+from multibreath._service.sources.transfer import send_capture
 from multibreath._service.web.server import listen
 from tests.service.harness import capture, frames, free_port, running, until
 

@@ -8,11 +8,11 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from multibreath._monitor.readings import Pause, Person, Reading
-from multibreath._service.events import EventRules
+from multibreath._readings import Pause, Person, Reading
+from multibreath._service.outputs.webhook import Webhook
 from multibreath._service.records import Event
+from multibreath._service.rooms.events import EventRules
 from multibreath._service.settings import AlertSettings, WebhookSettings
-from multibreath._service.webhook import Webhook
 from tests.service.harness import PUSHED, capture, serving, until
 
 

@@ -11,9 +11,9 @@ import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from multibreath._monitor.readings import Person, Reading
-from multibreath._service.home_assistant import RateSlots
-from multibreath._service.status import RoomStatus
+from multibreath._readings import Person, Reading
+from multibreath._service.outputs.home_assistant import RateSlots
+from multibreath._service.rooms.status import RoomStatus
 from tests.service.harness import PUSHED, TOKEN, capture, free_port, program, serve_command, serving, until
 
 SERVICE = "multibreath/_service/test/status"

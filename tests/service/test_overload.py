@@ -9,8 +9,8 @@ from contextlib import closing
 
 import pytest
 
-from multibreath._service.broadcast import MAX_WAITING_MESSAGES, Broadcast
-from multibreath._service.rounds import Rounds
+from multibreath._service.outputs.broadcast import MAX_WAITING_MESSAGES, Broadcast
+from multibreath._service.rooms.scheduler import Scheduler
 from multibreath._service.sources.inbox import Inbox
 from multibreath._service.sources.udp import UdpPort
 from tests.service.harness import PUSHED, capture, free_port, serving, until
@@ -57,7 +57,7 @@ def test_a_slow_room_is_never_visited_twice_at_once_and_the_others_go_on():
         log.append("slow")
         return not released.wait()
 
-    thread = threading.Thread(target=Rounds([slow, lambda: log.append("quick") or True], stopping).run)
+    thread = threading.Thread(target=Scheduler([slow, lambda: log.append("quick") or True], stopping).run)
     thread.start()
     try:
         until(lambda: log.count("quick") > 20)

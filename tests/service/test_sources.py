@@ -11,12 +11,12 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
+from multibreath._capture import encode_frames, write
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import simulate
-from multibreath._readers import encode_frames, write
 from multibreath._recording import Recording
 from multibreath._service.sources.live_clock import MAX_UNWITNESSED_GAP_S, LiveClock
-from tests.readers import builders
+from tests.formats import builders
 from tests.service.harness import PUSHED, analysed, capture, free_port, serve_command, serving, until, untimed
 
 LINES = [line.encode() for line in builders.esp32_lines(builders.random_csi(100, 52))]
@@ -85,7 +85,7 @@ def test_a_replay_with_gaps_gives_the_readings_of_analyze_and_then_says_that_it_
     with serving({"bed": {"source": {"type": "replay", "path": tmp_path / "gaps.npz", "speed": 1000}}}) as api:
         assert_same_as_analyze(api, tmp_path / "gaps.npz", "bed")
         assert any(reading["state"] == "unknown" for reading in api.history("bed"))
-        monkeypatch.setattr("multibreath._service.room.OVERDUE_S", -math.inf)
+        monkeypatch.setattr("multibreath._service.rooms.room.OVERDUE_S", -math.inf)
         until(lambda: api.room("bed")["reason"] == "the replay has ended")
 
 

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import pytest
 
+from multibreath._capture import write
 from multibreath._errors import MultibreathError
-from multibreath._monitor.readings import Person, Reading
-from multibreath._readers import write
-from multibreath._service import store as store_module
-from multibreath._service.database import DATABASE_NAME
-from multibreath._service.history import History
+from multibreath._readings import Person, Reading
 from multibreath._service.records import Event, TimedReading
-from multibreath._service.store import Store
+from multibreath._service.storage import store as store_module
+from multibreath._service.storage.database import DATABASE_NAME
+from multibreath._service.storage.history import History
+from multibreath._service.storage.store import Store
 from tests.service.harness import PUSHED, capture, serve_command, serving, until
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "database_v1.sqlite"

@@ -4,8 +4,8 @@ import pytest
 
 from multibreath._errors import MultibreathError
 from multibreath._presence.model import PresenceModel
-from multibreath._service import teacher
-from multibreath._service.models import ModelShelf
+from multibreath._service.rooms import teacher
+from multibreath._service.rooms.model_choice import ModelShelf
 from tests.service.harness import PUSHED, capture, serving, until
 
 LESSON = "/api/rooms/bed/teaching"

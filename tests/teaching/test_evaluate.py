@@ -7,10 +7,10 @@ import pytest
 
 import multibreath
 from multibreath import Occupant, Person, Reading
+from multibreath._teaching.labelled_spans import LabelledSpan
 from multibreath._teaching.scoring import score_reading
-from multibreath._teaching.takes import Take
 
-TWO = Take("a", "still", people=2, rates_bpm=(12, 15))
+TWO = LabelledSpan("a", "still", people=2, rates_bpm=(12, 15))
 
 
 def reading(*rates_bpm, state="breathing"):
@@ -25,11 +25,11 @@ def reading(*rates_bpm, state="breathing"):
         (reading(13.9, 16.9), TWO, {"presence": 1, "count": 1, "hit": 1, "ghost": 0, "close": 0, "error_bpm": 1.9}),
         (reading(12, 24), TWO, {"presence": 1, "count": 1, "hit": 0, "ghost": 1, "close": 0.5, "error_bpm": 0}),
         (reading(state="still"), TWO, {"presence": 1, "count": 0, "hit": 0, "ghost": 0, "close": 0}),
-        (reading(12, 24), Take("a", "still", people=1), {"presence": 1, "count": 0, "ghost": 1}),
-        (reading(12), Take("a", "empty"), {"presence": 0, "ghost": 1}),
-        (reading(12), Take("a", "moving", people=1), {"presence": 1, "ghost": 1}),
-        (reading(12), Take("a", "occupied"), {"presence": 1}),
-        (reading(state="unknown"), Take("a", "empty"), {"presence": 0, "ghost": 0, "unknown": 1}),
+        (reading(12, 24), LabelledSpan("a", "still", people=1), {"presence": 1, "count": 0, "ghost": 1}),
+        (reading(12), LabelledSpan("a", "empty"), {"presence": 0, "ghost": 1}),
+        (reading(12), LabelledSpan("a", "moving", people=1), {"presence": 1, "ghost": 1}),
+        (reading(12), LabelledSpan("a", "occupied"), {"presence": 1}),
+        (reading(state="unknown"), LabelledSpan("a", "empty"), {"presence": 0, "ghost": 0, "unknown": 1}),
     ],
 )
 def test_figures_worked_by_hand(found, take, figures):

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from multibreath import MultibreathError
-from multibreath._teaching.label_cells import rates_in, seconds_in
-from multibreath._teaching.labels import read_labels
-from multibreath._teaching.takes import by_capture
+from multibreath._teaching.labelled_spans import by_capture
+from multibreath._teaching.labels.cells import rates_in, seconds_in
+from multibreath._teaching.labels.table import read_labels
 
 PLAIN = "file,start,end,label\nnights/café 1.dat,0,90.5,empty\nb.dat,120,,still\n"
 HEADER = "file,start,end,label,people,rates\n"

@@ -6,8 +6,8 @@ import pytest
 
 import multibreath
 from multibreath import MultibreathError, Occupant, PresenceModel
-from multibreath._monitor.evidence import evidence_of
-from multibreath._teaching.staging import with_scene
+from multibreath._teaching.augmentation import with_scene
+from multibreath._tracking.evidence import evidence_of
 
 
 def occupied_share(recording, model):

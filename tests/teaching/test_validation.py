@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import multibreath
-from multibreath._readers.options import Options
+from multibreath._formats.options import Options
+from multibreath._teaching.augmentation import staged_windows
 from multibreath._teaching.clips import GAP_S, clips_of
 from multibreath._teaching.gathering import gather
-from multibreath._teaching.staging import staged_windows
-from multibreath._teaching.takes import Take, by_capture
+from multibreath._teaching.labelled_spans import LabelledSpan, by_capture
 from multibreath._teaching.validation import folds_of
 from multibreath._teaching.windows import join
 
@@ -28,7 +28,7 @@ def quiet(_):
 )
 def test_no_held_out_window_shares_time_with_a_trained_one(spans, splits, room):
     recordings = [room(150, seed=seed) for seed in range(2)]
-    takes = [Take(f"{number}", *span, recording=recordings[number]) for number, *span in spans]
+    takes = [LabelledSpan(f"{number}", *span, recording=recordings[number]) for number, *span in spans]
     material = gather(by_capture(takes), Options(), seed=0, jobs=1, progress=quiet)
     staged = [staged_windows(material.stages[number % len(material.stages)], 0, number) for number in range(4)]
     windows = join([*material.windows, *staged])
@@ -48,7 +48,10 @@ def test_no_held_out_window_shares_time_with_a_trained_one(spans, splits, room):
 def test_clips_keep_to_their_spans_whatever_the_clock_starts_at():
     time_s = 5000 + np.arange(6000) / 10
     recording = multibreath.Recording(np.ones((6000, 2), complex), time_s)
-    takes = [Take("a", "empty", 20, 400, recording=recording), Take("a", "still", 450, recording=recording)]
+    takes = [
+        LabelledSpan("a", "empty", 20, 400, recording=recording),
+        LabelledSpan("a", "still", 450, recording=recording),
+    ]
     clips = list(clips_of(takes, 0, Options(), quiet))
     spans = [(clip.occupied, round(clip.start_s), round(clip.packets.time_s[-1] - 5000)) for clip in clips]
     assert spans == [

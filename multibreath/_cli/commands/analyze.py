@@ -53,8 +53,8 @@ def command(
     axes: Axes = None,
 ) -> None:
     """Tell who is there and how fast each still person breathes, window by window."""
+    from multibreath._formats.options import Options
     from multibreath._presence.model import PresenceModel
-    from multibreath._readers.options import Options
     from multibreath._report.listing import LISTINGS
     from multibreath._studies.analysis import Analysis
     from multibreath._studies.cluster import on_cluster

@@ -11,7 +11,7 @@ from multibreath._cli.engine_options import People, PlotFile, Window
 from multibreath._cli.reading_options import Axes, Chip, PacketRate, Sender, Variable
 
 if TYPE_CHECKING:
-    from multibreath._monitor.readings import Person
+    from multibreath._readings import Person
     from multibreath._report.comparison import Comparison, Run
 
 _SKETCH_S, _SKETCH_WIDTH = 12.0, 24
@@ -37,9 +37,9 @@ def command(
     axes: Axes = None,
 ) -> None:
     """Run the default and every published method on a capture, and show rates, time taken and waveforms."""
-    from multibreath._monitor.settings import Settings
-    from multibreath._readers.files import stream
+    from multibreath._capture.files import stream
     from multibreath._report.comparison import compare
+    from multibreath._settings import Settings
 
     if plot is not None:
         from multibreath._report.compare_plot import compare_figure

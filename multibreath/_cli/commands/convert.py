@@ -21,7 +21,7 @@ def command(
     axes: Axes = None,
 ) -> None:
     """Save a capture, or a span of it, as .npz."""
-    from multibreath._readers.convert import convert
+    from multibreath._capture.convert import convert
 
     packets = convert(
         file,

@@ -14,10 +14,10 @@ def command(
     save: Annotated[Path | None, typer.Option(metavar="FILE.npz", help="Also save the simulated capture.")] = None,
 ) -> None:
     """Simulate a room that two people enter, rest in and leave, and show the estimates beside the truth."""
-    from multibreath._monitor.analysis import analyze
+    from multibreath._capture import write
+    from multibreath._engine.analysis import analyze
     from multibreath._physics.demo import demo_scene
     from multibreath._physics.simulator import simulate
-    from multibreath._readers import write
     from multibreath._report.listing import clock, pause_notes
 
     if plot is not None:

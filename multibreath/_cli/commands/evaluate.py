@@ -37,16 +37,16 @@ def command(
     axes: Axes = None,
 ) -> None:
     """Score a model and a method on your labelled captures: presence, count, rate error and ghosts."""
+    from multibreath._formats.options import Options
     from multibreath._presence.model import PresenceModel
-    from multibreath._readers.options import Options
     from multibreath._report.scores import evaluation_lines
     from multibreath._studies.analysis import Analysis
     from multibreath._studies.cluster import on_cluster
     from multibreath._teaching.evaluation import evaluate
-    from multibreath._teaching.labels import all_takes
+    from multibreath._teaching.labels.table import all_labelled_spans
 
-    takes = all_takes(empty=empty or (), occupied=occupied or (), tables=tables or ())
-    if not takes:
+    spans = all_labelled_spans(empty=empty or (), occupied=occupied or (), tables=tables or ())
+    if not spans:
         raise MultibreathError("give a labels table, or captures with --empty and --occupied")
     analysis = Analysis(
         window_s=window_s,
@@ -57,7 +57,7 @@ def command(
         reading=Options(sender, packet_rate_hz, chip, variable, axes),
     )
     with on_cluster(scheduler), progress("Evaluating") as show:
-        evaluation = evaluate(takes, analysis, known_count=known_count, jobs=jobs, progress=show).to_dict()
+        evaluation = evaluate(spans, analysis, known_count=known_count, jobs=jobs, progress=show).to_dict()
     for line in [json.dumps(evaluation)] if as_json else evaluation_lines(evaluation):
         print(printable(line))
     for failure in evaluation["failures"]:

@@ -9,7 +9,7 @@ import typer
 from multibreath._cli.reading_options import Axes, Chip, PacketRate, Sender, Variable
 
 if TYPE_CHECKING:
-    from multibreath._readers.survey import Layout, Survey
+    from multibreath._capture.survey import Layout, Survey
 
 _MOST_LISTED = 8
 
@@ -28,7 +28,7 @@ def command(
     from rich.table import Table
     from rich.text import Text
 
-    from multibreath._readers.survey import survey
+    from multibreath._capture.survey import survey
 
     found = survey(file, sender=sender, packet_rate_hz=packet_rate_hz, chip=chip, variable=variable, axes=axes)
     if as_json:
@@ -44,7 +44,7 @@ def command(
 
 
 def _rows(found: "Survey") -> dict[str, list[str]]:
-    from multibreath._readers.survey import GAP_S
+    from multibreath._capture.survey import GAP_S
 
     gaps = (
         f"{found.gaps:,} over {GAP_S:g} s, the longest {found.longest_gap_s:,.1f} s, {found.gap_total_s:,.1f} s in all"

@@ -12,9 +12,9 @@ def command(as_json: Annotated[bool, typer.Option("--json", help="Print JSON ins
     from rich.console import Console
     from rich.table import Table
 
-    from multibreath._monitor.settings import MAX_PEOPLE
-    from multibreath._rates.default.search import DEFAULT_BAND_BPM
-    from multibreath._rates.table import METHODS
+    from multibreath._papers.table import METHODS
+    from multibreath._separation.search import DEFAULT_BAND_BPM
+    from multibreath._settings import MAX_PEOPLE
 
     default = {
         "name": "default",

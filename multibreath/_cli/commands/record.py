@@ -28,12 +28,12 @@ def command(
     import threading
     from collections.abc import Iterator
 
-    from multibreath._readers import write
+    from multibreath._capture import write
     from multibreath._recording import Recording
     from multibreath._service.config import validated
     from multibreath._service.settings import RoomSettings
     from multibreath._service.sources.factory import Sources
-    from multibreath._service.transfer import append_frames, live_pieces
+    from multibreath._service.sources.transfer import append_frames, live_pieces
 
     choices: list[tuple[object, dict[str, Any]]] = [
         (udp, {"type": "udp", "port": udp, "host": host}),

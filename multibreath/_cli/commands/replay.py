@@ -24,8 +24,8 @@ def command(
     axes: Axes = None,
 ) -> None:
     """Send a capture to a UDP port, as a sensor would."""
-    from multibreath._readers import stream
-    from multibreath._service.transfer import send_capture
+    from multibreath._capture import stream
+    from multibreath._service.sources.transfer import send_capture
 
     if not 0.01 <= speed <= MAX_SPEED:
         raise MultibreathError(f"--speed must be between 0.01 and {MAX_SPEED}, not {speed:g}")

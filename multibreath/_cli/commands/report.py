@@ -39,8 +39,8 @@ def command(
     from multibreath._files import replacing
     from multibreath._presence.model import PresenceModel
     from multibreath._report.night.capture import capture_page
-    from multibreath._service.database import DATABASE_NAME
-    from multibreath._service.history import History
+    from multibreath._service.storage.database import DATABASE_NAME
+    from multibreath._service.storage.history import History
 
     if out.suffix.lower() not in (".html", ".htm"):
         raise MultibreathError(f"--out must end in .html, so that no capture is overwritten by mistake: {out}")

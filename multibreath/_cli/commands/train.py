@@ -34,23 +34,23 @@ def command(
     axes: Axes = None,
 ) -> None:
     """Teach a presence model your room, from a few minutes of it empty and, if you have them, occupied."""
-    from multibreath._teaching.labels import all_takes
+    from multibreath._teaching.labels.table import all_labelled_spans
 
-    takes = all_takes(empty=empty or (), occupied=occupied or (), tables=tables or ())
-    _check_target(out, [*(take.name for take in takes), *(tables or ())])
+    spans = all_labelled_spans(empty=empty or (), occupied=occupied or (), tables=tables or ())
+    _check_target(out, [*(span.name for span in spans), *(tables or ())])
     if plot is not None:
         from multibreath._report.figure_files import figure_kind, save_figure
         from multibreath._report.validation_plot import draw_validation
 
         figure_kind(plot)
-    from multibreath._readers.options import Options
+    from multibreath._formats.options import Options
     from multibreath._report.scores import validation_lines
     from multibreath._studies.cluster import on_cluster
     from multibreath._teaching.train import train_on
 
     reading = Options(sender, packet_rate_hz, chip, variable, axes)
     with on_cluster(scheduler), progress("Training") as show:
-        result = train_on(takes, reading, seed=seed, jobs=jobs, progress=show)
+        result = train_on(spans, reading, seed=seed, jobs=jobs, progress=show)
     result.model.save(out)
 
     validation = result.validation.to_dict()

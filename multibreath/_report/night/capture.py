@@ -4,10 +4,10 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from multibreath._capture import stream
+from multibreath._capture.files import name_of
+from multibreath._engine.analysis import analyze
 from multibreath._errors import MultibreathWarning
-from multibreath._monitor.analysis import analyze
-from multibreath._readers import stream
-from multibreath._readers.files import name_of
 from multibreath._report.night.page import night_page
 from multibreath._report.night.summary import Night
 

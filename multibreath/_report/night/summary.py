@@ -11,7 +11,7 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from multibreath._monitor.readings import Pause, Reading, State
+from multibreath._readings import Pause, Reading, State
 
 STATES: tuple[State, ...] = get_args(State)
 MAX_PAUSES_DRAWN = 24

@@ -4,7 +4,7 @@ import functools
 import math
 import threading
 
-from multibreath._readers import stream
+from multibreath._capture import stream
 from multibreath._service.settings import (
     FileSettings,
     PushSettings,

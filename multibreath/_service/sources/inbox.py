@@ -3,7 +3,7 @@
 import threading
 import time
 
-from multibreath._readers import Datagram
+from multibreath._capture import Datagram
 
 MAX_INBOX_BYTES = 8 << 20
 _ITEM_BYTES = 200  # so that a flood of tiny datagrams is bounded too

@@ -5,9 +5,9 @@ import threading
 import time
 from collections.abc import Callable
 
+from multibreath._capture import Datagram, DatagramReader, StreamReader
 from multibreath._errors import MultibreathError
-from multibreath._readers import Datagram, DatagramReader, StreamReader
-from multibreath._readers.tally import listed
+from multibreath._formats.tally import listed
 from multibreath._recording import Recording
 from multibreath._service.sources.base import Delivery, Source
 from multibreath._service.sources.inbox import Inbox

@@ -16,7 +16,7 @@ from multibreath._service.service import Service
 from multibreath._service.web import history_routes, input_routes, live_routes, teaching_routes
 from multibreath._service.web.guard import Guard
 
-STATIC = Path(__file__).parents[1] / "static"
+STATIC = Path(__file__).parent / "static"
 MAX_BODY_BYTES = 1 << 14
 
 

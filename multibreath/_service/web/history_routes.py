@@ -9,8 +9,8 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import HTMLResponse, PlainTextResponse, StreamingResponse
 
 from multibreath._report.night.summary import Night, binned_rates
-from multibreath._service.history import NIGHT_S
 from multibreath._service.records import TimedReading, iso_time
+from multibreath._service.storage.history import NIGHT_S
 from multibreath._service.web import schemas
 from multibreath._service.web.parameters import After, Limit, TheRoom, TheService, Times, cursor_text
 

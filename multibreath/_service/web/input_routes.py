@@ -9,14 +9,14 @@ import numpy as np
 from fastapi import APIRouter, HTTPException, Query, Request
 from pydantic import ValidationError
 
+from multibreath._capture import encode_frames
 from multibreath._errors import MultibreathError
-from multibreath._readers import encode_frames
 from multibreath._recording import Recording
-from multibreath._service.apart import run_apart
+from multibreath._service.child_process import run_in_child_process
 from multibreath._service.sources.live import LiveSource
-from multibreath._service.upload import analysed
 from multibreath._service.web import schemas
 from multibreath._service.web.parameters import TheRoom, TheService
+from multibreath._service.web.upload import analysed
 
 MAX_PUSH_BYTES = 2 << 20
 MAX_UPLOAD_S = 600.0
@@ -75,7 +75,7 @@ async def analyze_capture(
                 path = Path(folder, "upload")
                 await _save_body(request, path)
                 readings, warnings = await asyncio.to_thread(
-                    run_apart, analysed, path, reading_options, options,
+                    run_in_child_process, analysed, path, reading_options, options,
                     timeout_s=MAX_ANALYSIS_S, cancelled=service.stopping,
                 )  # fmt: skip
         except MultibreathError as error:

@@ -9,7 +9,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import PlainTextResponse, StreamingResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from multibreath._service.broadcast import server_sent
+from multibreath._service.outputs.broadcast import server_sent
 from multibreath._service.web import schemas
 from multibreath._service.web.guard import session_cookie
 from multibreath._service.web.metrics import metrics_text

@@ -7,8 +7,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from multibreath._report.night.summary import STATES
+from multibreath._service.rooms.status import RoomStatus
 from multibreath._service.service import Service
-from multibreath._service.status import RoomStatus
 
 _Family = type[GaugeMetricFamily] | type[CounterMetricFamily]
 _BY_ROOM: list[tuple[_Family, str, str, Callable[[RoomStatus], float | None]]] = [

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from multibreath._monitor.readings import State
+from multibreath._readings import State
+from multibreath._service.rooms.teacher import Label
 from multibreath._service.settings import EventType
-from multibreath._service.teacher import Label
 
 ModelKind = Literal["default", "configured", "taught"]
 _TIME = {"format": "date-time"}

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, HTTPException
 
 from multibreath._errors import MultibreathError
-from multibreath._service.teacher import MAX_ROOMS_TEACHING, Teacher
+from multibreath._service.rooms.teacher import MAX_ROOMS_TEACHING, Teacher
 from multibreath._service.web import schemas
 from multibreath._service.web.parameters import TheRoom, TheService
 

@@ -1,0 +1,1 @@
+"""CSI that is already an array: .npz, .npy and .mat files."""

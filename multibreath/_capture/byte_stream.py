@@ -1,0 +1,99 @@
+"""The entry point for byte streams: files, pipes, serial ports and HTTP bodies."""
+
+from multibreath._capture.pipeline import Pipeline, count_piece
+from multibreath._capture.splicer import Splicer, merged
+from multibreath._errors import MultibreathError
+from multibreath._formats import frames
+from multibreath._formats.decoder import Decoder
+from multibreath._formats.options import Options
+from multibreath._formats.table import DECODERS
+from multibreath._formats.tally import Tally
+from multibreath._recording import Recording
+
+MAX_UNRECOGNISED_BYTES = 1 << 20
+
+_LONGEST_PROOF_BYTES = 64
+
+
+class UnknownFormatError(MultibreathError):
+    def __init__(self) -> None:
+        super().__init__(
+            "no CSI in a known format (Intel 5300, Atheros, Nexmon pcap, ESP32 CSI_DATA lines, FeitCSI, PicoScenes, "
+            ".npz, .npy, .mat)"
+        )
+
+
+class StreamReader:
+    """Recognises a byte stream by its content and turns it into pieces of one link at a time.
+
+    The stream may start in the middle of a record. Any division of the bytes between calls gives the same packets.
+    """
+
+    def __init__(
+        self,
+        *,
+        sender: str | None = None,
+        packet_rate_hz: float | None = None,
+        chip: str | None = None,
+        needs_clock: bool = True,
+    ) -> None:
+        self.tally = Tally()
+        self._options = Options(sender, packet_rate_hz, chip)
+        self._needs_clock = needs_clock
+        self._head = b""
+        self._device: tuple[Decoder, Pipeline] | None = None
+        self._frames: tuple[frames.FrameDecoder, Splicer] | None = None
+
+    def feed(self, data: bytes, arrival_s: float | None = None) -> list[Recording]:
+        """The pieces that these bytes complete. `arrival_s`, on any steady clock, times a device's reboot.
+
+        Raises:
+            MultibreathError: The first mebibyte shows no known format, or the device's clock stands still.
+        """
+        if self.tally.format is None:
+            searched = max(0, len(self._head) - _LONGEST_PROOF_BYTES)
+            self._head += data
+            if not self._recognise(searched):
+                return []
+            data, self._head = self._head, b""
+        return self._decode(bytes(data), arrival_s, final=False)
+
+    def finish(self) -> list[Recording]:
+        """The pieces that were held back, now that the stream has ended."""
+        return self._decode(b"", None, final=True)
+
+    def _recognise(self, start: int) -> bool:
+        """The format that proves itself first wins, so later bytes cannot change the answer."""
+        for size in (min(start + 4096, MAX_UNRECOGNISED_BYTES), MAX_UNRECOGNISED_BYTES):
+            head = self._head[start:size]
+            proofs = {decoder: proof for decoder in DECODERS if (proof := decoder.recognise(head))}
+            own_proof = frames.FrameDecoder.recognise(head)
+            if own_proof and own_proof <= min(proofs.values(), default=own_proof):
+                self.tally.format, self._frames = frames.FORMAT, (frames.FrameDecoder(self.tally), Splicer())
+                return True
+            if proofs:
+                decoder = min(proofs, key=proofs.__getitem__)
+                pipeline = Pipeline(self.tally, self._options, decoder.wrap_us, needs_clock=self._needs_clock)
+                self.tally.format, self._device = decoder.format, (decoder(self.tally, self._options), pipeline)
+                return True
+            if len(self._head) <= size:
+                break
+        if len(self._head) >= MAX_UNRECOGNISED_BYTES:
+            self._head = b""
+            raise UnknownFormatError
+        return False
+
+    def _decode(self, data: bytes, arrival_s: float | None, *, final: bool) -> list[Recording]:
+        pieces: list[Recording] = []
+        if self._device:
+            decoder, pipeline = self._device
+            pieces = pipeline.feed(decoder.finish() if final else decoder.feed(data), arrival_s, final=final)
+        elif self._frames:
+            frame_decoder, splicer = self._frames
+            for piece in frame_decoder.feed(data, final=final):
+                count_piece(self.tally, piece)
+                if self._options.wants(piece.sender):
+                    pieces += splicer.feed(piece)
+                    self.tally.duration_s = float(pieces[-1].time_s[-1])
+        self.tally.used += sum(map(len, pieces))
+        return list(merged(pieces))

@@ -1,0 +1,118 @@
+"""Turns a device's clock into time that starts at zero and never runs backwards."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from multibreath._formats.batch import EMPTY, Batch
+from multibreath._formats.tally import Tally
+
+RESTART_STEP_S = 0.01
+# After a longer silence the log was stopped and started again, and anything may have moved.
+RESTART_AFTER_S = 60.0
+# A longer step is a clock being set, not time passing.
+MAX_GAP_S = 24 * 3600.0
+
+_MAX_JITTER_US = 50e3
+_MAX_PLAIN_STEP_US = 1e6
+_MAX_WRAP_STEP_US = 300e6
+_WITNESSES = 4
+
+
+class Clock:
+    """Unwraps the clock, drops packets whose time is garbled, and starts a new era where the clock restarts.
+
+    A packet that jumps in time is held until a few more show whether the clock stays there. No others are held.
+    """
+
+    def __init__(self, tally: Tally, wrap_us: float | None) -> None:
+        self._tally = tally
+        self._wrap_us = wrap_us
+        self._held = EMPTY
+        self._last_reading_us: float | None = None
+        self._last_step_us = 0.0
+        self._time_us = 0.0
+        self._latest_us = 0.0
+        self._era = 0
+        self._last_arrival_s: float | None = None
+
+    def feed(self, batch: Batch, arrival_s: float | None = None, *, final: bool = False) -> Batch:
+        """`arrival_s`, if known, tells how long a device was away while its clock restarted."""
+        batch = Batch.join([self._held, batch])
+        if not len(batch):
+            return EMPTY
+        readings_us = batch.clock_us
+        if self._last_reading_us is None:
+            self._last_reading_us = readings_us[0]
+        steps_us = self._steps(np.concatenate([[self._last_reading_us], readings_us[:-1]]), readings_us)
+        jumps = np.flatnonzero(_is_jump(steps_us))
+        time_us, era = np.full(len(batch), np.nan), np.zeros(len(batch), np.int64)
+        done = 0
+        while done < len(batch):
+            if _is_jump(steps_us[done]):
+                if len(batch) - done <= _WITNESSES and not final:
+                    break
+                onward_us = self._steps(np.array(self._last_reading_us), readings_us[done : done + _WITNESSES + 1])
+                if strays := _strays(onward_us):
+                    self._tally.skip("packets with a garbled time", strays)
+                    done += strays
+                    steps_us[done] = onward_us[strays]
+                    continue
+                steps_us[done] = self._cross(steps_us[done], arrival_s)
+            following = np.searchsorted(jumps, done, side="right")
+            stop = jumps[following] if following < len(jumps) else len(batch)
+            run_us = self._time_us + np.cumsum(steps_us[done:stop])
+            time_us[done:stop] = np.maximum(np.maximum.accumulate(run_us), self._latest_us)
+            era[done:stop] = self._era
+            self._time_us, self._latest_us = run_us[-1], time_us[stop - 1]
+            self._last_reading_us, self._last_step_us = readings_us[stop - 1], steps_us[stop - 1]
+            self._last_arrival_s = arrival_s
+            done = stop
+        self._held = batch[done:].compact() if done < len(batch) else EMPTY
+        timed, kept = replace(batch, clock_us=time_us, era=era), ~np.isnan(time_us)
+        return timed if kept.all() else timed[kept]
+
+    def _steps(self, before_us: np.ndarray, after_us: np.ndarray) -> np.ndarray:
+        steps_us = after_us - before_us
+        if self._wrap_us is not None:
+            steps_us[steps_us < _MAX_WRAP_STEP_US - self._wrap_us] += self._wrap_us
+            steps_us[steps_us > self._wrap_us - RESTART_AFTER_S * 1e6] -= self._wrap_us
+        return steps_us
+
+    def _cross(self, step_us: float, arrival_s: float | None) -> float:
+        """The time that passed during a jump that later packets bear out."""
+        previous_was_early = -min(self._last_step_us, _MAX_PLAIN_STEP_US) <= step_us < 0
+        if previous_was_early or 0 < step_us <= RESTART_AFTER_S * 1e6:
+            return step_us
+        self._era += 1
+        if arrival_s is not None and self._last_arrival_s is not None and step_us < 0:
+            step_us = round((arrival_s - self._last_arrival_s) * 1e6)
+        if not RESTART_STEP_S * 1e6 <= step_us <= MAX_GAP_S * 1e6:
+            step_us = RESTART_STEP_S * 1e6
+        return step_us + self._latest_us - self._time_us
+
+
+class Metronome:
+    """Stands in for `Clock` when the user gives the packet rate."""
+
+    def __init__(self, packet_rate_hz: float) -> None:
+        self._step_us = 1e6 / packet_rate_hz
+        self._packets = 0
+
+    def feed(self, batch: Batch, arrival_s: float | None = None, *, final: bool = False) -> Batch:
+        first, self._packets = self._packets, self._packets + len(batch)
+        return replace(batch, clock_us=np.arange(first, self._packets) * self._step_us)
+
+
+def _is_jump(steps_us: np.ndarray) -> np.ndarray:
+    return (steps_us < -_MAX_JITTER_US) | (steps_us > _MAX_PLAIN_STEP_US)
+
+
+def _strays(onward_us: np.ndarray) -> int:
+    """How many packets pass before the clock is back on its old course, or 0 if it stays away."""
+    limit_us = RESTART_AFTER_S * 1e6
+    if onward_us[0] > 0:
+        limit_us = min(limit_us, onward_us[0] - _MAX_JITTER_US)
+    elif onward_us[0] > -_MAX_PLAIN_STEP_US:
+        limit_us = _MAX_PLAIN_STEP_US
+    return int(np.argmax((onward_us >= 0) & (onward_us < limit_us)))

@@ -1,0 +1,225 @@
+"""Reads a capture of any format, whole or as a stream of pieces."""
+
+import os
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import replace
+from typing import IO
+
+import numpy as np
+
+from multibreath._capture.arrays.containers import Array, open_npy, open_npz
+from multibreath._capture.arrays.matlab import open_mat
+from multibreath._capture.arrays.reader import ArrayReader
+from multibreath._capture.byte_source import Source, opened
+from multibreath._capture.byte_stream import StreamReader, UnknownFormatError
+from multibreath._capture.main_link import MainLink
+from multibreath._errors import MultibreathError, MultibreathWarning
+from multibreath._formats.esp32.lines import SPLICED
+from multibreath._formats.options import Options
+from multibreath._formats.tally import Tally, listed
+from multibreath._formats.unsupported import text_mode_problem, why_unsupported
+from multibreath._recording import Recording
+
+MAX_READ_BYTES = 2 << 30
+MAX_BYTES_WITHOUT_CSI = 256 << 20
+
+_MAX_GROWTH = 64
+_CONTAINERS: dict[bytes, tuple[str, Callable[[IO[bytes]], dict[str, Array]]]] = {
+    b"PK\x03\x04": ("npz", open_npz),
+    b"PK\x05\x06": ("npz", open_npz),
+    b"\x93NUMPY": ("npy", open_npy),
+    b"MATLAB ": ("mat", open_mat),
+}
+_MIN_STEPS_BACK = 5
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    sender: str | None = None,
+    packet_rate_hz: float | None = None,
+    chip: str | None = None,
+    variable: str | None = None,
+    axes: str | None = None,
+) -> Recording:
+    """Read a whole capture. The format is recognised by content; of several senders or layouts, the busiest is kept.
+
+    Args:
+        path: A file, gzipped or not, or "-" for standard input.
+        sender: Use only this transmitter's packets.
+        packet_rate_hz: Time packets at this steady rate instead of by the capture's clock.
+        chip: The chip of a Nexmon capture whose own field is wrong.
+        variable: Which array of an .npz or .mat file holds the CSI.
+        axes: The order of that array's axes, such as "antenna,subcarrier,packet".
+
+    Raises:
+        MultibreathError: The file is missing, empty, foreign or beyond repair, or its CSI would take over 2 GiB.
+
+    Warns:
+        MultibreathWarning: Something was skipped or assumed.
+    """
+    busiest, shares = MainLink(), [0.0]
+    stacks: defaultdict[Hashable, _Stack] = defaultdict(_Stack)
+    options = {"sender": sender, "chip": chip, "variable": variable, "axes": axes}
+    size_bytes = 0
+    for piece in stream(path, packet_rate_hz=packet_rate_hz, progress=shares.append, **options):
+        size_bytes += piece.csi.nbytes
+        if size_bytes > MAX_READ_BYTES:
+            raise MultibreathError(
+                f"{name_of(path)}: its CSI takes over {MAX_READ_BYTES >> 30} GiB; stream it or pass on its path"
+            )
+        stacks[busiest.note(piece)].add(piece, shares[-1] if len(stacks) == 1 else 0.0)
+    key, template = busiest.choose()
+    return stacks[key].as_recording(template)
+
+
+def stream(
+    path: str | os.PathLike[str],
+    *,
+    sender: str | None = None,
+    packet_rate_hz: float | None = None,
+    chip: str | None = None,
+    variable: str | None = None,
+    axes: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Iterator[Recording]:
+    """Read a capture of any length as pieces of a few megabytes, in time order and from one link at a time.
+
+    The options are those of `read`. `progress` is called now and then with the share read, from 0 to 1.
+    Warnings come when the file has been read to its end.
+    """
+    capture = Capture(path, Options(sender, packet_rate_hz, chip, variable, axes))
+    yield from capture.pieces(progress)
+    capture.warn()
+
+
+def name_of(path: str | os.PathLike[str]) -> str:
+    return "standard input" if os.fspath(path) == "-" else os.fspath(path)
+
+
+class Capture:
+    """One pass over a file. Afterwards `tally` says what was in it."""
+
+    def __init__(self, path: str | os.PathLike[str], options: Options, *, needs_clock: bool = True) -> None:
+        self.tally = Tally()
+        self._path, self._options, self._needs_clock = path, options, needs_clock
+        self.senders_used: dict[str | None, None] = {}
+
+    def pieces(self, progress: Callable[[float], None] | None = None) -> Iterator[Recording]:
+        report = progress or (lambda _: None)
+        try:
+            with opened(self._path) as source:
+                for piece, share in self._decode(source):
+                    self.senders_used[piece.sender] = None
+                    report(share)
+                    yield piece
+                self._check(source)
+        except MultibreathError as error:
+            raise MultibreathError(f"{name_of(self._path)}: {error}") from error
+        report(1.0)
+
+    def warn(self) -> None:
+        skipped = [f"skipped {listed(self.tally.skipped)}"] if self.tally.skipped else []
+        restarts = []
+        if count := self.tally.clock_restarts:
+            restarts.append(
+                f"the clock restarts or leaps ({count:,}), as after a reboot, a pause, joining logs or sorting rows; "
+                "the stretches are kept apart"
+            )
+        for message in skipped + restarts + self.remarks():
+            warnings.warn(f"{name_of(self._path)}: {message}", MultibreathWarning, stacklevel=3)
+
+    def remarks(self) -> list[str]:
+        """What was assumed or chosen."""
+        tally = self.tally
+        messages, senders = list(tally.notes), tally.senders
+        if len(senders) > 1 and self._options.sender is None:
+            used = " and then ".join(sender or "an unnamed one" for sender in list(self.senders_used)[:4])
+            messages.append(f"several senders: {listed(senders, 4)}. Used {used}; choose another with --sender")
+        offered = [packets for link, packets in tally.links.items() if link.sender in self.senders_used]
+        if len(offered) > 1 and tally.used < 0.95 * sum(offered):
+            messages.append(
+                f"the layout or channel varies, so {tally.used:,} of {sum(offered):,} packets are used; "
+                "fix the sender's rate and channel to use them all"
+            )
+        return messages
+
+    def _decode(self, source: Source) -> Iterator[tuple[Recording, float]]:
+        if not source.head:
+            raise MultibreathError(source.fault or "the file is empty")
+        if problem := why_unsupported(source.head):
+            raise MultibreathError(problem)
+        for magic, (name, open_container) in _CONTAINERS.items():
+            if source.head.startswith(magic):
+                self.tally.format = name
+                arrays = open_container(source.seekable())
+                array_reader = ArrayReader(arrays, self.tally, self._options, needs_clock=self._needs_clock)
+                yield from ((piece, array_reader.share_read) for piece in array_reader)
+                return
+        if problem := text_mode_problem(source.head):
+            raise MultibreathError(problem)
+        yield from self._decode_bytes(source)
+
+    def _decode_bytes(self, source: Source) -> Iterator[tuple[Recording, float]]:
+        options = self._options
+        reader = StreamReader(
+            sender=options.sender,
+            packet_rate_hz=options.packet_rate_hz,
+            chip=options.chip,
+            needs_clock=self._needs_clock,
+        )
+        self.tally, barren_bytes = reader.tally, 0
+        for chunk in source:
+            packets = self.tally.packets
+            yield from ((piece, source.share_read) for piece in reader.feed(chunk))
+            barren_bytes = barren_bytes + len(chunk) if self.tally.packets == packets else 0
+            if barren_bytes > MAX_BYTES_WITHOUT_CSI:
+                source.fault = f"{MAX_BYTES_WITHOUT_CSI >> 20} MiB in a row hold no CSI"
+                break
+        yield from ((piece, 1.0) for piece in reader.finish())
+
+    def _check(self, source: Source) -> None:
+        tally = self.tally
+        if tally.format is None:
+            raise MultibreathError(source.fault) if source.fault else UnknownFormatError()
+        if not tally.packets:
+            found = listed(tally.skipped + tally.ignored) or source.fault or "a header"
+            if SPLICED in tally.skipped:
+                found += ". A packet must be one whole line, which a terminal or Select-String may have wrapped"
+            raise MultibreathError(f"no CSI in this {tally.format} file, only {found}")
+        if tally.clock_steps_back >= max(_MIN_STEPS_BACK, tally.packets / 3):
+            raise MultibreathError(
+                f"time runs backwards at {tally.clock_steps_back:,} of {tally.packets:,} packets. If rows were sorted "
+                "or several receivers' logs merged, use the original; if only the clock is wrong, give --packet-rate"
+            )
+        if not tally.used and self._options.sender is not None:
+            heard = f"it has {listed(tally.senders)}" if tally.senders else "it does not name its senders"
+            raise MultibreathError(f"no packets from {self._options.sender}; {heard}")
+        if source.fault:
+            tally.notes.append(f"stopped early, because {source.fault}")
+
+
+class _Stack:
+    """Gathers pieces in one array, since joining them at the end would take the memory and the time twice."""
+
+    def __init__(self) -> None:
+        self._csi = np.zeros(0, np.complex64)
+        self._times_s: list[np.ndarray] = []
+        self._packets = 0
+
+    def add(self, piece: Recording, share_read: float) -> None:
+        first, self._packets = self._packets, self._packets + len(piece)
+        if self._packets > len(self._csi):
+            growth = min(1.1 / share_read, _MAX_GROWTH) if share_read else 2
+            room = min(int(self._packets * growth), MAX_READ_BYTES // piece.csi[0].nbytes)
+            grown = np.empty((room, *piece.csi.shape[1:]), np.complex64)
+            if first:
+                grown[:first] = self._csi[:first]
+            self._csi = grown
+        self._csi[first : self._packets] = piece.csi
+        self._times_s.append(piece.time_s)
+
+    def as_recording(self, template: Recording) -> Recording:
+        return replace(template, csi=self._csi[: self._packets], time_s=np.concatenate(self._times_s))

@@ -1,0 +1,162 @@
+"""Follows one link among the senders and layouts of a source."""
+
+from collections import Counter
+
+import numpy as np
+
+from multibreath._formats.batch import Batch, Link
+from multibreath._recording import Recording
+
+MAX_RIVALS = 64
+MAX_HELD_PACKETS = 4096
+
+_MIN_HELD_PACKETS = 8
+_PATIENCE_US = 3e6
+_ROUND_US = 5e6
+_ROUNDS_TO_WIN = 2
+_WINNING_RATIO = 2
+_MAX_CAUTION = 16
+_SETTLED_US = 600e6
+
+
+class LinkSelector:
+    """Hands on the packets of one link at a time. It is causal, and the result does not depend on chunking.
+
+    The busiest link of the first three seconds is chosen. From then on its packets pass without delay. It is left
+    when only others are heard for three seconds (what they sent meanwhile is then handed on), or when one rival
+    sends over twice as much for ten. Each return to an earlier link doubles both times, so that links which take
+    turns are not chased.
+    """
+
+    def __init__(self) -> None:
+        self.link: Link | None = None
+        self._held: list[Batch] = []
+        self._held_packets = 0
+        self._round = 0.0
+        self._counts: Counter[Link] = Counter()
+        self._rival: Link | None = None
+        self._rounds_won = 0
+        self._earlier: list[Link] = []
+        self._caution = 1
+        self._chosen_at_us = 0.0
+        self._origin_us: float | None = None
+        self._last: tuple[Link, int] | None = None
+
+    def feed(self, batch: Batch) -> list[Recording]:
+        """Take packets whose clock is continuous, and return those of the chosen link."""
+        pieces: list[Recording] = []
+        usable = self._usable(batch)
+        first = done = 0
+        while done < len(batch):
+            now_us = batch.clock_us[done]
+            winner = self._close_round(now_us) if now_us // _ROUND_US != self._round else None
+            if winner is None:
+                stop = max(done + 1, int(np.searchsorted(batch.clock_us, (self._round + 1) * _ROUND_US)))
+                taken, lost = self._take(batch[done:stop], usable[done:stop])
+                done += taken
+                if not lost:
+                    continue
+                now_us = batch.clock_us[done - 1]
+            pieces += self._piece(batch[first:done][usable[first:done]])
+            pieces += self._choose(winner, now_us)
+            first, usable = done, self._usable(batch)
+        return pieces + self._piece(batch[first:][usable[first:]])
+
+    def finish(self) -> list[Recording]:
+        return self._choose(None, 0.0) if self.link is None and self._held else []
+
+    def _usable(self, batch: Batch) -> np.ndarray:
+        return np.array([self.link is not None and link.covers(self.link) for link in batch.links], bool)[batch.group]
+
+    def _take(self, batch: Batch, usable: np.ndarray) -> tuple[int, bool]:
+        """Count and hold packets up to the one, if any, at which the chosen link is given up for lost."""
+        lost = False
+        if usable.all():
+            self._held, self._held_packets = [], 0
+        else:
+            index = np.arange(len(batch))
+            run_start = np.maximum.accumulate(np.where(usable, index + 1, 0))
+            run_packets = index + 1 - run_start
+            since_us = batch.clock_us[np.minimum(run_start, index)]
+            if self._held:
+                run_packets[run_start == 0] += self._held_packets
+                since_us[run_start == 0] = self._held[0].clock_us[0]
+            overdue = (batch.clock_us - since_us >= _PATIENCE_US * self._caution) & (run_packets >= _MIN_HELD_PACKETS)
+            overdue |= run_packets >= MAX_HELD_PACKETS
+            if lost := bool(overdue.any()):
+                batch = batch[: np.argmax(overdue) + 1]
+            last = len(batch) - 1
+            if run_start[last]:
+                self._held = []
+            if not usable[last]:
+                self._held.append(batch[run_start[last] :].compact())
+            self._held_packets = int(run_packets[last])
+        for link, packets in _packets_by_link(batch).items():
+            if len(self._counts) < MAX_RIVALS or link in self._counts or link == self.link:
+                self._counts[link] += packets
+        return len(batch), lost
+
+    def _close_round(self, now_us: float) -> Link | None:
+        """The rival that has now led for long enough to take over, if any."""
+        counts, self._counts, self._round = self._counts, Counter(), now_us // _ROUND_US
+        if now_us - self._chosen_at_us > _SETTLED_US:
+            self._caution = 1
+        if self.link is None or not counts:
+            return None
+        leader, packets = counts.most_common(1)[0]
+        if packets <= max(_WINNING_RATIO * counts[self.link], _MIN_HELD_PACKETS):
+            self._rival = None
+            return None
+        self._rounds_won = self._rounds_won + 1 if leader == self._rival else 1
+        self._rival = leader
+        return leader if self._rounds_won >= _ROUNDS_TO_WIN * self._caution else None
+
+    def _choose(self, link: Link | None, now_us: float) -> list[Recording]:
+        """Move to `link`, or to the busiest of those held, and hand on what is held of it."""
+        held = Batch.join(self._held)
+        link = link or _packets_by_link(held).most_common(1)[0][0]
+        if link in self._earlier:
+            self._caution = min(2 * self._caution, _MAX_CAUTION)
+        else:
+            self._earlier = [*self._earlier[-MAX_RIVALS:], link]
+        self.link, self._chosen_at_us = link, now_us
+        self._held, self._held_packets, self._rival, self._counts = [], 0, None, Counter()
+        return self._piece(held[self._usable(held)])
+
+    def _piece(self, batch: Batch) -> list[Recording]:
+        link = self.link
+        if link is None or not len(batch):
+            return []
+        if self._origin_us is None:
+            self._origin_us = batch.clock_us[0]
+        time_s = (batch.clock_us - self._origin_us) / 1e6
+        last_link, last_era = self._last or (link, batch.era[0])
+        restarts_s: tuple[float, ...] = ()
+        if last_link != link or last_era != batch.era[-1]:
+            restarts = np.diff(batch.era, prepend=last_era) != 0
+            restarts[0] |= last_link != link
+            restarts_s = tuple(time_s[restarts])
+        self._last = link, batch.era[-1]
+        subcarriers = np.array(link.subcarriers)
+        return [Recording(_csi_as(link, batch), time_s, subcarriers, link.carrier_hz, link.sender, restarts_s)]
+
+
+def _packets_by_link(batch: Batch) -> Counter[Link]:
+    """In order of first appearance, which settles ties in the same way for any chunking."""
+    if len(batch.links) == 1:
+        return Counter({batch.links[0]: len(batch)})
+    counts: Counter[Link] = Counter()
+    for group, packets in Counter(batch.group.tolist()).items():
+        counts[batch.links[group]] += packets
+    return counts
+
+
+def _csi_as(link: Link, batch: Batch) -> np.ndarray:
+    joined = np.empty((len(batch), len(link.subcarriers), len(link.antennas), link.streams), np.complex64)
+    for own, positions, csi in batch.groups():
+        if own.antennas != link.antennas:
+            csi = csi[:, :, [own.antennas.index(antenna) for antenna in link.antennas]]
+        if len(positions) == len(batch):
+            return csi
+        joined[positions] = csi
+    return joined

@@ -1,0 +1,1 @@
+"""Packets in, readings out: the stages in order."""

@@ -1,0 +1,130 @@
+"""The ESP32's CSI buffer, which every ESP32 format carries: which bin is which subcarrier."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from multibreath._formats.batch import Group, Link, rows_by
+from multibreath._formats.decoder import as_complex
+from multibreath._formats.tally import Tally
+from multibreath._formats.wifi import HE_20, HT_20, HT_40, LEGACY_20, band
+
+MAX_VALUES = 1024
+
+
+class Radio(NamedTuple):
+    """What a packet's header says. `secondary` is known only on chips that put a legacy block first."""
+
+    sender: str | None
+    primary_hz: float | None
+    first_word_invalid: bool
+    secondary: int | None = None  # 0 none, 1 above, 2 below
+    wide: bool = False
+    stbc: bool = False
+
+
+@dataclass(frozen=True)
+class _Block:
+    """One training field within the buffer."""
+
+    name: str
+    subcarriers: tuple[int, ...]
+    size: int
+    centred: bool = True
+    start: int = 0
+
+
+_EVERY_SECOND = band(2, 26, 2)
+_BLOCKS_BY_BINS = {
+    26: _Block("L-LTF", _EVERY_SECOND, 26),
+    52: _Block("L-LTF", LEGACY_20, 52),
+    53: _Block("L-LTF", LEGACY_20, 53),
+    56: _Block("HT-LTF", HT_20, 56),
+    57: _Block("HT-LTF", HT_20, 57),
+    114: _Block("HT-LTF STBC", HT_20, 57),
+    117: _Block("HT-LTF", HT_40, 117),
+    234: _Block("HT-LTF STBC", HT_40, 117),
+    245: _Block("HE-LTF", HE_20, 245),
+}
+_BINS_WITH_20_MHZ_FIRST = (64, 128, 188, 190, 192, 306)
+# Bins that are guards in one order and subcarriers in the other. The first word and the leaky edges are avoided.
+_FFT_GUARDS, _CENTRED_GUARDS = [29, 30, 31, 33, 34, 35], [2, 3, 61, 62]
+_HE_FFT_GUARDS, _HE_CENTRED_GUARDS = [124, 125, 131, 132], [3, 4, 252, 253]
+
+
+def decode_buffers(values: np.ndarray, positions: np.ndarray, radio: Radio, tally: Tally) -> Iterator[Group]:
+    """Decode buffers of one length, given as rows of integers with the imaginary part first."""
+    blocks = [] if values.shape[1] % 2 else list(_blocks(values, radio))
+    if not blocks:
+        tally.skip("packets whose number of values fits no known ESP32 layout", len(values))
+    for block, rows, block_values in blocks:
+        subcarriers, columns = _columns(block, radio.first_word_invalid and block.size > 26)
+        carrier_hz = radio.primary_hz
+        if carrier_hz and radio.secondary and block.subcarriers == HT_40:
+            carrier_hz += 10e6 if radio.secondary == 1 else -10e6
+        link = Link(subcarriers, sender=radio.sender, carrier_hz=carrier_hz, training_field=block.name)
+        yield link, positions[rows], as_complex(block_values[rows][:, columns])[:, :, None, None]
+
+
+def _blocks(values: np.ndarray, radio: Radio) -> Iterator[tuple[_Block, np.ndarray, np.ndarray]]:
+    """The block to use, for which rows, and the values it indexes."""
+    bins, everything = values.shape[1] // 2, np.arange(len(values))
+    if bins == 53:
+        twelve_bit = ((values[:, 1:104:2] >= 0) & (values[:, 1:104:2] <= 15)).all(axis=1)
+        words = (values[:, 0:104:2].astype(np.int32) & 0xFF) | values[:, 1:104:2].astype(np.int32) << 8
+        for (packed,), rows in rows_by(np.asarray(twelve_bit)):
+            yield (
+                (_BLOCKS_BY_BINS[26], rows, (words ^ 0x800) - 0x800) if packed else (_BLOCKS_BY_BINS[53], rows, values)
+            )
+    elif bins in _BLOCKS_BY_BINS:
+        yield _BLOCKS_BY_BINS[bins], everything, values
+    elif radio.wide and not radio.stbc and bins in (128, 192):
+        yield _Block("HT-LTF", HT_40, 128, centred=False, start=bins - 128), everything, values
+    elif bins == 256:
+        power = _power(values)
+        for (centred,), rows in rows_by(power[:, _HE_CENTRED_GUARDS].sum(1) < power[:, _HE_FFT_GUARDS].sum(1)):
+            yield _Block("HE-LTF", HE_20, 256, bool(centred)), rows, values
+    elif bins in _BINS_WITH_20_MHZ_FIRST:
+        for block, rows in _first_blocks(_power(values), radio):
+            yield block, rows, values
+
+
+def _first_blocks(power: np.ndarray, radio: Radio) -> Iterator[tuple[_Block, np.ndarray]]:
+    """Tell the order of the first 64 bins from where the guards are, since it changes with chip and router."""
+    fft_guard, centred_guard = power[:, _FFT_GUARDS].mean(1), power[:, _CENTRED_GUARDS].mean(1)
+    if radio.secondary is not None:
+        # The legacy block is the one that all of a sender's packets share, whatever their rate.
+        centred = centred_guard <= 30 * fft_guard + 1 if radio.secondary else fft_guard > 30 * centred_guard + 1
+        for (is_centred,), rows in rows_by(centred):
+            yield _Block("L-LTF", LEGACY_20, 64, bool(is_centred)), rows
+        return
+    centred = centred_guard < fft_guard
+    high_throughput = np.where(centred, power[:, 4] + power[:, 60], power[:, 28] + power[:, 36]) > 0
+    wide = np.zeros(len(power), bool)
+    if power.shape[1] == 128:
+        wide = np.minimum(fft_guard, power[:, [61, 62, 66, 67]].mean(1)) > 0.005 * power[:, 2:].mean(1)
+    for (is_wide, is_centred, is_ht), rows in rows_by(wide, centred | wide, high_throughput | wide):
+        if is_wide:
+            yield _Block("HT-LTF", HT_40, 128), rows
+        else:
+            yield _Block("HT-LTF" if is_ht else "L-LTF", HT_20 if is_ht else LEGACY_20, 64, bool(is_centred)), rows
+
+
+def _power(values: np.ndarray) -> np.ndarray:
+    squares = np.square(values, dtype=np.float64)
+    return squares[:, 0::2] + squares[:, 1::2]
+
+
+@cache
+def _columns(block: _Block, first_word_invalid: bool) -> tuple[tuple[int, ...], np.ndarray]:
+    """The subcarriers that can be trusted, and the columns of their real and imaginary parts."""
+    subcarriers = np.array(block.subcarriers)
+    if block.size == len(subcarriers):
+        bins = np.arange(block.size)
+    else:
+        bins = block.start + (subcarriers + block.size // 2 if block.centred else subcarriers % block.size)
+    trusted = bins >= (2 if first_word_invalid else 0)
+    return tuple(subcarriers[trusted].tolist()), (2 * bins[trusted, None] + [1, 0]).ravel()

@@ -1,0 +1,124 @@
+"""Logs of the Linux 802.11n CSI Tool for the Intel 5300."""
+
+from functools import cache
+
+import numpy as np
+
+from multibreath._formats.batch import Batch, Link, rows_by
+from multibreath._formats.decoder import RecordDecoder, as_complex, numbers_at, rows_at
+from multibreath._formats.wifi import NO_ADDRESS, address_text, addresses_at, band
+
+SUBCARRIERS_20 = (*range(-28, 0, 2), -1, *range(1, 28, 2), 28)
+SUBCARRIERS_40 = band(2, 58, 4)
+
+_CSI_CODE, _FRAME_CODE = 0xBB, 0xC1
+# Offsets from the start of a record, which is its length.
+_CODE, _CLOCK, _ANTENNAS, _STREAMS, _ANTENNA_ORDER, _CSI_BYTES, _RATE, _CSI = 2, 3, 11, 12, 18, 19, 21, 23
+_FRAME_SENDER = 13
+_WIDE_FLAG = 0x800
+
+
+class IntelDecoder(RecordDecoder):
+    format = "intel5300"
+    header_bytes = _CSI
+    max_record_bytes = 1 << 14
+
+    @classmethod
+    def locate(cls, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        starts = np.flatnonzero(data[_CODE : len(data) - _CSI + _CODE + 1] == _CSI_CODE)
+        sizes = numbers_at(data, starts, ">u2") + 2
+        agree = sizes == numbers_at(data, starts + _CSI_BYTES, "<u2") + _CSI
+        starts, sizes = starts[agree], sizes[agree]
+        antennas, streams = data[starts + _ANTENNAS].astype(np.int64), data[starts + _STREAMS]
+        sound = (antennas <= 3) & (streams <= 3) & (sizes > _CSI + 12) & (sizes == _CSI + 60 * antennas * streams + 12)
+        return starts[sound], sizes[sound]
+
+    def decode(self, data: np.ndarray, starts: np.ndarray, sizes: np.ndarray, gaps: np.ndarray) -> Batch:
+        senders = self._senders(data, starts, gaps)
+        antennas, streams = data[starts + _ANTENNAS], data[starts + _STREAMS]
+        wide = numbers_at(data, starts + _RATE, "<u2") & _WIDE_FLAG
+        orders = data[starts + _ANTENNA_ORDER] & 0x3F
+        groups = []
+        for (count, stream_count, is_wide, sender, _), rows in rows_by(
+            antennas, streams, wide, senders, _antenna_sets()[antennas, orders]
+        ):
+            present, csi = unpack(data, starts[rows] + _CSI, count, stream_count, orders[rows])
+            link = Link(SUBCARRIERS_40 if is_wide else SUBCARRIERS_20, present, stream_count, address_text(sender))
+            groups.append((link, rows, csi))
+        return Batch.of(numbers_at(data, starts + _CLOCK, "<u4"), groups)
+
+    def account_for(self, gap: bytes) -> int:
+        offset = 0
+        while offset + _CODE < len(gap):
+            size = int.from_bytes(gap[offset : offset + 2]) + 2
+            if size <= _CODE or offset + size > len(gap) or gap[offset + _CODE] == _CSI_CODE:
+                break
+            self.tally.ignore("records without CSI")
+            offset += size
+        return offset
+
+    def _senders(self, data: np.ndarray, starts: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+        """The sender is known only where the log has the received frame just before its CSI."""
+        senders = np.full(len(starts), NO_ADDRESS)
+        if not gaps.any():
+            return senders
+        rows = np.flatnonzero((gaps >= _FRAME_SENDER + 6) & (gaps <= self.max_record_bytes))
+        frames = starts[rows] - gaps[rows]
+        is_frame = (data[frames + _CODE] == _FRAME_CODE) & (numbers_at(data, frames, ">u2") + 2 == gaps[rows])
+        senders[rows[is_frame]] = addresses_at(data, frames[is_frame] + _FRAME_SENDER)
+        others = np.flatnonzero((senders == NO_ADDRESS) & (gaps > 0))
+        self.tally_gaps(starts[others], gaps[others])
+        for row in others[gaps[others] <= self.max_record_bytes].tolist():
+            frame = _last_record(data, int(starts[row] - gaps[row]), int(starts[row]))
+            if frame is not None and data[frame + _CODE] == _FRAME_CODE:
+                senders[row] = addresses_at(data, np.array([frame + _FRAME_SENDER]))[0]
+        return senders
+
+
+def unpack(
+    data: np.ndarray, offsets: np.ndarray, antennas: int, streams: int, orders: np.ndarray
+) -> tuple[tuple[int, ...], np.ndarray]:
+    """The physical antennas present, which `orders` must agree on, and the CSI with its rows in that order."""
+    count = 30 * antennas * streams
+    values = np.empty((len(offsets), count), "<u2")
+    for (order,), rows in rows_by(orders):
+        packed = rows_at(data, offsets[rows], count + 6, "<u2")
+        # A pair of parts takes 16 bits and straddles two 16-bit words, so read 32 bits at every word.
+        words = np.ndarray((len(rows), count + 5), "<u4", packed, strides=packed.strides)
+        columns, shifts = _bit_positions(antennas, streams, order)
+        values[rows] = np.ascontiguousarray(words).take(columns, axis=1) >> shifts
+    present = tuple(sorted(_physical_antennas(antennas, int(orders[0]))))
+    return present, as_complex(values.view(np.int8)).reshape(len(offsets), 30, antennas, streams)
+
+
+def _last_record(data: np.ndarray, start: int, end: int) -> int | None:
+    """Follow lengths from `start` to the record that stops exactly at `end`, if it is long enough to name a sender."""
+    while start + _FRAME_SENDER + 6 <= end:
+        following = start + (int(data[start]) << 8 | int(data[start + 1])) + 2
+        if following == end:
+            return start
+        start = following
+    return None
+
+
+def _physical_antennas(count: int, order: int) -> list[int]:
+    antennas = [order >> 2 * row & 3 for row in range(count)]
+    return antennas if len(set(antennas)) == count and 3 not in antennas else list(range(count))
+
+
+@cache
+def _antenna_sets() -> np.ndarray:
+    """By antenna count and order field, a bit for each physical antenna present."""
+    return np.array(
+        [
+            [sum(1 << antenna for antenna in _physical_antennas(count, order)) for order in range(64)]
+            for count in range(4)
+        ]
+    )
+
+
+@cache
+def _bit_positions(antennas: int, streams: int, order: int) -> tuple[np.ndarray, np.ndarray]:
+    bits = 16 * np.arange(30 * antennas * streams).reshape(30, antennas, -1) + 3 * np.arange(1, 31)[:, None, None]
+    bits = bits[:, np.argsort(_physical_antennas(antennas, order))].ravel()
+    return bits // 16, (bits % 16).astype(np.uint32)

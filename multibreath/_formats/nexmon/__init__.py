@@ -1,0 +1,1 @@
+"""Nexmon CSI, live and from pcap files."""

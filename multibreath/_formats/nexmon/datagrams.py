@@ -1,0 +1,178 @@
+"""Nexmon CSI datagrams: one for each receive core and spatial stream of a Wi-Fi frame."""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from multibreath._formats.batch import EMPTY, Batch, Group, Link, rows_by
+from multibreath._formats.decoder import as_complex, numbers_at, rows_at
+from multibreath._formats.tally import Tally
+from multibreath._formats.wifi import (
+    HT_20,
+    HT_40,
+    LEGACY_20,
+    VHT_80,
+    VHT_80_PILOTS,
+    address_text,
+    addresses_at,
+    band,
+    channel_hz,
+)
+
+FORMAT = "nexmon"
+MAGIC = b"\x11\x11"
+HEADER_BYTES = 18
+
+_SENDER, _SEQUENCE, _CHAIN, _CHANSPEC, _CHIP = 4, 10, 12, 14, 16
+_SUBCARRIERS = {64: HT_20, 128: HT_40, 256: VHT_80}
+DATAGRAM_BYTES = tuple(HEADER_BYTES + 4 * bins for bins in _SUBCARRIERS)
+_CHIPS = {
+    0x0001: "bcm4339",
+    0x0065: "bcm43455c0",
+    0xA6DC: "bcm43455c0",
+    0x0003: "bcm4358",
+    0xDEAD: "bcm4358",
+    0x006A: "bcm4366c0",
+    0xE834: "bcm4366c0",
+}
+# Bits of exponent and of each magnitude, for the chips that pack a sample as floating point. The last number
+# is a fixed gain, as a power of two, that brings their tiny samples to the range of the other chips.
+_PACKED = {"bcm4358": (5, 8, 10), "bcm4366c0": (6, 11, 16)}
+_MAX_CHAINS = 4
+_PROBES = np.array(band(2, 26, 4))
+_FILLED_RATIO = 4.0  # of amplitudes: 12 dB
+_MAX_FRAME_SPAN_US = 50_000
+
+
+class FrameJoiner:
+    """Joins the datagrams of each Wi-Fi frame. The last frame waits for the next, since more of it may come."""
+
+    def __init__(self, tally: Tally, chip: str | None) -> None:
+        self._tally = tally
+        self._chip = chip
+        self._held: list[tuple[bytes, float]] = []
+
+    def feed(
+        self, data: np.ndarray, starts: np.ndarray, sizes: np.ndarray, clock_us: np.ndarray, *, final: bool = False
+    ) -> Batch:
+        """Take the datagrams at `starts`, each with the magic number and one of the `DATAGRAM_BYTES`."""
+        if self._held:
+            held_sizes = np.array([len(datagram) for datagram, _ in self._held])
+            data = np.concatenate([*(np.frombuffer(datagram, np.uint8) for datagram, _ in self._held), data])
+            starts = np.concatenate([np.cumsum(held_sizes) - held_sizes, starts + held_sizes.sum()])
+            sizes = np.concatenate([held_sizes, sizes])
+            clock_us = np.concatenate([[time_us for _, time_us in self._held], clock_us])
+            self._held = []
+        chains = numbers_at(data, starts + _CHAIN, "<u2")
+        chains = np.where(chains > 63, chains >> 8, chains)  # some routers swap the two bytes
+        sound = (chains & 7 < _MAX_CHAINS) & (chains >> 3 < _MAX_CHAINS)
+        self._tally.skip("datagrams with an impossible core or stream", len(sound) - sound.sum())
+        starts, sizes, clock_us, chains = starts[sound], sizes[sound], clock_us[sound], chains[sound]
+        if not len(starts):
+            return EMPTY
+        senders = addresses_at(data, starts + _SENDER)
+        radios = numbers_at(data, starts + _CHANSPEC, "<u4") | sizes << 32
+        firsts = _frame_starts(chains, clock_us, senders, radios, numbers_at(data, starts + _SEQUENCE, "<u2"))
+        stop = len(starts)
+        if not final:
+            stop, firsts = firsts[-1], firsts[:-1]
+            last_frame = zip(starts[stop:], sizes[stop:], clock_us[stop:], strict=True)
+            self._held = [(data[start : start + size].tobytes(), time_us) for start, size, time_us in last_frame]
+        if not stop:
+            return EMPTY
+        present = np.bitwise_or.reduceat(1 << chains[:stop], firsts)
+        groups: list[Group] = []
+        for (sender, radio, chain_bits), frames in rows_by(senders[firsts], radios[firsts], present):
+            members = firsts[frames, None] + np.arange(chain_bits.bit_count())
+            members = np.take_along_axis(members, np.argsort((chains[members] & 7) << 3 | chains[members] >> 3), 1)
+            groups += self._decode(data, starts[members], frames, sender, radio, chain_bits)
+        return Batch.of(clock_us[firsts], groups)
+
+    def _decode(
+        self, data: np.ndarray, starts: np.ndarray, frames: np.ndarray, sender: int, radio: int, chain_bits: int
+    ) -> Iterator[Group]:
+        """`starts` has a row for each frame, ordered by core and then stream."""
+        chip, bins = self._chip or _CHIPS.get(radio >> 16 & 0xFFFF), ((radio >> 32) - HEADER_BYTES) // 4
+        chains = [chain for chain in range(32) if chain_bits >> chain & 1]
+        cores, streams = sorted({chain & 7 for chain in chains}), sorted({chain >> 3 for chain in chains})
+        if chip is None:
+            self._tally.skip("frames from a chip that is not recognised: name it with --chip", len(frames))
+            return
+        if len(cores) * len(streams) != len(chains):
+            self._tally.skip("frames that lack one of their cores or streams", len(frames))
+            return
+        words = rows_at(data, starts.ravel() + HEADER_BYTES, bins, "<u4").reshape(*starts.shape, bins)
+        new_header = numbers_at(data, starts[:, 0] + 2, "<u2") != 0x1111
+        name = "" if streams == list(range(len(streams))) else f"streams {streams}"
+        for (has_status, filled), rows in rows_by(new_header, _filled_parts(words[:, 0], chip)):
+            subcarriers, columns = _columns(bins, filled, bool(has_status), len(streams) > 1)
+            csi = _samples((words if len(rows) == len(words) else words[rows]).take(columns, axis=2), chip)
+            csi = csi.reshape(len(rows), len(cores), len(streams), -1).transpose(0, 3, 1, 2)
+            link = Link(subcarriers, tuple(cores), len(streams), address_text(sender), channel_hz(radio & 0xFF), name)
+            yield link, frames[rows], csi
+
+
+def _frame_starts(chains: np.ndarray, clock_us: np.ndarray, *identity: np.ndarray) -> np.ndarray:
+    """Sequence numbers repeat or stay at zero, so a frame also ends where a core and stream come round again."""
+    if (chains == chains[0]).all():
+        return np.arange(len(chains))
+    breaks = np.any([column[1:] != column[:-1] for column in identity], axis=0)
+    breaks |= np.abs(np.diff(clock_us)) > _MAX_FRAME_SPAN_US
+    firsts, seen = [], 0
+    for index, (bit, is_break) in enumerate(zip((1 << chains).tolist(), [True, *breaks.tolist()], strict=True)):
+        if is_break or seen & bit:
+            firsts.append(index)
+            seen = 0
+        seen |= bit
+    return np.array(firsts)
+
+
+def _filled_parts(words: np.ndarray, chip: str) -> np.ndarray:
+    """A bit for each 20 MHz of the channel that a narrower frame fills, or 0 if it fills all. The rest is noise."""
+    parts = words.shape[1] // 64
+    filled = np.zeros(len(words), np.int64)
+    if parts == 1:
+        return filled
+    probes = (_part_centres(parts)[:, None] + _PROBES) % words.shape[1]
+    level = (
+        np.abs(_samples(np.ascontiguousarray(words[:, probes.ravel()].T), chip))
+        .reshape(parts, len(_PROBES), -1)
+        .sum(axis=1)
+    )
+    for choice in (0b0011, 0b1100, 1, 2, 4, 8) if parts == 4 else (1, 2):
+        inside = (choice >> np.arange(parts) & 1).astype(bool)
+        filled[level[inside].min(axis=0) / _FILLED_RATIO > level[~inside].max(axis=0)] = choice
+    return filled
+
+
+def _part_centres(parts: int) -> np.ndarray:
+    return 64 * np.arange(parts) + 32 - 32 * parts
+
+
+@cache
+def _columns(bins: int, filled: int, has_status: bool, several_streams: bool) -> tuple[tuple[int, ...], np.ndarray]:
+    subcarriers = np.array(_SUBCARRIERS[bins])
+    if filled:
+        centres = [centre for part, centre in enumerate(_part_centres(bins // 64)) if filled >> part & 1]
+        subcarriers = np.add.outer(centres, LEGACY_20).ravel()
+    elif several_streams and bins == 256:  # a VHT frame's pilots are sent on one stream only
+        subcarriers = np.setdiff1d(subcarriers, VHT_80_PILOTS)
+    if has_status:  # firmware with the newer header writes its PHY status over one valid subcarrier
+        subcarriers = subcarriers[subcarriers != (28 if bins == 64 else 2)]
+    return tuple(subcarriers.tolist()), subcarriers % bins
+
+
+def _samples(words: np.ndarray, chip: str) -> np.ndarray:
+    if chip not in _PACKED:
+        return as_complex(words.view("<i2"))
+    exponent_bits, magnitude_bits, lift = _PACKED[chip]
+    exponent = (words << 32 - exponent_bits).view(np.int32) >> 32 - exponent_bits
+    # Build 2**exponent straight from its bits, then give it each part's sign.
+    scale = (exponent + (127 + lift) << 23).view(np.uint32)
+    csi = np.empty(words.shape, np.complex64)
+    for part, shift in ((csi.imag, exponent_bits), (csi.real, exponent_bits + magnitude_bits + 1)):
+        field = words >> shift
+        magnitude = (field & (1 << magnitude_bits) - 1).view(np.int32).astype(np.float32)
+        np.multiply(magnitude, (scale | field >> magnitude_bits << 31).view(np.float32), out=part)
+    return csi

@@ -1,0 +1,58 @@
+"""Nexmon CSI as tcpdump and Wireshark save it."""
+
+import numpy as np
+
+from multibreath._formats.batch import Batch
+from multibreath._formats.decoder import Decoder, numbers_at
+from multibreath._formats.nexmon import datagrams as nexmon
+from multibreath._formats.options import Options
+from multibreath._formats.pcap import ETHERNET, FILE_HEADER, LINK_HEADER_BYTES, PcapSplitter
+from multibreath._formats.tally import Tally
+
+_VLAN, _UDP = 0x8100, 17
+_UDP_HEADER_BYTES = 8
+_RAW_WIFI = (105, 119, 127)
+# Enough for the longest link, IP and UDP headers, so that they can be read before their lengths are checked.
+_MIN_PACKET_BYTES = 96
+
+
+class NexmonPcapDecoder(Decoder):
+    format = nexmon.FORMAT
+    wrap_us = None
+
+    def __init__(self, tally: Tally, options: Options) -> None:
+        super().__init__(tally, options)
+        self._splitter = PcapSplitter(tally)
+        self._joiner = nexmon.FrameJoiner(tally, options.chip)
+
+    @classmethod
+    def recognise(cls, head: bytes) -> int | None:
+        found = FILE_HEADER.search(head)
+        return found.end() if found else None
+
+    def feed(self, data: bytes) -> Batch:
+        return self._decode(data, final=False)
+
+    def finish(self) -> Batch:
+        return self._decode(b"", final=True)
+
+    def _decode(self, data: bytes, *, final: bool) -> Batch:
+        buffer, (starts, sizes, clock_us, link_types) = self._splitter.feed(data, final=final)
+        total, raw_wifi = len(starts), int(np.isin(link_types, _RAW_WIFI).sum())
+        leads = np.full(total, -1)
+        for link_type in set(link_types.tolist()) & set(LINK_HEADER_BYTES):
+            leads[link_types == link_type] = LINK_HEADER_BYTES[link_type]
+        rows = (leads >= 0) & (sizes >= _MIN_PACKET_BYTES)
+        starts, ends, clock_us = starts[rows], (starts + sizes)[rows], clock_us[rows]
+        tagged = (link_types[rows] == ETHERNET) & (numbers_at(buffer, starts + 12, ">u2") == _VLAN)
+        ip = starts + leads[rows] + 4 * tagged
+        payloads = ip + 4 * (buffer[ip] & 15) + _UDP_HEADER_BYTES
+        # Records can have trailing bytes, so the size comes from the UDP header.
+        sizes = numbers_at(buffer, payloads - 4, ">u2") - _UDP_HEADER_BYTES
+        is_csi = (buffer[ip] >> 4 == 4) & (buffer[ip + 9] == _UDP) & np.isin(sizes, nexmon.DATAGRAM_BYTES)
+        is_csi &= numbers_at(buffer, payloads, "<u2") == int.from_bytes(nexmon.MAGIC)
+        whole = is_csi & (payloads + sizes <= ends)
+        self.tally.skip("datagrams cut by the snapshot length: capture with tcpdump -s 0", is_csi.sum() - whole.sum())
+        self.tally.ignore("raw Wi-Fi frames, which carry no CSI: capture UDP port 5500", raw_wifi)
+        self.tally.ignore("packets that are not Nexmon datagrams", total - raw_wifi - is_csi.sum())
+        return self._joiner.feed(buffer, payloads[whole], sizes[whole], clock_us[whole], final=final)

@@ -1,0 +1,48 @@
+"""Files that are not captures, or no longer are, and what to tell their owner."""
+
+import codecs
+import re
+
+from multibreath._formats.esp32.lines import Esp32LineDecoder
+
+_PICKLE = "this is a Python pickle, which is never loaded: save the CSI as .npz"
+_PROBLEMS = {
+    rb"\x89HDF": "HDF5 is not read: save the CSI as .npz",
+    rb"BZh": "bzip2 is not read: unpack it first",
+    rb"\xfd7zXZ": "xz is not read: unpack it first",
+    rb"\x28\xb5\x2f\xfd": "zstd is not read: unpack it first",
+    rb"7z\xbc\xaf": "7z is not read: unpack it first",
+    rb"Rar!": "rar is not read: unpack it first",
+    rb"\x1f\x8b\x08": "this is gzipped twice: unpack it first",
+    rb".{257}ustar": "this is a tar archive: unpack it first",
+    rb"\x80[\x04\x05]\x95": _PICKLE,
+    rb"\x80[\x02\x03]c(numpy|__main__)": _PICKLE,
+    rb"# Created by Octave|Octave-1-[LB]": "Octave's own format is not read: save it again with save -v7",
+    rb"version https://git-lfs": "this is a Git LFS pointer, not the capture itself: fetch it with git lfs pull",
+}
+_CONTROL_CODE = re.compile("[\x01-\x08]")
+_ENOUGH = 16
+
+
+def why_unsupported(head: bytes) -> str | None:
+    return next((problem for magic, problem in _PROBLEMS.items() if re.match(magic, head, re.DOTALL)), None)
+
+
+def text_mode_problem(sample: bytes) -> str | None:
+    """Whether binary data was handled as text. Many of its headers survive that, but its samples do not."""
+    if sample.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and b"\0" * 4 in sample:
+        text, recoded = sample.decode("utf-16", "ignore"), True
+    else:
+        text = sample.decode("utf-8", "ignore")
+        recoded = len(sample) >= 4096 and len(text.encode()) > len(sample) - 4
+    # A serial log may hold any noise, and is text anyway.
+    if len(_CONTROL_CODE.findall(text)) < _ENOUGH or Esp32LineDecoder.recognise(sample):
+        return None
+    if recoded:
+        return (
+            "this is binary data that was saved as text, as PowerShell's > and | do, which ruins it: "
+            "let the capture tool write the file itself, and pass its name"
+        )
+    if sample.count(b"\r\n") == sample.count(b"\n") >= _ENOUGH:
+        return "this is binary data whose line endings were converted, which ruins it: copy it again in binary mode"
+    return None

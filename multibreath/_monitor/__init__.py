@@ -1,1 +1,0 @@
-"""Private: the engine that turns packets into readings."""

@@ -1,1 +1,0 @@
-"""Private: one module a rate method, behind one signature."""

@@ -1,1 +1,0 @@
-"""The default path: from a span of cleaned signal to the breathers in it."""

@@ -1,0 +1,1 @@
+"""The signal in, scored candidate breathers out."""

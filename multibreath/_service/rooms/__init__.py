@@ -1,0 +1,1 @@
+"""A running room: its engine, events, model and lessons."""

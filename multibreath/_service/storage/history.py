@@ -1,0 +1,108 @@
+"""Reading history, beside a running service or without one."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+from multibreath._errors import MultibreathError
+from multibreath._report.night.page import night_page
+from multibreath._report.night.summary import Night
+from multibreath._service.records import Event, TimedReading
+from multibreath._service.storage import database
+
+END_OF_TIME = 2.5e11  # in the year 9892
+SCAN_PAGE = 2000
+NIGHT_S = 12 * 3600.0
+
+Cursor = tuple[int, int]  # a row's time and id: paging by them is not upset by rows that come or go meanwhile
+
+
+class StoredRoom(NamedTuple):
+    name: str
+    simulated: bool
+
+
+class History:
+    """Queries by Unix time, with `since <= time < until`. Each has a connection of its own, so any thread may ask."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def rooms(self) -> dict[str, StoredRoom]:
+        rows = self._query("SELECT id, name, simulated FROM rooms ORDER BY id", ())
+        return {room: StoredRoom(name, bool(simulated)) for room, name, simulated in rows}
+
+    def choose_room(self, room: str | None) -> str:
+        """The room asked for, or the only one."""
+        rooms = list(self.rooms())
+        if room is None and len(rooms) == 1:
+            return rooms[0]
+        if room is None or room not in rooms:
+            raise MultibreathError(f"choose a room that {self._folder} holds: {', '.join(rooms) or 'it has none'}")
+        return room
+
+    def latest_time(self, room: str) -> float | None:
+        ((time_ms,),) = self._query("SELECT max(time_ms) FROM readings WHERE room = ?", (room,))
+        return None if time_ms is None else time_ms / 1000
+
+    def readings(
+        self, room: str, since: float = 0, until: float = END_OF_TIME, *, limit: int, after: Cursor | None = None
+    ) -> tuple[list[TimedReading], Cursor | None]:
+        """A page of readings, oldest first, and the cursor of the next page if there is one."""
+        start = max(after or (0, 0), (database.to_ms(since), 0))
+        rows = self._query(
+            "SELECT * FROM readings WHERE room = ? AND time_ms >= ? AND (time_ms, id) > (?, ?) AND time_ms < ? "
+            "ORDER BY time_ms, id LIMIT ?",
+            (room, start[0], *start, database.to_ms(until), limit + 1),
+        )
+        name = self.rooms().get(room, (room,))[0]
+        return [database.reading_from(row, name) for row in rows[:limit]], _next_cursor(rows, limit)
+
+    def scan(self, room: str, since: float = 0, until: float = END_OF_TIME) -> Iterator[TimedReading]:
+        """Every reading in a range, in flat memory."""
+        cursor = None
+        while True:
+            page, cursor = self.readings(room, since, until, limit=SCAN_PAGE, after=cursor)
+            yield from page
+            if cursor is None:
+                return
+
+    def events(
+        self, room: str | None, since: float = 0, until: float = END_OF_TIME, *, limit: int, after: Cursor | None = None
+    ) -> tuple[list[Event], Cursor | None]:
+        """A page of one room's events or of all, newest first, and the cursor of the next page if there is one."""
+        end = (database.to_ms(until), 0)
+        end = min(after or end, end)
+        of_room, room_values = ("", ()) if room is None else ("room = ? AND", (room,))
+        rows = self._query(
+            f"SELECT * FROM events WHERE {of_room} time_ms BETWEEN ? AND ? AND (time_ms, id) < (?, ?) "
+            "ORDER BY time_ms DESC, id DESC LIMIT ?",
+            (*room_values, database.to_ms(since), end[0], *end, limit + 1),
+        )
+        return [database.event_from(row) for row in rows[:limit]], _next_cursor(rows, limit)
+
+    def report(self, room: str, since: float | None = None, until: float | None = None) -> str | None:
+        """The night report on a room, as HTML; None if it has no readings in that time.
+
+        It ends with the latest reading and lasts twelve hours, unless told otherwise.
+        """
+        until = (self.latest_time(room) or 0) + 0.001 if until is None else until
+        since = until - NIGHT_S if since is None else since
+        night = Night(self.scan(room, since, until), since=since)
+        if not night.readings:
+            return None
+        name, simulated = self.rooms().get(room, (room, False))
+        return night_page(night, title=name, wall_clock=True, simulated=simulated)
+
+    def _query(self, statement: str, values: database.Row) -> list[database.Row]:
+        try:
+            with closing(database.connect(self._folder)) as connection:
+                return connection.execute(statement, values).fetchall()
+        except sqlite3.Error as error:
+            raise MultibreathError(f"cannot read the history in {self._folder}: {error}") from error
+
+
+def _next_cursor(rows: list[database.Row], limit: int) -> Cursor | None:
+    return (rows[limit - 1][2], rows[limit - 1][0]) if len(rows) > limit else None

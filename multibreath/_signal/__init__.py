@@ -1,0 +1,1 @@
+"""Packets in, the room's clean signal out."""

@@ -1,0 +1,91 @@
+"""A span of a capture and what was going on in it: the unit of teaching and of evaluation."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+
+from multibreath._errors import MultibreathError
+from multibreath._recording import Recording
+from multibreath._studies.folders import captures_in
+
+Capture = str | os.PathLike[str] | Recording
+
+LABELS = ("empty", "occupied", "still", "moving")
+# People round the end of a recording up, but a larger excess means wrong units or the wrong file.
+_END_SLACK_S, _END_SLACK_SHARE = 10.0, 0.1
+
+
+@dataclass(frozen=True)
+class LabelledSpan:
+    """Times count from the capture's first packet.
+
+    Attributes:
+        name: The capture's path, or what to call a recording in messages.
+        label: One of `LABELS`.
+        end_s: None is the end of the capture.
+        people: How many still people are there, if known.
+        rates_bpm: One for each of them, if known.
+        recording: The packets, if they are not in a file.
+    """
+
+    name: str
+    label: str
+    start_s: float = 0.0
+    end_s: float | None = None
+    people: int | None = None
+    rates_bpm: tuple[float, ...] = ()
+    recording: Recording | None = None
+
+    @property
+    def occupied(self) -> bool:
+        return self.label != "empty"
+
+    @property
+    def until_s(self) -> float:
+        return float("inf") if self.end_s is None else self.end_s
+
+    def check_within(self, duration_s: float, *, unsure_s: float = 0.0) -> None:
+        """Refuse a span that cannot be meant for a capture of this length, or up to `unsure_s` longer."""
+        latest_s = duration_s + unsure_s + max(_END_SLACK_S, _END_SLACK_SHARE * duration_s)
+        if self.start_s > duration_s + unsure_s or (self.end_s or 0) > latest_s:
+            until = "its end" if self.end_s is None else f"{self.end_s:g} s"
+            raise MultibreathError(
+                f"{self.name} lasts about {duration_s:.0f} s, but is labelled from {self.start_s:g} s to {until}. "
+                "Times are seconds or minutes:seconds from the first packet, and a blank end is the file's end"
+            )
+
+
+def whole_capture_spans(captures: Capture | Iterable[Capture], label: str) -> list[LabelledSpan]:
+    """One span for each recording, file, or file in a folder."""
+    if isinstance(captures, str | os.PathLike | Recording) or not isinstance(captures, Iterable):
+        captures = [captures]
+    spans = []
+    for number, capture in enumerate(captures, 1):
+        if isinstance(capture, Recording):
+            spans.append(LabelledSpan(f"{label} recording {number}", label, recording=capture))
+        elif isinstance(capture, str | os.PathLike):
+            spans += [LabelledSpan(file, label) for file in captures_in([capture])]
+        else:
+            raise MultibreathError(f"{label} takes paths and Recordings, not {type(capture).__name__}")
+    return spans
+
+
+def by_capture(spans: Iterable[LabelledSpan]) -> list[list[LabelledSpan]]:
+    """The spans of each capture in time order, however its path is spelled. Exact repeats count once."""
+    groups: dict[object, list[LabelledSpan]] = {}
+    for span in spans:
+        key = os.path.realpath(span.name) if span.recording is None else span.recording
+        groups.setdefault(key, []).append(span)
+    return [_in_order(group) for group in groups.values()]
+
+
+def _in_order(spans: list[LabelledSpan]) -> list[LabelledSpan]:
+    distinct = {(one.label, one.start_s, one.end_s, one.people, one.rates_bpm): one for one in spans}
+    ordered = sorted(distinct.values(), key=lambda span: span.start_s)
+    for before, span in pairwise(ordered):
+        if span.start_s < before.until_s:
+            raise MultibreathError(
+                f"{span.name} is labelled twice from {span.start_s:g} s on: as {before.label} and as {span.label}"
+            )
+    return ordered

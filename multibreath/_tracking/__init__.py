@@ -1,0 +1,1 @@
+"""Evidence over time in, who is there out."""
