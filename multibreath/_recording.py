@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,9 @@ MAX_SUBCARRIERS = 4096
 MAX_ANTENNAS = 8
 # Sensing needs this many packets a second. Bursts that come more rarely than this mirror one rate into another.
 LEAST_PACKET_RATE_HZ, LEAST_BURST_RATE_HZ = 3.0, 2.0
+# A radio state is 32 bits: below this bit how the packet was sent and received, from it up the receiver's gain.
+GAIN_BIT = 24
+_EARLIEST_UNIX_S, _LATEST_UNIX_S = 1e9, 4e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +58,7 @@ class Recording:
         after_s = self.time_s[first - 1] if first > 0 else -np.inf
         until_s = self.time_s[stop - 1] if stop > first else -np.inf
         restarts_s = tuple(time_s for time_s in self.restarts_s if after_s < time_s <= until_s)
-        return replace(self, csi=self.csi[packets], time_s=self.time_s[packets], restarts_s=restarts_s)
+        return selected(self, packets, restarts_s=restarts_s)
 
     @property
     def duration_s(self) -> float:
@@ -67,6 +71,48 @@ class Recording:
         return self[first:stop]
 
 
+# Pieces of different links from one device. They may overlap in time, and the next bundle starts where they all end.
+Bundle = Sequence[Recording]
+
+
+def annotated(
+    recording: Recording, *, radio_states: np.ndarray | None = None, epoch_s: float | None = None
+) -> Recording:
+    """Note on a newly made recording each packet's radio state, and the Unix time at which `time_s` is zero.
+
+    These are not fields, so `dataclasses.replace` drops them: a program that reorders packets or shifts times knows
+    nothing of them, and would leave them wrong.
+    """
+    if radio_states is not None and radio_states.shape != (len(recording),):
+        raise MultibreathError(f"there must be one radio state for each of {len(recording)} packets")
+    vars(recording).update(_radio_states=radio_states, _epoch_s=epoch_s)
+    return recording
+
+
+def radio_states_of(recording: Recording) -> np.ndarray | None:
+    """For each packet, what it said of how it was sent and received, packed into a uint32; None if nothing."""
+    return vars(recording).get("_radio_states")
+
+
+def epoch_of(recording: Recording) -> float | None:
+    """The Unix time at which `time_s` is zero, if the capture has a wall clock."""
+    if (epoch_s := vars(recording).get("_epoch_s")) is not None:
+        return epoch_s
+    return 0.0 if len(recording) and _EARLIEST_UNIX_S < recording.time_s[0] < _LATEST_UNIX_S else None
+
+
+def selected(recording: Recording, packets: slice | np.ndarray, *, shift_s: float = 0.0, **changes: Any) -> Recording:
+    """Some of the packets with their notes, `shift_s` later, and with any other field changed."""
+    states, epoch_s = radio_states_of(recording), epoch_of(recording)
+    time_s, restarts_s = recording.time_s[packets], tuple(at_s + shift_s for at_s in recording.restarts_s)
+    fields: dict[str, Any] = {"csi": recording.csi[packets], "time_s": time_s + shift_s if shift_s else time_s}
+    return annotated(
+        replace(recording, **fields | {"restarts_s": restarts_s} | changes),
+        radio_states=None if states is None else states[packets],
+        epoch_s=None if epoch_s is None else epoch_s - shift_s,
+    )
+
+
 def link_of(recording: Recording) -> Hashable:
     """Equal for two recordings whose packets can be compared with each other."""
     subcarriers = None if recording.subcarriers is None else recording.subcarriers.tobytes()
@@ -77,12 +123,21 @@ def concatenate(pieces: Sequence[Recording]) -> Recording:
     """Join consecutive pieces of one link."""
     if len(pieces) == 1:
         return pieces[0]
-    return replace(
+    joined = replace(
         pieces[0],
         csi=np.concatenate([piece.csi for piece in pieces]),
         time_s=np.concatenate([piece.time_s for piece in pieces]),
         restarts_s=tuple(time_s for piece in pieces for time_s in piece.restarts_s),
     )
+    states = None
+    if any(radio_states_of(piece) is not None for piece in pieces):
+        states = np.concatenate([_states_or_zeros(piece) for piece in pieces])
+    return annotated(joined, radio_states=states, epoch_s=epoch_of(pieces[0]))
+
+
+def _states_or_zeros(recording: Recording) -> np.ndarray:
+    states = radio_states_of(recording)
+    return np.zeros(len(recording), np.uint32) if states is None else states
 
 
 def _checked_csi(values: np.ndarray) -> np.ndarray:
