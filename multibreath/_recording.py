@@ -106,8 +106,9 @@ def selected(recording: Recording, packets: slice | np.ndarray, *, shift_s: floa
     states, epoch_s = radio_states_of(recording), epoch_of(recording)
     time_s, restarts_s = recording.time_s[packets], tuple(at_s + shift_s for at_s in recording.restarts_s)
     fields: dict[str, Any] = {"csi": recording.csi[packets], "time_s": time_s + shift_s if shift_s else time_s}
+    fields.update({"restarts_s": restarts_s} | changes)
     return annotated(
-        replace(recording, **fields | {"restarts_s": restarts_s} | changes),
+        replace(recording, **fields),
         radio_states=None if states is None else states[packets],
         epoch_s=None if epoch_s is None else epoch_s - shift_s,
     )
