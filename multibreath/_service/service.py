@@ -25,6 +25,7 @@ from multibreath._service.sources.factory import Sources
 from multibreath._service.storage.history import History
 from multibreath._service.storage.store import Store
 
+CHANGEABLE = ("rooms", "mqtt", "webhook", "ntfy")
 PRUNE_EVERY_S = 3600.0
 DAY_S = 86400.0
 # Windows count from a room's first packet. Rooms opened together would all want the processor at the same instants.
@@ -37,14 +38,17 @@ class Service:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
+        # These two are replaced and never changed, so that any thread may walk through them.
         self.rooms: dict[str, Room] = {}
         self.teachers: dict[str, Teacher] = {}
         self.broadcast = Broadcast()
         self.stopping = threading.Event()
         self.mqtt: MqttPublisher | None = None
-        self.webhook = None if settings.webhook is None else Webhook(settings.webhook)
+        self.webhook: Webhook | None = None
         self._sources = Sources()
+        self._scheduler = Scheduler([], self.stopping)
         self._threads: list[threading.Thread] = []
+        self._changing = threading.Lock()
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -54,19 +58,10 @@ class Service:
             self.history = History(self.folder)
             stack.callback(self._sources.stop)
             for room_id, settings in self.settings.rooms.items():
-                try:
-                    self._add_room(room_id, settings)
-                except MultibreathError as error:
-                    raise MultibreathError(f"room {room_id}: {error}") from error
+                self._open_room(room_id, settings)
                 time.sleep(min(OPENING_STEP_S, LONGEST_OPENING_S / len(self.settings.rooms)))
-            if self.settings.mqtt is not None:
-                instance = self.settings.mqtt.instance or slug(f"{socket.gethostname()[:50]}-{self.settings.http.port}")
-                people = {room.id: room.settings.people for room in self.rooms.values()}
-                self.mqtt = MqttPublisher(self.settings.mqtt, instance, self.statuses, people)
-            for outlet in (self.mqtt, self.webhook):
-                if outlet is not None:
-                    outlet.start()
-                    stack.callback(outlet.stop)
+            stack.callback(self._stop_outputs)
+            self._start_outputs(self.settings)
             stack.callback(self._stop_threads)
             self._start_threads()
             self._cleanup = stack.pop_all()
@@ -96,16 +91,69 @@ class Service:
             if self.webhook is not None:
                 self.webhook.send(event)
 
-    def _add_room(self, room_id: str, settings: RoomSettings) -> None:
-        last_time = self.history.latest_time(room_id) or 0.0
-        source = self._sources.open(settings, max_head_start_s=max(0.0, time.time() - last_time))
-        room = self.rooms[room_id] = Room(room_id, settings, source, self, last_time=last_time)
-        self.teachers[room_id] = Teacher(room, ModelShelf(self.folder / "models" / room_id, settings.model))
-        self.store.register(room_id, room.name, simulated=room.simulated)
+    def apply(self, settings: Settings) -> None:
+        """Take over the rooms and outputs of new settings, or raise and leave all as it was.
+
+        Rooms whose settings are the same keep running. Other sections take effect at the next start.
+        """
+        with self._changing:
+            before = self.settings
+            after = before.model_copy(update={key: getattr(settings, key) for key in CHANGEABLE})
+            try:
+                self._move_to(after)
+            except MultibreathError:
+                self._move_to(before)
+                raise
+            self.settings = after
+
+    def _move_to(self, settings: Settings) -> None:
+        for room in self.rooms.values():
+            if settings.rooms.get(room.id) != room.settings:
+                self._close_room(room)
+        for room_id, room_settings in settings.rooms.items():
+            if room_id not in self.rooms:
+                self._open_room(room_id, room_settings)
+        self.rooms = {room_id: self.rooms[room_id] for room_id in settings.rooms}
+        self._stop_outputs()
+        self._start_outputs(settings)
+
+    def _open_room(self, room_id: str, settings: RoomSettings) -> None:
+        try:
+            last_time = self.history.latest_time(room_id) or 0.0
+            source = self._sources.open(settings, max_head_start_s=max(0.0, time.time() - last_time))
+            room = Room(room_id, settings, source, self, last_time=last_time)
+            teacher = Teacher(room, ModelShelf(self.folder / "models" / room_id, settings.model))
+            self.store.register(room_id, room.name, simulated=room.simulated)
+        except MultibreathError as error:
+            raise MultibreathError(f"room {room_id}: {error}") from error
+        self.teachers, self.rooms = self.teachers | {room_id: teacher}, self.rooms | {room_id: room}
+        self._scheduler.add(room.visit)
+
+    def _close_room(self, room: Room) -> None:
+        self._scheduler.remove(room.visit)
+        self.teachers[room.id].cancel()
+        self.rooms = {key: other for key, other in self.rooms.items() if other is not room}
+        self.teachers = {key: teacher for key, teacher in self.teachers.items() if key != room.id}
+        room.close()
+
+    def _start_outputs(self, settings: Settings) -> None:
+        if settings.mqtt is not None:
+            instance = settings.mqtt.instance or slug(f"{socket.gethostname()[:50]}-{settings.http.port}")
+            people = {room.id: room.settings.people for room in self.rooms.values()}
+            self.mqtt = MqttPublisher(settings.mqtt, instance, self.statuses, people)
+            self.mqtt.start()
+        if settings.webhook is not None:
+            self.webhook = Webhook(settings.webhook)
+            self.webhook.start()
+
+    def _stop_outputs(self) -> None:
+        outputs, self.mqtt, self.webhook = (self.mqtt, self.webhook), None, None
+        for output in outputs:
+            if output is not None:
+                output.stop()
 
     def _start_threads(self) -> None:
-        scheduler = Scheduler([room.visit for room in self.rooms.values()], self.stopping)
-        self._threads = [threading.Thread(target=work, daemon=True) for work in (scheduler.run, self._prune)]
+        self._threads = [threading.Thread(target=work, daemon=True) for work in (self._scheduler.run, self._prune)]
         for thread in self._threads:
             thread.start()
 

@@ -1,6 +1,7 @@
 """What a configuration file may say."""
 
 import ipaddress
+import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -22,9 +23,21 @@ from multibreath._tracking.pauses import LONGEST_PAUSE_S
 
 CONFIG_VERSION = 1
 MAX_ROOMS = 200
+MAX_SOURCES = 8
 MIN_TOKEN_LENGTH = 16
 
-EventType = Literal["entered", "left", "pause", "rate_out_of_range", "sensor_lost", "sensor_restored"]
+AlertType = Literal["no_breathing", "rate_out_of_range", "sensor_lost"]
+EventType = Literal[
+    "entered",
+    "left",
+    "pause",
+    "rate_out_of_range",
+    "sensor_lost",
+    "sensor_restored",
+    "no_breathing",
+    "alert_ended",
+    "test",
+]
 
 
 def is_loopback(host: str) -> bool:
@@ -69,42 +82,60 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
 
 
-class UdpSettings(Section):
+class _Device(Section):
+    """What any source may say. `sender` and `chip` take the place of the room's own."""
+
+    name: str | None = Field(default=None, min_length=1, max_length=255)
+    sender: str | None = None
+    chip: str | None = None
+
+
+class FeitCsiSettings(Section):
+    host: IPvAnyAddress
+    port: Port = 8008
+    options: str = Field(default="", pattern=r"^[A-Za-z0-9 :+._-]{0,500}$")
+
+
+class UdpSettings(_Device):
     type: Literal["udp"] = "udp"
     port: Port
     host: IPvAnyAddress = ipaddress.ip_address("127.0.0.1")
     allow: tuple[IPvAnyNetwork, ...] = ()
+    feitcsi: FeitCsiSettings | None = None
 
 
-class SerialSettings(Section):
+class SerialSettings(_Device):
     type: Literal["serial"] = "serial"
     device: str = Field(min_length=1)
     baud: int = Field(default=921_600, ge=1200, le=12_000_000)
+    dtr: bool = True
+    rts: bool = True
 
 
-class FileSettings(Section):
+class FileSettings(_Device):
     type: Literal["file"] = "file"
     path: LocalPath
 
 
-class PushSettings(Section):
+class PushSettings(_Device):
     type: Literal["http"] = "http"
 
 
-class ReplaySettings(Section):
+class ReplaySettings(_Device):
     type: Literal["replay"] = "replay"
     path: LocalPath
     speed: float = Field(default=1.0, ge=0.01, le=1e6)
     packet_rate_hz: float | None = None
 
 
-class SimulatedSettings(Section):
+class SimulatedSettings(_Device):
     type: Literal["simulated"] = "simulated"
     scene: Literal["couple", "sleeper", "visitors", "empty"] = "couple"
     head_start_s: float = Field(default=0.0, ge=0, le=3600)
 
 
 SourceSettings = UdpSettings | SerialSettings | FileSettings | PushSettings | ReplaySettings | SimulatedSettings
+_TypedSource = Annotated[SourceSettings, Field(discriminator="type")]
 
 
 class AlertSettings(Section):
@@ -116,8 +147,11 @@ class AlertSettings(Section):
 
 
 class RoomSettings(Section):
+    model_config = ConfigDict(serialize_by_alias=True)
+
     name: str | None = Field(default=None, min_length=1, max_length=255)
-    source: SourceSettings = Field(discriminator="type")
+    source: _TypedSource | None = None
+    listed_sources: list[_TypedSource] | None = Field(default=None, alias="sources", max_length=MAX_SOURCES)
     sender: str | None = None
     chip: str | None = None
     model: LocalPath | None = None
@@ -127,6 +161,30 @@ class RoomSettings(Section):
     hop_s: float = Field(default=5.0, ge=1)
     alerts: AlertSettings = AlertSettings()
 
+    @property
+    def sources(self) -> tuple[SourceSettings, ...]:
+        """One entry for each device, with the room's sender and chip where it names none of its own."""
+        given = [self.source] if self.source is not None else self.listed_sources or []
+        return tuple(
+            one.model_copy(update={"sender": one.sender or self.sender, "chip": one.chip or self.chip}) for one in given
+        )
+
+    @property
+    def simulated(self) -> bool:
+        return self.sources[0].type == "simulated"
+
+    @model_validator(mode="after")
+    def _sources_fit_together(self) -> Self:
+        if self.source is not None and self.listed_sources is not None:
+            raise ValueError("give source or sources, not both")
+        if not self.sources:
+            raise ValueError("needs a source, or a list of them as sources")
+        if len({one.type if one.type in ("simulated", "replay") else "live" for one in self.sources}) > 1:
+            raise ValueError("a room's sources must be all live, all replays or all simulated")
+        if len({one.speed for one in self.sources if isinstance(one, ReplaySettings)}) > 1:
+            raise ValueError("a room's replays must have the same speed")
+        return self
+
 
 class HttpSettings(Section):
     host: str = Field(default="127.0.0.1", min_length=1)
@@ -134,6 +192,8 @@ class HttpSettings(Section):
     token: Token | None = None
     allowed_hosts: tuple[str, ...] = ()
     max_upload_mb: float = Field(default=200.0, gt=0)
+    allow_changes: bool = False
+    public_url: HttpUrl | None = None
 
     @field_validator("token")
     @classmethod
@@ -173,7 +233,22 @@ class MqttSettings(Section):
 class WebhookSettings(Section):
     url: HttpUrl = Field(repr=False)  # the address of a webhook is usually its password
     token: Token | None = None
+    ca_file: LocalPath | None = None
     events: tuple[EventType, ...] | None = None
+
+
+class NtfySettings(Section):
+    url: HttpUrl = Field(repr=False)  # whoever knows a topic's name on a public server can read it
+    token: Token | None = None
+    ca_file: LocalPath | None = None
+    events: tuple[EventType, ...] | None = None
+
+    @field_validator("url")
+    @classmethod
+    def _names_a_topic(cls, url: HttpUrl) -> HttpUrl:
+        if not re.search(r"/[A-Za-z0-9_-]{1,64}$", url.path or "") or url.query or url.fragment:
+            raise ValueError("give the server and the topic, as in https://ntfy.sh/my-secret-topic")
+        return url
 
 
 class Settings(Section):
@@ -183,21 +258,29 @@ class Settings(Section):
     http: HttpSettings = HttpSettings()
     mqtt: MqttSettings | None = None
     webhook: WebhookSettings | None = None
-    rooms: dict[Identifier, RoomSettings] = Field(min_length=1, max_length=MAX_ROOMS)
+    ntfy: NtfySettings | None = None
+    rooms: dict[Identifier, RoomSettings] = Field(default={}, max_length=MAX_ROOMS)
+
+    @model_validator(mode="after")
+    def _has_a_room_or_can_get_one(self) -> Self:
+        if not self.rooms and not self.http.allow_changes:
+            raise ValueError("rooms: name at least one room, in a table such as [rooms.bedroom]")
+        return self
 
     @model_validator(mode="after")
     def _rooms_can_be_told_apart(self) -> Self:
         claimed: dict[object, str] = {}
-        for room_id, room in self.rooms.items():
-            source = room.source
+        for room_id, source in ((room_id, one) for room_id, room in self.rooms.items() for one in room.sources):
             claim: object
             if isinstance(source, UdpSettings):
-                claim = source.host, source.port, frozenset(source.allow), room.sender
+                claim = source.host, source.port, frozenset(source.allow), source.sender
                 advice = "give each its own port, source.allow or sender"
             elif isinstance(source, SerialSettings):
                 claim, advice = source.device, "a serial port serves one room"
             else:
                 continue
-            if claimed.setdefault(claim, room_id) != room_id:
-                raise ValueError(f"rooms {claimed[claim]} and {room_id} would get the same packets: {advice}")
+            if (other := claimed.get(claim)) is not None:
+                rivals = f"two sources of room {room_id}" if other == room_id else f"rooms {other} and {room_id}"
+                raise ValueError(f"{rivals} would get the same packets: {advice}")
+            claimed[claim] = room_id
         return self

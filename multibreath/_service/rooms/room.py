@@ -44,7 +44,7 @@ class Room:
     ) -> None:
         self.id, self.settings, self.source = room_id, settings, source
         self.name = settings.name or room_id
-        self.simulated = settings.source.type == "simulated"
+        self.simulated = settings.simulated
         self.listener: Callable[[list[Recording]], None] = lambda _: None
         self._outlet = outlet
         self._rules = EventRules(room_id, settings.alerts)
@@ -58,8 +58,20 @@ class Room:
         self._started_at = time.monotonic()
         self._heard_at: float | None = None
         self._announced: tuple[float, object] = (-math.inf, None)
-        self._ended = False
+        self._ended = self._closed = False
+        self._visiting = threading.Lock()
         self._failure: str | None = None
+
+    @property
+    def sources(self) -> list[Source]:
+        return [self.source]
+
+    def close(self) -> None:
+        """Wait for a visit that is under way, and free the sources."""
+        with self._visiting:
+            self._closed = True
+        for source in self.sources:
+            getattr(source, "close", lambda: None)()
 
     def use_model(self, model: PresenceModel) -> None:
         with self._engine_lock:
@@ -70,7 +82,7 @@ class Room:
         now, source, latest = time.monotonic(), self.source, self._latest
         silent_s = None if self._heard_at is None else now - self._heard_at
         link = LinkStatus(
-            type=self.settings.source.type,
+            type=self.settings.sources[0].type,
             description=source.description,
             online=silent_s is not None and silent_s < source.patience_s,
             silent_s=None if silent_s is None else round(silent_s, 1),
@@ -92,16 +104,19 @@ class Room:
 
     def visit(self) -> bool:
         """Work through the packets that have come, and say whether more are waiting already."""
-        try:
-            behind = self._step()
-            self._watch_link()
-        except Exception as error:
-            self._recover(error)
-            return False
-        return behind
+        with self._visiting:
+            if self._closed:
+                return False
+            try:
+                behind = self._step()
+                self._watch_link()
+            except Exception as error:
+                self._recover(error)
+                return False
+            return behind
 
     def _still_holds(self, reading: Reading, age_s: float, online: bool) -> bool:
-        hop_s = self.settings.hop_s / min(getattr(self.settings.source, "speed", 1), 1)
+        hop_s = self.settings.hop_s / min(getattr(self.settings.sources[0], "speed", 1), 1)
         overdue = age_s > hop_s + self.source.patience_s + OVERDUE_S
         return not overdue and (online or self._ended or reading.state == "unknown")
 

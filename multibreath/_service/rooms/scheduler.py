@@ -21,10 +21,22 @@ class Scheduler:
     def __init__(self, visits: Sequence[Visit], stopping: threading.Event) -> None:
         self._stopping = stopping
         self._lock = threading.Lock()
+        self._visits = set(visits)
         self._waiting = deque(visits)  # a room is out of this line during its visit
         self._workers: list[threading.Thread] = []
         self._on_duty: threading.Thread | None = None
         self._visit_began_at: float | None = None
+
+    def add(self, visit: Visit) -> None:
+        with self._lock:
+            self._visits.add(visit)
+            self._waiting.append(visit)
+
+    def remove(self, visit: Visit) -> None:
+        with self._lock:
+            self._visits.discard(visit)
+            if visit in self._waiting:
+                self._waiting.remove(visit)
 
     def run(self) -> None:
         """Work until told to stop, and then wait for the visits that are under way."""
@@ -51,10 +63,13 @@ class Scheduler:
                 with self._lock:
                     if self._stopping.is_set() or self._on_duty is not me:
                         return
+                    if not self._waiting:
+                        break
                     visit, self._visit_began_at = self._waiting.popleft(), time.monotonic()
                 behind |= visit()
                 with self._lock:
-                    self._waiting.append(visit)
+                    if visit in self._visits:
+                        self._waiting.append(visit)
                     if me not in (self._on_duty, self._workers[0]):
                         return
                     self._on_duty, self._visit_began_at = me, None

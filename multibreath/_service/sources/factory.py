@@ -40,7 +40,7 @@ class Sources:
             port.close()
 
     def _make(self, room: RoomSettings, max_head_start_s: float) -> Source:
-        settings = room.source
+        settings = room.sources[0]
         live = functools.partial(LiveSource, sender=room.sender, chip=room.chip)
         if isinstance(settings, UdpSettings):
             address = str(settings.host), settings.port

@@ -35,7 +35,7 @@ router = APIRouter(tags=["Input"])
 )
 async def push_packets(found: TheRoom, request: Request) -> None:
     """The next bytes of a capture, or packets as JSON, for a room whose source is `http`."""
-    if found.settings.source.type != "http" or not isinstance(found.source, LiveSource):
+    if found.settings.sources[0].type != "http" or not isinstance(found.source, LiveSource):
         raise HTTPException(409, 'this room takes no packets over HTTP: its source is not of type "http"')
     data = await request.body()
     if not data:
