@@ -21,9 +21,9 @@ Replay and recording:
     `MAX_DATAGRAM_BYTES`.
 """
 
-from multibreath._capture.byte_stream import StreamReader
-from multibreath._capture.datagrams import Datagram, DatagramReader
-from multibreath._capture.files import read, stream
+from multibreath._capture.byte_stream import StreamLinkReader, StreamReader
+from multibreath._capture.datagrams import Datagram, DatagramLinkReader, DatagramReader
+from multibreath._capture.files import read, stream, stream_links
 from multibreath._capture.writer import write
 from multibreath._formats.frames import MAX_DATAGRAM_BYTES, encode_frames
 from multibreath._formats.options import ReadOptions
@@ -32,12 +32,15 @@ from multibreath._formats.tally import Tally
 __all__ = [
     "MAX_DATAGRAM_BYTES",
     "Datagram",
+    "DatagramLinkReader",
     "DatagramReader",
     "ReadOptions",
+    "StreamLinkReader",
     "StreamReader",
     "Tally",
     "encode_frames",
     "read",
     "stream",
+    "stream_links",
     "write",
 ]

@@ -1,14 +1,14 @@
 """The entry point for byte streams: files, pipes, serial ports and HTTP bodies."""
 
 from multibreath._capture.pipeline import Pipeline, count_piece
-from multibreath._capture.splicer import Splicer, merged
+from multibreath._capture.splicer import Splicer, merged, merged_bundles
 from multibreath._errors import MultibreathError
 from multibreath._formats import frames
 from multibreath._formats.decoder import Decoder
 from multibreath._formats.options import Options
 from multibreath._formats.table import DECODERS
 from multibreath._formats.tally import Tally
-from multibreath._recording import Recording
+from multibreath._recording import Bundle, Recording
 
 MAX_UNRECOGNISED_BYTES = 1 << 20
 
@@ -23,29 +23,22 @@ class UnknownFormatError(MultibreathError):
         )
 
 
-class StreamReader:
-    """Recognises a byte stream by its content and turns it into pieces of one link at a time.
+class StreamLinkReader:
+    """Recognises a byte stream by its content and turns it into bundles of all its links.
 
     The stream may start in the middle of a record. Any division of the bytes between calls gives the same packets.
     """
 
-    def __init__(
-        self,
-        *,
-        sender: str | None = None,
-        packet_rate_hz: float | None = None,
-        chip: str | None = None,
-        needs_clock: bool = True,
-    ) -> None:
+    def __init__(self, options: Options | None = None, *, needs_clock: bool = True, every_link: bool = True) -> None:
         self.tally = Tally()
-        self._options = Options(sender, packet_rate_hz, chip)
-        self._needs_clock = needs_clock
+        self._options = options or Options()
+        self._needs_clock, self._every_link = needs_clock, every_link
         self._head = b""
         self._device: tuple[Decoder, Pipeline] | None = None
         self._frames: tuple[frames.FrameDecoder, Splicer] | None = None
 
-    def feed(self, data: bytes, arrival_s: float | None = None) -> list[Recording]:
-        """The pieces that these bytes complete. `arrival_s`, on any steady clock, times a device's reboot.
+    def feed(self, data: bytes, arrival_s: float | None = None) -> list[Bundle]:
+        """The bundles that these bytes complete. `arrival_s`, on any steady clock, times a device's reboot.
 
         Raises:
             MultibreathError: The first mebibyte shows no known format, or the device's clock stands still.
@@ -58,8 +51,8 @@ class StreamReader:
             data, self._head = self._head, b""
         return self._decode(bytes(data), arrival_s, final=False)
 
-    def finish(self) -> list[Recording]:
-        """The pieces that were held back, now that the stream has ended."""
+    def finish(self) -> list[Bundle]:
+        """The bundles that were held back, now that the stream has ended."""
         return self._decode(b"", None, final=True)
 
     def _recognise(self, start: int) -> bool:
@@ -73,7 +66,13 @@ class StreamReader:
                 return True
             if proofs:
                 decoder = min(proofs, key=proofs.__getitem__)
-                pipeline = Pipeline(self.tally, self._options, decoder.wrap_us, needs_clock=self._needs_clock)
+                pipeline = Pipeline(
+                    self.tally,
+                    self._options,
+                    decoder.wrap_us,
+                    needs_clock=self._needs_clock,
+                    every_link=self._every_link,
+                )
                 self.tally.format, self._device = decoder.format, (decoder(self.tally, self._options), pipeline)
                 return True
             if len(self._head) <= size:
@@ -83,17 +82,41 @@ class StreamReader:
             raise UnknownFormatError
         return False
 
-    def _decode(self, data: bytes, arrival_s: float | None, *, final: bool) -> list[Recording]:
-        pieces: list[Recording] = []
+    def _decode(self, data: bytes, arrival_s: float | None, *, final: bool) -> list[Bundle]:
+        bundles: list[Bundle] = []
         if self._device:
             decoder, pipeline = self._device
-            pieces = pipeline.feed(decoder.finish() if final else decoder.feed(data), arrival_s, final=final)
+            bundles = pipeline.feed(decoder.finish() if final else decoder.feed(data), arrival_s, final=final)
         elif self._frames:
             frame_decoder, splicer = self._frames
             for piece in frame_decoder.feed(data, final=final):
                 count_piece(self.tally, piece)
                 if self._options.wants(piece.sender):
-                    pieces += splicer.feed(piece)
-                    self.tally.duration_s = float(pieces[-1].time_s[-1])
-        self.tally.used += sum(map(len, pieces))
-        return list(merged(pieces))
+                    bundles += [[part] for part in splicer.feed(piece)]
+                    self.tally.duration_s = float(bundles[-1][0].time_s[-1])
+        self.tally.used += sum(len(piece) for bundle in bundles for piece in bundle)
+        if self._every_link:
+            return merged_bundles(bundles)
+        return [[piece] for piece in merged(piece for bundle in bundles for piece in bundle)]
+
+
+class StreamReader:
+    """Like `StreamLinkReader`, but gives pieces of one link at a time."""
+
+    def __init__(
+        self,
+        *,
+        sender: str | None = None,
+        packet_rate_hz: float | None = None,
+        chip: str | None = None,
+        needs_clock: bool = True,
+    ) -> None:
+        options = Options(sender, packet_rate_hz, chip)
+        self._reader = StreamLinkReader(options, needs_clock=needs_clock, every_link=False)
+        self.tally = self._reader.tally
+
+    def feed(self, data: bytes, arrival_s: float | None = None) -> list[Recording]:
+        return [piece for (piece,) in self._reader.feed(data, arrival_s)]
+
+    def finish(self) -> list[Recording]:
+        return [piece for (piece,) in self._reader.finish()]

@@ -13,14 +13,14 @@ from multibreath._capture.arrays.containers import Array, open_npy, open_npz
 from multibreath._capture.arrays.matlab import open_mat
 from multibreath._capture.arrays.reader import ArrayReader
 from multibreath._capture.byte_source import Source, opened
-from multibreath._capture.byte_stream import StreamReader, UnknownFormatError
+from multibreath._capture.byte_stream import StreamLinkReader, UnknownFormatError
 from multibreath._capture.main_link import MainLink
 from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._formats.esp32.lines import SPLICED
 from multibreath._formats.options import Options
-from multibreath._formats.tally import Tally, listed
+from multibreath._formats.tally import MAX_LINKS_LISTED, Tally, listed
 from multibreath._formats.unsupported import text_mode_problem, why_unsupported
-from multibreath._recording import Recording
+from multibreath._recording import Bundle, Recording, annotated, epoch_of, radio_states_of
 
 MAX_READ_BYTES = 2 << 30
 MAX_BYTES_WITHOUT_CSI = 256 << 20
@@ -95,6 +95,15 @@ def stream(
     capture.warn()
 
 
+def stream_links(
+    path: str | os.PathLike[str], options: Options, *, progress: Callable[[float], None] | None = None
+) -> Iterator[Bundle]:
+    """Like `stream`, but with every link of the capture, on one clock that starts at its first packet."""
+    capture = Capture(path, options, every_link=True)
+    yield from capture.bundles(progress)
+    capture.warn()
+
+
 def name_of(path: str | os.PathLike[str]) -> str:
     return "standard input" if os.fspath(path) == "-" else os.fspath(path)
 
@@ -102,19 +111,26 @@ def name_of(path: str | os.PathLike[str]) -> str:
 class Capture:
     """One pass over a file. Afterwards `tally` says what was in it."""
 
-    def __init__(self, path: str | os.PathLike[str], options: Options, *, needs_clock: bool = True) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], options: Options, *, needs_clock: bool = True, every_link: bool = False
+    ) -> None:
         self.tally = Tally()
         self._path, self._options, self._needs_clock = path, options, needs_clock
+        self._every_link = every_link
         self.senders_used: dict[str | None, None] = {}
 
     def pieces(self, progress: Callable[[float], None] | None = None) -> Iterator[Recording]:
+        return (piece for bundle in self.bundles(progress) for piece in bundle)
+
+    def bundles(self, progress: Callable[[float], None] | None = None) -> Iterator[Bundle]:
         report = progress or (lambda _: None)
         try:
             with opened(self._path) as source:
-                for piece, share in self._decode(source):
-                    self.senders_used[piece.sender] = None
+                for bundle, share in self._decode(source):
+                    if len(self.senders_used) < MAX_LINKS_LISTED:
+                        self.senders_used.update((piece.sender, None) for piece in bundle)
                     report(share)
-                    yield piece
+                    yield bundle
                 self._check(source)
         except MultibreathError as error:
             raise MultibreathError(f"{name_of(self._path)}: {error}") from error
@@ -135,6 +151,8 @@ class Capture:
         """What was assumed or chosen."""
         tally = self.tally
         messages, senders = list(tally.notes), tally.senders
+        if self._every_link:
+            return messages
         if len(senders) > 1 and self._options.sender is None:
             used = " and then ".join(sender or "an unnamed one" for sender in list(self.senders_used)[:4])
             messages.append(f"several senders: {listed(senders, 4)}. Used {used}; choose another with --sender")
@@ -146,7 +164,7 @@ class Capture:
             )
         return messages
 
-    def _decode(self, source: Source) -> Iterator[tuple[Recording, float]]:
+    def _decode(self, source: Source) -> Iterator[tuple[Bundle, float]]:
         if not source.head:
             raise MultibreathError(source.fault or "the file is empty")
         if problem := why_unsupported(source.head):
@@ -156,29 +174,23 @@ class Capture:
                 self.tally.format = name
                 arrays = open_container(source.seekable())
                 array_reader = ArrayReader(arrays, self.tally, self._options, needs_clock=self._needs_clock)
-                yield from ((piece, array_reader.share_read) for piece in array_reader)
+                yield from (([piece], array_reader.share_read) for piece in array_reader)
                 return
         if problem := text_mode_problem(source.head):
             raise MultibreathError(problem)
         yield from self._decode_bytes(source)
 
-    def _decode_bytes(self, source: Source) -> Iterator[tuple[Recording, float]]:
-        options = self._options
-        reader = StreamReader(
-            sender=options.sender,
-            packet_rate_hz=options.packet_rate_hz,
-            chip=options.chip,
-            needs_clock=self._needs_clock,
-        )
+    def _decode_bytes(self, source: Source) -> Iterator[tuple[Bundle, float]]:
+        reader = StreamLinkReader(self._options, needs_clock=self._needs_clock, every_link=self._every_link)
         self.tally, barren_bytes = reader.tally, 0
         for chunk in source:
             packets = self.tally.packets
-            yield from ((piece, source.share_read) for piece in reader.feed(chunk))
+            yield from ((bundle, source.share_read) for bundle in reader.feed(chunk))
             barren_bytes = barren_bytes + len(chunk) if self.tally.packets == packets else 0
             if barren_bytes > MAX_BYTES_WITHOUT_CSI:
                 source.fault = f"{MAX_BYTES_WITHOUT_CSI >> 20} MiB in a row hold no CSI"
                 break
-        yield from ((piece, 1.0) for piece in reader.finish())
+        yield from ((bundle, 1.0) for bundle in reader.finish())
 
     def _check(self, source: Source) -> None:
         tally = self.tally
@@ -207,10 +219,14 @@ class _Stack:
     def __init__(self) -> None:
         self._csi = np.zeros(0, np.complex64)
         self._times_s: list[np.ndarray] = []
+        self._radio_states: list[np.ndarray] = []
+        self._epoch_s: float | None = None
         self._packets = 0
 
     def add(self, piece: Recording, share_read: float) -> None:
         first, self._packets = self._packets, self._packets + len(piece)
+        if not first:
+            self._epoch_s = epoch_of(piece)
         if self._packets > len(self._csi):
             growth = min(1.1 / share_read, _MAX_GROWTH) if share_read else 2
             room = min(int(self._packets * growth), MAX_READ_BYTES // piece.csi[0].nbytes)
@@ -220,6 +236,10 @@ class _Stack:
             self._csi = grown
         self._csi[first : self._packets] = piece.csi
         self._times_s.append(piece.time_s)
+        states = radio_states_of(piece)
+        self._radio_states.append(np.zeros(len(piece), np.uint32) if states is None else states)
 
     def as_recording(self, template: Recording) -> Recording:
-        return replace(template, csi=self._csi[: self._packets], time_s=np.concatenate(self._times_s))
+        recording = replace(template, csi=self._csi[: self._packets], time_s=np.concatenate(self._times_s))
+        states = np.concatenate(self._radio_states)
+        return annotated(recording, radio_states=states if states.any() else None, epoch_s=self._epoch_s)

@@ -4,8 +4,10 @@ from collections import Counter
 
 import numpy as np
 
+from multibreath._capture.link_splitter import WallClock
+from multibreath._formats import radio_state
 from multibreath._formats.batch import Batch, Link
-from multibreath._recording import Recording
+from multibreath._recording import Bundle, Recording, annotated
 
 MAX_RIVALS = 64
 MAX_HELD_PACKETS = 4096
@@ -41,10 +43,11 @@ class LinkSelector:
         self._chosen_at_us = 0.0
         self._origin_us: float | None = None
         self._last: tuple[Link, int] | None = None
+        self._wall_clock = WallClock()
 
-    def feed(self, batch: Batch) -> list[Recording]:
+    def feed(self, batch: Batch) -> list[Bundle]:
         """Take packets whose clock is continuous, and return those of the chosen link."""
-        pieces: list[Recording] = []
+        pieces: list[Bundle] = []
         usable = self._usable(batch)
         first = done = 0
         while done < len(batch):
@@ -62,7 +65,7 @@ class LinkSelector:
             first, usable = done, self._usable(batch)
         return pieces + self._piece(batch[first:][usable[first:]])
 
-    def finish(self) -> list[Recording]:
+    def finish(self) -> list[Bundle]:
         return self._choose(None, 0.0) if self.link is None and self._held else []
 
     def _usable(self, batch: Batch) -> np.ndarray:
@@ -111,7 +114,7 @@ class LinkSelector:
         self._rival = leader
         return leader if self._rounds_won >= _ROUNDS_TO_WIN * self._caution else None
 
-    def _choose(self, link: Link | None, now_us: float) -> list[Recording]:
+    def _choose(self, link: Link | None, now_us: float) -> list[Bundle]:
         """Move to `link`, or to the busiest of those held, and hand on what is held of it."""
         held = Batch.join(self._held)
         link = link or _packets_by_link(held).most_common(1)[0][0]
@@ -123,13 +126,16 @@ class LinkSelector:
         self._held, self._held_packets, self._rival, self._counts = [], 0, None, Counter()
         return self._piece(held[self._usable(held)])
 
-    def _piece(self, batch: Batch) -> list[Recording]:
+    def _piece(self, batch: Batch) -> list[Bundle]:
         link = self.link
         if link is None or not len(batch):
             return []
         if self._origin_us is None:
-            self._origin_us = batch.clock_us[0]
-        time_s = (batch.clock_us - self._origin_us) / 1e6
+            self._origin_us = float(batch.clock_us[0])
+        return [[self._recording(link, *run)] for run in self._wall_clock.runs(batch, self._origin_us)]
+
+    def _recording(self, link: Link, batch: Batch, epoch_s: float | None) -> Recording:
+        time_s = (batch.clock_us - (self._origin_us or 0.0)) / 1e6
         last_link, last_era = self._last or (link, batch.era[0])
         restarts_s: tuple[float, ...] = ()
         if last_link != link or last_era != batch.era[-1]:
@@ -138,7 +144,9 @@ class LinkSelector:
             restarts_s = tuple(time_s[restarts])
         self._last = link, batch.era[-1]
         subcarriers = np.array(link.subcarriers)
-        return [Recording(_csi_as(link, batch), time_s, subcarriers, link.carrier_hz, link.sender, restarts_s)]
+        piece = Recording(_csi_as(link, batch), time_s, subcarriers, link.carrier_hz, link.sender, restarts_s)
+        states = batch.radio_state | radio_state.of_layout(link.antennas, link.training_field)
+        return annotated(piece, radio_states=states, epoch_s=epoch_s)
 
 
 def _packets_by_link(batch: Batch) -> Counter[Link]:

@@ -1,14 +1,15 @@
-"""From what a decoder gives to pieces of one link: the steps that files and live sources share."""
+"""From what a decoder gives to bundles: the steps that files and live sources share."""
 
 import numpy as np
 
 from multibreath._capture.clock import Clock, Metronome
 from multibreath._capture.link_selector import MAX_HELD_PACKETS, LinkSelector
+from multibreath._capture.link_splitter import LinkSplitter
 from multibreath._errors import MultibreathError
 from multibreath._formats.batch import Batch, Link
 from multibreath._formats.options import Options
 from multibreath._formats.tally import Tally
-from multibreath._recording import Recording
+from multibreath._recording import Bundle, Recording
 
 
 class NoClockError(MultibreathError):
@@ -19,18 +20,26 @@ class NoClockError(MultibreathError):
 
 
 class Pipeline:
-    """Counts packets, makes their clock continuous, and follows one link."""
+    """Counts packets, makes their clock continuous, and splits them into links or follows one."""
 
-    def __init__(self, tally: Tally, options: Options, wrap_us: float | None, *, needs_clock: bool = True) -> None:
+    def __init__(
+        self,
+        tally: Tally,
+        options: Options,
+        wrap_us: float | None,
+        *,
+        needs_clock: bool = True,
+        every_link: bool = False,
+    ) -> None:
         self._tally = tally
         self._options = options
         self._needs_clock = needs_clock
         self._clock = Metronome(options.packet_rate_hz) if options.packet_rate_hz else Clock(tally, wrap_us)
-        self._selector = LinkSelector()
+        self._selector = LinkSplitter(tally) if every_link else LinkSelector()
         self._packets_at_zero = 0
         self._last_reading_us = -np.inf
 
-    def feed(self, batch: Batch, arrival_s: float | None = None, *, final: bool = False) -> list[Recording]:
+    def feed(self, batch: Batch, arrival_s: float | None = None, *, final: bool = False) -> list[Bundle]:
         if not len(batch) and not final:
             return []
         self._tally.count_batch(batch)

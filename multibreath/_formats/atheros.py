@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from multibreath._formats import radio_state
 from multibreath._formats.batch import Batch, Link, rows_by
 from multibreath._formats.decoder import RecordDecoder, as_complex, numbers_at, rows_at
 from multibreath._formats.wifi import HT_20, HT_40, NO_ADDRESS, address_text, addresses_at, megahertz
@@ -10,6 +11,7 @@ SUBCARRIERS = {56: HT_20, 114: HT_40}
 
 # Offsets from the start of a record, which is its length. The CSI is followed by the received frame.
 _CLOCK, _CSI_BYTES, _FREQUENCY, _TONES, _ANTENNAS, _STREAMS, _FRAME_BYTES, _CSI = 2, 10, 12, 18, 19, 20, 25, 27
+_RATE, _HT_FLAG = 16, 0x80
 _FRAME_SENDER = 10
 _BYTE_ORDER_MARKERS = (0x00, 0xFF)
 
@@ -47,7 +49,13 @@ class AtherosDecoder(RecordDecoder):
                 SUBCARRIERS[tones], tuple(range(antennas)), streams, address_text(sender), megahertz(megacycles)
             )
             groups.append((link, rows, unpack(data, starts[rows] + _CSI, tones, antennas, streams)))
-        return Batch.of(clock_us, groups)
+        rate = data[starts + _RATE]
+        states = radio_state.pack(
+            standard=np.where(rate & _HT_FLAG, radio_state.Standard.HT, radio_state.Standard.LEGACY),
+            mcs=rate & 0x1F,
+            width_mhz=np.where(layout[0] == 114, 40, 20),
+        )
+        return Batch.of(clock_us, groups, radio_state=states)
 
     def account_for(self, gap: bytes) -> int:
         offset = 0

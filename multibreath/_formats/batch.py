@@ -33,17 +33,27 @@ class Batch:
     """Packet `i` belongs to `links[group[i]]`, and its CSI is `csi[group[i]][row[i]]`. A link may be listed twice.
 
     `clock_us` is the device's own reading until `Clock` has made it continuous. `era` counts the clock's restarts.
+    `radio_state` is as `radio_state.pack` makes it, and `wall_s` is Unix time, or NaN where the format has none.
     """
 
     clock_us: np.ndarray
     era: np.ndarray
     group: np.ndarray
     row: np.ndarray
+    radio_state: np.ndarray
+    wall_s: np.ndarray
     links: Sequence[Link]
     csi: Sequence[np.ndarray]
 
     @classmethod
-    def of(cls, clock_us: np.ndarray, groups: Sequence[Group]) -> "Batch":
+    def of(
+        cls,
+        clock_us: np.ndarray,
+        groups: Sequence[Group],
+        *,
+        radio_state: np.ndarray | None = None,
+        wall_s: np.ndarray | None = None,
+    ) -> "Batch":
         """Gather groups into a batch. Packets that no group claims are left out."""
         group = np.full(len(clock_us), -1)
         row = np.zeros(len(clock_us), np.int64)
@@ -51,7 +61,9 @@ class Batch:
             group[positions] = index
             row[positions] = np.arange(len(positions))
         links, csi = [entry[0] for entry in groups], [entry[2] for entry in groups]
-        batch = cls(clock_us.astype(np.float64), np.zeros_like(row), group, row, links, csi)
+        radio_state = np.zeros(len(row), np.uint32) if radio_state is None else radio_state
+        wall_s = np.full(len(row), np.nan) if wall_s is None else wall_s
+        batch = cls(clock_us.astype(np.float64), np.zeros_like(row), group, row, radio_state, wall_s, links, csi)
         return batch if sum(map(len, csi)) == len(batch) else batch[group >= 0]
 
     @classmethod
@@ -65,6 +77,8 @@ class Batch:
             np.concatenate([batch.era for batch in filled]),
             np.concatenate([batch.group + offset for batch, offset in zip(filled, offsets, strict=True)]),
             np.concatenate([batch.row for batch in filled]),
+            np.concatenate([batch.radio_state for batch in filled]),
+            np.concatenate([batch.wall_s for batch in filled]),
             [link for batch in filled for link in batch.links],
             [csi for batch in filled for csi in batch.csi],
         )
@@ -74,7 +88,7 @@ class Batch:
 
     def __getitem__(self, packets: slice | np.ndarray) -> "Batch":
         columns = self.clock_us[packets], self.era[packets], self.group[packets], self.row[packets]
-        return Batch(*columns, self.links, self.csi)
+        return Batch(*columns, self.radio_state[packets], self.wall_s[packets], self.links, self.csi)
 
     def groups(self) -> Iterator[Group]:
         for (index,), positions in rows_by(self.group):
@@ -83,11 +97,14 @@ class Batch:
 
     def compact(self) -> "Batch":
         """The same packets without a hold on the CSI of others, for keeping."""
-        return replace(Batch.of(self.clock_us, list(self.groups())), era=self.era.copy()) if len(self) else EMPTY
+        if not len(self):
+            return EMPTY
+        kept = Batch.of(self.clock_us, list(self.groups()), radio_state=self.radio_state.copy())
+        return replace(kept, era=self.era.copy(), wall_s=self.wall_s.copy())
 
 
 _NONE = np.zeros(0, np.int64)
-EMPTY = Batch(np.zeros(0), _NONE, _NONE, _NONE, (), ())
+EMPTY = Batch(np.zeros(0), _NONE, _NONE, _NONE, np.zeros(0, np.uint32), np.zeros(0), (), ())
 
 
 def rows_by(*columns: np.ndarray) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:

@@ -121,6 +121,11 @@ def numbers_at(data: np.ndarray, offsets: np.ndarray, dtype: str) -> np.ndarray:
     return np.ndarray(count, dtype, data, strides=(1,))[offsets].astype(np.int64)
 
 
+def unix_time_or_nan(time_s: np.ndarray) -> np.ndarray:
+    """A device that has not been told the date counts from 1970, which is no wall clock."""
+    return np.where((time_s > 1e9) & (time_s < 4e9), time_s, np.nan)
+
+
 def as_complex(pairs: np.ndarray) -> np.ndarray:
     """Numbers that alternate real, imaginary along the last axis."""
     return np.ascontiguousarray(pairs, np.float32).view(np.complex64)

@@ -43,4 +43,5 @@ class FeitCsiDecoder(RecordDecoder):
             csi = intel_ax.unpack(data, starts[rows] + intel_ax.HEADER_BYTES, (antennas, streams, tones), layout[1])
             link = Link(layout[0], tuple(range(antennas)), streams, address_text(sender), None, field)
             groups.append((link, rows, csi))
-        return Batch.of(numbers_at(data, starts + intel_ax.CLOCK_OFFSET, "<u4"), groups)
+        states = intel_ax.radio_states(numbers_at(data, starts + _RATE, "<u4"))
+        return Batch.of(numbers_at(data, starts + intel_ax.CLOCK_OFFSET, "<u4"), groups, radio_state=states)

@@ -29,7 +29,8 @@ def batch_of(time_s, senders=None):
 def follow(batch, cuts=(), tally=None):
     pipeline = Pipeline(tally or Tally(), Options(), WRAP_32_BIT_US, needs_clock=False)
     parts = [batch[first:stop] for first, stop in itertools.pairwise([0, *sorted(cuts), len(batch)])]
-    return [piece for part in parts for piece in pipeline.feed(part)] + pipeline.feed(EMPTY, final=True)
+    bundles = [bundle for part in parts for bundle in pipeline.feed(part)] + pipeline.feed(EMPTY, final=True)
+    return [piece for (piece,) in bundles]
 
 
 def traffic(*spans):
@@ -95,7 +96,7 @@ def test_a_clock_that_stands_still_asks_for_the_packet_rate(tmp_path):
 
 def test_only_the_first_three_seconds_are_held():
     pipeline, batch = Pipeline(Tally(), Options(), None), traffic((0, 0, 10, 20), (1, 0.01, 10, 5))
-    handed_on = [sum(map(len, pipeline.feed(batch[at : at + 1]))) for at in range(len(batch))]
+    handed_on = [sum(len(piece) for (piece,) in pipeline.feed(batch[at : at + 1])) for at in range(len(batch))]
     first = np.flatnonzero(handed_on)[0]
     assert (batch.clock_us[first], handed_on[first]) == (3e6, 61)
     assert handed_on[first + 1 :] == (batch.group[first + 1 :] == 0).tolist()

@@ -1,18 +1,23 @@
 """The ESP32's CSI buffer, which every ESP32 format carries: which bin is which subcarrier."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from multibreath._formats import radio_state
 from multibreath._formats.batch import Group, Link, rows_by
 from multibreath._formats.decoder import as_complex
 from multibreath._formats.tally import Tally
 from multibreath._formats.wifi import HE_20, HT_20, HT_40, LEGACY_20, band
 
 MAX_VALUES = 1024
+STATE_FIELDS = ("len", "sig_mode", "rx_format", "rate", "mcs", "bandwidth", "sgi", "stbc", "ant", "agc_gain")
+
+_STANDARD_BY_SIG_MODE = np.array([radio_state.Standard[name] for name in ("LEGACY", "HT", "UNKNOWN", "VHT")])
+_STANDARD_BY_RX_FORMAT = np.array([radio_state.Standard[name] for name in ("B", "LEGACY", "HT", "VHT", *["HE"] * 4)])
 
 
 class Radio(NamedTuple):
@@ -67,6 +72,28 @@ def decode_buffers(values: np.ndarray, positions: np.ndarray, radio: Radio, tall
             carrier_hz += 10e6 if radio.secondary == 1 else -10e6
         link = Link(subcarriers, sender=radio.sender, carrier_hz=carrier_hz, training_field=block.name)
         yield link, positions[rows], as_complex(block_values[rows][:, columns])[:, :, None, None]
+
+
+def radio_states(fields: Mapping[str, np.ndarray]) -> np.ndarray:
+    """From whichever of `STATE_FIELDS` a log has, each a whole number a packet. `len` must be among them."""
+    unknown = np.full(len(fields["len"]), -1)
+    standard, mcs = np.zeros_like(unknown), fields.get("mcs", unknown)
+    if "sig_mode" in fields:
+        standard = _STANDARD_BY_SIG_MODE[fields["sig_mode"] & 3]
+    elif "rx_format" in fields:
+        standard = _STANDARD_BY_RX_FORMAT[fields["rx_format"] & 7]
+    legacy = (standard == radio_state.Standard.LEGACY) | (standard == radio_state.Standard.B)
+    return radio_state.pack(
+        standard=standard,
+        mcs=np.where(legacy, fields.get("rate", unknown), mcs),
+        width_mhz=20 << (fields["bandwidth"] & 1) if "bandwidth" in fields else 0,
+        short_guard=fields.get("sgi", 0),
+        stbc=fields.get("stbc", 0),
+        antennas=(fields["ant"] & 1) << 1 if "ant" in fields else 0,
+        # The buffer's length follows from the modulation, and stands in for it where that is not said.
+        packet_kind=0 if "sig_mode" in fields else np.clip((fields["len"] + 64) // 128, 1, 7),
+        gain=fields.get("agc_gain", 0),
+    )
 
 
 def _blocks(values: np.ndarray, radio: Radio) -> Iterator[tuple[_Block, np.ndarray, np.ndarray]]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from multibreath._formats.batch import EMPTY, Batch, Group
 from multibreath._formats.decoder import Decoder
-from multibreath._formats.esp32.buffer import MAX_VALUES, Radio, decode_buffers
+from multibreath._formats.esp32.buffer import MAX_VALUES, STATE_FIELDS, Radio, decode_buffers, radio_states
 from multibreath._formats.options import Options
 from multibreath._formats.tally import Tally
 from multibreath._formats.wifi import channel_hz
@@ -48,6 +48,7 @@ class _Packet(NamedTuple):
     radio: Radio
     length: int
     values: bytes
+    state_fields: dict[str, int]
 
 
 class _Unusable(Exception):
@@ -142,7 +143,12 @@ class Esp32LineDecoder(Decoder):
             self.tally.skip(SPLICED, len(positions) - len(sound))
             if sound:
                 groups += decode_buffers(values, np.array(positions)[sound], radio, self.tally)
-        return Batch.of(np.array([packet.clock_us for packet in packets]), groups)
+        states = np.zeros(len(packets), np.uint32)
+        for names in {tuple(packet.state_fields) for packet in packets}:
+            rows = [at for at, packet in enumerate(packets) if tuple(packet.state_fields) == names]
+            table = np.array([list(packets[at].state_fields.values()) for at in rows])
+            states[rows] = radio_states(dict(zip(names, table.T, strict=True)))
+        return Batch.of(np.array([packet.clock_us for packet in packets]), groups, radio_state=states)
 
 
 def _fields(text: bytes, separator: bytes) -> list[bytes]:
@@ -178,7 +184,8 @@ def _packet(fields: list[bytes], columns: _Columns, values: bytes) -> _Packet:
         bool(number("bandwidth")),
         bool(number("stbc")),
     )
-    return _Packet(number("local_timestamp") % 2**32, radio, count, values)
+    state_fields = {name: number(name) & 0xFFFF for name in STATE_FIELDS if name in columns}
+    return _Packet(number("local_timestamp") % 2**32, radio, count, values, state_fields)
 
 
 def _whole_number(text: bytes) -> int:

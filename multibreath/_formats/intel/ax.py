@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from multibreath._formats import radio_state
 from multibreath._formats.decoder import as_complex, rows_at
 from multibreath._formats.wifi import HE_20, HT_20, HT_40, LEGACY_20, VHT_80, VHT_80_PILOTS, band, mirrored
 
@@ -45,6 +46,20 @@ def layout(tones: int, *, high_efficiency: bool) -> tuple[tuple[int, ...], np.nd
     columns = np.arange(count) + (tones - count) * (subcarriers > 0)
     is_data = ~np.isin(subcarriers, known[1])
     return tuple(subcarriers[is_data].tolist()), columns[is_data]
+
+
+def radio_states(rate: np.ndarray) -> np.ndarray:
+    """From the firmware's word of rate and flags."""
+    standard = (rate >> 8 & 7) + radio_state.Standard.B
+    second_stream = rate >> 4 & 1
+    before_he = standard < radio_state.Standard.HE
+    return radio_state.pack(
+        standard=standard,
+        mcs=(rate & 15) + 8 * second_stream * (standard == radio_state.Standard.HT),
+        width_mhz=20 << (rate >> 11 & 7),
+        short_guard=before_he & rate >> 20,
+        stbc=rate >> 17 & 1,
+    )
 
 
 def unpack(data: np.ndarray, offsets: np.ndarray, shape: tuple[int, int, int], columns: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from multibreath._formats import radio_state
 from multibreath._formats.batch import Batch, Link, rows_by
 from multibreath._formats.decoder import RecordDecoder, as_complex, numbers_at, rows_at
 from multibreath._formats.wifi import NO_ADDRESS, address_text, addresses_at, band
@@ -15,7 +16,8 @@ _CSI_CODE, _FRAME_CODE = 0xBB, 0xC1
 # Offsets from the start of a record, which is its length.
 _CODE, _CLOCK, _ANTENNAS, _STREAMS, _ANTENNA_ORDER, _CSI_BYTES, _RATE, _CSI = 2, 3, 11, 12, 18, 19, 21, 23
 _FRAME_SENDER = 13
-_WIDE_FLAG = 0x800
+_GAIN = 17
+_HT_FLAG, _WIDE_FLAG, _SHORT_GUARD_FLAG = 0x100, 0x800, 0x2000
 
 
 class IntelDecoder(RecordDecoder):
@@ -36,7 +38,15 @@ class IntelDecoder(RecordDecoder):
     def decode(self, data: np.ndarray, starts: np.ndarray, sizes: np.ndarray, gaps: np.ndarray) -> Batch:
         senders = self._senders(data, starts, gaps)
         antennas, streams = data[starts + _ANTENNAS], data[starts + _STREAMS]
-        wide = numbers_at(data, starts + _RATE, "<u2") & _WIDE_FLAG
+        rate = numbers_at(data, starts + _RATE, "<u2")
+        wide = rate & _WIDE_FLAG
+        states = radio_state.pack(
+            standard=np.where(rate & _HT_FLAG, radio_state.Standard.HT, radio_state.Standard.LEGACY),
+            mcs=rate & 0x1F,
+            width_mhz=np.where(wide, 40, 20),
+            short_guard=rate & _SHORT_GUARD_FLAG,
+            gain=data[starts + _GAIN],
+        )
         orders = data[starts + _ANTENNA_ORDER] & 0x3F
         groups = []
         for (count, stream_count, is_wide, sender, _), rows in rows_by(
@@ -45,7 +55,7 @@ class IntelDecoder(RecordDecoder):
             present, csi = unpack(data, starts[rows] + _CSI, count, stream_count, orders[rows])
             link = Link(SUBCARRIERS_40 if is_wide else SUBCARRIERS_20, present, stream_count, address_text(sender))
             groups.append((link, rows, csi))
-        return Batch.of(numbers_at(data, starts + _CLOCK, "<u4"), groups)
+        return Batch.of(numbers_at(data, starts + _CLOCK, "<u4"), groups, radio_state=states)
 
     def account_for(self, gap: bytes) -> int:
         offset = 0

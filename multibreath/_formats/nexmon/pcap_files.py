@@ -1,9 +1,11 @@
 """Nexmon CSI as tcpdump and Wireshark save it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from multibreath._formats.batch import Batch
-from multibreath._formats.decoder import Decoder, numbers_at
+from multibreath._formats.decoder import Decoder, numbers_at, unix_time_or_nan
 from multibreath._formats.nexmon import datagrams as nexmon
 from multibreath._formats.options import Options
 from multibreath._formats.pcap import ETHERNET, FILE_HEADER, LINK_HEADER_BYTES, PcapSplitter
@@ -55,4 +57,5 @@ class NexmonPcapDecoder(Decoder):
         self.tally.skip("datagrams cut by the snapshot length: capture with tcpdump -s 0", is_csi.sum() - whole.sum())
         self.tally.ignore("raw Wi-Fi frames, which carry no CSI: capture UDP port 5500", raw_wifi)
         self.tally.ignore("packets that are not Nexmon datagrams", total - raw_wifi - is_csi.sum())
-        return self._joiner.feed(buffer, payloads[whole], sizes[whole], clock_us[whole], final=final)
+        batch = self._joiner.feed(buffer, payloads[whole], sizes[whole], clock_us[whole], final=final)
+        return replace(batch, wall_s=unix_time_or_nan(batch.clock_us / 1e6))
