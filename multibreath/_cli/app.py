@@ -13,6 +13,7 @@ import typer
 import multibreath
 from multibreath._cli import commands
 from multibreath._cli.console import say
+from multibreath._cli.option_groups import with_groups_spelt_out
 from multibreath._errors import MultibreathError, MultibreathWarning
 
 
@@ -25,7 +26,8 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):
-        app.command(module.name)(importlib.import_module(f"{commands.__name__}.{module.name}").command)
+        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
+        app.command(module.name)(with_groups_spelt_out(command))
     return app
 
 

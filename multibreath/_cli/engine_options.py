@@ -1,9 +1,15 @@
 """Options of every command that runs the engine."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from multibreath._cli.option_groups import Group
+from multibreath._cli.reading_options import ReadingOptions
+
+if TYPE_CHECKING:
+    from multibreath._studies.analysis import Analysis
 
 Window = Annotated[float, typer.Option("--window", metavar="SECONDS", help="Each rate is the mean over this span.")]
 Hop = Annotated[float, typer.Option("--hop", metavar="SECONDS", help="Time between readings.")]
@@ -22,3 +28,25 @@ Band = Annotated[
     typer.Option("--band", metavar="LOW HIGH", help="Breaths a minute to report: 5 45 unless given, at most 4 70."),
 ]
 PlotFile = Annotated[Path | None, typer.Option("--plot", metavar="FILE.png", help="Also draw the result.")]
+
+
+def analysis_options(
+    *,
+    window_s: Window = 30,
+    hop_s: Hop = 5,
+    people: People = None,
+    method: MethodName = "default",
+    model_file: ModelFile = None,
+    band_bpm: Band = None,
+    reading: ReadingOptions,
+) -> "Analysis":
+    from multibreath._presence.model import PresenceModel
+    from multibreath._studies.analysis import Analysis
+
+    model = None if model_file is None else PresenceModel.load(model_file)
+    return Analysis(
+        window_s=window_s, hop_s=hop_s, people=people, method=method, band_bpm=band_bpm, model=model, reading=reading
+    )
+
+
+AnalysisOptions = Annotated["Analysis", Group(analysis_options)]

@@ -1,14 +1,19 @@
 """Options of every command that reads a capture. Each is named after its keyword in `read` and defaults to None."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from multibreath._cli.option_groups import Group
+
+if TYPE_CHECKING:
+    from multibreath._formats.options import Options
 
 _PANEL = "Reading the capture"
 
 Sender = Annotated[
     str | None,
-    typer.Option("--sender", metavar="MAC", help="Use this transmitter, not the busiest.", rich_help_panel=_PANEL),
+    typer.Option("--sender", metavar="MAC", help="Use only this transmitter or node.", rich_help_panel=_PANEL),
 ]
 PacketRate = Annotated[
     float | None,
@@ -33,7 +38,7 @@ Variable = Annotated[
     typer.Option(
         "--variable",
         metavar="NAME",
-        help="The array of an .npz or .mat file that holds the CSI.",
+        help="The array of an .npz or .mat file, or the column of a log, that holds the CSI.",
         rich_help_panel=_PANEL,
     ),
 ]
@@ -46,3 +51,33 @@ Axes = Annotated[
         rich_help_panel=_PANEL,
     ),
 ]
+TimeColumn = Annotated[
+    str | None,
+    typer.Option(
+        "--time-column",
+        metavar="NAME",
+        help="The column of a home-made log that holds the time, by name or by number from 1.",
+        rich_help_panel=_PANEL,
+    ),
+]
+TimeUnit = Annotated[
+    str | None,
+    typer.Option("--time-unit", metavar="UNIT", help="That column's unit: s, ms, us or ns.", rich_help_panel=_PANEL),
+]
+
+
+def reading_options(
+    sender: Sender = None,
+    packet_rate_hz: PacketRate = None,
+    chip: Chip = None,
+    variable: Variable = None,
+    axes: Axes = None,
+    time_column: TimeColumn = None,
+    time_unit: TimeUnit = None,
+) -> "Options":
+    from multibreath._formats.options import Options
+
+    return Options(sender, packet_rate_hz, chip, variable, axes, time_column, time_unit)
+
+
+ReadingOptions = Annotated["Options", Group(reading_options)]

@@ -1,8 +1,11 @@
 """Options of every command that works on many captures."""
 
+from dataclasses import dataclass
 from typing import Annotated
 
 import typer
+
+from multibreath._cli.option_groups import Group
 
 _PANEL = "Many captures"
 
@@ -27,3 +30,12 @@ OccupiedCaptures = Annotated[
     typer.Option("--occupied", metavar="PATH", help="A capture or folder with somebody in the room. Repeatable."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+@dataclass(frozen=True)
+class Workers:
+    jobs: Jobs = -1
+    scheduler: Scheduler = None
+
+
+WorkerOptions = Annotated[Workers, Group(Workers)]

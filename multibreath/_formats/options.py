@@ -2,12 +2,13 @@
 
 import math
 import re
-from dataclasses import dataclass
-from typing import TypedDict
+from dataclasses import asdict, dataclass
+from typing import TypedDict, cast
 
 from multibreath._errors import MultibreathError
 
 CHIPS = ("bcm4339", "bcm43455c0", "bcm4358", "bcm4366c0")
+MICROSECONDS_IN = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
 MIN_PACKET_RATE_HZ = 0.1
 MAX_PACKET_RATE_HZ = 100_000
 
@@ -20,6 +21,8 @@ class ReadOptions(TypedDict, total=False):
     chip: str | None
     variable: str | None
     axes: str | None
+    time_column: str | None
+    time_unit: str | None
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class Options:
     chip: str | None = None
     variable: str | None = None
     axes: str | None = None
+    time_column: str | None = None
+    time_unit: str | None = None
 
     def __post_init__(self) -> None:
         rate_hz = self.packet_rate_hz
@@ -38,6 +43,12 @@ class Options:
             )
         if self.chip is not None and self.chip not in CHIPS:
             raise MultibreathError(f"the chip must be one of {', '.join(CHIPS)}, not {self.chip!r}")
+        if self.time_unit is not None and self.time_unit not in MICROSECONDS_IN:
+            raise MultibreathError(f"the time unit must be one of {', '.join(MICROSECONDS_IN)}, not {self.time_unit!r}")
+
+    def given(self) -> ReadOptions:
+        """The options that were set, as keywords."""
+        return cast(ReadOptions, {name: value for name, value in asdict(self).items() if value is not None})
 
     def wants(self, sender: str | None) -> bool:
         """Whether this sender was asked for, however its address is spelled."""

@@ -33,19 +33,19 @@ class Analysis:
     reading: Options = field(default_factory=Options)
 
     def __post_init__(self) -> None:
-        Monitor(model=self.model, **self._engine_options())
+        Monitor(**self.engine_options())
 
     def readings(self, path: str, *, source: str, progress: Progress | None = None) -> Iterator[Reading]:
-        pieces = stream(path, progress=progress, **asdict(self.reading))
-        return analyze(pieces, source=source, model=self.model, **self._engine_options())
+        pieces = stream(path, progress=progress, **self.reading.given())
+        return analyze(pieces, source=source, **self.engine_options())
 
     def settings(self) -> dict[str, Any]:
         """Everything that the readings depend on besides the capture and the release, as plain values."""
         model = hashlib.sha256(model_file.encode(stored_of(self.model or PresenceModel.default()))).hexdigest()[:12]
-        return {"model": model, **self._engine_options(), **asdict(self.reading)}
+        return {**self.engine_options(), "model": model, **asdict(self.reading)}
 
-    def _engine_options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("window_s", "hop_s", "people", "method", "band_bpm")}
+    def engine_options(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("window_s", "hop_s", "people", "method", "band_bpm", "model")}
 
 
 def lines_by_file(

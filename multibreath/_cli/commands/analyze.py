@@ -9,9 +9,8 @@ import typer
 
 from multibreath import __version__
 from multibreath._cli.console import progress, say
-from multibreath._cli.engine_options import Band, Hop, MethodName, ModelFile, People, PlotFile, Window
-from multibreath._cli.reading_options import Axes, Chip, PacketRate, Sender, Variable
-from multibreath._cli.study_options import Jobs, Scheduler
+from multibreath._cli.engine_options import AnalysisOptions, PlotFile
+from multibreath._cli.study_options import WorkerOptions
 from multibreath._errors import MultibreathError
 
 if TYPE_CHECKING:
@@ -31,47 +30,26 @@ def command(
     paths: Annotated[
         list[str], typer.Argument(metavar="FILE...", help="Captures, folders of them, or - for standard input.")
     ],
+    *,
     listing_name: Annotated[
         Format | None, typer.Option("--format", help="table unless given, or jsonl with --out.")
     ] = None,
-    window_s: Window = 30,
-    hop_s: Hop = 5,
-    people: People = None,
-    method: MethodName = "default",
-    model_file: ModelFile = None,
-    band_bpm: Band = None,
+    analysis: AnalysisOptions,
     plot: PlotFile = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Write a file for each capture; run again to resume.")
     ] = None,
-    jobs: Jobs = -1,
-    scheduler: Scheduler = None,
-    sender: Sender = None,
-    packet_rate_hz: PacketRate = None,
-    chip: Chip = None,
-    variable: Variable = None,
-    axes: Axes = None,
+    workers: WorkerOptions,
 ) -> None:
     """Tell who is there and how fast each still person breathes, window by window."""
-    from multibreath._formats.options import Options
-    from multibreath._presence.model import PresenceModel
     from multibreath._report.listing import LISTINGS
-    from multibreath._studies.analysis import Analysis
     from multibreath._studies.cluster import on_cluster
     from multibreath._studies.folders import captures_in
     from multibreath._studies.workers import check_jobs
 
+    jobs, scheduler = workers.jobs, workers.scheduler
     check_jobs(jobs)
     files, listing = captures_in(paths), LISTINGS[listing_name or (Format.table if out is None else Format.jsonl)]
-    analysis = Analysis(
-        window_s=window_s,
-        hop_s=hop_s,
-        people=people,
-        method=method,
-        band_bpm=band_bpm,
-        model=None if model_file is None else PresenceModel.load(model_file),
-        reading=Options(sender, packet_rate_hz, chip, variable, axes),
-    )
     if plot is not None:
         if len(files) > 1 or out is not None or scheduler is not None:
             raise MultibreathError("--plot draws one capture, without --out or --scheduler")

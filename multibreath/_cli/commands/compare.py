@@ -8,7 +8,7 @@ import typer
 
 from multibreath._cli.console import say
 from multibreath._cli.engine_options import People, PlotFile, Window
-from multibreath._cli.reading_options import Axes, Chip, PacketRate, Sender, Variable
+from multibreath._cli.reading_options import ReadingOptions
 
 if TYPE_CHECKING:
     from multibreath._readings import Person
@@ -20,6 +20,7 @@ _BARS, _ASCII_BARS = "▁▂▃▄▅▆▇█", "_.-'"
 
 def command(
     file: Annotated[str, typer.Argument(help="A capture in any known format, or - for standard input.")],
+    *,
     people: People = None,
     window_s: Window = 30,
     band_bpm: Annotated[
@@ -30,11 +31,7 @@ def command(
     duration: Annotated[float, typer.Option(metavar="SECONDS", help="Compare at most this much, up to 3600.")] = 300,
     plot: PlotFile = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with every reading.")] = False,
-    sender: Sender = None,
-    packet_rate_hz: PacketRate = None,
-    chip: Chip = None,
-    variable: Variable = None,
-    axes: Axes = None,
+    reading: ReadingOptions,
 ) -> None:
     """Run the default and every published method on a capture, and show rates, time taken and waveforms."""
     from multibreath._capture.files import stream
@@ -46,7 +43,7 @@ def command(
         from multibreath._report.figure_files import figure_kind, save_figure
 
         figure_kind(plot)
-    pieces = stream(file, sender=sender, packet_rate_hz=packet_rate_hz, chip=chip, variable=variable, axes=axes)
+    pieces = stream(file, **reading.given())
     settings = Settings(window_s=window_s, people=people, band_bpm=band_bpm)
     found = compare(pieces, source=file, settings=settings, start_s=start, duration_s=duration)
     if as_json:

@@ -2,14 +2,17 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from multibreath._cli.console import progress, say
-from multibreath._cli.engine_options import Band, Hop, ModelFile, People, Window
-from multibreath._cli.reading_options import Axes, Chip, PacketRate, Sender, Variable
+from multibreath._cli.engine_options import analysis_options
+from multibreath._cli.option_groups import Group
 from multibreath._errors import MultibreathError
+
+if TYPE_CHECKING:
+    from multibreath._studies.analysis import Analysis
 
 
 def _of_history(metavar: str, text: str) -> Any:
@@ -19,44 +22,31 @@ def _of_history(metavar: str, text: str) -> Any:
 def command(
     file: Annotated[Path, typer.Argument(help="A capture in any format, or the data folder of `multibreath serve`.")],
     out: Annotated[Path, typer.Option(metavar="FILE.html", help="The page to write.")],
-    window_s: Window = 30,
-    hop_s: Hop = 5,
-    people: People = None,
-    model_file: ModelFile = None,
-    band_bpm: Band = None,
+    analysis: Annotated["Analysis", Group(analysis_options, without=("method",))],
     room: Annotated[str | None, _of_history("ID", "Which room, if there are several.")] = None,
     since: Annotated[
         str | None, _of_history("TIME", "As 2026-03-01T22:00; by default 12 hours before the end.")
     ] = None,
     until: Annotated[str | None, _of_history("TIME", "By default the room's latest reading.")] = None,
-    sender: Sender = None,
-    packet_rate_hz: PacketRate = None,
-    chip: Chip = None,
-    variable: Variable = None,
-    axes: Axes = None,
 ) -> None:
     """Turn a long capture, or a room's stored history, into one HTML page."""
     from multibreath._files import replacing
-    from multibreath._presence.model import PresenceModel
     from multibreath._report.night.capture import capture_page
     from multibreath._service.storage.database import DATABASE_NAME
     from multibreath._service.storage.history import History
+    from multibreath._studies.analysis import Analysis
 
     if out.suffix.lower() not in (".html", ".htm"):
         raise MultibreathError(f"--out must end in .html, so that no capture is overwritten by mistake: {out}")
-    reading = _given(sender=sender, packet_rate_hz=packet_rate_hz, chip=chip, variable=variable, axes=axes)
-    analysis = _given(people=people, band_bpm=band_bpm, model=model_file and PresenceModel.load(model_file))
     folder = file.parent if file.name == DATABASE_NAME else file
     with replacing(out) as written:  # opened first, so that a bad --out fails before the night is analysed
         page: str | None
         if not folder.is_dir():
-            if _given(room=room, since=since, until=until):
+            if (room, since, until) != (None, None, None):
                 raise MultibreathError(f"--room, --since and --until are for a data folder, and {file} is not one")
             with progress(str(file)) as show:
-                page = capture_page(
-                    file, reading | {"progress": show}, analysis | {"window_s": window_s, "hop_s": hop_s}
-                )
-        elif reading or analysis or (window_s, hop_s) != (30, 5):
+                page = capture_page(file, {**analysis.reading.given(), "progress": show}, analysis.engine_options())
+        elif analysis != Analysis():
             raise MultibreathError("stored history is already analysed: only --room, --since and --until apply")
         else:
             history = History(folder)
@@ -65,10 +55,6 @@ def command(
             raise MultibreathError("the room has no readings in that time")
         written.write(page.encode())
     say(f"Wrote {out}")
-
-
-def _given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
 
 
 def _unix_time(option: str, text: str | None) -> float | None:

@@ -9,12 +9,13 @@ import typer
 
 from multibreath._cli.console import progress, say
 from multibreath._cli.engine_options import PlotFile
-from multibreath._cli.reading_options import Axes, Chip, PacketRate, Sender, Variable
-from multibreath._cli.study_options import AsJson, EmptyCaptures, Jobs, OccupiedCaptures, Scheduler
+from multibreath._cli.reading_options import ReadingOptions
+from multibreath._cli.study_options import AsJson, EmptyCaptures, OccupiedCaptures, WorkerOptions
 from multibreath._errors import MultibreathError
 
 
 def command(
+    *,
     out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the model, such as room.model.")],
     empty: EmptyCaptures = None,
     occupied: OccupiedCaptures = None,
@@ -25,13 +26,8 @@ def command(
     seed: Annotated[int, typer.Option(metavar="N", help="The same captures and seed give the same model.")] = 0,
     plot: PlotFile = None,
     as_json: AsJson = False,
-    jobs: Jobs = -1,
-    scheduler: Scheduler = None,
-    sender: Sender = None,
-    packet_rate_hz: PacketRate = None,
-    chip: Chip = None,
-    variable: Variable = None,
-    axes: Axes = None,
+    workers: WorkerOptions,
+    reading: ReadingOptions,
 ) -> None:
     """Teach a presence model your room, from a few minutes of it empty and, if you have them, occupied."""
     from multibreath._teaching.labels.table import all_labelled_spans
@@ -43,14 +39,12 @@ def command(
         from multibreath._report.validation_plot import draw_validation
 
         figure_kind(plot)
-    from multibreath._formats.options import Options
     from multibreath._report.scores import validation_lines
     from multibreath._studies.cluster import on_cluster
     from multibreath._teaching.train import train_on
 
-    reading = Options(sender, packet_rate_hz, chip, variable, axes)
-    with on_cluster(scheduler), progress("Training") as show:
-        result = train_on(spans, reading, seed=seed, jobs=jobs, progress=show)
+    with on_cluster(workers.scheduler), progress("Training") as show:
+        result = train_on(spans, reading, seed=seed, jobs=workers.jobs, progress=show)
     result.model.save(out)
 
     validation = result.validation.to_dict()

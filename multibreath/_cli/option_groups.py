@@ -1,0 +1,49 @@
+"""Lets several commands share a group of options, which Typer itself wants spelt out in each signature.
+
+A parameter annotated `Annotated[T, Group(make)]` stands for the parameters of `make`, and receives what `make` returns.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Group:
+    """`without` names the parameters of `make` that this command does not offer. They keep their defaults."""
+
+    make: Callable[..., Any]
+    without: tuple[str, ...] = ()
+
+
+def with_groups_spelt_out(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as Typer must see it: one parameter for each option."""
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        _called(Group(command), values)
+
+    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in _options(Group(command))]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {one.name: one.annotation for one in parameters}
+    return run
+
+
+def _options(group: Group) -> Iterator[inspect.Parameter]:
+    for parameter, inner in _members(group):
+        yield from [parameter] if inner is None else _options(inner)
+
+
+def _called(group: Group, values: dict[str, Any]) -> Any:
+    return group.make(
+        **{one.name: values[one.name] if inner is None else _called(inner, values) for one, inner in _members(group)}
+    )
+
+
+def _members(group: Group) -> Iterator[tuple[inspect.Parameter, Group | None]]:
+    for parameter in inspect.signature(group.make).parameters.values():
+        if parameter.name not in group.without:
+            notes = getattr(parameter.annotation, "__metadata__", ())
+            yield parameter, next((note for note in notes if isinstance(note, Group)), None)
