@@ -43,6 +43,8 @@ def read(
     chip: str | None = None,
     variable: str | None = None,
     axes: str | None = None,
+    time_column: str | None = None,
+    time_unit: str | None = None,
 ) -> Recording:
     """Read a whole capture. The format is recognised by content; of several senders or layouts, the busiest is kept.
 
@@ -51,8 +53,10 @@ def read(
         sender: Use only this transmitter's packets.
         packet_rate_hz: Time packets at this steady rate instead of by the capture's clock.
         chip: The chip of a Nexmon capture whose own field is wrong.
-        variable: Which array of an .npz or .mat file holds the CSI.
+        variable: Which array of an .npz or .mat file, or which column of a log, holds the CSI.
         axes: The order of that array's axes, such as "antenna,subcarrier,packet".
+        time_column: The column of a home-made log that holds the time, by name or by number from 1.
+        time_unit: That column's unit: "s", "ms", "us" or "ns".
 
     Raises:
         MultibreathError: The file is missing, empty, foreign or beyond repair, or its CSI would take over 2 GiB.
@@ -63,6 +67,7 @@ def read(
     busiest, shares = MainLink(), [0.0]
     stacks: defaultdict[Hashable, _Stack] = defaultdict(_Stack)
     options = {"sender": sender, "chip": chip, "variable": variable, "axes": axes}
+    options |= {"time_column": time_column, "time_unit": time_unit}
     size_bytes = 0
     for piece in stream(path, packet_rate_hz=packet_rate_hz, progress=shares.append, **options):
         size_bytes += piece.csi.nbytes
@@ -83,6 +88,8 @@ def stream(
     chip: str | None = None,
     variable: str | None = None,
     axes: str | None = None,
+    time_column: str | None = None,
+    time_unit: str | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Iterator[Recording]:
     """Read a capture of any length as pieces of a few megabytes, in time order and from one link at a time.
@@ -90,7 +97,7 @@ def stream(
     The options are those of `read`. `progress` is called now and then with the share read, from 0 to 1.
     Warnings come when the file has been read to its end.
     """
-    capture = Capture(path, Options(sender, packet_rate_hz, chip, variable, axes))
+    capture = Capture(path, Options(sender, packet_rate_hz, chip, variable, axes, time_column, time_unit))
     yield from capture.pieces(progress)
     capture.warn()
 
