@@ -167,5 +167,5 @@ class Service:
 
     def _prune(self) -> None:
         while not self.stopping.is_set():
-            self.store.prune(max(0.0, time.time() - self.settings.retention_days * DAY_S))
+            self.store.prune(self.settings.retention_days * DAY_S)
             self.stopping.wait(PRUNE_EVERY_S)

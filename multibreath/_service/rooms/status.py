@@ -5,7 +5,7 @@ from typing import Any
 
 from multibreath._readings import Reading
 from multibreath._service.records import iso_time
-from multibreath._service.storage.database import compact_waveform
+from multibreath._service.storage.rows import compact_waveform
 
 
 @dataclass(frozen=True)

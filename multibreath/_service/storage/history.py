@@ -1,16 +1,18 @@
 """Reading history, beside a running service or without one."""
 
+import json
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from multibreath._errors import MultibreathError
 from multibreath._report.night.page import night_page
 from multibreath._report.night.summary import Night
-from multibreath._service.records import Event, TimedReading
+from multibreath._service.records import Alert, Event, Message, TimedReading
 from multibreath._service.storage import database
+from multibreath._service.storage.rows import Row, alert_from, event_from, message_from, reading_from, to_ms
 
 END_OF_TIME = 2.5e11  # in the year 9892
 SCAN_PAGE = 2000
@@ -51,14 +53,14 @@ class History:
         self, room: str, since: float = 0, until: float = END_OF_TIME, *, limit: int, after: Cursor | None = None
     ) -> tuple[list[TimedReading], Cursor | None]:
         """A page of readings, oldest first, and the cursor of the next page if there is one."""
-        start = max(after or (0, 0), (database.to_ms(since), 0))
+        start = max(after or (0, 0), (to_ms(since), 0))
         rows = self._query(
             "SELECT * FROM readings WHERE room = ? AND time_ms >= ? AND (time_ms, id) > (?, ?) AND time_ms < ? "
             "ORDER BY time_ms, id LIMIT ?",
-            (room, start[0], *start, database.to_ms(until), limit + 1),
+            (room, start[0], *start, to_ms(until), limit + 1),
         )
         name = self.rooms().get(room, (room,))[0]
-        return [database.reading_from(row, name) for row in rows[:limit]], _next_cursor(rows, limit)
+        return [reading_from(row, name) for row in rows[:limit]], _next_cursor(rows, limit)
 
     def scan(self, room: str, since: float = 0, until: float = END_OF_TIME) -> Iterator[TimedReading]:
         """Every reading in a range, in flat memory."""
@@ -73,15 +75,45 @@ class History:
         self, room: str | None, since: float = 0, until: float = END_OF_TIME, *, limit: int, after: Cursor | None = None
     ) -> tuple[list[Event], Cursor | None]:
         """A page of one room's events or of all, newest first, and the cursor of the next page if there is one."""
-        end = (database.to_ms(until), 0)
+        end = (to_ms(until), 0)
         end = min(after or end, end)
-        of_room, room_values = ("", ()) if room is None else ("room = ? AND", (room,))
+        of_room, room_values = _of_room(room)
         rows = self._query(
             f"SELECT * FROM events WHERE {of_room} time_ms BETWEEN ? AND ? AND (time_ms, id) < (?, ?) "
             "ORDER BY time_ms DESC, id DESC LIMIT ?",
-            (*room_values, database.to_ms(since), end[0], *end, limit + 1),
+            (*room_values, to_ms(since), end[0], *end, limit + 1),
         )
-        return [database.event_from(row) for row in rows[:limit]], _next_cursor(rows, limit)
+        return [event_from(row) for row in rows[:limit]], _next_cursor(rows, limit)
+
+    def alerts(self, room: str | None, since: float = 0, until: float = END_OF_TIME, *, limit: int = -1) -> list[Alert]:
+        """One room's alerts or all, that lasted into a range of time, newest first."""
+        of_room, room_values = _of_room(room)
+        rows = self._query(
+            f"SELECT * FROM alerts WHERE {of_room} time_ms < ? AND (until_ms IS NULL OR until_ms >= ?) "
+            "ORDER BY time_ms DESC LIMIT ?",
+            (*room_values, to_ms(until), to_ms(since), limit),
+            since_version=2,
+        )
+        return [alert_from(row) for row in rows]
+
+    def open_alerts(self, room: str | None = None) -> list[Alert]:
+        """The alerts that have not ended, oldest first."""
+        of_room, room_values = _of_room(room)
+        statement = f"SELECT * FROM alerts WHERE {of_room} until_ms IS NULL ORDER BY time_ms"
+        return [alert_from(row) for row in self._query(statement, room_values, since_version=2)]
+
+    def messages(self, output: str | None = None) -> list[Message]:
+        """What waits in the outbox, for one output or for all, in the order it was put there."""
+        statement = "SELECT * FROM outbox WHERE output = coalesce(?, output) ORDER BY position"
+        return [message_from(row) for row in self._query(statement, (output,), since_version=2)]
+
+    def memory(self, room: str) -> dict[str, Any] | None:
+        rows = self._query("SELECT memory FROM room_memory WHERE room = ?", (room,), since_version=2)
+        return json.loads(rows[0][0]) if rows else None
+
+    def value(self, key: str, default: Any = None) -> Any:
+        rows = self._query("SELECT value FROM key_values WHERE key = ?", (key,), since_version=2)
+        return json.loads(rows[0][0]) if rows else default
 
     def report(self, room: str, since: float | None = None, until: float | None = None) -> str | None:
         """The night report on a room, as HTML; None if it has no readings in that time.
@@ -96,13 +128,20 @@ class History:
         name, simulated = self.rooms().get(room, (room, False))
         return night_page(night, title=name, wall_clock=True, simulated=simulated)
 
-    def _query(self, statement: str, values: database.Row) -> list[database.Row]:
+    def _query(self, statement: str, values: Row, *, since_version: int = 1) -> list[Row]:
+        """A database that no service has migrated yet has no rows in the tables of later versions."""
         try:
             with closing(database.connect(self._folder)) as connection:
+                if database.version_of(connection) < since_version:
+                    return []
                 return connection.execute(statement, values).fetchall()
         except sqlite3.Error as error:
             raise MultibreathError(f"cannot read the history in {self._folder}: {error}") from error
 
 
-def _next_cursor(rows: list[database.Row], limit: int) -> Cursor | None:
+def _of_room(room: str | None) -> tuple[str, Row]:
+    return ("", ()) if room is None else ("room = ? AND", (room,))
+
+
+def _next_cursor(rows: list[Row], limit: int) -> Cursor | None:
     return (rows[limit - 1][2], rows[limit - 1][0]) if len(rows) > limit else None

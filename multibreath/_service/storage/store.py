@@ -5,16 +5,24 @@ import sqlite3
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import Any
 
 from multibreath._errors import MultibreathError
-from multibreath._service.records import Event, TimedReading
-from multibreath._service.storage import database
+from multibreath._service.records import Alert, Event, Message, TimedReading
+from multibreath._service.storage import database, rows
+from multibreath._service.storage.folder_lock import FolderLock
+from multibreath._service.storage.schema import AGE
+from multibreath._service.storage.uptime import UPTIME_KEY, Uptime
 
 RETRY_AFTER_S = 5.0
 MAX_WAITING_ROWS = 50_000
 PRUNE_BATCH = 2000
+PRUNED_TABLES = {"readings": "TRUE", "events": "TRUE", "outbox": "TRUE", "alerts": "until_ms IS NOT NULL"}
+
+Write = tuple[str, rows.Row]  # a statement and its values
 
 log = logging.getLogger(__name__)
 
@@ -30,14 +38,19 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.problem: str | None = None
         self.lost = 0
-        self._connection = database.connect(folder, writable=True)
+        with ExitStack() as stack:
+            stack.callback(FolderLock(folder).release)
+            self._connection = stack.enter_context(closing(database.connect(folder, writable=True)))
+            self._uptime = Uptime(self._connection)
+            self._cleanup = stack.pop_all()
         self._lock = threading.Lock()
-        self._waiting: deque[tuple[str, database.Row]] = deque(maxlen=MAX_WAITING_ROWS)
+        self._waiting: deque[Write] = deque(maxlen=MAX_WAITING_ROWS)
         self._retry_at = 0.0
 
     def register(self, room: str, name: str, *, simulated: bool) -> None:
         """Record a room's name. Simulated and measured history never share a room."""
-        known = self._connection.execute("SELECT simulated FROM rooms WHERE id = ?", (room,)).fetchone()
+        with self._lock:
+            known = self._connection.execute("SELECT simulated FROM rooms WHERE id = ?", (room,)).fetchone()
         if known is not None and bool(known[0]) != simulated:
             raise MultibreathError(
                 f"the data folder holds {'simulated' if known[0] else 'measured'} history for room {room}: "
@@ -45,21 +58,44 @@ class Store:
             )
         self._write([("INSERT OR REPLACE INTO rooms VALUES (?, ?, ?)", (room, name, simulated))])
 
-    def add(self, room: str, timed: TimedReading | None, events: Sequence[Event] = ()) -> None:
-        """Commit a reading together with its events."""
-        rows = [] if timed is None else [(database.INSERT_READING, database.reading_row(room, timed))]
-        self._write(rows + [(database.INSERT_EVENT, database.event_row(event)) for event in events])
+    def add(
+        self,
+        room: str,
+        timed: TimedReading | None,
+        events: Sequence[Event] = (),
+        alerts: Sequence[Alert] = (),
+        messages: Sequence[Message] = (),
+    ) -> None:
+        """Commit a reading together with what it caused. An alert replaces the stored one with the same id."""
+        writes = [] if timed is None else [(rows.INSERT_READING, rows.reading_row(room, timed))]
+        writes += [(rows.INSERT_EVENT, rows.event_row(event)) for event in events]
+        writes += [(rows.INSERT_ALERT, rows.alert_row(alert)) for alert in alerts]
+        writes += [(rows.INSERT_MESSAGE, rows.message_row(message)) for message in messages]
+        uptime_ms = self._uptime.now_ms()
+        self._write([(statement, (*values, uptime_ms)) for statement, values in writes])
 
-    def prune(self, before: float) -> None:
-        """Delete what is older than a Unix time, in batches short enough not to hold up the rooms."""
+    def remove_messages(self, ids: Iterable[str]) -> None:
+        """Take messages out of the outbox, once they are delivered or given up."""
+        self._write([("DELETE FROM outbox WHERE id = ?", (message_id,)) for message_id in ids])
+
+    def save_memory(self, room: str, memory: dict[str, Any] | None) -> None:
+        """Keep what a room's engine has learnt, for its next start."""
+        self._write([("INSERT OR REPLACE INTO room_memory VALUES (?, ?)", (room, rows.to_json(memory)))])
+
+    def save_value(self, key: str, value: object) -> None:
+        """Keep a small fact, as JSON."""
+        self._write([("INSERT OR REPLACE INTO key_values VALUES (?, ?)", (key, rows.to_json(value)))])
+
+    def prune(self, retention_s: float) -> None:
+        """Delete what is older than so much uptime, in batches short enough not to hold up the rooms."""
+        now_ms = self._uptime.now_ms()
+        self.save_value(UPTIME_KEY, now_ms)
+        before_ms = round(max(0.0, now_ms - 1000 * retention_s))
         try:
-            with self._lock:
-                rooms = [room for (room,) in self._connection.execute("SELECT id FROM rooms")]
-            for table in ("readings", "events"):
-                old = f"SELECT id FROM {table} WHERE room = ? AND time_ms < ? LIMIT {PRUNE_BATCH}"
-                for room in rooms:
-                    while self._delete(f"DELETE FROM {table} WHERE id IN ({old})", (room, database.to_ms(before))):
-                        time.sleep(0.01)
+            for table, finished in PRUNED_TABLES.items():
+                old = f"SELECT rowid FROM {table} WHERE {AGE} < ? AND {finished} LIMIT {PRUNE_BATCH}"
+                while self._delete(f"DELETE FROM {table} WHERE rowid IN ({old})", (before_ms,)):
+                    time.sleep(0.01)
         except sqlite3.Error as error:
             log.warning("old history could not be deleted: %s", error)
 
@@ -69,16 +105,16 @@ class Store:
         with self._lock:
             if self._waiting:
                 log.error("%d readings and events were never saved", len(self._waiting) + self.lost)
-            self._connection.close()
+            self._cleanup.close()
 
-    def _delete(self, statement: str, values: database.Row) -> int:
+    def _delete(self, statement: str, values: rows.Row) -> int:
         with self._lock, self._connection:
             return self._connection.execute(statement, values).rowcount
 
-    def _write(self, rows: list[tuple[str, database.Row]]) -> None:
+    def _write(self, writes: list[Write]) -> None:
         with self._lock:
-            self.lost += max(0, len(self._waiting) + len(rows) - MAX_WAITING_ROWS)
-            self._waiting.extend(rows)
+            self.lost += max(0, len(self._waiting) + len(writes) - MAX_WAITING_ROWS)
+            self._waiting.extend(writes)
             if not self._waiting or time.monotonic() < self._retry_at:
                 return
             try:

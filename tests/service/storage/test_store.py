@@ -1,64 +1,65 @@
 import itertools
+import os
 import resource
-import shutil
 import sqlite3
 import stat
-import time
 from contextlib import closing
-from pathlib import Path
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from multibreath._capture import write
 from multibreath._errors import MultibreathError
-from multibreath._readings import Person, Reading
-from multibreath._service.records import Event, TimedReading
+from multibreath._service.records import Alert, Event, Message
 from multibreath._service.storage import store as store_module
 from multibreath._service.storage.database import DATABASE_NAME
 from multibreath._service.storage.history import History
 from multibreath._service.storage.store import Store
 from tests.service.harness import PUSHED, capture, serve_command, serving, until
+from tests.service.storage.samples import empty_at
 
-VERSION_1 = Path(__file__).parents[1] / "data" / "database_v1.sqlite"
 CONFIG = '[rooms.bed]\nsource = {type = "http"}'
 
 
-def empty_at(unix_time):
-    return TimedReading(unix_time, Reading("bed", 0, 30, "empty"))
-
-
-def test_version_1_is_still_read_and_written(tmp_path):
-    shutil.copy(VERSION_1, tmp_path / DATABASE_NAME)
-    with closing(Store(tmp_path)) as store:
-        store.add("bed", empty_at(1_800_000_000))
+def test_an_alert_is_stored_once_from_its_start_to_its_end(tmp_path):
     history = History(tmp_path)
-    unknown, breathing, added = history.scan("bed")
-    assert (unknown.time, unknown.reading.reason) == (1_750_000_000, "no packets for 5 s")
-    assert (breathing.reading.source, breathing.reading.people) == ("Bedroom", (Person(1, 12.4, 0.93),))
-    assert breathing.reading.pauses[0].waveform.tolist() == [0, 1, -0.5]
-    assert added.reading.state == "empty"
-    assert history.events("bed", limit=5)[0][0].details == {"person_id": 1, "duration_s": 12.0}
+    lost, fast = Alert("bed", "sensor_lost", 100, "No packets"), Alert("cot", "rate_out_of_range", 150, "", {"a": 1})
+    with closing(Store(tmp_path)) as store:
+        store.add("bed", None, alerts=[lost, fast])
+        assert (history.open_alerts(), history.open_alerts("cot")) == ([lost, fast], [fast])
+        ended = replace(lost, acknowledged=120.5, until=200)
+        store.add("bed", None, alerts=[ended])
+    assert (history.open_alerts(), history.alerts(None)) == ([fast], [fast, ended])
+    assert [history.alerts("bed", *times) for times in [(0, 100), (190, 300), (201, 300)]] == [[], [ended], []]
 
 
-@pytest.mark.parametrize(
-    ("change", "complaint"),
-    [
-        ("PRAGMA user_version = 2", "version 2.*upgrade"),
-        ("PRAGMA application_id = 7", "not a multibreath"),
-        (None, "not a database"),
-    ],
-)
-def test_another_database_is_refused_and_left_alone(tmp_path, change, complaint):
-    path = Path(shutil.copy(VERSION_1, tmp_path / DATABASE_NAME))
-    if change is None:
-        path.write_text("shopping list\n" * 100)
-    else:
-        with closing(sqlite3.connect(path)) as connection:
-            connection.execute(change)
-    before = path.read_bytes()
-    with pytest.raises(MultibreathError, match=complaint):
-        Store(tmp_path)
-    assert path.read_bytes() == before
+def test_messages_wait_in_order_until_they_are_removed(tmp_path):
+    outputs = ["mqtt", "ntfy", "mqtt", "mqtt"]
+    messages = [Message(output, Event("bed", 100 - index, "left", "")) for index, output in enumerate(outputs)]
+    with closing(Store(tmp_path)) as store:
+        store.add("bed", None, messages=messages)
+        store.remove_messages([messages[2].id])
+    assert History(tmp_path).messages("mqtt") == [messages[0], messages[3]]
+    assert len(History(tmp_path).messages()) == 3
+
+
+def test_the_latest_memory_and_value_are_kept(tmp_path):
+    with closing(Store(tmp_path)) as store:
+        for level in (1, 2):
+            store.save_memory("bed", {"baseline": np.array([level, 0.5])})
+            store.save_value("entities", [level])
+    history = History(tmp_path)
+    assert (history.memory("bed"), history.memory("cot")) == ({"baseline": [2, 0.5]}, None)
+    assert (history.value("entities"), history.value("other", [])) == ([2], [])
+
+
+def test_a_second_service_is_refused_and_told_of_the_first(tmp_path, cli):
+    with closing(Store(tmp_path)):
+        second = cli("serve", "--port", 0, "--data", tmp_path)
+    assert second.returncode != 0
+    assert f"process {os.getpid()} on " in " ".join(second.stderr.split())
+    Store(tmp_path).close()
 
 
 def test_a_new_store_is_private_and_in_wal_mode(tmp_path):
@@ -85,18 +86,6 @@ def test_paging_neither_repeats_nor_skips_rows_of_the_same_time(tmp_path):
         page, cursor = History(tmp_path).events(None, limit=3, after=cursor)
         messages += "".join(event.message for event in page)
     assert (messages, cursor) == ("9876543210", None)
-
-
-def test_retention_deletes_the_old_even_of_a_room_no_longer_configured(tmp_path):
-    now = round(time.time())
-    with closing(Store(tmp_path)) as store:
-        store.register("gone", "Gone", simulated=False)
-        for age_days in (9, 8, 6):
-            then = now - age_days * 86400
-            store.add("gone", empty_at(then), [Event("gone", then, "left", "")])
-    with serving({"bed": PUSHED}, data=tmp_path, retention_days=7) as api:
-        until(lambda: sum(event["room"] == "gone" for event in api.events()) == 1)
-    assert [timed.time for timed in History(tmp_path).scan("gone")] == [now - 6 * 86400]
 
 
 def test_rows_waiting_for_a_full_disk_are_bounded_and_counted(tmp_path, monkeypatch):

@@ -1,0 +1,87 @@
+"""Readings, events, alerts and messages as rows of the database, and back."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from multibreath._readings import Pause, Person, Reading
+from multibreath._service.records import Alert, Event, Message, TimedReading
+
+# Each takes the row below, followed by the uptime.
+INSERT_READING = "INSERT INTO readings VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+INSERT_EVENT = "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?)"
+INSERT_ALERT = "INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
+INSERT_MESSAGE = "INSERT OR IGNORE INTO outbox VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)"
+EXTRA_KEYS = ("stops", "alignment", "lost_devices")
+
+Row = tuple[Any, ...]
+
+
+def to_ms(seconds: float) -> int:
+    return round(seconds * 1000)
+
+
+def to_json(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"), default=lambda array: array.tolist())
+
+
+def reading_row(room: str, timed: TimedReading) -> Row:
+    reading = timed.reading
+    people = [[one.id, round(one.rate_bpm, 2), round(one.confidence, 2)] for one in reading.people]
+    pauses = [vars(one) | {"waveform": compact_waveform(one.waveform)} for one in reading.pauses]
+    extras = {key: value for key, value in reading.to_dict().items() if key in EXTRA_KEYS and value}
+    return (
+        room,
+        to_ms(timed.time),
+        reading.start_s,
+        reading.end_s,
+        reading.state,
+        to_json(people),
+        to_json(pauses) if pauses else None,
+        reading.reason,
+        reading.packet_rate_hz,
+        to_json(extras) if extras else None,
+    )
+
+
+def reading_from(row: Row, name: str) -> TimedReading:
+    time_ms, start_s, end_s, state, people_json, pauses_json, reason, packet_rate_hz = row[2:10]
+    people = tuple(Person(*one) for one in json.loads(people_json))
+    pauses = tuple(Pause(**one | {"waveform": np.array(one["waveform"])}) for one in json.loads(pauses_json or "[]"))
+    return TimedReading(time_ms / 1000, Reading(name, start_s, end_s, state, people, pauses, reason, packet_rate_hz))
+
+
+def event_row(event: Event) -> Row:
+    return event.room, to_ms(event.time), event.type, event.message, to_json(event.details)
+
+
+def event_from(row: Row) -> Event:
+    room, time_ms, kind, message, details = row[1:6]
+    return Event(room, time_ms / 1000, kind, message, json.loads(details))
+
+
+def alert_row(alert: Alert) -> Row:
+    times_ms = (None if time is None else to_ms(time) for time in (alert.since, alert.until, alert.acknowledged))
+    return alert.id, alert.room, alert.type, *times_ms, alert.message, to_json(alert.details)
+
+
+def alert_from(row: Row) -> Alert:
+    alert_id, room, kind, since_ms, *later_ms, message, details, _ = row
+    until, acknowledged = (None if time_ms is None else time_ms / 1000 for time_ms in later_ms)
+    return Alert(room, kind, since_ms / 1000, message, json.loads(details), until, acknowledged, alert_id)
+
+
+def message_row(message: Message) -> Row:
+    return *event_row(message.event), message.output, message.id
+
+
+def message_from(row: Row) -> Message:
+    output, message_id = row[6:8]
+    return Message(output, event_from(row), message_id)
+
+
+def compact_waveform(waveform: np.ndarray) -> list[float]:
+    """Two decimals between -1 and 1, which is enough to draw: a waveform's scale means nothing."""
+    values = np.nan_to_num(np.asarray(waveform, dtype=float), posinf=0, neginf=0)
+    return np.round(values / (np.abs(values).max(initial=0) or 1), 2).tolist()
