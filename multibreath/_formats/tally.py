@@ -23,6 +23,7 @@ class Tally:
         clock_steps_back: Packets whose clock reads less than the one before.
         clock_restarts: How often the clock started again or leapt ahead for good.
         clock_fault: Why the packets have no times, for a reader that was told not to need them.
+        columns: What each column of a home-made log was taken for, by role, such as "time".
         notes: Anything else that the user should be told.
     """
 
@@ -36,6 +37,7 @@ class Tally:
     clock_steps_back: int = 0
     clock_restarts: int = 0
     clock_fault: str | None = None
+    columns: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def count(self, link: Link, packets: int) -> None:
