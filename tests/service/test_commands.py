@@ -10,7 +10,7 @@ from multibreath._capture import read
 from multibreath._cli.commands import record
 from multibreath._errors import MultibreathError
 from multibreath._service.settings import HttpSettings
-from multibreath._service.sources.transfer import send_capture
+from multibreath._service.sources.transfer import send_bundles
 from multibreath._service.web.server import listen
 from tests.service.harness import capture, frames, free_port, running, until
 
@@ -28,7 +28,7 @@ def test_record_stops_by_itself_and_saves_what_was_sent(tmp_path):
     with running(
         "record", "--udp", port, "--seconds", 10, "--out", out, log=tmp_path / "log", ready="Recording"
     ) as started:
-        send_capture(iter([RECORDING]), "127.0.0.1", port, 1000)
+        send_bundles([[RECORDING]], "127.0.0.1", port)
         assert started[0].wait(120) == 0
     assert_holds(out, RECORDING.between(0, RECORDING.time_s[0] + 10))
 
@@ -47,7 +47,7 @@ def test_ctrl_c_ends_a_recording_and_keeps_it(tmp_path):
 def test_a_recording_in_frames_survives_kill_9(tmp_path):
     port, out = free_port(), tmp_path / "room.csi"
     with running("record", "--udp", port, "--out", out, log=tmp_path / "log", ready="Recording"):
-        send_capture(iter([RECORDING]), "127.0.0.1", port, 1000)
+        send_bundles([[RECORDING]], "127.0.0.1", port)
         until(lambda: out.read_bytes().endswith(RECORDING.csi[-1].tobytes()))
     assert_holds(out, RECORDING)
 

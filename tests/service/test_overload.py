@@ -72,9 +72,9 @@ def test_a_slow_room_is_never_visited_twice_at_once_and_the_others_go_on():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux says what it did with datagrams")
 def test_datagrams_that_wait_in_the_kernel_keep_their_times_and_those_it_drops_are_counted():
-    number, stopped, inbox = free_port(), threading.Event(), Inbox()
-    stopped.set()
-    with closing(UdpPort("127.0.0.1", number, stopped)) as port, socket.socket(type=socket.SOCK_DGRAM) as sensor:
+    number, inbox = free_port(), Inbox()
+    with closing(UdpPort("127.0.0.1", number)) as port, socket.socket(type=socket.SOCK_DGRAM) as sensor:
+        port._stopping.set()  # so that only this test collects
         port.deliver_to(inbox, ())
         sensor.connect(("127.0.0.1", number))
 

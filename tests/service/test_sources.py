@@ -216,13 +216,13 @@ def test_the_wrong_data_and_the_wrong_sender_are_explained():
 
 
 def packets_at(*time_s):
-    return [Recording(np.ones((len(time_s), 2), complex), np.array(time_s))]
+    return [[Recording(np.ones((len(time_s), 2), complex), np.array(time_s))]]
 
 
 def test_a_clock_that_leaps_a_day_ahead_is_not_believed():
     clock = LiveClock()
     clock.place(packets_at(0, 0.5), 100)
-    (piece,) = clock.place(packets_at(86400, 86400.5), 101)
+    ((piece,),) = clock.place(packets_at(86400, 86400.5), 101)
     assert piece.time_s[0] < MAX_UNWITNESSED_GAP_S + 5
     assert piece.duration_s == 0.5
 
@@ -232,7 +232,7 @@ def test_late_packets_come_after_the_silence_already_counted():
     clock.place(packets_at(0, 1), 100)
     assert clock.quiet_until_s(104, patience_s=5) is None
     assert clock.quiet_until_s(160, patience_s=5) == 56
-    (piece,) = clock.place(packets_at(2, 3), 161)
+    ((piece,),) = clock.place(packets_at(2, 3), 161)
     assert piece.restarts_s == (piece.time_s[0],)
     assert piece.time_s[0] > 56
 

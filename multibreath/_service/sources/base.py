@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 
-from multibreath._recording import Recording
+from multibreath._recording import Bundle, Recording
 
 
 @dataclass(frozen=True)
@@ -11,16 +11,20 @@ class Delivery:
     """What a source has for its room.
 
     Attributes:
-        pieces: New packets, on a clock that never runs backwards.
+        bundles: New packets of all links, on the room's clock, which never runs backwards. No bundle is empty.
         quiet_until_s: No more packets will come from before this time.
         behind: More is waiting already.
         ended: Nothing more will come.
     """
 
-    pieces: list[Recording] = field(default_factory=list)
+    bundles: list[Bundle] = field(default_factory=list)
     quiet_until_s: float | None = None
     behind: bool = False
     ended: bool = False
+
+    @property
+    def pieces(self) -> list[Recording]:
+        return [piece for bundle in self.bundles for piece in bundle]
 
 
 class Source(ABC):
@@ -28,11 +32,13 @@ class Source(ABC):
 
     Attributes:
         description: Where the packets come from, in a few words.
+        alignment: How it was put on one clock with the room's other sources: "arrival", "wall_clock" or "start".
         patience_s: For how long the source may be silent and still count as online.
         problem: What the user should know about missing packets.
     """
 
     description: str
+    alignment = "arrival"
     patience_s = 5.0
     problem: str | None = None
 
@@ -50,8 +56,25 @@ class Source(ABC):
     def start(self) -> None: ...
 
     @abstractmethod
+    def close(self) -> None:
+        """Free the port or file before returning, so that another source can open it at once."""
+
+    @abstractmethod
     def take(self) -> Delivery: ...
 
     @abstractmethod
     def age_s(self, time_s: float) -> float:
         """How many real seconds ago the packets' clock showed this time."""
+
+
+def start_of(bundle: Bundle) -> float:
+    return min(float(piece.time_s[0]) for piece in bundle)
+
+
+def end_of(bundle: Bundle) -> float:
+    return max(float(piece.time_s[-1]) for piece in bundle)
+
+
+def between(bundle: Bundle, start_s: float, end_s: float) -> Bundle:
+    """The packets with `start_s <= time_s < end_s`, without the links that have none."""
+    return [part for piece in bundle if len(part := piece.between(start_s, end_s))]

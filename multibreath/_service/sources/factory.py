@@ -2,63 +2,89 @@
 
 import functools
 import math
-import threading
+import weakref
+from collections.abc import Sequence
 
-from multibreath._capture import stream
+from multibreath._capture import stream_links
+from multibreath._formats.options import Options
 from multibreath._service.settings import (
     FileSettings,
-    PushSettings,
     ReplaySettings,
     RoomSettings,
     SerialSettings,
+    SimulatedSettings,
+    SourceSettings,
     UdpSettings,
 )
 from multibreath._service.sources.base import Source
 from multibreath._service.sources.live import LiveSource
-from multibreath._service.sources.playback import Playback, simulated_pieces
-from multibreath._service.sources.streams import FileFollower, receive_serial
-from multibreath._service.sources.udp import UdpPort
+from multibreath._service.sources.live_clock import LiveClock
+from multibreath._service.sources.playback import Playback, align_by_wall_clock, simulated_bundles
+from multibreath._service.sources.receivers import Receiver, StreamReceiver, UdpPorts, UdpReceiver
+from multibreath._service.sources.streams import FileFollower, receive_serial, receive_standard_input
 
 BATCH_PATIENCE_S = 15.0  # loggers buffer their output, and HTTP clients send several seconds at a time
 
 
 class Sources:
-    """Opens sources, and owns the sockets and threads behind them."""
+    """Opens sources, lets them share UDP ports, and closes at the end whichever are still open."""
 
     def __init__(self) -> None:
-        self._stopping = threading.Event()
-        self._ports: dict[tuple[str, int], UdpPort] = {}
+        self._ports = UdpPorts()
+        self._opened: weakref.WeakSet[Source] = weakref.WeakSet()
+
+    def open_room(self, room: RoomSettings, *, max_head_start_s: float = math.inf) -> list[Source]:
+        """A started source for each of the room's devices, all on one clock."""
+        clocks: list[LiveClock] = []
+        sources = [self._make(one, index, clocks, max_head_start_s) for index, one in enumerate(room.sources)]
+        align_by_wall_clock([source for source in sources if isinstance(source, Playback)])
+        self._start(sources)
+        return sources
 
     def open(self, room: RoomSettings, *, max_head_start_s: float = math.inf) -> Source:
-        source = self._make(room, max_head_start_s)
-        source.start()
+        return self.open_room(room, max_head_start_s=max_head_start_s)[0]
+
+    def open_live(self, settings: SourceSettings) -> LiveSource:
+        """A started source that belongs to no room."""
+        source = self._live(settings, LiveClock())
+        self._start([source])
         return source
 
     def stop(self) -> None:
-        self._stopping.set()
-        for port in self._ports.values():
-            port.close()
+        for source in list(self._opened):
+            source.close()
 
-    def _make(self, room: RoomSettings, max_head_start_s: float) -> Source:
-        settings = room.sources[0]
-        live = functools.partial(LiveSource, sender=room.sender, chip=room.chip)
-        if isinstance(settings, UdpSettings):
-            address = str(settings.host), settings.port
-            if address not in self._ports:
-                self._ports[address] = UdpPort(*address, self._stopping)
-            source = live(f"UDP port {settings.port} on {settings.host}", collect=self._ports[address].collect)
-            self._ports[address].deliver_to(source.inbox, settings.allow)
-            return source
-        if isinstance(settings, SerialSettings):
-            receive = functools.partial(receive_serial, settings.device, settings.baud, self._stopping)
-            return live(f"Serial port {settings.device}", receive)
-        if isinstance(settings, FileSettings):
-            follower = FileFollower(settings.path, self._stopping)
-            return live(f"File {settings.path}", follower, patience_s=BATCH_PATIENCE_S)
-        if isinstance(settings, PushSettings):
-            return live("HTTP push", patience_s=BATCH_PATIENCE_S)
+    def _start(self, sources: Sequence[Source]) -> None:
+        try:
+            for source in sources:
+                source.start()
+        except Exception:
+            for source in sources:
+                source.close()
+            raise
+        self._opened.update(sources)
+
+    def _make(self, settings: SourceSettings, index: int, clocks: list[LiveClock], max_head_start_s: float) -> Source:
         if isinstance(settings, ReplaySettings):
-            pieces = stream(settings.path, sender=room.sender, chip=room.chip, packet_rate_hz=settings.packet_rate_hz)
-            return Playback(f"Replay at {settings.speed:g}× speed", pieces, speed=settings.speed)
-        head_start_s = min(settings.head_start_s, max_head_start_s)
-        return Playback("Simulation", simulated_pieces(settings.scene), head_start_s=head_start_s)
+            options = Options(sender=settings.sender, packet_rate_hz=settings.packet_rate_hz, chip=settings.chip)
+            description = settings.name or f"Replay at {settings.speed:g}× speed"
+            return Playback(description, stream_links(settings.path, options), speed=settings.speed)
+        if isinstance(settings, SimulatedSettings):
+            bundles, head_start_s = simulated_bundles(settings.scene, index), settings.head_start_s
+            return Playback(settings.name or "Simulation", bundles, head_start_s=min(head_start_s, max_head_start_s))
+        return self._live(settings, LiveClock(clocks))
+
+    def _live(self, settings: SourceSettings, clock: LiveClock) -> LiveSource:
+        receiver, description, patience_s = Receiver(), "HTTP push", BATCH_PATIENCE_S
+        if isinstance(settings, UdpSettings):
+            receiver, patience_s = UdpReceiver(self._ports, settings), Source.patience_s
+            description = f"UDP port {settings.port} on {settings.host}"
+            description += "" if settings.sender is None else f", {settings.sender}"
+        elif isinstance(settings, SerialSettings):
+            receiver, patience_s = StreamReceiver(functools.partial(receive_serial, settings)), Source.patience_s
+            description = f"Serial port {settings.device}"
+        elif isinstance(settings, FileSettings) and str(settings.path) == "-":
+            receiver, description = StreamReceiver(receive_standard_input), "Standard input"
+        elif isinstance(settings, FileSettings):
+            receiver, description = StreamReceiver(FileFollower(settings.path)), f"File {settings.path}"
+        return LiveSource(settings.name or description, settings, receiver, clock, patience_s=patience_s)

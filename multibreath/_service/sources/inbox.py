@@ -14,10 +14,13 @@ class Inbox:
 
     Attributes:
         problem: Why the receiver is getting nothing, if it knows.
+        ended: Nothing more will be put in.
     """
 
     def __init__(self) -> None:
         self.problem: str | None = None
+        self.limit_bytes = MAX_INBOX_BYTES
+        self.ended = False
         self.dropped = 0
         self.refused = 0
         self._items: list[Datagram] = []
@@ -25,7 +28,7 @@ class Inbox:
         self._lock = threading.Lock()
 
     def has_room(self, size: int) -> bool:
-        return self._bytes + size + _ITEM_BYTES <= MAX_INBOX_BYTES
+        return self._bytes + size + _ITEM_BYTES <= self.limit_bytes
 
     def put(self, data: bytes, address: str = "", arrival_s: float | None = None) -> bool:
         """Whether the bytes were taken. If not, they are counted as dropped."""

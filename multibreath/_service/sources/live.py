@@ -1,50 +1,48 @@
 """Sources whose bytes arrive by themselves and are decoded as files are."""
 
 import itertools
-import threading
 import time
-from collections.abc import Callable
 
-from multibreath._capture import Datagram, DatagramReader, StreamReader
+from multibreath._capture import Datagram, DatagramLinkReader, StreamLinkReader, Tally
+from multibreath._capture.byte_stream import UnknownFormatError
 from multibreath._errors import MultibreathError
-from multibreath._formats.tally import listed
-from multibreath._recording import Recording
+from multibreath._formats.esp32.lines import SPLICED
+from multibreath._formats.options import Options
+from multibreath._recording import Bundle
+from multibreath._service.settings import SourceSettings
+from multibreath._service.sources import diagnosis
 from multibreath._service.sources.base import Delivery, Source
-from multibreath._service.sources.inbox import Inbox
 from multibreath._service.sources.live_clock import LiveClock
+from multibreath._service.sources.receivers import Receiver
+
+DIAGNOSIS_AFTER_S = 3.0
+_LINES_A_CHECK = 100  # over which the share of cut lines is taken
 
 
 class LiveSource(Source):
-    """Decodes what a receiver puts into `inbox`.
-
-    Args:
-        description: Where the packets come from.
-        receive: Fills the inbox from a thread of its own until the service stops; None if something else does.
-        sender: Use only this transmitter's packets.
-        chip: The chip of a Nexmon sensor that names it wrongly.
-        collect: For datagrams, which stand alone and are not parts of one stream: brings the inbox up to date.
-        patience_s: Longer for a source that delivers in batches.
-    """
+    """Decodes what a receiver puts into `inbox`, and says what is wrong when that gives no packets."""
 
     def __init__(
         self,
         description: str,
-        receive: Callable[[Inbox], None] | None = None,
+        settings: SourceSettings,
+        receiver: Receiver,
+        clock: LiveClock,
         *,
-        sender: str | None = None,
-        chip: str | None = None,
-        collect: Callable[[], None] | None = None,
         patience_s: float = Source.patience_s,
     ) -> None:
-        self.description = description
-        self.patience_s = patience_s
-        self.inbox = Inbox()
-        self._receive = receive
-        self._sender, self._chip, self._collect = sender, chip, collect
+        self.description, self.patience_s = description, patience_s
+        self.inbox = receiver.inbox
+        self._settings, self._receiver, self._clock = settings, receiver, clock
+        self._options = Options(sender=settings.sender, chip=settings.chip)
         self._reader = self._new_reader()
-        self._clock = LiveClock()
-        self._barren_since: float | None = None
-        self._fault: str | None = None
+        self._data_at = time.monotonic()
+        self._heard_anything = False
+        self._undecoded = b""  # the latest bytes since the last packet
+        self._undecoded_since: float | None = None
+        self._checked_lines = self._checked_cut_lines = 0
+        self._decoding_error: str | None = None
+        self._damage: str | None = None
 
     @property
     def dropped(self) -> int:
@@ -54,58 +52,82 @@ class LiveSource(Source):
     def refused(self) -> int:
         return self.inbox.refused
 
+    @property
+    def tally(self) -> Tally:
+        return self._reader.tally
+
     def start(self) -> None:
-        if self._receive is not None:
-            threading.Thread(target=self._receive, args=(self.inbox,), name=self.description, daemon=True).start()
+        self._data_at = time.monotonic()
+        self._receiver.start()
+
+    def close(self) -> None:
+        self._receiver.close()
 
     def take(self) -> Delivery:
-        now = time.monotonic()
-        if self._collect is not None:
-            self._collect()
+        now, ended = time.monotonic(), self.inbox.ended
+        self._receiver.collect(now - self._data_at)
         items = self.inbox.drain()
-        pieces = self._clock.place(self._decode(items), items[-1].arrival_s) if items else []
-        if pieces:
-            self._barren_since = self._fault = None
-        elif self._barren_since is None and any(item.data for item in items):
-            self._barren_since = now
-        elif self._barren_since is not None and now - self._barren_since > Source.patience_s:
-            self._fault = self._fault or self._why_barren()
-        self.problem = self.inbox.problem or self._fault
-        return Delivery(pieces, None if pieces else self._clock.quiet_until_s(now, self.patience_s))
+        bundles = self._clock.place(self._decode(items), items[-1].arrival_s) if items else []
+        if ended:
+            bundles += self._clock.place(self._reader.finish(), now)
+        self._note(items, bool(bundles), now)
+        self.problem = self.inbox.problem or self._decoding_error or self.diagnosis(DIAGNOSIS_AFTER_S)
+        return Delivery(bundles, None if bundles else self._clock.quiet_until_s(now, self.patience_s), ended=ended)
 
-    def finish(self) -> list[Recording]:
-        """The packets still on their way through the decoder."""
-        return self.take().pieces + self._clock.place(self._reader.finish(), time.monotonic())
+    def finish(self) -> Delivery:
+        """The last delivery, with the packets that were still on their way through the decoder."""
+        self.inbox.ended = True
+        return self.take()
 
     def age_s(self, time_s: float) -> float:
         return self._clock.now_s(time.monotonic()) - time_s
 
-    def _new_reader(self) -> DatagramReader | StreamReader:
-        return (DatagramReader if self._collect else StreamReader)(sender=self._sender, chip=self._chip)
+    def diagnosis(self, after_s: float) -> str | None:
+        """What is wrong with the data, once it has given no packets for so long."""
+        now = time.monotonic()
+        if not self._heard_anything:
+            return diagnosis.why_silent(self._settings, self.refused) if now - self._data_at >= after_s else None
+        if self._undecoded_since is not None and now - self._undecoded_since >= after_s:
+            return diagnosis.why_no_packets(self._settings, self._undecoded, self.tally)
+        return self._damage
 
-    def _decode(self, items: list[Datagram]) -> list[Recording]:
-        pieces: list[Recording] = []
+    def _new_reader(self) -> DatagramLinkReader | StreamLinkReader:
+        self._checked_lines = self._checked_cut_lines = 0
+        return (DatagramLinkReader if self._receiver.datagrams else StreamLinkReader)(self._options)
+
+    def _decode(self, items: list[Datagram]) -> list[Bundle]:
+        bundles: list[Bundle] = []
         try:
             for is_data, group in itertools.groupby(items, lambda item: bool(item.data)):
                 run = list(group)
                 if not is_data:
                     ended, self._reader = self._reader, self._new_reader()
-                    pieces += ended.finish()
-                elif isinstance(self._reader, DatagramReader):
-                    pieces += self._reader.feed(run)
+                    bundles += ended.finish()
+                elif isinstance(self._reader, DatagramLinkReader):
+                    bundles += self._reader.feed(run)
                 else:
-                    pieces += self._reader.feed(b"".join(item.data for item in run), run[-1].arrival_s)
+                    bundles += self._reader.feed(b"".join(item.data for item in run), run[-1].arrival_s)
+        except UnknownFormatError:
+            self._reader = self._new_reader()
         except MultibreathError as error:
-            self._fault, self._reader = f"Cannot decode the data: {error}", self._new_reader()
+            self._decoding_error, self._reader = f"Cannot decode the data: {error}", self._new_reader()
         except Exception:
             self._reader = self._new_reader()
             raise
-        return pieces
+        return bundles
 
-    def _why_barren(self) -> str | None:
-        tally = self._reader.tally
-        if not tally.packets:
-            return "Data arrives, but it holds no CSI in a known format"
-        if self._sender is not None and not tally.used:
-            return f"No packets from {self._sender}; heard {listed(tally.senders, 4) or 'only unnamed senders'}"
-        return f"Skipped {listed(tally.skipped, 3)}" if tally.skipped else None
+    def _note(self, items: list[Datagram], gave_packets: bool, now: float) -> None:
+        arrived = any(item.data for item in items)
+        if arrived:
+            self._heard_anything, self._data_at = True, now
+        if gave_packets:
+            self._undecoded, self._undecoded_since, self._decoding_error = b"", None, None
+        elif arrived:
+            self._undecoded = (self._undecoded + b"".join(item.data for item in items))[-diagnosis.SAMPLE_BYTES :]
+            self._undecoded_since = self._undecoded_since or now
+        cut_lines = self.tally.skipped[SPLICED]
+        lines = self.tally.packets + cut_lines
+        if lines - self._checked_lines >= _LINES_A_CHECK:
+            cut_share = (cut_lines - self._checked_cut_lines) / (lines - self._checked_lines)
+            self._damage = diagnosis.why_lines_are_cut(self._settings) if cut_share > diagnosis.MAX_CUT_SHARE else None
+            self._checked_lines, self._checked_cut_lines = lines, cut_lines

@@ -1,56 +1,113 @@
-"""Keeps a sensor's clock in step with the room's, through silences, reboots and leaps."""
+"""Keeps a sensor's clock in step with the room's, through silences, reboots, leaps and drift."""
 
-from dataclasses import replace
+import math
 
 import numpy as np
 
-from multibreath._recording import Recording
+from multibreath._recording import Bundle, Recording, selected
+from multibreath._service.sources.base import between, end_of, start_of
 
 # Every few seconds of a gap cost a reading, so a clock that leaps a day ahead must not be believed.
 MAX_UNWITNESSED_GAP_S = 600.0
+# Beside other devices a much smaller leap would already put one person's breaths at two different times.
+_MAX_UNWITNESSED_GAP_IN_COMPANY_S = 2.0
 _PLAIN_STEP_S = 1.0
+_RESTART_STEP_S = 0.01
+_DRIFT_CHECK_S = 30.0
+_MAX_SLEW = 0.01  # seconds a second, which bends a breathing rate by 1% while it lasts
 
 
 class LiveClock:
-    """Leaves packet times alone unless they contradict time that the room has already counted."""
+    """Leaves packet times alone unless they contradict time that the room has already counted.
 
-    def __init__(self) -> None:
+    A device that joins others starts at the time that they show when its packets arrive. Crystals drift apart by
+    seconds a day, so one that then falls behind them is slewed forward.
+
+    Args:
+        room: The clocks of the room's devices. This one adds itself.
+    """
+
+    def __init__(self, room: list["LiveClock"] | None = None) -> None:
+        self._room = [] if room is None else room
+        self._room.append(self)
         self._shift_s = 0.0
         self._last_s = 0.0
         self._floor_s = 0.0
         self._heard_at: float | None = None
+        self._least_lag_s, self._lag_since = math.inf, -math.inf
+        self._owed_s = 0.0
 
-    def place(self, pieces: list[Recording], arrival_s: float) -> list[Recording]:
-        """Put pieces that came at `arrival_s`, on the monotonic clock, on the room's clock."""
+    def place(self, bundles: list[Bundle], arrival_s: float) -> list[Bundle]:
+        """Put bundles that came at `arrival_s`, on the monotonic clock, on the room's clock."""
+        if not bundles:
+            return []
+        others_s = self._others_now_s(arrival_s)
         away_s = 0.0 if self._heard_at is None else arrival_s - self._heard_at
-        allowance_s = away_s + MAX_UNWITNESSED_GAP_S
-        placed = []
-        for piece in pieces:
-            restarts_s = piece.restarts_s
-            if piece.time_s[0] + self._shift_s < self._floor_s:
-                self._shift_s = self._floor_s + 0.01 - piece.time_s[0]
-                restarts_s = (piece.time_s[0], *restarts_s)
-            time_s = piece.time_s + self._shift_s
-            if time_s[-1] - self._last_s > _PLAIN_STEP_S:
-                gaps_s = np.cumsum(np.maximum(np.diff(time_s, prepend=self._last_s) - _PLAIN_STEP_S, 0))
-                cut_s = np.maximum(gaps_s - allowance_s, 0)
-                time_s = np.maximum.accumulate(time_s - cut_s)
-                allowance_s = max(allowance_s - gaps_s[-1], 0)
-                self._shift_s -= cut_s[-1]
-            if self._shift_s:
-                piece = replace(piece, time_s=time_s, restarts_s=tuple(np.interp(restarts_s, piece.time_s, time_s)))
-            self._floor_s = self._last_s = float(piece.time_s[-1])
-            self._heard_at = arrival_s
-            placed.append(piece)
+        if others_s is not None and self._heard_at is None:
+            self._shift_s = others_s - end_of(bundles[-1])
+            bundles = [
+                kept for one in bundles if (kept := between(one, self._floor_s - self._shift_s + 1e-6, math.inf))
+            ]
+            self._last_s = start_of(bundles[0]) + self._shift_s if bundles else others_s
+        slew_s = min(self._owed_s, _MAX_SLEW * away_s)
+        self._shift_s, self._owed_s = self._shift_s + slew_s, self._owed_s - slew_s
+        allowance_s = away_s + (MAX_UNWITNESSED_GAP_S if others_s is None else _MAX_UNWITNESSED_GAP_IN_COMPANY_S)
+        placed: list[Bundle] = []
+        for bundle in bundles:
+            restarted = start_of(bundle) + self._shift_s < self._floor_s
+            if restarted:
+                self._shift_s = self._floor_s + _RESTART_STEP_S - start_of(bundle)
+                if others_s is not None and end_of(bundles[-1]) >= end_of(bundle):
+                    self._shift_s = max(self._shift_s, others_s - end_of(bundles[-1]))
+            own_s, room_s, allowance_s = self._without_leaps(bundle, allowance_s)
+            placed.append([_moved(piece, own_s, room_s, self._shift_s, restarted) for piece in bundle])
+            self._floor_s = self._last_s = end_of(placed[-1])
+        self._heard_at = arrival_s
+        if others_s is not None:
+            self._watch_drift(others_s - self._last_s, arrival_s)
         return placed
 
     def now_s(self, monotonic_s: float) -> float:
-        return self._last_s + (0.0 if self._heard_at is None else monotonic_s - self._heard_at)
+        if self._heard_at is None:
+            return self._others_now_s(monotonic_s) or 0.0
+        return self._last_s + monotonic_s - self._heard_at
 
     def quiet_until_s(self, monotonic_s: float, patience_s: float) -> float | None:
         """The time up to which a silent sensor is taken to have sent nothing; None while packets may be on the way."""
-        until_s = self.now_s(monotonic_s) - patience_s
-        if until_s <= self._last_s:
+        now_s = self.now_s(monotonic_s)
+        if now_s - patience_s <= self._last_s:
             return None
-        self._floor_s = until_s
-        return until_s
+        self._floor_s = max(self._floor_s, max(now_s, self._others_now_s(monotonic_s) or 0.0) - patience_s)
+        return self._floor_s
+
+    def _others_now_s(self, monotonic_s: float) -> float | None:
+        heard = (clock for clock in self._room if clock is not self and clock._heard_at is not None)
+        return max((clock.now_s(monotonic_s) for clock in heard), default=None)
+
+    def _without_leaps(self, bundle: Bundle, allowance_s: float) -> tuple[np.ndarray, np.ndarray, float]:
+        """The bundle's times, the room's time at each, and what is left of the allowance for gaps."""
+        own_s = np.unique(np.concatenate([piece.time_s for piece in bundle]))
+        room_s = own_s + self._shift_s
+        if room_s[-1] - self._last_s <= _PLAIN_STEP_S:
+            return own_s, room_s, allowance_s
+        gaps_s = np.cumsum(np.maximum(np.diff(room_s, prepend=self._last_s) - _PLAIN_STEP_S, 0))
+        cut_s = np.maximum(gaps_s - allowance_s, 0)
+        self._shift_s -= float(cut_s[-1])
+        room_s = np.maximum.accumulate(np.maximum(room_s - cut_s, self._floor_s))
+        return own_s, room_s, max(allowance_s - float(gaps_s[-1]), 0.0)
+
+    def _watch_drift(self, lag_s: float, arrival_s: float) -> None:
+        # Delays on the way only add to the lag, so its least value is the clock's own share.
+        self._least_lag_s = min(self._least_lag_s, lag_s)
+        if arrival_s - self._lag_since >= _DRIFT_CHECK_S:
+            if math.isfinite(self._lag_since):
+                self._owed_s = max(min(self._least_lag_s, lag_s), 0.0)
+            self._least_lag_s, self._lag_since = math.inf, arrival_s
+
+
+def _moved(piece: Recording, own_s: np.ndarray, room_s: np.ndarray, shift_s: float, restarted: bool) -> Recording:
+    if not restarted and np.array_equal(own_s, room_s):
+        return piece
+    restarts_s = (float(piece.time_s[0]),) * restarted + piece.restarts_s
+    changes = {"time_s": room_s[own_s.searchsorted(piece.time_s)], "restarts_s": np.interp(restarts_s, own_s, room_s)}
+    return selected(piece, slice(None), shift_s=shift_s, **changes)

@@ -1,47 +1,54 @@
 """Recorded or simulated packets, handed out as their time comes."""
 
 import itertools
+import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from multibreath._errors import MultibreathError
 from multibreath._physics.demo import demo_scene
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import Simulator
-from multibreath._recording import Recording
-from multibreath._service.sources.base import Delivery, Source
+from multibreath._recording import Bundle, epoch_of, selected
+from multibreath._service.sources.base import Delivery, Source, between
 
 MAX_STRIDE_S = 30.0  # of a capture in one delivery, so that a fast replay shows progress and can be stopped
+MAX_START_SPREAD_S = 3600.0  # captures that start further apart have clocks that were not set alike
 
 
 class Playback(Source):
-    """Plays pieces whose time starts near zero. The first is read at once, so that a bad file fails at start-up."""
+    """Plays bundles whose time starts near zero. The first is read at once, so that a bad file fails at start-up."""
+
+    alignment = "start"
 
     def __init__(
-        self, description: str, pieces: Iterator[Recording], *, speed: float = 1.0, head_start_s: float = 0.0
+        self, description: str, bundles: Iterator[Bundle], *, speed: float = 1.0, head_start_s: float = 0.0
     ) -> None:
         self.description = description
-        self._pieces = (piece for piece in pieces if len(piece))
-        self._next = next(self._pieces, None)
+        self._bundles = (kept for bundle in bundles if (kept := [piece for piece in bundle if len(piece)]))
+        self._next: Bundle | None = next(self._bundles, None)
         self._speed, self._head_start_s = speed, head_start_s
         self._started_at = time.monotonic()
         self._played_s = 0.0
+        self._delay_s = 0.0
+        self.epoch_s = None if self._next is None else epoch_of(self._next[0])
 
     def start(self) -> None:
         self._started_at = time.monotonic()
 
+    def close(self) -> None:
+        self._bundles.close()
+
     def take(self) -> Delivery:
         due_s = self._due_s()
         self._played_s = min(due_s, self._played_s + MAX_STRIDE_S)
-        pieces = []
-        while self._next is not None and self._next.time_s[0] < self._played_s:
-            count = int(self._next.time_s.searchsorted(self._played_s))
-            pieces.append(self._next[:count])
-            self._next = self._next[count:] if count < len(self._next) else self._following()
-        if self._next is None:
-            return Delivery(pieces, ended=True)
-        return Delivery(pieces, None if pieces else self._played_s, behind=self._played_s < due_s)
+        until_s, bundles = self._played_s - self._delay_s, list[Bundle]()
+        while self._next is not None and (played := between(self._next, -math.inf, until_s)):
+            bundles.append([selected(piece, slice(None), shift_s=self._delay_s) for piece in played])
+            self._next = between(self._next, until_s, math.inf) or self._following()
+        quiet_until_s = None if bundles else self._played_s
+        return Delivery(bundles, quiet_until_s, behind=self._played_s < due_s, ended=self._next is None)
 
     def age_s(self, time_s: float) -> float:
         return (self._due_s() - time_s) / self._speed
@@ -49,22 +56,28 @@ class Playback(Source):
     def _due_s(self) -> float:
         return self._head_start_s + (time.monotonic() - self._started_at) * self._speed
 
-    def _following(self) -> Recording | None:
+    def _following(self) -> Bundle | None:
         try:
-            return next(self._pieces, None)
+            return next(self._bundles, None)
         except MultibreathError as error:
             self.problem = str(error)
             return None
 
 
-def simulated_pieces(scene_name: str) -> Iterator[Recording]:
-    """A scene played again and again in the same room, never twice alike."""
-    scene = replace(_scene(scene_name), room_seed=1)
+def align_by_wall_clock(playbacks: Sequence[Playback]) -> None:
+    """Delay each playback by how much later it was recorded than the first, if they all know when that was."""
+    epochs_s = [playback.epoch_s for playback in playbacks if playback.epoch_s is not None]
+    if len(epochs_s) == len(playbacks) > 1 and max(epochs_s) - min(epochs_s) <= MAX_START_SPREAD_S:
+        for playback, epoch_s in zip(playbacks, epochs_s, strict=True):
+            playback.alignment, playback._delay_s = "wall_clock", epoch_s - min(epochs_s)
+
+
+def simulated_bundles(scene_name: str, device: int = 0) -> Iterator[Bundle]:
+    """A scene played again and again in the same room, never twice alike. Each device hears it over its own paths."""
+    scene = replace(_scene(scene_name), room_seed=1 + device)
     for seed in itertools.count():
-        offset_s = seed * scene.duration_s
         for piece in Simulator(scene, seed).pieces():
-            within = piece.between(0, scene.duration_s)
-            yield replace(within, time_s=within.time_s + offset_s)
+            yield [selected(piece.between(0, scene.duration_s), slice(None), shift_s=seed * scene.duration_s)]
 
 
 def _scene(name: str) -> Scene:

@@ -35,8 +35,8 @@ class UdpPort:
     room collects them, and the port's own thread is busy only when they come too fast for that.
     """
 
-    def __init__(self, host: str, port: int, stopping: threading.Event) -> None:
-        self._stopping = stopping
+    def __init__(self, host: str, port: int) -> None:
+        self._stopping = threading.Event()
         self._rooms: _Rooms = ()
         self._inboxes_for: Callable[[str], list[Inbox]] = lambda _: []
         self._collecting = threading.Lock()
@@ -58,12 +58,23 @@ class UdpPort:
 
     def deliver_to(self, inbox: Inbox, allow: Sequence[Network]) -> None:
         """An empty `allow` admits every address."""
-        self._rooms = (*self._rooms, (inbox, tuple(allow)))
-        self._inboxes_for = functools.lru_cache(1024)(functools.partial(_allowing, self._rooms))
+        self._route((*self._rooms, (inbox, tuple(allow))))
         for earlier, _ in self._rooms:
             earlier.refused = 0  # so far they may only have been this room's
         if not self._thread.is_alive():
             self._thread.start()
+
+    def stop_delivering_to(self, inbox: Inbox) -> None:
+        self._route(tuple(room for room in self._rooms if room[0] is not inbox))
+
+    @property
+    def in_use(self) -> bool:
+        return bool(self._rooms)
+
+    def send(self, data: bytes, address: tuple[str, int]) -> None:
+        """From this port, for a sensor that answers whoever asks."""
+        with suppress(OSError):  # the sensor's network may come up later
+            self._socket.sendto(data, address)
 
     def collect(self, *, wait: bool = False) -> None:
         """Move what has arrived to the inboxes, unless another thread is doing so."""
@@ -76,9 +87,13 @@ class UdpPort:
                 self._collecting.release()
 
     def close(self) -> None:
+        self._stopping.set()
         if self._thread.is_alive():
             self._thread.join()
         self._socket.close()
+
+    def _route(self, rooms: _Rooms) -> None:
+        self._rooms, self._inboxes_for = rooms, functools.lru_cache(1024)(functools.partial(_allowing, rooms))
 
     def _run(self) -> None:
         rest_s = 0.0

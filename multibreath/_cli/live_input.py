@@ -1,0 +1,80 @@
+"""What `record` and `forward` share: the options that name a sensor, and reading it until Ctrl-C."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from multibreath._cli.console import say
+from multibreath._errors import MultibreathError
+
+if TYPE_CHECKING:
+    from multibreath._recording import Bundle
+
+Serial = Annotated[str | None, typer.Option(metavar="DEVICE", help="Read an ESP32 on a serial port.")]
+Baud = Annotated[int, typer.Option(metavar="N", help="The serial port's speed.")]
+NoReset = Annotated[
+    bool, typer.Option("--no-reset", help="Release DTR and RTS, for a board that restarts or halts when it is opened.")
+]
+Follow = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Read a growing file or a pipe; - is standard input.")
+]
+
+
+def stream_sources(serial: str | None, baud: int, no_reset: bool, follow: Path | None) -> list[dict[str, object]]:
+    """The sources that these options name, as a configuration file would."""
+    port: dict[str, object] = {
+        "type": "serial",
+        "device": serial,
+        "baud": baud,
+        "dtr": not no_reset,
+        "rts": not no_reset,
+    }
+    file: dict[str, object] = {"type": "file", "path": follow}
+    return [source for source, option in ((port, serial), (file, follow)) if option is not None]
+
+
+@contextmanager
+def reading(
+    values: dict[str, object], verb: str, *, limit_s: float = math.inf, wait_s: float = math.inf
+) -> Iterator[Iterator["Bundle"]]:
+    """Open a source and give its packets, telling the user what arrives and what was lost."""
+    import signal
+    import threading
+
+    from multibreath._formats.tally import listed
+    from multibreath._service.config import validated
+    from multibreath._service.settings import RoomSettings
+    from multibreath._service.sources.factory import Sources
+    from multibreath._service.sources.transfer import live_bundles
+
+    if not wait_s > 0:
+        raise MultibreathError(f"--wait must be above 0, not {wait_s:g}")
+    (settings,) = validated(RoomSettings, {"source": values}, "the options").sources
+    source, stopping = Sources().open_live(settings), threading.Event()
+
+    def bundles() -> Iterator["Bundle"]:
+        say(f"{verb}: {source.description}")
+        arriving = live_bundles(source, stopping, warn, limit_s=limit_s, wait_s=wait_s)
+        for index, bundle in enumerate(arriving):
+            if not index:
+                say("Packets are arriving")
+            yield bundle
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopping.set())
+    try:
+        yield bundles()
+    finally:
+        source.close()
+    if source.dropped:
+        warn(f"{source.dropped:,} datagrams or reads were dropped because the machine could not keep up")
+    if source.tally.skipped:
+        warn(f"skipped {listed(source.tally.skipped, 4)}")
+
+
+def warn(problem: str) -> None:
+    say(f"warning: {problem}")
