@@ -2,6 +2,7 @@
 
 from multibreath._formats.atheros import AtherosDecoder
 from multibreath._formats.decoder import Decoder
+from multibreath._formats.esp32.espectre_stream import EspectreStreamDecoder
 from multibreath._formats.esp32.lines import Esp32LineDecoder
 from multibreath._formats.feitcsi import FeitCsiDecoder
 from multibreath._formats.intel.iwl5300 import IntelDecoder
@@ -13,6 +14,7 @@ DECODERS: tuple[type[Decoder], ...] = (
     AtherosDecoder,
     NexmonPcapDecoder,
     Esp32LineDecoder,
+    EspectreStreamDecoder,
     FeitCsiDecoder,
     PicoScenesDecoder,
 )

@@ -108,6 +108,6 @@ class LiveClock:
 def _moved(piece: Recording, own_s: np.ndarray, room_s: np.ndarray, shift_s: float, restarted: bool) -> Recording:
     if not restarted and np.array_equal(own_s, room_s):
         return piece
-    restarts_s = (float(piece.time_s[0]),) * restarted + piece.restarts_s
+    restarts_s = (float(piece.time_s[0]), *piece.restarts_s) if restarted else piece.restarts_s
     changes = {"time_s": room_s[own_s.searchsorted(piece.time_s)], "restarts_s": np.interp(restarts_s, own_s, room_s)}
     return selected(piece, slice(None), shift_s=shift_s, **changes)

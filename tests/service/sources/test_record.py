@@ -2,6 +2,7 @@
 
 import signal
 import socket
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,9 +11,10 @@ from multibreath._capture import read
 from multibreath._cli.commands import record
 from multibreath._errors import MultibreathError
 from multibreath._service.settings import HttpSettings
-from multibreath._service.sources.transfer import send_bundles
+from multibreath._service.sources.transfer import append_frames, send_bundles
 from multibreath._service.web.server import listen
 from tests.service.harness import capture, frames, free_port, running, until
+from tests.service.sources.board import board
 
 RECORDING = capture(15).between(0, 12)
 
@@ -50,6 +52,24 @@ def test_a_recording_in_frames_survives_kill_9(tmp_path):
         send_bundles([[RECORDING]], "127.0.0.1", port)
         until(lambda: out.read_bytes().endswith(RECORDING.csi[-1].tobytes()))
     assert_holds(out, RECORDING)
+
+
+@pytest.mark.parametrize("name", ["room.npz", "room.csi"])
+def test_record_gives_up_on_a_port_without_csi_says_why_and_leaves_no_file(tmp_path, cli, name):
+    with board(tmp_path / "tty", [b"CSI_DATA,0,1a:00\n" * 20], baud=115_200) as esp32:
+        result = cli("record", "--serial", esp32.device, "--wait", 1, "--out", tmp_path / name)
+    assert result.returncode == 1
+    assert "no packets arrived" in result.stderr and "wrong baud rate" in result.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_empty_recording_is_closed_before_it_is_removed(tmp_path, monkeypatch):
+    """Windows refuses to remove an open file."""
+    opened, open_file, unlink = [], Path.open, Path.unlink
+    monkeypatch.setattr(Path, "open", lambda *arguments: opened.append(open_file(*arguments)) or opened[-1])
+    monkeypatch.setattr(Path, "unlink", lambda path: opened[0].closed and unlink(path))
+    append_frames([], tmp_path / "room.csi")
+    assert opened and not list(tmp_path.iterdir())
 
 
 def test_record_never_overwrites(tmp_path):

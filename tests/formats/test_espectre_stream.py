@@ -1,0 +1,74 @@
+"""ESPectre 3's HTTP stream, built field by field from its published structures."""
+
+import struct
+
+import numpy as np
+import pytest
+
+from multibreath._capture import StreamLinkReader, read
+from multibreath._errors import MultibreathError, MultibreathWarning
+from multibreath._formats.radio_state import describe
+from multibreath._recording import radio_states_of
+from tests.formats import builders
+
+CSI = builders.random_csi(40, 56)
+
+
+def record(index, *, version=8, phy=2):
+    values = builders.esp32_values(builders.spectrum(CSI[index], builders.band(1, 28), 64, centred=True))
+    clock_us = 2**33 + 10_000 * index
+    header = struct.pack(
+        "<HBBBBIHHQQIQBbbQIIBBB",
+        *(
+            0x4353,
+            version,
+            64,
+            3,
+            8 | index % 2,
+            index,
+            64,
+            128,
+            77,
+            clock_us,
+            0,
+            0,
+            6,
+            -50,
+            -95,
+            0,
+            index,
+            index,
+            phy,
+            2,
+            1,
+        ),
+    )
+    prefix = struct.pack("<4sBBH16sQHHQQQ", b"ESPR", 1, version, 60, bytes(range(16)), index, 192, 0, index, 0, 0)
+    return prefix + header + np.array(values, np.int8).tobytes()
+
+
+def test_a_saved_stream_reads_back(tmp_path):
+    (tmp_path / "csi.bin").write_bytes(b"".join(record(index, phy=3 if index == 7 else 2) for index in range(40)))
+    recording = read(tmp_path / "csi.bin")
+    assert np.array_equal(recording.csi[:, :, 0, 0], CSI)
+    assert recording.time_s == pytest.approx(0.01 * np.arange(40))
+    assert recording.carrier_hz == 2437e6
+    assert [describe(state).split(",")[0] for state in radio_states_of(recording)[6:8]] == ["802.11n", "802.11ac"]
+
+
+def test_a_stream_joined_in_mid_record_and_fed_in_odd_chunks_loses_only_that_record():
+    data, reader = b"".join(map(record, range(40)))[100:], StreamLinkReader()
+    bundles = [bundle for at in range(0, len(data), 97) for bundle in reader.feed(data[at : at + 97])] + reader.finish()
+    assert np.array_equal(np.concatenate([piece.csi[:, :, 0, 0] for (piece,) in bundles]), CSI[1:])
+
+
+def test_a_cut_record_is_skipped_with_a_warning(tmp_path):
+    (tmp_path / "csi.bin").write_bytes(b"".join(record(index)[: 150 if index == 20 else None] for index in range(40)))
+    with pytest.warns(MultibreathWarning, match="damaged"):
+        assert np.array_equal(read(tmp_path / "csi.bin").csi[:, :, 0, 0], np.delete(CSI, 20, axis=0))
+
+
+def test_another_record_version_is_not_guessed_at(tmp_path):
+    (tmp_path / "csi.bin").write_bytes(b"".join(record(index, version=9) for index in range(40)))
+    with pytest.raises(MultibreathError, match="no CSI in a known format"):
+        read(tmp_path / "csi.bin")
