@@ -1,14 +1,14 @@
 """The entry point for byte streams: files, pipes, serial ports and HTTP bodies."""
 
-from multibreath._capture.pipeline import Pipeline, count_piece
-from multibreath._capture.splicer import Splicer, merged, merged_bundles
+from multibreath._capture.bundles import merged, merged_bundles
+from multibreath._capture.pipeline import Pipeline, StoredPipeline
 from multibreath._errors import MultibreathError
 from multibreath._formats import frames
 from multibreath._formats.decoder import Decoder
 from multibreath._formats.options import Options
 from multibreath._formats.table import DECODERS
 from multibreath._formats.tally import Tally
-from multibreath._recording import Bundle, Recording
+from multibreath._recording import Bundle
 
 MAX_UNRECOGNISED_BYTES = 1 << 20
 
@@ -26,6 +26,7 @@ class UnknownFormatError(MultibreathError):
 class StreamLinkReader:
     """Recognises a byte stream by its content and turns it into bundles of all its links.
 
+    Without `every_link`, each bundle is one piece of the link that `LinkSelector` follows.
     The stream may start in the middle of a record. Any division of the bytes between calls gives the same packets.
     """
 
@@ -35,7 +36,7 @@ class StreamLinkReader:
         self._needs_clock, self._every_link = needs_clock, every_link
         self._head = b""
         self._device: tuple[Decoder, Pipeline] | None = None
-        self._frames: tuple[frames.FrameDecoder, Splicer] | None = None
+        self._frames: tuple[frames.FrameDecoder, StoredPipeline] | None = None
 
     def feed(self, data: bytes, arrival_s: float | None = None) -> list[Bundle]:
         """The bundles that these bytes complete. `arrival_s`, on any steady clock, times a device's reboot.
@@ -62,7 +63,8 @@ class StreamLinkReader:
             proofs = {decoder: proof for decoder in DECODERS if (proof := decoder.recognise(head))}
             own_proof = frames.FrameDecoder.recognise(head)
             if own_proof and own_proof <= min(proofs.values(), default=own_proof):
-                self.tally.format, self._frames = frames.FORMAT, (frames.FrameDecoder(self.tally), Splicer())
+                stored = StoredPipeline(self.tally, self._options, every_link=self._every_link)
+                self.tally.format, self._frames = frames.FORMAT, (frames.FrameDecoder(self.tally), stored)
                 return True
             if proofs:
                 decoder = min(proofs, key=proofs.__getitem__)
@@ -88,35 +90,11 @@ class StreamLinkReader:
             decoder, pipeline = self._device
             bundles = pipeline.feed(decoder.finish() if final else decoder.feed(data), arrival_s, final=final)
         elif self._frames:
-            frame_decoder, splicer = self._frames
-            for piece in frame_decoder.feed(data, final=final):
-                count_piece(self.tally, piece)
-                if self._options.wants(piece.sender):
-                    bundles += [[part] for part in splicer.feed(piece)]
-                    self.tally.duration_s = float(bundles[-1][0].time_s[-1])
-        self.tally.used += sum(len(piece) for bundle in bundles for piece in bundle)
+            frame_decoder, stored = self._frames
+            for frame in frame_decoder.feed(data, final=final):
+                bundles += stored.feed(frame.bundle, has_every_link=frame.every_link)
+            bundles += stored.finish() if final else []
+        self.tally.count_used(bundles)
         if self._every_link:
             return merged_bundles(bundles)
         return [[piece] for piece in merged(piece for bundle in bundles for piece in bundle)]
-
-
-class StreamReader:
-    """Like `StreamLinkReader`, but gives pieces of one link at a time."""
-
-    def __init__(
-        self,
-        *,
-        sender: str | None = None,
-        packet_rate_hz: float | None = None,
-        chip: str | None = None,
-        needs_clock: bool = True,
-    ) -> None:
-        options = Options(sender, packet_rate_hz, chip)
-        self._reader = StreamLinkReader(options, needs_clock=needs_clock, every_link=False)
-        self.tally = self._reader.tally
-
-    def feed(self, data: bytes, arrival_s: float | None = None) -> list[Recording]:
-        return [piece for (piece,) in self._reader.feed(data, arrival_s)]
-
-    def finish(self) -> list[Recording]:
-        return [piece for (piece,) in self._reader.finish()]

@@ -11,8 +11,10 @@ RESTART_STEP_S = 0.01
 # After a longer silence the log was stopped and started again, and anything may have moved.
 RESTART_AFTER_S = 60.0
 # A longer step is a clock being set, not time passing.
-MAX_GAP_S = 24 * 3600.0
+MAX_GAP_S = 31 * 24 * 3600.0
 
+# A live source's clock that leaps further than this is checked against the time that the host saw pass.
+_MAX_LIVE_STEP_US = 24 * 3600e6
 _MAX_JITTER_US = 50e3
 _MAX_PLAIN_STEP_US = 1e6
 _MAX_WRAP_STEP_US = 300e6
@@ -85,8 +87,9 @@ class Clock:
         if previous_was_early or 0 < step_us <= RESTART_AFTER_S * 1e6:
             return step_us
         self._era += 1
-        if arrival_s is not None and self._last_arrival_s is not None and step_us < 0:
+        if arrival_s is not None and self._last_arrival_s is not None and not 0 < step_us <= _MAX_LIVE_STEP_US:
             step_us = round((arrival_s - self._last_arrival_s) * 1e6)
+        self._tally.note_restart(closed_gap_s=float(step_us) / 1e6 if step_us > MAX_GAP_S * 1e6 else 0.0)
         if not RESTART_STEP_S * 1e6 <= step_us <= MAX_GAP_S * 1e6:
             step_us = RESTART_STEP_S * 1e6
         return step_us + self._latest_us - self._time_us

@@ -1,4 +1,4 @@
-"""Saves a capture, or a span of it, as .npz."""
+"""Saves every link of a capture, or a span of it, as .npz."""
 
 import math
 import os
@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Unpack
 
+from multibreath._capture.bundles import between, span_of
 from multibreath._capture.files import Capture, name_of
 from multibreath._capture.splicer import Splicer
-from multibreath._capture.writer import write
+from multibreath._capture.writer import write_links
 from multibreath._errors import MultibreathError
 from multibreath._formats.options import Options, ReadOptions
-from multibreath._recording import Recording
+from multibreath._recording import Bundle
 
 
 def convert(
@@ -31,19 +32,19 @@ def convert(
         raise MultibreathError(f"the output's name must end in .npz, not {os.fspath(out)}")
     if os.path.realpath(path) == os.path.realpath(out):
         raise MultibreathError(f"{os.fspath(out)} is the capture itself: choose another name")
-    capture = Capture(path, Options(**options))
+    capture = Capture(path, Options(**options), every_link=True)
 
-    def span() -> Iterator[Recording]:
-        splicer, last_s = Splicer(), 0.0
-        for piece in capture.pieces():
-            yield from splicer.feed(piece.between(start_s, end_s))
-            last_s = piece.time_s[-1]
+    def span() -> Iterator[Bundle]:
+        splicer, last_s = Splicer(capture.tally), 0.0
+        for bundle in capture.bundles():
+            yield from splicer.feed(between(bundle, start_s, end_s))
+            last_s = span_of(bundle)[1]
             if last_s >= end_s:
                 break
         if splicer.last_own_s is None:
             ending = f"; it ends at {last_s:.1f} s" if last_s < start_s else ""
             raise MultibreathError(f"{name_of(path)}: no packets in that span{ending}")
 
-    packets = write(span(), out)
+    packets = write_links(span(), out)
     capture.warn()
     return packets

@@ -1,14 +1,13 @@
 """The entry point for UDP."""
 
 from collections.abc import Iterable, Sequence
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from multibreath._capture.device_aligner import MAX_DEVICES, DeviceAligner
-from multibreath._capture.pipeline import Pipeline, count_piece
-from multibreath._capture.splicer import Splicer, merged, merged_bundles
+from multibreath._capture.bundles import merged_bundles, span_of
+from multibreath._capture.device_aligner import MAX_DEVICES, Arrival, DeviceAligner
+from multibreath._capture.pipeline import Pipeline, StoredPipeline
 from multibreath._formats import frames
 from multibreath._formats.batch import EMPTY, Batch
 from multibreath._formats.decoder import Decoder
@@ -18,9 +17,8 @@ from multibreath._formats.feitcsi import FeitCsiDecoder
 from multibreath._formats.nexmon import datagrams as nexmon
 from multibreath._formats.options import Options
 from multibreath._formats.tally import Tally
-from multibreath._recording import Bundle, Recording
+from multibreath._recording import Bundle
 
-_PATIENCE_S = 3.0
 _MAX_REORDERING_S = 1.0
 _ESP32_BUFFERS = "esp32-buffers"
 _DECODERS: dict[str, type[Decoder]] = {decoder.format: decoder for decoder in (Esp32LineDecoder, FeitCsiDecoder)}
@@ -44,12 +42,12 @@ class _Origin(NamedTuple):
 class _Device:
     """Decodes the datagrams of one origin."""
 
-    def __init__(self, kind: str, tally: Tally, options: Options, *, every_link: bool = False) -> None:
+    def __init__(self, kind: str, tally: Tally, options: Options) -> None:
         self._kind, self._tally = kind, tally
         self._decoder = _DECODERS[kind](tally, options) if kind in _DECODERS else None
         self._joiner = nexmon.FrameJoiner(tally, options.chip)
         self._pipeline = Pipeline(
-            tally, options, self._decoder.wrap_us if self._decoder else None, needs_clock=False, every_link=every_link
+            tally, options, self._decoder.wrap_us if self._decoder else None, needs_clock=False, every_link=True
         )
 
     def feed(self, datagrams: Sequence[Datagram], *, final: bool = False) -> list[Bundle]:
@@ -80,24 +78,23 @@ class _Replay:
     """Takes the frames of one origin, which bring their own times."""
 
     def __init__(self, tally: Tally, options: Options) -> None:
-        self._tally, self._options = tally, options
-        self._splicer = Splicer()
+        self._tally = tally
+        self._pipeline = StoredPipeline(tally, options, every_link=True)
         self._last_arrival_s = 0.0
 
     def feed(self, datagrams: Sequence[Datagram], *, final: bool = False) -> list[Bundle]:
         bundles: list[Bundle] = []
         for data, arrival_s, _ in datagrams:
-            if (piece := frames.decode_frame(data)) is None:
+            if (frame := frames.decode_frame(data)) is None:
                 self._tally.skip("damaged datagrams")
                 continue
             self._tally.format = frames.FORMAT
-            count_piece(self._tally, piece)
-            last_s = self._splicer.last_own_s
-            if last_s is not None and piece.time_s[0] < last_s < piece.time_s[-1] + _MAX_REORDERING_S:
+            (first_s, end_s), last_s = span_of(frame.bundle), self._pipeline.last_stored_s
+            if last_s is not None and first_s < last_s < end_s + _MAX_REORDERING_S:
                 self._tally.skip("datagrams repeated or out of order")
-            elif self._options.wants(piece.sender):
-                bundles += [[part] for part in self._splicer.feed(piece, None, arrival_s - self._last_arrival_s)]
-                self._last_arrival_s = arrival_s
+                continue
+            away_s, self._last_arrival_s = arrival_s - self._last_arrival_s, arrival_s
+            bundles += self._pipeline.feed(frame.bundle, has_every_link=frame.every_link, away_s=away_s)
         return bundles
 
 
@@ -120,118 +117,41 @@ class DatagramLinkReader:
         Raises:
             MultibreathError: Replayed frames have a newer format version.
         """
-        bundles: list[Bundle] = []
-        for origin, alike in groupby(datagrams, _origin):
-            run = list(alike)
-            if origin is None:
-                self.tally.skip("datagrams in no known format", len(run))
+        by_origin: dict[_Origin, list[Datagram]] = {}
+        for datagram in datagrams:
+            if (origin := _origin(datagram)) is None:
+                self.tally.skip("datagrams in no known format")
             else:
-                self._last_arrival_s = run[-1].arrival_s
-                bundles += self._aligned(origin, self._device(origin).feed(run))
-        return merged_bundles(bundles)
+                by_origin.setdefault(origin, []).append(datagram)
+                self._last_arrival_s = datagram.arrival_s
+        return self._aligned(
+            Arrival(origin, origin.address, merged_bundles(self._device(origin).feed(own)), own[-1].arrival_s)
+            for origin, own in by_origin.items()
+        )
 
     def finish(self) -> list[Bundle]:
         """The bundles that were held back, now that no more datagrams will come."""
         devices, self._devices = self._devices, {}
-        return merged_bundles(
-            bundle
+        return self._aligned(
+            Arrival(origin, origin.address, device.feed([], final=True), self._last_arrival_s)
             for origin, device in devices.items()
-            for bundle in self._aligned(origin, device.feed([], final=True))
         )
 
     def _device(self, origin: _Origin) -> _Device | _Replay:
         device = self._devices.pop(origin, None)
         if device is None and origin.kind == frames.FORMAT:
             device = _Replay(self.tally, self._options)
-        device = device or _Device(origin.kind, self.tally, self._options, every_link=True)
+        device = device or _Device(origin.kind, self.tally, self._options)
         if len(self._devices) >= MAX_DEVICES:
             del self._devices[next(iter(self._devices))]
         self._devices[origin] = device
         return device
 
-    def _aligned(self, origin: _Origin, bundles: list[Bundle]) -> list[Bundle]:
-        bundles = [
-            self._aligner.feed(origin, origin.address, bundle, self._last_arrival_s)
-            for bundle in merged_bundles(bundles)
-        ]
-        for piece in (piece for bundle in bundles for piece in bundle):
-            self.tally.used += len(piece)
+    def _aligned(self, arrivals: Iterable[Arrival]) -> list[Bundle]:
+        bundles = self._aligner.feed([arrival for arrival in arrivals if arrival.bundles])
+        self.tally.count_used(bundles)
         self.tally.duration_s = self._aligner.end_s or 0.0
         return bundles
-
-
-class DatagramReader:
-    """Recognises each datagram by its content and turns them into pieces of one link at a time.
-
-    Formats without a clock are timed by arrival. When several devices with clocks of their own send to one port,
-    the first is followed until it has been silent for three seconds.
-    """
-
-    def __init__(self, *, sender: str | None = None, chip: str | None = None) -> None:
-        self.tally = Tally()
-        self._options = Options(sender, chip=chip)
-        self._devices: dict[_Origin, _Device] = {}
-        self._splicer = Splicer()
-        self._last_arrival_s: float | None = None
-
-    def feed(self, datagrams: Iterable[Datagram]) -> list[Recording]:
-        """The pieces that these datagrams complete. Many in one call cost much less than one a call.
-
-        Raises:
-            MultibreathError: Replayed frames have a newer format version.
-        """
-        pieces: list[Recording] = []
-        for origin, alike in groupby(datagrams, _origin):
-            run = list(alike)
-            if origin is None:
-                self.tally.skip("datagrams in no known format", len(run))
-            elif origin.kind == frames.FORMAT:
-                for datagram in run:
-                    pieces += self._follow(origin, self._replayed(origin, datagram), datagram.arrival_s)
-            else:
-                pieces += self._follow(
-                    origin, [piece for (piece,) in self._device(origin).feed(run)], run[-1].arrival_s
-                )
-        return list(merged(pieces))
-
-    def finish(self) -> list[Recording]:
-        """The pieces that were held back, now that no more datagrams will come."""
-        arrival_s, devices, self._devices = self._last_arrival_s or 0.0, self._devices, {}
-        pieces: list[Recording] = []
-        for origin, device in devices.items():
-            pieces += self._follow(origin, [piece for (piece,) in device.feed([], final=True)], arrival_s)
-        return list(merged(pieces))
-
-    def _device(self, origin: _Origin) -> _Device:
-        device = self._devices.pop(origin, None) or _Device(origin.kind, self.tally, self._options)
-        if len(self._devices) >= MAX_DEVICES:
-            del self._devices[next(stale for stale in self._devices if stale != self._splicer.origin)]
-        self._devices[origin] = device
-        return device
-
-    def _replayed(self, origin: _Origin, datagram: Datagram) -> list[Recording]:
-        """Frames hold one link already, and must not be chosen among again if they are to match their file."""
-        piece = frames.decode_frame(datagram.data)
-        if piece is None:
-            self.tally.skip("damaged datagrams")
-            return []
-        self.tally.format = frames.FORMAT
-        count_piece(self.tally, piece)
-        last_s = self._splicer.last_own_s if origin == self._splicer.origin else None
-        if last_s is not None and piece.time_s[0] < last_s < piece.time_s[-1] + _MAX_REORDERING_S:
-            self.tally.skip("datagrams repeated or out of order")
-            return []
-        return [piece] if self._options.wants(piece.sender) else []
-
-    def _follow(self, origin: _Origin, pieces: list[Recording], arrival_s: float) -> list[Recording]:
-        away_s = _PATIENCE_S if self._last_arrival_s is None else arrival_s - self._last_arrival_s
-        if not pieces or (origin != self._splicer.origin and away_s < _PATIENCE_S):
-            return []
-        self._last_arrival_s = arrival_s
-        pieces = [part for piece in pieces for part in self._splicer.feed(piece, origin, away_s)]
-        self.tally.used += sum(map(len, pieces))
-        self.tally.duration_s = float(pieces[-1].time_s[-1])
-        return pieces
 
 
 def _origin(datagram: Datagram) -> _Origin | None:
@@ -241,5 +161,5 @@ def _origin(datagram: Datagram) -> _Origin | None:
     if data.startswith(nexmon.MAGIC) and len(data) in nexmon.DATAGRAM_BYTES:
         return _Origin(nexmon.FORMAT, address)
     if esp32_datagrams.is_esp32_datagram(data):
-        return _Origin(_ESP32_BUFFERS, "")  # nodes are told apart as senders, so that the busiest is taken
+        return _Origin(_ESP32_BUFFERS, "")  # nodes are told apart as senders, and share the clock of their arrival
     return next((_Origin(kind, address) for kind, decoder in _DECODERS.items() if decoder.recognise(data)), None)

@@ -12,9 +12,12 @@ import numpy as np
 from multibreath._capture.arrays.containers import Array, open_npy, open_npz
 from multibreath._capture.arrays.matlab import open_mat
 from multibreath._capture.arrays.reader import ArrayReader
+from multibreath._capture.bundles import times_of
 from multibreath._capture.byte_source import Source, opened
 from multibreath._capture.byte_stream import StreamLinkReader, UnknownFormatError
+from multibreath._capture.clock import MAX_GAP_S
 from multibreath._capture.main_link import MainLink
+from multibreath._capture.pipeline import StoredPipeline
 from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._formats.esp32.lines import SPLICED
 from multibreath._formats.options import Options
@@ -24,6 +27,7 @@ from multibreath._recording import Bundle, Recording, annotated, epoch_of, radio
 
 MAX_READ_BYTES = 2 << 30
 MAX_BYTES_WITHOUT_CSI = 256 << 20
+LONG_GAP_S = 3600.0
 
 _MAX_GROWTH = 64
 _CONTAINERS: dict[bytes, tuple[str, Callable[[IO[bytes]], dict[str, Array]]]] = {
@@ -98,7 +102,8 @@ def stream(
     Warnings come when the file has been read to its end.
     """
     capture = Capture(path, Options(sender, packet_rate_hz, chip, variable, axes, time_column, time_unit))
-    yield from capture.pieces(progress)
+    for bundle in capture.bundles(progress):
+        yield from bundle
     capture.warn()
 
 
@@ -124,18 +129,16 @@ class Capture:
         self.tally = Tally()
         self._path, self._options, self._needs_clock = path, options, needs_clock
         self._every_link = every_link
+        self._last_s = self._longest_gap_s = 0.0
+        self._long_gaps = 0
         self.senders_used: dict[str | None, None] = {}
-
-    def pieces(self, progress: Callable[[float], None] | None = None) -> Iterator[Recording]:
-        return (piece for bundle in self.bundles(progress) for piece in bundle)
 
     def bundles(self, progress: Callable[[float], None] | None = None) -> Iterator[Bundle]:
         report = progress or (lambda _: None)
         try:
             with opened(self._path) as source:
                 for bundle, share in self._decode(source):
-                    if len(self.senders_used) < MAX_LINKS_LISTED:
-                        self.senders_used.update((piece.sender, None) for piece in bundle)
+                    self._note(bundle)
                     report(share)
                     yield bundle
                 self._check(source)
@@ -158,6 +161,16 @@ class Capture:
         """What was assumed or chosen."""
         tally = self.tally
         messages, senders = list(tally.notes), tally.senders
+        if self._long_gaps:
+            messages.append(
+                f"gaps of over an hour hold no packets ({self._long_gaps:,}); "
+                f"the longest lasts {_in_words(self._longest_gap_s)}"
+            )
+        if tally.longest_closed_gap_s:
+            messages.append(
+                f"the clock leaps ahead by {_in_words(tally.longest_closed_gap_s)}. A gap of over "
+                f"{MAX_GAP_S / 86400:.0f} days is taken for a clock being set, and is left out of the times"
+            )
         if self._every_link:
             return messages
         if len(senders) > 1 and self._options.sender is None:
@@ -171,6 +184,16 @@ class Capture:
             )
         return messages
 
+    def _note(self, bundle: Bundle) -> None:
+        if len(self.senders_used) < MAX_LINKS_LISTED:
+            self.senders_used.update((piece.sender, None) for piece in bundle)
+        time_s = times_of(bundle)
+        if time_s[-1] - self._last_s > LONG_GAP_S:
+            steps_s = np.diff(time_s, prepend=self._last_s)
+            self._long_gaps += int((steps_s > LONG_GAP_S).sum())
+            self._longest_gap_s = max(self._longest_gap_s, float(steps_s.max()))
+        self._last_s = float(time_s[-1])
+
     def _decode(self, source: Source) -> Iterator[tuple[Bundle, float]]:
         if not source.head:
             raise MultibreathError(source.fault or "the file is empty")
@@ -180,12 +203,22 @@ class Capture:
             if source.head.startswith(magic):
                 self.tally.format = name
                 arrays = open_container(source.seekable())
-                array_reader = ArrayReader(arrays, self.tally, self._options, needs_clock=self._needs_clock)
-                yield from (([piece], array_reader.share_read) for piece in array_reader)
+                yield from self._decode_arrays(arrays)
                 return
         if problem := text_mode_problem(source.head):
             raise MultibreathError(problem)
         yield from self._decode_bytes(source)
+
+    def _decode_arrays(self, arrays: dict[str, Array]) -> Iterator[tuple[Bundle, float]]:
+        reader = ArrayReader(arrays, self.tally, self._options, needs_clock=self._needs_clock)
+        pipeline = StoredPipeline(self.tally, self._options, every_link=self._every_link)
+        for stored in reader:
+            for bundle in pipeline.feed(stored, has_every_link=reader.has_several_links):
+                self.tally.count_used([bundle])
+                yield bundle, reader.share_read
+        for bundle in pipeline.finish():
+            self.tally.count_used([bundle])
+            yield bundle, 1.0
 
     def _decode_bytes(self, source: Source) -> Iterator[tuple[Bundle, float]]:
         reader = StreamLinkReader(self._options, needs_clock=self._needs_clock, every_link=self._every_link)
@@ -218,6 +251,11 @@ class Capture:
             raise MultibreathError(f"no packets from {self._options.sender}; {heard}")
         if source.fault:
             tally.notes.append(f"stopped early, because {source.fault}")
+
+
+def _in_words(duration_s: float) -> str:
+    days = duration_s / 86400
+    return f"{days * 24:.1f} hours" if days < 2 else f"{days:.1f} days" if days < 730 else f"{days / 365.25:,.1f} years"
 
 
 class _Stack:

@@ -30,7 +30,8 @@ class LinkSelector:
     turns are not chased.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, origin_us: float | None = None) -> None:
+        """Time counts from `origin_us`, or else from the first packet that is handed on."""
         self.link: Link | None = None
         self._held: list[Batch] = []
         self._held_packets = 0
@@ -41,7 +42,7 @@ class LinkSelector:
         self._earlier: list[Link] = []
         self._caution = 1
         self._chosen_at_us = 0.0
-        self._origin_us: float | None = None
+        self._origin_us = origin_us
         self._last: tuple[Link, int] | None = None
         self._wall_clock = WallClock()
 
@@ -143,7 +144,7 @@ class LinkSelector:
             restarts[0] |= last_link != link
             restarts_s = tuple(time_s[restarts])
         self._last = link, batch.era[-1]
-        subcarriers = np.array(link.subcarriers)
+        subcarriers = np.array(link.subcarriers) if link.indices_known else None
         piece = Recording(_csi_as(link, batch), time_s, subcarriers, link.carrier_hz, link.sender, restarts_s)
         states = batch.radio_state | radio_state.of_layout(link.antennas, link.training_field)
         return annotated(piece, radio_states=states, epoch_s=epoch_s)

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from multibreath._capture.bundles import MAX_REMEMBERED_LINKS
 from multibreath._formats import radio_state
 from multibreath._formats.batch import Batch, Link, rows_by
 from multibreath._formats.tally import Tally
@@ -17,7 +18,6 @@ CROWDED_OUT = f"packets of passing senders, where more than {MAX_LINKS} links ar
 _PERIOD_US = 5e6
 _MIN_PACKETS_IN_CROWD = 5
 _MAX_COUNTED = 4096
-_MAX_REMEMBERED = 1024
 
 
 class WallClock:
@@ -113,7 +113,7 @@ class LinkSplitter:
         last_era = self._last_era.pop(key, batch.era[0])
         restarts_s = tuple(time_s[np.diff(batch.era, prepend=last_era) != 0]) if last_era != batch.era[-1] else ()
         self._last_era[key] = batch.era[-1]
-        if len(self._last_era) > _MAX_REMEMBERED:
+        if len(self._last_era) > MAX_REMEMBERED_LINKS:
             del self._last_era[next(iter(self._last_era))]
         states = batch.radio_state.copy()
         csi = np.empty((len(batch), len(link.subcarriers), len(link.antennas), link.streams), np.complex64)

@@ -9,6 +9,11 @@ from multibreath._errors import MultibreathWarning
 from multibreath._recording import Recording, link_of
 
 
+def without_packets(piece: Recording) -> Recording:
+    """A recording that names the piece's link, and keeps none of its memory alive."""
+    return replace(piece[:0], csi=piece.csi[:0].copy(), time_s=piece.time_s[:0].copy())
+
+
 class MainLink:
     """Notes pieces as they pass, then names the sender and layout with the most packets. Its channel may change."""
 
@@ -20,7 +25,7 @@ class MainLink:
 
     def note(self, piece: Recording) -> Hashable:
         """Return the key under which the piece is counted."""
-        template = replace(piece[:0], csi=piece.csi[:0].copy(), time_s=piece.time_s[:0].copy())
+        template = without_packets(piece)
         key, link = link_of(replace(template, carrier_hz=None)), link_of(piece)
         if key in self._templates and link != self._last_link and len(piece):
             self._restarts_s[key].add(float(piece.time_s[0]))

@@ -2,14 +2,17 @@
 
 import numpy as np
 
+from multibreath._capture.bundles import span_of
 from multibreath._capture.clock import Clock, Metronome
 from multibreath._capture.link_selector import MAX_HELD_PACKETS, LinkSelector
 from multibreath._capture.link_splitter import LinkSplitter
+from multibreath._capture.rebatching import Rebatcher, links_in
+from multibreath._capture.splicer import Splicer
 from multibreath._errors import MultibreathError
-from multibreath._formats.batch import Batch, Link
+from multibreath._formats.batch import Batch
 from multibreath._formats.options import Options
 from multibreath._formats.tally import Tally
-from multibreath._recording import Bundle, Recording
+from multibreath._recording import Bundle
 
 
 class NoClockError(MultibreathError):
@@ -49,7 +52,6 @@ class Pipeline:
             self._count_steps_back(batch.clock_us)
             batch = self._clock.feed(batch, arrival_s, final=final)
         if len(batch):
-            self._tally.clock_restarts = int(batch.era[-1])
             self._tally.duration_s = float(batch.clock_us[-1]) / 1e6
             self._packets_at_zero += int(np.searchsorted(batch.clock_us, 0, side="right"))
         stuck = self._packets_at_zero >= MAX_HELD_PACKETS or (
@@ -73,8 +75,37 @@ class Pipeline:
         return batch[np.array([self._options.wants(link.sender) for link in batch.links], bool)[batch.group]]
 
 
-def count_piece(tally: Tally, piece: Recording) -> None:
-    """Tally packets that arrive already as a recording."""
-    _, count, antennas, streams = piece.csi.shape
-    subcarriers = range(count) if piece.subcarriers is None else piece.subcarriers.tolist()
-    tally.count(Link(tuple(subcarriers), tuple(range(antennas)), streams, piece.sender, piece.carrier_hz), len(piece))
+class StoredPipeline:
+    """The same steps for packets that were stored as bundles: in arrays, or in our own frames."""
+
+    def __init__(self, tally: Tally, options: Options, *, every_link: bool) -> None:
+        self._tally, self._options, self._every_link = tally, options, every_link
+        self._splicer = Splicer(tally)
+        self._from_zero = Splicer(Tally())  # the chosen sender may start later than the others
+        self._selection: tuple[Rebatcher, LinkSelector] | None = None
+        self._started = False
+
+    @property
+    def last_stored_s(self) -> float | None:
+        return self._splicer.last_own_s
+
+    def feed(self, stored: Bundle, *, has_every_link: bool, away_s: float = 0.0) -> list[Bundle]:
+        """Unless `has_every_link`, one link at a time was chosen before the packets were stored."""
+        if has_every_link and not self._every_link and not self._selection:
+            self._selection = Rebatcher(), LinkSelector(origin_us=0.0 if self._started else None)
+        bundles = self._splicer.feed(stored, away_s)
+        self._tally.duration_s = span_of(bundles[-1])[1]
+        for piece in stored:
+            for link, positions in links_in(piece):
+                self._tally.count(link, len(positions))
+        if self._options.sender is not None:
+            wanted = ([piece for piece in bundle if self._options.wants(piece.sender)] for bundle in bundles)
+            bundles = [part for bundle in wanted for part in self._from_zero.feed(bundle)]
+        self._started |= bool(bundles)
+        if self._selection:
+            rebatcher, selector = self._selection
+            return [chosen for bundle in bundles for chosen in selector.feed(rebatcher.feed(bundle))]
+        return bundles
+
+    def finish(self) -> list[Bundle]:
+        return self._selection[1].finish() if self._selection else []

@@ -2,15 +2,19 @@
 
 import os
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
+from datetime import UTC, datetime
 from typing import Any, Unpack
 
 import numpy as np
 
+from multibreath._capture.bundles import DeviceRestarts, times_of
 from multibreath._capture.files import Capture
+from multibreath._capture.link_census import LinkCensus, LinkSummary
 from multibreath._formats.batch import Link
 from multibreath._formats.options import Options, ReadOptions
-from multibreath._recording import LEAST_BURST_RATE_HZ, LEAST_PACKET_RATE_HZ, Recording, link_of
+from multibreath._recording import LEAST_BURST_RATE_HZ, LEAST_PACKET_RATE_HZ, Bundle, epoch_of
 
 GAP_S = 1.0
 BURST_S = 0.2
@@ -36,15 +40,18 @@ class Survey:
     format: str
     packets: int
     duration_s: float
+    start_time: str | None
     packets_used: int
     packet_rate_hz: float | None
     gaps: int
     gap_total_s: float
     longest_gap_s: float
     restarts: int
+    links: list[LinkSummary]
     layouts: list[Layout]
     senders: dict[str, int]
     senders_used: list[str]
+    columns: dict[str, str]
     skipped: dict[str, int]
     ignored: dict[str, int]
     fit_for_sensing: bool
@@ -55,65 +62,87 @@ class Survey:
 
 
 class _Timing:
-    """Follows the pieces in use. A stretch is a run of packets without a restart."""
+    """Follows the packets in use, over all links. A run is a time without a restart."""
 
     def __init__(self) -> None:
-        self.packets = self.gaps = self.restarts = self.busy_slots = self.bursts = 0
-        self.end_s = self.gap_total_s = self.longest_gap_s = self.longest_stretch_s = 0.0
+        self.packets = self.gaps = self.restarts = self.seconds_heard = self.bursts = 0
+        self.end_s = self.gap_total_s = self.longest_gap_s = self.longest_run_s = 0.0
         self.most_antennas = 0
-        self._stretch_start_s = 0.0
-        self._link: object = None
+        self._run_start_s = 0.0
+        self.epoch_s: float | None = None
+        self._restarts = DeviceRestarts()
 
-    def note(self, piece: Recording) -> None:
-        time_s = np.concatenate([[self.end_s], piece.time_s])
+    def note(self, bundle: Bundle) -> None:
+        if not self.packets:
+            self.epoch_s = epoch_of(bundle[0])
+        time_s = np.concatenate([[self.end_s], times_of(bundle)])
         steps_s = np.diff(time_s)
         gaps_s = steps_s[steps_s > GAP_S]
         self.gaps += len(gaps_s)
         self.gap_total_s += float(gaps_s.sum())
         self.longest_gap_s = float(gaps_s.max(initial=self.longest_gap_s))
-        self.busy_slots += int(np.count_nonzero(np.diff(time_s // GAP_S))) + (not self.packets)
+        self.seconds_heard += int(np.count_nonzero(np.diff(time_s // GAP_S))) + (not self.packets)
         self.bursts += int(np.count_nonzero(np.diff(time_s // BURST_S))) + (not self.packets)
-        restarts_s = set(piece.restarts_s)
-        if self.packets and link_of(piece) != self._link:
-            restarts_s.add(float(piece.time_s[0]))
+        restarts_s = self._restarts.feed(bundle)
         self.restarts += len(restarts_s)
-        bounds_s = [self._stretch_start_s, *sorted(restarts_s), float(piece.time_s[-1])]
-        self.longest_stretch_s = max(self.longest_stretch_s, float(np.diff(bounds_s).max()))
-        self._stretch_start_s, self.end_s, self._link = bounds_s[-2], bounds_s[-1], link_of(piece)
-        self.packets += len(piece)
-        self.most_antennas = max(self.most_antennas, piece.csi.shape[2])
+        bounds_s = [self._run_start_s, *restarts_s, float(time_s[-1])]
+        self.longest_run_s = max(self.longest_run_s, float(np.diff(bounds_s).max()))
+        self._run_start_s, self.end_s = bounds_s[-2:]
+        self.packets += len(steps_s)
+        self.most_antennas = max(self.most_antennas, *(piece.csi.shape[2] for piece in bundle))
 
     @property
     def rate_hz(self) -> float | None:
         return (self.packets - 1) / self.end_s if self.end_s > 0 else None
 
 
-def survey(path: str | os.PathLike[str], **options: Unpack[ReadOptions]) -> Survey:
-    """Read a capture to its end, in flat memory. Unlike `read`, this accepts one without a clock."""
-    capture, timing = Capture(path, Options(**options), needs_clock=False), _Timing()
-    for piece in capture.pieces():
-        timing.note(piece)
+def survey(
+    path: str | os.PathLike[str], *, watch: Callable[[Bundle], None] | None = None, **options: Unpack[ReadOptions]
+) -> Survey:
+    """Read a capture to its end, in flat memory. Unlike `read`, this accepts one without a clock.
+
+    `watch` is shown each bundle, since standard input cannot be read twice.
+    """
+    capture = Capture(path, Options(**options), needs_clock=False, every_link=True)
+    timing, census = _Timing(), LinkCensus()
+    for bundle in capture.bundles():
+        timing.note(bundle)
+        census.note(bundle)
+        if watch:
+            watch(bundle)
     tally = capture.tally
-    faults = [tally.clock_fault] if tally.clock_fault else _faults(timing)
-    advice = [*faults, *capture.remarks(), *([] if tally.clock_fault else _improvements(timing))]
+    if tally.clock_fault:
+        faults, improvements = [tally.clock_fault], []
+    else:
+        faults, improvements = _faults(timing, census.best_sender_rate_hz), census.advice() + _improvements(timing)
+    advice = [*faults, *capture.remarks(), *improvements]
     return Survey(
         format=tally.format or "",
         packets=tally.packets,
         duration_s=round(tally.duration_s, 6),
+        start_time=_date(timing.epoch_s),
         packets_used=tally.used,
-        packet_rate_hz=timing.rate_hz and round(timing.rate_hz, 3),
+        packet_rate_hz=timing.rate_hz and float(f"{timing.rate_hz:.6g}"),
         gaps=timing.gaps,
         gap_total_s=round(timing.gap_total_s, 6),
         longest_gap_s=round(timing.longest_gap_s, 6),
         restarts=timing.restarts,
+        links=census.summaries(),
         layouts=_layouts(tally.links),
         senders=dict(tally.senders.most_common()),
         senders_used=[sender for sender in capture.senders_used if sender],
+        columns=tally.columns,
         skipped=dict(tally.skipped.most_common()),
         ignored=dict(tally.ignored.most_common()),
         fit_for_sensing=not faults,
         advice=[f"{sentence[0].upper()}{sentence[1:]}." for sentence in advice],
     )
+
+
+def _date(unix_s: float | None) -> str | None:
+    if unix_s is None or not 0 < unix_s < 1e11:
+        return None
+    return datetime.fromtimestamp(unix_s, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def _layouts(links: Counter[Link]) -> list[Layout]:
@@ -128,17 +157,19 @@ def _layouts(links: Counter[Link]) -> list[Layout]:
     ]
 
 
-def _faults(timing: _Timing) -> list[str]:
+def _faults(timing: _Timing, best_sender_rate_hz: float) -> list[str]:
     faults = []
-    if timing.longest_stretch_s < MIN_DURATION_S:
+    if timing.longest_run_s < MIN_DURATION_S:
         between = " between restarts" if timing.restarts else ""
         faults.append(
-            f"too short: {timing.longest_stretch_s:.1f} s{between}, and a reading needs {MIN_DURATION_S:.0f}. "
+            f"too short: {timing.longest_run_s:.1f} s{between}, and a reading needs {MIN_DURATION_S:.0f}. "
             "Capture a minute or more"
         )
-    busy_s = timing.busy_slots * GAP_S
-    if timing.rate_hz and timing.packets < LEAST_PACKET_RATE_HZ * busy_s and timing.end_s > GAP_S:
-        faults.append(f"too few packets: {timing.rate_hz:.1f} a second. Have the sender transmit 20 to 100 a second")
+    busy_s = timing.seconds_heard * GAP_S
+    if best_sender_rate_hz < LEAST_PACKET_RATE_HZ and timing.end_s > GAP_S:
+        faults.append(
+            f"too few packets: {best_sender_rate_hz:.1f} a second. Have the sender transmit 20 to 100 a second"
+        )
     elif timing.bursts < LEAST_BURST_RATE_HZ * busy_s and timing.end_s > MIN_DURATION_S:
         faults.append(
             f"packets come in bursts, under {LEAST_BURST_RATE_HZ:g} a second. Have the sender transmit evenly"
@@ -151,16 +182,16 @@ def _faults(timing: _Timing) -> list[str]:
 
 
 def _improvements(timing: _Timing) -> list[str]:
-    rate_hz = timing.packets / (timing.busy_slots * GAP_S) if timing.busy_slots else 0.0
+    rate_hz = timing.packets / (timing.seconds_heard * GAP_S) if timing.seconds_heard else 0.0
     checks = {
         f"under {GOOD_DURATION_S:.0f} s gives one rough reading. Capture a minute or more": (
-            MIN_DURATION_S <= timing.longest_stretch_s < GOOD_DURATION_S
+            MIN_DURATION_S <= timing.longest_run_s < GOOD_DURATION_S
         ),
         "the packet rate is low. 20 to 100 a second average out more noise": (
             LEAST_PACKET_RATE_HZ <= rate_hz < GOOD_RATE_HZ - 0.5 and timing.end_s >= MIN_DURATION_S
         ),
         "long gaps read as unknown. Check the sender's traffic and the serial link's speed": timing.longest_gap_s > 3,
-        "the clock, channel or link changes along the way, and analysis starts afresh each time": timing.restarts > 0,
+        "the device restarts or pauses along the way, and analysis starts afresh each time": timing.restarts > 0,
         "one receive antenna leaves no phase ratio, so faint breathing and several people are harder to find": (
             timing.most_antennas == 1
         ),

@@ -16,6 +16,7 @@ class Link:
     sender: str | None = None
     carrier_hz: float | None = None
     training_field: str = ""
+    indices_known: bool = True  # if not, `subcarriers` only counts them
 
     def covers(self, other: "Link") -> bool:
         """Whether these packets become `other`'s by leaving out receive antennas."""

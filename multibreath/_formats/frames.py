@@ -1,4 +1,4 @@
-"""Our own framing of `Recording` pieces: one frame a datagram for replay, or frames appended to a file.
+"""Our own framing of bundles: one frame a datagram for replay, or frames appended to a file.
 
 Every frame stands alone and has a checksum, so a crash or a lost datagram costs only that frame.
 """
@@ -7,17 +7,18 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from multibreath._errors import MultibreathError
 from multibreath._formats.decoder import CUT_TAIL, DAMAGE, as_complex
 from multibreath._formats.tally import Tally
-from multibreath._recording import Recording
+from multibreath._recording import Bundle, Recording, annotated, epoch_of, link_of, radio_states_of
 
 FORMAT = "multibreath-frames"
 MAGIC = b"\x89MBRCSI"
-VERSION = 1
+VERSION = 2
 MAX_DATAGRAM_BYTES = 65_507
 MAX_FRAME_BYTES = 1 << 22
 
@@ -25,31 +26,87 @@ MAX_FRAME_BYTES = 1 << 22
 _PREFIX = struct.Struct("<7sBII")
 # Packets, restarts, subcarriers, antennas, streams, sample type, has subcarrier indices, sender's bytes, carrier.
 _HEADER = struct.Struct("<HHHBBB?Bd")
+# Version 1 holds one piece. Version 2 starts with whether the stream has every link, and how many pieces follow.
+_CONTENTS = struct.Struct("<?H")
+# After each piece of version 2: its epoch or NaN, and whether a radio state for each packet follows.
+_NOTES = struct.Struct("<d?")
 _SAMPLE_TYPES = ("i1", "<i2", "<f4")
+
+
+class Frame(NamedTuple):
+    """Unless `every_link` is set, the writer has already chosen one link at a time."""
+
+    bundle: Bundle
+    every_link: bool
 
 
 def encode_frames(piece: Recording, max_bytes: int = 8192) -> Iterator[bytes]:
     """Encode a piece without loss, as frames of about `max_bytes` at most, but never less than one packet."""
-    parts = np.ascontiguousarray(piece.csi).view(np.float32)
-    with np.errstate(invalid="ignore"):
-        kind = next((kind for kind in (0, 1) if np.array_equal(parts.astype(_SAMPLE_TYPES[kind]), parts)), 2)
-    samples = parts.astype(_SAMPLE_TYPES[kind])
-    sender = (piece.sender or "").encode()[:255]
-    indices = b"" if piece.subcarriers is None else piece.subcarriers.astype("<i2").tobytes()
-    room = min(max_bytes, MAX_FRAME_BYTES // 2) - _PREFIX.size - _HEADER.size - len(sender) - len(indices) - 8
-    step = int(np.clip(room // (8 + samples[:1].nbytes), 1, 0xFFFF))
-    for first in range(0, len(piece), step):
-        part = piece[first : first + step]
-        restarts_s = np.unique(part.restarts_s)[:0xFFFF]
-        shape = len(part), len(restarts_s), *piece.csi.shape[1:]
-        body = _HEADER.pack(*shape, kind, bool(indices), len(sender), piece.carrier_hz or 0) + sender + indices
-        body += np.concatenate([restarts_s, part.time_s]).astype("<f8").tobytes()
-        body += samples[first : first + step].tobytes()
-        yield _PREFIX.pack(MAGIC, VERSION, _PREFIX.size + len(body), zlib.crc32(body)) + body
+    return encode_bundle([piece], max_bytes, every_link=False)
 
 
-def decode_frame(frame: bytes) -> Recording | None:
-    """The piece in one frame, or None if it is damaged."""
+def encode_bundle(bundle: Bundle, max_bytes: int = 8192, *, every_link: bool = True) -> Iterator[bytes]:
+    """Like `encode_frames`. Each frame holds the packets of all links over a span of time."""
+    encoders = [_PieceEncoder(piece) for piece in bundle if len(piece)]
+    if not encoders:
+        return
+    owners = np.repeat(np.arange(len(encoders)), [len(encoder.piece) for encoder in encoders])
+    owners = owners[np.argsort(np.concatenate([encoder.piece.time_s for encoder in encoders]), kind="stable")]
+    room = min(max_bytes, MAX_FRAME_BYTES // 2) - _PREFIX.size - _CONTENTS.size
+    taken: dict[_PieceEncoder, int] = {}
+    size = 0
+    for owner in owners.tolist():
+        encoder = encoders[owner]
+        packets = taken.get(encoder, 0)
+        if taken and (size + encoder.packet_bytes + (not packets) * encoder.fixed_bytes > room or packets == 0xFFFF):
+            yield _frame(taken, every_link)
+            taken, size, packets = {}, 0, 0
+        size += encoder.packet_bytes + (not packets) * encoder.fixed_bytes
+        taken[encoder] = packets + 1
+    yield _frame(taken, every_link)
+
+
+class _PieceEncoder:
+    """Encodes a piece a few packets at a time, with samples in the smallest type that holds them exactly."""
+
+    def __init__(self, piece: Recording) -> None:
+        self.piece = piece
+        parts = np.ascontiguousarray(piece.csi).view(np.float32)
+        with np.errstate(invalid="ignore"):
+            self._kind = next((kind for kind in (0, 1) if np.array_equal(parts.astype(_SAMPLE_TYPES[kind]), parts)), 2)
+        self._samples = parts.astype(_SAMPLE_TYPES[self._kind])
+        self._sender = (piece.sender or "").encode()[:255]
+        self._indices = b"" if piece.subcarriers is None else piece.subcarriers.astype("<i2").tobytes()
+        self._done = 0
+        self.fixed_bytes = _HEADER.size + len(self._sender) + len(self._indices) + 8 + _NOTES.size  # with one restart
+        self.packet_bytes = 8 + self._samples[0].nbytes + 4 * (radio_states_of(piece) is not None)
+
+    def encode_next(self, packets: int) -> bytes:
+        rows = slice(self._done, self._done + packets)
+        self._done, part = rows.stop, self.piece[rows]
+        restarts_s, states, epoch_s = np.unique(part.restarts_s)[:0xFFFF], radio_states_of(part), epoch_of(part)
+        shape = packets, len(restarts_s), *part.csi.shape[1:]
+        return b"".join(
+            [
+                _HEADER.pack(*shape, self._kind, bool(self._indices), len(self._sender), part.carrier_hz or 0),
+                self._sender,
+                self._indices,
+                np.concatenate([restarts_s, part.time_s]).astype("<f8").tobytes(),
+                self._samples[rows].tobytes(),
+                _NOTES.pack(math.nan if epoch_s is None else epoch_s, states is not None),
+                b"" if states is None else states.astype("<u4").tobytes(),
+            ]
+        )
+
+
+def _frame(taken: dict[_PieceEncoder, int], every_link: bool) -> bytes:
+    body = _CONTENTS.pack(every_link, len(taken))
+    body += b"".join(encoder.encode_next(packets) for encoder, packets in taken.items())
+    return _PREFIX.pack(MAGIC, VERSION, _PREFIX.size + len(body), zlib.crc32(body)) + body
+
+
+def decode_frame(frame: bytes) -> Frame | None:
+    """What one frame holds, or None if it is damaged."""
     if len(frame) < _PREFIX.size + _HEADER.size:
         return None
     magic, version, size, checksum = _PREFIX.unpack_from(frame)
@@ -59,21 +116,45 @@ def decode_frame(frame: bytes) -> Recording | None:
         raise MultibreathError(
             f"these frames have format version {version}, and this multibreath reads up to {VERSION}: upgrade it"
         )
-    packets, restarts, *shape, kind, indexed, sender_bytes, carrier_hz = _HEADER.unpack_from(frame, _PREFIX.size)
-    sender_at = _PREFIX.size + _HEADER.size
+    every_link, count, end = False, 1, _PREFIX.size
+    if version > 1:
+        (every_link, count), end = _CONTENTS.unpack_from(frame, end), end + _CONTENTS.size
+    bundle = []
+    try:
+        for _ in range(count):
+            piece, end = _piece_at(frame, end)
+            if version > 1:
+                end = _annotate(piece, frame, end)
+            bundle.append(piece)
+    except (ValueError, IndexError, struct.error, MultibreathError):
+        return None
+    sound = end == len(frame) and 0 < count == len(set(map(link_of, bundle))) and (every_link or count == 1)
+    return Frame(bundle, every_link) if sound else None
+
+
+def _piece_at(frame: bytes, start: int) -> tuple[Recording, int]:
+    """The piece that starts here, and where it ends."""
+    packets, restarts, *shape, kind, indexed, sender_bytes, carrier_hz = _HEADER.unpack_from(frame, start)
+    sender_at = start + _HEADER.size
     indices_at = sender_at + sender_bytes
     times_at = indices_at + 2 * shape[0] * indexed
-    try:
-        subcarriers = np.frombuffer(frame, "<i2", shape[0], indices_at) if indexed else None
-        times_s = np.frombuffer(frame, "<f8", restarts + packets, times_at)
-        samples = np.frombuffer(frame, _SAMPLE_TYPES[kind], offset=times_at + times_s.nbytes)
-        if not packets or len(samples) != 2 * packets * math.prod(shape) or not (np.abs(times_s) < 1e12).all():
-            return None
-        csi = as_complex(samples.astype(np.float32)).reshape(packets, *shape)
-        sender = frame[sender_at:indices_at].decode(errors="replace") or None
-        return Recording(csi, times_s[restarts:], subcarriers, carrier_hz or None, sender, tuple(times_s[:restarts]))
-    except (ValueError, IndexError, MultibreathError):
-        return None
+    subcarriers = np.frombuffer(frame, "<i2", shape[0], indices_at) if indexed else None
+    times_s = np.frombuffer(frame, "<f8", restarts + packets, times_at)
+    samples = np.frombuffer(frame, _SAMPLE_TYPES[kind], 2 * packets * math.prod(shape), times_at + times_s.nbytes)
+    if not packets or not (np.abs(times_s) < 1e12).all():
+        raise ValueError
+    csi = as_complex(samples.astype(np.float32)).reshape(packets, *shape)
+    sender = frame[sender_at:indices_at].decode(errors="replace") or None
+    piece = Recording(csi, times_s[restarts:], subcarriers, carrier_hz or None, sender, tuple(times_s[:restarts]))
+    return piece, times_at + times_s.nbytes + samples.nbytes
+
+
+def _annotate(piece: Recording, frame: bytes, start: int) -> int:
+    """Give the piece the notes that start here, and return where they end."""
+    epoch_s, has_states = _NOTES.unpack_from(frame, start)
+    states = np.frombuffer(frame, "<u4", len(piece), start + _NOTES.size).astype(np.uint32) if has_states else None
+    annotated(piece, radio_states=states, epoch_s=epoch_s if abs(epoch_s) < 1e11 else None)
+    return start + _NOTES.size + 4 * len(piece) * has_states
 
 
 class FrameDecoder:
@@ -87,17 +168,17 @@ class FrameDecoder:
     def recognise(head: bytes) -> int | None:
         return head.find(MAGIC) + len(MAGIC) if MAGIC in head else None
 
-    def feed(self, data: bytes, *, final: bool = False) -> list[Recording]:
-        buffer, pieces = self._pending + data, []
+    def feed(self, data: bytes, *, final: bool = False) -> list[Frame]:
+        buffer, frames = self._pending + data, []
         done = search_from = 0
         while (start := buffer.find(MAGIC, search_from)) >= 0 and start + _PREFIX.size <= len(buffer):
             size = _PREFIX.unpack_from(buffer, start)[2]
             if size <= MAX_FRAME_BYTES and start + size > len(buffer) and not final:
                 break
-            piece = decode_frame(buffer[start : start + size]) if size <= MAX_FRAME_BYTES else None
-            search_from = start + (1 if piece is None else size)
-            if piece is not None:
-                pieces.append(piece)
+            frame = decode_frame(buffer[start : start + size]) if size <= MAX_FRAME_BYTES else None
+            search_from = start + (1 if frame is None else size)
+            if frame is not None:
+                frames.append(frame)
                 self._tally.skip(DAMAGE, start - done)
                 done = search_from
         keep_from = start if start >= 0 else max(done, len(buffer) - len(MAGIC) + 1)
@@ -105,4 +186,4 @@ class FrameDecoder:
             keep_from = len(buffer)
         self._tally.skip(CUT_TAIL if final else DAMAGE, keep_from - done)
         self._pending = buffer[keep_from:]
-        return pieces
+        return frames

@@ -3,6 +3,7 @@
 Recordings store these numbers, so a field's place and codes never change.
 """
 
+from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -22,9 +23,22 @@ _FIELDS = {
     "packet_kind": (21, 3),
     "gain": (GAIN_BIT, 8),
 }
-_TRAINING_FIELDS = ("", "L-LTF", "HT-LTF", "HT-LTF STBC", "VHT-LTF", "HE-LTF", "EHT-LTF")
+_TRAINING_FIELDS = ("", "L-LTF", "HT-LTF", "HT-LTF STBC", "VHT-LTF", "HE-LTF", "EHT-LTF", "other")
 _STANDARD_NAMES = ("", "802.11b", "802.11a/g", "802.11n", "802.11ac", "802.11ax", "802.11be", "")
 WITHOUT_GAIN = (1 << GAIN_BIT) - 1
+_MASKS = {name: (1 << bits) - 1 << first for name, (first, bits) in _FIELDS.items()}
+# What tells apart links whose CSI has the same shape, and what the sender rather than the receiver decides.
+LAYOUT_BITS = _MASKS["antennas"] | _MASKS["training_field"]
+SENDER_BITS = WITHOUT_GAIN & ~_MASKS["antennas"]
+_WORDS = {
+    "standard": "Wi-Fi standard",
+    "rate": "modulation",
+    "width": "bandwidth",
+    "short_guard": "guard interval",
+    "stbc": "STBC",
+    "training_field": "packet format",
+    "packet_kind": "packet format",
+}
 
 
 class Standard(IntEnum):
@@ -75,19 +89,26 @@ def pack(
 
 def of_layout(antennas: tuple[int, ...], training_field: str) -> int:
     """The bits that tell apart layouts whose CSI has the same shape."""
-    named = training_field in _TRAINING_FIELDS
-    code = _TRAINING_FIELDS.index(training_field) if named else len(_TRAINING_FIELDS)
+    code = _TRAINING_FIELDS.index(training_field if training_field in _TRAINING_FIELDS else "other")
     chosen = 0 if antennas == tuple(range(len(antennas))) else sum(1 << antenna for antenna in antennas) & 15
     return code << _FIELDS["training_field"][0] | chosen << _FIELDS["antennas"][0]
 
 
+def layout_of(state: int, antenna_count: int) -> tuple[tuple[int, ...], str]:
+    """The antennas and the training field that `of_layout` was given."""
+    antennas = tuple(antenna for antenna in range(4) if _field("antennas", state) >> antenna & 1)
+    # With one antenna, the field may instead say which of two a switch had chosen for this packet.
+    known = len(antennas) == antenna_count > 1
+    return antennas if known else tuple(range(antenna_count)), _TRAINING_FIELDS[_field("training_field", state)]
+
+
 def describe(state: int) -> str:
     """A state in words, without its gain, such as "802.11n, MCS 7, 20 MHz, short guard interval"."""
-    field = {name: state >> first & (1 << bits) - 1 for name, (first, bits) in _FIELDS.items()}
+    field = {name: _field(name, state) for name in _FIELDS}
     rate = "rate code" if field["standard"] in (Standard.B, Standard.LEGACY) else "MCS"
     antennas = "+".join(str(antenna + 1) for antenna in range(4) if field["antennas"] >> antenna & 1)
     parts = [
-        _STANDARD_NAMES[field["standard"]] or (*_TRAINING_FIELDS, "")[field["training_field"]],
+        _STANDARD_NAMES[field["standard"]] or _TRAINING_FIELDS[field["training_field"]],
         field["rate"] and f"{rate} {field['rate'] - 1}",
         field["width"] and f"{10 << field['width']} MHz",
         field["short_guard"] and "short guard interval",
@@ -96,6 +117,17 @@ def describe(state: int) -> str:
         field["packet_kind"] and f"packet kind {field['packet_kind']}",
     ]
     return ", ".join(part for part in parts if isinstance(part, str) and part) or "not named"
+
+
+def differences(states: Sequence[int]) -> list[str]:
+    """In which of the sender's choices these states differ, such as ["modulation", "guard interval"]."""
+    words = [word for name, word in _WORDS.items() if len({state & _MASKS[name] for state in states}) > 1]
+    return list(dict.fromkeys(words))
+
+
+def _field(name: str, state: int) -> int:
+    first, bits = _FIELDS[name]
+    return int(state) >> first & (1 << bits) - 1
 
 
 def _placed(name: str, values: ArrayLike) -> np.ndarray:

@@ -1,11 +1,13 @@
 """The running account of a source: what it is, what it held, and what was left out."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from multibreath._formats.batch import Batch, Link
+from multibreath._recording import Bundle
 
 MAX_LINKS_LISTED = 256
 
@@ -22,6 +24,7 @@ class Tally:
         ignored: Likewise for what is normal and holds no CSI, such as boot messages.
         clock_steps_back: Packets whose clock reads less than the one before.
         clock_restarts: How often the clock started again or leapt ahead for good.
+        longest_closed_gap_s: The longest leap that was taken for a clock being set, and left out of the times.
         clock_fault: Why the packets have no times, for a reader that was told not to need them.
         columns: What each column of a home-made log was taken for, by role, such as "time".
         notes: Anything else that the user should be told.
@@ -36,6 +39,7 @@ class Tally:
     ignored: Counter[str] = field(default_factory=Counter)
     clock_steps_back: int = 0
     clock_restarts: int = 0
+    longest_closed_gap_s: float = 0.0
     clock_fault: str | None = None
     columns: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -48,6 +52,13 @@ class Tally:
     def count_batch(self, batch: Batch) -> None:
         for link, packets in zip(batch.links, np.bincount(batch.group).tolist(), strict=False):
             self.count(link, packets)
+
+    def count_used(self, bundles: Iterable[Bundle]) -> None:
+        self.used += sum(len(piece) for bundle in bundles for piece in bundle)
+
+    def note_restart(self, *, closed_gap_s: float = 0.0) -> None:
+        self.clock_restarts += 1
+        self.longest_closed_gap_s = max(self.longest_closed_gap_s, closed_gap_s)
 
     def skip(self, what: str, count: int = 1) -> None:
         if count:

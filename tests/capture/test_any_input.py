@@ -10,11 +10,12 @@ import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
 
-from multibreath._capture import Datagram, DatagramReader, StreamReader, encode_frames
+from multibreath._capture import Datagram, DatagramLinkReader, encode_frames
+from multibreath._capture.bundles import times_of
 from multibreath._errors import MultibreathError
 from multibreath._recording import Recording
 from tests.formats import builders as build
-from tests.formats.builders import MAC, OTHER_MAC, packets_of, random_csi, read_bytes, times_us
+from tests.formats.builders import MAC, OTHER_MAC, packets_in, random_csi, read_bytes, times_us
 
 CLOCK_US = times_us(12, 500_000)
 SENDERS = [MAC, MAC, OTHER_MAC] * 4
@@ -77,10 +78,8 @@ def damaged(data, damage):
 
 
 def decode(data, chunk_bytes):
-    reader = StreamReader(needs_clock=False)
-    pieces = [piece for at in range(0, len(data), chunk_bytes) for piece in reader.feed(data[at : at + chunk_bytes])]
-    packets = packets_of(pieces + reader.finish())
-    return packets, reader.tally.packets, reader.tally.skipped.total()
+    bundles, tally = build.decode_stream(data, chunk_bytes)
+    return packets_in(bundles), tally.packets, tally.skipped.total()
 
 
 @pytest.mark.parametrize("name", STREAMS)
@@ -112,14 +111,15 @@ def test_damaged_files_give_sound_packets_or_our_own_error(tmp_path_factory, nam
         recording, _ = read_bytes(tmp_path_factory.getbasetemp(), damaged((STREAMS | FILES)[name], damage), **options)
         assert len(recording)
         assert np.isfinite(recording.csi).all()
-        assert recording.duration_s < 12 * 86_400
+        assert recording.duration_s < 12 * 31 * 86_400
 
 
 @given(st.lists(st.tuples(st.sampled_from(DATAGRAMS), DAMAGE, st.sampled_from("ab")), max_size=20))
 def test_damaged_datagrams_leave_time_in_order(sent):
-    reader = DatagramReader()
+    reader = DatagramLinkReader()
     datagrams = [Datagram(damaged(data, damage), at / 2, address) for at, (data, damage, address) in enumerate(sent)]
     with contextlib.suppress(MultibreathError):
-        time_s = [packet[0] for packet in packets_of(reader.feed(datagrams) + reader.finish())]
+        bundles = [bundle for at in range(0, len(sent), 3) for bundle in reader.feed(datagrams[at : at + 3])]
+        time_s = [at_s for bundle in bundles + reader.finish() for at_s in times_of(bundle)]
         assert time_s == sorted(time_s)
         assert len(time_s) == reader.tally.used

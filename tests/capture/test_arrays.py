@@ -200,7 +200,7 @@ def promising(shape, fortran=False):
 
 
 REFUSALS = {
-    "format version 2.*upgrade": (npz(multibreath_format=2), {}),
+    "format version 3.*upgrade": (npz(multibreath_format=3), {}),
     "pickled": (npz(csi=np.array([{}, {}], object)), {}),
     "complex numbers, not float64": (npz(csi=np.abs(CSI)), {}),
     "no packets": (npz(csi=CSI[:0], time_s=TIME_S[:0]), {}),

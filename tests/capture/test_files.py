@@ -115,7 +115,7 @@ def test_info_as_json_from_standard_input(cli):
     csi, clock_us = random_csi(40, 52), times_us(20) + times_us(20, start_us=5_000_000)
     lines = ["boot\n", *esp32_lines(csi, clock_us), *esp32_lines(csi[:1], [6_000_000], mac=OTHER_MAC), "CSI_DATA,1,"]
     found = json.loads(cli("info", "-", "--json", input="".join(lines)).stdout)
-    assert (found["format"], found["packets"], found["duration_s"], found["packets_used"]) == ("esp32", 41, 5, 40)
+    assert (found["format"], found["packets"], found["duration_s"], found["packets_used"]) == ("esp32", 41, 5, 41)
     assert (found["senders"], found["gaps"], found["longest_gap_s"]) == ({MAC: 40, OTHER_MAC: 1}, 1, 3.05)
     assert (found["skipped"], found["ignored"]) == ({"lines cut or spliced": 1}, {"lines without CSI": 1})
 

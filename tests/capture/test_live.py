@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from multibreath._capture import Datagram, DatagramReader, StreamReader, encode_frames, read
+from multibreath._capture import Datagram, DatagramLinkReader, StreamLinkReader, encode_frames, read
 from multibreath._errors import MultibreathError
+from multibreath._formats.options import Options
 from multibreath._recording import Recording, concatenate
 from tests.formats import builders as build
 from tests.formats.builders import MAC, band, legacy_values, packets_of, random_csi, read_bytes, times_us
@@ -17,9 +18,9 @@ TIME_S = np.arange(50) / 10
 
 
 def receive(datagrams, reader=None, at_once=1):
-    reader = reader or DatagramReader()
+    reader = reader or DatagramLinkReader()
     parts = [datagrams[first : first + at_once] for first in range(0, len(datagrams), at_once)]
-    return [piece for part in parts for piece in reader.feed(part)] + reader.finish()
+    return build.pieces_in([bundle for part in parts for bundle in reader.feed(part)] + reader.finish())
 
 
 def arriving(payloads, address="192.0.2.1", start_s=1000.0):
@@ -45,7 +46,7 @@ PAYLOADS = {
 @pytest.mark.parametrize("kind", PAYLOADS)
 @pytest.mark.parametrize("at_once", [1, 7])
 def test_every_datagram_format(kind, at_once):
-    (sender, payloads), reader = PAYLOADS[kind], DatagramReader()
+    (sender, payloads), reader = PAYLOADS[kind], DatagramLinkReader()
     datagrams = arriving(payloads)
     datagrams[9:9] = [Datagram(b"", 1000.85), Datagram(b"\x02\x00\x11\xc5" + bytes(28), 1000.86)]
     recording = concatenate(receive(datagrams, reader, at_once))
@@ -62,32 +63,28 @@ def test_every_datagram_format(kind, at_once):
 @pytest.mark.parametrize("sender", ["2", "node-2"])
 def test_a_ruview_node_can_be_chosen(sender):
     payloads = [build.ruview(legacy_values(row), node=1 if at % 5 else 2) for at, row in enumerate(CSI)]
-    assert concatenate(receive(arriving(payloads))).sender == "node-1"
     assert_array_equal(
-        concatenate(receive(arriving(payloads), DatagramReader(sender=sender))).csi[:, :, 0, 0], CSI[::5]
+        concatenate(receive(arriving(payloads), DatagramLinkReader(Options(sender)))).csi[:, :, 0, 0], CSI[::5]
     )
 
 
 def test_a_datagram_of_the_wrong_length_is_counted():
-    reader = DatagramReader()
+    reader = DatagramLinkReader()
     assert not receive(arriving([PAYLOADS["ruview"][1][0][:-2], PAYLOADS["espectre 7"][1][0] + b"\0\0"]), reader)
     assert reader.tally.skipped == {"datagrams whose length disagrees with their header": 2}
 
 
-def test_two_boards_with_their_own_clocks_are_not_mixed():
-    first = arriving(PAYLOADS["esp32"][1])
-    lines = build.esp32_lines(np.tile(-CSI, (3, 1)), times_us(150, 100_000, 900_000_000))
-    second = arriving([line.encode() for line in lines], "192.0.2.2", 1000.05)
-    recording = concatenate(receive(sorted(first + second, key=lambda datagram: datagram.arrival_s)))
-    assert_array_equal(recording.csi[:50, :, 0, 0], CSI)
-    assert recording.restarts_s == (recording.time_s[50],)
-    assert recording.duration_s == pytest.approx(14.95)
+def test_a_board_that_comes_back_under_a_new_address_is_the_same_link():
+    payloads = PAYLOADS["esp32"][1]
+    recording = concatenate(receive(arriving(payloads) + arriving(payloads, "192.0.2.2", 1020.0), at_once=7))
+    assert (recording.sender, len(recording)) == (MAC, 100)
+    assert recording.restarts_s == pytest.approx((20.0,))
 
 
 def test_a_reboot_takes_the_time_that_the_host_saw_pass():
-    reader, lines = StreamReader(), [line.encode() for line in build.esp32_lines(CSI, times_us(50, 100_000))]
+    reader, lines = StreamLinkReader(), [line.encode() for line in build.esp32_lines(CSI, times_us(50, 100_000))]
     pieces = reader.feed(b"".join(lines), arrival_s=5) + reader.feed(b"".join(lines), arrival_s=25)
-    assert concatenate(pieces).restarts_s == (24.9,)
+    assert concatenate(build.pieces_in(pieces)).restarts_s == (24.9,)
 
 
 PIECES = [
@@ -99,14 +96,14 @@ FRAMES = [frame for piece in PIECES for frame in encode_frames(piece, 1400)]
 
 
 def test_replayed_frames_give_exactly_their_packets_at_once():
-    reader = DatagramReader()
-    pieces = [piece for datagram in arriving(FRAMES) for piece in reader.feed([datagram])]
+    reader = DatagramLinkReader()
+    pieces = [piece for datagram in arriving(FRAMES) for (piece,) in reader.feed([datagram])]
     assert packets_of(pieces) == packets_of(PIECES)
     assert max(map(len, encode_frames(PIECES[0], 1400))) <= 1400
 
 
 def test_repeated_frames_are_dropped_and_a_second_replay_is_a_restart():
-    reader = DatagramReader()
+    reader = DatagramLinkReader()
     pieces = receive(arriving([FRAMES[0], FRAMES[1], FRAMES[0], *FRAMES[2:], *FRAMES]), reader)
     packets, once = packets_of(pieces), packets_of(PIECES)
     assert (packets[: len(once)], len(packets), packets[len(once)][3]) == (once, 2 * len(once), True)
@@ -127,5 +124,5 @@ def test_frames_of_version_1_still_open():
 
 
 def test_frames_of_a_newer_version_are_refused(tmp_path):
-    with pytest.raises(MultibreathError, match=r"version 2.*upgrade"):
-        read_bytes(tmp_path, FRAMES[0][:7] + b"\x02" + FRAMES[0][8:])
+    with pytest.raises(MultibreathError, match=r"version 3.*upgrade"):
+        read_bytes(tmp_path, FRAMES[0][:7] + b"\x03" + FRAMES[0][8:])

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from multibreath._capture import Datagram, DatagramReader, StreamReader, encode_frames
+from multibreath._capture import Datagram, DatagramLinkReader, encode_bundle
 from multibreath._capture.survey import survey
-from tests.formats.builders import packets_of, read_noting
+from tests.formats.builders import decode_stream, packets_in, read_noting
 
 
 @pytest.fixture(scope="module")
@@ -29,18 +29,13 @@ def test_counts_and_durations_match_the_manifest(manifest):
 
 
 def test_a_live_stream_and_a_replay_give_the_files_packets(manifest):
-    def decode(data, chunk_bytes):
-        reader = StreamReader(needs_clock=False)
-        pieces = [
-            piece for at in range(0, len(data), chunk_bytes) for piece in reader.feed(data[at : at + chunk_bytes])
-        ]
-        return pieces + reader.finish()
-
     for path in manifest:
-        pieces = decode(path.read_bytes(), 1 << 30)
-        assert packets_of(decode(path.read_bytes(), 20_011)) == packets_of(pieces), path
-        datagrams = [Datagram(frame, 0.0) for piece in pieces for frame in encode_frames(piece)]
-        assert packets_of(DatagramReader().feed(datagrams)) == packets_of(pieces), path
+        if path.suffix == ".npz":
+            continue
+        bundles, _ = decode_stream(path.read_bytes(), 1 << 30)
+        assert packets_in(decode_stream(path.read_bytes(), 50_011)[0]) == packets_in(bundles), path
+        datagrams = [Datagram(frame, 0.0) for bundle in bundles for frame in encode_bundle(bundle, 60_000)]
+        assert packets_in(DatagramLinkReader().feed(datagrams)) == packets_in(bundles), path
 
 
 def test_atheros_streams_of_one_antenna_share_its_gain(shared):

@@ -6,9 +6,9 @@ import warnings
 
 import numpy as np
 
-from multibreath._capture import read
+from multibreath._capture import StreamLinkReader, read
 from multibreath._errors import MultibreathWarning
-from multibreath._recording import link_of
+from multibreath._recording import link_of, radio_states_of
 
 MAC = "aa:bb:cc:00:00:01"
 OTHER_MAC = "aa:bb:cc:00:00:02"
@@ -46,11 +46,28 @@ def read_noting(path, **options):
 
 def packets_of(pieces):
     """Everything about every packet, in a form that does not show where the pieces were divided."""
-    return [
-        (time_s, csi.tobytes(), link_of(piece), at in np.searchsorted(piece.time_s, piece.restarts_s))
-        for piece in pieces
-        for at, (time_s, csi) in enumerate(zip(piece.time_s.tolist(), piece.csi, strict=True))
-    ]
+    packets = []
+    for piece in pieces:
+        link, restarts, states = link_of(piece), np.searchsorted(piece.time_s, piece.restarts_s), radio_states_of(piece)
+        for at, (time_s, csi) in enumerate(zip(piece.time_s.tolist(), piece.csi, strict=True)):
+            packets.append((time_s, csi.tobytes(), link, at in restarts, 0 if states is None else int(states[at])))
+    return packets
+
+
+def pieces_in(bundles):
+    return [piece for bundle in bundles for piece in bundle]
+
+
+def packets_in(bundles):
+    """Like `packets_of`, link by link."""
+    return sorted(packets_of(pieces_in(bundles)), key=lambda packet: repr(packet[2]))
+
+
+def decode_stream(data, chunk_bytes, **options):
+    """The bundles, and the reader's tally."""
+    reader = StreamLinkReader(needs_clock=False, **options)
+    bundles = [bundle for at in range(0, len(data), chunk_bytes) for bundle in reader.feed(data[at : at + chunk_bytes])]
+    return bundles + reader.finish(), reader.tally
 
 
 def _address(mac):

@@ -2,46 +2,101 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 import numpy as np
 
 from multibreath._capture.arrays.axes import arranged, inferred_axes, named_axes
 from multibreath._capture.arrays.containers import Array, in_memory
 from multibreath._capture.arrays.times import find_times, in_seconds, needs_sorting
-from multibreath._capture.pipeline import NoClockError, count_piece
-from multibreath._capture.splicer import Splicer
+from multibreath._capture.bundles import cut_at, interleaved, span_of
+from multibreath._capture.pipeline import NoClockError
 from multibreath._errors import MultibreathError
 from multibreath._formats.options import Options
 from multibreath._formats.tally import Tally
-from multibreath._recording import Recording
+from multibreath._recording import Bundle, Recording, annotated, radio_states_of
 
-NPZ_VERSION = 1
+NPZ_VERSION = 2
 VERSION_KEY = "multibreath_format"
+MAX_STORED_LINKS = 32
 
 _BLOCK_VALUES = 1 << 19
 
 
+def link_prefix(index: int) -> str:
+    """What the names of a link's arrays start with. The first link's have none, as in the exchange format."""
+    return f"link{index + 1}/" if index else ""
+
+
 class ArrayReader:
-    """Reads a container's arrays as pieces, in flat memory when packets are the first axis and in order."""
+    """Reads a container's arrays as bundles, in flat memory when packets are the first axis and in order."""
 
     def __init__(self, arrays: dict[str, Array], tally: Tally, options: Options, *, needs_clock: bool = True) -> None:
-        self._tally, self._options = tally, options
-        self._ours = _is_ours(arrays)
+        ours = _is_ours(arrays)
+        self._wall_clock_s = _wall_clock(arrays) if ours else np.zeros((0, 2))
+        stored = _arrays_by_link(arrays) if ours else [arrays]
+        if len(stored) > 1 and (options.packet_rate_hz or options.variable or options.axes):
+            raise MultibreathError(
+                f"this recording holds {len(stored)} links with their own times and axes: leave out --packet-rate, "
+                "--variable and --axes, and choose among them with --sender"
+            )
+        self._links = [
+            _LinkReader(own, tally, options, ours=ours, needs_clock=needs_clock, among_others=len(stored) > 1)
+            for own in stored
+        ]
+        self.has_several_links = len(stored) > 1
+
+    @property
+    def share_read(self) -> float:
+        return sum(link.packets_read for link in self._links) / sum(link.packets for link in self._links)
+
+    def __iter__(self) -> Iterator[Bundle]:
+        """The bundles, with their times as stored."""
+        for bundle in interleaved([link.pieces(_BLOCK_VALUES // len(self._links)) for link in self._links]):
+            yield from self._dated(bundle)
+
+    def _dated(self, bundle: Bundle) -> Iterator[Bundle]:
+        """The bundle cut where the wall clock was set, each part with its epoch."""
+        set_at_s, unix_s = self._wall_clock_s.T
+        first_s, last_s = span_of(bundle)
+        for part in cut_at(bundle, set_at_s[(set_at_s > first_s) & (set_at_s <= last_s)].tolist()):
+            if len(set_at_s):
+                row = max(0, int(np.searchsorted(set_at_s, span_of(part)[0], side="right")) - 1)
+                for piece in part:
+                    annotated(piece, radio_states=radio_states_of(piece), epoch_s=float(unix_s[row] - set_at_s[row]))
+            yield part
+
+
+class _LinkReader:
+    """Reads the arrays of one link as pieces, with their times as stored."""
+
+    def __init__(
+        self,
+        arrays: dict[str, Array],
+        tally: Tally,
+        options: Options,
+        *,
+        ours: bool,
+        needs_clock: bool,
+        among_others: bool,
+    ) -> None:
+        self._tally, self._ours, self._among_others = tally, ours, among_others
         csi = _find_csi(arrays, options.variable)
         times = find_times(arrays, csi.shape)
         packets = times.size if times and times.size > 1 and times.size in csi.shape else None
         if options.axes:
             csi = arranged(csi, named_axes(csi, options.axes))
         else:
-            csi = arranged(csi, inferred_axes(csi, csi.shape[0] if self._ours and csi.shape else packets, tally.notes))
+            csi = arranged(csi, inferred_axes(csi, csi.shape[0] if ours and csi.shape else packets, tally.notes))
         self._csi = csi
-        self._template = _template(arrays, self._csi.shape[1:])
+        self.packets, self.packets_read = csi.shape[0], 0
+        self._template = _template(arrays, csi.shape[1:])
         self._restarts_s = _numbers(arrays["restarts_s"]) if "restarts_s" in arrays else np.zeros(0)
+        self._states = arrays.get("radio_states") if ours else None
+        if self._states and (self._states.shape != (self.packets,) or self._states.dtype.kind not in "iu"):
+            raise MultibreathError(f"radio_states must hold one whole number for each of {self.packets:,} packets")
         self._rate_hz = options.packet_rate_hz
         self._times: Array | None = None
-        self.share_read = 0.0
         if self._rate_hz:
             self._restarts_s = np.zeros(0)
             return
@@ -52,13 +107,11 @@ class ArrayReader:
                 raise
             tally.clock_fault, self._times = str(fault), None
 
-    def __iter__(self) -> Iterator[Recording]:
-        splicer, done = Splicer(), 0
+    def pieces(self, block_values: int) -> Iterator[Recording]:
         live: tuple[np.ndarray, ...] | None = None
         last_s = -np.inf
-        for csi, time_s in self._blocks():
-            done += len(csi)
-            self.share_read = done / self._csi.shape[0]
+        for csi, time_s, states in self._blocks(block_values):
+            self.packets_read += len(csi)
             live = live or self._live_indices(csi)
             if live and any(
                 not np.array_equal(kept, np.arange(n)) for kept, n in zip(live, csi.shape[1:], strict=True)
@@ -69,37 +122,35 @@ class ArrayReader:
                 sound &= np.all(csi.any(axis=1), axis=(1, 2))
             if not sound.all():
                 self._tally.skip("packets that have a blank antenna or hold NaN or infinity", len(sound) - sound.sum())
-                csi, time_s = csi[sound], time_s[sound]
+                csi, time_s, states = csi[sound], time_s[sound], states[sound]
             if not live or not len(csi):
                 continue
             subcarriers = None if self._template.subcarriers is None else self._template.subcarriers[live[0]]
             for first, stop in pairwise([0, *np.flatnonzero(np.diff(time_s) < 0) + 1, len(csi)]):
-                restarts_s = tuple(
-                    self._restarts_s[(self._restarts_s > last_s) & (self._restarts_s <= time_s[stop - 1])]
-                )
+                rows = slice(first, stop)
+                restarts_s = self._restarts_s[(self._restarts_s > last_s) & (self._restarts_s <= time_s[stop - 1])]
                 last_s = time_s[stop - 1]
-                columns = {"csi": csi[first:stop], "time_s": time_s[first:stop], "subcarriers": subcarriers}
-                for piece in splicer.feed(replace(self._template, restarts_s=restarts_s, **columns)):  # type: ignore[arg-type]
-                    count_piece(self._tally, piece)
-                    self._tally.duration_s = float(piece.time_s[-1])
-                    if self._options.wants(piece.sender):
-                        self._tally.used += len(piece)
-                        yield piece
+                carrier_hz, sender = self._template.carrier_hz, self._template.sender
+                piece = Recording(csi[rows], time_s[rows], subcarriers, carrier_hz, sender, tuple(restarts_s))
+                yield annotated(piece, radio_states=states[rows] if self._states else None)
 
     def _use_times(self, times: Array | None) -> None:
         if times is None:
             raise NoClockError("there are no packet times (time_s)")
         self._times = in_seconds(times, self._csi.shape[0])
         name = self._times.name
-        if needs_sorting(self._times, check_unit=not self._ours):
+        if needs_sorting(self._times, check_unit=not self._ours, may_stand_still=self._among_others):
             time_s = self._times.load()
             order = np.argsort(time_s, kind="stable")
             self._tally.notes.append(f"the packets were not in order, and were sorted by {name}")
             self._times, self._csi = in_memory(name, time_s[order]), in_memory("csi", self._csi.load()[order])
+            self._states = self._states and in_memory("radio_states", self._states.load()[order])
             needs_sorting(self._times, check_unit=not self._ours)
 
-    def _blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        count = max(16, _BLOCK_VALUES // math.prod(self._csi.shape[1:]))
+    def _blocks(self, block_values: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """CSI, times and radio states."""
+        count = max(16, block_values // math.prod(self._csi.shape[1:]))
+        states = self._states.rows(count) if self._states else None
         times = self._times.rows(count) if self._times else None
         for index, block in enumerate(self._csi.rows(count)):
             with np.errstate(over="ignore", invalid="ignore"):
@@ -110,7 +161,7 @@ class ArrayReader:
                     time_s = next(times).astype(np.float64)
                 else:
                     time_s = (index * count + np.arange(len(csi))) / (self._rate_hz or math.inf)
-            yield csi, time_s
+            yield csi, time_s, next(states).astype(np.uint32) if states else np.zeros(len(csi), np.uint32)
 
     def _live_indices(self, csi: np.ndarray) -> tuple[np.ndarray, ...] | None:
         """Which subcarriers, antennas and streams to keep: other tools leave nulls and padding as zero or NaN."""
@@ -136,6 +187,23 @@ def _is_ours(arrays: dict[str, Array]) -> bool:
             f"this recording has format version {version:g}, and this multibreath reads up to {NPZ_VERSION}: upgrade it"
         )
     return True
+
+
+def _arrays_by_link(arrays: dict[str, Array]) -> list[dict[str, Array]]:
+    prefixes = takewhile(lambda prefix: f"{prefix}csi" in arrays, map(link_prefix, range(1, MAX_STORED_LINKS)))
+    others = [
+        {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+        for prefix in prefixes
+    ]
+    return [arrays, *others]
+
+
+def _wall_clock(arrays: dict[str, Array]) -> np.ndarray:
+    """Rows of a time and the Unix time that it stands for, ascending."""
+    values = _numbers(arrays["wall_clock_s"]).astype(np.float64) if "wall_clock_s" in arrays else np.zeros(0)
+    if len(values) % 2 or not (np.abs(values) < 1e12).all():
+        raise MultibreathError("wall_clock_s must hold pairs of a time and its Unix time")
+    return values.reshape(-1, 2)[np.argsort(values[::2], kind="stable")]
 
 
 def _find_csi(arrays: dict[str, Array], variable: str | None) -> Array:

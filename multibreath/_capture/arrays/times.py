@@ -40,7 +40,7 @@ def in_seconds(times: Array, packets: int) -> Array:
     return times if len(times.shape) == 1 else in_memory(times.name, times.load().ravel())
 
 
-def needs_sorting(times: Array, *, check_unit: bool) -> bool:
+def needs_sorting(times: Array, *, check_unit: bool, may_stand_still: bool = False) -> bool:
     """Whether the times are shuffled. A few long steps back are joined logs instead, and stay where they are."""
     long_step = _MAX_TYPICAL_STEP_S if times.name.lower() in _NAMES_WITH_UNIT else _MAX_TYPICAL_BARE_STEP
     steps = forward = long_steps = backward = 0
@@ -57,7 +57,7 @@ def needs_sorting(times: Array, *, check_unit: bool) -> bool:
         if times.dtype.kind == "f" and np.spacing(times.dtype.type(np.abs(time_s).max())) > _MAX_RESOLUTION_S:
             raise NoClockError(f"{times.name} is too large for {times.dtype} to tell packets apart, or not in seconds")
     shuffled = backward > 0 and not (only_seams and backward * _MIN_JOINED_PACKETS <= steps)
-    if steps > 1 and not forward + backward:
+    if steps > 1 and not forward + backward and not may_stand_still:
         raise NoClockError("every packet has the same time")
     if check_unit and steps >= 10 and not shuffled:
         if 2 * long_steps > steps:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from multibreath._cli.console import say
-from multibreath._cli.reading_options import Axes, Chip, PacketRate, Sender, Variable
+from multibreath._cli.reading_options import ReadingOptions
 
 
 def command(
@@ -14,24 +14,11 @@ def command(
     out: Annotated[str, typer.Option("--out", metavar="FILE.npz", help="Where to write.")],
     start: Annotated[float, typer.Option(metavar="SECONDS", help="Keep packets from this time on.")] = 0,
     end: Annotated[float | None, typer.Option(metavar="SECONDS", help="Keep packets before this time.")] = None,
-    sender: Sender = None,
-    packet_rate_hz: PacketRate = None,
-    chip: Chip = None,
-    variable: Variable = None,
-    axes: Axes = None,
+    *,
+    reading: ReadingOptions,
 ) -> None:
-    """Save a capture, or a span of it, as .npz."""
+    """Save a capture, or a span of it, as .npz, with all its links and their radio states."""
     from multibreath._capture.convert import convert
 
-    packets = convert(
-        file,
-        out,
-        start_s=start,
-        end_s=math.inf if end is None else end,
-        sender=sender,
-        packet_rate_hz=packet_rate_hz,
-        chip=chip,
-        variable=variable,
-        axes=axes,
-    )
+    packets = convert(file, out, start_s=start, end_s=math.inf if end is None else end, **reading.given())
     say(f"wrote {packets:,} packets to {out}")

@@ -1,15 +1,15 @@
 """`multibreath info`"""
 
 import json
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from multibreath._cli.reading_options import Axes, Chip, PacketRate, Sender, Variable
+from multibreath._cli.reading_options import ReadingOptions
 
 if TYPE_CHECKING:
-    from multibreath._capture.survey import Layout, Survey
+    from multibreath._capture.link_census import LinkSummary
+    from multibreath._capture.survey import Survey
 
 _MOST_LISTED = 8
 
@@ -17,20 +17,17 @@ _MOST_LISTED = 8
 def command(
     file: Annotated[str, typer.Argument(help="A capture in any known format, or - for standard input.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-    sender: Sender = None,
-    packet_rate_hz: PacketRate = None,
-    chip: Chip = None,
-    variable: Variable = None,
-    axes: Axes = None,
+    *,
+    reading: ReadingOptions,
 ) -> None:
-    """Say what a capture is, and whether it is fit for sensing."""
+    """Say what a capture is, list its links, and say whether it is fit for sensing."""
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
     from multibreath._capture.survey import survey
 
-    found = survey(file, sender=sender, packet_rate_hz=packet_rate_hz, chip=chip, variable=variable, axes=axes)
+    found = survey(file, **reading.given())
     if as_json:
         print(json.dumps({"source": file, **found.to_dict()}))
         return
@@ -49,22 +46,23 @@ def _rows(found: "Survey") -> dict[str, list[str]]:
     gaps = (
         f"{found.gaps:,} over {GAP_S:g} s, the longest {found.longest_gap_s:,.1f} s, {found.gap_total_s:,.1f} s in all"
     )
+    unused = [(sender, packets) for sender, packets in found.senders.items() if sender not in found.senders_used]
     return {
         "Format": [found.format],
+        "Columns": [f"{role}: {text}" for role, text in found.columns.items()],
+        "Start": [found.start_time] if found.start_time else [],
         "Packets": [
             f"{found.packets:,}"
             + (f", of which {found.packets_used:,} are used" * (found.packets_used != found.packets))
         ],
         "Duration": [f"{found.duration_s:,.2f} s"],
-        "Rate": [f"{found.packet_rate_hz:,.1f} packets a second" if found.packet_rate_hz else "unknown"],
+        "Rate": [_rate(found.packet_rate_hz)],
         "Gaps": [gaps if found.gaps else f"none over {GAP_S:g} s"],
         "Restarts": [f"{found.restarts:,}"] if found.restarts else [],
-        "Layouts": _first(map(_describe, found.layouts)),
-        "Senders": _first(
-            f"{sender} ({packets:,}{', used' * (sender in found.senders_used and len(found.senders) > 1)})"
-            for sender, packets in found.senders.items()
-        )
-        or ["not named in the capture"],
+        "Links": [line for link in found.links[:_MOST_LISTED] for line in _link_lines(link)]
+        + _rest(len(found.links), "links"),
+        "Left out": [f"{sender} ({packets:,})" for sender, packets in unused[:_MOST_LISTED]]
+        + _rest(len(unused), "senders"),
         "Skipped": [f"{what} ({count:,})" for what, count in found.skipped.items()],
         "Ignored": [f"{what} ({count:,})" for what, count in found.ignored.items()],
         "Fit for sensing": ["yes" if found.fit_for_sensing else "no"],
@@ -72,17 +70,28 @@ def _rows(found: "Survey") -> dict[str, list[str]]:
     }
 
 
-def _describe(layout: "Layout") -> str:
-    counts = {"subcarrier": layout.subcarriers, "antenna": layout.antennas, "stream": layout.streams}
+def _rate(rate_hz: float | None) -> str:
+    if not rate_hz:
+        return "unknown"
+    return f"{rate_hz:,.1f} packets a second" if rate_hz >= 0.1 else f"a packet every {1 / rate_hz:,.0f} s on average"
+
+
+def _link_lines(link: "LinkSummary") -> list[str]:
+    counts = {"subcarrier": link.subcarriers, "antenna": link.antennas, "stream": link.streams}
     parts = [f"{count} {name}{'s' * (count != 1)}" for name, count in counts.items()]
-    if layout.carrier_hz:
-        parts.append(f"{layout.carrier_hz / 1e6:g} MHz")
-    if layout.training_field:
-        parts.append(layout.training_field)
-    return f"{', '.join(parts)} ({layout.packets:,})"
+    if link.carrier_hz:
+        parts.append(f"{link.carrier_hz / 1e6:g} MHz")
+    details = [f"{state} ({packets:,})" for state, packets in link.radio_states.items() if state != "not named"]
+    details = details[:_MOST_LISTED] + _rest(len(details), "radio states")
+    if link.switches_per_min:
+        details.append(f"switches its radio state {link.switches_per_min:,.1f} times a minute")
+    if link.gain_range and link.gain_range[0] != link.gain_range[1]:
+        details.append(f"receiver's gain from {link.gain_range[0]} to {link.gain_range[1]}")
+    return [
+        f"{link.sender or 'unnamed sender'}: {', '.join(parts)} ({link.packets:,})",
+        *(f"  {line}" for line in details),
+    ]
 
 
-def _first(lines: Iterable[str]) -> list[str]:
-    everything = list(lines)
-    more = len(everything) - _MOST_LISTED
-    return [*everything[:_MOST_LISTED], f"and {more} more"] if more > 1 else everything
+def _rest(count: int, what: str) -> list[str]:
+    return [f"more {what} ({count - _MOST_LISTED}) are listed by --json"] if count > _MOST_LISTED else []

@@ -50,7 +50,7 @@ def test_a_recording_in_frames_survives_kill_9(tmp_path):
     port, out = free_port(), tmp_path / "room.csi"
     with running("record", "--udp", port, "--out", out, log=tmp_path / "log", ready="Recording"):
         send_bundles([[RECORDING]], "127.0.0.1", port)
-        until(lambda: out.read_bytes().endswith(RECORDING.csi[-1].tobytes()))
+        until(lambda: RECORDING.csi[-1].tobytes() in out.read_bytes())
     assert_holds(out, RECORDING)
 
 

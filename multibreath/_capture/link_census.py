@@ -1,0 +1,176 @@
+"""What each link of a capture holds, and how each sender behaves."""
+
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from multibreath._formats import radio_state
+from multibreath._formats.tally import MAX_LINKS_LISTED
+from multibreath._recording import GAIN_BIT, LEAST_PACKET_RATE_HZ, Bundle, Recording, link_of, radio_states_of
+
+_MAX_STATES_LISTED = 64
+# A sender switches often enough to matter if it does so this often, and this share of its packets is affected.
+_MIN_SWITCHES, _MIN_SWITCHES_PER_MIN, _MIN_SHARE = 3, 0.5, 0.02
+
+
+@dataclass(frozen=True)
+class LinkSummary:
+    """Rates count the seconds in which the link was heard. `radio_states` gives packets by state, without the gain."""
+
+    sender: str | None
+    subcarriers: int
+    antennas: int
+    streams: int
+    carrier_hz: float | None
+    packets: int
+    packet_rate_hz: float
+    radio_states: dict[str, int]
+    switches_per_min: float
+    gain_range: tuple[int, int] | None
+
+
+@dataclass
+class _Activity:
+    """Follows a whole number that labels each packet."""
+
+    packets: Counter[int] = field(default_factory=Counter)
+    total: int = 0
+    switches: int = 0
+    heard_s: int = 0
+    _last_label: int | None = None
+    _last_second: float = -1.0
+
+    def note(self, time_s: np.ndarray, labels: np.ndarray) -> None:
+        self.total += len(labels)
+        self.switches += int(np.count_nonzero(np.diff(labels))) + (self._last_label not in (None, int(labels[0])))
+        self.heard_s += int(np.count_nonzero(np.diff(np.floor(time_s), prepend=self._last_second)))
+        self._last_label, self._last_second = int(labels[-1]), float(np.floor(time_s[-1]))
+        for label, count in zip(*(column.tolist() for column in np.unique(labels, return_counts=True)), strict=True):
+            if len(self.packets) < _MAX_STATES_LISTED or label in self.packets:
+                self.packets[label] += count
+
+    @property
+    def rate_hz(self) -> float:
+        return self.total / self.heard_s
+
+    @property
+    def switches_per_min(self) -> float:
+        return 60 * self.switches / self.heard_s
+
+    @property
+    def keeps_switching(self) -> bool:
+        affected = 1 - max(self.packets.values()) / self.total
+        return (
+            self.switches >= _MIN_SWITCHES
+            and self.switches_per_min >= _MIN_SWITCHES_PER_MIN
+            and (affected >= _MIN_SHARE)
+        )
+
+
+@dataclass
+class _Link:
+    sender: str | None
+    shape: tuple[int, ...]
+    carrier_hz: float | None
+    states: _Activity = field(default_factory=_Activity)
+    gains: set[int] = field(default_factory=set)
+
+
+class LinkCensus:
+    """Follows the first `MAX_LINKS_LISTED` links."""
+
+    def __init__(self) -> None:
+        self._links: dict[Hashable, _Link] = {}
+        # A sender's packets are labelled with the number of their layout, above the sender's bits of their state.
+        self._senders: dict[str | None, _Activity] = {}
+        self._layouts: dict[tuple[int, int], int] = {}
+
+    def note(self, bundle: Bundle) -> None:
+        sent: dict[str | None, list[tuple[np.ndarray, np.ndarray]]] = {}
+        for piece in bundle:
+            if link_of(piece) in self._links or len(self._links) < MAX_LINKS_LISTED:
+                sent.setdefault(piece.sender, []).append((piece.time_s, self._note_link(piece)))
+        for sender, parts in sent.items():
+            time_s, labels = map(np.concatenate, zip(*parts, strict=True))
+            order = np.argsort(time_s, kind="stable")
+            self._senders.setdefault(sender, _Activity()).note(time_s[order], labels[order])
+
+    def summaries(self) -> list[LinkSummary]:
+        """The link with the most packets comes first."""
+        return [_summary(link) for link in sorted(self._links.values(), key=lambda link: -link.states.total)]
+
+    @property
+    def best_sender_rate_hz(self) -> float:
+        return max((sender.rate_hz for sender in self._senders.values()), default=0.0)
+
+    def advice(self) -> list[str]:
+        """What to change about the senders that matter: those with a tenth or more of the leading one's packets."""
+        most = max((sender.total for sender in self._senders.values()), default=0)
+        leading = {name: sender for name, sender in self._senders.items() if 10 * sender.total >= most}
+        sentences = [self._switching(name, sender) for name, sender in leading.items() if sender.keeps_switching][:4]
+        for name in list(leading)[:4]:
+            carriers_hz = {link.carrier_hz for link in self._links.values() if link.sender == name} - {None}
+            # The centre of one primary channel moves by 10 MHz when its width doubles.
+            if carriers_hz and np.ptp(list(carriers_hz)) not in (0, 10e6):
+                sentences.append(
+                    f"{_named(name)} changes its channel, and each channel must be learnt afresh. "
+                    "In the router's settings, choose a fixed channel instead of automatic"
+                )
+        if sparse := sum(sender.rate_hz < LEAST_PACKET_RATE_HZ for sender in self._senders.values()):
+            steadiest = max(self._senders, key=lambda name: self._senders[name].total)
+            if steadiest and self._senders[steadiest].rate_hz >= LEAST_PACKET_RATE_HZ:
+                sentences.append(
+                    f"some senders are heard too rarely to show breathing ({sparse:,}), as phones and neighbours' "
+                    f"routers are. To leave them out, give --sender {steadiest}"
+                )
+        return sentences
+
+    def _note_link(self, piece: Recording) -> np.ndarray:
+        """Return the packets' labels for their sender."""
+        shape, states = piece.csi.shape[1:], radio_states_of(piece)
+        states = np.zeros(len(piece), np.int64) if states is None else states.astype(np.int64)
+        link = self._links.setdefault(link_of(piece), _Link(piece.sender, shape, piece.carrier_hz))
+        link.states.note(piece.time_s, states & radio_state.WITHOUT_GAIN)
+        link.gains.update(np.unique(states >> GAIN_BIT).tolist())
+        layout = self._layouts.setdefault((shape[0], shape[2]), len(self._layouts))
+        return layout << 32 | states & radio_state.SENDER_BITS
+
+    def _switching(self, name: str | None, sender: _Activity) -> str:
+        layouts = [list(self._layouts)[label >> 32] for label in sender.packets]
+        changes = radio_state.differences([label & radio_state.SENDER_BITS for label in sender.packets])
+        if len({streams for _, streams in layouts}) > 1:
+            changes.append("number of streams")
+        return (
+            f"{_named(name)} keeps changing how it transmits ({', '.join(changes) or 'bandwidth'}), "
+            f"{sender.switches_per_min:,.0f} times a minute. That is the router's doing, and each change can hide "
+            "faint breathing. In the router's settings, fix the rate (MCS) and a width of 20 MHz, or choose "
+            "802.11g only. If it has no such setting, let a second board transmit at a fixed rate"
+        )
+
+
+def _named(sender: str | None) -> str:
+    # A RuView node names itself, not the router that it hears.
+    if sender and sender.startswith("node-"):
+        return f"the sender heard by {sender}"
+    return f"the sender {sender}" if sender else "the sender"
+
+
+def _summary(link: _Link) -> LinkSummary:
+    subcarriers, antennas, streams = link.shape
+    states: Counter[str] = Counter()
+    for state, packets in link.states.packets.items():
+        states[radio_state.describe(state)] += packets
+    return LinkSummary(
+        link.sender,
+        subcarriers,
+        antennas,
+        streams,
+        link.carrier_hz,
+        link.states.total,
+        round(link.states.rate_hz, 1),
+        dict(states.most_common()),
+        round(link.states.switches_per_min, 1),
+        (min(link.gains), max(link.gains)) if any(link.gains) else None,
+    )
