@@ -31,7 +31,7 @@ def run_in_child_process(
                 raise MultibreathError("the work was cancelled")
             if time.monotonic() > deadline:
                 raise MultibreathError(f"the work was stopped after {timeout_s:g} s")
-        result, failure, cautions = receiver.recv()
+        result, failure, warned = receiver.recv()
     except EOFError:
         raise MultibreathError("the work ended without a result; the service's log may say why") from None
     finally:
@@ -40,7 +40,7 @@ def run_in_child_process(
         receiver.close()
     if failure is not None:
         raise MultibreathError(failure)
-    return result, cautions
+    return result, warned
 
 
 def _work(sender: Connection, work: Callable[..., Any], arguments: tuple[Any, ...]) -> None:

@@ -69,6 +69,17 @@ class Alert:
         }
 
 
+@dataclass
+class Changes:
+    """New events, and the alerts that have started, ended or been acknowledged."""
+
+    events: list[Event] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return bool(self.events or self.alerts)
+
+
 @dataclass(frozen=True)
 class Message:
     """An event that waits for one output to take it."""
@@ -79,4 +90,5 @@ class Message:
 
 
 def iso_time(unix_time: float) -> str:
-    return datetime.fromtimestamp(unix_time, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    moment = datetime.fromtimestamp(round(unix_time, 3), UTC)  # rounded as in the store
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")

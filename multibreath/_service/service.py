@@ -1,52 +1,59 @@
 """Rooms, the store and the ways out, wired together."""
 
-import socket
+import logging
 import tempfile
 import threading
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from multibreath._errors import MultibreathError
-from multibreath._service.config import slug
 from multibreath._service.outputs.broadcast import Broadcast
-from multibreath._service.outputs.mqtt import MqttPublisher
-from multibreath._service.outputs.webhook import Webhook
-from multibreath._service.records import Event, TimedReading
+from multibreath._service.outputs.dispatcher import Dispatcher
+from multibreath._service.records import Changes, Event, TimedReading
+from multibreath._service.rooms.alerts import AlertBook
+from multibreath._service.rooms.engine import Engine
 from multibreath._service.rooms.model_choice import ModelShelf
-from multibreath._service.rooms.room import Room
+from multibreath._service.rooms.room import Past, Room
 from multibreath._service.rooms.scheduler import Scheduler
 from multibreath._service.rooms.status import RoomStatus
 from multibreath._service.rooms.teacher import Teacher
-from multibreath._service.settings import RoomSettings, Settings
+from multibreath._service.settings import ALERT_TYPES, RoomSettings, Settings
 from multibreath._service.sources.factory import Sources
+from multibreath._service.sources.inbox import MAX_INBOX_BYTES
+from multibreath._service.sources.live import LiveSource
 from multibreath._service.storage.history import History
 from multibreath._service.storage.store import Store
 
 CHANGEABLE = ("rooms", "mqtt", "webhook", "ntfy")
 PRUNE_EVERY_S = 3600.0
 DAY_S = 86400.0
-# Windows count from a room's first packet. Rooms opened together would all want the processor at the same instants.
-OPENING_STEP_S = 0.05
-LONGEST_OPENING_S = 5.0
+LATE_S = 3.0  # readings later than this are a problem of the service
+# Each look at a room has a fixed cost, so with many rooms each is looked at less often between its windows' ends.
+POLLS_A_SECOND, POLL_RANGE_S = 80, (0.2, 2.5)
+QUEUED_BYTES_IN_ALL, LEAST_QUEUE_BYTES = 128 << 20, 256 << 10
+
+log = logging.getLogger(__name__)
 
 
 class Service:
-    """Everything but HTTP. It runs inside a `with` block, and whatever is wrong with the settings fails on entry."""
+    """Everything but HTTP. It runs inside a `with` block, and whatever is wrong with the settings fails on entry.
 
-    def __init__(self, settings: Settings) -> None:
+    `port` is the one that the dashboard got, where the settings leave that open.
+    """
+
+    def __init__(self, settings: Settings, port: int | None = None) -> None:
         self.settings = settings
         # These two are replaced and never changed, so that any thread may walk through them.
         self.rooms: dict[str, Room] = {}
         self.teachers: dict[str, Teacher] = {}
         self.broadcast = Broadcast()
         self.stopping = threading.Event()
-        self.mqtt: MqttPublisher | None = None
-        self.webhook: Webhook | None = None
-        self._sources = Sources()
-        self._scheduler = Scheduler([], self.stopping)
+        self.sources = Sources()
+        self._port = port or settings.http.port
+        self._scheduler = Scheduler(self.stopping)
         self._threads: list[threading.Thread] = []
         self._changing = threading.Lock()
 
@@ -56,13 +63,12 @@ class Service:
             self.store = Store(self.folder)
             stack.callback(self.store.close)
             self.history = History(self.folder)
-            stack.callback(self._sources.stop)
-            for room_id, settings in self.settings.rooms.items():
-                self._open_room(room_id, settings)
-                time.sleep(min(OPENING_STEP_S, LONGEST_OPENING_S / len(self.settings.rooms)))
-            stack.callback(self._stop_outputs)
-            self._start_outputs(self.settings)
-            stack.callback(self._stop_threads)
+            stack.callback(self.sources.stop)
+            self.outputs = Dispatcher(self.store, self.history, self, self.settings, self._port)
+            stack.callback(self.outputs.stop)
+            stack.callback(self._stop_rooms)
+            self._move_to(self.settings)
+            self._end_alerts_of_removed_rooms()
             self._start_threads()
             self._cleanup = stack.pop_all()
         return self
@@ -70,26 +76,45 @@ class Service:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
+    @property
+    def poll_every_s(self) -> float:
+        return min(max(len(self.rooms) / POLLS_A_SECOND, POLL_RANGE_S[0]), POLL_RANGE_S[1])
+
     def statuses(self) -> list[RoomStatus]:
         return [room.status() for room in self.rooms.values()]
 
     def problems(self) -> list[str]:
         """What is wrong with the service itself, as against one room's link."""
-        return [part.problem for part in (self.store, self.mqtt, self.webhook) if part is not None and part.problem]
+        problems = [self.store.problem, *self.outputs.problems()]
+        if (late_s := max((status.late_s for status in self.statuses()), default=0)) > LATE_S:
+            problems.append(f"Readings and alerts are up to {late_s:.0f} s late: the machine is too busy")
+        return [problem for problem in problems if problem]
 
-    def keep(self, room: str, timed: TimedReading | None, events: Sequence[Event]) -> None:
-        self.store.add(room, timed, events)
+    def acknowledge(self, room: str) -> None:
+        if (found := self.rooms.get(room)) is not None:
+            found.acknowledge()
+
+    def new_engine(self, options: dict[str, Any]) -> Engine:
+        return Engine(options)
+
+    def keep(self, room: str, timed: TimedReading | None, changes: Changes) -> None:
+        self.outputs.keep(room, timed, changes)
+        for event in changes.events:
+            level = logging.WARNING if event.type in ALERT_TYPES else logging.INFO
+            log.log(level, "room %s: %s: %s", room, event.type, " ".join(event.message.split()))
+        for alert in changes.alerts:
+            if alert.acknowledged is not None and alert.until is None:
+                log.info("room %s: the %s alert was acknowledged", room, alert.type)
+
+    def keep_memory(self, room: str, memory: dict[str, Any]) -> None:
+        self.store.save_memory(room, memory)
 
     def announce(self, status: RoomStatus, events: Sequence[Event]) -> None:
         self.broadcast.send("room", lambda: status.to_dict(waveforms=True))
-        if self.mqtt is not None:
-            self.mqtt.publish_room(status)
         for event in events:
             self.broadcast.send("event", event.to_dict)
-            if self.mqtt is not None:
-                self.mqtt.publish_event(event)
-            if self.webhook is not None:
-                self.webhook.send(event)
+        if (mqtt := self.outputs.mqtt) is not None:
+            mqtt.publish_room(status)
 
     def apply(self, settings: Settings) -> None:
         """Take over the rooms and outputs of new settings, or raise and leave all as it was.
@@ -105,6 +130,9 @@ class Service:
                 self._move_to(before)
                 raise
             self.settings = after
+            self._end_alerts_of_removed_rooms()
+            if list(after.rooms) != list(before.rooms):
+                self.broadcast.send("rooms", lambda: {"rooms": list(after.rooms)})
 
     def _move_to(self, settings: Settings) -> None:
         for room in self.rooms.values():
@@ -114,18 +142,25 @@ class Service:
             if room_id not in self.rooms:
                 self._open_room(room_id, room_settings)
         self.rooms = {room_id: self.rooms[room_id] for room_id in settings.rooms}
-        self._stop_outputs()
-        self._start_outputs(settings)
+        self._share_queue_memory()
+        self.outputs.configure(settings)
 
     def _open_room(self, room_id: str, settings: RoomSettings) -> None:
-        try:
-            last_time = self.history.latest_time(room_id) or 0.0
-            source = self._sources.open(settings, max_head_start_s=max(0.0, time.time() - last_time))
-            room = Room(room_id, settings, source, self, last_time=last_time)
-            teacher = Teacher(room, ModelShelf(self.folder / "models" / room_id, settings.model))
-            self.store.register(room_id, room.name, simulated=room.simulated)
-        except MultibreathError as error:
-            raise MultibreathError(f"room {room_id}: {error}") from error
+        with ExitStack() as undo:
+            try:
+                history = self.history
+                past = Past(history.latest_time(room_id) or 0.0, history.open_alerts(room_id), history.memory(room_id))
+                sources = self.sources.open_room(settings, max_head_start_s=max(0.0, time.time() - past.last_time))
+                for source in sources:
+                    undo.callback(source.close)
+                room = Room(room_id, settings, sources, self, past)
+                teacher = Teacher(room, ModelShelf(self.folder / "models" / room_id, settings.model))
+                self.store.register(room_id, room.name, simulated=room.simulated)
+            except MultibreathError as error:
+                raise MultibreathError(f"room {room_id}: {error}") from error
+            undo.pop_all()
+        for alert in past.alerts:
+            log.warning("room %s: the %s alert from before is still open", room_id, alert.type)
         self.teachers, self.rooms = self.teachers | {room_id: teacher}, self.rooms | {room_id: room}
         self._scheduler.add(room.visit)
 
@@ -136,34 +171,34 @@ class Service:
         self.teachers = {key: teacher for key, teacher in self.teachers.items() if key != room.id}
         room.close()
 
-    def _start_outputs(self, settings: Settings) -> None:
-        if settings.mqtt is not None:
-            instance = settings.mqtt.instance or slug(f"{socket.gethostname()[:50]}-{settings.http.port}")
-            people = {room.id: room.settings.people for room in self.rooms.values()}
-            self.mqtt = MqttPublisher(settings.mqtt, instance, self.statuses, people)
-            self.mqtt.start()
-        if settings.webhook is not None:
-            self.webhook = Webhook(settings.webhook)
-            self.webhook.start()
+    def _share_queue_memory(self) -> None:
+        """Bound what all rooms together hold while the service cannot keep up. HTTP clients send whole batches."""
+        pairs = [pair for room in self.rooms.values() for pair in zip(room.settings.sources, room.sources, strict=True)]
+        inboxes = [source.inbox for kind, source in pairs if isinstance(source, LiveSource) and kind.type != "http"]
+        for inbox in inboxes:
+            inbox.limit_bytes = min(max(QUEUED_BYTES_IN_ALL // len(inboxes), LEAST_QUEUE_BYTES), MAX_INBOX_BYTES)
 
-    def _stop_outputs(self) -> None:
-        outputs, self.mqtt, self.webhook = (self.mqtt, self.webhook), None, None
-        for output in outputs:
-            if output is not None:
-                output.stop()
+    def _end_alerts_of_removed_rooms(self) -> None:
+        for alert in self.history.open_alerts():
+            if alert.room not in self.rooms:
+                book = AlertBook(alert.room, [alert])
+                book.end_all(book.open, time.time(), "The room was removed")
+                self.keep(alert.room, None, book.collect())
 
     def _start_threads(self) -> None:
         self._threads = [threading.Thread(target=work, daemon=True) for work in (self._scheduler.run, self._prune)]
         for thread in self._threads:
             thread.start()
 
-    def _stop_threads(self) -> None:
+    def _stop_rooms(self) -> None:
         self.stopping.set()
         for teacher in self.teachers.values():
             teacher.cancel()
         deadline = time.monotonic() + 5
         for thread in self._threads:
             thread.join(max(0.0, deadline - time.monotonic()))
+        for room in self.rooms.values():
+            room.save_memory()
 
     def _prune(self) -> None:
         while not self.stopping.is_set():

@@ -3,7 +3,7 @@
 import ipaddress
 import re
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
@@ -27,6 +27,7 @@ MAX_SOURCES = 8
 MIN_TOKEN_LENGTH = 16
 
 AlertType = Literal["no_breathing", "rate_out_of_range", "sensor_lost"]
+ALERT_TYPES: tuple[AlertType, ...] = get_args(AlertType)
 EventType = Literal[
     "entered",
     "left",
@@ -141,6 +142,7 @@ _TypedSource = Annotated[SourceSettings, Field(discriminator="type")]
 class AlertSettings(Section):
     empty_for_s: float = Field(default=15.0, ge=0)
     pause_s: float = Field(default=10.0, ge=10, le=LONGEST_PAUSE_S)
+    no_breathing_s: float = Field(default=30.0, ge=10)
     rate_bpm: RateRange | None = None
     rate_for_s: float = Field(default=60.0, ge=0)
     sensor_lost_s: float = Field(default=30.0, ge=1)
@@ -172,6 +174,15 @@ class RoomSettings(Section):
     @property
     def simulated(self) -> bool:
         return self.sources[0].type == "simulated"
+
+    @property
+    def live(self) -> bool:
+        return self.sources[0].type not in ("simulated", "replay")
+
+    @property
+    def speed(self) -> float:
+        """Seconds of packets to a real second."""
+        return getattr(self.sources[0], "speed", 1.0)
 
     @model_validator(mode="after")
     def _sources_fit_together(self) -> Self:
@@ -230,25 +241,35 @@ class MqttSettings(Section):
         return self
 
 
-class WebhookSettings(Section):
-    url: HttpUrl = Field(repr=False)  # the address of a webhook is usually its password
+class ReceiverSettings(Section):
+    """A web address that events are posted to."""
+
+    url: HttpUrl = Field(repr=False)  # the address of a webhook or a topic is usually its password
     token: Token | None = None
     ca_file: LocalPath | None = None
     events: tuple[EventType, ...] | None = None
 
+    @model_validator(mode="after")
+    def _has_a_certificate_to_check(self) -> Self:
+        if self.ca_file is not None and self.url.scheme != "https":
+            raise ValueError("ca_file needs a url that starts with https://")
+        return self
 
-class NtfySettings(Section):
-    url: HttpUrl = Field(repr=False)  # whoever knows a topic's name on a public server can read it
-    token: Token | None = None
-    ca_file: LocalPath | None = None
-    events: tuple[EventType, ...] | None = None
 
+class WebhookSettings(ReceiverSettings):
+    pass
+
+
+class NtfySettings(ReceiverSettings):
     @field_validator("url")
     @classmethod
     def _names_a_topic(cls, url: HttpUrl) -> HttpUrl:
         if not re.search(r"/[A-Za-z0-9_-]{1,64}$", url.path or "") or url.query or url.fragment:
             raise ValueError("give the server and the topic, as in https://ntfy.sh/my-secret-topic")
         return url
+
+
+OutputSettings = MqttSettings | WebhookSettings | NtfySettings
 
 
 class Settings(Section):

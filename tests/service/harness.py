@@ -73,6 +73,11 @@ def untimed(readings):
     return [{key: value for key, value in reading.items() if key != "time"} for reading in readings]
 
 
+def set_patience(room, patience_s):
+    for source in room.sources:
+        source.patience_s = patience_s
+
+
 class Client(httpx.Client):
     """The API, with the steps that many tests take."""
 
@@ -101,6 +106,9 @@ class Client(httpx.Client):
     def events(self, **params):
         return self.json("/api/events", **params)["events"]
 
+    def alerts(self, room):
+        return [alert["type"] for alert in self.room(room)["alerts"]]
+
     def push(self, room, recording):
         """Send packets, and wait until the room has taken them."""
         expected = self.link(room)["packets"] + len(recording)
@@ -117,9 +125,9 @@ def serving(rooms, *, port=0, patience_s=3600.0, **sections):
     """
     settings = validated(Settings, {"rooms": rooms, **sections}, "the test")
     token = settings.http.token and settings.http.token.get_secret_value()
-    with listen(HttpSettings(port=port)) as listener, Service(settings) as service:
+    with listen(HttpSettings(port=port)) as listener, Service(settings, listener.getsockname()[1]) as service:
         for room in service.rooms.values():
-            room.source.patience_s = patience_s
+            set_patience(room, patience_s)
         server = WebServer(service)
         thread = threading.Thread(target=server.run, args=([listener],))
         with Client(url_of(listener), token) as client:

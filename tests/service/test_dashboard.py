@@ -107,7 +107,7 @@ def test_teaching_a_room_and_going_back(page):
         page.get_by_role("button", name=name).click()
 
     with serving({"bed": PUSHED | {"hop_s": 30}}) as api:
-        monitor = api.service.rooms["bed"]._monitor
+        room = api.service.rooms["bed"]
         page.goto(api.url)
         press("Teach this room")
         for label, rates_bpm, start_s in [("empty", (), 0), ("occupied", (15,), 130)]:
@@ -121,11 +121,11 @@ def test_teaching_a_room_and_going_back(page):
         page.expect("#lesson h3").to_have_text("Ready to train")
         press("Train")
         page.expect("#lesson td").to_have_text([re.compile(r"^\d+%$")] * 6)
-        assert monitor._model is PresenceModel.default()
+        assert room._model is PresenceModel.default()
 
         press("Use the new model")
         page.expect("#lesson h3").to_have_text("The new model is in use")
-        assert monitor._model is not PresenceModel.default()
+        assert room._model is not PresenceModel.default()
         press("Go back to the default model")
         page.expect("#lesson .model").to_have_text("This room uses the default model.")
-        assert monitor._model is PresenceModel.default()
+        assert room._model is PresenceModel.default()

@@ -201,7 +201,7 @@ def test_a_silent_sensor_reads_unknown_and_never_empty():
         assert (api.room("bed")["state"], api.room("bed")["reason"]) == ("unknown", "no packets yet")
         api.push("bed", capture())
         until(lambda: api.room("bed")["state"] == "empty" and api.room("bed")["end_s"] >= 67)
-        api.service.rooms["bed"].source.patience_s = 0
+        api.service.rooms["bed"].sources[0].patience_s = 0
         assert (api.room("bed")["state"], api.room("bed")["occupied"]) == ("unknown", None)
         assert api.json("/api/health")["rooms_offline"] == ["bed"]
         until(lambda: "no packets" in (api.history("bed")[-1]["reason"] or ""))

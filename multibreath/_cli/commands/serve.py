@@ -44,9 +44,9 @@ def command(
     logging.getLogger("multibreath").setLevel(logging.INFO)
     warnings.showwarning = lambda message, *_, **__: logging.getLogger("multibreath").warning("%s", message)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), listen(settings.http) as listener, Service(settings) as service:
+    with suppress(KeyboardInterrupt), listen(settings.http) as listener, Service(settings, listener.getsockname()[1]) as service:
         for room in service.rooms.values():
-            say(f"{room.name}: {room.source.description}")
+            say(f"{room.name}: {room.status().link.description}")
         say(f"History is in {settings.data}" if settings.data else "History is not kept after exit; see --data")
         say(f"Dashboard: {url_of(listener)}  (Ctrl-C stops it. Not a medical device.)")
         WebServer(service).run([listener])

@@ -1,14 +1,21 @@
 """What Home Assistant is told: the entities of a room, and their state."""
 
-from importlib.metadata import version
 from typing import Any, get_args
 
-from multibreath._readings import State
+from multibreath._readings import Person, State
+from multibreath._service.outputs.directory import Directory
+from multibreath._service.records import iso_time
 from multibreath._service.rooms.status import RoomStatus
-from multibreath._service.settings import EventType
+from multibreath._service.settings import AlertType, EventType
+from multibreath._version import __version__
 
 RATE_SENSORS = 5
 EXPIRE_AFTER_S = 60
+PROBLEM_SENSORS: dict[AlertType, str] = {
+    "no_breathing": "No breathing",
+    "rate_out_of_range": "Rate out of range",
+    "sensor_lost": "Sensor lost",
+}
 
 
 class RateSlots:
@@ -18,83 +25,127 @@ class RateSlots:
         self.count = count
         self._holders: list[int | None] = [None] * count
 
-    def rates(self, status: RoomStatus) -> list[float | None]:
-        rates = {person.id: round(person.rate_bpm, 2) for person in status.reading.people}
+    def people(self, status: RoomStatus) -> list[Person | None]:
+        people = {person.id: person for person in status.reading.people}
         if status.reading.state == "empty":
             self._holders = [None] * self.count
-        for person_id in rates:
+        for person_id in people:
             # The lowest sensor not in use, so that a person alone is always on the first unless somebody has left.
-            free = [slot for slot, holder in enumerate(self._holders) if holder not in rates]
+            free = [slot for slot, holder in enumerate(self._holders) if holder not in people]
             if person_id not in self._holders and free:
                 self._holders[free[0]] = person_id
-        return [None if holder is None else rates.get(holder) for holder in self._holders]
+        return [None if holder is None else people.get(holder) for holder in self._holders]
 
 
 def state_payload(status: RoomStatus, slots: RateSlots) -> dict[str, Any]:
     """The reading, with a flat key for each entity. What is not known is null, which Home Assistant shows as such."""
     reading = status.reading
     known = reading.state != "unknown"
-    return {
+    # After a restart the engine takes a person who does not breathe for an empty room. The alert knows better.
+    not_breathing = any(alert.type == "no_breathing" for alert in status.alerts)
+    payload = {
         **status.to_dict(),
-        "occupancy": _switch(reading.occupied),
+        "occupancy": _switch(not_breathing or reading.occupied),
         "motion": _switch(reading.state == "moving" if known else None),
         "people_count": len(reading.people) if reading.state in ("empty", "breathing") else None,
         "connected": _switch(status.link.online),
-        **{f"rate_{slot}": rate for slot, rate in enumerate(slots.rates(status), 1)},
     }
+    for slot, person in enumerate(slots.people(status), 1):
+        payload[f"rate_{slot}"] = person and round(person.rate_bpm, 2)
+        payload[f"confidence_{slot}"] = person and round(100 * person.confidence)
+    return payload
+
+
+def alerts_payload(status: RoomStatus, directory: Directory) -> dict[str, Any]:
+    """For each type of alert, its problem sensor's state and attributes."""
+    payload: dict[str, Any] = {}
+    for kind in PROBLEM_SENSORS:
+        alerts = [alert for alert in status.alerts if alert.type == kind]
+        payload[kind] = _switch(bool(alerts))
+        payload[f"{kind}_attributes"] = {
+            "alert_type": kind,
+            "room": status.id,
+            "room_name": directory.name(status.id),
+            "url": directory.url(status.id),
+            "message": "; ".join(alert.message for alert in alerts) or None,
+            "since": iso_time(alerts[0].since) if alerts else None,
+            "acknowledged": all(alert.acknowledged is not None for alert in alerts) if alerts else None,
+        }
+    return payload
 
 
 def discovery_payloads(
-    status: RoomStatus, *, rate_sensors: int, room_topic: str, service_topic: str, discovery_prefix: str
+    room: str, directory: Directory, *, rate_sensors: int, room_topic: str, service_topic: str, discovery_prefix: str
 ) -> dict[str, dict[str, Any]]:
     """Each entity's configuration, by topic."""
+    # Alerts and diagnostics must go on when the sensor is gone, so they depend on the service alone.
+    with_service = {"availability": [{"topic": service_topic}]}
+    with_sensor = {
+        "availability": [{"topic": service_topic}, {"topic": f"{room_topic}/status"}],
+        "availability_mode": "all",
+    }
+    entities: dict[tuple[str, str], dict[str, Any]] = {}
+    for component, key, name, extra in _reading_entities(rate_sensors):
+        entities[component, key] = {
+            "name": name,
+            "state_topic": f"{room_topic}/state",
+            "value_template": f"{{{{ value_json.{key} }}}}",
+            "expire_after": EXPIRE_AFTER_S,
+            **(with_service if "entity_category" in extra else with_sensor),
+            **extra,
+        }
+    for kind, name in PROBLEM_SENSORS.items():
+        entities["binary_sensor", kind] = with_service | {
+            "name": name,
+            "device_class": "problem",
+            "state_topic": f"{room_topic}/alerts",
+            "value_template": f"{{{{ value_json.{kind} }}}}",
+            "json_attributes_topic": f"{room_topic}/alerts",
+            "json_attributes_template": f"{{{{ value_json.{kind}_attributes | tojson }}}}",
+        }
+    entities["button", "acknowledge"] = with_service | {
+        "name": "Acknowledge alerts",
+        "command_topic": f"{room_topic}/acknowledge",
+        "icon": "mdi:bell-check",
+    }
+    # It has no availability: on coming back it would take its last state again, and so repeat an old event.
+    entities["event", "event"] = {
+        "name": "Event",
+        "state_topic": f"{room_topic}/event",
+        "event_types": list(get_args(EventType)),
+    }
+    node = f"multibreath_{room}"
+    device = {
+        "identifiers": [node],
+        "name": directory.name(room),
+        "manufacturer": "multibreath",
+        "model": "WiFi presence and breathing monitor",
+        "sw_version": __version__,
+        "configuration_url": directory.url(room),
+    }
+    return {
+        f"{discovery_prefix}/{component}/{node}/{key}/config": config
+        | {"unique_id": f"{node}_{key}", "device": device, "origin": {"name": "multibreath"}}
+        for (component, key), config in entities.items()
+    }
+
+
+def _reading_entities(rate_sensors: int) -> list[tuple[str, str, str, dict[str, Any]]]:
     measured = {"state_class": "measurement"}
     rate = measured | {"unit_of_measurement": "breaths/min", "suggested_display_precision": 1, "icon": "mdi:lungs"}
-    # These two must go on reporting when the sensor is gone, so they depend on the service alone.
-    diagnostic = {"entity_category": "diagnostic", "availability": [{"topic": service_topic}]}
-    entities: list[tuple[str, str, str, dict[str, Any]]] = [
+    confidence = measured | {"unit_of_measurement": "%", "icon": "mdi:gauge"}
+    diagnostic = {"entity_category": "diagnostic"}
+    slots = range(1, rate_sensors + 1)
+    return [
         ("binary_sensor", "occupancy", "Occupancy", {"device_class": "occupancy"}),
         ("binary_sensor", "motion", "Motion", {"device_class": "motion"}),
         ("sensor", "people_count", "People", measured | {"icon": "mdi:account-multiple"}),
         ("sensor", "state", "State", {"device_class": "enum", "options": list(get_args(State))}),
-        *(("sensor", f"rate_{slot}", f"Breathing rate {slot}", rate) for slot in range(1, rate_sensors + 1)),
+        *(("sensor", f"rate_{slot}", f"Breathing rate {slot}", rate) for slot in slots),
+        *(("sensor", f"confidence_{slot}", f"Confidence {slot}", confidence) for slot in slots),
         ("binary_sensor", "connected", "Link", diagnostic | {"device_class": "connectivity"}),
         ("sensor", "packet_rate_hz", "Packet rate", diagnostic | measured | {"unit_of_measurement": "packets/s"}),
     ]
-    node = f"multibreath_{status.id}"
-    common = {
-        "availability": [{"topic": service_topic}, {"topic": f"{room_topic}/status"}],
-        "availability_mode": "all",
-        "device": {
-            "identifiers": [node],
-            "name": f"{status.name} (simulated)" if status.simulated else status.name,
-            "manufacturer": "multibreath",
-            "model": "WiFi presence and breathing monitor",
-            "sw_version": version("multibreath"),
-        },
-        "origin": {"name": "multibreath"},
-    }
-    payloads = {
-        f"{discovery_prefix}/{component}/{node}/{key}/config": {
-            **common,
-            "name": name,
-            "unique_id": f"{node}_{key}",
-            "state_topic": f"{room_topic}/state",
-            "value_template": f"{{{{ value_json.{key} }}}}",
-            "expire_after": EXPIRE_AFTER_S,
-            **extra,
-        }
-        for component, key, name, extra in entities
-    }
-    payloads[f"{discovery_prefix}/event/{node}/event/config"] = {
-        **common,
-        "name": "Event",
-        "unique_id": f"{node}_event",
-        "state_topic": f"{room_topic}/event",
-        "event_types": list(get_args(EventType)),
-        "availability": [{"topic": service_topic}],
-    }
-    return payloads
 
 
 def _switch(value: bool | None) -> str | None:

@@ -1,193 +1,251 @@
-"""One room: its source, its engine and its events."""
+"""One room: its devices, its engine and its rules."""
 
 import logging
 import math
 import threading
 import time
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
-from multibreath._engine.monitor import Monitor
 from multibreath._errors import MultibreathError
 from multibreath._presence.model import PresenceModel
 from multibreath._readings import Reading
-from multibreath._recording import Recording
-from multibreath._service.records import Event, TimedReading
-from multibreath._service.rooms.events import EventRules
-from multibreath._service.rooms.status import LinkStatus, RoomStatus
+from multibreath._service.records import Alert, Changes, Event, TimedReading
+from multibreath._service.rooms.device import Device
+from multibreath._service.rooms.engine import Engine, Findings
+from multibreath._service.rooms.status import RoomStatus, combined
+from multibreath._service.rooms.watch import Watch
 from multibreath._service.settings import RoomSettings
 from multibreath._service.sources.base import Delivery, Source
 
 HEARTBEAT_S = 10.0
 # A reading this much overdue is withdrawn, so that a room that has stopped never goes on showing a rate.
 OVERDUE_S = 15.0
+SAVE_MEMORY_EVERY_S = 300.0
+# A window closes with the first packet after its end. This is how often, and for how long, that is looked for.
+CLOSING_POLL_S, CLOSING_WAIT_S = 0.05, 1.0
 
 log = logging.getLogger(__name__)
 
 
-class Outlet(Protocol):
-    def keep(self, room: str, timed: TimedReading | None, events: Sequence[Event]) -> None:
+class Host(Protocol):
+    """What a room needs from the service."""
+
+    @property
+    def poll_every_s(self) -> float: ...
+
+    def new_engine(self, options: dict[str, Any]) -> Engine: ...
+
+    def keep(self, room: str, timed: TimedReading | None, changes: Changes) -> None:
         """Store what a room has found. Nobody is shown it until this returns."""
 
+    def keep_memory(self, room: str, memory: dict[str, Any]) -> None: ...
+
     def announce(self, status: RoomStatus, events: Sequence[Event]) -> None: ...
+
+
+class Past(NamedTuple):
+    """What a room carries over from its last run: the Unix time of its last reading, its alerts and its baseline."""
+
+    last_time: float = 0.0
+    alerts: Sequence[Alert] = ()
+    memory: dict[str, Any] | None = None
+
+
+class _Latest(NamedTuple):
+    timed: TimedReading
+    made_at: float
+    late_s: float
 
 
 class Room:
     """Survives its own failures. One thread at a time visits it, and any may ask for its status.
 
     Attributes:
-        listener: Is also given every packet, for teaching.
+        listener: Is also given what every device delivers, for teaching.
     """
 
-    def __init__(
-        self, room_id: str, settings: RoomSettings, source: Source, outlet: Outlet, *, last_time: float = 0.0
-    ) -> None:
-        self.id, self.settings, self.source = room_id, settings, source
+    def __init__(self, room_id: str, settings: RoomSettings, sources: list[Source], host: Host, past: Past) -> None:
+        self.id, self.settings, self.sources = room_id, settings, sources
         self.name = settings.name or room_id
         self.simulated = settings.simulated
-        self.listener: Callable[[list[Recording]], None] = lambda _: None
-        self._outlet = outlet
-        self._rules = EventRules(room_id, settings.alerts)
-        self._model: PresenceModel | None = None
-        self._engine_lock = threading.Lock()
-        self._monitor = self._new_monitor()
-        self._origin_s: float | None = None
-        self._latest: tuple[TimedReading, float] | None = None
-        self._last_time = last_time
-        self._packets = 0
-        self._started_at = time.monotonic()
-        self._heard_at: float | None = None
+        self.listener: Callable[[Sequence[Delivery]], None] = lambda _: None
+        self._host, self._speed = host, settings.speed
+        self._devices = [Device(one.type, source) for one, source in zip(settings.sources, sources, strict=True)]
+        self._watch = Watch(room_id, settings, self._devices, past.alerts)
+        self._alerts, self._last_time = past.alerts, past.last_time
+        self._model = self._engine_model = PresenceModel.default()
+        self._memory = past.memory if settings.live else None
+        self._engine: Engine | None = self._new_engine()
+        self._findings = Findings()
+        self._links: Sequence[dict[str, Any]] = ()
+        self._next_end_s = settings.window_s
+        self._latest: _Latest | None = None
+        self._due_at = self._memory_saved_at = time.monotonic()
         self._announced: tuple[float, object] = (-math.inf, None)
         self._ended = self._closed = False
-        self._visiting = threading.Lock()
         self._failure: str | None = None
-
-    @property
-    def sources(self) -> list[Source]:
-        return [self.source]
+        self._visiting, self._publishing = threading.RLock(), threading.Lock()
 
     def close(self) -> None:
-        """Wait for a visit that is under way, and free the sources."""
+        """Save the baseline, wait for a visit that is under way, and free the sources."""
+        self.save_memory()
         with self._visiting:
-            self._closed = True
+            self._engine, self._closed = None, True
         for source in self.sources:
-            getattr(source, "close", lambda: None)()
+            source.close()
+
+    def save_memory(self) -> None:
+        """Store the room's baseline, unless the room is stuck. Recordings start afresh each time, and have none."""
+        if not self._visiting.acquire(timeout=1):
+            return
+        try:
+            self._memory_saved_at = time.monotonic()
+            heard = self._findings.origin_s is not None
+            if self.settings.live and heard and self._engine is not None and (memory := self._engine.memory()):
+                self._memory = memory
+                self._host.keep_memory(self.id, memory)
+        except MultibreathError as error:
+            log.warning("room %s: its baseline was not saved: %s", self.id, error)
+        finally:
+            self._visiting.release()
 
     def use_model(self, model: PresenceModel) -> None:
-        with self._engine_lock:
-            self._monitor.use_model(model)
-            self._model = model
+        """It takes effect with the next packets."""
+        self._model = model
+
+    def clarity(self) -> float | None:
+        """How clearly breathing has been heard just now, from 0 to 1."""
+        return self.status().clarity
+
+    def acknowledge(self, alert_id: str | None = None) -> Sequence[Alert]:
+        """Mark one open alert, or all, as seen, and return the open ones."""
+        with self._publishing:
+            self._watch.book.acknowledge(time.time(), alert_id)
+            if not self._closed and (changes := self._watch.book.collect()):
+                self._publish(changes)
+            return self._alerts
 
     def status(self) -> RoomStatus:
-        now, source, latest = time.monotonic(), self.source, self._latest
-        silent_s = None if self._heard_at is None else now - self._heard_at
-        link = LinkStatus(
-            type=self.settings.sources[0].type,
-            description=source.description,
-            online=silent_s is not None and silent_s < source.patience_s,
-            silent_s=None if silent_s is None else round(silent_s, 1),
-            packets=self._packets,
-            dropped=source.dropped,
-            refused=source.refused,
-            problem=self._failure or source.problem,
-        )
-        if latest is not None and self._still_holds(latest[0].reading, now - latest[1], link.online):
-            return RoomStatus(self.id, self.name, self.simulated, *latest[0], link)
-        if self._ended:
-            reason = "the replay has ended"
-        elif not link.online:
-            reason = "no packets yet" if silent_s is None else "the sensor is silent"
+        now, latest = time.monotonic(), self._latest
+        sources = [device.status() for device in self._devices]
+        link = combined(sources, self._failure)
+        late_s = max(now - self._due_at, 0.0)
+        if latest is not None and self._still_holds(latest.timed.reading, now - latest.made_at, link.online):
+            ended_at, reading = latest.timed
+            late_s = late_s if self._ended else max(late_s, latest.late_s)
         else:
-            reason = "filling the first window" if latest is None else "readings have stopped"
-        unknown = Reading(self.name, 0, 0, "unknown", reason=reason)
-        return RoomStatus(self.id, self.name, self.simulated, None, unknown, link)
+            ended_at, reading = None, Reading(self.name, 0, 0, "unknown", reason=self._why_unknown(link.online))
+        clarity = self._findings.clarity if link.online else None
+        return RoomStatus(
+            self.id, self.name, self.simulated, ended_at, reading, link,
+            sources, self._links, self._alerts, clarity, late_s,
+        )  # fmt: skip
 
-    def visit(self) -> bool:
-        """Work through the packets that have come, and say whether more are waiting already."""
+    def visit(self) -> float:
+        """Work through the packets that have come, and return when to come again, on the monotonic clock."""
         with self._visiting:
-            if self._closed:
-                return False
-            try:
-                behind = self._step()
-                self._watch_link()
-            except Exception as error:
-                self._recover(error)
-                return False
-            return behind
+            wait_s = self._host.poll_every_s
+            if not self._closed:
+                try:
+                    wait_s = min(wait_s, self._step())
+                except Exception as error:
+                    self._recover(error)
+                self._watch_sources()
+            self._due_at = time.monotonic() + wait_s
+            return self._due_at
+
+    def _why_unknown(self, online: bool) -> str:
+        if self._ended and not self.settings.live:
+            return "the replay has ended"
+        if not online:
+            return "the sensor is silent" if any(device.ever_heard for device in self._devices) else "no packets yet"
+        return "filling the first window" if self._latest is None else "readings have stopped"
 
     def _still_holds(self, reading: Reading, age_s: float, online: bool) -> bool:
-        hop_s = self.settings.hop_s / min(getattr(self.settings.sources[0], "speed", 1), 1)
-        overdue = age_s > hop_s + self.source.patience_s + OVERDUE_S
+        hop_s = self.settings.hop_s / min(self._speed, 1)
+        overdue = age_s > hop_s + max(source.patience_s for source in self.sources) + OVERDUE_S
         return not overdue and (online or self._ended or reading.state == "unknown")
 
-    def _new_monitor(self) -> Monitor:
-        settings = self.settings
-        return Monitor(
-            source=self.name,
-            window_s=settings.window_s,
-            hop_s=settings.hop_s,
-            people=settings.people,
-            band_bpm=settings.band_bpm,
-            model=self._model,
-        )
+    def _new_engine(self) -> Engine:
+        options = self.settings.model_dump(include={"window_s", "hop_s", "people", "band_bpm"})
+        options |= {"source": self.name, "devices": len(self.sources), "memory": self._memory}
+        self._engine_model = PresenceModel.default()
+        return self._host.new_engine(options)
 
-    def _step(self) -> bool:
+    def _step(self) -> float:
+        """Returns the longest that the next step may wait, in seconds."""
+        deliveries = [device.take() for device in self._devices]
         if self._ended:
-            return False
-        delivery = self.source.take()
-        self._ended = delivery.ended
-        if delivery.pieces:
-            self._heard_at = time.monotonic()
-            self._packets += sum(map(len, delivery.pieces))
-            if self._origin_s is None:
-                self._origin_s = float(delivery.pieces[0].time_s[0])
-            self.listener(delivery.pieces)
-        if self._origin_s is not None:
-            for reading in self._readings(delivery):
-                self._emit(reading, self.source.age_s(self._origin_s + reading.end_s))
-        return delivery.behind
+            return math.inf
+        self._ended = all(delivery.ended for delivery in deliveries)
+        self.listener(deliveries)
+        self._engine = self._engine or self._new_engine()
+        if (model := self._model) is not self._engine_model:
+            self._engine.use_model(model)
+            self._engine_model = model
+        self._findings = findings = self._engine.take(deliveries)
+        self._links = self._links if findings.links is None else findings.links
+        for reading in findings.readings:
+            self._emit(reading)
+        if time.monotonic() - self._memory_saved_at >= SAVE_MEMORY_EVERY_S:
+            self.save_memory()
+        if any(delivery.behind for delivery in deliveries):
+            return 0.0
+        overdue_s = -math.inf if findings.origin_s is None else self._age_s(self._next_end_s)
+        return CLOSING_POLL_S + abs(overdue_s) if overdue_s < CLOSING_WAIT_S else math.inf
 
-    def _readings(self, delivery: Delivery) -> list[Reading]:
-        with self._engine_lock:
-            readings = [reading for piece in delivery.pieces for reading in self._monitor.feed(piece)]
-            if delivery.quiet_until_s is not None:
-                readings += self._monitor.advance(delivery.quiet_until_s)
-            return readings + self._monitor.finish() if delivery.ended else readings
+    def _age_s(self, time_s: float) -> float:
+        """How many real seconds ago it was this time in the readings."""
+        heard = [device for device in self._devices if device.ever_heard]
+        return min(heard, key=lambda device: device.silent_s).source.age_s((self._findings.origin_s or 0) + time_s)
 
-    def _emit(self, reading: Reading, age_s: float) -> None:
-        now = time.time()
+    def _emit(self, reading: Reading) -> None:
+        now, age_s = time.time(), self._age_s(reading.end_s)
         self._last_time = round(min(max(now - age_s, self._last_time), now), 3)
+        self._next_end_s = reading.end_s + self.settings.hop_s
         timed = TimedReading(self._last_time, reading)
-        events = self._rules.after_reading(timed.time, reading)
-        self._outlet.keep(self.id, timed, events)
-        self._latest, self._failure = (timed, time.monotonic()), None
-        self._announce(self.status(), events)
+        with self._publishing:
+            changes = self._watch.after_reading(timed)
+            self._keep(timed, changes)
+            made_at = time.monotonic()
+            self._latest, self._failure = _Latest(timed, made_at, max(made_at - self._due_at, 0.0)), None
+            self._announce(self.status(), changes.events)
 
-    def _watch_link(self) -> None:
+    def _watch_sources(self) -> None:
         """Tell of a change that no reading brings, and now and then that nothing has changed."""
-        now = time.monotonic()
-        silent_s = now - (self._heard_at or self._started_at)
-        events = [] if self._ended else self._rules.after_silence(time.time(), silent_s)
-        if events:
-            self._outlet.keep(self.id, None, events)
-        status = self.status()
-        announced_at, outline = self._announced
-        if events or outline != _outline(status) or now - announced_at >= HEARTBEAT_S:
-            self._announce(status, events)
+        with self._publishing:
+            if changes := self._watch.after_polling():
+                self._publish(changes)
+                return
+            status, (announced_at, outline) = self.status(), self._announced
+            if outline != _outline(status) or time.monotonic() - announced_at >= HEARTBEAT_S:
+                self._announce(status, ())
+
+    def _publish(self, changes: Changes) -> None:
+        self._keep(None, changes)
+        self._announce(self.status(), changes.events)
+
+    def _keep(self, timed: TimedReading | None, changes: Changes) -> None:
+        self._host.keep(self.id, timed, changes)
+        self._alerts = self._watch.book.open
 
     def _announce(self, status: RoomStatus, events: Sequence[Event]) -> None:
         self._announced = time.monotonic(), _outline(status)
-        self._outlet.announce(status, events)
+        self._host.announce(status, events)
 
     def _recover(self, error: Exception) -> None:
         expected = isinstance(error, MultibreathError)
         failure = str(error) if expected else f"Internal error ({type(error).__name__}); see the service's log"
         if failure != self._failure:
             log.error("room %s starts afresh: %s", self.id, error, exc_info=not expected)
-        self._failure, self._origin_s = failure, None
-        with self._engine_lock:
-            self._monitor = self._new_monitor()
+        else:
+            self._memory = None  # in case that is the cause
+        self._failure, self._engine, self._findings = failure, None, Findings()
+        self._next_end_s = self.settings.window_s
+        with self._publishing:
+            self._watch.interrupt()
 
 
 def _outline(status: RoomStatus) -> object:
-    return status.link.online, status.link.problem, status.reading.state, status.reading.reason
+    return [one.online for one in status.sources], status.link.problem, status.reading.state, status.reading.reason

@@ -1,14 +1,19 @@
-"""Visits every room in turn, five times a second."""
+"""Visits each room when it is due, the longest overdue first."""
 
+import heapq
+import itertools
+import logging
 import threading
 import time
-from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
-ROUND_S = 0.2
 LONGEST_VISIT_S = 0.25
+MAX_THREADS = 8  # on a starved machine every visit is slow, and more threads would only hold more packets
+_AFTER_FAILURE_S = 1.0
 
-Visit = Callable[[], bool]  # returns whether more work is waiting already
+Visit = Callable[[], float]  # returns when the next is due, on the monotonic clock
+
+log = logging.getLogger(__name__)
 
 
 class Scheduler:
@@ -18,25 +23,24 @@ class Scheduler:
     back afterwards: each thread has its own heap, and moving every room to a new one would make the process grow.
     """
 
-    def __init__(self, visits: Sequence[Visit], stopping: threading.Event) -> None:
+    def __init__(self, stopping: threading.Event) -> None:
         self._stopping = stopping
-        self._lock = threading.Lock()
-        self._visits = set(visits)
-        self._waiting = deque(visits)  # a room is out of this line during its visit
-        self._workers: list[threading.Thread] = []
+        self._changed = threading.Condition()
+        self._visits: set[Visit] = set()
+        self._queue: list[tuple[float, int, Visit]] = []  # a room is out of this heap during its visit
+        self._tickets = itertools.count()
+        self._threads: list[threading.Thread] = []
         self._on_duty: threading.Thread | None = None
         self._visit_began_at: float | None = None
 
     def add(self, visit: Visit) -> None:
-        with self._lock:
+        with self._changed:
             self._visits.add(visit)
-            self._waiting.append(visit)
+            self._enqueue(visit, time.monotonic())
 
     def remove(self, visit: Visit) -> None:
-        with self._lock:
+        with self._changed:
             self._visits.discard(visit)
-            if visit in self._waiting:
-                self._waiting.remove(visit)
 
     def run(self) -> None:
         """Work until told to stop, and then wait for the visits that are under way."""
@@ -45,32 +49,44 @@ class Scheduler:
             began_at = self._visit_began_at
             if began_at is not None and time.monotonic() - began_at > LONGEST_VISIT_S:
                 self._hand_over()
-        for worker in self._workers:
-            worker.join()
+        with self._changed:
+            self._changed.notify_all()
+        for thread in self._threads:
+            thread.join()
+
+    def _enqueue(self, visit: Visit, due_at: float) -> None:
+        heapq.heappush(self._queue, (due_at, next(self._tickets), visit))
+        self._changed.notify_all()
 
     def _hand_over(self) -> None:
-        with self._lock:
-            self._workers = [worker for worker in self._workers if worker.is_alive()]
-            self._on_duty, self._visit_began_at = threading.Thread(target=self._work, name="rooms", daemon=True), None
-            self._workers.append(self._on_duty)
-            self._on_duty.start()
+        with self._changed:
+            self._threads = [thread for thread in self._threads if thread.is_alive()]
+            if len(self._threads) < MAX_THREADS:
+                self._on_duty = threading.Thread(target=self._work, name="rooms", daemon=True)
+                self._visit_began_at = None
+                self._threads.append(self._on_duty)
+                self._on_duty.start()
 
     def _work(self) -> None:
-        me, rest_s = threading.current_thread(), 0.0
-        while not self._stopping.wait(rest_s):
-            next_round_at, behind = time.monotonic() + ROUND_S, False
-            for _ in range(len(self._waiting)):
-                with self._lock:
-                    if self._stopping.is_set() or self._on_duty is not me:
-                        return
-                    if not self._waiting:
-                        break
-                    visit, self._visit_began_at = self._waiting.popleft(), time.monotonic()
-                behind |= visit()
-                with self._lock:
-                    if visit in self._visits:
-                        self._waiting.append(visit)
-                    if me not in (self._on_duty, self._workers[0]):
-                        return
+        me = threading.current_thread()
+        while (visit := self._next_visit(me)) is not None:
+            try:
+                due_at = visit()
+            except Exception:
+                log.exception("a room could not be visited")
+                due_at = time.monotonic() + _AFTER_FAILURE_S
+            with self._changed:
+                self._enqueue(visit, due_at)
+                if me in (self._on_duty, self._threads[0]):
                     self._on_duty, self._visit_began_at = me, None
-            rest_s = 0.001 if behind else max(0.001, next_round_at - time.monotonic())
+
+    def _next_visit(self, me: threading.Thread) -> Visit | None:
+        with self._changed:
+            while self._on_duty is me and not self._stopping.is_set():
+                wait_s = self._queue[0][0] - time.monotonic() if self._queue else None
+                if wait_s is None or wait_s > 0:
+                    self._changed.wait(wait_s)
+                elif (visit := heapq.heappop(self._queue)[2]) in self._visits:
+                    self._visit_began_at = time.monotonic()
+                    return visit
+        return None

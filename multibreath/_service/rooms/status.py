@@ -1,16 +1,17 @@
 """A snapshot of one room, as the API, the metrics and MQTT show it."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from multibreath._readings import Reading
-from multibreath._service.records import iso_time
+from multibreath._service.records import Alert, iso_time
 from multibreath._service.storage.rows import compact_waveform
 
 
 @dataclass(frozen=True)
-class LinkStatus:
-    """How packets are arriving. Counts run from the start of the service."""
+class SourceStatus:
+    """How packets are arriving. Counts run from the opening of the room."""
 
     type: str
     description: str
@@ -24,14 +25,26 @@ class LinkStatus:
 
 @dataclass(frozen=True)
 class RoomStatus:
-    """A room's latest reading. `time` is None when there is no current one, and `reading` then only says why."""
+    """A room's latest reading. `time` is None when there is no current one, and `reading` then only says why.
+
+    Attributes:
+        link: The room's sources taken together.
+        sources: Each device.
+        links: The engine's report on each transmitter that each device hears.
+        late_s: By how much the service is behind with this room.
+    """
 
     id: str
     name: str
     simulated: bool
     time: float | None
     reading: Reading
-    link: LinkStatus
+    link: SourceStatus
+    sources: Sequence[SourceStatus] = ()
+    links: Sequence[dict[str, Any]] = ()
+    alerts: Sequence[Alert] = ()
+    clarity: float | None = None
+    late_s: float = 0.0
 
     def to_dict(self, *, waveforms: bool = False) -> dict[str, Any]:
         values = self.reading.to_dict()
@@ -43,5 +56,27 @@ class RoomStatus:
             "simulated": self.simulated,
             "time": None if self.time is None else iso_time(self.time),
             **values,
-            "link": asdict(self.link),
+            "alerts": [alert.to_dict() for alert in self.alerts],
+            "link": vars(self.link).copy(),
+            "sources": [vars(source).copy() for source in self.sources],
+            "links": list(self.links),
+            "clarity": None if self.clarity is None else round(self.clarity, 2),
+            "late_s": round(self.late_s, 2),
         }
+
+
+def combined(sources: Sequence[SourceStatus], failure: str | None) -> SourceStatus:
+    """Several sources as one, which is online while any of them is. The room's own `failure` comes first."""
+    if len(sources) == 1:
+        return sources[0] if failure is None else replace(sources[0], problem=failure)
+    problems = "; ".join(f"{source.description}: {source.problem}" for source in sources if source.problem)
+    return SourceStatus(
+        type=sources[0].type,
+        description=f"{len(sources)} devices",
+        online=any(source.online for source in sources),
+        silent_s=min((source.silent_s for source in sources if source.silent_s is not None), default=None),
+        packets=sum(source.packets for source in sources),
+        dropped=sum(source.dropped for source in sources),
+        refused=sum(source.refused for source in sources),
+        problem=failure or problems or None,
+    )

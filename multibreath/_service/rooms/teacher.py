@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -12,6 +13,7 @@ from multibreath._recording import Recording, concatenate, link_of
 from multibreath._service.child_process import run_in_child_process
 from multibreath._service.rooms.model_choice import ModelShelf
 from multibreath._service.rooms.room import Room
+from multibreath._service.sources.base import Delivery
 
 Label = Literal["empty", "occupied"]
 
@@ -131,8 +133,9 @@ class Teacher:
         if self._take and time.monotonic() - self._take.heard_at > MAX_SILENCE_S:
             self._take, self._error = None, "The sensor sent nothing, so the recording was stopped."
 
-    def _hear(self, pieces: list[Recording]) -> None:
-        if self._take is None:
+    def _hear(self, deliveries: Sequence[Delivery]) -> None:
+        pieces = [max(bundle, key=len) for bundle in deliveries[0].bundles]
+        if self._take is None or not pieces:
             return
         with self._lock:
             self._give_up_on_silence()

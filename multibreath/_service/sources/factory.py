@@ -41,9 +41,6 @@ class Sources:
         self._start(sources)
         return sources
 
-    def open(self, room: RoomSettings, *, max_head_start_s: float = math.inf) -> Source:
-        return self.open_room(room, max_head_start_s=max_head_start_s)[0]
-
     def open_live(self, settings: SourceSettings) -> LiveSource:
         """A started source that belongs to no room."""
         source = self._live(settings, LiveClock())

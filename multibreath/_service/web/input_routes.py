@@ -35,14 +35,14 @@ router = APIRouter(tags=["Input"])
 )
 async def push_packets(found: TheRoom, request: Request) -> None:
     """The next bytes of a capture, or packets as JSON, for a room whose source is `http`."""
-    if found.settings.sources[0].type != "http" or not isinstance(found.source, LiveSource):
+    if found.settings.sources[0].type != "http" or not isinstance(source := found.sources[0], LiveSource):
         raise HTTPException(409, 'this room takes no packets over HTTP: its source is not of type "http"')
     data = await request.body()
     if not data:
         raise HTTPException(422, "the body is empty")
     if request.headers.get("content-type", "").lower().startswith("application/json"):
         data = await asyncio.to_thread(_frames, data)
-    if not found.source.inbox.put(data):
+    if not source.inbox.put(data):
         raise HTTPException(429, "the room is behind, and these packets were dropped", {"Retry-After": "1"})
 
 

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, Response
-from fastapi.responses import PlainTextResponse, StreamingResponse
+from fastapi.responses import JSONResponse, PlainTextResponse, StreamingResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from multibreath._service.outputs.broadcast import server_sent
@@ -24,7 +24,8 @@ router = APIRouter(tags=["Live"])
 @router.get("/api/rooms", response_model=list[schemas.Room], response_model_exclude_unset=True)
 async def list_rooms(service: TheService, waveforms: bool = False) -> Any:
     """Each room's latest reading."""
-    return [status.to_dict(waveforms=waveforms) for status in service.statuses()]
+    # Checking 200 rooms against the schema would take longer than making them.
+    return JSONResponse([status.to_dict(waveforms=waveforms) for status in service.statuses()])
 
 
 @router.get("/api/rooms/{room}", response_model=schemas.Room, response_model_exclude_unset=True)
@@ -35,7 +36,10 @@ async def get_room(found: TheRoom, waveforms: bool = False) -> Any:
 
 @router.get("/api/stream", response_class=StreamingResponse, responses={200: {"content": {"text/event-stream": {}}}})
 async def stream(service: TheService) -> Response:
-    """Server-sent events: `room` for every room at once and then at each change, and `event` for each event."""
+    """Server-sent events: `room` for every room at once and then at each change, and `event` for each event.
+
+    `rooms` says that rooms were added or removed.
+    """
     if service.broadcast.full:
         raise HTTPException(429, "too many live streams are open")
 
@@ -50,11 +54,17 @@ async def stream(service: TheService) -> Response:
 
 @router.get("/api/health", response_model=schemas.Health)
 async def health(service: TheService) -> Any:
-    """`degraded` when the store, the broker or the webhook is failing, or a sensor is silent."""
-    problems = service.problems()
-    offline = [status.id for status in service.statuses() if not status.link.online]
-    status = "degraded" if problems or offline else "ok"
-    return {"status": status, "version": VERSION, "problems": problems, "rooms_offline": offline}
+    """`degraded` when the store or an output is failing, readings are late, or a sensor is silent."""
+    problems, statuses = service.problems(), service.statuses()
+    silent = any(not source.online for status in statuses for source in status.sources)
+    return {
+        "status": "degraded" if problems or silent else "ok",
+        "version": VERSION,
+        "problems": problems,
+        "rooms_offline": [status.id for status in statuses if not status.link.online],
+        "rooms_with_alerts": [status.id for status in statuses if status.alerts],
+        "changes_allowed": service.settings.http.allow_changes,
+    }
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

@@ -9,6 +9,7 @@ from prometheus_client.registry import Collector
 from multibreath._report.night.summary import STATES
 from multibreath._service.rooms.status import RoomStatus
 from multibreath._service.service import Service
+from multibreath._service.settings import ALERT_TYPES
 
 _Family = type[GaugeMetricFamily] | type[CounterMetricFamily]
 _BY_ROOM: list[tuple[_Family, str, str, Callable[[RoomStatus], float | None]]] = [
@@ -20,6 +21,7 @@ _BY_ROOM: list[tuple[_Family, str, str, Callable[[RoomStatus], float | None]]] =
     (CounterMetricFamily, "packets", "Packets given to the engine", lambda room: room.link.packets),
     (CounterMetricFamily, "dropped", "Datagrams or reads lost to overload", lambda room: room.link.dropped),
     (CounterMetricFamily, "refused", "Datagrams from addresses not allowed", lambda room: room.link.refused),
+    (GaugeMetricFamily, "late_seconds", "By how much the service is behind", lambda room: room.late_s),
 ]
 
 
@@ -45,13 +47,43 @@ class _ServiceCollector(Collector):
             for rank, rate_bpm in enumerate(sorted(person.rate_bpm for person in status.reading.people), 1):
                 rates.add_metric([status.id, str(rank)], rate_bpm)
 
-        up = GaugeMetricFamily("multibreath_output_up", "0 while an output is failing", labels=["output"])
-        lost = CounterMetricFamily("multibreath_output_lost", "Rows or events given up on", labels=["output"])
-        for name, output in (("store", service.store), ("mqtt", service.mqtt), ("webhook", service.webhook)):
-            if output is not None:
-                up.add_metric([name], float(output.problem is None))
-                lost.add_metric([name], output.lost)
-        yield from (states, rates, up, lost)
+        yield from (states, rates, *_alerts(statuses), _sources(statuses), *_outputs(service))
+
+
+def _alerts(statuses: list[RoomStatus]) -> tuple[Metric, ...]:
+    labels = ["room", "type"]
+    count = GaugeMetricFamily("multibreath_alert", "1 while an alert of this type is open", labels=labels)
+    unseen = GaugeMetricFamily("multibreath_alert_unacknowledged", "1 until it is acknowledged", labels=labels)
+    since = GaugeMetricFamily("multibreath_alert_since_timestamp_seconds", "When it began", labels=labels)
+    for status in statuses:
+        for kind in ALERT_TYPES:
+            alerts = [alert for alert in status.alerts if alert.type == kind]
+            count.add_metric([status.id, kind], bool(alerts))
+            unseen.add_metric([status.id, kind], any(alert.acknowledged is None for alert in alerts))
+            if alerts:
+                since.add_metric([status.id, kind], alerts[0].since)
+    return count, unseen, since
+
+
+def _sources(statuses: list[RoomStatus]) -> Metric:
+    online = GaugeMetricFamily("multibreath_source_online", "1 while a device sends", labels=["room", "source"])
+    for status in statuses:
+        for index, source in enumerate(status.sources):
+            online.add_metric([status.id, str(index)], source.online)
+    return online
+
+
+def _outputs(service: Service) -> tuple[Metric, ...]:
+    up = GaugeMetricFamily("multibreath_output_up", "0 while an output is failing", labels=["output"])
+    lost = CounterMetricFamily("multibreath_output_lost", "Rows or events given up on", labels=["output"])
+    waiting = GaugeMetricFamily("multibreath_output_waiting", "Events in the outbox", labels=["output"])
+    up.add_metric(["store"], service.store.problem is None)
+    lost.add_metric(["store"], service.store.lost)
+    for name, outbox in service.outputs.outboxes.items():
+        up.add_metric([name], outbox.output.problem is None)
+        lost.add_metric([name], outbox.lost)
+        waiting.add_metric([name], len(outbox.waiting))
+    return up, lost, waiting
 
 
 def metrics_text(service: Service) -> bytes:

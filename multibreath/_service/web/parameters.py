@@ -43,6 +43,10 @@ async def find_room(room: str, service: TheService) -> Room:
     return service.rooms[room]
 
 
+async def _room_filter(service: TheService, room: str | None = None) -> str | None:
+    return None if room is None else (await find_room(room, service)).id
+
+
 async def _time_range(
     since: Annotated[datetime | None, Query(description=_TIME_HELP)] = None,
     until: Annotated[datetime | None, Query(description=_TIME_HELP)] = None,
@@ -79,6 +83,7 @@ def _unix_time(moment: datetime | None) -> float | None:
 
 
 TheRoom = Annotated[Room, Depends(find_room)]
+RoomFilter = Annotated[str | None, Depends(_room_filter)]
 Times = Annotated[TimeRange, Depends(_time_range)]
 After = Annotated[Cursor | None, Depends(_cursor)]
 Limit = Annotated[int, Query(ge=1, le=5000)]

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from multibreath._readings import State
 from multibreath._service.rooms.teacher import Label
-from multibreath._service.settings import EventType
+from multibreath._service.settings import AlertType, EventType
 
 ModelKind = Literal["default", "configured", "taught"]
 _TIME = {"format": "date-time"}
@@ -44,7 +44,7 @@ class StoredReading(Reading):
     time: str = Field(description="When the window ended, in UTC", json_schema_extra={**_TIME})
 
 
-class Link(BaseModel):
+class Source(BaseModel):
     type: str
     description: str
     online: bool
@@ -55,11 +55,33 @@ class Link(BaseModel):
     problem: str | None
 
 
+class Alert(BaseModel):
+    id: str
+    room: str
+    type: AlertType
+    since: str = Field(description="When the trouble began", json_schema_extra={**_TIME})
+    until: str | None = Field(description="Null while it lasts", json_schema_extra={**_TIME})
+    acknowledged: str | None = Field(description="When somebody said they had seen it", json_schema_extra={**_TIME})
+    message: str
+    details: dict[str, Any]
+
+
+class TestAnswer(BaseModel):
+    output: Literal["mqtt", "webhook", "ntfy"]
+    ok: bool
+    answer: str
+
+
 class Room(Reading):
     room: str = Field(description="The room's id")
     simulated: bool
     time: str | None = Field(description="Null when there is no current reading", json_schema_extra={**_TIME})
-    link: Link
+    alerts: list[Alert] = Field(description="What is wrong now")
+    link: Source = Field(description="The room's sources taken together")
+    sources: list[Source] = Field(description="Each device, in the order of the configuration")
+    links: list[dict[str, Any]] = Field(description="Each transmitter that each device hears, with advice")
+    clarity: float | None = Field(description="How clearly breathing was heard in the last 15 s, from 0 to 1")
+    late_s: float = Field(description="By how much the service is behind with this room")
 
 
 class Event(BaseModel):
@@ -92,6 +114,8 @@ class Health(BaseModel):
     version: str
     problems: list[str]
     rooms_offline: list[str]
+    rooms_with_alerts: list[str]
+    changes_allowed: bool = Field(description="Whether rooms and outputs can be changed through the API")
 
 
 class Analysis(BaseModel):

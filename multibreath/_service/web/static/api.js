@@ -32,9 +32,11 @@ export class Stream {
 
   async open() {
     const attempt = this.#close();
+    let hasRooms;
     try {
       const rooms = await call("rooms?waveforms=true");
       if (attempt !== this.#attempt) return;
+      hasRooms = rooms.length > 0;
       this.#handlers.rooms(rooms);
     } catch (error) {
       if (attempt === this.#attempt) this.#lose(error);
@@ -48,7 +50,8 @@ export class Stream {
         this.#handlers[kind](JSON.parse(message.data));
       });
     }
-    this.#expectMore();
+    this.#source.addEventListener("rooms", () => this.open());
+    if (hasRooms) this.#expectMore();
   }
 
   #expectMore() {

@@ -2,11 +2,11 @@
 
 import { call } from "./api.js";
 import { byId, html, makeSwitch } from "./dom.js";
-import { moment } from "./words.js";
+import { ALERTS, moment } from "./words.js";
 
 const SHOWN = 50;
 const SETTLE_MS = 300;
-const TONES = { entered: "good", left: "empty", sensor_restored: "good", sensor_lost: "unknown" };
+const TONES = { entered: "good", left: "empty", sensor_restored: "good", alert_ended: "empty" };
 
 let chosen;
 let nameOf;
@@ -46,7 +46,7 @@ function eventRow(event) {
   const time = new Date(event.time);
   return html(
     "li",
-    { class: TONES[event.type] ?? "poor" },
+    { class: event.type in ALERTS ? "urgent" : (TONES[event.type] ?? "poor") },
     html("i", { class: "dot" }),
     html("span", {}, event.message.replace(/(\d) s\b/, "$1\u00a0s"), html("small", {}, nameOf(event.room))),
     html("time", { datetime: event.time, title: time.toLocaleString() }, moment(time)),

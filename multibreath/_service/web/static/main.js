@@ -1,5 +1,6 @@
 // Holds the rooms, and tells each part of the page when to change.
 
+import { sendTest, showAlerts } from "./alerts.js";
 import { Stream, call } from "./api.js";
 import { byId, html, setChip } from "./dom.js";
 import { noteEvent, showEvents } from "./events.js";
@@ -25,6 +26,8 @@ function start(list) {
   setChip(byId("connection"), "good", "Live");
   showPage("rooms");
   byId("simulated-note").hidden = !list.some((room) => room.simulated);
+  byId("no-rooms").hidden = list.length > 0;
+  byId("room").hidden = !list.length;
   layOutTiles(list, () => byId("now").scrollIntoView({ block: "nearest" }));
   list.forEach(showTile);
   showSummary();
@@ -33,6 +36,7 @@ function start(list) {
 }
 
 function update(room) {
+  if (!rooms.has(room.room)) return; // just added, and the list is about to be fetched again
   const isNew = rooms.get(room.room).time !== room.time;
   rooms.set(room.room, room);
   showTile(room);
@@ -48,7 +52,7 @@ function lost(error) {
   live = false;
   const locked = error?.status === 401;
   setChip(byId("connection"), "unknown", locked ? "Signed out" : "Reconnecting");
-  const nothing = { state: "unknown", occupied: null, people: [], time: null, stale: true };
+  const nothing = { state: "unknown", occupied: null, people: [], time: null, late_s: 0, stale: true };
   for (const room of rooms.values()) update({ ...room, ...nothing, reason: "no connection to the service" });
   if (locked) showPage("sign-in");
 }
@@ -59,6 +63,8 @@ function choose() {
   chosen = room.room;
   markChosenTile(chosen);
   byId("room-name").textContent = room.source;
+  byId("nights").href = `nights?room=${chosen}`;
+  byId("setup").href = `setup#${chosen}`;
   byId("room-simulated").hidden = !room.simulated;
   showPeople(room);
   showLink(room);
@@ -73,6 +79,7 @@ function showPage(page) {
 }
 
 function showSummary() {
+  showAlerts([...rooms.values()]);
   const count = (occupied) => [...rooms.values()].filter((room) => room.occupied === occupied).length;
   const unknown = count(null) ? `, ${count(null)} unknown` : "";
   byId("summary").textContent = live ? `${count(true)} of ${counted(rooms.size, "room", "rooms")} occupied${unknown}` : "";
@@ -80,6 +87,7 @@ function showSummary() {
 
 async function checkHealth() {
   const health = live && (await call("health").catch(() => null));
+  if (health) byId("setup").hidden = !health.changes_allowed;
   if (!health || health.problems.join("") === byId("problems").textContent) return;
   byId("problems").replaceChildren(...health.problems.map((text) => html("p", { class: "banner alarm" }, text)));
 }
@@ -99,6 +107,7 @@ async function signIn(submission) {
 
 byId("sign-in").addEventListener("submit", signIn);
 byId("teach").addEventListener("click", () => openLesson(chosen, rooms.get(chosen).source));
+byId("send-test").addEventListener("click", () => sendTest(chosen));
 addEventListener("hashchange", choose);
 setInterval(checkHealth, HEALTH_EVERY_MS);
 stream.open();

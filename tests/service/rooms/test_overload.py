@@ -9,6 +9,7 @@ from contextlib import closing
 
 import pytest
 
+from multibreath._service import service
 from multibreath._service.outputs.broadcast import MAX_WAITING_MESSAGES, Broadcast
 from multibreath._service.rooms.scheduler import Scheduler
 from multibreath._service.sources.inbox import Inbox
@@ -16,11 +17,11 @@ from multibreath._service.sources.udp import UdpPort
 from tests.service.harness import PUSHED, capture, free_port, serving, until
 
 
-def test_a_stuck_room_drops_packets_visibly_and_stalls_no_other():
+def test_a_stuck_room_drops_packets_visibly_and_stalls_no_other(monkeypatch):
+    monkeypatch.setattr(service, "LATE_S", 0.5)
     stuck, released = threading.Event(), threading.Event()
     with serving({"stuck": PUSHED, "fine": PUSHED}) as api:
-        monitor = api.service.rooms["stuck"]._monitor
-        monitor.feed = lambda _: stuck.set() or released.wait() and []  # noqa: RUF021
+        api.service.rooms["stuck"].listener = lambda taken: taken[0].bundles and (stuck.set() or released.wait())
         try:
             api.push("stuck", capture()[:10])
             until(stuck.is_set)
@@ -29,13 +30,15 @@ def test_a_stuck_room_drops_packets_visibly_and_stalls_no_other():
             assert 'multibreath_dropped_total{room="stuck"} 2.0' in api.get("/metrics").text
             api.push("fine", capture(15))
             until(lambda: api.room("fine")["people"])
+            until(lambda: api.room("stuck")["late_s"] > service.LATE_S)
+            assert "late" in api.json("/api/health")["problems"][0]
         finally:
             released.set()
 
 
 def test_a_room_whose_engine_fails_says_so_and_starts_afresh():
     with serving({"bed": PUSHED}) as api:
-        api.service.rooms["bed"]._monitor.feed = lambda _: 1 / 0
+        api.service.rooms["bed"]._engine._monitor.feed = lambda *_: 1 / 0
         api.push("bed", capture(15)[:10])
         assert "ZeroDivisionError" in until(lambda: api.link("bed")["problem"])
         api.push("bed", capture(15)[10:])
@@ -55,9 +58,13 @@ def test_a_slow_room_is_never_visited_twice_at_once_and_the_others_go_on():
 
     def slow():
         log.append("slow")
-        return not released.wait()
+        released.wait()
+        return time.monotonic() + 0.001
 
-    thread = threading.Thread(target=Scheduler([slow, lambda: log.append("quick") or True], stopping).run)
+    scheduler = Scheduler(stopping)
+    scheduler.add(slow)
+    scheduler.add(lambda: log.append("quick") or time.monotonic() + 0.001)
+    thread = threading.Thread(target=scheduler.run)
     thread.start()
     try:
         until(lambda: log.count("quick") > 20)

@@ -42,7 +42,7 @@ def test_failed_training_leaves_the_old_model_in_place(tmp_path):
         assert "log" not in api.json(LESSON)["error"]
         assert api.post(f"{LESSON}/apply").status_code == 409
         assert api.json(LESSON)["model"] == "default"
-        assert api.service.rooms["bed"]._monitor._model is PresenceModel.default()
+        assert api.service.rooms["bed"]._model is PresenceModel.default()
     assert not (tmp_path / "models").exists()
 
 

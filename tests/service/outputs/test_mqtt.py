@@ -1,10 +1,8 @@
 """Home Assistant's view, through a real Mosquitto."""
 
-import getpass
 import json
-import socket
 import subprocess
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import jinja2
 import pytest
@@ -12,42 +10,18 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from multibreath._readings import Person, Reading
+from multibreath._service.outputs import mqtt
 from multibreath._service.outputs.home_assistant import RateSlots
 from multibreath._service.rooms.status import RoomStatus
-from tests.service.harness import PUSHED, TOKEN, capture, free_port, program, serve_command, serving, until
+from tests.service.harness import PUSHED, TOKEN, capture, program, serve_command, serving, set_patience, until
 
 SERVICE = "multibreath/_service/test/status"
+TOO_SLOW = PUSHED | {"alerts": {"rate_bpm": [20, 30], "rate_for_s": 0, "sensor_lost_s": 3600}}
 
 
-class Broker:
-    """It keeps nothing when it stops."""
-
-    def __init__(self, folder):
-        self.port, self._folder, self._process = free_port(socket.SOCK_STREAM), folder, None
-        self.settings = {"host": "127.0.0.1", "port": self.port, "instance": "test"}
-
-    def start(self, access="allow_anonymous true"):
-        config = self._folder / "mosquitto.conf"
-        config.write_text(f"listener {self.port} 127.0.0.1\nuser {getpass.getuser()}\nlog_dest none\n{access}\n")
-        self._process = subprocess.Popen([program("mosquitto"), "-c", config])
-        until(self._answers)
-
-    def stop(self):
-        if self._process is not None:
-            self._process.kill()
-            self._process.wait()
-
-    def _answers(self):
-        assert self._process.poll() is None
-        with suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):
-            return True
-
-
-@pytest.fixture
-def broker(tmp_path):
-    broker = Broker(tmp_path)
-    yield broker
-    broker.stop()
+@pytest.fixture(autouse=True)
+def quick_to_settle(monkeypatch):
+    monkeypatch.setattr(mqtt, "SETTLE_S", 0.3)
 
 
 class HomeAssistant:
@@ -59,7 +33,7 @@ class HomeAssistant:
         client.on_message = lambda _client, _user, message: self._note(message)
 
     def entities(self):
-        configs = [json.loads(text) for topic, text in self.latest.copy().items() if topic.endswith("/config")]
+        configs = [json.loads(text) for topic, text in self.latest.copy().items() if topic.endswith("/config") and text]
         return {config["unique_id"].removeprefix("multibreath_"): config for config in configs}
 
     def state(self, entity):
@@ -105,9 +79,11 @@ def test_entities_follow_the_room_and_never_keep_an_old_rate(broker):
         assert sorted(float(home.state(f"bed_rate_{slot}")) for slot in (1, 2)) == pytest.approx([12, 19], abs=1.5)
         home.shows(hall_occupancy="OFF", hall_people_count="0", hall_rate_1="unknown", hall_state="empty")
         assert home.entities()["bed_occupancy"]["device_class"] == "occupancy"
+        assert home.entities()["bed_occupancy"]["device"]["configuration_url"] == f"{api.url}/#bed"
+        assert 50 < int(home.state("bed_confidence_1")) <= 100
 
         for room in api.service.rooms.values():
-            room.source.patience_s = 0
+            set_patience(room, 0)
         home.shows(bed_rate_1="unavailable", hall_occupancy="unavailable", bed_connected="OFF")
         assert json.loads(home.latest["multibreath/bed/state"])["rate_1"] is None
         with home_assistant(broker) as late:
@@ -116,31 +92,65 @@ def test_entities_follow_the_room_and_never_keep_an_old_rate(broker):
             assert {SERVICE, "multibreath/bed/status"} < late.retained
 
 
-def test_all_is_said_again_when_the_broker_or_home_assistant_restarts(broker, tmp_path):
+def test_all_is_said_again_when_the_broker_or_home_assistant_restarts(broker, monkeypatch):
+    monkeypatch.setattr(mqtt, "HOLD_AFTER_OUTAGE_S", 3600)
     broker.start()
-    room = PUSHED | {"alerts": {"rate_bpm": [20, 30], "rate_for_s": 0, "sensor_lost_s": 3600}}
-    with serving({"bed": room}, mqtt=broker.settings) as api:
-        until(lambda: not api.json("/api/health")["problems"])
+    with serving({"bed": TOO_SLOW}, mqtt=broker.settings) as api:
+        until(lambda: not api.service.outputs.problems())
         broker.stop()
-        assert "MQTT" in until(lambda: api.json("/api/health")["problems"])[0]
+        assert "MQTT" in until(api.service.outputs.problems)[0]
         api.push("bed", capture(15))
         until(api.events)
+        broker.start()
+        until(lambda: not api.service.outputs.problems())
 
-        # Events are not retained, so the service is kept out until somebody is listening.
-        api.service.mqtt._client.username_pw_set("stranger", "wrong")
-        (tmp_path / "passwords").touch(0o600)
-        broker.start(f"allow_anonymous true\npassword_file {tmp_path / 'passwords'}")
         with home_assistant(broker) as home:
-            until(lambda: home.client.publish("hello", "") and "hello" in home.latest)
-            api.service.mqtt._client.username_pw_set(None)
+            home.shows(bed_rate_out_of_range="ON", bed_no_breathing="OFF", bed_sensor_lost="OFF")
+            assert "multibreath/bed/event" not in home.latest
+            home.client.publish("homeassistant/status", "online")
             home.shows(bed_occupancy="ON")
             event = json.loads(until(lambda: home.latest.get("multibreath/bed/event")))
             assert event["event_type"] in home.entities()["bed_event"]["event_types"]
-            assert not api.json("/api/health")["problems"]
 
-            home.latest.clear()
+
+def test_an_event_waits_for_home_assistant_through_a_restart_of_the_service(broker, tmp_path):
+    broker.start()
+    with home_assistant(broker) as home:
+        with serving({"bed": TOO_SLOW}, mqtt=broker.settings, data=tmp_path / "data") as api:
+            home.shows(bed_rate_out_of_range="OFF")
+            home.client.publish("homeassistant/status", "offline")
+            until(lambda: api.service.outputs.mqtt.home_assistant_offline)
+            api.push("bed", capture(15))
+            home.shows(bed_rate_out_of_range="ON")
+        home.shows(bed_rate_out_of_range="unavailable")
+        with serving({"bed": TOO_SLOW}, mqtt=broker.settings, data=tmp_path / "data") as api:
+            home.shows(bed_rate_out_of_range="ON")
+            assert "multibreath/bed/event" not in home.latest
             home.client.publish("homeassistant/status", "online")
-            home.shows(bed_occupancy="ON")
+            assert "below 20" in until(lambda: home.latest.get("multibreath/bed/event"))
+
+            home.client.publish(home.entities()["bed_acknowledge"]["command_topic"], "PRESS")
+            until(lambda: api.room("bed")["alerts"][0]["acknowledged"])
+
+
+@pytest.mark.parametrize("who_remembers", ["broker", "store"])
+def test_rooms_and_people_no_longer_configured_are_removed_but_not_a_room_that_moved(broker, tmp_path, who_remembers):
+    broker.start()
+    data = {"data": tmp_path / "data"} if who_remembers == "store" else {}
+    before = {"bed": PUSHED, "attic": PUSHED, "moved": PUSHED}
+    with home_assistant(broker) as home, serving(before, mqtt=broker.settings, **data):
+        home.shows(moved_connected="OFF")
+    if who_remembers == "store":
+        broker.stop()
+        broker.start()
+    with home_assistant(broker) as home, serving({"moved": PUSHED}, mqtt=broker.settings | {"instance": "other"}):
+        home.shows(moved_connected="OFF")
+        with serving({"bed": PUSHED | {"people": 1}}, mqtt=broker.settings, **data):
+            until(lambda: home.latest.get("multibreath/attic/alerts") == "")
+            until(lambda: home.latest.get("homeassistant/event/multibreath_attic/event/config") == "")
+            assert home.latest["homeassistant/sensor/multibreath_bed/rate_2/config"] == ""
+            assert {name.split("_")[0] for name in home.entities()} == {"bed", "moved"}
+            assert {"bed_rate_1", "moved_rate_2", "moved_event"} < set(home.entities())
 
 
 def test_a_clean_stop_says_offline(broker):
@@ -177,9 +187,8 @@ def test_a_person_keeps_their_sensor_while_others_come_and_go():
 
     def rates(*ids):
         people = tuple(Person(one, 10.0 + one, 1.0) for one in ids)
-        return slots.rates(
-            RoomStatus("bed", "Bed", False, 0, Reading("", 0, 30, "breathing" if ids else "still", people), None)
-        )
+        status = RoomStatus("bed", "Bed", False, 0, Reading("", 0, 30, "breathing" if ids else "still", people), None)
+        return [person and person.rate_bpm for person in slots.people(status)]
 
     assert rates(1, 2) == [11, 12, None]
     assert rates(2) == [None, 12, None]

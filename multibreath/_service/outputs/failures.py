@@ -1,0 +1,45 @@
+"""Why an output did not take a message, in words that name the cause and quote no secret."""
+
+import socket
+import ssl
+from pathlib import Path
+
+from multibreath._errors import MultibreathError
+
+
+class Undelivered(MultibreathError):
+    """`attempts` is how often the message is worth trying in all; None for as long as it is of any use."""
+
+    def __init__(self, problem: str, attempts: int | None = None) -> None:
+        super().__init__(problem)
+        self.attempts = attempts
+
+
+def connection_problem(who: str, section: str, error: BaseException | None) -> str:
+    """What went wrong on the way to `who`, whose settings are in `section`."""
+    name = type(error).__name__
+    while error is not None:
+        if isinstance(error, ssl.SSLCertVerificationError):
+            cause = error.verify_message.rstrip(".")
+            unknown_issuer = "self-signed" in cause or "self signed" in cause or "issuer" in cause
+            advice = f". If it is your own, name its authority's certificate in {section}.ca_file" * unknown_issuer
+            return f"{who} has a certificate that does not verify: {cause}{advice}"
+        if isinstance(error, ssl.SSLError):
+            return f"{who} did not complete the TLS handshake ({error.reason or name}): check that its port uses TLS"
+        if isinstance(error, socket.gaierror | UnicodeError):
+            return f"{who} cannot be reached: its host name was not found"
+        if isinstance(error, TimeoutError):
+            return f"{who} cannot be reached: it did not answer in time"
+        if isinstance(error, OSError) and error.strerror:
+            return f"{who} cannot be reached: {error.strerror.lower()}"
+        error = error.__cause__ or error.__context__
+    return f"{who} cannot be reached ({name})"
+
+
+def trusting(ca_file: Path | None, section: str) -> ssl.SSLContext:
+    """A context that checks certificates against one authority, or else against the system's."""
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except OSError as error:
+        cause = "it holds no certificate in PEM format" if isinstance(error, ssl.SSLError) else error.strerror
+        raise MultibreathError(f"cannot use {section}.ca_file {ca_file}: {cause}") from error

@@ -1,0 +1,45 @@
+"""All of a room's rules together: readings and silences go in, events and changed alerts come out."""
+
+import time
+from collections.abc import Sequence
+
+from multibreath._service.records import Alert, Changes, TimedReading
+from multibreath._service.rooms.alerts import AlertBook, BreathingWatch, RateWatch, SensorWatch
+from multibreath._service.rooms.device import Device
+from multibreath._service.rooms.events import EventRules
+from multibreath._service.settings import RoomSettings
+
+
+class Watch:
+    """`restored` are the alerts that were open when the room last ran."""
+
+    def __init__(self, room: str, settings: RoomSettings, devices: Sequence[Device], restored: Sequence[Alert]) -> None:
+        self.book = AlertBook(room, restored)
+        self._devices, self._speed = devices, settings.speed
+        self._replayed = settings.sources[0].type == "replay"
+        self._events = EventRules(room, settings.alerts)
+        self._breathing = BreathingWatch(self.book, settings.alerts, self._speed)
+        self._rates = RateWatch(self.book, settings.alerts, time.time(), self._speed)
+        self._sensors = SensorWatch(
+            self.book, settings.alerts, time.time(), [one.source.description for one in devices]
+        )
+
+    def after_reading(self, timed: TimedReading) -> Changes:
+        self._breathing.after_reading(*timed)
+        self._rates.after_reading(*timed)
+        changes = self.book.collect()
+        changes.events[:0] = self._events.after_reading(*timed, not_breathing=bool(self.book.of_type("no_breathing")))
+        return changes
+
+    def after_polling(self) -> Changes:
+        if not (self._replayed and all(device.ended for device in self._devices)):
+            for index, device in enumerate(self._devices):
+                # A capture that ends before the room's others is a device that died, in the captures' time.
+                silent_s = device.silent_s * (self._speed if device.ended else 1)
+                self._sensors.after_silence(time.time(), index, silent_s, ever_heard=device.ever_heard)
+        return self.book.collect()
+
+    def interrupt(self) -> None:
+        """Say that the engine starts afresh, and with it the times and ids of its readings."""
+        self._breathing.interrupt()
+        self._rates.interrupt()

@@ -1,0 +1,112 @@
+"""Alerts as states: when they start and end, and where they are shown and kept."""
+
+import logging
+
+import pytest
+
+from multibreath._readings import Person, Reading
+from multibreath._service.config import validated
+from multibreath._service.rooms.alerts import AlertBook, RateWatch, SensorWatch
+from multibreath._service.settings import AlertSettings, Settings
+from tests.service.harness import PUSHED, capture, serve_command, serving, until
+
+RATES = AlertSettings(rate_bpm=(8, 25), rate_for_s=20)
+
+
+def reading_of(index, step):
+    """A step is a state, one person's rate, or rates by id. Steps are five seconds apart."""
+    rates = {} if isinstance(step, str) else step if isinstance(step, dict) else {1: step}
+    people = tuple(Person(person, rate, 0.9) for person, rate in rates.items())
+    return Reading("bed", 5 * index, 5 * index + 30, "breathing" if people else step, people)
+
+
+def spans_of(steps, make_watch, make_reading=reading_of):
+    """The indices at which each alert started and ended. The steps "restart" and "acknowledge" are those deeds."""
+    book, spans = AlertBook("bed"), {}
+    watch = make_watch(book)
+    for index, step in enumerate(steps):
+        if step == "restart":
+            book = AlertBook("bed", book.open)
+            watch = make_watch(book)
+        elif step == "acknowledge":
+            book.acknowledge(index)
+        else:
+            watch.after_reading(index, make_reading(index, step))
+        for event in book.collect().events:
+            spans.setdefault(event.details["alert_id"], []).append(index)
+    return list(spans.values())
+
+
+@pytest.mark.parametrize(
+    ("steps", "spans"),
+    [
+        ([30] * 10, [[4]]),
+        ([5] * 5, [[4]]),
+        ([30, 30, 30, 20, 30, 30, 30], []),
+        ([30, 30, 30, 5, 5, 5], []),
+        ([30, 30, "moving", "moving", 30], [[4]]),
+        ([30, *["still"] * 20, 30], []),
+        ([30, *["unknown"] * 20, 30], []),
+        ([*[30] * 5, 20, *[30] * 5], [[4, 5], [10]]),
+        ([*[30] * 5, *["unknown"] * 30, 30, 20], [[4, 36]]),
+        ([*[30] * 5, *["empty"] * 30], [[4, 17]]),
+        ([*[30] * 5, {7: 30}, {7: 30}, {8: 15}], [[4, 7]]),
+        ([*[30] * 5, "restart", "unknown", *[{2: 30}] * 9, {2: 15}], [[4, 16]]),
+        ([*[{1: 15, 2: 30}] * 5, "restart", {1: 15}, {1: 15, 2: 30}, {1: 15, 2: 20}], [[4, 8]]),
+        ([*[{1: 30, 2: 35}] * 5, {1: 20, 2: 35}], [[4, 5], [4]]),
+    ],
+)
+def test_a_rate_out_of_range_is_an_alert_from_when_it_has_lasted_until_it_is_over(steps, spans):
+    assert spans_of(steps, lambda book: RateWatch(book, RATES, 0)) == spans
+
+
+def test_each_device_is_lost_once_and_restored_by_its_packets_alone():
+    book = AlertBook("bed")
+
+    def events(watch, device, silent_s, ever_heard=True):
+        watch.after_silence(100, device, silent_s, ever_heard=ever_heard)
+        return [(event.type, event.message) for event in book.collect().events]
+
+    watch = SensorWatch(book, AlertSettings(), 0, ["Door", "Shelf"])
+    assert [events(watch, 1, silent_s) for silent_s in (29, 31, 90)] == [
+        [],
+        [("sensor_lost", "No packets from Shelf for 31 s")],
+        [],
+    ]
+    assert [alert.since for alert in book.open] == [69]
+    restarted = SensorWatch(book, AlertSettings(), 0, ["Door", "Shelf"])
+    assert events(restarted, 0, 0) == events(restarted, 1, 0, ever_heard=False) == []
+    assert events(restarted, 1, 0) == [("sensor_restored", "Packets are arriving again from Shelf")]
+
+
+def test_an_alert_is_shown_logged_acknowledged_and_outlives_kill_9(tmp_path):
+    config = '[rooms.bed]\nsource = {type = "http"}\nalerts = {rate_bpm = [8, 17], rate_for_s = 0, sensor_lost_s = 999}'
+    with serve_command(tmp_path, config=config) as api:
+        api.push("bed", capture(22))
+        (alert,) = until(lambda: api.room("bed")["alerts"])
+        assert (alert["type"], alert["until"], alert["acknowledged"]) == ("rate_out_of_range", None, None)
+        assert api.json("/api/health")["rooms_with_alerts"] == ["bed"]
+        assert 'multibreath_alert{room="bed",type="rate_out_of_range"} 1.0' in api.get("/metrics").text
+        assert api.post("/api/alerts/nonsense/acknowledge").status_code == 404
+        seen = api.post(f"/api/alerts/{alert['id']}/acknowledge").json()
+        assert seen["acknowledged"] and api.post("/api/rooms/bed/acknowledge").json() == [seen]
+        assert 'multibreath_alert_unacknowledged{room="bed",type="rate_out_of_range"} 0.0' in api.get("/metrics").text
+    assert api.log.read_text().count("room bed: rate_out_of_range: Person 1's rate has been above 17") == 1
+
+    room = PUSHED | {"alerts": {"rate_bpm": [8, 17], "sensor_lost_s": 999}}
+    with serving({"bed": room}, data=tmp_path / "multibreath-data") as api:
+        assert api.room("bed")["alerts"] == api.json("/api/alerts", open=True) == [seen]
+        api.push("bed", capture(15))
+        until(lambda: not api.alerts("bed"))
+        (ended,) = api.json("/api/alerts", room="bed")
+        assert ended["until"] and ended | {"until": None} == seen
+        assert [event["type"] for event in api.events()] == ["alert_ended", "rate_out_of_range"]
+
+
+def test_the_alerts_of_a_removed_room_end(caplog):
+    caplog.set_level(logging.INFO)
+    with serving({"bed": PUSHED, "attic": PUSHED | {"alerts": {"sensor_lost_s": 1}}}) as api:
+        until(lambda: api.alerts("attic") == ["sensor_lost"])
+        api.service.apply(validated(Settings, {"rooms": {"bed": PUSHED}}, "the test"))
+        assert not api.service.history.open_alerts("attic")
+    assert "room attic: sensor_lost: No packets" in caplog.text and "The room was removed" in caplog.text
