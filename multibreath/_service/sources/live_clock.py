@@ -9,8 +9,6 @@ from multibreath._service.sources.base import between, end_of, start_of
 
 # Every few seconds of a gap cost a reading, so a clock that leaps a day ahead must not be believed.
 MAX_UNWITNESSED_GAP_S = 600.0
-# Beside other devices a much smaller leap would already put one person's breaths at two different times.
-_MAX_UNWITNESSED_GAP_IN_COMPANY_S = 2.0
 _PLAIN_STEP_S = 1.0
 _RESTART_STEP_S = 0.01
 _DRIFT_CHECK_S = 30.0
@@ -51,7 +49,7 @@ class LiveClock:
             self._last_s = start_of(bundles[0]) + self._shift_s if bundles else others_s
         slew_s = min(self._owed_s, _MAX_SLEW * away_s)
         self._shift_s, self._owed_s = self._shift_s + slew_s, self._owed_s - slew_s
-        allowance_s = away_s + (MAX_UNWITNESSED_GAP_S if others_s is None else _MAX_UNWITNESSED_GAP_IN_COMPANY_S)
+        allowance_s = away_s + MAX_UNWITNESSED_GAP_S
         placed: list[Bundle] = []
         for bundle in bundles:
             restarted = start_of(bundle) + self._shift_s < self._floor_s
@@ -59,7 +57,7 @@ class LiveClock:
                 self._shift_s = self._floor_s + _RESTART_STEP_S - start_of(bundle)
                 if others_s is not None and end_of(bundles[-1]) >= end_of(bundle):
                     self._shift_s = max(self._shift_s, others_s - end_of(bundles[-1]))
-            own_s, room_s, allowance_s = self._without_leaps(bundle, allowance_s)
+            own_s, room_s, allowance_s = self._without_leaps(bundle, allowance_s, others_s)
             placed.append([_moved(piece, own_s, room_s, self._shift_s, restarted) for piece in bundle])
             self._floor_s = self._last_s = end_of(placed[-1])
         self._heard_at = arrival_s
@@ -84,14 +82,18 @@ class LiveClock:
         heard = (clock for clock in self._room if clock is not self and clock._heard_at is not None)
         return max((clock.now_s(monotonic_s) for clock in heard), default=None)
 
-    def _without_leaps(self, bundle: Bundle, allowance_s: float) -> tuple[np.ndarray, np.ndarray, float]:
+    def _without_leaps(
+        self, bundle: Bundle, allowance_s: float, others_s: float | None
+    ) -> tuple[np.ndarray, np.ndarray, float]:
         """The bundle's times, the room's time at each, and what is left of the allowance for gaps."""
         own_s = np.unique(np.concatenate([piece.time_s for piece in bundle]))
         room_s = own_s + self._shift_s
         if room_s[-1] - self._last_s <= _PLAIN_STEP_S:
             return own_s, room_s, allowance_s
         gaps_s = np.cumsum(np.maximum(np.diff(room_s, prepend=self._last_s) - _PLAIN_STEP_S, 0))
-        cut_s = np.maximum(gaps_s - allowance_s, 0)
+        # No gap may carry a device past the others, which would put one breath at two different times.
+        ahead_s = 0.0 if others_s is None else room_s[-1] - others_s
+        cut_s = np.maximum(gaps_s - np.clip(gaps_s[-1] - ahead_s, 0, allowance_s), 0)
         self._shift_s -= float(cut_s[-1])
         room_s = np.maximum.accumulate(np.maximum(room_s - cut_s, self._floor_s))
         return own_s, room_s, max(allowance_s - float(gaps_s[-1]), 0.0)

@@ -157,6 +157,5 @@ def test_two_devices_stay_together_through_drift_jitter_and_a_leap():
         ((first,),) = steady.place(second_of_packets(second + 300 * (second > 1000)), second + delay_s[0])
         ((other,),) = slow.place(second_of_packets(second * (1 - 1e-3)), second + delay_s[1])
         assert not other.restarts_s
-        if not 1000 < second < 1400:
-            assert first.time_s[-1] == pytest.approx(other.time_s[-1], abs=0.3)
-    assert first.time_s[-1] == pytest.approx(2000, abs=4)
+        assert first.time_s[-1] == pytest.approx(other.time_s[-1], abs=1.1 if 1000 < second < 1200 else 0.3)
+    assert first.time_s[-1] == pytest.approx(2000, abs=1.5)
