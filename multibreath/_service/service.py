@@ -25,11 +25,10 @@ from multibreath._service.sources.factory import Sources
 from multibreath._service.sources.inbox import MAX_INBOX_BYTES
 from multibreath._service.sources.live import LiveSource
 from multibreath._service.storage.history import History
+from multibreath._service.storage.nights import UPKEEP_EVERY_S, keep_up
 from multibreath._service.storage.store import Store
 
 CHANGEABLE = ("rooms", "mqtt", "webhook", "ntfy")
-PRUNE_EVERY_S = 3600.0
-DAY_S = 86400.0
 LATE_S = 3.0  # readings later than this are a problem of the service
 # Each look at a room has a fixed cost, so with many rooms each is looked at less often between its windows' ends.
 POLLS_A_SECOND, POLL_RANGE_S = 80, (0.2, 2.5)
@@ -85,7 +84,7 @@ class Service:
 
     def problems(self) -> list[str]:
         """What is wrong with the service itself, as against one room's link."""
-        problems = [self.store.problem, *self.outputs.problems()]
+        problems = [self.store.problem, self.store.notice, *self.outputs.problems()]
         if (late_s := max((status.late_s for status in self.statuses()), default=0)) > LATE_S:
             problems.append(f"Readings and alerts are up to {late_s:.0f} s late: the machine is too busy")
         return [problem for problem in problems if problem]
@@ -202,5 +201,6 @@ class Service:
 
     def _prune(self) -> None:
         while not self.stopping.is_set():
-            self.store.prune(self.settings.retention_days * DAY_S)
-            self.stopping.wait(PRUNE_EVERY_S)
+            days = self.settings.retention_days, self.settings.summary_retention_days
+            keep_up(self.store, self.history, self.stopping, *days)
+            self.stopping.wait(UPKEEP_EVERY_S)

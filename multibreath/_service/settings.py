@@ -276,6 +276,7 @@ class Settings(Section):
     version: Literal[1] = 1
     data: LocalPath | None = None
     retention_days: float = Field(default=30.0, gt=0)
+    summary_retention_days: float = Field(default=400.0, gt=0)
     http: HttpSettings = HttpSettings()
     mqtt: MqttSettings | None = None
     webhook: WebhookSettings | None = None

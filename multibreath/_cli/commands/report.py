@@ -34,6 +34,7 @@ def command(
     from multibreath._report.night.capture import capture_page
     from multibreath._service.storage.database import DATABASE_NAME
     from multibreath._service.storage.history import History
+    from multibreath._service.storage.reports import report
     from multibreath._studies.analysis import Analysis
 
     if out.suffix.lower() not in (".html", ".htm"):
@@ -50,7 +51,9 @@ def command(
             raise MultibreathError("stored history is already analysed: only --room, --since and --until apply")
         else:
             history = History(folder)
-            page = history.report(history.choose_room(room), _unix_time("--since", since), _unix_time("--until", until))
+            page = report(
+                history, history.choose_room(room), _unix_time("--since", since), _unix_time("--until", until)
+            )
         if page is None:
             raise MultibreathError("the room has no readings in that time")
         written.write(page.encode())

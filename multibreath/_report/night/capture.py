@@ -8,8 +8,8 @@ from multibreath._capture import stream
 from multibreath._capture.files import name_of
 from multibreath._engine.analysis import analyze
 from multibreath._errors import MultibreathWarning
+from multibreath._report.night.figures import Night
 from multibreath._report.night.page import night_page
-from multibreath._report.night.summary import Night
 
 
 def capture_page(path: Path, reading_options: dict[str, Any], analysis_options: dict[str, Any]) -> str:

@@ -3,6 +3,7 @@
 import itertools
 import math
 from datetime import datetime
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -32,10 +33,26 @@ def band_path(lower: np.ndarray, upper: np.ndarray, low: float, high: float) -> 
     return "".join(f"M{'L'.join(bottom + top[::-1])}Z" for bottom, top in runs)
 
 
-def rate_axis(lowest_bpm: float, highest_bpm: float) -> list[int]:
-    """Round rates that enclose a range, from the bottom of the axis to its top."""
-    step = next((step for step in (2, 5, 10) if highest_bpm - lowest_bpm <= 5 * step), 20)
-    return list(range(math.floor((lowest_bpm - 1) / step) * step, math.ceil((highest_bpm + 1) / step) * step + 1, step))
+class RateAxis(NamedTuple):
+    """From one round rate to another, in breaths a minute."""
+
+    low: int
+    high: int
+    step: int
+
+    @classmethod
+    def enclosing(cls, rates_bpm: np.ndarray) -> Self:
+        lowest, highest = np.nanmin(rates_bpm), np.nanmax(rates_bpm)
+        step = next((step for step in (2, 5, 10) if highest - lowest <= 5 * step), 20)
+        return cls(math.floor((lowest - 1) / step) * step, math.ceil((highest + 1) / step) * step, step)
+
+    @property
+    def marks(self) -> list[tuple[float, int]]:
+        return [(self.down(rate), rate) for rate in range(self.low, self.high + 1, self.step)]
+
+    def down(self, rate_bpm: float) -> float:
+        """Per cent of the way from the top."""
+        return 100 * (self.high - rate_bpm) / (self.high - self.low)
 
 
 def time_marks(start: float, end: float, *, wall_clock: bool) -> list[tuple[float, str]]:

@@ -1,25 +1,46 @@
 """A night's figures as a page."""
 
+import re
 from collections.abc import Sequence
 from datetime import datetime
-from importlib.metadata import version
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from multibreath._readings import Pause
 from multibreath._report.night import drawing
-from multibreath._report.night.summary import SPREAD_PERCENTILES, Night, TimedPause, Track, binned_rates
+from multibreath._report.night.figures import SPREAD_PERCENTILES, Night, binned_rates
+from multibreath._report.night.people import Track
+from multibreath._report.night.rendering import render
 
 STATE_BINS = 480
 RATE_BINS = 160
 MAX_PEOPLE_LISTED = 12
 MAX_REASONS_LISTED = 5
+MAX_ROWS_LISTED = 50
 COLOURS = 6
+LONGEST_DAY_S = 25 * 3600  # when the clocks go back
+
+
+class ShownAlert(NamedTuple):
+    """An alert of the service. `until` is None while it lasts, and equal to `since` if its end was not stored."""
+
+    type: str
+    message: str
+    since: float
+    until: float | None
+    acknowledged: float | None = None
+    person_id: int | None = None
 
 
 def night_page(
-    night: Night, *, title: str, wall_clock: bool = False, simulated: bool = False, notes: Sequence[str] = ()
+    night: Night,
+    *,
+    title: str,
+    wall_clock: bool = False,
+    simulated: bool = False,
+    notes: Sequence[str] = (),
+    alerts: Sequence[ShownAlert] = (),
 ) -> str:
     """One HTML page that needs no other file and runs no script.
 
@@ -29,6 +50,7 @@ def night_page(
         wall_clock: Whether the night's times are Unix times, shown as local time, or seconds from the first packet.
         simulated: Says so at the top of the page.
         notes: Warnings from reading the capture.
+        alerts: Oldest first.
     """
     end = max(night.end, night.start + 1)
     by_length = night.longest_followed(len(night.tracks))
@@ -39,54 +61,38 @@ def night_page(
     def clock(time: float) -> str:
         if not wall_clock:
             return drawing.elapsed(time)
-        return datetime.fromtimestamp(time).strftime("%a %H:%M:%S" if night.duration_s > 86400 else "%H:%M:%S")
+        needs_day = night.duration_s > LONGEST_DAY_S or not night.start - 3600 <= time <= end + 3600
+        return datetime.fromtimestamp(time).strftime("%a %H:%M:%S" if needs_day else "%H:%M:%S")
 
-    environment = Environment(
-        loader=PackageLoader(__package__, "templates"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {
-        "duration": duration,
-        "share": share,
-        "clock": clock,
-        "colour": lambda person: colours.get(person, "other"),
-        "across": lambda time: f"{np.clip(100 * (time - night.start) / (end - night.start), 0, 100):.2f}%",
-    }
-    return environment.get_template("night.html").render(
-        title=title.encode(errors="replace").decode(),
+    return render(
+        "night.html",
+        title=title,
         period=_period(night) if wall_clock else None,
         simulated=simulated,
-        notes=[note.encode(errors="replace").decode() for note in notes],
+        notes=notes,
         night=night,
+        clock=clock,
+        colour=lambda person: colours.get(person, "other"),
+        across=lambda time: float(np.clip(100 * (time - night.start) / (end - night.start), 0, 100)),
         marks=drawing.time_marks(night.start, end, wall_clock=wall_clock),
         lanes={state: drawing.bars_path(values) for state, values in shares.items()},
         chart=_rate_chart(night, end) if night.tracks else None,
         people=[_person(person, night.tracks[person]) for person in listed],
         unlisted=[float(night.tracks[person].span_s.sum()) for person in by_length[MAX_PEOPLE_LISTED:]],
         pause_counts=night.pause_counts(),
-        pauses=[_pause(timed) for timed in night.longest_pauses],
+        pauses=[_pause(timed.time, night.number(timed.key), timed.drawn) for timed in night.pauses if timed.drawn],
+        alerts=[_renumbered(alert, night) for alert in alerts],
+        max_rows=MAX_ROWS_LISTED,
         reasons=night.reasons()[:MAX_REASONS_LISTED],
-        version=version("multibreath"),
     )
 
 
-def duration(seconds: float) -> str:
-    if round(seconds) >= 3600:
-        hours, minutes = divmod(round(seconds / 60), 60)
-        return f"{hours} h {minutes:02} min"
-    minutes, rest = divmod(round(seconds), 60)
-    return f"{minutes} min {rest:02} s" if minutes and rest else f"{minutes} min" if minutes else f"{rest} s"
-
-
-def share(part: float, whole: float) -> str:
-    """A percentage that is 0 or 100 only when that is exactly so."""
-    if whole <= 0:
-        return "–"
-    percent = 100 * part / whole
-    return "<1%" if 1e-4 < percent < 1 else ">99%" if 99 < percent < 100 - 1e-4 else f"{percent:.0f}%"
+def _renumbered(alert: ShownAlert, night: Night) -> ShownAlert:
+    """An alert names a person by the id that they had at the time."""
+    if alert.person_id is None:
+        return alert
+    number = night.number_at(alert.since, alert.person_id)
+    return alert._replace(message=re.sub(rf"(?<=[Pp]erson ){alert.person_id}\b", str(number), alert.message))
 
 
 def _period(night: Night) -> str:
@@ -112,12 +118,11 @@ def _person(person: int, track: Track) -> dict[str, Any]:
 def _rate_chart(night: Night, end: float) -> dict[str, Any]:
     edges = np.linspace(night.start, end, max(1, min(RATE_BINS, night.readings)) + 1)
     binned = {person: binned_rates(track, edges) for person, track in night.tracks.items()}
-    everything = np.concatenate(list(binned.values()))
-    axis = drawing.rate_axis(float(np.nanmin(everything)), float(np.nanmax(everything)))
-    low, high = axis[0], axis[-1]
+    axis = drawing.RateAxis.enclosing(np.concatenate(list(binned.values())))
+    low, high = axis.low, axis.high
     return {
         "bin_s": edges[1] - edges[0],
-        "axis": [(100 * (high - rate) / (high - low), rate) for rate in axis],
+        "axis": axis.marks,
         "series": [
             (
                 person,
@@ -129,9 +134,8 @@ def _rate_chart(night: Night, end: float) -> dict[str, Any]:
     }
 
 
-def _pause(timed: TimedPause) -> dict[str, Any]:
-    pause = timed.pause
-    shown = {"time": timed.time, "person": timed.person, "duration_s": pause.duration_s, "path": None}
+def _pause(time: float, person: int, pause: Pause) -> dict[str, Any]:
+    shown = {"time": time, "person": person, "duration_s": pause.duration_s, "path": None}
     if np.isfinite(pause.waveform).sum() < 2:
         return shown
     low, high = float(np.nanmin(pause.waveform)), float(np.nanmax(pause.waveform))

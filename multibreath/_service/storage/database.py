@@ -9,6 +9,10 @@ from multibreath._service.storage import schema
 DATABASE_NAME = "multibreath.sqlite"
 
 
+class DamagedDatabaseError(MultibreathError):
+    """The file is not, or no longer, what SQLite wrote."""
+
+
 def connect(folder: Path, *, writable: bool = False) -> sqlite3.Connection:
     """Open the database in a data folder. Only a writer makes or migrates it; a reader changes nothing."""
     path = folder / DATABASE_NAME
@@ -19,18 +23,35 @@ def connect(folder: Path, *, writable: bool = False) -> sqlite3.Connection:
             raise MultibreathError(f"{folder} is not a data folder of multibreath serve: it has no {DATABASE_NAME}")
         address = f"{path.absolute().as_uri()}?mode={'rw' if writable else 'ro'}"
         connection = sqlite3.connect(address, uri=True, timeout=0.5, check_same_thread=False)
+        connection.text_factory = _text
         try:
             _prepare(connection, path, writable)
         except BaseException:
             connection.close()
             raise
-    except (OSError, sqlite3.Error) as error:
+    except (OSError, sqlite3.Error, UnicodeDecodeError) as error:
+        if means_damage(error):
+            raise DamagedDatabaseError(
+                f"{path} is damaged ({error}): multibreath serve recovers what it can"
+            ) from error
         raise MultibreathError(f"cannot open {path}: {getattr(error, 'strerror', None) or error}") from error
     return connection
 
 
+def means_damage(error: Exception) -> bool:
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    # A garbled schema or format number comes as a plain error, or as a message that is not even text.
+    garbled = isinstance(error, UnicodeDecodeError) or "unsupported file format" in str(error)
+    return garbled or isinstance(error, DamagedDatabaseError) or code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
 def version_of(connection: sqlite3.Connection) -> int:
     return connection.execute("PRAGMA user_version").fetchone()[0]
+
+
+def _text(stored: bytes) -> str:
+    """One garbled row must not fail the query for all."""
+    return stored.decode(errors="replace")
 
 
 def _prepare(connection: sqlite3.Connection, path: Path, writable: bool) -> None:

@@ -2,21 +2,30 @@
 
 import json
 import sqlite3
+import time
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from multibreath._errors import MultibreathError
-from multibreath._report.night.page import night_page
-from multibreath._report.night.summary import Night
+from multibreath._report.night.summary import NightSummary
 from multibreath._service.records import Alert, Event, Message, TimedReading
 from multibreath._service.storage import database
-from multibreath._service.storage.rows import Row, alert_from, event_from, message_from, reading_from, to_ms
+from multibreath._service.storage.rows import (
+    END_OF_TIME,
+    Row,
+    alert_from,
+    event_from,
+    legible,
+    memory_key,
+    message_from,
+    night_from,
+    reading_from,
+    to_ms,
+)
 
-END_OF_TIME = 2.5e11  # in the year 9892
 SCAN_PAGE = 2000
-NIGHT_S = 12 * 3600.0
 
 Cursor = tuple[int, int]  # a row's time and id: paging by them is not upset by rows that come or go meanwhile
 
@@ -46,8 +55,21 @@ class History:
         return room
 
     def latest_time(self, room: str) -> float | None:
-        ((time_ms,),) = self._query("SELECT max(time_ms) FROM readings WHERE room = ?", (room,))
+        """Of the room's latest reading. Those from a clock that ran ahead count only if there are no others."""
+        latest = "SELECT max(time_ms) FROM readings WHERE room = ?"
+        statement = f"SELECT coalesce(({latest} AND time_ms <= ?), ({latest}))"
+        ((time_ms,),) = self._query(statement, (room, to_ms(time.time()), room))
         return None if time_ms is None else time_ms / 1000
+
+    def first_time(self, room: str, since: float = 0) -> float | None:
+        """Of the room's first reading from a time on."""
+        statement = "SELECT min(time_ms) FROM readings WHERE room = ? AND time_ms BETWEEN ? AND ?"
+        ((time_ms,),) = self._query(statement, (room, to_ms(since), to_ms(END_OF_TIME)))
+        return None if time_ms is None else time_ms / 1000
+
+    def count_readings(self, room: str, since: float, until: float) -> int:
+        statement = "SELECT count(*) FROM readings WHERE room = ? AND time_ms >= ? AND time_ms < ?"
+        return self._query(statement, (room, to_ms(since), to_ms(until)))[0][0]
 
     def readings(
         self, room: str, since: float = 0, until: float = END_OF_TIME, *, limit: int, after: Cursor | None = None
@@ -60,7 +82,7 @@ class History:
             (room, start[0], *start, to_ms(until), limit + 1),
         )
         name = self.rooms().get(room, (room,))[0]
-        return [reading_from(row, name) for row in rows[:limit]], _next_cursor(rows, limit)
+        return list(legible(rows[:limit], lambda row: reading_from(row, name))), _next_cursor(rows, limit)
 
     def scan(self, room: str, since: float = 0, until: float = END_OF_TIME) -> Iterator[TimedReading]:
         """Every reading in a range, in flat memory."""
@@ -83,7 +105,7 @@ class History:
             "ORDER BY time_ms DESC, id DESC LIMIT ?",
             (*room_values, to_ms(since), end[0], *end, limit + 1),
         )
-        return [event_from(row) for row in rows[:limit]], _next_cursor(rows, limit)
+        return list(legible(rows[:limit], event_from)), _next_cursor(rows, limit)
 
     def alerts(self, room: str | None, since: float = 0, until: float = END_OF_TIME, *, limit: int = -1) -> list[Alert]:
         """One room's alerts or all, that lasted into a range of time, newest first."""
@@ -94,39 +116,30 @@ class History:
             (*room_values, to_ms(until), to_ms(since), limit),
             since_version=2,
         )
-        return [alert_from(row) for row in rows]
+        return list(legible(rows, alert_from))
 
     def open_alerts(self, room: str | None = None) -> list[Alert]:
         """The alerts that have not ended, oldest first."""
         of_room, room_values = _of_room(room)
         statement = f"SELECT * FROM alerts WHERE {of_room} until_ms IS NULL ORDER BY time_ms"
-        return [alert_from(row) for row in self._query(statement, room_values, since_version=2)]
+        return list(legible(self._query(statement, room_values, since_version=2), alert_from))
 
     def messages(self, output: str | None = None) -> list[Message]:
         """What waits in the outbox, for one output or for all, in the order it was put there."""
         statement = "SELECT * FROM outbox WHERE output = coalesce(?, output) ORDER BY position"
-        return [message_from(row) for row in self._query(statement, (output,), since_version=2)]
+        return list(legible(self._query(statement, (output,), since_version=2), message_from))
 
     def memory(self, room: str) -> dict[str, Any] | None:
-        rows = self._query("SELECT memory FROM room_memory WHERE room = ?", (room,), since_version=2)
-        return json.loads(rows[0][0]) if rows else None
+        return self.value(memory_key(room))
 
     def value(self, key: str, default: Any = None) -> Any:
         rows = self._query("SELECT value FROM key_values WHERE key = ?", (key,), since_version=2)
-        return json.loads(rows[0][0]) if rows else default
+        return next(legible(rows, lambda row: json.loads(row[0])), default)
 
-    def report(self, room: str, since: float | None = None, until: float | None = None) -> str | None:
-        """The night report on a room, as HTML; None if it has no readings in that time.
-
-        It ends with the latest reading and lasts twelve hours, unless told otherwise.
-        """
-        until = (self.latest_time(room) or 0) + 0.001 if until is None else until
-        since = until - NIGHT_S if since is None else since
-        night = Night(self.scan(room, since, until), since=since)
-        if not night.readings:
-            return None
-        name, simulated = self.rooms().get(room, (room, False))
-        return night_page(night, title=name, wall_clock=True, simulated=simulated)
+    def night_summaries(self, room: str) -> list[NightSummary]:
+        """The stored ones, oldest first."""
+        rows = self._query("SELECT * FROM nights WHERE room = ? ORDER BY date", (room,), since_version=2)
+        return list(legible(rows, night_from))
 
     def _query(self, statement: str, values: Row, *, since_version: int = 1) -> list[Row]:
         """A database that no service has migrated yet has no rows in the tables of later versions."""

@@ -1,21 +1,45 @@
 """Readings, events, alerts and messages as rows of the database, and back."""
 
 import json
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict
+from datetime import date
+from typing import Any, TypeVar
 
 import numpy as np
 
 from multibreath._readings import Pause, Person, Reading
+from multibreath._report.night.figures import STATES
+from multibreath._report.night.summary import NightSummary, RestingRate
 from multibreath._service.records import Alert, Event, Message, TimedReading
 
-# Each takes the row below, followed by the uptime.
+INSERT_ROOM = "INSERT OR REPLACE INTO rooms VALUES (?, ?, ?)"
+INSERT_VALUE = "INSERT OR REPLACE INTO key_values VALUES (?, ?)"
+# Each of these takes its row from below, followed by the uptime.
 INSERT_READING = "INSERT INTO readings VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 INSERT_EVENT = "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?)"
 INSERT_ALERT = "INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
 INSERT_MESSAGE = "INSERT OR IGNORE INTO outbox VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)"
+INSERT_NIGHT = "INSERT OR REPLACE INTO nights VALUES (?, ?, ?, ?)"
+END_OF_TIME = 2.5e11  # in the year 9892
 EXTRA_KEYS = ("stops", "alignment", "lost_devices")
 
 Row = tuple[Any, ...]
+Write = tuple[str, Row]  # a statement and its values
+Record = TypeVar("Record")
+
+
+def legible(rows: Iterable[Row], parse: Callable[[Row], Record]) -> Iterator[Record]:
+    """What each row says, leaving out those that are garbled: SQLite keeps no checksum that would find them."""
+    for row in rows:
+        try:
+            yield parse(row)
+        except (ValueError, TypeError, KeyError, AttributeError):
+            continue
+
+
+def memory_key(room: str) -> str:
+    return f"memory/{room}"
 
 
 def to_ms(seconds: float) -> int:
@@ -47,9 +71,13 @@ def reading_row(room: str, timed: TimedReading) -> Row:
 
 def reading_from(row: Row, name: str) -> TimedReading:
     time_ms, start_s, end_s, state, people_json, pauses_json, reason, packet_rate_hz = row[2:10]
+    if state not in STATES or not end_s >= start_s:
+        raise ValueError("not a reading")
     people = tuple(Person(*one) for one in json.loads(people_json))
-    pauses = tuple(Pause(**one | {"waveform": np.array(one["waveform"])}) for one in json.loads(pauses_json or "[]"))
-    return TimedReading(time_ms / 1000, Reading(name, start_s, end_s, state, people, pauses, reason, packet_rate_hz))
+    pauses = tuple(map(_pause_from, json.loads(pauses_json))) if pauses_json else ()
+    return TimedReading(
+        _unix_time(time_ms), Reading(name, start_s, end_s, state, people, pauses, reason, packet_rate_hz)
+    )
 
 
 def event_row(event: Event) -> Row:
@@ -58,7 +86,7 @@ def event_row(event: Event) -> Row:
 
 def event_from(row: Row) -> Event:
     room, time_ms, kind, message, details = row[1:6]
-    return Event(room, time_ms / 1000, kind, message, json.loads(details))
+    return Event(room, _unix_time(time_ms), kind, message, json.loads(details))
 
 
 def alert_row(alert: Alert) -> Row:
@@ -68,8 +96,8 @@ def alert_row(alert: Alert) -> Row:
 
 def alert_from(row: Row) -> Alert:
     alert_id, room, kind, since_ms, *later_ms, message, details, _ = row
-    until, acknowledged = (None if time_ms is None else time_ms / 1000 for time_ms in later_ms)
-    return Alert(room, kind, since_ms / 1000, message, json.loads(details), until, acknowledged, alert_id)
+    until, acknowledged = (None if time_ms is None else _unix_time(time_ms) for time_ms in later_ms)
+    return Alert(room, kind, _unix_time(since_ms), message, json.loads(details), until, acknowledged, alert_id)
 
 
 def message_row(message: Message) -> Row:
@@ -81,7 +109,28 @@ def message_from(row: Row) -> Message:
     return Message(output, event_from(row), message_id)
 
 
+def night_row(room: str, summary: NightSummary) -> Row:
+    figures = asdict(summary)
+    return room, figures.pop("date").isoformat(), to_json(figures)
+
+
+def night_from(row: Row) -> NightSummary:
+    figures = json.loads(row[2])
+    rates = tuple(RestingRate(**one) for one in figures.pop("resting_rates"))
+    return NightSummary(date=date.fromisoformat(row[1]), resting_rates=rates, **figures)
+
+
 def compact_waveform(waveform: np.ndarray) -> list[float]:
     """Two decimals between -1 and 1, which is enough to draw: a waveform's scale means nothing."""
     values = np.nan_to_num(np.asarray(waveform, dtype=float), posinf=0, neginf=0)
     return np.round(values / (np.abs(values).max(initial=0) or 1), 2).tolist()
+
+
+def _pause_from(stored: dict[str, Any]) -> Pause:
+    return Pause(waveform=np.array(stored.pop("waveform"), dtype=float), **stored)
+
+
+def _unix_time(time_ms: int) -> float:
+    if not 0 <= time_ms / 1000 <= END_OF_TIME:
+        raise ValueError("not a time")
+    return time_ms / 1000

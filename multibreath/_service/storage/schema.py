@@ -1,6 +1,10 @@
-"""The database's tables, as the steps that lead from an empty file to each version."""
+"""The database's tables, as the steps that lead from an empty file to each version.
+
+Recovery tells the tables apart by the number and types of their columns, so no two may have the same.
+"""
 
 APPLICATION_ID = int.from_bytes(b"mbth")
+PAGE_BYTES = 4096
 
 # `time_ms` and the like are Unix times. `uptime_ms` is the clock of `uptime.py`, by which rows age.
 AGE = "coalesce(uptime_ms, time_ms)"
@@ -63,8 +67,7 @@ CREATE TABLE outbox (
     id TEXT NOT NULL UNIQUE,
     uptime_ms INTEGER
 );
-CREATE TABLE room_memory (room TEXT PRIMARY KEY, memory TEXT NOT NULL);  -- JSON
-CREATE TABLE key_values (key TEXT PRIMARY KEY, value TEXT NOT NULL);     -- JSON
+CREATE TABLE key_values (key TEXT PRIMARY KEY, value TEXT NOT NULL);  -- JSON; also each room's memory
 CREATE TABLE nights (
     room TEXT NOT NULL,
     date TEXT NOT NULL,    -- of the evening, as 2026-03-01
@@ -80,4 +83,6 @@ VERSION = len(MIGRATIONS)
 
 def migration_from(version: int) -> str:
     """One transaction, so that a power cut leaves the old version or the new."""
-    return f"BEGIN;{''.join(MIGRATIONS[version:])}PRAGMA user_version = {VERSION};COMMIT;"
+    return (
+        f"PRAGMA page_size = {PAGE_BYTES};BEGIN;{''.join(MIGRATIONS[version:])}PRAGMA user_version = {VERSION};COMMIT;"
+    )

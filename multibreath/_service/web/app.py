@@ -13,7 +13,14 @@ from starlette.requests import ClientDisconnect
 
 from multibreath._errors import MultibreathError
 from multibreath._service.service import Service
-from multibreath._service.web import alert_routes, history_routes, input_routes, live_routes, teaching_routes
+from multibreath._service.web import (
+    alert_routes,
+    history_routes,
+    input_routes,
+    live_routes,
+    nights_routes,
+    teaching_routes,
+)
 from multibreath._service.web.guard import Guard
 
 STATIC = Path(__file__).parent / "static"
@@ -32,7 +39,7 @@ def build_app(service: Service) -> FastAPI:
         dependencies=[Depends(HTTPBearer(auto_error=False))],  # for OpenAPI only: the guard does the checking
     )
     app.state.service, app.state.analysis_turn = service, asyncio.Lock()
-    for routes in (live_routes, alert_routes, history_routes, input_routes, teaching_routes):
+    for routes in (live_routes, alert_routes, history_routes, nights_routes, input_routes, teaching_routes):
         app.include_router(routes.router)
     mimetypes.add_type("text/javascript", ".js")  # the Windows registry may say otherwise
     app.mount("/static", StaticFiles(directory=STATIC))

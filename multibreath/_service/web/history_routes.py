@@ -8,9 +8,9 @@ import numpy as np
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import HTMLResponse, PlainTextResponse, StreamingResponse
 
-from multibreath._report.night.summary import Night, binned_rates
+from multibreath._report.night.figures import Night, binned_rates
 from multibreath._service.records import TimedReading, iso_time
-from multibreath._service.storage.history import NIGHT_S
+from multibreath._service.storage import reports
 from multibreath._service.web import schemas
 from multibreath._service.web.parameters import After, Limit, TheRoom, TheService, Times, cursor_text
 
@@ -18,7 +18,9 @@ HOUR_S = 3600.0
 LONGEST_SUMMARY_S = 7 * 24 * HOUR_S
 MAX_PEOPLE_DRAWN = 500
 CSV_HEADER = "room,time,start_s,end_s,state,occupied,packet_rate_hz,person_id,rate_bpm,confidence\r\n"
-REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
+PAGE_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
+}
 
 router = APIRouter(tags=["History"])
 
@@ -72,12 +74,16 @@ def timeline(
 @router.get("/api/rooms/{room}/report", response_class=HTMLResponse)
 def report(service: TheService, found: TheRoom, times: Times, request: Request) -> Response:
     """The night report as one HTML page. By default the last twelve hours; at most seven days."""
-    page = service.history.report(found.id, *times.bounded(default_s=NIGHT_S, longest_s=LONGEST_SUMMARY_S))
+    since, until = times.bounded(default_s=reports.DEFAULT_REPORT_S, longest_s=LONGEST_SUMMARY_S)
+    return report_response(reports.report(service.history, found.id, since, until), found.name, request)
+
+
+def report_response(page: str | None, room_name: str, request: Request) -> Response:
     if page is None and "text/html" in request.headers.get("accept", ""):
-        return PlainTextResponse(f"{found.name} has no readings in that time, so there is nothing to report.", 404)
+        return PlainTextResponse(f"{room_name} has no readings in that time, so there is nothing to report.", 404)
     if page is None:
         raise HTTPException(404, "this room has no readings in that time")
-    return HTMLResponse(page, headers={"Content-Security-Policy": REPORT_POLICY})
+    return HTMLResponse(page, headers=PAGE_HEADERS)
 
 
 @router.get("/api/events", response_model=schemas.EventPage)

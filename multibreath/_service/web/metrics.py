@@ -6,7 +6,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from multibreath._report.night.summary import STATES
+from multibreath._report.night.figures import STATES
 from multibreath._service.rooms.status import RoomStatus
 from multibreath._service.service import Service
 from multibreath._service.settings import ALERT_TYPES

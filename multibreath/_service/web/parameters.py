@@ -9,7 +9,8 @@ from fastapi import Depends, HTTPException, Query, Request
 
 from multibreath._service.rooms.room import Room
 from multibreath._service.service import Service
-from multibreath._service.storage.history import END_OF_TIME, Cursor
+from multibreath._service.storage.history import Cursor
+from multibreath._service.storage.rows import END_OF_TIME
 
 _TIME_HELP = "ISO 8601 or Unix seconds; UTC unless it names an offset"
 

@@ -21,7 +21,7 @@ NAME = "<b>night & day.csi"
 
 @pytest.fixture
 def history(tmp_path):
-    shutil.copy(Path(__file__).parents[1] / "data" / "database_v1.sqlite", tmp_path / DATABASE_NAME)
+    shutil.copy(Path(__file__).parents[2] / "data" / "database_v1.sqlite", tmp_path / DATABASE_NAME)
     return tmp_path
 
 

@@ -1,0 +1,113 @@
+"""Weeks of nights as a page: a chart for each figure, and a list that leads to the reports."""
+
+import math
+from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from multibreath._report.night import drawing
+from multibreath._report.night.rendering import render
+from multibreath._report.night.summary import NightSummary
+
+FEWEST_NIGHTS_DRAWN = 14
+MAX_DATE_MARKS = 7
+USUAL_NIGHTS = 14
+FEWEST_USUAL_NIGHTS = 3
+
+
+class Links(NamedTuple):
+    """Where the page leads: back, to itself over other numbers of weeks, and to each night's report."""
+
+    dashboard: str
+    weeks: Mapping[int, str]
+    reports: Mapping[date, str]
+
+
+def trend_page(
+    summaries: Sequence[NightSummary],
+    *,
+    title: str,
+    tonight: date,
+    weeks: int,
+    links: Links,
+    simulated: bool = False,
+    pending: int = 0,
+) -> str:
+    """One HTML page that runs no script.
+
+    Args:
+        summaries: Oldest first. All are listed.
+        title: The room's name.
+        tonight: The date of the night in progress.
+        weeks: How far back the charts go.
+        links: Addresses, relative to the page.
+        simulated: Says so at the top of the page.
+        pending: How many nights are not summarised yet. The page reloads itself until there are none.
+    """
+    finished = [summary for summary in summaries if summary.date < tonight]
+    return render(
+        "trend.html",
+        title=title,
+        simulated=simulated,
+        pending=pending,
+        summaries=summaries,
+        tonight=tonight,
+        weeks=weeks,
+        links=links,
+        latest=finished[-1] if finished else None,
+        usual_bpm=usual_rates_bpm(finished),
+        charts=_charts(summaries, dates_drawn([one.date for one in summaries], tonight, weeks)) if summaries else None,
+    )
+
+
+def usual_rates_bpm(summaries: Sequence[NightSummary]) -> list[float]:
+    """Each sleeper's median over the nights before the last, of those that had as many sleepers as it."""
+    if not summaries:
+        return []
+    *earlier, latest = summaries
+    alike = [
+        [rate.median_bpm for rate in one.resting_rates]
+        for one in earlier
+        if len(one.resting_rates) == len(latest.resting_rates)
+    ]
+    return np.median(alike[-USUAL_NIGHTS:], axis=0).tolist() if len(alike) >= FEWEST_USUAL_NIGHTS else []
+
+
+def dates_drawn(stored: Sequence[date], tonight: date, weeks: int) -> list[date]:
+    """Every date up to tonight, or up to the last stored night if that would show none."""
+    last = tonight if any(0 <= (tonight - one).days < 7 * weeks for one in stored) else stored[-1]
+    count = min(7 * weeks, max(FEWEST_NIGHTS_DRAWN, (last - stored[0]).days + 1))
+    return [last - timedelta(days=back) for back in reversed(range(count))]
+
+
+def _charts(summaries: Sequence[NightSummary], dates: list[date]) -> dict[str, Any]:
+    by_date = {summary.date: summary for summary in summaries}
+    nights = [by_date.get(one) for one in dates]
+    step = math.ceil(len(dates) / MAX_DATE_MARKS)
+    step = step if step < 4 else 7 * math.ceil(step / 7)
+    most_pauses = max((one.pauses for one in nights if one), default=0)
+    return {
+        "columns": list(zip(dates, nights, strict=True)),
+        "marks": [(100 * (at + 0.5) / len(dates), dates[at]) for at in range(len(dates) - 1, -1, -step)],
+        "rates": _rate_chart(nights),
+        "pauses_top": max(4, 2 * math.ceil(most_pauses / 2)),
+    }
+
+
+def _rate_chart(nights: list[NightSummary | None]) -> dict[str, Any] | None:
+    """Each number of sleepers has its own lines, since a lone sleeper may be either of a couple."""
+    series: dict[tuple[int, int], np.ndarray] = {}
+    for column, night in enumerate(nights):
+        rates = night.resting_rates if night else ()
+        for rank, rate in enumerate(rates):
+            values = series.setdefault((len(rates), rank), np.full((len(nights), 3), np.nan))
+            values[column] = rate.low_bpm, rate.median_bpm, rate.high_bpm
+    if not series:
+        return None
+    axis = drawing.RateAxis.enclosing(np.concatenate(list(series.values())))
+    return {
+        "axis": axis,
+        "series": [(*key, drawing.line_path(series[key][:, 1], axis.low, axis.high)) for key in sorted(series)],
+    }

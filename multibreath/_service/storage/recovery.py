@@ -1,0 +1,110 @@
+"""A damaged database: finding it out, setting it aside, and getting back the rows that are still legible."""
+
+import itertools
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from multibreath._errors import MultibreathError
+from multibreath._service.storage import database, rows
+from multibreath._service.storage.sqlite_pages import Pages
+
+RECOVERY_KEY = "recovery"
+# Checking a larger file would hold up the start. Its damage is found by the write that meets it.
+LARGEST_CHECKED_BYTES = 200_000_000
+PAGES_A_BATCH = 25
+
+
+@dataclass
+class Recovery:
+    """How far the copying from a damaged file has come. Stored with each batch, so a restart goes on from there."""
+
+    file_name: str
+    next_page: int = 1
+    readings: int = 0
+    finished: bool = False
+
+    def batches(self, folder: Path, uptime_ms: int) -> Iterator[list[rows.Write]]:
+        """The writes that copy the rest of the file. Recovered rows age from now."""
+        path = folder / self.file_name
+        with suppress(OSError), path.open("rb") as file:
+            pages = Pages(file, Path(f"{path}-wal"))
+            for first in range(self.next_page, pages.count + 1, PAGES_A_BATCH):
+                self.next_page = first + PAGES_A_BATCH
+                found = (row for number in range(first, self.next_page) for row in pages.rows(number))
+                writes = list(rows.legible(found, lambda row: _write_for(row, uptime_ms)))
+                self.readings += sum(statement == rows.INSERT_READING for statement, _ in writes)
+                yield [*writes, self.progress()]
+        self.finished = True
+        yield [self.progress()]
+
+    def progress(self) -> rows.Write:
+        return rows.INSERT_VALUE, (RECOVERY_KEY, rows.to_json(vars(self)))
+
+    def notice(self) -> str:
+        count = f"{self.readings:,} reading{'' if self.readings == 1 else 's'}"
+        outcome = f"Recovered {count}; some history may be missing" if self.finished else f"Recovered {count} so far"
+        return f"The database was damaged, and is kept as {self.file_name} in the data folder. {outcome}."
+
+
+def unfinished(connection: sqlite3.Connection) -> Recovery | None:
+    found = connection.execute("SELECT value FROM key_values WHERE key = ?", (RECOVERY_KEY,)).fetchall()
+    stored = rows.legible(found, lambda row: Recovery(**json.loads(row[0])))
+    return next((recovery for recovery in stored if not recovery.finished), None)
+
+
+def is_damaged(folder: Path) -> bool:
+    """Asked without writing to the file."""
+    try:
+        with closing(database.connect(folder)) as connection:
+            if (folder / database.DATABASE_NAME).stat().st_size > LARGEST_CHECKED_BYTES:
+                return False
+            return connection.execute("PRAGMA quick_check(1)").fetchall() != [("ok",)]
+    except MultibreathError as error:
+        return isinstance(error, database.DamagedDatabaseError)
+    except sqlite3.Error as error:
+        return database.means_damage(error)
+
+
+def set_aside(folder: Path) -> Recovery:
+    """Rename the database and its logs, which must be closed."""
+    stem = f"multibreath-damaged-{datetime.now():%Y%m%d-%H%M%S}"
+    names = (f"{stem}-{count}.sqlite" if count > 1 else f"{stem}.sqlite" for count in itertools.count(1))
+    name = next(name for name in names if not (folder / name).exists())
+    try:
+        for suffix in ("", "-wal", "-shm", "-journal"):
+            with suppress(FileNotFoundError):
+                (folder / f"{database.DATABASE_NAME}{suffix}").rename(folder / f"{name}{suffix}")
+    except OSError as error:
+        raise MultibreathError(
+            f"the database in {folder} is damaged, and cannot be renamed: {error.strerror}"
+        ) from error
+    return Recovery(name)
+
+
+def _write_for(row: rows.Row, uptime_ms: int) -> rows.Write:
+    """A row's table is told by its shape. What the running service has written since is not replaced."""
+    match row:
+        case (None, str(room), int(), _, _, str(), str(), _, _, _, *_):
+            return rows.INSERT_READING, (*rows.reading_row(room, rows.reading_from(row, room)), uptime_ms)
+        case (None, str(), int(), str(), str(), str(), str(), str(), int()):
+            return rows.INSERT_MESSAGE, (*rows.message_row(rows.message_from(row)), uptime_ms)
+        case (None, str(), int(), str(), str(), str(), *_):
+            return rows.INSERT_EVENT, (*rows.event_row(rows.event_from(row)), uptime_ms)
+        case (str(), str(), str(), int(), _, _, str(), str(), int()):
+            return _unless_present(rows.INSERT_ALERT), (*rows.alert_row(rows.alert_from(row)), uptime_ms)
+        case (str(room), str(), str(), int()):
+            return _unless_present(rows.INSERT_NIGHT), (*rows.night_row(room, rows.night_from(row)), uptime_ms)
+        case (str(), str(), 0 | 1):
+            return _unless_present(rows.INSERT_ROOM), row
+        case (str(key), str(value)):
+            return _unless_present(rows.INSERT_VALUE), (key, rows.to_json(json.loads(value)))
+    raise ValueError("a row of no known table")
+
+
+def _unless_present(statement: str) -> str:
+    return statement.replace("OR REPLACE", "OR IGNORE")

@@ -1,0 +1,124 @@
+"""The night's figures, on cases small enough to work by hand."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from multibreath._readings import Pause, Person, Reading
+from multibreath._report.night import drawing
+from multibreath._report.night.figures import MAX_PAUSES_DRAWN, Night, binned_rates
+from multibreath._report.night.page import ShownAlert, night_page
+from multibreath._report.night.rendering import duration, share
+from multibreath._report.night.summary import resting_rates
+
+
+def run(*steps, clock_s=0):
+    """Readings five seconds apart from 30 s on. A step is a state, or the rate of person 1."""
+    for index, step in enumerate(steps):
+        state, people = (step, ()) if isinstance(step, str) else ("breathing", (Person(1, step, 0.9),))
+        end_s = 30 + 5 * index
+        reason = f"no packets for {end_s} s" if state == "unknown" else None
+        yield clock_s + end_s, Reading("bed", end_s - 30, end_s, state, people, reason=reason)
+
+
+def test_every_second_is_counted_once():
+    night = Night(run("empty", "moving", "moving", 12, 14, "still", "moving", "unknown", "unknown"))
+    assert night.state_s == {"empty": 30, "moving": 15, "breathing": 10, "still": 5, "unknown": 10}
+    assert (night.duration_s, night.occupied_s, night.unrecorded_s, night.movements) == (70, 30, 0, 2)
+    assert night.reasons() == [(10, "no packets for 70 s")]
+    assert night.state_shares(np.array([0, 20, 40, 70]))["moving"] == pytest.approx([0, 0.5, 5 / 30])
+
+
+def test_time_with_the_service_off_is_not_scored_and_ids_do_not_carry_over():
+    night = Night([*run(12, 12), *run(20, clock_s=1000)])
+    assert (night.state_s["breathing"], night.unrecorded_s) == (65, 965)
+    assert {person: track.rate_bpm.tolist() for person, track in night.tracks.items()} == {1: [12, 12], 2: [20]}
+
+
+def test_a_bin_without_a_rate_stays_a_gap():
+    night = Night(run("still", 10, 20, "still", "still", 30, 30))
+    rates = binned_rates(night.tracks[1], np.array([30, 40, 50, 60]))
+    np.testing.assert_allclose(rates, [[11, 15, 19], [np.nan] * 3, [30, 30, 30]])
+    assert drawing.line_path(rates[:, 1], 0, 40).count("M") == 2
+
+
+def test_all_pauses_are_counted_and_the_longest_are_drawn():
+    pauses = tuple(Pause(1, 100 * index, 10 + index, np.sin(np.arange(99)), 100 * index - 5) for index in range(40))
+    night = Night([(9000, Reading("bed", 4970, 5000, "still", pauses=pauses))])
+    assert [timed.time for timed in night.pauses if timed.drawn] == [4000 + 100 * index for index in range(16, 40)]
+    page = night_page(night, title="bed")
+    assert "40 found" in page
+    assert page.count("<figure") == MAX_PAUSES_DRAWN
+
+
+@pytest.mark.parametrize("step", ["empty", "unknown", "moving", 15])
+def test_one_reading_of_any_kind_makes_a_page(step):
+    page = night_page(Night(run(step)), title="bed")
+    assert "nan" not in page
+    assert ("No rate could be trusted" in page) == (step != 15)
+
+
+def test_rounding_never_claims_all_or_nothing():
+    assert [share(part, 1000) for part in (0, 1, 500, 999, 1000)] == ["0%", "<1%", "50%", ">99%", "100%"]
+    assert list(map(duration, (59.6, 61, 3599.7, 7190))) == ["1 min", "1 min 01 s", "1 h 00 min", "2 h 00 min"]
+
+
+def heard(rates_by_id, minutes=10, clock_s=0, first_s=30):
+    """Readings in which the same people breathe steadily."""
+    people = tuple(Person(person_id, rate_bpm, 0.9) for person_id, rate_bpm in rates_by_id.items())
+    ends_s = first_s + 5 * np.arange(round(12 * minutes))
+    state = "breathing" if people else "empty"
+    return [(clock_s + end_s, Reading("bed", end_s - 30, end_s, state, people)) for end_s in ends_s.tolist()]
+
+
+def rates_of(night):
+    return {person: sorted(set(track.rate_bpm.tolist())) for person, track in night.tracks.items()}
+
+
+def test_a_sleeper_is_one_person_across_restarts():
+    crash_loop = [*run("still", clock_s=700), *run("empty", clock_s=800)]
+    night = Night([*heard({3: 14}), *crash_loop, *heard({1: 15}, clock_s=900), *heard({2: 13}, clock_s=5000)])
+    assert rates_of(night) == {3: [13, 14, 15]}
+
+
+def test_two_sleepers_keep_their_numbers_when_a_restart_swaps_their_ids():
+    after = heard({1: 18, 2: 12.5, 3: 25}, clock_s=700)
+    after[-1] = after[-1][0], replace(after[-1][1], pauses=(Pause(1, 600, 15),))
+    night = Night([*heard({1: 12, 2: 17}), *after])
+    assert rates_of(night) == {1: [12, 12.5], 2: [17, 18], 3: [25]}
+    assert night.pause_counts() == {2: 1}
+    alert = ShownAlert("rate_out_of_range", "Person 1's rate is above 17", 800, 900, person_id=1)
+    assert "Person 2&#39;s rate is above 17" in night_page(night, title="bed", alerts=[alert])
+
+
+def test_a_brief_false_rate_does_not_take_the_sleepers_place():
+    night = Night([*heard({1: 12}), *heard({1: 12, 2: 13}, 0.1, first_s=630), *heard({1: 13}, clock_s=700)])
+    assert rates_of(night) == {1: [12, 13], 2: [13]}
+
+
+def test_somebody_who_comes_long_after_the_room_emptied_is_not_the_sleeper():
+    night = Night([*heard({1: 12}), *heard({}, 20, first_s=630), *heard({1: 12}, clock_s=2000)])
+    assert list(night.tracks) == [1, 2]
+
+
+def test_a_clock_set_back_is_no_restart():
+    twice = sorted([*heard({1: 12}), *heard({1: 12}, clock_s=-301, first_s=630)], key=lambda timed: timed[0])
+    night = Night(twice)
+    assert (list(night.tracks), night.occupied_s) == ([1], night.duration_s)
+
+
+@pytest.mark.parametrize(
+    ("parts", "expected_bpm"),
+    [
+        ([({1: 12}, 20), ({2: 14}, 30), ({3: 16}, 20)], [14]),  # the id changes, the sleeper does not
+        ([({1: 12}, 60), ({1: 13, 2: 20}, 10)], [12]),  # a visitor
+        ([({1: 19}, 30), ({1: 18, 2: 12}, 20), ({3: 12, 4: 18}, 5)], [12, 18]),  # one goes to bed first
+        ([({1: 12}, 3), ({}, 60)], []),
+    ],
+)
+def test_the_resting_rate_is_the_sleepers_whatever_their_ids(parts, expected_bpm):
+    readings = []
+    for rates_by_id, minutes in parts:
+        readings += heard(rates_by_id, minutes, first_s=30 + 5 * len(readings))
+    assert [rate.median_bpm for rate in resting_rates(Night(readings))] == expected_bpm

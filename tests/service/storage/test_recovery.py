@@ -1,0 +1,159 @@
+"""A damaged database never stops monitoring, is kept as it was, and gives up what is still legible."""
+
+import shutil
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from multibreath._errors import MultibreathError
+from multibreath._readings import Pause, Person, Reading
+from multibreath._service.records import Alert, Event, Message, TimedReading
+from multibreath._service.storage import recovery
+from multibreath._service.storage import store as store_module
+from multibreath._service.storage.database import DATABASE_NAME
+from multibreath._service.storage.history import History
+from multibreath._service.storage.nights import night_of, past_nights
+from multibreath._service.storage.schema import PAGE_BYTES
+from multibreath._service.storage.store import Store
+from tests.service.harness import PUSHED, capture, serving, until
+from tests.service.storage.samples import copy_of_version, empty_at, sql
+
+READINGS = 3000
+START = 1_750_000_000
+
+
+def reading(index):
+    long_pause = Pause(1, 5, 12, np.sin(np.arange(2500)))  # spills over several pages
+    people = (Person(1, 10 + index % 997 / 100, 0.9),)
+    pauses = (long_pause,) if index == 40 else ()
+    return TimedReading(START + 5 * index, Reading("Bed", 5.5 * index, 5.5 * index + 30, "breathing", people, pauses))
+
+
+def contents(folder):
+    history = History(folder)
+    readings = list(history.scan("bed"))
+    waveforms = [pause.waveform.tolist() for timed in readings for pause in timed.reading.pauses]
+    rest = history.events(None, limit=9), history.alerts(None), history.messages(), history.night_summaries("bed")
+    return readings, waveforms, *rest, history.rooms(), history.memory("bed")
+
+
+@pytest.fixture(scope="module")
+def sound(tmp_path_factory):
+    """A data folder with something in every table. Beside it is `killed`, the same with its log still open."""
+    folder, event = tmp_path_factory.mktemp("sound") / "closed", Event("bed", START, "left", "Gone é", {"a": 1})
+    with closing(Store(folder)) as store:
+        store.register("bed", "Bed", simulated=False)
+        for index in range(READINGS):
+            store.add("bed", reading(index))
+        store.add("bed", None, [event], [Alert("bed", "sensor_lost", START, "Lost")], [Message("mqtt", event)])
+        store.save_memory("bed", {"baseline": list(range(2000))})
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("time.time", lambda: START + 5 * READINGS)
+            store.save_night("bed", past_nights(History(folder), "bed").summaries[-1])
+        shutil.copytree(folder, folder.with_name("killed"))
+    return folder
+
+
+def overwrite(path, offset, content):
+    with path.open("r+b") as file:
+        file.seek(offset)
+        file.write(content)
+
+
+def noise(size, seed=0):
+    return np.random.default_rng(seed).bytes(size)
+
+
+def page_of_readings(path, rate):
+    return path.read_bytes().index(f"[[1,{rate},".encode()) // PAGE_BYTES * PAGE_BYTES
+
+
+def set_aside(folder):
+    (path,) = folder.glob("multibreath-damaged-*.sqlite")
+    return path
+
+
+@pytest.mark.parametrize("state", ["closed", "killed"])
+def test_without_its_first_page_every_row_is_recovered(sound, tmp_path, state):
+    shutil.copytree(sound.with_name(state), tmp_path, dirs_exist_ok=True)
+    overwrite(tmp_path / DATABASE_NAME, 0, noise(PAGE_BYTES))
+    overwrite(tmp_path / DATABASE_NAME, page_of_indexes(tmp_path / DATABASE_NAME), noise(PAGE_BYTES))
+    damaged = (tmp_path / DATABASE_NAME).read_bytes()
+    with closing(Store(tmp_path)) as store:
+        until(lambda: "Recovered 3,000 readings;" in store.notice)
+    assert contents(tmp_path) == contents(sound)
+    assert (
+        all(contents(tmp_path)) and night_of(START + 5 * READINGS) == History(tmp_path).night_summaries("bed")[0].date
+    )
+    assert set_aside(tmp_path).read_bytes() == damaged
+
+
+def page_of_indexes(path):
+    """A full one that the log does not replace, as it does the first page."""
+    content = path.read_bytes()
+    return next(at for at in range(20 * PAGE_BYTES, len(content), PAGE_BYTES) if content[at] == 0x0A)
+
+
+@pytest.mark.parametrize(("damage", "least_share"), [("bad page", 0.97), ("cut short", 1 / 3), ("other text", 0)])
+def test_what_is_legible_is_recovered_and_nothing_else(sound, tmp_path, damage, least_share):
+    path = shutil.copyfile(sound / DATABASE_NAME, tmp_path / DATABASE_NAME)
+    if damage == "bad page":
+        overwrite(path, page_of_readings(path, 15.01), noise(PAGE_BYTES))
+    else:
+        path.write_bytes(path.read_bytes()[: path.stat().st_size // 2 + 7] if damage == "cut short" else b"eggs\n" * 99)
+    damaged = path.read_bytes()
+    with closing(Store(tmp_path)) as store:
+        until(lambda: "may be missing" in store.notice)
+        store.register("bed", "Bed", simulated=False)
+    recovered = list(History(tmp_path).scan("bed"))
+    assert least_share * READINGS <= len(recovered) < READINGS
+    assert set(recovered) <= set(History(sound).scan("bed"))
+    assert set_aside(tmp_path).read_bytes() == damaged
+    assert sql(tmp_path, "PRAGMA integrity_check") == [("ok",)]
+
+
+def test_an_interrupted_recovery_goes_on_at_the_next_start(sound, tmp_path, monkeypatch):
+    overwrite(shutil.copyfile(sound / DATABASE_NAME, tmp_path / DATABASE_NAME), 0, noise(100))
+    whole = recovery.Recovery.batches
+    with monkeypatch.context() as patch:
+        patch.setattr(recovery.Recovery, "batches", lambda *arguments: [next(whole(*arguments))])
+        Store(tmp_path).close()
+    assert 0 < len(contents(tmp_path)[0]) < READINGS
+    with closing(Store(tmp_path)) as store:
+        until(lambda: "Recovered 3,000 readings;" in store.notice)
+    assert contents(tmp_path) == contents(sound)
+    with closing(Store(tmp_path)) as store:
+        assert store.notice is None
+
+
+def test_damage_that_a_write_meets_is_mended_without_a_restart(sound, tmp_path, monkeypatch):
+    monkeypatch.setattr(recovery, "LARGEST_CHECKED_BYTES", 0)
+    monkeypatch.setattr(store_module, "RETRY_AFTER_S", 0.05)
+    path = shutil.copyfile(sound / DATABASE_NAME, tmp_path / DATABASE_NAME)
+    ((root,),) = sql(tmp_path, "SELECT rootpage FROM sqlite_master WHERE name = 'readings_by_time'")
+    overwrite(path, (root - 1) * PAGE_BYTES, bytes(PAGE_BYTES))
+    with closing(Store(tmp_path)) as store:
+        assert store.notice is None
+        store.add("bed", empty_at(START + 86400))
+        until(lambda: "Recovered 3,000 readings;" in store.notice and store.problem is None)
+    assert len(contents(tmp_path)[0]) == READINGS + 1
+
+
+def test_a_garbled_row_costs_only_itself(sound, tmp_path):
+    path = shutil.copyfile(sound / DATABASE_NAME, tmp_path / DATABASE_NAME)
+    overwrite(path, path.read_bytes().index(b"[[1,15.01,"), b"\xff\xfe")
+    assert len(contents(tmp_path)[0]) == READINGS - 1
+
+
+def test_the_service_monitors_and_says_what_happened(tmp_path, caplog):
+    overwrite(copy_of_version(1, tmp_path), 0, bytes(100))
+    with pytest.raises(MultibreathError, match=r"damaged.*serve recovers"):
+        History(tmp_path).rooms()
+    with serving({"bed": PUSHED}, data=tmp_path) as api:
+        api.push("bed", capture(15).between(0, 31))
+        assert [one["end_s"] for one in api.history("bed", at_least=3)] == [30, 35, 30]
+        (problem,) = api.json("/api/health")["problems"]
+        assert set_aside(tmp_path).name in problem and "Recovered 2 readings" in problem and problem in caplog.text
+        set_aside(tmp_path).unlink()
+        assert api.json("/api/health")["problems"] == []
