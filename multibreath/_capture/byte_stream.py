@@ -12,13 +12,13 @@ from multibreath._recording import Bundle
 
 MAX_UNRECOGNISED_BYTES = 1 << 20
 
-_LONGEST_PROOF_BYTES = 64
+_LONGEST_PROOF_BYTES = 384
 
 
 class UnknownFormatError(MultibreathError):
     def __init__(self) -> None:
         super().__init__(
-            "no CSI in a known format (Intel 5300, Atheros, Nexmon pcap, ESP32 CSI_DATA lines, FeitCSI, PicoScenes, "
+            "no CSI in a known format (Intel 5300, Atheros, Nexmon pcap, ESP32 lines and logs, FeitCSI, PicoScenes, "
             ".npz, .npy, .mat)"
         )
 

@@ -10,6 +10,7 @@ from typing import IO
 import numpy as np
 
 from multibreath._capture.arrays.containers import Array, open_npy, open_npz
+from multibreath._capture.arrays.espectre import espectre_bundles, is_espectre
 from multibreath._capture.arrays.matlab import open_mat
 from multibreath._capture.arrays.reader import ArrayReader
 from multibreath._capture.bundles import times_of
@@ -203,7 +204,11 @@ class Capture:
             if source.head.startswith(magic):
                 self.tally.format = name
                 arrays = open_container(source.seekable())
-                yield from self._decode_arrays(arrays)
+                if is_espectre(arrays, self._options):
+                    wishes = {"needs_clock": self._needs_clock, "every_link": self._every_link}
+                    yield from espectre_bundles(arrays, self.tally, self._options, **wishes)
+                else:
+                    yield from self._decode_arrays(arrays)
                 return
         if problem := text_mode_problem(source.head):
             raise MultibreathError(problem)

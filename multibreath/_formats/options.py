@@ -51,8 +51,10 @@ class Options:
         return cast(ReadOptions, {name: value for name, value in asdict(self).items() if value is not None})
 
     def wants(self, sender: str | None) -> bool:
-        """Whether this sender was asked for, however its address is spelled."""
-        return self.sender is None or (sender is not None and _plain(sender) == _plain(self.sender))
+        """Whether this sender was asked for, however it is spelt. `node-1/<address>` answers to either part."""
+        if self.sender is None or sender is None:
+            return self.sender is None
+        return _plain(self.sender) in map(_plain, (sender, *sender.split("/")))
 
 
 def _plain(sender: str) -> str:

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from multibreath._formats.esp32.lines import Esp32LineDecoder
+from multibreath._formats.homemade.decoder import Esp32TextDecoder
 
 _PICKLE = "this is a Python pickle, which is never loaded: save the CSI as .npz"
 _PROBLEMS = {
@@ -36,7 +36,7 @@ def text_mode_problem(sample: bytes) -> str | None:
         text = sample.decode("utf-8", "ignore")
         recoded = len(sample) >= 4096 and len(text.encode()) > len(sample) - 4
     # A serial log may hold any noise, and is text anyway.
-    if len(_CONTROL_CODE.findall(text)) < _ENOUGH or Esp32LineDecoder.recognise(sample):
+    if len(_CONTROL_CODE.findall(text)) < _ENOUGH or Esp32TextDecoder.recognise(sample):
         return None
     if recoded:
         return (

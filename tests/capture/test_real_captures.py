@@ -24,7 +24,8 @@ def manifest(shared):
 def test_counts_and_durations_match_the_manifest(manifest):
     for path, row in manifest.items():
         found = survey(path)
-        assert (found.format, found.packets) == (path.parent.name, int(row["packets"])), path
+        formats = ("esp32-log", "espectre") if path.parent.name == "homemade" else (path.parent.name,)
+        assert (found.format in formats, found.packets) == (True, int(row["packets"])), path
         assert round(found.duration_s, len(row["duration_s"].partition(".")[2])) == float(row["duration_s"]), path
 
 

@@ -29,6 +29,7 @@ class Radio(NamedTuple):
     secondary: int | None = None  # 0 none, 1 above, 2 below
     wide: bool = False
     stbc: bool = False
+    lost_bins: int = 0  # at the buffer's end
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,8 @@ def decode_buffers(values: np.ndarray, positions: np.ndarray, radio: Radio, tall
     if not blocks:
         tally.skip("packets whose number of values fits no known ESP32 layout", len(values))
     for block, rows, block_values in blocks:
-        subcarriers, columns = _columns(block, radio.first_word_invalid and block.size > 26)
+        usable_bins = values.shape[1] // 2 - radio.lost_bins
+        subcarriers, columns = _columns(block, radio.first_word_invalid and block.size > 26, usable_bins)
         carrier_hz = radio.primary_hz
         if carrier_hz and radio.secondary and block.subcarriers == HT_40:
             carrier_hz += 10e6 if radio.secondary == 1 else -10e6
@@ -146,12 +148,12 @@ def _power(values: np.ndarray) -> np.ndarray:
 
 
 @cache
-def _columns(block: _Block, first_word_invalid: bool) -> tuple[tuple[int, ...], np.ndarray]:
+def _columns(block: _Block, first_word_invalid: bool, usable_bins: int) -> tuple[tuple[int, ...], np.ndarray]:
     """The subcarriers that can be trusted, and the columns of their real and imaginary parts."""
     subcarriers = np.array(block.subcarriers)
     if block.size == len(subcarriers):
         bins = np.arange(block.size)
     else:
         bins = block.start + (subcarriers + block.size // 2 if block.centred else subcarriers % block.size)
-    trusted = bins >= (2 if first_word_invalid else 0)
+    trusted = (bins >= (2 if first_word_invalid else 0)) & (bins < usable_bins)
     return tuple(subcarriers[trusted].tolist()), (2 * bins[trusted, None] + [1, 0]).ravel()

@@ -1,0 +1,233 @@
+"""Learns how a log's lines are spelt, by finding the spelling under which some column holds ESP32 buffers."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from multibreath._errors import MultibreathError
+from multibreath._formats.homemade.buffers import FIRST_WORD, BufferShape, NotABuffer
+from multibreath._formats.homemade.cells import ENCODINGS, number, plain, time_of_day_s
+from multibreath._formats.homemade.entries import Entry
+from multibreath._formats.homemade.sample import Column, chosen, columns_of
+from multibreath._formats.homemade.syntax import SEPARATORS, Key, Row, Syntax, without_prefix
+
+_ENTRIES_TRIED = 48
+_FEWEST_VALUES = 24
+_SPREAD = "a column for each value"
+_VALUE_PATTERNS = (re.compile(r"[-+]?\d+(\.0*)?"), re.compile(r"(0x)?[0-9a-fA-F]{2}"))
+_REAL, _IMAGINARY = re.compile(r"\b(re|real|reals)\b"), re.compile(r"\b(im|imag|imags|imaginary)\b")
+
+
+class NoBufferError(MultibreathError):
+    def __init__(self, found: str = "") -> None:
+        advice = f", only {found}. Log the ESP32's buffer as it comes: amplitudes or phases alone are not CSI"
+        super().__init__(f"no CSI in a known format: no column of this text holds a buffer{advice if found else ''}")
+
+
+@dataclass(frozen=True)
+class BufferColumn:
+    """Where the buffer is: under one key, or under two that hold the imaginary and the real parts."""
+
+    keys: tuple[Key, ...]
+    encoding: str
+    shape: BufferShape
+    description: str
+
+    def values(self, row: Row) -> np.ndarray:
+        """Raises LookupError or ValueError if the row has no buffer."""
+        return _values(row, self.keys, self.encoding)
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """`header` has a name for each position, or is empty. A line has `width` cells."""
+
+    syntax: Syntax
+    buffer: BufferColumn
+    header: Sequence[str]
+    width: int
+
+
+def find_spelling(entries: Sequence[Entry], variable: str | None) -> Spelling:
+    """Of the spellings that give a buffer, the one that leaves the fewest cells with a separator still in them."""
+    entries, objections = entries[:_ENTRIES_TRIED], list[str]()
+    if not entries:
+        raise NoBufferError
+    found: list[tuple[int, Spelling]] = []
+    refusal = None
+    for syntax, header, width in _syntaxes(entries, objections):
+        rows = [syntax.row(entry.line) for entry in entries]
+        columns = columns_of(rows, header, width, least_share=0.3)
+        try:
+            buffer = _buffer_among(columns, rows, variable, objections)
+        except MultibreathError as error:
+            refusal = refusal or error
+            continue
+        if buffer:
+            if syntax.lists:
+                buffer = replace(buffer, description=_spread_description(syntax, buffer, width))
+            fills_its_cell = buffer.shape.fit[:2] in ((0, 0), (-FIRST_WORD, 0), (-FIRST_WORD, FIRST_WORD))
+            unsplit = sum(_is_unsplit(column) for column in columns) + (not fills_its_cell)
+            found.append((unsplit, Spelling(syntax, buffer, header, width)))
+            if not unsplit:
+                break
+    if not found:
+        raise refusal or NoBufferError(*objections[:1])
+    return min(found, key=lambda pair: pair[0])[1]
+
+
+def _syntaxes(entries: Sequence[Entry], objections: list[str]) -> Iterator[tuple[Syntax, Sequence[str], int]]:
+    lines = [without_prefix(entry.line)[1] for entry in entries]
+    if 2 * sum(bool(Syntax(None).row(line)) for line in lines) >= len(lines):
+        yield Syntax(None), (), 17
+        return
+    for unquote in (False, True) if any('"' in line for line in lines) else (False,):
+        for separator in SEPARATORS:
+            syntax = Syntax(separator, unquote)
+            table = [syntax.cells(line) for line in lines]
+            width = Counter(map(len, table)).most_common(1)[0][0]
+            headers = _headers(entries, syntax)
+            named = next((names for names in headers if len(names) == width), [])
+            if lists := _numbered_lists(named):
+                first, stop = min(one.start for one in lists.values()), max(one.stop for one in lists.values())
+                yield replace(syntax, lead=first, trail=width - stop, lists=lists), named, width
+            elif width >= 2 * _FEWEST_VALUES and (spread := _spread(syntax, table, objections)):
+                # A header may give the whole buffer one name, or go on for more values than these rows have.
+                fitting = (
+                    names for names in headers if len(names) == spread.lead + 1 + spread.trail or len(names) > 64
+                )
+                yield spread, named or next(fitting, []), width
+            elif width < 2 * _FEWEST_VALUES or max(map(len, table[-1])) >= 100:
+                yield syntax, named, width
+
+
+def _headers(entries: Sequence[Entry], syntax: Syntax) -> list[list[str]]:
+    """The lines before the first packets that could be a header, nearest first."""
+    lines = [without_prefix(line)[1].lstrip("#/ ") for entry in entries[:2] for line in reversed(entry.before)]
+    headers = [[name.strip(" \t\"'") for name in syntax.cells(line)] for line in lines]
+    headers = [names for names in headers if len(names) > 1 and any(name[:1].isalpha() for name in names)]
+    # The first name belongs to a time in front of the line, if there is one. A separator may end only the rows.
+    prefixed = bool(without_prefix(entries[-1].line)[0])
+    return [*headers, *(names[1:] for names in headers if prefixed), *([*names, ""] for names in headers)]
+
+
+def _numbered_lists(header: Sequence[str]) -> dict[str, slice]:
+    """The runs of columns in a header such as re0, im0, re1, im1, if it has more than one."""
+    positions = defaultdict(list)
+    for at, name in enumerate(header):
+        if re.search(r"\d", name):
+            positions[re.sub(r"[-_ ]*\d+", "", name)].append(at)
+    lists = {
+        stem: slice(at[0], at[-1] + 1, at[1] - at[0])
+        for stem, at in positions.items()
+        if len(at) >= _FEWEST_VALUES and len(set(np.diff(at))) == 1
+    }
+    return lists if len(lists) > 1 else {}
+
+
+def _spread(syntax: Syntax, table: list[list[str]], objections: list[str]) -> Syntax | None:
+    """The syntax in which each value has a column, with the neighbours that are also whole numbers told apart."""
+    for pattern, encoding in zip(_VALUE_PATTERNS, ENCODINGS, strict=False):
+        runs = [_longest_run(cells, pattern) for cells in table]
+        first, after = Counter((run[0], run[2]) for run in runs).most_common(1)[0][0]
+        texts = [" ".join(map(plain, cells[first : len(cells) - after])) for cells in table]
+        sample = _decoded([{0: text} for text in texts], (0,), encoding)
+        if 2 * len(sample) < len(table):
+            continue
+        try:
+            start, trail, _ = BufferShape.of(sample, alone=False).fit
+        except NotABuffer as objection:
+            objections.append(str(objection))
+            continue
+        if start < 0 or any(
+            np.abs(values[start : start + FIRST_WORD]).max(initial=0) > 2**12 for values in sample[-3:]
+        ):
+            start += FIRST_WORD  # the first word is missing, and other columns stand in its place
+        blanks = min(run[1] for run in runs)
+        lead, trail = first + start, after + trail + (blanks if trail or blanks <= 2 else 0)
+        return replace(syntax, lead=lead, trail=trail, lists={_SPREAD: slice(lead, -trail or None)})
+    objections.append("numbers with fractions, such as amplitudes or phases")
+    return None
+
+
+def _longest_run(cells: list[str], pattern: re.Pattern[str]) -> tuple[int, int, int]:
+    """How many cells stand before the longest run of values, how many blanks pad it, and how many cells follow."""
+    texts = map(plain, cells)
+    kinds = "".join("v" if pattern.fullmatch(text) else " " if text.lower() in ("", "nan") else "x" for text in texts)
+    run = max(re.finditer("(v+)( *)", kinds), key=lambda found: len(found[1]), default=None)
+    return (run.start(), len(run[2]), len(cells) - run.end()) if run else (0, 0, 0)
+
+
+def _buffer_among(
+    columns: list[Column], rows: list[Row], variable: str | None, objections: list[str]
+) -> BufferColumn | None:
+    long = [column for column in columns if sum(len(str(cell)) >= 60 for cell in column.cells) >= 0.3 * len(rows)]
+    if variable is not None:
+        long = [chosen(columns, variable)]
+    candidates = list(_paired_parts(long)) or [(column,) for column in long]
+    buffers = [buffer for parts in candidates if (buffer := _as_buffer(parts, rows, objections))]
+    buffers = [buffer for buffer in buffers if buffer.shape.fit.has_guards] or buffers
+    contents = {b"".join(map(bytes, _decoded(rows, buffer.keys, buffer.encoding))) for buffer in buffers}
+    if len(contents) > 1:
+        names = " and ".join(buffer.description.split(",")[0] for buffer in buffers)
+        raise MultibreathError(f"{names} could each be the CSI: choose one with --variable")
+    return buffers[0] if buffers else None
+
+
+def _paired_parts(columns: list[Column]) -> Iterator[tuple[Column, ...]]:
+    for one, other in combinations(columns[:8], 2):
+        if _REAL.search(one.words) and _IMAGINARY.search(other.words):
+            yield other, one
+        # Loggers call the first byte of a pair I or Q as they please, so the order is kept.
+        elif (_IMAGINARY.search(one.words) and _REAL.search(other.words)) or (
+            set(one.words.split()) ^ set(other.words.split()) == {"i", "q"}
+        ):
+            yield one, other
+
+
+def _as_buffer(parts: tuple[Column, ...], rows: list[Row], objections: list[str]) -> BufferColumn | None:
+    keys = tuple(column.key for column in parts)
+    samples = {encoding: _decoded(rows, keys, encoding) for encoding in ENCODINGS}
+    encoding = max(samples, key=lambda name: len(samples[name]))
+    if len(samples[encoding]) < 0.3 * len(rows):
+        if re.search(r"(\d\.\d+\D+){8}", str(parts[0].cells[-1])[:400]):
+            objections.append("numbers with fractions, such as amplitudes or phases")
+        return None
+    try:
+        shape = BufferShape.of(samples[encoding], alone=True)
+    except NotABuffer as objection:
+        objections.append(str(objection))
+        return None
+    return BufferColumn(keys, encoding, shape, f"{' and '.join(map(str, parts))}, as {encoding}")
+
+
+def _values(row: Row, keys: tuple[Key, ...], encoding: str) -> np.ndarray:
+    parts = [ENCODINGS[encoding](row[key]) for key in keys]
+    return parts[0] if len(parts) == 1 else np.stack(parts, axis=1).ravel()
+
+
+def _decoded(rows: Sequence[Row], keys: tuple[Key, ...], encoding: str) -> list[np.ndarray]:
+    sample = []
+    for row in rows:
+        with suppress(LookupError, ValueError):
+            sample.append(_values(row, keys, encoding))
+    return [values for values in sample if len(values) >= 2 * _FEWEST_VALUES]
+
+
+def _is_unsplit(column: Column) -> bool:
+    text = column.texts[-1]
+    is_one_value = len(text) >= 60 or np.isfinite([number(text), time_of_day_s(text)]).any()
+    return not is_one_value and re.search(r"\d.* .*\d|[,;\t|]", text) is not None
+
+
+def _spread_description(syntax: Syntax, buffer: BufferColumn, width: int) -> str:
+    spans = [range(width)[syntax.lists[str(key)]] for key in buffer.keys if key in syntax.lists]
+    if not spans or not all(spans):
+        return buffer.description
+    first, last = min(span[0] for span in spans) + 1, max(span[-1] for span in spans) + 1
+    return f"columns {first} to {last}, as {buffer.encoding}"

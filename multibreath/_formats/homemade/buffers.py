@@ -1,0 +1,195 @@
+"""Finds the ESP32's buffer in a run of numbers by its empty guard bins, and mends what loggers do to it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from multibreath._formats.wifi import HE_20, HT_20, HT_40, LEGACY_20, band
+
+FIRST_WORD = 4
+# Where rows were cut to length after bytes had been added, this many values at the end are given up in every packet.
+LOST_VALUES = 24
+
+_MAX_LEAD = 64
+_ROWS_FITTED = 32
+_MIN_TENS = 8
+
+
+def _in_use(subcarriers: tuple[int, ...], bins: int, *, centred: bool = True) -> np.ndarray:
+    """For each value of a block, 1 if it belongs to a subcarrier and 0 if to a guard."""
+    used = np.zeros(bins)
+    used[np.array(subcarriers) + bins // 2 if centred else np.array(subcarriers)] = 1
+    return np.repeat(used, 2)
+
+
+def _either_order(subcarriers: tuple[int, ...], bins: int) -> list[np.ndarray]:
+    return [_in_use(subcarriers, bins, centred=centred) for centred in (True, False)]
+
+
+# The channel filter leaks into the first guard bin.
+_20_MHZ = [used for subcarriers in (LEGACY_20, band(1, 27), HT_20) for used in _either_order(subcarriers, 64)]
+_FIRST_BLOCKS_BY_LENGTH = {
+    **{length: [np.ones(length)] for length in (52, 104, 112)},
+    106: [_in_use(LEGACY_20, 53)],
+    **{length: [_in_use(HT_20, 57)] for length in (114, 228)},
+    **{length: [_in_use(HT_40, 117)] for length in (234, 468)},
+    490: [_in_use(HE_20, 245)],
+    **dict.fromkeys((128, 376, 380, 384, 612), _20_MHZ),
+    256: _20_MHZ + _either_order(HT_40, 128),
+    512: _either_order(HE_20, 256),
+}
+# The lengths that one chip gives. A line that was cut to any other length is not taken for a packet.
+_FAMILIES = ({128, 256, 376, 380, 384, 512, 612}, {52, 106, 114, 228, 234, 468, 490}, {104, 112, 228})
+
+
+class NotABuffer(ValueError):
+    """Says what the numbers are instead."""
+
+
+class Fit(NamedTuple):
+    """`start` is negative if the first word is missing. `trail` counts the numbers after the buffer."""
+
+    start: int
+    trail: int
+    has_guards: bool
+
+
+@dataclass
+class LineFeeds:
+    """Counts the bytes 10. If nearly every one follows a 13, a serial driver took them for line ends and added it."""
+
+    tens: int = 0
+    after_13: int = 0
+
+    def count(self, values: np.ndarray) -> None:
+        tens = values[1:] == 10
+        self.tens += int(np.count_nonzero(tens))
+        self.after_13 += int(np.count_nonzero(values[:-1][tens] == 13))
+
+    @property
+    def expanded(self) -> bool:
+        return self.tens >= _MIN_TENS and self.after_13 >= 0.9 * self.tens
+
+    @property
+    def settled(self) -> bool:
+        return self.tens >= 10 * _MIN_TENS
+
+
+@dataclass(frozen=True)
+class BufferShape:
+    """What a sample of a log shows of its buffers. `fixed_length` is whether all rows were equally long as written."""
+
+    fit: Fit
+    lengths: frozenset[int]
+    unsigned: bool
+    fixed_length: bool
+    line_feeds: LineFeeds
+
+    @classmethod
+    def of(cls, sample: Sequence[np.ndarray], *, alone: bool) -> "BufferShape":
+        """Learn from runs of numbers, which hold other columns too unless the buffer stands `alone`."""
+        inner = [values[-100:-FIRST_WORD] for values in sample]
+        unsigned = _are_unsigned(np.concatenate(inner))
+        line_feeds = LineFeeds()
+        for values in inner:
+            line_feeds.count(values)
+        fixed_length = _commonest_length(sample)[1] >= 0.8 * len(sample)
+        if line_feeds.expanded:
+            mended = [without_added_13s(values) for values in sample]
+            fixed_length = _commonest_length(sample)[1] > _commonest_length(mended)[1]
+            pairs = zip(mended, sample, strict=True)
+            sample = [np.pad(new, (0, len(old) - len(new)), "edge") for new, old in pairs] if fixed_length else mended
+        count = _commonest_length(sample)[0]
+        table = np.array([values for values in sample if len(values) == count][:_ROWS_FITTED])
+        fit = _best_fit(_signed(table) if unsigned else table, alone=alone)
+        length = count - fit.start - fit.trail
+        lengths = frozenset().union(*(family for family in _FAMILIES if length in family))
+        return cls(fit, lengths, unsigned, fixed_length, line_feeds)
+
+    def mended(self, values: np.ndarray) -> tuple[np.ndarray, int, bool]:
+        """The buffer, how many values at its end are not to be used, and whether added bytes were taken out.
+
+        Raises:
+            NotABuffer: Its length is wrong, or too much of it is lost.
+        """
+        lost = added = 0
+        if not self.line_feeds.settled:
+            self.line_feeds.count(values)
+        if self.line_feeds.expanded:
+            kept = without_added_13s(values)
+            added, lost = len(values) - len(kept), LOST_VALUES * self.fixed_length
+            values = np.concatenate([kept, np.zeros(added * self.fixed_length, np.int64)])
+        start, trail, _ = self.fit
+        if start or trail:
+            values = np.concatenate([np.zeros(max(-start, 0), np.int64), values[max(start, 0) : len(values) - trail]])
+        if len(values) not in self.lengths:
+            raise NotABuffer("lines cut or spliced")
+        if lost and added > lost and len(values) <= 128:
+            raise NotABuffer(f"packets that lost over {LOST_VALUES} values to the bytes that the serial driver added")
+        return _signed(values) if self.unsigned else values, lost, added > 0
+
+
+def without_added_13s(values: np.ndarray) -> np.ndarray:
+    return np.delete(values, np.flatnonzero((values[:-1] == 13) & (values[1:] == 10)))
+
+
+def _signed(values: np.ndarray) -> np.ndarray:
+    return np.where((values > 127) & (values < 256), values - 256, values)
+
+
+def _commonest_length(sample: Sequence[np.ndarray]) -> tuple[int, int]:
+    return Counter(map(len, sample)).most_common(1)[0]
+
+
+def _are_unsigned(values: np.ndarray) -> bool:
+    """Whether bytes were printed from 0 to 255. Then the negative samples gather at the top of that range."""
+    if np.mean(values < 0) > 0.02:
+        return False
+    if np.mean((values > 191) & (values < 256)) < 0.05 or np.mean(values > 255) > 0.05:
+        raise NotABuffer("numbers that are never negative, such as amplitudes")
+    return True
+
+
+def _best_fit(table: np.ndarray, *, alone: bool) -> Fit:
+    """Try each known length at each offset. A fit costs about 1 for each column that is not what it should be."""
+    count = table.shape[1]
+    size = np.minimum(np.abs(table.astype(float)), 2**15)
+    typical = np.maximum(np.percentile(size, 75, axis=1, keepdims=True), 1)
+    # The phase of each packet is random, so a sample takes both signs. A signal strength or a length does not.
+    like_samples = (table.min(0) < 0) & (table.max(0) > 0)
+    if like_samples.mean() < 0.5:
+        like_samples = size.max(0) <= 4 * typical.max()
+    filled = np.pad(np.minimum(size / (0.2 * typical), 1), ((0, 0), (FIRST_WORD, 0)))
+    like_samples = np.pad(like_samples, (FIRST_WORD, 0))
+    fits = []
+    for length, blocks in _FIRST_BLOCKS_BY_LENGTH.items():
+        for start in range(-FIRST_WORD, min(count - length, _MAX_LEAD) + 1):
+            whole_cell = start in (0, -FIRST_WORD) and length in (count, count - start)
+            if alone and not whole_cell and count in _FIRST_BLOCKS_BY_LENGTH:
+                continue
+            first = start + FIRST_WORD
+            cost, has_guards = _cost(filled[:, first : first + length], like_samples[first : first + length], blocks)
+            outside = np.concatenate([like_samples[FIRST_WORD:first], like_samples[first + length :]])
+            if blocks[0].mean() > 0.95:  # too few guards to go by
+                has_guards = start >= 0 and not outside.any()
+            if has_guards or (start, length) == (0, count):
+                fits.append((cost + (len(outside) + outside.sum()) / 2, Fit(start, count - start - length, has_guards)))
+    if not fits:
+        raise NotABuffer(f"{count} whole numbers, which fit no layout of the ESP32's buffer")
+    return min(fits)[1]
+
+
+def _cost(filled: np.ndarray, like_samples: np.ndarray, blocks: list[np.ndarray]) -> tuple[float, bool]:
+    """Each packet is held against the block that suits it, as two senders may differ. The first word holds anything."""
+    costs, guard_levels = [], []
+    for used in blocks:
+        inside, guards = slice(FIRST_WORD, len(used)), 1 - used[FIRST_WORD:]
+        in_guards = filled[:, inside] @ guards
+        missing = (1 - filled[:, inside] * like_samples[inside]) @ used[FIRST_WORD:]
+        costs.append(in_guards + missing + 0.2 * (len(like_samples) - len(used)))
+        guard_levels.append(in_guards / max(guards.sum(), 1))
+    first_word = (1 - like_samples[:FIRST_WORD]).sum() / 2
+    return float(np.min(costs, axis=0).mean() + first_word), bool(np.median(np.min(guard_levels, axis=0)) < 0.4)

@@ -1,0 +1,137 @@
+"""What one cell can spell: a number, a date and time, an address, or a list of samples."""
+
+import base64
+import math
+import re
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta, timezone
+from typing import Any
+
+import numpy as np
+
+_YEAR_FIRST = r"(?P<year>20\d\d)[-/.年]?(?P<month>\d\d?)[-/.月]?(?P<day>\d\d?)日?"
+_DAY_FIRST = r"(?P<dotted>\d\d?\.\d\d?\.20\d\d)"
+_OTHER_DATE = r"\d\d?[-/.]\w{1,4}[-/.]\d{2,4}|(?:[A-Za-z]{3,9},? +){1,2}\d\d?(?:,? \d{4})?|\d\d? [A-Za-z]{3,9} \d{4}"
+_DATE = rf"(?:{_YEAR_FIRST}|{_DAY_FIRST}|{_OTHER_DATE})"
+DATE = re.compile(_DATE)
+# Without a date in front, only colons mark a time.
+TIME = re.compile(
+    rf"(?:(?P<date>{_DATE})(?:[T_-]|,? +|(?<=\d{{8}})))?"
+    r"(?P<hour>\d\d?)(?(date)[-:._]?|:)(?P<minute>\d\d)(?(date)[-:._]?|:)(?P<second>\d\d)"
+    r"(?:[-.,:_]?(?P<fraction>\d{1,9})(?!:))?(?: ?(?P<half>[AaPp])[Mm])?(?: ?(?P<zone>Z|UTC|[-+]\d\d:?\d\d))?"
+)
+_DIGITS_OF_A_DATE = re.compile(r"20\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){2}(\d{3}|\.\d+|\d{6})?")
+_MINUTES_AND_SECONDS = re.compile(r"(\d\d):(\d\d[.,]\d+)")
+_LABEL = re.compile(r"([^\W\d][\w .()\[\]/-]{0,40}?) *(?:=|:(?![\da-fA-F]{2}:)) *")
+_UNIT = re.compile(r"(?<=\d) ?(s|ms|[uµμ]s|ns)$")
+_THOUSANDS = re.compile(r"-?\d{1,3}(?:([,.' \xa0\u202f\ufffd])\d{3})(?:\1\d{3})*(?:(?!\1)[.,](\d+))?")
+_MAC = re.compile(r"[0-9a-f]{2}(?:[:-][0-9a-f]{2}){5}")
+_TO_SPACES = bytes.maketrans(b",;:\t|\"'()[]{}", b" " * 13)
+_ZERO_FRACTION_OR_PADDING = re.compile(rb"\.0*(?= )|nan|NaN|(?<= )\+")
+_PADDING = " \t\"'\xa0"
+
+
+def plain(cell: Any) -> str:
+    """A cell's text without quotes, brackets or a label such as `rssi=`."""
+    text = str(cell).strip(_PADDING)
+    if text[:1].isalpha() and (label := _LABEL.match(text)):
+        text = text[label.end() :]
+    return text.strip(_PADDING + "[]()")
+
+
+def label_of(cell: Any) -> str:
+    """What a cell says of itself: the `ts` and the `ms` of `ts=1234ms`."""
+    text = cell.strip(_PADDING) if isinstance(cell, str) else ""
+    label, unit = _LABEL.match(text), _UNIT.search(text[-8:])
+    return " ".join(found[1] for found in (label, unit) if found)
+
+
+def number(text: str) -> float:
+    """NaN unless the text is a number, with a decimal point or comma and perhaps with its thousands grouped."""
+    if "_" in text or (len(text) >= 14 and _DIGITS_OF_A_DATE.fullmatch(text)):
+        return math.nan
+    try:
+        value = float(text)
+    except ValueError:
+        text = _UNIT.sub("", text[:64])
+        if (grouped := _THOUSANDS.fullmatch(text)) and not re.fullmatch(r"-?\d+[.,]\d+", text):
+            text = text.replace(grouped[1], "")
+        try:
+            value = float(text.replace(",", "."))
+        except ValueError:
+            return math.nan
+    return value if abs(value) < 1e20 else math.nan
+
+
+def unix_time_s(text: str) -> float:
+    """NaN unless the text is a date and time whose day and month cannot be confused. Without a zone it is local."""
+    found = TIME.fullmatch(text)
+    if not found or not (found["year"] or found["dotted"]):
+        return math.nan
+    year, month, day = found["dotted"].split(".")[::-1] if found["dotted"] else found.group("year", "month", "day")
+    try:
+        midnight = datetime(int(year), int(month), int(day), tzinfo=_zone(found["zone"]))
+        return (midnight + timedelta(seconds=_seconds_of_day(found))).timestamp()
+    except (ValueError, OverflowError):
+        return math.nan
+
+
+def time_of_day_s(text: str) -> float:
+    found = TIME.fullmatch(text)
+    return _seconds_of_day(found) if found else math.nan
+
+
+def time_of_hour_s(text: str) -> float:
+    """A spreadsheet shows a time with fractions as 59:58.7, and saves what it shows."""
+    found = _MINUTES_AND_SECONDS.fullmatch(text)
+    return 60 * int(found[1]) + number(found[2]) if found else math.nan
+
+
+def mac_address(text: str) -> str | None:
+    return text.lower().replace("-", ":") if _MAC.fullmatch(text.lower()) else None
+
+
+def _seconds_of_day(found: re.Match[str]) -> float:
+    hour = int(found["hour"])
+    if found["half"]:
+        hour = hour % 12 + 12 * (found["half"] in "Pp")
+    return 3600 * hour + 60 * int(found["minute"]) + float(f"{found['second']}.{found['fraction'] or 0}")
+
+
+def _zone(text: str | None) -> timezone | None:
+    if text is None or text[0] not in "+-":
+        return UTC if text else None
+    return timezone(int(f"{text[0]}1") * timedelta(hours=int(text[1:3]), minutes=int(text[-2:])))
+
+
+def _integers(cell: Any) -> np.ndarray:
+    if isinstance(cell, list):
+        values = np.array(cell).ravel()
+        if values.dtype.kind == "i":
+            return values
+        cell = str(cell)
+    text = b" %b " % plain(cell).encode("ascii").translate(_TO_SPACES)
+    if text.translate(None, b"0123456789- "):
+        text = _ZERO_FRACTION_OR_PADDING.sub(b"", text)
+    if text.translate(None, b"0123456789- ") or text.count(b"-") != text.count(b" -") or b"- " in text:
+        raise ValueError("not a list of whole numbers")
+    return np.fromstring(text, np.int64, sep=" ") if text.strip() else np.zeros(0, np.int64)
+
+
+def _hexadecimal(cell: Any) -> np.ndarray:
+    text = plain(cell).encode("ascii").translate(_TO_SPACES).replace(b"0x", b"").decode()
+    return np.frombuffer(bytes.fromhex(text), np.int8).astype(np.int64)
+
+
+def _base64(cell: Any) -> np.ndarray:
+    text = str(cell).strip(_PADDING)
+    text = plain(text) if _LABEL.match(text.rstrip("=")) else text
+    return np.frombuffer(base64.b64decode(text, validate=True), np.int8).astype(np.int64)
+
+
+# Each gives the samples in a cell, or raises ValueError. Hexadecimal is also valid base64, so the order matters.
+ENCODINGS: dict[str, Callable[[Any], np.ndarray]] = {
+    "whole numbers": _integers,
+    "hexadecimal": _hexadecimal,
+    "base64": _base64,
+}

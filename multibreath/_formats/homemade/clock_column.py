@@ -1,0 +1,192 @@
+"""Chooses the column that holds the time, and its unit."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from multibreath._errors import MultibreathError
+from multibreath._formats.homemade import cells
+from multibreath._formats.homemade.sample import MOST, Column, chosen
+from multibreath._formats.options import MICROSECONDS_IN, Options
+
+# Units are a thousand times apart, so nearly always just one of them gives a rate that an ESP32 can log.
+SLOWEST_RATE_HZ, FASTEST_RATE_HZ = 0.4, 2500.0
+
+_UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+_UNIT_WORDS = {
+    "ns": r"\b(ns|nsec|nanos?|nanoseconds?)\b",
+    "us": r"\b([uµμ]s|usecs?|micros|micro\w*|mikro\w*|мкс)\b|微秒|マイクロ秒|^local timestamp$",
+    "ms": r"\b(ms|msecs?|mill?i\w*|мс)\b|毫秒|ミリ秒",
+    "s": r"\b(s|secs?|seconds?|sekunden?|segundos?|secondes?|сек)\b|秒",
+}
+_TIME_WORDS = re.compile(
+    r"time|stamp|tick|clock|epoch|elapsed|zeit|tiempo|temps|tempo|tijd|czas|zaman|waktu|hora|heure|врем|时|時|시간|\b(t|ts)\b"
+)
+_COUNT_WORDS = re.compile(r"seq|count|index|序|\b(id|idx|i|n|no|nr|num|number|cnt|frame|packet|pkt|sample|row)\b")
+_DAY_US = 86_400e6
+_MIN_TICKS = 3
+
+
+class NoTimeError(MultibreathError):
+    """No column is a clock, as far as these rows show."""
+
+
+@dataclass(frozen=True)
+class ClockColumn:
+    """A column whose readings are `parse(text) * unit_us` microseconds.
+
+    Attributes:
+        meaning: The unit in words, and how it is known.
+        guessed: Whether only the packet rate speaks for the unit.
+        is_unix: Whether it counts from 1970.
+        is_shared: Whether the computer kept it, so that it is the same for every node.
+        wrap_us: The reading at which it starts again from zero.
+        step_us: The mean time between packets.
+        tick_us: Its resolution if several packets share each reading, or else 0.
+        by_node: Whether it runs forwards only within each node.
+    """
+
+    column: Column
+    parse: Callable[[str], float]
+    unit_us: float = 1e6
+    meaning: str = ""
+    guessed: bool = False
+    is_unix: bool = False
+    is_shared: bool = False
+    wrap_us: float | None = None
+    step_us: float = 0.0
+    tick_us: float = 0.0
+    by_node: bool = False
+
+    def reading_us(self, cell: object) -> float:
+        return self.parse(cells.plain(cell)) * self.unit_us
+
+
+def find_clocks(
+    columns: Sequence[Column], senders: Sequence[str | None], options: Options, *, has_nodes: bool
+) -> tuple[ClockColumn, ClockColumn | None]:
+    """The clock that times the packets, and the one that tells the date if any does.
+
+    A board's own clock is the better, as a computer stamps lines in bursts. But each node has a clock of its own.
+    """
+    insisted = options.time_column is not None
+    doubts: list[str] = []
+    candidates = [chosen(columns, options.time_column)] if options.time_column is not None else columns
+    clocks = [clock for column in candidates if (clock := _as_clock(column, senders, options, doubts, insisted))]
+    dates = [clock for column in columns if (clock := _as_clock(column, senders, Options(), [], False))]
+    wall = min((clock for clock in dates if clock.is_unix), key=_wall_order, default=None)
+    sure = [clock for clock in clocks if not clock.guessed]
+    if sure:
+        clocks = sure + [
+            replace(clock, guessed=False, meaning=f"{clock.meaning.split(',')[0]}, as {witness.column} bears out")
+            for clock in clocks
+            if clock.guessed and (witness := next((other for other in sure if _agree(clock, other)), None))
+        ]
+    elif len(clocks) > 1:
+        clocks = [clock for clock in clocks if _TIME_WORDS.search(clock.column.words)] or clocks
+        if not all(_agree(clock, clocks[0]) for clock in clocks):
+            names = " or ".join(f"{clock.column} in {clock.meaning.split(',')[0]}" for clock in clocks)
+            raise MultibreathError(f"the time could be {names}: choose with --time-column and --time-unit")
+    if not clocks:
+        raise NoTimeError(
+            doubts[0]
+            if doubts
+            else "no column holds a time that runs forwards: give the packet rate with --packet-rate"
+        )
+    best = min(clocks, key=lambda one: (one.tick_us, one.is_shared != (has_nodes or one.by_node), one.unit_us))
+    return best, wall
+
+
+def _wall_order(clock: ClockColumn) -> tuple[float, bool]:
+    return clock.tick_us, clock.parse is not cells.number
+
+
+def _agree(one: ClockColumn, other: ClockColumn) -> bool:
+    return 0.8 < one.step_us / other.step_us < 1.25
+
+
+def _as_clock(
+    column: Column, senders: Sequence[str | None], options: Options, doubts: list[str], insisted: bool
+) -> ClockColumn | None:
+    """What the column is as a clock. If it is none but might be taken for one, `doubts` is told why."""
+    spelt = (
+        ClockColumn(column, cells.number),
+        ClockColumn(column, cells.unix_time_s, meaning="a date and time", is_unix=True, is_shared=True),
+        ClockColumn(column, cells.time_of_day_s, meaning="a time of day", is_shared=True, wrap_us=_DAY_US),
+        ClockColumn(column, cells.time_of_hour_s, meaning="minutes and seconds", is_shared=True, wrap_us=3600e6),
+    )
+    clock, values = next(((one, got) for one in spelt if (got := column.parsed(one.parse)) is not None), (None, None))
+    if clock is None or values is None:
+        return None
+    is_number = clock.parse is cells.number
+    named = insisted or not is_number or bool(_TIME_WORDS.search(column.words) or _named_unit(column))
+    steps, by_node = _steps(values, senders)
+    forward, typical = steps[steps > 0], float(np.nanmedian(values))
+    if not named and _COUNT_WORDS.search(column.words):
+        return None
+    if np.count_nonzero(steps < 0) > (1 - MOST) * len(forward) + 1 or len(forward) < min(_MIN_TICKS, len(steps) or 1):
+        if named or typical > 1e9:
+            problem = "runs backwards, as after sorting" if (steps < 0).any() else "hardly changes, as after rounding"
+            doubts.append(f"the time in {column} {problem}: use the original log, or give --packet-rate")
+        return None
+    # Pauses are left out, so that they do not count towards the rate.
+    step = float(np.mean(steps[(steps >= 0) & (steps <= 20 * np.percentile(forward, 75))]))
+    step /= len(set(senders)) if by_node else 1
+    tick = float(forward.min()) if 2 * len(forward) < len(steps) and np.median(forward) < 1.01 * forward.min() else 0.0
+    if is_number:
+        counts_packets = not (values % 1 > 0).any() and np.mean(steps == 1) > 0.5
+        if not named and typical < 1e9 and (counts_packets or tick):
+            return None
+        clock = _with_unit(clock, typical, step, options.time_unit, doubts)
+    if clock is None:
+        return None
+    if tick * clock.unit_us > 1.01e6:
+        doubts.append(f"the time in {column} is coarser than a second: give the packet rate with --packet-rate")
+        return None
+    return replace(clock, step_us=step * clock.unit_us, tick_us=tick * clock.unit_us, by_node=by_node)
+
+
+def _steps(values: np.ndarray, senders: Sequence[str | None]) -> tuple[np.ndarray, bool]:
+    """The steps from row to row, or within each sender if they go backwards much more rarely there."""
+    known = np.isfinite(values)
+    values, names = values[known], np.array(senders, object)[known]
+    steps = np.diff(values)
+    within = np.concatenate([np.diff(values[names == name]) for name in dict.fromkeys(names)])
+    by_node = np.count_nonzero(steps < 0) > np.count_nonzero(within < 0) + 0.1 * len(steps) and len(within) > 0
+    return within if by_node else steps, bool(by_node)
+
+
+def _named_unit(column: Column) -> str | None:
+    return next((unit for unit, words in _UNIT_WORDS.items() if re.search(words, column.words)), None)
+
+
+def _with_unit(
+    clock: ClockColumn, typical: float, step: float, given: str | None, doubts: list[str]
+) -> ClockColumn | None:
+    """The unit is known from an option, from being a date in this century, from the name, or else from the rate."""
+    rates_hz = {unit: 1e6 / (step * unit_us) for unit, unit_us in MICROSECONDS_IN.items()}
+    likely = [unit for unit, rate_hz in rates_hz.items() if SLOWEST_RATE_HZ <= rate_hz <= FASTEST_RATE_HZ]
+    # Lines that waited in a buffer are stamped in a rush, so a unit with other evidence is allowed any likelier rate.
+    possible = [unit for unit, rate_hz in rates_hz.items() if SLOWEST_RATE_HZ / 2 <= rate_hz <= 40 * FASTEST_RATE_HZ]
+    dated = next((unit for unit in possible if 1e15 < typical * MICROSECONDS_IN[unit] < 4e15), None)
+    named = _named_unit(clock.column)
+    if dated and (given is None or given == dated):
+        meaning = f"Unix time in {_UNIT_NAMES[dated]}"
+        return replace(clock, unit_us=MICROSECONDS_IN[dated], meaning=meaning, is_unix=True, is_shared=True)
+    if not given and 36_526 < typical < 73_050 and step * _DAY_US < 1e6 / SLOWEST_RATE_HZ:
+        return replace(clock, unit_us=_DAY_US, meaning="a spreadsheet's date, in days", is_shared=True)
+    if given:
+        unit, why = given, "as given"
+    elif named is not None and named in possible and rates_hz[named] <= 2 * FASTEST_RATE_HZ:
+        unit, why = named, "as its name says"
+    elif len(likely) == 1:
+        unit, why = likely[0], f"since only that gives a likely rate ({rates_hz[likely[0]]:,.0f} packets a second)"
+        clock = replace(clock, guessed=True)
+    else:
+        choices = " or ".join(f"{_UNIT_NAMES[unit]} ({rates_hz[unit]:,.4g} packets a second)" for unit in likely)
+        doubts.insert(0, f"the time in {clock.column} could be in {choices or 'any unit'}: say which with --time-unit")
+        return None
+    wrap_us = 2.0**32 if unit == "us" else None
+    return replace(clock, unit_us=MICROSECONDS_IN[unit], meaning=f"{_UNIT_NAMES[unit]}, {why}", wrap_us=wrap_us)

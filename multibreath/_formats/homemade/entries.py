@@ -1,0 +1,89 @@
+"""Divides text into entries: each line that may hold a buffer, with the other lines that came before it."""
+
+import codecs
+import re
+from typing import NamedTuple
+
+from multibreath._formats.tally import Tally
+
+MAX_LINE_CHARACTERS = 32_768
+MAX_LINES_BEFORE = 24
+
+_SHORTEST_BUFFER_CHARACTERS = 100
+_MANY_VALUES = re.compile(
+    r"""(?<![\w.])(?:[\da-fA-F][\da-fA-Fx.+]*+[-+ ,;:\t|"'()\[\]]{1,12}+){24}|(?<![\w+/])[\w+/]{100}""", re.ASCII
+)
+# A header with a column for each value counts upwards, which samples never do.
+_NUMBERED_NAMES = re.compile(r"\D++".join(rf"0?{number}(?:\D++0?{number})*+" for number in range(20, 28))[2:])
+_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+
+
+class Entry(NamedTuple):
+    """`before` holds the last few of the `lines_before` lines since the previous entry."""
+
+    line: str
+    before: tuple[str, ...]
+    lines_before: int
+
+
+class EntrySplitter:
+    def __init__(self, tally: Tally) -> None:
+        self._tally = tally
+        self._start = b""
+        self._decoder: codecs.IncrementalDecoder | None = None
+        self._pending = ""
+        self._before: list[str] = []
+        self._lines_before = 0
+
+    def feed(self, data: bytes) -> list[Entry]:
+        *lines, rest = (self._pending + self._text(data)).replace("\r", "\n").split("\n")
+        self._pending = rest[: MAX_LINE_CHARACTERS + 1]
+        return self._entries(list(filter(None, lines)))
+
+    def finish(self) -> list[Entry]:
+        """The last entry has no line of its own. It carries the lines that follow all the others."""
+        entries, self._pending = self._entries([self._pending] if self._pending else []), ""
+        return [*entries, self._entry("")]
+
+    def _text(self, data: bytes) -> str:
+        if self._decoder is None:
+            data = self._start = self._start + data
+            if len(data) < 2:
+                return ""
+            wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+            self._decoder = codecs.getincrementaldecoder("utf-16" if wide else "utf-8")("replace")
+        # Without its zeros, UTF-16 that has no byte order mark reads like any other text.
+        return self._decoder.decode(data).replace("\0", "").replace("\ufeff", "")
+
+    def _entries(self, lines: list[str]) -> list[Entry]:
+        entries, done = [], 0
+        if max(map(len, lines), default=0) >= _SHORTEST_BUFFER_CHARACTERS:
+            for at, line in enumerate(lines):
+                if len(line) >= _SHORTEST_BUFFER_CHARACTERS and self._may_hold_buffer(line):
+                    self._pass_over(lines[done:at])
+                    entries.append(self._entry(_without_colour(line)))
+                    done = at + 1
+        self._pass_over(lines[done:])
+        return entries
+
+    def _may_hold_buffer(self, line: str) -> bool:
+        if len(line) > MAX_LINE_CHARACTERS:
+            self._tally.skip(f"lines longer than {MAX_LINE_CHARACTERS:,} characters")
+            return False
+        return bool(_MANY_VALUES.search(line)) and not _NUMBERED_NAMES.search(line)
+
+    def _pass_over(self, lines: list[str]) -> None:
+        if lines:
+            self._lines_before += len(lines)
+            kept = [_without_colour(line) for line in lines[-MAX_LINES_BEFORE:]]
+            self._before += [line if len(line) <= MAX_LINE_CHARACTERS else "" for line in kept]
+            del self._before[:-MAX_LINES_BEFORE]
+
+    def _entry(self, line: str) -> Entry:
+        entry = Entry(line, tuple(self._before), self._lines_before)
+        self._before, self._lines_before = [], 0
+        return entry
+
+
+def _without_colour(line: str) -> str:
+    return _COLOUR.sub("", line) if "\x1b" in line else line

@@ -1,0 +1,158 @@
+"""Finds the columns that say who sent or heard a packet, and in which radio state."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from multibreath._formats.homemade.cells import mac_address, number, plain
+from multibreath._formats.homemade.sample import MOST, Column, printable
+from multibreath._formats.homemade.syntax import Row
+
+MAX_NODES = 16
+
+_NODE_NAME = re.compile(
+    r"\b(node|nodo|knoten|noeud|nœud|узел|device|dev|gerät|dispositivo|board|sensor|esp|esp32|receiver|rx|link"
+    r"|sender|source|src|tx|transmitter|mac|bssid)( ?(id|name|no|nr|idx|index|addr|address))?$|节点|设备|ノード"
+)
+_DESTINATION_NAME = re.compile(r"\b(dmac|dst|dest|destination|da)\b")
+_IP_ADDRESS = re.compile(r"\d{1,3}(\.\d{1,3}){3}(:\d+)?")
+# The names that ESP-IDF gives its fields, what loggers make of them, and the highest value that each can have.
+_FIELDS = {
+    "mcs": (r"mcs( index| idx)?|modula\w+", 62),
+    "sig_mode": (r"sig ?mode", 3),
+    "rx_format": (r"rx format|cur bb format", 15),
+    "rate": (r"(?<!\w )rate|phy rate|rx ctrl rate", 31),
+    "bandwidth": (r"(bandwidth|bandbreite|bw|cwb)( mhz)?", 40),
+    "sgi": (r"sgi", 1),
+    "stbc": (r"stbc", 3),
+    "ant": (r"ant|antenna", 1),
+    "agc_gain": (r"agc( gain)?", 255),
+    "secondary_channel": (r"(secondary|second|sec) (channel|ch)", 2),
+    "channel": (r"channel|chan|ch|canal|kanal|канал|信道", 177),
+    "frequency_mhz": (r"freq(uency)?( mhz)?", 7125),
+    "first_word": (r"first word( invalid)?", 1),
+}
+
+
+@dataclass(frozen=True)
+class LinkColumns:
+    """`fields` are by ESP-IDF's names. `length` is a column that counts the values, or the pairs of them."""
+
+    node: Column | None
+    addresses: Sequence[Column]
+    fields: dict[str, Column]
+    length: tuple[Column, int] | None
+
+    def sender(self, row: Row) -> str | None:
+        """Raises LookupError or ValueError if the row is damaged."""
+        parts = [_node_name(str(row[self.node.key]))] if self.node else []
+        return "/".join(parts + [_address(str(row[column.key])) for column in self.addresses]) or None
+
+    def node_of(self, sender: str | None) -> str | None:
+        """The part of a sender's name that stands for the receiver, which keeps the clock."""
+        return sender.partition("/")[0] if sender and self.node and self.addresses else sender
+
+    def length_agrees(self, row: Row, count: int) -> bool:
+        """A logger may print only the first 128 values, whatever the length."""
+        if self.length is None:
+            return True
+        declared = _field_value(str(row.get(self.length[0].key))) * self.length[1]
+        return declared == count or declared > count == 128
+
+    def numbers(self, row: Row) -> tuple[int, ...]:
+        """The values of `fields`, with 0 for one that the row leaves blank."""
+        return tuple(_field_value(str(row.get(column.key))) for column in self.fields.values())
+
+
+def find_link_columns(columns: Sequence[Column], buffers: Sequence[np.ndarray]) -> LinkColumns:
+    """`buffers` holds the buffer of each row of the columns."""
+    fields: dict[str, Column] = {}
+    for column in columns:
+        name = next((name for name in _FIELDS if _is_field(column, name)), None)
+        if name and name not in fields:
+            fields[name] = column
+    lengths = np.array([len(values) for values in buffers])
+    counting = ((column, each) for column in columns for each in (1, 2) if _counts(column, lengths / each))
+    length = next(counting, None)
+    macs = [column for column in columns if _share(column, mac_address) >= MOST]
+    sources = [column for column in macs if not _DESTINATION_NAME.search(column.words)]
+    addresses = sources[:1] + [column for column in sources[1:2] if column.words or len(set(column.texts)) > 1]
+    free = [
+        column
+        for column in columns
+        if column not in (*macs, *fields.values()) and len(set(column.texts)) <= min(MAX_NODES, len(buffers) / 2 + 1)
+    ]
+    named = [column for column in free if _NODE_NAME.search(column.words) and _share(column, bool) >= MOST]
+    named += [column for column in free if _share(column, _IP_ADDRESS.fullmatch) >= MOST]
+    node = max(named, key=lambda column: len(set(column.texts)) > 1, default=None)
+    if node is None and not any(len(set(column.texts)) > 1 for column in addresses):
+        node = _column_that_tells_channels_apart(free, buffers)
+    return LinkColumns(node, addresses, fields, length)
+
+
+def _share(column: Column, holds: Callable[[str], object]) -> float:
+    return float(np.mean([bool(holds(text)) for text in column.texts]))
+
+
+def _is_field(column: Column, name: str) -> bool:
+    pattern, highest = _FIELDS[name]
+    if not re.search(rf"\b(?:{pattern})$", column.words):
+        return False
+    values = np.array([_field_value(text) for text in column.texts])
+    # A board stays on its channel. A column that does not is something else, or read from the wrong bytes.
+    steady = name not in ("channel", "frequency_mhz") or len(set(values)) <= 3
+    return steady and np.mean(values <= highest) >= MOST
+
+
+def _counts(column: Column, lengths: np.ndarray) -> bool:
+    """A constant that happens to equal the length is no proof, unless its name says so."""
+    values = column.parsed(number)
+    shown = len(set(lengths)) > 1 or re.search(r"len|size|\bn\b", column.words)
+    return values is not None and bool(shown) and np.mean(values == lengths) >= 0.95
+
+
+def _column_that_tells_channels_apart(columns: Sequence[Column], buffers: Sequence[np.ndarray]) -> Column | None:
+    """Nodes take turns in a log, and each hears a channel of its own shape, whatever its column is called."""
+    count = min(128, *map(len, buffers))
+    shapes = np.array([np.hypot(values[4:count:2], values[5:count:2]) for values in buffers])
+    shapes /= np.maximum(shapes.mean(axis=1, keepdims=True), 1e-9)
+    best, least_spread = None, 0.4 * float(shapes.var(axis=0).sum())
+    for column in columns:
+        texts = np.array(column.texts)
+        groups = [texts == text for text in Counter(column.texts)]
+        takes_turns = np.count_nonzero(texts[1:] != texts[:-1]) >= len(texts) / 4
+        is_name = all(re.fullmatch(r"\d{1,2}|[^\W\d].*", text) for text in column.texts)
+        follows_length = len({len(values) for values in buffers}) == len(
+            set(zip(column.texts, map(len, buffers), strict=True))
+        )
+        if takes_turns and is_name and not follows_length and min(map(np.count_nonzero, groups)) >= 3:
+            spread = sum(float(shapes[rows].var(axis=0).sum() * rows.mean()) for rows in groups)
+            if spread < least_spread:
+                best, least_spread = column, spread
+    return best
+
+
+@lru_cache(maxsize=256)
+def _node_name(cell: str) -> str:
+    name = re.sub(r"\.0$|(?<=\d):\d+$", "", printable(plain(cell))[:32])
+    if not name:
+        raise ValueError("no node")
+    return f"node-{name}" if name.isdigit() else name
+
+
+@lru_cache(maxsize=256)
+def _address(cell: str) -> str:
+    if (address := mac_address(plain(cell))) is None:
+        raise ValueError("no address")
+    return address
+
+
+@lru_cache(maxsize=1024)
+def _field_value(cell: str) -> int:
+    """The number in a cell such as `7`, `MCS7`, `HT40` or `true`."""
+    digits = re.search(r"\d{1,5}", text := plain(cell))
+    return int(digits[0]) if digits else int(text.lower() == "true")

@@ -1,0 +1,78 @@
+"""The first rows of a log, seen as columns with names."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from multibreath._errors import MultibreathError
+from multibreath._formats.homemade.cells import label_of, plain
+from multibreath._formats.homemade.syntax import Key, Row
+
+# The share of rows that must bear a finding out. The others may be cut, spliced or of another kind.
+MOST = 0.75
+
+_MAX_COLUMNS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`cells` has None where a row lacks the column. `position` counts from 1, and is None outside a table."""
+
+    key: Key
+    name: str
+    position: int | None
+    cells: list[Any]
+
+    def __str__(self) -> str:
+        if self.position is not None:
+            return f"column {self.position}" + (f" ({self.name})" if self.name else "")
+        return printable(str(self.key))
+
+    @cached_property
+    def texts(self) -> list[str]:
+        return ["" if cell is None or isinstance(cell, list) else plain(cell) for cell in self.cells]
+
+    @cached_property
+    def words(self) -> str:
+        """The name in lower case with spaces between its words: `rxCtrl.sig_mode` gives `rx ctrl sig mode`."""
+        return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", self.name).lower()))
+
+    def parsed(self, parse: Callable[[str], float]) -> np.ndarray | None:
+        """The numbers that `parse` makes of it, with NaN for a few that it cannot; None if there are many."""
+        values = np.array([parse(text) for text in self.texts])
+        return values if np.isfinite(values).mean() >= MOST else None
+
+
+def columns_of(rows: Sequence[Row], header: Sequence[str], width: int, least_share: float = MOST) -> list[Column]:
+    """The columns that enough rows have. `width` is how many cells a line has, for numbering those at its end."""
+    columns = []
+    for key, count in list(Counter(key for row in rows for key in row).items()):
+        if count >= least_share * len(rows) and len(columns) < _MAX_COLUMNS:
+            cells = [row.get(key) for row in rows]
+            label = Counter(map(label_of, cells)).most_common(1)[0][0]
+            if isinstance(key, str):
+                columns.append(Column(key, printable(f"{key} {label}".strip()), None, cells))
+            else:
+                name = header[key] if -len(header) <= key < len(header) else ""
+                columns.append(Column(key, printable(f"{name} {label}".strip()), key % max(width, 1) + 1, cells))
+    return columns
+
+
+def chosen(columns: Sequence[Column], wanted: str) -> Column:
+    """The column that a user names, or numbers from 1."""
+    for column in columns:
+        if wanted.strip().lower() in (
+            column.name.lower(),
+            str(column.key if column.position is None else column.position).lower(),
+        ):
+            return column
+    raise MultibreathError(f"there is no column {wanted!r}. The log has {', '.join(map(str, columns[:40]))}")
+
+
+def printable(text: str) -> str:
+    return "".join(filter(str.isprintable, text[:80]))

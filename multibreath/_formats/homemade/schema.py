@@ -1,0 +1,100 @@
+"""What a log's first entries show of it, and how to say so."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from multibreath._formats.homemade.buffer_column import NoBufferError, Spelling, find_spelling
+from multibreath._formats.homemade.clock_column import ClockColumn, NoTimeError, find_clocks
+from multibreath._formats.homemade.entries import Entry
+from multibreath._formats.homemade.link_columns import LinkColumns, find_link_columns
+from multibreath._formats.homemade.sample import columns_of
+from multibreath._formats.homemade.syntax import Row, row_of_lines
+from multibreath._formats.options import Options
+
+
+@dataclass(frozen=True)
+class Schema:
+    """`clock` is None if the user gave the packet rate. `several_lines` is whether the time stands on another line."""
+
+    spelling: Spelling
+    link: LinkColumns
+    clock: ClockColumn | None
+    wall: ClockColumn | None
+    several_lines: bool
+
+    def row(self, entry: Entry) -> Row:
+        return _row(self.spelling, entry, self.several_lines)
+
+    def roles(self) -> dict[str, str]:
+        """What each column was taken for."""
+        link, clock, wall = self.link, self.clock, self.wall
+        roles = {
+            "CSI": self.spelling.buffer.description,
+            "time": clock and f"{clock.column}, {clock.meaning}",
+            "date": clock and wall and wall.column is not clock.column and f"{wall.column}, {wall.meaning}",
+            "node": link.node,
+            "sender": " and ".join(map(str, link.addresses)),
+            **link.fields,
+            "length": link.length and link.length[0],
+        }
+        return {role: str(column) for role, column in roles.items() if column}
+
+    def warnings(self) -> list[str]:
+        """What was assumed or mended."""
+        fit, clock, notes = self.spelling.buffer.shape.fit, self.clock, []
+        if clock and clock.guessed:
+            notes.append(f"the time in {clock.column} was taken for {clock.meaning}; if not, give --time-unit")
+        if clock and clock.tick_us:
+            notes.append(
+                f"the time in {clock.column} moves in steps of {clock.tick_us / 1e6:.3g} s, "
+                "so the packets were spread evenly within each"
+            )
+        if fit.start < 0:
+            notes.append("the firmware leaves out the buffer's first word, so the values were moved back into place")
+        if not fit.has_guards:
+            notes.append("the values have no empty guard bins, so they may not be an ESP32's buffer as it comes")
+        return notes
+
+
+def learn(entries: Sequence[Entry], options: Options) -> Schema:
+    """Raises MultibreathError if the entries have no buffer or no time, or could be read in two ways."""
+    spelling = find_spelling(entries, options.variable)
+    try:
+        return _with_columns(spelling, entries, options, several_lines=False)
+    except NoTimeError:
+        if sum(bool(entry.before) for entry in entries) <= len(entries) / 2:
+            raise
+    return _with_columns(spelling, entries, options, several_lines=True)
+
+
+def _with_columns(spelling: Spelling, entries: Sequence[Entry], options: Options, *, several_lines: bool) -> Schema:
+    rows: list[Row] = []
+    buffers: list[np.ndarray] = []
+    for entry in entries:
+        row = _row(spelling, entry, several_lines)
+        with suppress(LookupError, ValueError):
+            buffers.append(spelling.buffer.shape.mended(spelling.buffer.values(row))[0])
+            rows.append({key: cell for key, cell in row.items() if key not in spelling.buffer.keys})
+    if not rows:
+        raise NoBufferError("runs of numbers of no steady length")
+    columns = columns_of(rows, spelling.header, spelling.width)
+    link = find_link_columns(columns, buffers)
+    if options.packet_rate_hz:
+        return Schema(spelling, link, None, None, several_lines)
+    senders = [_sender_or_none(link, row) for row in rows]
+    clock, wall = find_clocks(columns, senders, options, has_nodes=link.node is not None)
+    return Schema(spelling, link, clock, wall, several_lines)
+
+
+def _row(spelling: Spelling, entry: Entry, several_lines: bool) -> Row:
+    row = spelling.syntax.row(entry.line)
+    return row_of_lines(entry.before) | row if several_lines else row
+
+
+def _sender_or_none(link: LinkColumns, row: Row) -> str | None:
+    with suppress(LookupError, ValueError):
+        return link.sender(row)
+    return None

@@ -1,0 +1,63 @@
+"""Puts a log's readings on one line of time: across wraps, across nodes with their own clocks, and within ticks."""
+
+from typing import Generic, TypeVar
+
+from multibreath._formats.homemade.clock_column import ClockColumn
+from multibreath._formats.homemade.link_columns import MAX_NODES
+
+Item = TypeVar("Item")
+
+_MAX_WRAP_STEP_US = 300e6
+_MAX_DISAGREEMENT_US = 2e6
+# Crystals drift apart, so each packet moves its node's clock this share of the way to the first node's.
+_STEERING = 0.01
+_MAX_PACKETS_IN_TICK = 5000
+
+
+class Timeline(Generic[Item]):
+    """Rows are in order of arrival, which is all that ties one node's clock to another's."""
+
+    def __init__(self, clock: ClockColumn, *, own_clocks: bool) -> None:
+        self._wrap_us, self._tick_us, self._own_clocks = clock.wrap_us, clock.tick_us, own_clocks
+        self._clocks: dict[str | None, tuple[float, float]] = {}  # each node's last reading and its offset
+        self._leader: str | None = None
+        self._leader_was_last = False
+        self._latest_us = 0.0
+        self._held: list[Item] = []
+        self._held_us = 0.0
+
+    def add(self, reading_us: float, node: str | None, item: Item) -> list[tuple[float, Item]]:
+        """The items whose times are now known."""
+        time_us = self._continuous(reading_us, node if self._own_clocks else None)
+        if not self._tick_us:
+            return [(time_us, item)]
+        timed = self.finish() if time_us != self._held_us or len(self._held) >= _MAX_PACKETS_IN_TICK else []
+        self._held.append(item)
+        self._held_us = time_us
+        return timed
+
+    def finish(self) -> list[tuple[float, Item]]:
+        """The packets that share a reading, spread evenly through its tick."""
+        held, self._held = self._held, []
+        tick_us = self._tick_us if len(held) < _MAX_PACKETS_IN_TICK else 0.0
+        return [(self._held_us + round(tick_us * at / len(held)), item) for at, item in enumerate(held)]
+
+    def _continuous(self, reading_us: float, node: str | None) -> float:
+        if not self._clocks:
+            self._leader, self._latest_us = node, reading_us
+        last_us, offset_us = self._clocks.pop(node, (reading_us, self._latest_us - reading_us))
+        if self._wrap_us and abs(reading_us - last_us) > self._wrap_us - _MAX_WRAP_STEP_US:
+            wraps = round((last_us - reading_us) / self._wrap_us)
+            offset_us += wraps * self._wrap_us if abs(wraps) == 1 else 0
+        behind_us = self._latest_us - reading_us - offset_us
+        if node != self._leader:
+            if behind_us > _MAX_DISAGREEMENT_US or (self._leader_was_last and -behind_us > _MAX_DISAGREEMENT_US):
+                offset_us += behind_us
+            elif self._leader_was_last:
+                offset_us += _STEERING * behind_us
+        self._clocks[node], self._leader_was_last = (reading_us, offset_us), node == self._leader
+        if len(self._clocks) > 4 * MAX_NODES:
+            del self._clocks[next(iter(self._clocks))]
+        overtaken = self._own_clocks and 0 < self._latest_us - reading_us - offset_us <= _MAX_DISAGREEMENT_US
+        self._latest_us = self._latest_us if overtaken else round(reading_us + offset_us)
+        return self._latest_us

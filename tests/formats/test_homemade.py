@@ -1,0 +1,329 @@
+"""Home-made ESP32 logs: one set of packets, spelt in many ways, must always come back the same."""
+
+import base64
+import contextlib
+import json
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from multibreath._capture import StreamLinkReader
+from multibreath._capture.files import Capture
+from multibreath._errors import MultibreathError
+from multibreath._formats import radio_state
+from multibreath._formats.options import Options
+from multibreath._recording import concatenate, epoch_of, radio_states_of
+from tests.capture.test_any_input import DAMAGE, damaged
+from tests.formats.builders import MAC, OTHER_MAC
+
+PACKETS = 70
+UNIX_S = 1_750_031_999.0  # a second before midnight in UTC
+SUBCARRIERS = np.array([*range(-26, 0), *range(1, 27)])
+
+
+def channel(packets=PACKETS, seed=0):
+    """A smooth channel that each packet sees under another phase."""
+    random = np.random.default_rng(seed)
+    shape = 22 + 12 * np.exp(1j * (SUBCARRIERS * random.uniform(0.05, 0.2) + random.uniform(0, 6)))
+    return np.round(shape * np.exp(2j * np.pi * random.random((packets, 1))))
+
+
+def buffers(csi, *, centred=False):
+    bins = np.zeros((len(csi), 64), complex)
+    bins[:, SUBCARRIERS + 32 if centred else SUBCARRIERS] = csi
+    values = np.stack([bins.imag, bins.real], axis=2).reshape(len(csi), 128).astype(int)
+    values[:, :4] = [83, -80, 4, 0]
+    return values.tolist()
+
+
+CSI = channel()
+BUFFERS = buffers(CSI)
+TIME_S = np.round(np.cumsum(np.random.default_rng(1).uniform(0.015, 0.035, PACKETS)), 3)
+
+
+def joined(values, separator=","):
+    return separator.join(map(str, values))
+
+
+def raw(values):
+    return np.array(values, np.int8).tobytes()
+
+
+def stamp(time_s, pattern="%Y-%m-%d %H:%M:%S.%f"):
+    return datetime.fromtimestamp(UNIX_S + time_s, UTC).strftime(pattern)
+
+
+def ms(time_s):
+    return round(time_s * 1e3)
+
+
+def log(line, header=None, values=BUFFERS, times_s=TIME_S):
+    lines = [line(at, float(time_s), row) for at, (time_s, row) in enumerate(zip(times_s, values, strict=False))]
+    return "".join(f"{text}\n" for text in [header, *lines] if text is not None)
+
+
+def decode(text, chunk_bytes=1 << 20, **options):
+    data = text.encode() if isinstance(text, str) else text
+    reader = StreamLinkReader(Options(**options))
+    bundles = [one for at in range(0, len(data), chunk_bytes) for one in reader.feed(data[at : at + chunk_bytes])]
+    by_link = {}
+    for piece in (piece for bundle in bundles + reader.finish() for piece in bundle):
+        by_link.setdefault((piece.sender, piece.subcarriers.tobytes(), piece.carrier_hz), []).append(piece)
+    return [concatenate(pieces) for pieces in by_link.values()], reader.tally
+
+
+def assert_holds(recording, csi=CSI, times_s=TIME_S, subcarriers=51, within_s=1e-5):
+    assert len(recording.subcarriers) == subcarriers
+    assert np.array_equal(recording.csi[:, :, 0, 0], csi[:, np.isin(SUBCARRIERS, recording.subcarriers)])
+    assert recording.time_s == pytest.approx(times_s - TIME_S[0], abs=within_s)
+
+
+NUMBERED = joined(f"csi_{at}" for at in range(128))
+SPELLINGS = {
+    "list in a cell": log(lambda i, t, v: f'{UNIX_S + t:.3f},{-40 - i % 3},"{v}"', "timestamp,rssi,data"),
+    "list without quotes": log(lambda i, t, v: f"{i},{ms(UNIX_S + t)},[{joined(v)}],sitting still"),
+    "spaces in a cell": log(lambda i, t, v: f"{joined(v, ' ')},{ms(t) * 1000},{i}", "数据,时间,序号"),
+    "semicolons and decimal commas": log(lambda i, t, v: f"{t:.3f};-50;{joined(v)}".replace(".", ","), "Zeit;Pegel;W"),
+    "quoted decimal commas": log(lambda i, t, v: f'"{t:.3f}",-50,{joined(v)}'.replace(".", ",")),
+    "semicolons in a cell": log(lambda i, t, v: f"{ms(UNIX_S + t) * 10**6},{joined(v, ';')}"),
+    "a column each": log(lambda i, t, v: joined([i, 9_500 + ms(t), -40 - i % 5, 6, 128, *v])),
+    "a column each, named": log(lambda i, t, v: joined([ms(t), -50, *v, 1]), f"millis,rssi,{NUMBERED},label"),
+    "a column each, numbered": log(lambda i, t, v: joined([*v, UNIX_S + t], "\t"), joined([*range(128), "t"], "\t")),
+    "one name for all columns": log(lambda i, t, v: joined([ms(t), 128, *v, ""]), "time_ms,len,data"),
+    "padded with blanks": log(lambda i, t, v: joined([stamp(t), *map(float, v), *[""] * 128, "walk"])),
+    "all in quotes": log(lambda i, t, v: joined(f'"{cell}"' for cell in [stamp(t), -50, *v])),
+    "aligned with spaces": log(lambda i, t, v: "".join(f"{cell:7}" for cell in [ms(t), -50, *v])),
+    "amplitudes beside it": log(lambda i, t, v: joined([ms(t), *v, *np.abs(CSI[i]).round(2)])),
+    "parts in blocks": log(
+        lambda i, t, v: joined([ms(t), *v[1::2], *v[0::2]]),
+        joined(["t", *(f"{part}_{at}" for part in ("real", "imag") for at in range(64))]),
+    ),
+    "I and Q": log(lambda i, t, v: joined([ms(t), *v]), joined(["t", *(f"I{at},Q{at}" for at in range(64))])),
+    "unsigned bytes": log(lambda i, t, v: joined([ms(t), -50, *raw(v)], "|")),
+    "hex": log(lambda i, t, v: f"{stamp(t, '%d/%m/%Y %I:%M:%S.%f %p')},{raw(v).hex().upper()}"),
+    "hex with spaces": log(lambda i, t, v: f"{stamp(t, '%Y-%m-%d_%H-%M-%S-%f')};{raw(v).hex(' ')}"),
+    "base64": log(lambda i, t, v: f"{stamp(t, '%Y%m%d_%H%M%S_%f')}\t{base64.b64encode(raw(v)).decode()}"),
+    "date and time apart": log(lambda i, t, v: joined([stamp(t, "%d.%m.%Y;%H:%M:%S,%f"), *v], ";")),
+    "a date in digits": log(lambda i, t, v: joined([stamp(t, "%Y%m%d%H%M%S%f")[:-3], *v])),
+    "grouped thousands": log(lambda i, t, v: f'"{ms(UNIX_S + t):,}",{joined(v)}'),
+    "a spreadsheet's days": log(lambda i, t, v: joined([f"{45_000 + t / 86_400:.11f}", *v])),
+    "a clock that wraps": log(lambda i, t, v: joined([(2**32 - 900_000 + ms(t) * 1000) % 2**32, *v])),
+    "a signed clock": log(lambda i, t, v: joined([(2**32 - 900_000 + ms(t) * 1000) % 2**32 - 2**31, *v])),
+    "microseconds that look like a date": log(lambda i, t, v: joined([1_700_000_000 + ms(t) * 1000, *v])),
+    "its own CSI_DATA": log(lambda i, t, v: f"CSI_DATA,{ms(t)},-50,6,128,[{joined(v)}]", "boot: ESP-IDF v5.1"),
+    "a tool's column names": log(lambda i, t, v: f'{ms(t) * 1000},-50,"{v}"', "local_timestamp,rssi,data"),
+    "a line saved as a cell": log(lambda i, t, v: f'{UNIX_S + t},"CSI,{i},-50,{joined(v)}"', "time,line"),
+    "labels": log(lambda i, t, v: f"ts={ms(t)}ms rssi=-50 csi={joined(v)}"),
+    "labels with colons": log(lambda i, t, v: f"Time: {ms(t)}, RSSI: -50, CSI: {joined(v, ', ')}"),
+    "a serial monitor": log(lambda i, t, v: f"{stamp(t, '%H:%M:%S.%f')} -> -50,128,{joined(v)}"),
+    "a terminal's stamps": log(lambda i, t, v: f"[{stamp(t)}] CSI: {joined(v, ' ')}"),
+    "ESP-IDF's log": log(lambda i, t, v: f"\x1b[0;32mI ({ms(t)}) csi: {v}\x1b[0m"),
+    "time on the line before": log(lambda i, t, v: f"{t:f} \n{joined(v, chr(9))}\t" + "\nwifi: 3 lost" * (i == 9)),
+    "time on the line after": log(lambda i, t, v: f"{joined(v)}\n{stamp(t)}"),
+    "a block of lines": log(lambda i, t, v: f"Frame #{i}\n  RSSI: -50\n  Timestamp: {ms(t) * 1000} us\nData:\n{v}\n"),
+    "JSON": log(lambda i, t, v: json.dumps({"seq": i, "rx": {"ts": ms(t) * 1000}, "amp": [1.5] * 64, "csi": v})),
+    "JSON with pairs": log(lambda i, t, v: json.dumps({"t": stamp(t) + "Z", "iq": np.reshape(v, (64, 2)).tolist()})),
+    "JSON with parts": log(lambda i, t, v: json.dumps({"t": UNIX_S + t, "real": v[1::2], "imag": v[::2]})),
+    "JSON between markers": log(lambda i, t, v: f"CSI_START{json.dumps({'timestamp': ms(t), 'csi_data': v})}CSI_END"),
+    "JSON arrays": log(lambda i, t, v: json.dumps([UNIX_S + t, -50, v])),
+    "Python's dictionaries": log(lambda i, t, v: str({"time": UNIX_S + t, "ok": True, "buf": raw(v).hex()})),
+}
+
+
+@pytest.mark.parametrize("name", SPELLINGS)
+def test_every_spelling_gives_the_same_packets(name):
+    (recording,), tally = decode(SPELLINGS[name])
+    assert_holds(recording)
+    assert (tally.format, tally.skipped) == ("esp32-log", {})
+    assert not any("first word" in note or "guard" in note for note in tally.notes)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "gbk"])
+def test_any_encoding_and_line_ending(encoding):
+    text = SPELLINGS["list in a cell" if encoding == "utf-16-le" else "spaces in a cell"]
+    assert_holds(decode(text.replace("\n", "\r\n").encode(encoding))[0][0])
+
+
+def test_the_centred_order_and_buffers_without_guards_are_found_among_other_columns():
+    def line(i, t, v):
+        return joined([ms(t), -40 - i % 4, 11, 1, 7, 1, 0, -95, 6, 2, len(v), *v, 3])
+
+    assert_holds(decode(log(line, values=buffers(CSI, centred=True)))[0][0], subcarriers=52)
+    bare = np.stack([CSI.imag, CSI.real], axis=2).reshape(PACKETS, 104).astype(int).tolist()
+    assert_holds(decode(log(line, values=bare))[0][0], subcarriers=50)
+
+
+@pytest.mark.parametrize("overrun", [[], [122, -96, 7, 0]])
+@pytest.mark.parametrize("spell", [joined, lambda cells: f"{cells[0]};{cells[1:]}"])
+def test_a_missing_first_word_is_noticed(overrun, spell):
+    (recording,), tally = decode(log(lambda i, t, v: spell([ms(UNIX_S + t), *v[4:], *overrun])))
+    assert_holds(recording)
+    assert "leaves out the buffer's first word" in tally.notes[0]
+
+
+@pytest.mark.parametrize(("length", "subcarriers"), [(None, 51), (128, 39)])
+def test_added_carriage_returns_are_taken_out(length, subcarriers):
+    def line(i, t, v):
+        return joined([ms(UNIX_S + t), 10, *np.frombuffer(raw(v).replace(b"\n", b"\r\n"), np.int8)[:length]])
+
+    (recording,), tally = decode(log(line))
+    assert_holds(recording, subcarriers=subcarriers)
+    assert "each byte 10 into 13, 10" in tally.notes[0]
+
+
+def test_a_true_13_before_a_10_stays():
+    csi = CSI.copy()
+    csi[:, 5] = 10 + 13j
+    assert_holds(decode(log(lambda i, t, v: joined([ms(t), *v]), values=buffers(csi)))[0][0], csi)
+
+
+def test_cut_and_spliced_lines_are_skipped_and_counted():
+    lines = SPELLINGS["a column each"].splitlines()
+    lines[0], lines[20], lines[60] = lines[0][150:], joined(lines[20].split(",")[:109]), lines[60][:200] + lines[61]
+    (recording,), tally = decode("\n".join(lines))
+    kept = np.delete(np.arange(PACKETS), [0, 20, 60])
+    assert_holds(recording, CSI[kept], TIME_S[kept] - TIME_S[1] + TIME_S[0])
+    assert tally.skipped == {"lines cut or spliced": 3}
+
+
+def two_nodes(line, header=None):
+    other = buffers(channel(seed=5))
+    return log(lambda i, t, v: line(i % 2, t, other[i] if i % 2 else v), header)
+
+
+@pytest.mark.parametrize(
+    ("text", "senders"),
+    [
+        (two_nodes(lambda n, t, v: json.dumps({"t": UNIX_S + t, "node_id": n + 1, "csi": v})), ["node-1", "node-2"]),
+        (two_nodes(lambda n, t, v: joined([ms(t), (MAC, OTHER_MAC)[n].upper(), *v])), [MAC, OTHER_MAC]),
+        (two_nodes(lambda n, t, v: joined([ms(t), f"10.0.0.{n + 1}", *v])), ["10.0.0.1", "10.0.0.2"]),
+        (two_nodes(lambda n, t, v: joined([ms(t), 3 + n, -50, *v])), ["node-3", "node-4"]),
+        (two_nodes(lambda n, t, v: f"{ms(t)};{'AB'[n]};{MAC};{v}", "Zeit;Gerät;Quelle;CSI"), [f"A/{MAC}", f"B/{MAC}"]),
+    ],
+    ids=["named", "addresses", "hosts", "unnamed", "node and address"],
+)
+def test_two_nodes_are_two_links(text, senders):
+    (first, second), _ = decode(text)
+    assert [first.sender, second.sender] == senders
+    assert_holds(first, CSI[::2], TIME_S[::2])
+    assert_holds(second, channel(seed=5)[1::2], TIME_S[1::2], within_s=0.04)
+    assert [one.sender for one in decode(text, sender=senders[1].split("/")[0])[0]] == senders[1:]
+
+
+def test_nodes_with_clocks_of_their_own_stay_together_as_they_drift():
+    times_s = np.arange(2000) / 20
+    text = log(
+        lambda i, t, v: joined([i % 2, ms(t * 1.002 + 900) if i % 2 else ms(t), *v]),
+        "node,time_ms,data",
+        buffers(channel(2000)),
+        times_s,
+    )
+    (first, second), tally = decode(text)
+    assert first.time_s == pytest.approx(times_s[::2])
+    assert second.time_s == pytest.approx(times_s[1::2], abs=0.06)
+    assert tally.clock_restarts == 0
+
+
+def test_columns_give_the_radio_state_the_carrier_and_the_date():
+    def line(i, t, v):  # the computer stamps lines four at a time
+        return f"{UNIX_S + TIME_S[i // 4 * 4]:.4f},{i},1,{5 + i % 2},6,{ms(t) * 1000},{joined(v, ' ')}"
+
+    (recording,), tally = decode(log(line, "pc,idx,sig_mode,MCS,ch,board,csi"))
+    assert_holds(recording)
+    assert [radio_state.describe(state) for state in radio_states_of(recording)[:2].tolist()] == [
+        "802.11n, MCS 5",
+        "802.11n, MCS 6",
+    ]
+    assert (recording.carrier_hz, epoch_of(recording)) == (2437e6, pytest.approx(UNIX_S + TIME_S[0], abs=1e-3))
+    assert tally.columns["time"] == "column 6 (board), microseconds, as column 1 (pc) bears out"
+    assert tally.columns["date"] == "column 1 (pc), Unix time in seconds"
+    assert tally.notes == []
+
+
+def test_a_unit_that_only_the_rate_suggests_is_never_taken_in_silence():
+    assert "column 2 was taken for milliseconds" in decode(SPELLINGS["a column each"])[1].notes[0]
+    assert decode(SPELLINGS["a column each"], time_unit="ms")[1].notes == []
+    assert decode(SPELLINGS["a column each, named"])[1].notes == []
+
+
+def test_whole_seconds_are_shared_among_their_packets():
+    times_s = np.arange(400) / 50
+    text = log(lambda i, t, v: joined([stamp(t, "%Y-%m-%d %H:%M:%S"), i, *v]), None, buffers(channel(400)), times_s)
+    (recording,), tally = decode(text)
+    assert recording.time_s == pytest.approx(times_s)
+    assert "spread evenly" in tally.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("line", "complaint", "options", "step_s"),
+    [
+        (
+            lambda i, t, v: joined([i * 1000, *v]),
+            r"milliseconds \(1 .* or microseconds.*--time-unit",
+            {"time_unit": "us"},
+            0.001,
+        ),
+        (
+            lambda i, t, v: joined([i * 16, i * 50, *v]),
+            "column 1 in .* or column 2 in .*--time-column",
+            {"time_column": "2"},
+            0.05,
+        ),
+        (lambda i, t, v: joined([i, -50, *v]), "no column holds a time.*--packet-rate", {"packet_rate_hz": 10}, 0.1),
+        (lambda i, t, v: joined(["1.75003E+12", *v]), "hardly changes.*--packet-rate", {"packet_rate_hz": 10}, 0.1),
+        (lambda i, t, v: joined([stamp(-t), *v]), "runs backwards", {"packet_rate_hz": 10}, 0.1),
+        (
+            lambda i, t, v: json.dumps({"t": i * 20, "a": v, "b": BUFFERS[0]}),
+            "a and b .*--variable",
+            {"variable": "a"},
+            0.02,
+        ),
+    ],
+)
+def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(line, complaint, options, step_s):
+    with pytest.raises(MultibreathError, match=complaint):
+        decode(log(line))
+    assert_holds(decode(log(line), **options)[0][0], times_s=TIME_S[0] + step_s * np.arange(PACKETS))
+
+
+@pytest.mark.parametrize(
+    ("cells", "complaint"),
+    [
+        (lambda i: np.abs(CSI[i]).round(3), "numbers with fractions"),
+        (lambda i: np.abs(BUFFERS[i]), "never negative"),
+        (lambda i: BUFFERS[i][4:54] * 3, "fit no layout"),
+        (lambda i: BUFFERS[i][1::2] + BUFFERS[i][::2], "fit no layout"),
+    ],
+)
+def test_other_numbers_are_not_taken_for_a_buffer(cells, complaint):
+    with pytest.raises(MultibreathError, match=complaint):
+        decode(log(lambda i, t, v: joined([ms(t), *cells(i)])))
+
+
+@pytest.mark.parametrize("name", ["a column each", "time on the line before", "JSON", "its own CSI_DATA", "base64"])
+@settings(max_examples=6)
+@given(damage=DAMAGE, chunk_bytes=st.integers(50, 3000))
+def test_any_chunking_gives_the_same_packets_even_after_damage(name, damage, chunk_bytes):
+    def outcome(size):
+        with contextlib.suppress(MultibreathError):
+            recordings, tally = decode(damaged(SPELLINGS[name].encode(), damage), size)
+            return {(one.csi.tobytes(), one.time_s.tobytes()) for one in recordings}, tally.skipped
+
+    assert outcome(chunk_bytes) == outcome(1 << 20)
+
+
+def test_a_port_opened_in_the_middle_of_a_line_gives_packets_before_it_closes():
+    reader, data = StreamLinkReader(), SPELLINGS["labels"].encode()[200:]
+    bundles = [bundle for at in range(0, len(data), 32) for bundle in reader.feed(data[at : at + 32])]
+    assert_holds(concatenate([piece for (piece,) in bundles]), CSI[1:], TIME_S[1:] - TIME_S[1] + TIME_S[0])
+
+
+@pytest.mark.parametrize("clock", [{}, {"device_ticks_us": np.round(TIME_S * 1e6).astype(np.uint64)}])
+def test_espectre_recordings(tmp_path, clock):
+    np.savez(tmp_path / "a.npz", csi_data=np.array(BUFFERS, np.int8), duration_ms=690.0, label="baseline", **clock)
+    capture = Capture(tmp_path / "a.npz", Options())
+    assert_holds(concatenate(list(capture.pieces())), times_s=TIME_S if clock else TIME_S[0] + np.arange(PACKETS) / 100)
+    assert any("spread evenly" in note for note in capture.tally.notes) != bool(clock)
