@@ -20,7 +20,8 @@ from multibreath._papers import farsense, tensorbeat
 from multibreath._separation.line_classifier import shipped_classifier
 from multibreath._separation.search import DEFAULT_BAND_BPM, classify_candidates, find_candidates
 from multibreath._signal.cleaner import Cleaner
-from multibreath._signal.history import RoomSignal
+from multibreath._signal.link_signal import LinkSignal
+from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.signal import samples_in
 
 _SLEEPERS = (Occupant(rate_bpm=13, sway_mm=0.5), Occupant(rate_bpm=18, reflection=0.05, sway_mm=0.5))
@@ -76,15 +77,16 @@ def _ours_s(window: Recording) -> tuple[float, float]:
     """Cleaning the whole window, which the engine does once for each packet; and finding and judging the people."""
 
     def clean() -> RoomSignal:
-        block = Cleaner().clean(window)
+        block = Cleaner().clean([window])
         assert block is not None
-        return RoomSignal([block], 30, 30)
+        time_s = (np.arange(samples_in(30)) + 0.5) / 5
+        return RoomSignal({0: LinkSignal([block], time_s)}, time_s, 30)
 
     def search() -> None:
         found = find_candidates(signal, window_samples=samples_in(30), band_bpm=DEFAULT_BAND_BPM)
         classify_candidates(found, shipped_classifier())
 
-    signal = clean().signal(0)
+    signal = clean().span(0)
     return _cpu_s(clean, repeats=20), _cpu_s(search, repeats=20)
 
 

@@ -10,13 +10,13 @@ from multibreath._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from multibreath._capture import read, stream, write
-    from multibreath._engine.analysis import analyze
+    from multibreath._engine.analysis import analyze, analyze_room
     from multibreath._engine.monitor import Monitor
     from multibreath._errors import MultibreathError, MultibreathWarning
     from multibreath._physics.scene import Occupant, Radio, Scene
     from multibreath._physics.simulator import Simulation, Truth, simulate
     from multibreath._presence.model import PresenceModel
-    from multibreath._readings import Pause, Person, Reading
+    from multibreath._readings import Pause, Person, Reading, Stop
     from multibreath._recording import Recording
     from multibreath._teaching.train import TrainingResult, train
 
@@ -34,9 +34,11 @@ __all__ = [
     "Recording",
     "Scene",
     "Simulation",
+    "Stop",
     "TrainingResult",
     "Truth",
     "analyze",
+    "analyze_room",
     "read",
     "simulate",
     "stream",
@@ -47,9 +49,9 @@ __all__ = [
 # Names are loaded on first use, so that the command line starts without numpy.
 _NAMES_BY_MODULE = {
     "_errors": ("MultibreathError", "MultibreathWarning"),
-    "_engine.analysis": ("analyze",),
+    "_engine.analysis": ("analyze", "analyze_room"),
     "_engine.monitor": ("Monitor",),
-    "_readings": ("Pause", "Person", "Reading"),
+    "_readings": ("Pause", "Person", "Reading", "Stop"),
     "_physics.scene": ("Occupant", "Radio", "Scene"),
     "_physics.simulator": ("Simulation", "Truth", "simulate"),
     "_presence.model": ("PresenceModel",),

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 State = Literal["empty", "breathing", "still", "moving", "unknown"]
+Alignment = Literal["wall_clock", "arrival", "start"]
 WAVEFORM_RATE_HZ = 5.0
 
 
@@ -50,6 +51,19 @@ class Pause:
 
 
 @dataclass(frozen=True)
+class Stop:
+    """A followed person's breathing stopped 10 s ago or more, and they have neither breathed nor moved since.
+
+    Attributes:
+        person_id: The `Person.id` that they had.
+        since_s: When breathing stopped.
+    """
+
+    person_id: int
+    since_s: float
+
+
+@dataclass(frozen=True)
 class Reading:
     """The room during one window. Times count from the first packet.
 
@@ -61,7 +75,10 @@ class Reading:
         people: One entry a trusted rate; empty unless the state is `breathing`.
         pauses: Pauses in breathing that ended, or reached 45 s, since the previous reading.
         reason: Why the state is `unknown`.
-        packet_rate_hz: Usable packets a second in the window.
+        packet_rate_hz: Usable packets a second in the window, on all links together.
+        stops: Who is not breathing now. They have no rate, and the room stays occupied.
+        alignment: How several devices were put on one clock: by `wall_clock`, by `arrival` or by their `start`.
+        lost_devices: Of several devices, the indices of those that give no usable packets now.
     """
 
     source: str
@@ -72,6 +89,9 @@ class Reading:
     pauses: tuple[Pause, ...] = ()
     reason: str | None = None
     packet_rate_hz: float = 0.0
+    stops: tuple[Stop, ...] = ()
+    alignment: Alignment | None = None
+    lost_devices: tuple[int, ...] = ()
 
     @property
     def occupied(self) -> bool | None:
@@ -96,4 +116,7 @@ class Reading:
             ],
             "reason": self.reason,
             "packet_rate_hz": round(self.packet_rate_hz, 1),
+            "stops": [{"person_id": one.person_id, "since_s": round(one.since_s, 1)} for one in self.stops],
+            "alignment": self.alignment,
+            "lost_devices": list(self.lost_devices),
         }

@@ -18,9 +18,9 @@ from multibreath._recording import concatenate
 from multibreath._separation.line_classifier import LineClassifier, Network
 from multibreath._separation.line_relations import Relations, rival_traits
 from multibreath._separation.search import DEFAULT_BAND_BPM, HOPELESS_LOG_ODDS, Candidates, find_candidates
-from multibreath._signal.cleaner import Cleaner
-from multibreath._signal.history import History
+from multibreath._signal.room import Room
 from multibreath._signal.signal import samples_in
+from multibreath._signal.steps import Stepper
 
 RIGHT_WITHIN_BPM = 2.0
 _WINDOW_S = 30
@@ -78,17 +78,13 @@ def _examples_of(seed: int) -> list[Example]:
     scene = _scene(seed, ends_s[-1])
     simulator = Simulator(scene, seed)
     recording = concatenate(list(simulator.pieces()))
-    cleaner, history, examples, half = Cleaner(), History(60), [], seed // len(_ENDS_S) % 2
+    stepper, room, examples, half = Stepper(30, 5), Room(1, window_s=30, history_s=60), [], seed // len(_ENDS_S) % 2
     band_bpm = (5.0, 70.0) if seed % 19 == 0 else DEFAULT_BAND_BPM
-    for end_s in range(5, ends_s[-1] + 1, 5):
-        block = cleaner.clean(recording.between(end_s - 5, end_s))
-        if block is None:
-            continue
-        history.add(block)
-        if end_s in ends_s:
-            stretch = history.stretch(end_s)
-            first = stretch.calm_from(60)
-            found = find_candidates(stretch.signal(first), window_samples=samples_in(_WINDOW_S), band_bpm=band_bpm)
+    for step in [*stepper.feed(0, [recording]), *stepper.finish()]:
+        stretch = room.take(step)
+        if step.end_s in ends_s and not isinstance(stretch, str):
+            first = stretch.first_after_walks(60)
+            found = find_candidates(stretch.span(first), window_samples=samples_in(_WINDOW_S), band_bpm=band_bpm)
             people = list(zip(scene.people, simulator.breaths, strict=True))
             owners, purities = _owners(found, stretch.time_s[first:], people)
             relations = Relations(*(array.astype(np.float32) for array in vars(found.relations).values()))

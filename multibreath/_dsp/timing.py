@@ -3,23 +3,34 @@
 import numpy as np
 from scipy.sparse import csr_array
 
+_LARGEST_DENSE = 100_000  # entries; under this a plain matrix is quicker than a sparse one
 
-def bin_means(time_s: np.ndarray, values: np.ndarray, bin_s: float) -> tuple[np.ndarray, np.ndarray]:
+
+def bin_means(
+    time_s: np.ndarray, values: np.ndarray, bin_s: float, weights: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Mean time and mean row of `values` for each bin that holds any."""
     bins = np.floor(time_s / bin_s + 1e-6)
     edges = np.concatenate([[True], bins[1:] != bins[:-1], [True]]).nonzero()[0]
     if len(edges) > len(time_s):
         return time_s, values
-    counts = edges[1:] - edges[:-1]
-    averaging = csr_array((np.repeat(1 / counts, counts), np.arange(len(time_s)), edges), (len(counts), len(time_s)))
-    return averaging @ time_s, averaging @ values
+    starts, counts = edges[:-1], edges[1:] - edges[:-1]
+    weights = np.ones(len(time_s)) if weights is None else weights.astype(float)
+    weights /= np.repeat(np.add.reduceat(weights, starts), counts)
+    averaging: np.ndarray | csr_array
+    if len(starts) * len(time_s) < _LARGEST_DENSE:
+        averaging = np.zeros((len(starts), len(time_s)), np.result_type(values.real, np.float32))
+        averaging[np.repeat(np.arange(len(starts)), counts), np.arange(len(time_s))] = weights
+    else:
+        averaging = csr_array((weights, np.arange(len(time_s)), edges), (len(starts), len(time_s)))
+    return np.add.reduceat(weights * time_s, starts), averaging @ values
 
 
 def interpolate_rows(grid_s: np.ndarray, time_s: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Rows of `values` interpolated linearly at `grid_s`, and held beyond the ends."""
     position = np.interp(grid_s, time_s, np.arange(len(time_s)))
     before = position.astype(int)
-    share = (position - before)[:, None]
+    share = (position - before)[:, None].astype(values.real.dtype)
     rows, change = values.take(before, axis=0), values.take(before + 1, axis=0, mode="clip")
     change -= rows
     change *= share

@@ -1,15 +1,20 @@
-"""Readings from a whole capture in one call."""
+"""Readings from whole captures in one call."""
 
+import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
-from multibreath._capture.files import stream
-from multibreath._engine.monitor import Monitor
+from multibreath._capture import stream_links
+from multibreath._engine.alignment import aligned
+from multibreath._engine.room_monitor import RoomMonitor
 from multibreath._errors import MultibreathError
+from multibreath._formats.options import Options
 from multibreath._presence.model import PresenceModel
 from multibreath._readings import Reading
-from multibreath._recording import Recording
+from multibreath._recording import Bundle, Recording
 
+Capture = Recording | str | os.PathLike[str] | Iterable[Recording]
 _PACKETS_AT_ONCE = 2000  # so that the first readings of a long recording come at once
 
 
@@ -28,32 +33,62 @@ def analyze(
 
     Args:
         capture: A recording, the path of a capture, or consecutive pieces as from `stream`. A path is read in flat
-            memory.
+            memory, and all its links are used.
         source: Copied into every reading; by default the path, if there is one.
 
     The other options are those of `Monitor`.
     """
-    pieces: Iterable[Recording]
+    options: dict[str, Any] = {"people": people, "method": method, "model": model, "band_bpm": band_bpm}
+    return analyze_room([capture], source=source, window_s=window_s, hop_s=hop_s, **options)
+
+
+def analyze_room(
+    captures: Sequence[Capture],
+    *,
+    source: str | None = None,
+    window_s: float = 30,
+    hop_s: float = 5,
+    people: int | None = None,
+    method: str = "default",
+    model: PresenceModel | None = None,
+    band_bpm: tuple[float, float] | None = None,
+) -> Iterator[Reading]:
+    """`analyze` for several devices that heard one room at the same time.
+
+    They need share no clock, phase, packet rate or format. They are aligned by wall clock if all have one, and else by
+    their starts, which may be a few seconds apart; `Reading.alignment` says which. `source` is by default the paths
+    joined by " + ".
+    """
+    if isinstance(captures, str | bytes | os.PathLike | Recording) or not isinstance(captures, Iterable):
+        raise MultibreathError("analyze_room takes a list with one capture for each device")
+    captures = list(captures)
+    if source is None:
+        source = " + ".join(os.fspath(one) for one in captures if isinstance(one, str | os.PathLike))
+    options: dict[str, Any] = {"people": people, "method": method, "model": model, "band_bpm": band_bpm}
+    return room_readings(list(map(bundles_of, captures)), source=source, window_s=window_s, hop_s=hop_s, **options)
+
+
+def room_readings(devices: Sequence[Iterable[Bundle]], **options: Any) -> Iterator[Reading]:
+    """The options are those of `Monitor`, and are checked at once."""
+    return _readings(RoomMonitor(devices=len(devices), **options), devices)
+
+
+def bundles_of(capture: Capture) -> Iterable[Bundle]:
     if isinstance(capture, str | os.PathLike):
-        source, pieces = os.fspath(capture) if source is None else source, stream(capture)
-    else:
-        pieces = [capture] if isinstance(capture, Recording) else capture
-    monitor = Monitor(
-        source=source or "",
-        window_s=window_s,
-        hop_s=hop_s,
-        people=people,
-        method=method,
-        model=model,
-        band_bpm=band_bpm,
-    )
-    return _readings(monitor, pieces)
+        return stream_links(capture, Options())
+    return _in_bundles([capture] if isinstance(capture, Recording) else capture)
 
 
-def _readings(monitor: Monitor, pieces: Iterable[Recording]) -> Iterator[Reading]:
+def _in_bundles(pieces: Iterable[Recording]) -> Iterator[Bundle]:
     for piece in pieces:
         if not isinstance(piece, Recording):
             raise MultibreathError(f"analyze takes a Recording, a path or Recording pieces, not {type(piece).__name__}")
         for first in range(0, len(piece), _PACKETS_AT_ONCE):
-            yield from monitor.feed(piece[first : first + _PACKETS_AT_ONCE])
+            yield [piece[first : first + _PACKETS_AT_ONCE]]
+
+
+def _readings(monitor: RoomMonitor, devices: Sequence[Iterable[Bundle]]) -> Iterator[Reading]:
+    monitor.alignment, turns = aligned(devices)
+    for device, bundle in turns:
+        yield from monitor.advance(device, math.inf) if bundle is None else monitor.feed(device, bundle)
     yield from monitor.finish()

@@ -2,14 +2,14 @@
 
 import warnings
 from collections import deque
-from dataclasses import replace
+from collections.abc import Hashable
 
 import numpy as np
 
 from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._papers.table import method_named, why_not
 from multibreath._readings import Person
-from multibreath._recording import Recording, concatenate
+from multibreath._recording import Recording, concatenate, link_of, selected
 from multibreath._settings import Settings
 from multibreath._signal.steps import Step
 from multibreath._tracking.follower import Verdict
@@ -20,10 +20,12 @@ _MOST_WINDOW_BYTES = 100e6  # a whole window of packets is kept, so more than th
 class PublishedRoute:
     """The methods follow nobody, so ids only number the rates of one window, slowest first."""
 
-    def __init__(self, name: str, settings: Settings) -> None:
+    def __init__(self, name: str, settings: Settings, devices: int) -> None:
         self._method, self._settings = method_named(name), settings
         self.gated = self._method.gated and settings.people is None
         self._pieces: deque[Recording] = deque()
+        if devices > 1:
+            raise MultibreathError(f"{name} takes one device; use the method default or tensor for several")
         if problem := why_not(self._method, people=settings.people):
             raise MultibreathError(problem)
         if settings.people is None and self._method.max_people > 1:
@@ -31,20 +33,27 @@ class PublishedRoute:
             warnings.warn(message, MultibreathWarning, stacklevel=3)
 
     def take(self, step: Step) -> None:
-        if step.restarted:
+        [heard] = step.devices
+        if heard.restarted:
             self._pieces.clear()
-        if step.packets is not None:
-            if problem := why_not(self._method, recording=step.packets):
-                raise MultibreathError(problem)
-            most_per_s = _MOST_WINDOW_BYTES / step.packets.csi[0].nbytes / self._settings.window_s
-            kept = np.diff(np.floor(step.packets.time_s * most_per_s), prepend=-1) > 0
-            self._pieces.append(replace(step.packets, csi=step.packets.csi[kept], time_s=step.packets.time_s[kept]))
+        for piece in heard.pieces:
+            most_per_s = _MOST_WINDOW_BYTES / piece.csi[0].nbytes / self._settings.window_s / len(heard.pieces)
+            self._pieces.append(selected(piece, np.diff(np.floor(piece.time_s * most_per_s), prepend=-1) > 0))
+        if heard.pieces and (problem := why_not(self._method, recording=self._busiest_link()[0])):
+            raise MultibreathError(problem)
         while self._pieces and self._pieces[0].time_s[-1] < step.end_s - self._settings.window_s:
             self._pieces.popleft()
 
+    def _busiest_link(self) -> list[Recording]:
+        """The methods know of one sender and one layout."""
+        links: dict[Hashable, list[Recording]] = {}
+        for piece in self._pieces:
+            links.setdefault(link_of(piece), []).append(piece)
+        return max(links.values(), key=lambda pieces: sum(map(len, pieces)))
+
     def verdict(self, end_s: float) -> Verdict:
         method, settings = self._method, self._settings
-        window = concatenate(self._pieces).between(end_s - settings.window_s, np.inf)
+        window = concatenate(self._busiest_link()).between(end_s - settings.window_s, np.inf)
         found = method.estimate(window, people=settings.people or 1, band_bpm=settings.band_bpm or method.band_bpm)
         if found is None:
             return Verdict("moving")

@@ -3,13 +3,13 @@
 import numpy as np
 
 from multibreath._separation.lines import Lines, half_width_bpm
-from multibreath._signal.signal import SAMPLES_PER_MIN, Signal, samples_in
+from multibreath._signal.signal import SAMPLES_PER_MIN, Span, samples_in
 from multibreath._signal.whitening import Subspace
 
 _RECENT_S = (7.0, 14.0, 28.0)
 
 
-def own_traits(lines: Lines, space: Subspace, signal: Signal, recent_bpm: np.ndarray) -> np.ndarray:
+def own_traits(lines: Lines, space: Subspace, signal: Span, recent_bpm: np.ndarray) -> np.ndarray:
     """Traits of each line by itself and of the span it lies in, shaped (line, trait)."""
     columns = [
         np.log(lines.rates_bpm),
@@ -116,13 +116,13 @@ def _shape(lines: Lines) -> list[np.ndarray]:
     ]
 
 
-def _context(space: Subspace, signal: Signal) -> np.ndarray:
+def _context(space: Subspace, signal: Span) -> np.ndarray:
     last = slice(-samples_in(10), None)
     return np.array(
         [
             np.log(min(len(space.weights), samples_in(60))),
-            np.log(signal.values.shape[1]),
-            np.log(signal.noise_doubt),
+            np.log(signal.channels),
+            np.log(max(link.noise_doubt for link in signal.links)),
             space.series.shape[1],
             *_log(space.powers[[0, 1, 2, 4, 7, 11]] + 0.05),
             space.weights.mean(),

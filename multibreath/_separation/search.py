@@ -9,7 +9,7 @@ from multibreath._separation.line_features import own_traits
 from multibreath._separation.line_relations import Relations, relate, rival_traits
 from multibreath._separation.lines import Lines, find_lines, recent_rates_bpm
 from multibreath._separation.sobi import separating_rotation
-from multibreath._signal.signal import Signal
+from multibreath._signal.signal import Span
 from multibreath._signal.whitening import Subspace, find_subspace
 
 DEFAULT_BAND_BPM = (5.0, 45.0)
@@ -28,7 +28,7 @@ class Candidates:
 
 
 def find_candidates(
-    signal: Signal, *, window_samples: int, band_bpm: tuple[float, float], at_least: int = 2
+    signal: Span, *, window_samples: int, band_bpm: tuple[float, float], at_least: int = 2
 ) -> Candidates:
     """Search `at_least` components. The band only ever widens the search: a slow breather's harmonic is no person."""
     searched_bpm = min(band_bpm[0], DEFAULT_BAND_BPM[0]), max(band_bpm[1], DEFAULT_BAND_BPM[1])

@@ -1,131 +1,199 @@
 """Cleans one link's packets block by block, carrying over what the next block needs."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
 from multibreath._dsp.timing import bin_means, scatter_about_neighbours
-from multibreath._recording import Recording
-from multibreath._signal import csi_ratio as cleaning
+from multibreath._recording import GAIN_BIT, Recording, link_of, radio_states_of
+from multibreath._signal import csi_ratio
+from multibreath._signal.jumps import JumpFinder, running_median
+from multibreath._signal.layouts import Layout
+from multibreath._signal.radio_states import MOST_STATES, RadioStates, commonest
 from multibreath._signal.signal import SAMPLE_RATE_HZ
 
 _NOISE_BIN_S = 0.04
 _TEMPLATE_MEMORY_S = 5.0
-_JUDGING_PACKETS = 11
+_COMPARED_PACKETS = 11
+_OUTLIER_RATIO = 5.0
+_GARBAGE_DISTANCE, _GARBAGE_RATIO = 0.25, 10.0
+_FULL_WEIGHT_NOISE = 2.0  # times the block's usual noise
+_GAIN_STEP_DB = 3.0
+_MOST_GAIN_LEVELS = 6
+
+# What a share of packets is counted for: ("state", number) or ("gain", level).
+Setting = tuple[str, int]
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
     """A few seconds of cleaned signal.
 
-    A row of `values` holds the real parts of the channel, its imaginary parts, and further antennas' log gains.
+    Attributes:
+        time_s: Of each row.
+        values: A row holds the real parts of the channel, its imaginary parts, and further antennas' log gains.
+        shares: For each radio state and gain level, its share of the packets in each row.
+        packets: How many were used.
+        bad_packets: How many were left out or weighted down.
+        switches: How often the radio state changed.
+        noise: Covariance of the noise in one row.
+        noise_samples: How many samples that rests on.
+        shape: (subcarrier group, antenna, stream) of the channel.
     """
 
     time_s: np.ndarray
     values: np.ndarray
+    shares: dict[Setting, np.ndarray]
     packets: int
-    noise: np.ndarray  # covariance of the noise in one row
+    bad_packets: int
+    switches: int
+    noise: np.ndarray
     noise_samples: int
-    shape: tuple[int, int, int]  # (subcarrier group, antenna, stream) of the channel
+    shape: tuple[int, int, int]
+
+
+class _Packets(NamedTuple):
+    csi: np.ndarray
+    time_s: np.ndarray
+    states: np.ndarray
+    named_gains: np.ndarray
+    log_gains: np.ndarray
+    weights: np.ndarray
+
+    def kept(self, chosen: np.ndarray) -> "_Packets":
+        return self if chosen.dtype == bool and chosen.all() else _Packets(*(values[chosen] for values in self))
 
 
 class Cleaner:
     """Aligns packets with a slowly following template and boils them down to five short rows a second."""
 
-    _template: np.ndarray
-    _template_s: float
     _previous: np.ndarray
+    _template_s: float
 
     def __init__(self) -> None:
-        self._started = False
+        self._layouts: dict[Hashable, tuple[int, Layout]] = {}
+        self._layout_numbers = count()
+        self._base: Layout | None = None
+        self._template: np.ndarray | None = None
         self._distances = np.empty(0)
-
-    def clean(self, packets: Recording) -> Block | None:
-        """None if no packet is usable."""
-        csi = packets.csi.transpose(0, 2, 3, 1)
-        self._started = self._started or self._start(csi, packets)
-        if not self._started:
-            return None
-        csi, log_gains, time_s = self._levelled(csi, packets.time_s)
-        if not len(csi):
-            return None
-        csi = cleaning.remove_delay(csi, self._template, self._positions)
-        outliers = self._outliers(csi)
-        if outliers.all():
-            return None
-        if outliers.any():
-            csi, log_gains, time_s = csi[~outliers], log_gains[~outliers], time_s[~outliers]
-        csi = cleaning.remove_phase(csi, self._template, self._previous)
-        self._previous = csi[-1]
-        share = min((time_s[-1] - self._template_s) / _TEMPLATE_MEMORY_S, 1.0)
-        self._template = self._template + np.float32(share) * (csi.mean(axis=0) - self._template)
-        self._template_s = time_s[-1]
-        return self._reduce(csi, log_gains, time_s)
-
-    def _outliers(self, csi: np.ndarray) -> np.ndarray:
-        """A short block has too few packets to tell what is usual, so the last ones before it have a say."""
-        own = cleaning.distances(csi, self._template)
-        self._distances = np.concatenate([self._distances[-_JUDGING_PACKETS:], own])
-        return cleaning.outliers(self._distances if len(own) < _JUDGING_PACKETS else own)[-len(own) :]
-
-    def _start(self, csi: np.ndarray, packets: Recording) -> bool:
-        """Learn the layout and a first template, if any packet is usable."""
-        missing = ~np.isfinite(csi).any(axis=0)  # values that are never there count as dead, not as broken packets
-        self._missing = missing if missing.any() else None
-        csi = np.where(missing, 0, csi)
-        peaks = np.abs(csi).max(axis=(1, 2, 3))
-        usable = np.flatnonzero(np.isfinite(peaks) & (peaks > 0))
-        if not len(usable):
-            return False
-        sample, positions = csi[usable[:: max(len(usable) // 100, 1)]], packets.subcarriers
-        if positions is None or len(np.unique(positions)) < len(positions):
-            positions = np.arange(csi.shape[-1])
-        live = np.flatnonzero(cleaning.live_subcarriers(sample))
-        live = live if len(live) else np.arange(csi.shape[-1])
-        self._live = live[np.argsort(positions[live])]
-        self._positions = positions[self._live].astype(float)
-        self._scale = 1 / np.median(peaks[usable])  # so that squares stay within single precision
-        sample, _, _ = self._levelled(sample, np.zeros(len(sample)))
-        if not len(sample):
-            return False
-        magnitudes = np.abs(sample)
-        typical = sample[np.abs(magnitudes - np.median(magnitudes, axis=0)).sum(axis=(1, 2, 3)).argmin()]
-        # With its own delay gone the template turns slowly over the band, so neighbours can be averaged.
-        self._template = cleaning.remove_delay(typical[None], np.ones_like(typical), self._positions)[0]
-        self._previous, self._template_s = self._template, packets.time_s[0]
-        chains = csi.shape[1] * csi.shape[2]
-        groups = min(len(live), int(np.clip(72 // chains, 3, 20 if chains == 1 else 10)))
-        membership = np.arange(len(live))[:, None] * groups // len(live) == np.arange(groups)
-        self._averaging = (membership / membership.sum(axis=0)).astype(np.complex64)
         self._tail: tuple[np.ndarray, np.ndarray] | None = None
-        return True
+        self._state = 0
 
-    def _levelled(self, csi: np.ndarray, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The usable packets' live subcarriers without their gains, the log of those gains, and their times."""
-        csi = np.take(csi if self._missing is None else np.where(self._missing, 0, csi), self._live, axis=-1)
-        csi *= self._scale
-        powers = cleaning.antenna_products(csi, csi).real
-        total = powers.sum(axis=1)
-        usable = np.isfinite(total) & (total > 1e-30)
-        if not usable.all():
-            csi, powers, time_s = csi[usable], powers[usable], time_s[usable]
-        gains = cleaning.antenna_gains(powers)
+    def clean(self, pieces: Sequence[Recording]) -> Block | None:
+        """From one piece for each sender and layout. None if no packet is usable."""
+        packets = self._gathered(pieces)
+        if packets is None or self._base is None or not len(packets.csi):
+            return None
+        positions = self._base.positions
+        packets = self._with_found_states(packets)
+        if not len(packets.csi):
+            return None
+        if self._template is None:
+            self._start(packets, positions)
+        assert self._template is not None
+        states = self._radio_states.equalise(packets.csi, packets.time_s, packets.states, self._previous)
+        packets = packets._replace(csi=csi_ratio.remove_delay(packets.csi, self._template, positions), states=states)
+        packets = packets.kept(~self._outliers(csi_ratio.distances(packets.csi, self._template)) & (states >= 0))
+        if not len(packets.csi):
+            return None
+        csi = csi_ratio.remove_phase(packets.csi, self._template, self._previous)
+        share = min((packets.time_s[-1] - self._template_s) / _TEMPLATE_MEMORY_S, 1.0)
+        self._template = self._template + np.float32(share) * (csi.mean(axis=0) - self._template)
+        self._previous, self._template_s = csi[-1], packets.time_s[-1]
+        return self._reduced(packets._replace(csi=csi), sum(map(len, pieces)))
+
+    def knows(self, piece: Recording) -> bool:
+        """Whether packets of this sender, channel and layout have come before."""
+        return link_of(piece) in self._layouts
+
+    def _gathered(self, pieces: Sequence[Recording]) -> _Packets | None:
+        """The usable packets in one layout and in order of time, without their gains."""
+        parts = []
+        for piece in sorted(pieces, key=len, reverse=True):
+            if (known := self._layout_of(piece)) is not None and self._base is not None:
+                named = radio_states_of(piece)
+                named = np.zeros(len(piece), np.int64) if named is None else named.astype(np.int64)
+                states = (known[0] % 256) << GAIN_BIT | named & ((1 << GAIN_BIT) - 1)
+                parts.append((known[1].values(piece, self._base), piece.time_s, states, named >> GAIN_BIT))
+        if not parts:
+            return None
+        csi, time_s, states, named_gains = (
+            parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        )
+        powers = csi_ratio.antenna_products(csi, csi).real
+        total, gains = powers.sum(axis=1), csi_ratio.antenna_gains(powers)
         csi *= (1 / gains)[:, :, None, None]
-        return csi, np.log(gains), time_s
+        packets = _Packets(csi, time_s, states, named_gains, np.log(gains), np.ones(len(csi)))
+        packets = packets.kept(np.isfinite(total) & (total > 1e-30))
+        return packets if len(parts) == 1 else packets.kept(packets.time_s.argsort(kind="stable"))
 
-    def _reduce(self, csi: np.ndarray, log_gains: np.ndarray, time_s: np.ndarray) -> Block:
+    def _layout_of(self, piece: Recording) -> tuple[int, Layout] | None:
+        known = self._layouts.pop(link_of(piece), None)
+        if known is None:
+            if (layout := Layout.of(piece)) is None:
+                return None
+            known = next(self._layout_numbers), layout
+            if self._base is None:
+                self._adopt(layout)
+        self._layouts[link_of(piece)] = known
+        if len(self._layouts) > MOST_STATES:
+            del self._layouts[next(iter(self._layouts))]
+        return known
+
+    def _adopt(self, layout: Layout) -> None:
+        chains, live = layout.chains[0] * layout.chains[1], len(layout.live)
+        groups = min(live, int(np.clip(72 // chains, 3, 20 if chains == 1 else 10)))
+        membership = np.arange(live)[:, None] * groups // live == np.arange(groups)
+        self._averaging = (membership / membership.sum(axis=0)).astype(np.float32)
+        self._base, self._jumps, self._radio_states = layout, JumpFinder(chains * groups), RadioStates(layout.positions)
+
+    def _with_found_states(self, packets: _Packets) -> _Packets:
+        amplitudes = np.abs(packets.csi).reshape(-1, len(self._averaging)) @ self._averaging
+        shapes, noise = self._jumps.classify(amplitudes.reshape(len(packets.csi), -1), packets.time_s)
+        weights = np.minimum(_FULL_WEIGHT_NOISE * noise.min() / noise, 1)
+        return packets._replace(states=packets.states | shapes << 32, weights=weights).kept(noise < np.inf)
+
+    def _start(self, packets: _Packets, positions: np.ndarray) -> None:
+        usual = packets.csi[packets.states == commonest(packets.states, 1)[0]]
+        self._template = self._previous = csi_ratio.template_of(usual[:: len(usual) // 30 + 1], positions)
+        self._template_s, self._usual_gain = packets.time_s[0], np.median(packets.log_gains.mean(axis=1))
+
+    def _outliers(self, distances: np.ndarray) -> np.ndarray:
+        """Which packets are far less like the template than those around them. In a short block, earlier ones count."""
+        self._distances = np.concatenate([self._distances[-_COMPARED_PACKETS:], distances])
+        compared = self._distances if len(distances) < _COMPARED_PACKETS else distances
+        usual = np.partition(compared, len(compared) // 4)[len(compared) // 4]
+        limits = np.minimum(_OUTLIER_RATIO * running_median(compared), max(_GARBAGE_DISTANCE, _GARBAGE_RATIO * usual))
+        return (compared > limits)[-len(distances) :]
+
+    def _reduced(self, packets: _Packets, arrived: int) -> Block:
+        csi, time_s, weights = packets.csi, packets.time_s, packets.weights
         shape = (self._averaging.shape[1], csi.shape[1], csi.shape[2])
-        groups = csi.reshape(-1, csi.shape[-1]) @ self._averaging
+        groups = csi.reshape(-1, csi.shape[-1]) @ self._averaging.astype(np.complex64)
         channel = groups.reshape(len(csi), -1, shape[0]).transpose(0, 2, 1).reshape(len(csi), -1)
-        relative_gains = (log_gains - log_gains.mean(axis=1, keepdims=True))[:, 1:]
-        rows = np.concatenate([channel.real, channel.imag, relative_gains], axis=1, dtype=float)
-        row_s, values = bin_means(time_s, rows, 1 / SAMPLE_RATE_HZ)
+        log_gain = packets.log_gains.mean(axis=1)
+        rows = np.concatenate([channel.real, channel.imag, packets.log_gains[:, 1:] - log_gain[:, None]], axis=1)
+        # A gain step bends the band too slightly to show as a jump, but averaging would make a line of it.
+        levels = np.round((log_gain - self._usual_gain) * (20 / np.log(10) / _GAIN_STEP_DB)).astype(int)
+        levels += 1000 * packets.named_gains
+        settings = {("state", state): packets.states == state for state in commonest(packets.states, MOST_STATES)}
+        settings |= {("gain", level): levels == level for level in commonest(levels, _MOST_GAIN_LEVELS)}
+        marked = np.column_stack([rows, *settings.values()]).astype(np.float32, copy=False)
+        row_s, means = bin_means(time_s, marked, 1 / SAMPLE_RATE_HZ, weights)
+        shares = dict(zip(settings, means[:, rows.shape[1] :].T, strict=True))
 
-        fine_s, fine = bin_means(time_s, rows, _NOISE_BIN_S)
-        fine_per_row = len(fine_s) / len(row_s)
+        noise, noise_samples = self._noise(*bin_means(time_s, rows, _NOISE_BIN_S, weights), len(row_s))
+        switches = int(np.count_nonzero(packets.states[1:] != packets.states[:-1]) + (packets.states[0] != self._state))
+        self._state, bad = packets.states[-1], arrived - int(np.count_nonzero(weights > 0.3))
+        return Block(row_s, means[:, : rows.shape[1]], shares, len(csi), bad, switches, noise, noise_samples, shape)
+
+    def _noise(self, fine_s: np.ndarray, fine: np.ndarray, rows: int) -> tuple[np.ndarray, int]:
+        fine_per_row = len(fine_s) / rows
         if self._tail is not None:
             fine_s, fine = np.concatenate([self._tail[0], fine_s]), np.concatenate([self._tail[1], fine])
         self._tail = fine_s[-2:], fine[-2:]
         scatter = scatter_about_neighbours(fine_s, fine)
-        noise = scatter.T @ scatter / (max(len(scatter), 1) * fine_per_row)
-        return Block(row_s, values, len(csi), noise, len(scatter), shape)
+        return scatter.T @ scatter / (max(len(scatter), 1) * fine_per_row), len(scatter)

@@ -8,8 +8,6 @@ import numpy as np
 
 _NULL_POWER = 1e-3
 _FADED_POWER = 0.35
-_OUTLIER_RATIO = 5.0
-_OUTLIER_NEIGHBOURS = 5
 _QUARTER_TURN = np.pi / 2
 _CLEAN_JUMP, _JUMPY_SHARE = 0.15, 0.1
 
@@ -60,12 +58,15 @@ def distances(csi: np.ndarray, template: np.ndarray) -> np.ndarray:
     return np.maximum(1 - alike.sum(axis=1) / powers.sum(axis=1), 1e-5)
 
 
-def outliers(distance: np.ndarray) -> np.ndarray:
-    """Which packets are far less like the template than the packets around them are."""
-    last = len(distance) - 1
-    around = np.abs(np.arange(last + 1)[:, None] + np.arange(-_OUTLIER_NEIGHBOURS, _OUTLIER_NEIGHBOURS + 1))
-    mirrored = np.maximum(last - np.abs(last - around), 0)
-    return distance > _OUTLIER_RATIO * np.sort(distance[mirrored], axis=1)[:, _OUTLIER_NEIGHBOURS]
+def template_of(csi: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """The mean of the packets that are most like each other, once they are aligned."""
+    magnitudes = np.abs(csi)
+    order = np.abs(magnitudes - np.median(magnitudes, axis=0)).sum(axis=(1, 2, 3)).argsort()
+    # With its own delay gone the template turns slowly over the band, so neighbours can be averaged.
+    typical = remove_delay(csi[order[:1]], np.ones_like(csi[0]), positions)[0]
+    alike = remove_delay(csi[order[: (len(order) + 1) // 2]], typical, positions)
+    turns = antenna_products(typical, alike) + np.float32(1e-12)
+    return (alike * (turns.conj() / np.abs(turns))[:, :, None, None]).mean(axis=0)
 
 
 def remove_phase(csi: np.ndarray, template: np.ndarray, previous: np.ndarray) -> np.ndarray:

@@ -1,76 +1,94 @@
-"""Watches whether the packets are fit for sensing, and cleans them into a history while they are."""
+"""Watches whether one link's packets are fit for sensing, and cleans them into a history while they are."""
 
 from collections import deque
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from multibreath._recording import LEAST_BURST_RATE_HZ, LEAST_PACKET_RATE_HZ, Recording, concatenate
-from multibreath._signal.cleaner import Cleaner
-from multibreath._signal.history import SHORTEST_SPAN_S, History, RoomSignal
-from multibreath._signal.steps import Step
+from multibreath._recording import LEAST_BURST_RATE_HZ, LEAST_PACKET_RATE_HZ, Recording, concatenate, link_of
+from multibreath._signal.cleaner import Block, Cleaner
+from multibreath._signal.link_signal import LinkSignal
+from multibreath._signal.signal import SHORTEST_SPAN_S
 
 _COMPARED_PACKETS = 8
 _SILENT_AFTER_S = 4.0
-_RESTART_GAP_S = 8.0
+_RESTART_GAP_S = 15.0
 _FIRST_BLOCK_S = 2.0  # the cleaner learns the layout from its first block
 _LEAST_HEARD_SHARE = 0.6
 _SLACK_S = 0.5  # the first packet after a restart need not come on the dot
 
 
 class Link:
-    """One radio link, step by step.
+    """One sender as one device hears it, in all its radio states.
 
     Attributes:
         since_s: When the present unbroken run of packets began.
+        heard_s: When the latest usable packet came.
+        blocks: The cleaned history.
     """
 
-    def __init__(self, *, window_s: float, history_s: float) -> None:
+    def __init__(self, *, window_s: float, history_s: float, start_s: float = 0.0) -> None:
         self._window_s, self._history_s = window_s, history_s
         self._counts: deque[tuple[float, int]] = deque()
-        self._end_s = self._heard_s = 0.0
+        self._end_s = self.heard_s = start_s
         self._fault = "no packets"
-        self._early: Recording | None = None
         self._seen: deque[bytes] = deque(maxlen=_COMPARED_PACKETS)
-        self._restart(0.0, "the recording began")
+        self._carriers_hz: dict[str | None, set[float | None]] = {}
+        self.restart(start_s, "the recording began" if start_s == 0 else "the sender came")
 
     @property
     def packet_rate_hz(self) -> float:
         """Usable packets a second over the window."""
         return self._rate_hz(since_s=0.0)
 
-    def take(self, step: Step) -> None:
-        usable, packets = 0, step.packets
-        if packets is None:
-            self._fault = self._fault if self._heard_s < self._end_s - _SILENT_AFTER_S else "no packets"
+    def take(self, pieces: Sequence[Recording], end_s: float) -> None:
+        usable = 0
+        if not pieces:
+            self._fault = self._fault if self.heard_s < self._end_s - _SILENT_AFTER_S else "no packets"
+        elif self._frozen(max(pieces, key=len)):
+            self._fault = "the sensor has repeated the same values"
         else:
-            if step.restarted:
-                self._restart(packets.time_s[0], "the channel, sender or layout changed")
-            if self._frozen(packets):
-                self._fault = "the sensor has repeated the same values"
-            else:
-                usable = self._clean(packets)
+            usable = self._clean(self._on_one_channel(pieces))
         self._counts.append((self._end_s, usable))
-        self._end_s = step.end_s
-        while len(self._counts) > 1 and self._counts[0][0] < step.end_s - self._window_s - 1e-6:
+        self._end_s = end_s
+        while len(self._counts) > 1 and self._counts[0][0] < end_s - self._window_s - 1e-6:
             self._counts.popleft()
 
-    def stretch(self) -> RoomSignal | str:
-        """The cleaned history up to the last step, or why nothing can be told from it."""
-        if self._end_s - self._heard_s > _SILENT_AFTER_S:
-            return f"{self._fault} for {self._end_s - self._heard_s:.0f} s"
+    def restart(self, time_s: float, cause: str) -> None:
+        self._cleaner = Cleaner()
+        self.blocks: deque[Block] = deque()
+        self._early: dict[Hashable, Recording] = {}
+        self.since_s, self._cause = float(time_s), cause
+
+    def restart_cause(self, pieces: Sequence[Recording], time_s: float) -> str:
+        """Why the capture says that these packets cannot be compared with earlier ones."""
+        if time_s - self.heard_s >= _RESTART_GAP_S:
+            return "a gap"
+        if pieces and not any(self._cleaner.knows(piece) for piece in pieces):
+            return "the channel, sender or layout changed"
+        return "the device restarted or its clock changed"
+
+    def fault(self) -> str | None:
+        """Why there is no signal to look at, if so."""
+        if self._end_s - self.heard_s > _SILENT_AFTER_S:
+            return f"{self._fault} for {self._end_s - self.heard_s:.0f} s"
         age_s = self._end_s - self.since_s
         if age_s < SHORTEST_SPAN_S - (_SLACK_S if self.since_s else 0):
             return f"only {age_s:.1f} s since {self._cause}; {SHORTEST_SPAN_S:g} s are needed"
         rate_hz = self._rate_hz(self.since_s)
-        if rate_hz < LEAST_PACKET_RATE_HZ or not self._history:
+        if rate_hz < LEAST_PACKET_RATE_HZ or not self.blocks:
             return f"only {rate_hz:.1f} usable packets a second; {LEAST_PACKET_RATE_HZ:g} are needed"
-        stretch = self._history.stretch(self._end_s)
-        heard_share = stretch.heard[stretch.time_s > self._end_s - self._window_s].mean()
+        return None
+
+    def signal(self, time_s: np.ndarray) -> LinkSignal | str:
+        """The cleaned history at those times, or why its packets are too uneven."""
+        signal = LinkSignal(tuple(self.blocks), time_s)
+        heard_share = signal.heard[time_s > max(self._end_s - self._window_s, self.since_s)].mean()
         if heard_share < _LEAST_HEARD_SHARE:
             return f"gaps between packets fill {1 - heard_share:.0%} of the window"
-        if stretch.rows_per_s(self._window_s) < LEAST_BURST_RATE_HZ:
+        if signal.rows_per_s(self._window_s) < LEAST_BURST_RATE_HZ:
             return f"packets come in bursts, fewer than {LEAST_BURST_RATE_HZ:g} a second; send them evenly"
-        return stretch
+        return signal
 
     def _rate_hz(self, since_s: float) -> float:
         counts = [(start_s, count) for start_s, count in self._counts if start_s >= since_s] or [self._counts[-1]]
@@ -78,29 +96,46 @@ class Link:
 
     def _frozen(self, packets: Recording) -> bool:
         """Noise makes every real packet differ, but a hung driver hands out its last few buffers again and again."""
-        stride = max(len(packets) // _COMPARED_PACKETS, 1)
-        self._seen.extend(csi.tobytes() for csi in packets.csi[::stride] if (np.abs(csi) > 0).any())
+        sample = packets.csi[:: max(len(packets) // _COMPARED_PACKETS, 1)]
+        self._seen.extend(csi.tobytes() for csi in sample[(np.abs(sample) > 0).any(axis=(1, 2, 3))])
         return len(self._seen) == _COMPARED_PACKETS and len(set(self._seen)) <= 2
 
-    def _clean(self, packets: Recording) -> int:
-        if packets.time_s[0] - max(self._heard_s, self.since_s) >= _RESTART_GAP_S:
-            self._restart(packets.time_s[0], "a gap")
-        if not self._history:
-            packets = packets if self._early is None else concatenate([self._early, packets])
-            self._early = packets if packets.duration_s < _FIRST_BLOCK_S else None
-            if self._early is not None:
-                self._heard_s = float(packets.time_s[-1])
+    def _on_one_channel(self, pieces: Sequence[Recording]) -> Sequence[Recording]:
+        """A sender that moves to a channel on which it was never heard starts the link afresh."""
+        for piece in pieces:
+            known = self._carriers_hz.pop(piece.sender, {piece.carrier_hz})
+            self._carriers_hz[piece.sender] = known | {piece.carrier_hz}
+            if len(self._carriers_hz) > _COMPARED_PACKETS:
+                del self._carriers_hz[next(iter(self._carriers_hz))]
+            if piece.carrier_hz not in known:
+                self.restart(piece.time_s[0], "the channel changed")
+        return [later for piece in pieces if len(later := _from(piece, self.since_s))]
+
+    def _clean(self, pieces: Sequence[Recording]) -> int:
+        if not pieces:
+            return 0
+        first_s, last_s = min(piece.time_s[0] for piece in pieces), max(piece.time_s[-1] for piece in pieces)
+        if first_s - max(self.heard_s, self.since_s) >= _RESTART_GAP_S:
+            self.restart(first_s, "a gap")
+        if not self.blocks:
+            for piece in pieces:
+                earlier = self._early.get(link_of(piece))
+                self._early[link_of(piece)] = piece if earlier is None else concatenate([earlier, piece])
+            if last_s - min(piece.time_s[0] for piece in self._early.values()) < _FIRST_BLOCK_S:
+                self.heard_s = float(last_s)
                 return 0
+            pieces, self._early = list(self._early.values()), {}
         with np.errstate(all="ignore"):
-            block = self._cleaner.clean(packets)
+            block = self._cleaner.clean(pieces)
         if block is None:
             self._fault = "no packets but empty or broken ones"
             return 0
-        self._history.add(block)
-        self._heard_s = float(packets.time_s[-1])
+        self.blocks.append(block)
+        while self.blocks[0].time_s[-1] < last_s - self._history_s:
+            self.blocks.popleft()
+        self.heard_s = float(last_s)
         return block.packets
 
-    def _restart(self, time_s: float, cause: str) -> None:
-        self._cleaner, self._history = Cleaner(), History(self._history_s)
-        self._early = None
-        self.since_s, self._cause = float(time_s), cause
+
+def _from(piece: Recording, time_s: float) -> Recording:
+    return piece if piece.time_s[0] >= time_s else piece.between(time_s, np.inf)

@@ -8,7 +8,7 @@ from scipy.linalg import cholesky, eigh
 from scipy.linalg.lapack import dtrtri
 
 from multibreath._dsp.timing import moving_mean
-from multibreath._signal.signal import SAMPLES_PER_MIN, Signal, samples_in
+from multibreath._signal.signal import SAMPLES_PER_MIN, LinkSpan, Span, samples_in
 
 MAX_COMPONENTS = 14
 _LOWEST_BPM = 3.0
@@ -41,19 +41,18 @@ class Subspace:
         return self.powers[: self.series.shape[1]]
 
 
-def find_subspace(signal: Signal, *, top_bpm: float, at_least: int = 2) -> Subspace:
+def find_subspace(span: Span, *, top_bpm: float, at_least: int = 2) -> Subspace:
     """The components between 3 bpm and `top_bpm` that stand above the noise, and `at_least` that many."""
-    samples, channels = signal.values.shape
+    samples, channels = len(span.heard), span.channels
     basis, differencing, summing, gains = _cosine_band(samples, top_bpm)
-    level = np.trace(signal.noise) / channels
-    root = cholesky(signal.noise + 1e3 * level * signal.ignored.T @ signal.ignored, lower=True, check_finite=False)
-    whitening = dtrtri(root, lower=True)[0].T
-    spectrum = basis @ signal.values @ whitening
+    roots = [_noise_root(link) for link in span.links]
+    whitenings = [dtrtri(root, lower=True)[0].T for root in roots]
+    spectrum = np.hstack([basis @ link.values @ one for link, one in zip(span.links, whitenings, strict=True)])
 
     # A step is a spike in the slope, so weighting the slope removes steps and fidgets alike.
     _, directions = _principal((gains * spectrum).astype(np.float32), _TRANSIENT_COMPONENTS)
     slope = differencing @ spectrum
-    weights = _calm_weights(slope @ directions) * signal.heard
+    weights = _calm_weights(slope @ directions) * span.heard
     disturbed = np.flatnonzero(weights < 1)
     spectrum = gains * (spectrum - summing[:, disturbed] @ (slope[disturbed] * (1 - weights[disturbed, None])))
 
@@ -64,13 +63,19 @@ def find_subspace(signal: Signal, *, top_bpm: float, at_least: int = 2) -> Subsp
     count = min(max(min(int((powers > 0.8).sum()), most), at_least), len(powers))
     spread = np.sqrt(energies[:count] / samples)
     kept = directions[:, :count]
+    by_link = np.split(kept, np.cumsum([len(root) for root in roots[:-1]], dtype=int))
     return Subspace(
         series=basis.T @ (spectrum @ kept) / spread,
         powers=np.r_[powers, np.full(MAX_COMPONENTS - len(powers), powers[-1])],
-        filters=whitening @ (kept / spread),
-        patterns=root @ (kept * spread),
+        filters=np.vstack([one @ part for one, part in zip(whitenings, by_link, strict=True)]) / spread,
+        patterns=np.vstack([root @ part for root, part in zip(roots, by_link, strict=True)]) * spread,
         weights=weights,
     )
+
+
+def _noise_root(link: LinkSpan) -> np.ndarray:
+    level = link.noise.trace() / len(link.noise)
+    return cholesky(link.noise + 1e3 * level * link.ignored.T @ link.ignored, lower=True, check_finite=False)
 
 
 @lru_cache(maxsize=16)

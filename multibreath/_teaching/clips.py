@@ -7,7 +7,7 @@ from multibreath._capture import stream
 from multibreath._errors import MultibreathError
 from multibreath._formats.options import Options
 from multibreath._recording import Recording, concatenate, link_of
-from multibreath._signal.history import SHORTEST_SPAN_S
+from multibreath._signal.signal import SHORTEST_SPAN_S
 from multibreath._teaching.labelled_spans import LabelledSpan
 
 CLIP_S = 90.0

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from multibreath._presence import features
 from multibreath._recording import Recording
 from multibreath._separation.line_classifier import LineClassifier, shipped_classifier
 from multibreath._separation.search import DEFAULT_BAND_BPM, Candidates, classify_candidates, find_candidates
-from multibreath._signal.history import RoomSignal
-from multibreath._signal.link import Link
+from multibreath._signal.link_signal import LinkSignal
+from multibreath._signal.room import Room
+from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.signal import SAMPLE_RATE_HZ, samples_in
 from multibreath._signal.steps import Stepper
 
@@ -71,24 +73,26 @@ class Examiner:
         self._tables: deque[tuple[float, np.ndarray]] = deque()
 
     def examine(self, stretch: RoomSignal, end_s: float) -> Evidence:
-        first = stretch.calm_from(max(SEARCH_SPAN_S, self._window_s))
+        first = stretch.first_after_walks(max(SEARCH_SPAN_S, self._window_s))
         candidates = find_candidates(
-            stretch.signal(first),
+            stretch.span(first),
             window_samples=samples_in(self._window_s),
             band_bpm=self._band_bpm,
             at_least=2 * (self._people or 1),
         )
         alone, distinct = classify_candidates(candidates, self._judge)
+        energies = candidates.space.filters[:, 0] * candidates.space.patterns[:, 0]
+        link = stretch.links[max(stretch.columns, key=lambda key: energies[stretch.columns[key]].sum())]
         row = [
-            *self._stacked_tables(stretch, end_s),
-            features.motion_features(stretch.motion, stretch.roughness, stretch.walking, sample_rate_hz=SAMPLE_RATE_HZ),
+            *self._stacked_tables(link, end_s),
+            features.motion_features(link.motion, link.roughness, link.walking, sample_rate_hz=SAMPLE_RATE_HZ),
             features.line_features(
                 alone, distinct, candidates.space.powers, span_s=(len(stretch.time_s) - first) / SAMPLE_RATE_HZ
             ),
         ]
         return Evidence(end_s, stretch, first, candidates, alone, distinct, np.concatenate(row).astype(np.float32))
 
-    def _stacked_tables(self, stretch: RoomSignal, end_s: float) -> list[np.ndarray]:
+    def _stacked_tables(self, stretch: LinkSignal, end_s: float) -> list[np.ndarray]:
         channel = stretch.channel(-samples_in(features.SUB_WINDOW_S))
         self._tables.append((end_s, features.sub_window_features(channel, sample_rate_hz=SAMPLE_RATE_HZ)))
         while self._tables[0][0] < end_s - features.SUB_WINDOW_AGES_S[-1] - 2.5:
@@ -102,10 +106,9 @@ class Examiner:
 def evidence_of(pieces: Iterable[Recording], judge: LineClassifier | None = None) -> Iterator[Evidence]:
     """What the engine would see every five seconds with its default settings, for training the gate."""
     stepper, examiner = Stepper(30, 5), Examiner(judge=judge)
-    link = Link(window_s=30, history_s=SEARCH_SPAN_S + HISTORY_MARGIN_S)
-    for step in stepper.steps_of(pieces):
-        link.take(step)
-        stretch = link.stretch()
+    room = Room(1, window_s=30, history_s=SEARCH_SPAN_S + HISTORY_MARGIN_S)
+    for step in chain(chain.from_iterable(stepper.feed(0, [piece]) for piece in pieces), stepper.finish()):
+        stretch = room.take(step)
         if isinstance(stretch, str):
             examiner = Examiner(judge=judge)
         else:

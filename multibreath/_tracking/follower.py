@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from multibreath._presence.model import PresenceModel
-from multibreath._readings import Pause, Person, State
+from multibreath._readings import Pause, Person, State, Stop
 from multibreath._separation.search import DEFAULT_BAND_BPM
 from multibreath._settings import Settings
-from multibreath._signal.history import RoomSignal
+from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.signal import samples_in
 from multibreath._tracking.count import best_people, count_people
 from multibreath._tracking.evidence import Evidence, Examiner
@@ -28,6 +28,7 @@ class Verdict:
     people: tuple[Person, ...] = ()
     pauses: tuple[Pause, ...] = ()
     reason: str | None = None
+    stops: tuple[Stop, ...] = ()
 
 
 class Follower:

@@ -91,20 +91,12 @@ def test_sparse_packets_invent_nobody(people, seed):
         assert max(len(reading.people) for reading in readings) == people
 
 
-@pytest.mark.parametrize("lost", ["too late", "all zeros", "at the same time"])
-def test_a_new_layout_is_noticed_though_its_first_packets_are_lost(lost):
-    before, after = simulated(22).recording, simulated(30, antennas=2).recording
-    after, monitor = replace(after, time_s=after.time_s + before.time_s[-1]), Monitor()
-    monitor.feed(before)
-    if lost == "too late":
-        monitor.advance(25)
-        with pytest.warns(MultibreathWarning, match="dropped"):
-            readings = monitor.feed(after)
-    elif lost == "all zeros":
-        readings = monitor.feed(replace(after, csi=after.csi * (after.time_s > 25)[:, None, None, None]))
-    else:
-        readings = monitor.feed(after[:1]) + monitor.feed(after.between(25, 99))
-    assert (readings[0].state, readings[-1].state) == ("unknown", "breathing")
+def test_packets_that_come_too_late_are_dropped_with_a_warning():
+    recording, monitor = simulated().recording, Monitor()
+    monitor.feed(recording.between(0, 22))
+    monitor.advance(25)
+    with pytest.warns(MultibreathWarning, match="dropped"):
+        assert monitor.feed(recording.between(22, 99))[-1].state == "breathing"
 
 
 def test_after_a_long_gap_the_same_person_is_back():
@@ -114,15 +106,14 @@ def test_after_a_long_gap_the_same_person_is_back():
     assert not any(reading.pauses for reading in readings)
 
 
-@pytest.mark.parametrize("marked", ["by a restart", "by the carrier", "by the layout"])
+@pytest.mark.parametrize("marked", ["by a restart", "by the carrier"])
 def test_a_channel_change_starts_afresh_and_is_not_motion(marked):
     before = simulated(42).recording
-    after = simulated(40, seed=3, antennas=2 if marked == "by the layout" else 3).recording
+    after = simulated(40, seed=3).recording
     after = replace(after, time_s=after.time_s + 42.2)
-    if marked != "by the layout":
-        after = replace(after, **({"restarts_s": (42.2,)} if marked == "by a restart" else {"carrier_hz": 5.18e9}))
+    after = replace(after, **({"restarts_s": (42.2,)} if marked == "by a restart" else {"carrier_hz": 5.18e9}))
     readings = list(analyze([before, after]))
     assert [reading.state for reading in readings[:6]] == ["breathing"] * 3 + ["unknown"] * 3
-    assert "changed" in readings[3].reason
+    assert ("device restarted" if marked == "by a restart" else "channel changed") in readings[3].reason
     assert readings[-1].state == "breathing"
     assert "moving" not in {reading.state for reading in readings}

@@ -1,0 +1,169 @@
+"""One link's last minute or two on an even grid, with what its radio states left over taken out."""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from multibreath._dsp.timing import interpolate_rows, moving_mean
+from multibreath._signal.cleaner import Block, Setting
+from multibreath._signal.signal import SAMPLE_RATE_HZ, SAMPLES_PER_MIN, LinkSpan, samples_in
+
+_HEARD_WITHIN_S = 0.6
+_SPARSE_BELOW_HZ = 7.0
+_MOST_SETTINGS = 24
+_DRIFT_BELOW_BPM = 3.0
+_TRUSTED_NOISE_MULTIPLE, _CHANCE_MULTIPLE = 4.0, 2.0
+_RIDGE = 0.02
+# In real rooms walking changes the channel by 0.1 to 0.5 in 0.6 s, with a roughness of 0.04 to 0.1.
+# Breathing beside the antennas changes it as much, but smoothly.
+_WALKING_MOTION, _WALKING_ROUGHNESS = 0.09, 0.03
+
+
+class LinkSignal:
+    """A link's blocks at the times `time_s`.
+
+    Attributes:
+        heard: For each sample, whether packets arrived near it.
+        shape: (subcarrier group, antenna, stream) of the channel.
+    """
+
+    def __init__(self, blocks: Sequence[Block], time_s: np.ndarray) -> None:
+        self._blocks, self.time_s = blocks, time_s
+        rows_s = self._rows_s = np.concatenate([block.time_s for block in blocks])
+        after = rows_s.searchsorted(time_s)
+        nearest_s = np.minimum(*(np.abs(rows_s.take(after - back, mode="clip") - time_s) for back in (0, 1)))
+        self.heard = nearest_s < _HEARD_WITHIN_S
+        self.shape = blocks[-1].shape
+        self._size = self.shape[0] * self.shape[1] * self.shape[2]
+        self._noises: dict[int, tuple[np.ndarray, float]] = {}
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """Shaped (sample, channel), as in a `Block`."""
+        values = interpolate_rows(self.time_s, self._rows_s, np.concatenate([block.values for block in self._blocks]))
+        if (shares := self._shares()) is not None:
+            values -= shares @ _offsets(values, shares, self._noise(0)[0])
+        return values
+
+    @cached_property
+    def motion(self) -> np.ndarray:
+        """For each sample, how much the channel changed in 0.6 s."""
+        pairs = self.values[1:, : 2 * self._size] + self.values[:-1, : 2 * self._size]
+        return self._level(pairs[3:] - pairs[:-3], 2.0)
+
+    @cached_property
+    def roughness(self) -> np.ndarray:
+        """For each sample, how far the channel strays from a straight line within 0.4 s."""
+        slopes = self.values[1:, : 2 * self._size] - self.values[:-1, : 2 * self._size]
+        return self._level(slopes[1:] - slopes[:-1], 6**0.5)
+
+    @cached_property
+    def walking(self) -> np.ndarray:
+        """For each sample, whether the channel changes as much and as roughly as when somebody walks close by."""
+        steady = np.partition(self.roughness, len(self.time_s) // 10)[len(self.time_s) // 10]
+        return (self.motion > max(_WALKING_MOTION, 2 * steady)) & (self.roughness > _WALKING_ROUGHNESS)
+
+    def rows_per_s(self, span_s: float) -> float:
+        """How many fifths of a second had packets, in each second of the last `span_s`."""
+        start_s = max(self.time_s[-1] - span_s, self.time_s[0], self._rows_s[0])
+        return float((self._rows_s >= start_s).sum() / max(self.time_s[-1] - start_s, 1e-3))
+
+    @property
+    def sparse(self) -> bool:
+        """Whether packets are so few that the noise is measured on the very samples that are searched."""
+        noise_samples = sum(block.noise_samples for block in self._blocks)
+        return bool(noise_samples < _SPARSE_BELOW_HZ * (self._rows_s[-1] - self._rows_s[0]))
+
+    def channel(self, first: int, stop: int | None = None) -> np.ndarray:
+        """The complex channel, shaped (sample, subcarrier group, antenna, stream)."""
+        rows = self.values[first:stop]
+        return (rows[:, : self._size] + 1j * rows[:, self._size : 2 * self._size]).reshape(-1, *self.shape)
+
+    def span(self, first: int) -> LinkSpan:
+        """Everything from sample `first` on."""
+        mean = self.values[first:].mean(axis=0)
+        static = mean[: self._size] + 1j * mean[self._size : 2 * self._size]
+        position = np.repeat(np.linspace(-1, 1, self.shape[0]), self._size // self.shape[0])
+        # Phase, delay and gain are the cleaning's own. Noise that comes in bursts shows as a change of gain.
+        turns = np.array([1j * static, 1j * static * position, static])
+        ignored = np.concatenate([turns.real, turns.imag, np.zeros((3, len(mean) - 2 * self._size))], axis=1)
+        ignored /= np.linalg.norm(ignored, axis=1, keepdims=True) + 1e-12
+        return LinkSpan(self.values[first:], *self._noise(first), ignored)
+
+    def _shares(self) -> np.ndarray | None:
+        """Shaped (sample, setting), without their means: the share of each radio state and gain level that varies."""
+        columns: dict[Setting, np.ndarray] = {}
+        first = 0
+        for block in self._blocks:
+            for setting, shares in block.shares.items():
+                if setting not in columns:
+                    columns[setting] = np.zeros(len(self._rows_s), np.float32)
+                columns[setting][first : first + len(shares)] = shares
+            first += len(block.time_s)
+        if len(columns) <= 2:
+            return None
+        shares = interpolate_rows(self.time_s, self._rows_s, np.array(list(columns.values())).T)
+        shares -= shares.mean(axis=0)
+        spreads = np.vecdot(shares.T, shares.T)
+        varying = np.argsort(-spreads, kind="stable")[: min(_MOST_SETTINGS, np.count_nonzero(spreads > 0.05))]
+        return shares[:, varying] if len(varying) else None
+
+    def _noise(self, first: int) -> tuple[np.ndarray, float]:
+        if first in self._noises:
+            return self._noises[first]
+        blocks = [block for block in self._blocks if block.time_s[-1] >= self.time_s[first]] or self._blocks
+        noises = np.array([block.noise for block in blocks])
+        traces = noises.trace(axis1=1, axis2=2) + 1e-12
+        counts = np.array([block.noise_samples for block in blocks]) + 1e-9
+        # A block with movement in it must not pass the movement off as noise.
+        weights = counts * np.minimum(1.5 * np.sort(traces)[len(traces) // 2] / traces, 1) ** 2
+        noise = (weights / weights.sum() @ noises.reshape(len(noises), -1)).reshape(noises.shape[1:])
+        # The fewer the samples, the less their covariance is trusted. Neighbouring ones overlap, so count half.
+        doubt = len(noise) / (len(noise) + weights.sum() / 2)
+        floor = np.sort(noise.diagonal())[len(noise) // 3]
+        noise.flat[:: len(noise) + 1] += (0.1 + doubt) * floor + 1e-9
+        # Where rows are sparse, interpolation spreads one row's noise over several samples.
+        steps_s = np.minimum(np.diff(self._rows_s[self._rows_s >= self.time_s[first]]), 2 * _HEARD_WITHIN_S)
+        self._noises[first] = noise * max(steps_s @ steps_s / (steps_s.sum() + 1e-9) * SAMPLE_RATE_HZ, 1), doubt
+        return self._noises[first]
+
+    def _level(self, changes: np.ndarray, gain: float) -> np.ndarray:
+        power = moving_mean(np.vecdot(changes, changes) / (self._size * gain**2), samples_in(1.0))
+        centred = np.arange(len(self.time_s)) - (len(self.time_s) - len(power)) // 2
+        return np.sqrt(np.maximum(power.take(centred, mode="clip"), 1e-12))
+
+
+def _offsets(values: np.ndarray, shares: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """What each setting adds to the channels, shaped (setting, channel).
+
+    A fit to the sudden changes alone cannot take a breath for a setting, but it is noisy. A fit to the whole span is
+    exact where the channel is quiet. So the second corrects the first, in the directions that hold little but noise.
+    """
+    changes = np.diff(values, 2, axis=0)
+    fitting = _fitting(np.diff(shares, 2, axis=0))
+    sudden = fitting @ changes
+    # A walker changes the channel suddenly too. What chance alone would have fitted is no offset.
+    rest = changes - np.diff(shares, 2, axis=0) @ sudden
+    by_chance = _CHANCE_MULTIPLE * fitting**2 @ np.vecdot(rest, rest)
+    sudden *= np.maximum(1 - (by_chance / (np.vecdot(sudden, sudden) + 1e-12)) ** 2, 0)[:, None]
+    drift = _slow_cosines(len(values))
+    shares, rest = (part - drift @ (drift.T @ part) for part in (shares, values - shares @ sudden))
+    correction = _fitting(shares) @ rest
+    rest -= shares @ correction
+    trusted = _TRUSTED_NOISE_MULTIPLE * noise
+    correction = np.linalg.solve(trusted + rest.T @ rest / len(rest), correction.T).T @ (trusted + noise)
+    return sudden + correction.astype(np.float32)
+
+
+def _fitting(inputs: np.ndarray) -> np.ndarray:
+    """The matrix that gives least-squares coefficients. Shares sum to one, so they need a ridge."""
+    gram = (inputs.T @ inputs).astype(float) + _RIDGE * np.eye(inputs.shape[1])
+    return (np.linalg.inv(gram) @ inputs.T).astype(np.float32)
+
+
+@lru_cache(maxsize=16)
+def _slow_cosines(samples: int) -> np.ndarray:
+    order = np.arange(int(2 * samples * _DRIFT_BELOW_BPM / SAMPLES_PER_MIN) + 1)
+    cosines = np.cos(np.pi * order * (np.arange(samples)[:, None] + 0.5) / samples)
+    return (cosines / np.linalg.norm(cosines, axis=0)).astype(np.float32)
