@@ -1,10 +1,12 @@
 """Settings from a TOML file, the environment and the command line."""
 
 import codecs
+import copy
 import os
 import re
 import tomllib
 import unicodedata
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,37 +17,48 @@ from multibreath._report.listing import one_line
 from multibreath._service.settings import CONFIG_VERSION, Settings
 
 MAX_CONFIG_BYTES = 1_000_000
+TOKEN_VARIABLE, MQTT_PASSWORD_VARIABLE = "MULTIBREATH_TOKEN", "MULTIBREATH_MQTT_PASSWORD"
 DEMO_HEAD_START_S = 900.0
 DEMO_ROOMS = {"Bedroom": "couple", "Guest room": "sleeper", "Living room": "visitors", "Study": "empty"}
 
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def load_settings(
-    path: Path | None = None,
-    *,
-    replay: Path | None = None,
-    speed: float = 1.0,
-    host: str | None = None,
-    port: int | None = None,
-    data: Path | None = None,
-) -> Settings:
-    """The command line wins over the environment, and that over the file. With no file, rooms are simulated."""
-    values = {} if path is None else _read_toml(path)
-    if replay is not None:
-        source = {"type": "replay", "path": replay.absolute(), "speed": speed}
+@dataclass(frozen=True)
+class Overrides:
+    """What the command line says in place of the file."""
+
+    replay: Path | None = None
+    speed: float = 1.0
+    host: str | None = None
+    port: int | None = None
+    data: Path | None = None
+    allow_changes: bool | None = None
+
+
+def load_settings(path: Path | None = None, **overrides: Any) -> Settings:
+    """The settings in a file, with any `Overrides`. With no file, rooms are simulated."""
+    values = {} if path is None else parsed(read_config(path), path)
+    return settings_from(values, path, Overrides(**overrides))
+
+
+def settings_from(values: dict[str, Any], path: Path | None, overrides: Overrides) -> Settings:
+    """The command line wins over the environment, and that over the file's values."""
+    values = copy.deepcopy(values)
+    if (replay := overrides.replay) is not None:
+        source = {"type": "replay", "path": replay.absolute(), "speed": overrides.speed}
         _override(values, "rooms", slug(replay.stem), {"name": one_line(replay.name), "source": source})
     elif path is None:
         for name, scene in DEMO_ROOMS.items():
             source = {"type": "simulated", "scene": scene, "head_start_s": DEMO_HEAD_START_S}
             _override(values, "rooms", slug(name), {"name": name, "source": source})
-    _override(values, "http", "host", host)
-    _override(values, "http", "port", port)
-    _override(values, "http", "token", os.environ.get("MULTIBREATH_TOKEN") or None)
+    for key in ("host", "port", "allow_changes"):
+        _override(values, "http", key, getattr(overrides, key))
+    _override(values, "http", "token", os.environ.get(TOKEN_VARIABLE) or None)
     if "mqtt" in values:
-        _override(values, "mqtt", "password", os.environ.get("MULTIBREATH_MQTT_PASSWORD") or None)
-    if data is not None:
-        values["data"] = data.absolute()
+        _override(values, "mqtt", "password", os.environ.get(MQTT_PASSWORD_VARIABLE) or None)
+    if overrides.data is not None:
+        values["data"] = overrides.data.absolute()
     if path is None:
         return validated(Settings, values, "the options")
     values.setdefault("data", "multibreath-data")
@@ -72,7 +85,7 @@ def _override(values: dict[str, Any], section: str, key: str, value: object) -> 
         values[section][key] = value
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_config(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_CONFIG_BYTES + 1)
@@ -80,9 +93,18 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise MultibreathError(f"cannot read {path}: {error.strerror}") from error
     if len(raw) > MAX_CONFIG_BYTES:
         raise MultibreathError(f"{path} is over {MAX_CONFIG_BYTES:,} bytes, too large for a configuration file")
+    return raw
+
+
+def encoding_of(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    return "utf-8-sig" if raw.startswith(codecs.BOM_UTF8) else "utf-8"
+
+
+def parsed(raw: bytes, path: Path) -> dict[str, Any]:
     try:
-        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        values = tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+        values = tomllib.loads(raw.decode(encoding_of(raw)))
     except UnicodeDecodeError:
         raise MultibreathError(f"{path} is not UTF-8 text: save it as UTF-8") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -97,8 +119,10 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 def _describe(location: tuple[int | str, ...], kind: str, message: str) -> str:
     keys = [str(key) for key in location if key != "[key]"]
-    if keys[:1] == ["rooms"] and keys[2:3] == ["source"]:
-        del keys[3:4]  # pydantic puts the source's type into the path
+    in_room = 2 if keys[:1] == ["rooms"] else 0
+    if keys[in_room : in_room + 1] in (["source"], ["sources"]):
+        type_at = in_room + (1 if keys[in_room] == "source" else 2)
+        del keys[type_at : type_at + 1]  # pydantic puts the source's type into the path
     plain = {
         "extra_forbidden": "no such setting",
         "missing": "is required",

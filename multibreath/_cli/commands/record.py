@@ -38,13 +38,10 @@ def command(
     """Save a live source to a file that every other command reads. Ctrl-C ends the recording."""
     from collections.abc import Iterator
 
-    from multibreath._capture import write
+    from multibreath._capture import write_links
+    from multibreath._capture.bundles import span_of
     from multibreath._recording import Bundle
-    from multibreath._service.sources.base import end_of
     from multibreath._service.sources.transfer import append_frames
-
-    def write_links(bundles: Iterator[Bundle], path: Path) -> None:
-        write((piece for bundle in bundles for piece in bundle), path)
 
     chosen = stream_sources(serial, baud, no_reset, follow)
     if udp is not None:
@@ -62,7 +59,7 @@ def command(
     def counted(bundles: Iterator[Bundle]) -> Iterator[Bundle]:
         nonlocal packets, duration_s
         for bundle in bundles:
-            packets, duration_s = packets + sum(map(len, bundle)), end_of(bundle)
+            packets, duration_s = packets + sum(map(len, bundle)), span_of(bundle)[1]
             yield bundle
 
     values = chosen[0] | {"sender": sender, "chip": chip}

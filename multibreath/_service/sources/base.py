@@ -65,16 +65,3 @@ class Source(ABC):
     @abstractmethod
     def age_s(self, time_s: float) -> float:
         """How many real seconds ago the packets' clock showed this time."""
-
-
-def start_of(bundle: Bundle) -> float:
-    return min(float(piece.time_s[0]) for piece in bundle)
-
-
-def end_of(bundle: Bundle) -> float:
-    return max(float(piece.time_s[-1]) for piece in bundle)
-
-
-def between(bundle: Bundle, start_s: float, end_s: float) -> Bundle:
-    """The packets with `start_s <= time_s < end_s`, without the links that have none."""
-    return [part for piece in bundle if len(part := piece.between(start_s, end_s))]

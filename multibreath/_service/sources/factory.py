@@ -19,7 +19,7 @@ from multibreath._service.settings import (
 from multibreath._service.sources.base import Source
 from multibreath._service.sources.live import LiveSource
 from multibreath._service.sources.live_clock import LiveClock
-from multibreath._service.sources.playback import Playback, align_by_wall_clock, simulated_bundles
+from multibreath._service.sources.playback import Playback, play_together, simulated_bundles
 from multibreath._service.sources.receivers import Receiver, StreamReceiver, UdpPorts, UdpReceiver
 from multibreath._service.sources.streams import FileFollower, receive_serial, receive_standard_input
 
@@ -37,7 +37,7 @@ class Sources:
         """A started source for each of the room's devices, all on one clock."""
         clocks: list[LiveClock] = []
         sources = [self._make(one, index, clocks, max_head_start_s) for index, one in enumerate(room.sources)]
-        align_by_wall_clock([source for source in sources if isinstance(source, Playback)])
+        play_together([source for source in sources if isinstance(source, Playback)])
         self._start(sources)
         return sources
 

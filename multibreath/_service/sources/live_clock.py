@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from multibreath._capture.bundles import between, span_of, times_of
 from multibreath._recording import Bundle, Recording, selected
-from multibreath._service.sources.base import between, end_of, start_of
 
 # Every few seconds of a gap cost a reading, so a clock that leaps a day ahead must not be believed.
 MAX_UNWITNESSED_GAP_S = 600.0
@@ -39,27 +39,28 @@ class LiveClock:
         """Put bundles that came at `arrival_s`, on the monotonic clock, on the room's clock."""
         if not bundles:
             return []
-        others_s = self._others_now_s(arrival_s)
+        others_s, batch_end_s = self._others_now_s(arrival_s), span_of(bundles[-1])[1]
         away_s = 0.0 if self._heard_at is None else arrival_s - self._heard_at
         if others_s is not None and self._heard_at is None:
-            self._shift_s = others_s - end_of(bundles[-1])
+            self._shift_s = others_s - batch_end_s
             bundles = [
                 kept for one in bundles if (kept := between(one, self._floor_s - self._shift_s + 1e-6, math.inf))
             ]
-            self._last_s = start_of(bundles[0]) + self._shift_s if bundles else others_s
+            self._last_s = span_of(bundles[0])[0] + self._shift_s if bundles else others_s
         slew_s = min(self._owed_s, _MAX_SLEW * away_s)
         self._shift_s, self._owed_s = self._shift_s + slew_s, self._owed_s - slew_s
         allowance_s = away_s + MAX_UNWITNESSED_GAP_S
         placed: list[Bundle] = []
         for bundle in bundles:
-            restarted = start_of(bundle) + self._shift_s < self._floor_s
+            start_s, end_s = span_of(bundle)
+            restarted = start_s + self._shift_s < self._floor_s
             if restarted:
-                self._shift_s = self._floor_s + _RESTART_STEP_S - start_of(bundle)
-                if others_s is not None and end_of(bundles[-1]) >= end_of(bundle):
-                    self._shift_s = max(self._shift_s, others_s - end_of(bundles[-1]))
+                self._shift_s = self._floor_s + _RESTART_STEP_S - start_s
+                if others_s is not None and batch_end_s >= end_s:
+                    self._shift_s = max(self._shift_s, others_s - batch_end_s)
             own_s, room_s, allowance_s = self._without_leaps(bundle, allowance_s, others_s)
             placed.append([_moved(piece, own_s, room_s, self._shift_s, restarted) for piece in bundle])
-            self._floor_s = self._last_s = end_of(placed[-1])
+            self._floor_s = self._last_s = float(room_s[-1])
         self._heard_at = arrival_s
         if others_s is not None:
             self._watch_drift(others_s - self._last_s, arrival_s)
@@ -86,7 +87,7 @@ class LiveClock:
         self, bundle: Bundle, allowance_s: float, others_s: float | None
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """The bundle's times, the room's time at each, and what is left of the allowance for gaps."""
-        own_s = np.unique(np.concatenate([piece.time_s for piece in bundle]))
+        own_s = times_of(bundle)
         room_s = own_s + self._shift_s
         if room_s[-1] - self._last_s <= _PLAIN_STEP_S:
             return own_s, room_s, allowance_s

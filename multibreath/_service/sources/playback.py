@@ -6,14 +6,16 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from multibreath._capture.bundles import between, span_of
 from multibreath._errors import MultibreathError
 from multibreath._physics.demo import demo_scene
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import Simulator
 from multibreath._recording import Bundle, epoch_of, selected
-from multibreath._service.sources.base import Delivery, Source, between
+from multibreath._service.sources.base import Delivery, Source
 
 MAX_STRIDE_S = 30.0  # of a capture in one delivery, so that a fast replay shows progress and can be stopped
+MAX_PLAYED_GAP_S = 3600.0  # a longer gap is passed over at once
 MAX_START_SPREAD_S = 3600.0  # captures that start further apart have clocks that were not set alike
 
 
@@ -32,6 +34,7 @@ class Playback(Source):
         self._started_at = time.monotonic()
         self._played_s = 0.0
         self._delay_s = 0.0
+        self._room: Sequence[Playback] = (self,)
         self.epoch_s = None if self._next is None else epoch_of(self._next[0])
 
     def start(self) -> None:
@@ -41,6 +44,7 @@ class Playback(Source):
         self._bundles.close()
 
     def take(self) -> Delivery:
+        self._skip_long_gap()
         due_s = self._due_s()
         self._played_s = min(due_s, self._played_s + MAX_STRIDE_S)
         until_s, bundles = self._played_s - self._delay_s, list[Bundle]()
@@ -53,6 +57,12 @@ class Playback(Source):
     def age_s(self, time_s: float) -> float:
         return (self._due_s() - time_s) / self._speed
 
+    def _skip_long_gap(self) -> None:
+        resumes_s = min((span_of(one._next)[0] + one._delay_s for one in self._room if one._next), default=0.0)
+        if (gap_s := resumes_s - self._played_s) > MAX_PLAYED_GAP_S:
+            for one in self._room:
+                one._played_s, one._head_start_s = resumes_s, one._head_start_s + gap_s
+
     def _due_s(self) -> float:
         return self._head_start_s + (time.monotonic() - self._started_at) * self._speed
 
@@ -64,8 +74,10 @@ class Playback(Source):
             return None
 
 
-def align_by_wall_clock(playbacks: Sequence[Playback]) -> None:
+def play_together(playbacks: Sequence[Playback]) -> None:
     """Delay each playback by how much later it was recorded than the first, if they all know when that was."""
+    for playback in playbacks:
+        playback._room = playbacks
     epochs_s = [playback.epoch_s for playback in playbacks if playback.epoch_s is not None]
     if len(epochs_s) == len(playbacks) > 1 and max(epochs_s) - min(epochs_s) <= MAX_START_SPREAD_S:
         for playback, epoch_s in zip(playbacks, epochs_s, strict=True):

@@ -7,20 +7,16 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from multibreath._capture import MAX_DATAGRAM_BYTES, encode_frames
+from multibreath._capture import MAX_DATAGRAM_BYTES, encode_bundle
+from multibreath._capture.bundles import between, span_of
 from multibreath._errors import MultibreathError
 from multibreath._recording import Bundle
-from multibreath._service.sources.base import between, end_of
 from multibreath._service.sources.live import LiveSource
 from multibreath._service.sources.playback import Playback
 
 _LIVE_TICK_S = 0.1
 _REPLAY_TICK_S = 0.05
 _DATAGRAM_SPACING_S = 0.001  # a burst would overflow the receiver's socket
-
-
-def encode_bundle(bundle: Bundle, max_bytes: int = 8192) -> Iterator[bytes]:
-    return (frame for piece in bundle for frame in encode_frames(piece, max_bytes))
 
 
 def live_bundles(
@@ -50,7 +46,7 @@ def live_bundles(
         for bundle in delivery.bundles:
             if wanted := between(bundle, 0, limit_s):
                 yield wanted
-            ended |= end_of(bundle) >= limit_s
+            ended |= span_of(bundle)[1] >= limit_s
 
 
 def append_frames(bundles: Iterable[Bundle], path: Path) -> None:

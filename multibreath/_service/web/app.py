@@ -13,12 +13,14 @@ from starlette.requests import ClientDisconnect
 
 from multibreath._errors import MultibreathError
 from multibreath._service.service import Service
+from multibreath._service.setup.editor import Editor
 from multibreath._service.web import (
     alert_routes,
     history_routes,
     input_routes,
     live_routes,
     nights_routes,
+    settings_routes,
     teaching_routes,
 )
 from multibreath._service.web.guard import Guard
@@ -27,7 +29,7 @@ STATIC = Path(__file__).parent / "static"
 MAX_BODY_BYTES = 1 << 14
 
 
-def build_app(service: Service) -> FastAPI:
+def build_app(service: Service, editor: Editor | None = None) -> FastAPI:
     app = FastAPI(
         title="multibreath",
         summary="Presence and breathing rates from WiFi. Not a medical device.",
@@ -38,8 +40,17 @@ def build_app(service: Service) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         dependencies=[Depends(HTTPBearer(auto_error=False))],  # for OpenAPI only: the guard does the checking
     )
+    app.state.editor = editor
     app.state.service, app.state.analysis_turn = service, asyncio.Lock()
-    for routes in (live_routes, alert_routes, history_routes, nights_routes, input_routes, teaching_routes):
+    for routes in (
+        live_routes,
+        alert_routes,
+        history_routes,
+        nights_routes,
+        input_routes,
+        teaching_routes,
+        settings_routes,
+    ):
         app.include_router(routes.router)
     mimetypes.add_type("text/javascript", ".js")  # the Windows registry may say otherwise
     app.mount("/static", StaticFiles(directory=STATIC))
@@ -47,6 +58,10 @@ def build_app(service: Service) -> FastAPI:
     @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
     async def dashboard() -> Response:
         return FileResponse(STATIC / "index.html")
+
+    @app.api_route("/setup", methods=["GET", "HEAD"], include_in_schema=False)
+    async def setup_page() -> Response:
+        return FileResponse(STATIC / "setup" / "index.html")
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> Response:

@@ -31,7 +31,7 @@ def session_cookie(token: str) -> tuple[str, str]:
 
 
 class Guard:
-    """ASGI middleware. Everything is closed except the dashboard's own files, which hold no data."""
+    """ASGI middleware. Everything is closed except the pages' own files, which hold no data."""
 
     def __init__(self, app: ASGIApp, settings: HttpSettings, body_limit: Callable[[str], int]) -> None:
         self._app = app
@@ -74,7 +74,7 @@ class Guard:
         host, path = request.headers.get("host", "").lower(), request.scope["path"]
         if not self._is_our_name(_host_name(f"//{host}")):
             raise HTTPException(400, "unknown host name: add it to http.allowed_hosts")
-        if request.scope["method"] in ("GET", "HEAD") and (path == "/" or path.startswith("/static/")):
+        if request.scope["method"] in ("GET", "HEAD") and (path in ("/", "/setup") or path.startswith("/static/")):
             return
         if not self._is_from_our_page(request, host):
             raise HTTPException(403, "requests from other web pages are refused")

@@ -33,9 +33,19 @@ router = APIRouter(tags=["Input"])
     status_code=204,
     openapi_extra={"requestBody": {"required": True, "content": _BYTES | _JSON}},
 )
-async def push_packets(found: TheRoom, request: Request) -> None:
+async def push_packets(
+    found: TheRoom,
+    request: Request,
+    index: Annotated[
+        int | None,
+        Query(alias="source", ge=0, description="Which of the room's sources, from 0, if several are `http`"),
+    ] = None,
+) -> None:
     """The next bytes of a capture, or packets as JSON, for a room whose source is `http`."""
-    if found.settings.sources[0].type != "http" or not isinstance(source := found.sources[0], LiveSource):
+    pushed = [at for at, one in enumerate(found.settings.sources) if one.type == "http" and index in (None, at)]
+    if len(pushed) > 1:
+        raise HTTPException(422, f"this room has several http sources: add ?source= with one of {pushed}")
+    if not pushed or not isinstance(source := found.sources[pushed[0]], LiveSource):
         raise HTTPException(409, 'this room takes no packets over HTTP: its source is not of type "http"')
     data = await request.body()
     if not data:

@@ -8,6 +8,7 @@ import uvicorn
 from multibreath._errors import MultibreathError
 from multibreath._service.service import Service
 from multibreath._service.settings import HttpSettings
+from multibreath._service.setup.editor import Editor
 from multibreath._service.web.app import build_app
 
 MAX_CONNECTIONS = 256
@@ -33,9 +34,9 @@ def url_of(listener: socket.socket) -> str:
 
 
 class WebServer(uvicorn.Server):
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: Service, editor: Editor | None = None) -> None:
         config = uvicorn.Config(
-            build_app(service),
+            build_app(service, editor),
             log_config=None,
             log_level="warning",
             access_log=False,

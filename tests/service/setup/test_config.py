@@ -8,7 +8,7 @@ from multibreath._service.config import load_settings
 from multibreath._service.service import Service
 from tests.service.harness import TOKEN
 
-TESTS = Path(__file__).parents[1]
+TESTS = Path(__file__).parents[2]
 ROOM = '[rooms.bed]\nsource = {type = "http"}\n'
 
 
@@ -32,7 +32,7 @@ def test_version_1_is_still_read():
     assert "example-" not in repr(settings)
 
 
-@pytest.mark.parametrize("page", ["service.md", "home-assistant.md"])
+@pytest.mark.parametrize("page", ["service.md", "home-assistant.md", "hardware.md"])
 def test_the_examples_in_the_docs_are_valid(load, page, monkeypatch):
     monkeypatch.setenv("MULTIBREATH_TOKEN", TOKEN)
     examples = re.findall(r"```toml\n(.*?)```", (TESTS.parent / "docs" / page).read_text(), re.DOTALL)

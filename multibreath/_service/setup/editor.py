@@ -1,0 +1,157 @@
+"""Changes to rooms and outputs, made to the file and the running service together or to neither."""
+
+import copy
+import itertools
+import os
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Literal
+
+from multibreath._errors import MultibreathError
+from multibreath._service.config import MQTT_PASSWORD_VARIABLE, Overrides, settings_from, slug, validated
+from multibreath._service.service import Service
+from multibreath._service.settings import (
+    MqttSettings,
+    NtfySettings,
+    OutputSettings,
+    RoomSettings,
+    Settings,
+    WebhookSettings,
+)
+from multibreath._service.setup import permissions
+from multibreath._service.setup.config_file import ConfigFile, ConflictError, InvalidChangeError
+from multibreath._service.setup.permissions import Table
+from multibreath._service.setup.serial_ports import serial_ports
+
+Output = Literal["mqtt", "webhook", "ntfy"]
+OUTPUTS: dict[str, type[OutputSettings]] = {
+    "mqtt": MqttSettings,
+    "webhook": WebhookSettings,
+    "ntfy": NtfySettings,
+}
+
+
+class NoSuchRoomError(MultibreathError):
+    def __init__(self) -> None:
+        super().__init__("the configuration file has no such room")
+
+
+class Editor:
+    """Each change starts from what the file holds at that moment, so edits by hand are kept, and take effect too.
+
+    A change to a table that was edited by hand is refused, unless it comes with the `revision` from `shown`, which
+    proves that its author has seen the edit.
+
+    Args:
+        extra_ports: Devices that count as serial ports, besides those that the system lists.
+    """
+
+    def __init__(self, service: Service, path: Path, overrides: Overrides, extra_ports: Sequence[str] = ()) -> None:
+        self.path, self.overrides, self.extra_ports = path.absolute(), overrides, extra_ports
+        self._service = service
+        self._lock = threading.Lock()
+
+    def shown(self) -> dict[str, Any]:
+        """The file's rooms and outputs, without secrets."""
+        file, _ = self._read()
+        outputs = {
+            kind: permissions.shown_output(kind, file.values[kind]) if kind in file.values else None for kind in OUTPUTS
+        }
+        return {"revision": file.revision, "rooms": file.values.get("rooms", {}), **outputs}
+
+    def port_names(self) -> list[str]:
+        return [name for port in serial_ports(self.extra_ports) for name in port.names]
+
+    def add_room(self, room_id: str | None, table: Table) -> str:
+        """Returns the id, which is made from the name if none is given."""
+        with self._lock:
+            file, settings = self._read()
+            if room_id is None:
+                # Simulated and measured history never share an id, and the real sensor may come later.
+                simulated = any(one.get("type") == "simulated" for one in permissions.source_tables(table))
+                stem = slug(str(table.get("name", "")))[:48] + "-simulated" * simulated
+                ids = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
+                room_id = next(one for one in ids if one not in settings.rooms)
+            if room_id in settings.rooms:
+                raise ConflictError(f"there is a room {room_id} already")
+            self._save(file, ("rooms", room_id), self._checked_room(table, {}))
+        return room_id
+
+    def change_room(self, room_id: str, table: Table | None, revision: str | None, *, merge: bool = False) -> None:
+        """Replace a room's table, or with `merge` only the keys given. None removes the room, but not its history."""
+        with self._lock:
+            file, settings = self._read()
+            if (stored := file.values.get("rooms", {}).get(room_id)) is None:
+                raise NoSuchRoomError
+            self._check_seen(file, revision, settings.rooms[room_id] == self._service.settings.rooms.get(room_id))
+            if table is not None and merge:
+                replaced = ("source", "sources") if table.get("source") or table.get("sources") else ()
+                table = {key: value for key, value in stored.items() if key not in replaced} | table
+            self._save(file, ("rooms", room_id), None if table is None else self._checked_room(table, stored))
+
+    def change_output(self, kind: Output, given: Table | None, revision: str | None) -> None:
+        with self._lock:
+            file, settings = self._read()
+            self._check_seen(file, revision, getattr(settings, kind) == getattr(self._service.settings, kind))
+            table = None if given is None else permissions.completed_output(kind, given, file.values.get(kind, {}))
+            self._save(file, (kind,), table)
+
+    def output_settings(self, kind: Output, given: Table) -> OutputSettings:
+        """What an output's settings would be after a change, for trying them first."""
+        table = permissions.completed_output(kind, given, self._read()[0].values.get(kind, {}))
+        if kind == "mqtt" and (password := os.environ.get(MQTT_PASSWORD_VARIABLE)):
+            table["password"] = password
+        with _as(InvalidChangeError):
+            return validated(OUTPUTS[kind], table, "these settings", self.path.parent)
+
+    def _read(self) -> tuple[ConfigFile, Settings]:
+        with _as(ConflictError, "mend the configuration file first: "):
+            file = ConfigFile(self.path)
+            return file, settings_from(file.values, self.path, self.overrides)
+
+    def _check_seen(self, file: ConfigFile, revision: str | None, as_running: bool) -> None:
+        if not (as_running if revision is None else revision == file.revision):
+            raise ConflictError(f"{self.path.name} was edited meanwhile, so nothing was changed: load it again first")
+
+    def _checked_room(self, table: Table, stored: Table) -> Table:
+        table = {key: value for key, value in table.items() if value is not None}
+        permissions.check_room(table, stored, self.port_names())
+        with _as(InvalidChangeError):
+            validated(RoomSettings, table, "this room")
+        return _without_nulls(table)
+
+    def _save(self, file: ConfigFile, keys: tuple[str, ...], table: Table | None) -> None:
+        values = parent = copy.deepcopy(file.values)
+        for key in keys[:-1]:
+            parent = parent.setdefault(key, {})
+        if table is None:
+            parent.pop(keys[-1], None)
+        else:
+            parent[keys[-1]] = table
+        with _as(InvalidChangeError):
+            settings = settings_from(values, self.path, self.overrides)
+        before = self._service.settings
+        try:
+            with file.changing_to(values), _as(InvalidChangeError):
+                self._service.apply(settings)
+        except MultibreathError:
+            if self._service.settings is not before:
+                self._service.apply(before)
+            raise
+
+
+@contextmanager
+def _as(kind: type[MultibreathError], lead: str = "") -> Iterator[None]:
+    try:
+        yield
+    except MultibreathError as error:
+        raise kind(f"{lead}{error}") from error
+
+
+def _without_nulls(value: Any) -> Any:
+    """TOML has no null: a key that is absent takes its default."""
+    if isinstance(value, dict):
+        return {key: _without_nulls(inner) for key, inner in value.items() if inner is not None}
+    return list(map(_without_nulls, value)) if isinstance(value, list) else value

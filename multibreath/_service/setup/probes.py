@@ -1,0 +1,98 @@
+"""Listens briefly to a serial port or a UDP port, to find out whether it gives CSI."""
+
+import time
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+
+import serial
+
+from multibreath._capture import StreamLinkReader, Tally
+from multibreath._errors import MultibreathError
+from multibreath._formats.esp32.lines import SPLICED
+from multibreath._service.settings import SerialSettings, UdpSettings
+from multibreath._service.sources import diagnosis
+from multibreath._service.sources.factory import Sources
+from multibreath._service.sources.streams import open_serial, serial_fault
+
+USUAL_BAUDS = (921_600, 115_200, 2_000_000, 460_800, 1_000_000, 1_152_000, 1_500_000, 1_552_000, 230_400)
+STARTUP_S = 4.0  # opening the port may have reset the board
+LATER_BAUD_S = 0.6
+UDP_S = 3.0
+_ENOUGH_PACKETS = 20
+_ENOUGH_NOISE_BYTES = 1024  # more than a boot message, which comes at another baud rate
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`format` is None if no CSI came, and `problem` then says why. `senders` has each one's packets a second."""
+
+    format: str | None = None
+    packet_rate_hz: float = 0.0
+    senders: dict[str, float] = field(default_factory=dict)
+    baud: int | None = None
+    problem: str | None = None
+
+
+def probe_serial(settings: SerialSettings) -> Finding:
+    """Try the given baud rate and then the usual ones. The port stays open throughout, as opening can reset a board."""
+    bauds = list(dict.fromkeys((settings.baud, *USUAL_BAUDS)))
+    heard = False
+    try:
+        with open_serial(settings) as port:
+            for baud in bauds:
+                try:
+                    port.baudrate = baud
+                except ValueError:  # the adapter cannot do this rate
+                    continue
+                sample, tally = _listen(port, STARTUP_S if baud == bauds[0] else LATER_BAUD_S)
+                at_this_rate = settings.model_copy(update={"baud": baud})
+                if tally.packets:
+                    cut = tally.skipped[SPLICED] > 1 + diagnosis.MAX_CUT_SHARE * tally.packets  # the first always is
+                    return _found(tally, baud, diagnosis.why_lines_are_cut(at_this_rate) if cut else None)
+                if b"\n" in sample and diagnosis.is_text(sample):
+                    return Finding(baud=baud, problem=diagnosis.why_no_packets(at_this_rate, sample, tally))
+                heard |= bool(sample)
+    except Exception as error:  # pyserial passes on OSError, ValueError and termios.error
+        return Finding(problem=serial_fault(settings.device, error))
+    if not heard:
+        return Finding(problem=diagnosis.why_silent(settings))
+    return Finding(
+        problem=f"What arrives is unreadable at every baud rate tried ({', '.join(map(str, sorted(bauds)))}). "
+        "Look up the firmware's console baud rate in menuconfig, and try that"
+    )
+
+
+def probe_udp(sources: Sources, settings: UdpSettings) -> Finding:
+    try:
+        with closing(sources.open_live(settings)) as source:
+            until = time.monotonic() + UDP_S
+            while time.monotonic() < until:
+                time.sleep(0.1)
+                source.take()
+            source.finish()
+    except MultibreathError as error:
+        return Finding(problem=str(error))
+    return _found(source.tally) if source.tally.used else Finding(problem=source.problem or source.diagnosis(0))
+
+
+def _listen(port: serial.Serial, seconds: float) -> tuple[bytes, Tally]:
+    port.reset_input_buffer()
+    reader, sample, began_at = StreamLinkReader(needs_clock=False), b"", time.monotonic()
+    with suppress(MultibreathError):
+        while reader.tally.packets < _ENOUGH_PACKETS:
+            readable = reader.tally.packets or (sample and diagnosis.is_text(sample))
+            if not readable and len(sample) >= _ENOUGH_NOISE_BYTES:
+                break
+            if time.monotonic() - began_at > (STARTUP_S if readable else seconds):
+                break
+            data = port.read(1 << 16)
+            sample = (sample + data)[-diagnosis.SAMPLE_BYTES :]
+            reader.feed(data, time.monotonic())
+        reader.finish()
+    return sample, reader.tally
+
+
+def _found(tally: Tally, baud: int | None = None, problem: str | None = None) -> Finding:
+    per_packet_hz = (1 - 1 / tally.packets) / tally.duration_s if tally.duration_s else 0.0
+    senders = {sender: round(count * per_packet_hz, 1) for sender, count in sorted(tally.senders.most_common(16))}
+    return Finding(tally.format, round(tally.packets * per_packet_hz, 1), senders, baud, problem)

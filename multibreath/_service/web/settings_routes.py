@@ -1,0 +1,187 @@
+"""Changing rooms and outputs, and what the setup page needs for it. All is closed unless changes are allowed."""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Body, Depends, Header, HTTPException, Request, Response
+from pydantic import BaseModel, ConfigDict, IPvAnyAddress
+
+from multibreath._errors import MultibreathError
+from multibreath._service.outputs.trial import try_output
+from multibreath._service.settings import Port, SerialSettings, UdpSettings, is_loopback
+from multibreath._service.setup import permissions, systemd
+from multibreath._service.setup.config_file import ConflictError, InvalidChangeError
+from multibreath._service.setup.editor import Editor, NoSuchRoomError, Output
+from multibreath._service.setup.placement import Placement, placement_of
+from multibreath._service.setup.probes import Finding, probe_serial, probe_udp
+from multibreath._service.setup.serial_ports import serial_ports
+from multibreath._service.web import schemas
+from multibreath._service.web.parameters import TheRoom, TheService
+
+MAX_TRIALS_AT_ONCE = 8  # each holds one of the web server's threads for seconds
+_STATUS = {permissions.ForbiddenError: 403, NoSuchRoomError: 404, ConflictError: 409, InvalidChangeError: 422}
+_PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-real-ip")
+_ROOM_EXAMPLE = {"name": "Bedroom", "source": {"type": "udp", "port": 5005}}
+
+router = APIRouter(prefix="/api", tags=["Settings"])
+_trials = threading.Semaphore(MAX_TRIALS_AT_ONCE)
+
+
+class UdpProbe(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    port: Port
+    host: IPvAnyAddress = UdpSettings.model_fields["host"].default
+
+
+class Trial(BaseModel):
+    ok: bool
+    answer: str
+
+
+def _editor(request: Request, service: TheService) -> Iterator[Editor]:
+    if (editor := request.app.state.editor) is None:
+        raise HTTPException(403, "settings cannot be changed here: run multibreath setup, or set http.allow_changes")
+    # A proxy on this machine opens a loopback port to the network, whether or not the settings name it.
+    local = request.client is not None and is_loopback(request.client.host)
+    if service.settings.http.token is None and (not local or any(name in request.headers for name in _PROXY_HEADERS)):
+        raise HTTPException(403, "changing settings from another machine needs a token: set http.token")
+    try:
+        yield editor
+    except MultibreathError as error:
+        raise HTTPException(_STATUS.get(type(error), 503), str(error).encode(errors="replace").decode()) from error
+
+
+@contextmanager
+def _trial_turn() -> Iterator[None]:
+    if not _trials.acquire(blocking=False):
+        raise HTTPException(429, "too many sensors and outputs are being tried at once", {"Retry-After": "5"})
+    try:
+        yield
+    finally:
+        _trials.release()
+
+
+TheEditor = Annotated[Editor, Depends(_editor)]
+Revision = Annotated[str | None, Header(alias="If-Match", description="`revision` from GET /api/settings")]
+RoomTable = Annotated[dict[str, Any], Body(examples=[_ROOM_EXAMPLE])]
+OutputTable = Annotated[dict[str, Any], Body(examples=[{"host": "homeassistant.local"}])]
+
+
+@router.get("/settings")
+def get_settings(editor: TheEditor) -> dict[str, Any]:
+    """The rooms and outputs in the configuration file, without secrets."""
+    return editor.shown()
+
+
+@router.post("/rooms", status_code=201, response_model=schemas.Room, response_model_exclude_unset=True)
+def add_room(editor: TheEditor, service: TheService, table: RoomTable, response: Response) -> Any:
+    """Takes `id` and the keys of a room's table. Without `id`, one is made from the name."""
+    if not isinstance(room := table.pop("id", None), str | None):
+        raise HTTPException(422, "id: must be text")
+    room = editor.add_room(room, table)
+    response.headers["Location"] = f"/api/rooms/{room}"
+    return service.rooms[room].status().to_dict()
+
+
+@router.put("/rooms/{room}", response_model=schemas.Room, response_model_exclude_unset=True)
+def replace_room(editor: TheEditor, service: TheService, room: str, table: RoomTable, revision: Revision = None) -> Any:
+    """Replace a room's table."""
+    editor.change_room(room, _without_id(table, room), revision)
+    return service.rooms[room].status().to_dict()
+
+
+@router.patch("/rooms/{room}", response_model=schemas.Room, response_model_exclude_unset=True)
+def change_room(editor: TheEditor, service: TheService, room: str, table: RoomTable, revision: Revision = None) -> Any:
+    """Replace the given keys of a room's table. Null removes a key."""
+    editor.change_room(room, _without_id(table, room), revision, merge=True)
+    return service.rooms[room].status().to_dict()
+
+
+@router.delete("/rooms/{room}", status_code=204)
+def remove_room(editor: TheEditor, room: str, revision: Revision = None) -> None:
+    """Stop watching a room. Its history is kept."""
+    editor.change_room(room, None, revision)
+
+
+@router.patch("/outputs/{output}", status_code=204)
+def change_output(editor: TheEditor, output: Output, table: OutputTable, revision: Revision = None) -> None:
+    """Set up an output, or replace the given keys of its table. Null removes a key."""
+    editor.change_output(output, table, revision)
+
+
+@router.delete("/outputs/{output}", status_code=204)
+def remove_output(editor: TheEditor, output: Output, revision: Revision = None) -> None:
+    """Turn an output off, and forget its settings."""
+    editor.change_output(output, None, revision)
+
+
+@router.post("/outputs/{output}/test")
+def test_output(editor: TheEditor, output: Output, table: OutputTable) -> Trial:
+    """Send a test alert with the settings that this change would give. Nothing is saved."""
+    settings = editor.output_settings(output, table)
+    with _trial_turn():
+        try:
+            return Trial(ok=True, answer=try_output(settings))
+        except MultibreathError as error:
+            return Trial(ok=False, answer=str(error))
+
+
+@router.get("/setup/ports")
+def list_serial_ports(editor: TheEditor, service: TheService) -> list[dict[str, Any]]:
+    """The serial ports that a room may use, each with the room that does."""
+    rooms = {
+        os.path.realpath(source.device): room_id
+        for room_id, room in service.settings.rooms.items()
+        for source in room.sources
+        if isinstance(source, SerialSettings)
+    }
+    return [
+        {
+            "device": port.names[0],
+            "description": port.description,
+            "likely": port.likely,
+            "room": rooms.get(os.path.realpath(port.names[0])),
+        }
+        for port in serial_ports(editor.extra_ports)
+    ]
+
+
+@router.post("/setup/serial")
+def try_serial_port(editor: TheEditor, source: SerialSettings) -> Finding:
+    """Look for CSI on a serial port, at the given baud rate and then at the usual ones."""
+    permissions.check_device(source.device, editor.port_names())
+    with _trial_turn():
+        return probe_serial(source)
+
+
+@router.post("/setup/udp")
+def try_udp_port(_: TheEditor, service: TheService, probe: UdpProbe) -> Finding:
+    """Listen on a UDP port for three seconds."""
+    with _trial_turn():
+        return probe_udp(service.sources, UdpSettings(port=probe.port, host=probe.host))
+
+
+@router.get("/setup/unit")
+def get_systemd_unit(editor: TheEditor) -> dict[str, str]:
+    """The systemd unit for this installation, and where to save it."""
+    return {
+        "path": systemd.UNIT_PATH,
+        "text": systemd.unit_text(editor.path, editor.overrides),
+        "config": str(editor.path),
+    }
+
+
+@router.get("/rooms/{room}/placement")
+async def get_placement(found: TheRoom) -> Placement:
+    """How clearly breathing is heard now and how healthy each link is, with advice. It changes nothing."""
+    return placement_of(found.status().to_dict())
+
+
+def _without_id(table: dict[str, Any], room: str) -> dict[str, Any]:
+    if table.pop("id", room) != room:
+        raise HTTPException(422, "id: cannot be changed, since it keys the room's history")
+    return table

@@ -1,0 +1,81 @@
+// Shows the step that the address names: #ROOM/STEP, or the list of rooms.
+
+import { call } from "../api.js";
+import { byId, html } from "../dom.js";
+import { connectStep } from "./connect.js";
+import { findStep } from "./find.js";
+import { finishStep } from "./finish.js";
+import { actions, card, field, form, heading, input, note, outcome, sentence, submit } from "./parts.js";
+import { placeStep, teachStep } from "./place.js";
+import { nameStep, roomList } from "./rooms.js";
+import { NEW, loadSettings, state } from "./state.js";
+
+const STEPS = { Find: findStep, Name: nameStep, Place: placeStep, Teach: teachStep, Connect: connectStep, Run: finishStep };
+const STEPS_OF_A_NEW_ROOM = 2;
+
+let latestVisit = 0;
+
+async function show() {
+  const visit = ++latestVisit;
+  try {
+    await useTokenInAddress();
+    await loadSettings();
+  } catch (error) {
+    const trouble = card("trouble", "Setup is not available", html("p", { class: "error" }, ...sentence(error.message)));
+    return draw([], error.status === 401 ? [signInForm()] : [trouble]);
+  }
+  if (visit !== latestVisit) return;
+  const { rooms } = state.settings;
+  const hasRooms = Object.keys(rooms).length > 0;
+  let [id, step] = location.hash.slice(1).split("/");
+  if (id !== NEW && !Object.hasOwn(rooms, id)) id = hasRooms ? undefined : NEW;
+  byId("to-rooms").hidden = !(hasRooms && id);
+  if (!id) return draw([], roomList(show));
+  const names = Object.keys(STEPS);
+  const open = id === NEW ? STEPS_OF_A_NEW_ROOM : names.length;
+  const asked = names.findIndex((name) => name.toLowerCase() === (step ?? "place"));
+  const current = asked >= 0 && asked < open ? asked : 0;
+  const tabs = names.map((name, at) => {
+    const tab = html(at < open ? "a" : "span", {}, html("span", { class: "number" }, `${at + 1}. `), name);
+    if (at < open) tab.href = `#${id}/${name.toLowerCase()}`;
+    if (at < current) tab.className = "done";
+    if (at === current) tab.setAttribute("aria-current", "step");
+    return tab;
+  });
+  draw(tabs, STEPS[names[current]](id));
+}
+
+function draw(tabs, parts) {
+  byId("steps").replaceChildren(...tabs);
+  byId("step").replaceChildren(...parts.filter(Boolean));
+  byId("step").querySelector("h2")?.focus({ preventScroll: true });
+  scrollTo(0, 0);
+}
+
+function signIn(token) {
+  return call("session", { method: "POST", headers: { Authorization: `Bearer ${token.replace(/[^!-~]/g, " ")}` } });
+}
+
+/** What follows the # never leaves the browser, so the token reaches no log. */
+async function useTokenInAddress() {
+  const token = location.hash.match(/^#token=(.+)/)?.[1];
+  if (!token) return;
+  history.replaceState(null, "", location.pathname);
+  await signIn(token);
+}
+
+function signInForm() {
+  const [token, result] = [input("", { type: "password", required: "" }), outcome()];
+  const enter = async () => {
+    await signIn(token.value.trim()).catch((error) => {
+      throw error.status === 401 ? new Error("That is not the token") : error;
+    });
+    show();
+  };
+  const where = note("The token is ", html("code", {}, "http.token"), " in the configuration file.");
+  const parts = [where, field("Token", token), result, actions(submit("Sign in", "primary"))];
+  return card("sign-in", null, heading("Sign in"), form(() => result.run("Signing in…", enter), ...parts));
+}
+
+addEventListener("hashchange", show);
+show();

@@ -1,0 +1,80 @@
+// Pieces that several steps use.
+
+import { html } from "../dom.js";
+import { capitalised } from "../words.js";
+
+export const heading = (text) => html("h2", { tabindex: -1 }, text);
+export const note = (...parts) => html("p", { class: "quiet" }, ...parts);
+export const actions = (...buttons) => html("div", { class: "actions" }, ...buttons);
+export const link = (text, href, style = "") => html("a", { class: `button ${style}`, href }, text);
+export const button = (text, onclick, style = "") => html("button", { type: "button", class: style, onclick }, text);
+export const submit = (text, style = "") => html("button", { class: style }, text);
+export const field = (label, control) => html("label", {}, label, control);
+export const fields = (...parts) => html("div", { class: "fields" }, ...parts);
+export const checkbox = (label, control) => html("label", { class: "check" }, control, label);
+export const titled = (title, detail) => html("div", {}, html("b", {}, title), detail && html("small", {}, detail));
+
+export function card(id, title, ...parts) {
+  return html("section", { id, class: "card" }, title && html("header", {}, html("h3", {}, title)), ...parts);
+}
+
+export function input(value, attributes = {}) {
+  const control = html("input", { autocapitalize: "off", spellcheck: "false", ...attributes });
+  if (attributes.type === "checkbox") control.checked = Boolean(value);
+  else control.value = value ?? "";
+  return control;
+}
+
+export const numberIn = (control) => (control.value === "" ? null : Number(control.value));
+
+export function form(onSubmit, ...parts) {
+  const onsubmit = (submission) => {
+    submission.preventDefault();
+    onSubmit();
+  };
+  return html("form", { class: "stack", onsubmit }, ...parts);
+}
+
+/** A message from the service as a sentence, with what it quotes in backticks as code. */
+export function sentence(text) {
+  const whole = /[.!?]$/.test(text) ? text : `${text}.`;
+  const shown = /^\S*[._]\w/.test(whole) ? whole : capitalised(whole); // a file or a key keeps its spelling
+  return shown.split("`").map((part, at) => (at % 2 ? html("code", {}, part) : part));
+}
+
+/** A line that says how some work is going. `run` shows what the work returns, or the error that it throws. */
+export function outcome() {
+  const line = html("p", { class: "outcome", role: "status" });
+  let busy = false;
+  line.show = (style, ...parts) => {
+    line.className = `outcome ${style}`;
+    line.replaceChildren(...parts);
+  };
+  line.run = async (meanwhile, work) => {
+    if (busy) return;
+    busy = true;
+    line.show("quiet", meanwhile);
+    try {
+      const answer = await work();
+      line.show("success", ...(answer ? sentence(answer) : []));
+    } catch (error) {
+      line.show("error", ...sentence(error.message));
+    }
+    busy = false;
+  };
+  return line;
+}
+
+export const sourcesOf = (room) => room.sources ?? [room.source];
+
+export function describeSource(source) {
+  const kinds = {
+    serial: `Serial port ${source.device}`,
+    udp: `UDP port ${source.port}${source.sender ? `, ${source.sender}` : ""}`,
+    file: `File ${source.path}`,
+    replay: `Replay of ${source.path}`,
+    http: "HTTP push",
+    simulated: "Simulated sensor",
+  };
+  return source.name ?? kinds[source.type];
+}
