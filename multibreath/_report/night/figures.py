@@ -82,12 +82,14 @@ class Night:
         self._lasting: dict[tuple[Key, float], TimedStop] = {}
         self._restarts: list[float] = []
         spans, rates = self._gather(timed_readings, since if period is None else period[0], renumber)
+        self.first_reading = float(spans[0, 0]) if len(spans) else 0.0
+        if period is not None and len(spans) and 0 < (rest_s := period[1] - spans[-1, 0]) <= spans[-1, 1]:
+            spans[-1, :2] += rest_s  # the period ends between two readings, which is no gap
 
         self._time, self._span_s, self._state, self._people = spans.T
         self._rates_bpm = rates[:, 4]
         self.readings = len(spans)
-        self.first_reading = float(self._time[0]) if self.readings else 0.0
-        covered = (self.first_reading - float(self._span_s[0]), float(self._time[-1])) if self.readings else (0.0, 0.0)
+        covered = (float(self._time[0] - self._span_s[0]), float(self._time[-1])) if self.readings else (0.0, 0.0)
         self.start, self.end = covered if period is None else (period[0], max(period[1], covered[1]))
         self.state_s = {state: float(self._span_s[self._state == index].sum()) for index, state in enumerate(STATES)}
         self.most_people = int(self._people.max(initial=0))

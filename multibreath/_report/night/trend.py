@@ -15,6 +15,7 @@ FEWEST_NIGHTS_DRAWN = 14
 MAX_DATE_MARKS = 7
 USUAL_NIGHTS = 14
 FEWEST_USUAL_NIGHTS = 3
+MORNING_S = 18 * 3600  # after noon; from then on the night in progress is the one a carer asks about
 
 
 class Links(NamedTuple):
@@ -46,7 +47,7 @@ def trend_page(
         simulated: Says so at the top of the page.
         pending: How many nights are not summarised yet. The page reloads itself until there are none.
     """
-    finished = [summary for summary in summaries if summary.date < tonight]
+    finished = [summary for summary in summaries if summary.date < tonight or _has_reached_morning(summary, tonight)]
     return render(
         "trend.html",
         title=title,
@@ -80,6 +81,10 @@ def dates_drawn(stored: Sequence[date], tonight: date, weeks: int) -> list[date]
     last = tonight if any(0 <= (tonight - one).days < 7 * weeks for one in stored) else stored[-1]
     count = min(7 * weeks, max(FEWEST_NIGHTS_DRAWN, (last - stored[0]).days + 1))
     return [last - timedelta(days=back) for back in reversed(range(count))]
+
+
+def _has_reached_morning(summary: NightSummary, tonight: date) -> bool:
+    return summary.date == tonight and summary.until - summary.since >= MORNING_S and bool(summary.resting_rates)
 
 
 def _charts(summaries: Sequence[NightSummary], dates: list[date]) -> dict[str, Any]:

@@ -148,8 +148,9 @@ class History:
                 if database.version_of(connection) < since_version:
                     return []
                 return connection.execute(statement, values).fetchall()
-        except sqlite3.Error as error:
-            raise MultibreathError(f"cannot read the history in {self._folder}: {error}") from error
+        except (sqlite3.Error, UnicodeDecodeError) as error:
+            failure = database.DamagedDatabaseError if database.means_damage(error) else MultibreathError
+            raise failure(f"cannot read the history in {self._folder}: {error}") from error
 
 
 def _of_room(room: str | None) -> tuple[str, Row]:

@@ -12,6 +12,7 @@ from multibreath._errors import MultibreathError
 from multibreath._report.night.figures import Night
 from multibreath._report.night.summary import NightSummary, summarize
 from multibreath._service.storage import reports
+from multibreath._service.storage.database import DamagedDatabaseError
 from multibreath._service.storage.history import History
 from multibreath._service.storage.rows import END_OF_TIME
 from multibreath._service.storage.store import Store
@@ -85,6 +86,8 @@ def keep_up(
                     return
                 if evening != night_of(time.time()) and _is_outdated(history, room, summaries.get(evening), count):
                     store.save_night(room, _summary(history, room, evening, count))
+    except DamagedDatabaseError as error:
+        store.report_damage(error)
     except MultibreathError as error:
         log.warning("past nights could not be summarised: %s", error)
     store.prune(retention_days * DAY_S, max(retention_days, summary_retention_days) * DAY_S)

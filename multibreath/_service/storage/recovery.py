@@ -14,7 +14,7 @@ from multibreath._service.storage import database, rows
 from multibreath._service.storage.sqlite_pages import Pages
 
 RECOVERY_KEY = "recovery"
-# Checking a larger file would hold up the start. Its damage is found by the write that meets it.
+# Checking a larger file would hold up the start. Of that, only what the start itself reads is tried.
 LARGEST_CHECKED_BYTES = 200_000_000
 PAGES_A_BATCH = 25
 
@@ -62,11 +62,12 @@ def is_damaged(folder: Path) -> bool:
     try:
         with closing(database.connect(folder)) as connection:
             if (folder / database.DATABASE_NAME).stat().st_size > LARGEST_CHECKED_BYTES:
+                _read_as_at_start(connection)
                 return False
             return connection.execute("PRAGMA quick_check(1)").fetchall() != [("ok",)]
     except MultibreathError as error:
         return isinstance(error, database.DamagedDatabaseError)
-    except sqlite3.Error as error:
+    except (sqlite3.Error, UnicodeDecodeError) as error:
         return database.means_damage(error)
 
 
@@ -84,6 +85,13 @@ def set_aside(folder: Path) -> Recovery:
             f"the database in {folder} is damaged, and cannot be renamed: {error.strerror}"
         ) from error
     return Recovery(name)
+
+
+def _read_as_at_start(connection: sqlite3.Connection) -> None:
+    connection.execute("SELECT name, (SELECT max(time_ms) FROM readings WHERE room = rooms.id) FROM rooms").fetchall()
+    if database.version_of(connection) >= 2:
+        for table in ("alerts", "outbox", "key_values"):
+            connection.execute(f"SELECT * FROM {table}").fetchall()
 
 
 def _write_for(row: rows.Row, uptime_ms: int) -> rows.Write:

@@ -117,6 +117,12 @@ class Store:
             while self._delete(f"DELETE FROM {table} WHERE rowid IN ({batch})", (before_ms,)):
                 time.sleep(0.01)
 
+    def report_damage(self, error: database.DamagedDatabaseError) -> None:
+        """Go on in a new database, because a reader met damage in this one."""
+        with self._lock:
+            if not self._closed:
+                self._replace_if_damaged(error)
+
     def close(self) -> None:
         self._retry_at = 0.0
         self._write([])
@@ -159,7 +165,7 @@ class Store:
         thread.start()
         return thread
 
-    def _replace_if_damaged(self, error: sqlite3.Error) -> None:
+    def _replace_if_damaged(self, error: Exception) -> None:
         if not database.means_damage(error):
             return
         self._connection.close()

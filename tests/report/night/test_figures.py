@@ -36,6 +36,12 @@ def test_time_with_the_service_off_is_not_scored_and_ids_do_not_carry_over():
     assert {person: track.rate_bpm.tolist() for person, track in night.tracks.items()} == {1: [12, 12], 2: [20]}
 
 
+@pytest.mark.parametrize(("until", "unscored_s"), [(43, 0), (100, 60)])
+def test_a_period_is_unscored_after_its_last_reading_unless_the_next_is_not_yet_due(until, unscored_s):
+    night = Night(run(12, 12, 12), period=(0, until))
+    assert (night.duration_s, night.unscored_s) == (until, unscored_s)
+
+
 def test_a_bin_without_a_rate_stays_a_gap():
     night = Night(run("still", 10, 20, "still", "still", 30, 30))
     rates = binned_rates(night.tracks[1], np.array([30, 40, 50, 60]))

@@ -1,5 +1,6 @@
 """Past nights, from stored readings to the page in a real browser."""
 
+import threading
 import time
 from contextlib import closing
 from datetime import date, timedelta
@@ -7,10 +8,10 @@ from datetime import date, timedelta
 import pytest
 
 from multibreath._readings import Pause, Person, Reading
-from multibreath._report.night.trend import dates_drawn
+from multibreath._report.night.trend import Links, dates_drawn, trend_page
 from multibreath._service.records import Alert, Event, TimedReading
 from multibreath._service.storage.history import History
-from multibreath._service.storage.nights import bounds, night_of, past_nights
+from multibreath._service.storage.nights import bounds, keep_up, night_of, past_nights
 from multibreath._service.storage.reports import report
 from multibreath._service.storage.store import Store
 from tests.service.browser import PHONE, chromium, new_page, overflows
@@ -110,6 +111,22 @@ def test_nights_not_yet_summarised_are_counted_and_not_waited_for(tmp_path):
     with closing(Store(tmp_path)) as store:
         sleep_for_an_hour(store, bounds(date(2025, 6, 15))[0], 14)
     assert past_nights(History(tmp_path), "bed") == ([], {date(2025, 6, 15)}, 1)
+
+
+@pytest.mark.parametrize(("hours", "heading"), [(13, "Sat 14 Jun<"), (20, "Sun 15 Jun, so far<")])
+def test_by_morning_the_page_leads_with_the_night_in_progress(tmp_path, monkeypatch, hours, heading):
+    tonight = date(2025, 6, 15)
+    noon = bounds(tonight)[0]
+    with closing(Store(tmp_path)) as store:
+        store.register("bed", "Bed", simulated=False)
+        for since in (noon - 13 * HOUR_S, noon + 11 * HOUR_S):
+            sleep_for_an_hour(store, since, 14)
+        monkeypatch.setattr("time.time", lambda: noon + hours * HOUR_S)
+        keep_up(store, History(tmp_path), threading.Event(), 30, 30)
+    summaries = past_nights(History(tmp_path), "bed").summaries
+    assert summaries[-1].unscored_s == (hours - 1) * HOUR_S  # the hours still to come are not counted
+    page = trend_page(summaries, title="Bed", tonight=tonight, weeks=2, links=Links("", {}, {}))
+    assert f"The night of {heading}" in page
 
 
 def test_a_rate_alert_stored_only_as_an_event_is_in_the_report(tmp_path):

@@ -1,6 +1,7 @@
 """A damaged database never stops monitoring, is kept as it was, and gives up what is still legible."""
 
 import shutil
+import threading
 from contextlib import closing
 
 import numpy as np
@@ -13,7 +14,7 @@ from multibreath._service.storage import recovery
 from multibreath._service.storage import store as store_module
 from multibreath._service.storage.database import DATABASE_NAME
 from multibreath._service.storage.history import History
-from multibreath._service.storage.nights import night_of, past_nights
+from multibreath._service.storage.nights import keep_up, night_of, past_nights
 from multibreath._service.storage.schema import PAGE_BYTES
 from multibreath._service.storage.store import Store
 from tests.service.harness import PUSHED, capture, serving, until
@@ -127,16 +128,22 @@ def test_an_interrupted_recovery_goes_on_at_the_next_start(sound, tmp_path, monk
         assert store.notice is None
 
 
-def test_damage_that_a_write_meets_is_mended_without_a_restart(sound, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("index", "met_by"), [("readings_by_time", "start"), ("readings_by_age", "write"), ("alerts_by_room", "upkeep")]
+)
+def test_damage_to_a_file_too_large_to_check_is_mended_when_it_is_met(sound, tmp_path, monkeypatch, index, met_by):
     monkeypatch.setattr(recovery, "LARGEST_CHECKED_BYTES", 0)
     monkeypatch.setattr(store_module, "RETRY_AFTER_S", 0.05)
     path = shutil.copyfile(sound / DATABASE_NAME, tmp_path / DATABASE_NAME)
-    ((root,),) = sql(tmp_path, "SELECT rootpage FROM sqlite_master WHERE name = 'readings_by_time'")
+    ((root,),) = sql(tmp_path, "SELECT rootpage FROM sqlite_master WHERE name = ?", index)
     overwrite(path, (root - 1) * PAGE_BYTES, bytes(PAGE_BYTES))
     with closing(Store(tmp_path)) as store:
-        assert store.notice is None
+        assert (store.notice is not None) == (met_by == "start")
         store.add("bed", empty_at(START + 86400))
-        until(lambda: "Recovered 3,000 readings;" in store.notice and store.problem is None)
+        assert (store.notice is None) == (met_by == "upkeep")
+        if met_by == "upkeep":
+            keep_up(store, History(tmp_path), threading.Event(), 30, 30)
+        until(lambda: "may be missing" in store.notice and store.problem is None)
     assert len(contents(tmp_path)[0]) == READINGS + 1
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import pytest
 
 from multibreath._service.records import Alert, Event
+from multibreath._service.storage import uptime
 from multibreath._service.storage.history import History
 from multibreath._service.storage.nights import keep_up, night_report, past_nights
 from multibreath._service.storage.store import Store
@@ -41,6 +42,7 @@ def machine(tmp_path, monkeypatch):
     monkeypatch.setattr("time.time", lambda: machine.wall)
     monkeypatch.setattr("time.monotonic", lambda: machine.steady)
     monkeypatch.setattr("time.sleep", lambda _: None)
+    monkeypatch.setattr(uptime, "LONGEST_STEP_S", DAY_S)
     return machine
 
 
@@ -55,6 +57,14 @@ def test_a_jump_of_the_clock_and_back_deletes_nothing(machine, jump_days, while_
     machine.run(8)
     assert machine.stored() == (8, 8)
     assert machine.history.first_time("bed") == machine.wall - 7 * DAY_S
+
+
+def test_a_suspended_machine_deletes_nothing_when_it_wakes(machine):
+    machine.run(4)
+    with closing(Store(machine.folder)) as store:
+        machine.wall, machine.steady = machine.wall + 40 * DAY_S, machine.steady + 40 * DAY_S
+        store.prune(7.5 * DAY_S)
+    assert machine.stored() == (4, 4)
 
 
 def test_summaries_outlive_their_readings_and_then_go_too(machine):
