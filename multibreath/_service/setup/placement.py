@@ -36,8 +36,8 @@ class Placement:
     sensors: list[SensorHealth]
 
 
-def placement_of(room: dict[str, Any]) -> Placement:
-    """From a room's status, as the API gives it."""
+def placement_of(room: dict[str, Any], clarity: float | None) -> Placement:
+    """From a room's status, as the API gives it, and its engine's clarity."""
     sensors = [
         _health(source, [link for link in room["links"] if link["device"] == device])
         for device, source in enumerate(room["sources"])
@@ -45,7 +45,7 @@ def placement_of(room: dict[str, Any]) -> Placement:
     if not any(source["online"] for source in room["sources"]):
         return Placement(None, "waiting", _NO_PACKETS, sensors)
     grade: Grade = "waiting"
-    if (clarity := room["clarity"]) is not None:
+    if clarity is not None:
         grade = "good" if clarity >= GOOD_CLARITY else "fair" if clarity >= FAIR_CLARITY else "poor"
     return Placement(clarity, grade, _ADVICE[grade], sensors)
 

@@ -176,9 +176,9 @@ def get_systemd_unit(editor: TheEditor) -> dict[str, str]:
 
 
 @router.get("/rooms/{room}/placement")
-async def get_placement(found: TheRoom) -> Placement:
+def get_placement(found: TheRoom) -> Placement:
     """How clearly breathing is heard now and how healthy each link is, with advice. It changes nothing."""
-    return placement_of(found.status().to_dict())
+    return placement_of(found.status().to_dict(), found.clarity())
 
 
 def _without_id(table: dict[str, Any], room: str) -> dict[str, Any]:
