@@ -46,7 +46,9 @@ def placement_of(room: dict[str, Any], clarity: float | None) -> Placement:
         return Placement(None, "waiting", _NO_PACKETS, sensors)
     grade: Grade = "waiting"
     if clarity is not None:
-        grade = "good" if clarity >= GOOD_CLARITY else "fair" if clarity >= FAIR_CLARITY else "poor"
+        # The readings look back for minutes, and can hear breathing that is too faint to show in 15 s.
+        heard = clarity >= FAIR_CLARITY or room["state"] == "breathing"
+        grade = "good" if clarity >= GOOD_CLARITY else "fair" if heard else "poor"
     return Placement(clarity, grade, _ADVICE[grade], sensors)
 
 
