@@ -2,6 +2,7 @@
 services:
   multibreath:
     build: .
+    hostname: multibreath  # it names this instance on the broker, so it must outlast the container
     restart: unless-stopped
     ports:
       - "8765:8765"

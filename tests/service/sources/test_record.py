@@ -7,11 +7,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from multibreath._capture import read
+from multibreath._capture import read, stream_links
+from multibreath._capture.bundles import as_bundle
+from multibreath._formats.options import Options
+from multibreath._recording import radio_states_of, selected
+from multibreath._service.sources.playback import Playback
+from tests.formats import builders
 from multibreath._cli.commands import record
 from multibreath._errors import MultibreathError
 from multibreath._service.settings import HttpSettings
-from multibreath._service.sources.transfer import append_frames, send_bundles
+from multibreath._service.sources.transfer import append_frames, paced, send_bundles
 from multibreath._service.web.server import listen
 from tests.service.harness import capture, frames, free_port, running, until
 from tests.service.sources.board import board
@@ -33,6 +38,37 @@ def test_record_stops_by_itself_and_saves_what_was_sent(tmp_path):
         send_bundles([[RECORDING]], "127.0.0.1", port)
         assert started[0].wait(120) == 0
     assert_holds(out, RECORDING.between(0, RECORDING.time_s[0] + 10))
+
+
+def links_of(path):
+    links = as_bundle(piece for bundle in stream_links(path, Options()) for piece in bundle)
+    return {link.sender: (link.csi.tolist(), link.time_s.round(6).tolist(), radio_states_of(link).tolist()) for link in links}
+
+
+@pytest.mark.parametrize("name", ["room.npz", "room.csi"])
+def test_links_and_radio_states_survive_replay_and_record(tmp_path, name):
+    original, port = tmp_path / "original.csv", free_port()
+    original.write_text(
+        "".join(
+            builders.esp32_lines([row], [10**6 + 50_000 * at], mac=(builders.MAC, builders.OTHER_MAC)[at % 2], sig_mode=1, mcs=at % 3)[0]
+            for at, row in enumerate(builders.random_csi(120, 52))
+        )
+    )
+    expected = links_of(original)
+    assert [len(set(states)) for _, _, states in expected.values()] == [3, 3]
+    with running("record", "--udp", port, "--out", tmp_path / name, log=tmp_path / "log", ready="Recording") as (process, _):
+        assert send_bundles(paced(stream_links(original, Options()), 50), "127.0.0.1", port) == 120
+        process.send_signal(signal.SIGINT)
+        assert process.wait(120) == 0
+    assert links_of(tmp_path / name) == expected
+
+
+def test_a_replay_does_not_sit_through_a_gap_of_days():
+    later = selected(RECORDING[:5], slice(None), shift_s=20 * 86_400)
+    playback = Playback("", iter([[RECORDING[:5]], [later]]), speed=100)
+    pieces = []
+    until(lambda: pieces.extend(playback.take().pieces) or sum(map(len, pieces)) == 10)
+    assert pieces[-1].time_s[-1] == later.time_s[-1]
 
 
 def test_ctrl_c_ends_a_recording_and_keeps_it(tmp_path):
