@@ -32,7 +32,7 @@ class TimedPause:
 
 @dataclass
 class TimedStop:
-    """A stop in breathing on the night's clock, and the state of the first reading without it.
+    """A stop in breathing on the night's clock, and that person's state in the first reading without it.
 
     `followed_by` is None if the readings end, or the service restarts, while it lasts.
     """
@@ -176,7 +176,7 @@ class Night:
             for pause in reading.pauses:
                 began = time - reading.end_s + pause.start_s
                 self._add_pause(TimedPause(began, (run, pause.person_id), pause.duration_s, pause))
-            if getattr(reading, "stops", ()) or self._lasting:
+            if reading.stops or self._lasting:
                 self._follow_stops(time, reading, run)
             if reading.state == "unknown":
                 self._add_reason(reading.reason or "no reason given", span_s)
@@ -198,7 +198,7 @@ class Night:
 
     def _follow_stops(self, time: float, reading: Reading, run: int) -> None:
         lasting = {}
-        for stop in getattr(reading, "stops", ()):
+        for stop in reading.stops:
             key = run, stop.person_id
             timed = self._lasting.pop((key, stop.since_s), None)
             if timed is None:
@@ -207,7 +207,8 @@ class Night:
             timed.duration_s = reading.end_s - stop.since_s
             lasting[key, stop.since_s] = timed
         for timed in self._lasting.values():
-            timed.followed_by = reading.state
+            others_only = reading.people and all(person.id != timed.key[1] for person in reading.people)
+            timed.followed_by = "still" if others_only else reading.state
         self._lasting = lasting
 
     def _add_reason(self, reason: str, span_s: float) -> None:

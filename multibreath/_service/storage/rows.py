@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from multibreath._readings import Pause, Person, Reading
+from multibreath._readings import Pause, Person, Reading, Stop
 from multibreath._report.night.figures import STATES
 from multibreath._report.night.summary import NightSummary, RestingRate
 from multibreath._service.records import Alert, Event, Message, TimedReading
@@ -75,8 +75,9 @@ def reading_from(row: Row, name: str) -> TimedReading:
         raise ValueError("not a reading")
     people = tuple(Person(*one) for one in json.loads(people_json))
     pauses = tuple(map(_pause_from, json.loads(pauses_json))) if pauses_json else ()
+    extras = _extras_from(json.loads(row[10])) if len(row) > 10 and row[10] else {}  # version 1 has no such column
     return TimedReading(
-        _unix_time(time_ms), Reading(name, start_s, end_s, state, people, pauses, reason, packet_rate_hz)
+        _unix_time(time_ms), Reading(name, start_s, end_s, state, people, pauses, reason, packet_rate_hz, **extras)
     )
 
 
@@ -128,6 +129,14 @@ def compact_waveform(waveform: np.ndarray) -> list[float]:
 
 def _pause_from(stored: dict[str, Any]) -> Pause:
     return Pause(waveform=np.array(stored.pop("waveform"), dtype=float), **stored)
+
+
+def _extras_from(stored: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "stops": tuple(Stop(one["person_id"], one["since_s"]) for one in stored.get("stops", ())),
+        "alignment": stored.get("alignment"),
+        "lost_devices": tuple(stored.get("lost_devices", ())),
+    }
 
 
 def _unix_time(time_ms: int) -> float:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from multibreath._readings import Pause, Person, Reading
+from multibreath._readings import Pause, Person, Reading, Stop
 from multibreath._report.night import drawing
 from multibreath._report.night.figures import MAX_PAUSES_DRAWN, Night, binned_rates
 from multibreath._report.night.page import ShownAlert, night_page
@@ -106,6 +106,23 @@ def test_a_brief_false_rate_does_not_take_the_sleepers_place():
 def test_somebody_who_comes_long_after_the_room_emptied_is_not_the_sleeper():
     night = Night([*heard({1: 12}), *heard({}, 20, first_s=630), *heard({1: 12}, clock_s=2000)])
     assert list(night.tracks) == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("afterwards", "ending"),
+    [
+        (heard({1: 12, 2: 18}, first_s=750), "Breathing was heard again"),
+        (heard({2: 18}, first_s=750), "before the person had a trusted rate again"),
+        (heard({1: 12, 2: 18}, clock_s=800), "it still lasted when the readings ended"),
+        ([], "it still lasted when the readings ended"),
+    ],
+)
+def test_a_stop_is_shown_once_with_its_length_and_how_it_ended(afterwards, ending):
+    during = [(time, replace(one, stops=(Stop(1, 615),))) for time, one in heard({2: 18}, 2, first_s=630)]
+    night = Night([*heard({1: 12, 2: 18}), *during, *afterwards])
+    assert [(stop.time, night.number(stop.key), stop.duration_s) for stop in night.stops] == [(615, 1, 130)]
+    page = night_page(night, title="bed")
+    assert all(text in page for text in ("1 stop in breathing", "0:10:15", "2 min 10 s", ending))
 
 
 def test_a_clock_set_back_is_no_restart():

@@ -11,7 +11,8 @@ import pytest
 
 from multibreath._capture import write
 from multibreath._errors import MultibreathError
-from multibreath._service.records import Alert, Event, Message
+from multibreath._readings import Pause, Person, Reading, Stop
+from multibreath._service.records import Alert, Event, Message, TimedReading
 from multibreath._service.storage import store as store_module
 from multibreath._service.storage.database import DATABASE_NAME
 from multibreath._service.storage.history import History
@@ -20,6 +21,15 @@ from tests.service.harness import PUSHED, capture, serve_command, serving, until
 from tests.service.storage.samples import empty_at
 
 CONFIG = '[rooms.bed]\nsource = {type = "http"}'
+
+
+def test_a_reading_comes_back_with_every_key(tmp_path):
+    reading = Reading("bed", 5, 35, "breathing", (Person(2, 14.5, 0.9),), (Pause(1, 9, 11),), "why", 20)
+    reading = replace(reading, stops=(Stop(1, 21.5),), alignment="arrival", lost_devices=(0, 2))
+    assert all(reading.to_dict().values()), "give the new key a value here"
+    with closing(Store(tmp_path)) as store:
+        store.add("bed", TimedReading(100, reading))
+    assert list(History(tmp_path).scan("bed")) == [(100, reading)]
 
 
 def test_an_alert_is_stored_once_from_its_start_to_its_end(tmp_path):

@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 
 from multibreath._errors import MultibreathError
-from multibreath._readings import Person
+from multibreath._readings import Person, Stop
 from multibreath._service.storage import schema
 from multibreath._service.storage.history import History
 from multibreath._service.storage.store import Store
@@ -31,6 +31,20 @@ def test_version_1_migrates_whole(tmp_path):
     assert breathing.reading.pauses[0].waveform.tolist() == [0, 1, -0.5]
     assert added.reading.state == "empty"
     assert history.events("bed", limit=5)[0][0].details == {"person_id": 1, "duration_s": 12.0}
+
+
+def test_version_2_opens_whole(tmp_path):
+    copy_of_version(2, tmp_path)
+    Store(tmp_path).close()
+    history = History(tmp_path)
+    breathing, stopped = (timed.reading for timed in history.scan("bed"))
+    assert (breathing.people, breathing.alignment) == ((Person(1, 12.4, 0.93),), "arrival")
+    assert (stopped.stops, stopped.lost_devices) == ((Stop(1, 18),), (1,))
+    (alert,), (message,), (night,) = history.alerts("bed"), history.messages(), history.night_summaries("bed")
+    assert (alert.type, alert.until - alert.since, alert.acknowledged - alert.since) == ("no_breathing", 60, 40)
+    assert (message.output, [message.event]) == ("mqtt", history.events("bed", limit=5)[0])
+    assert (str(night.date), night.resting_rates[0].median_bpm, night.pauses) == ("2025-06-14", 12.4, 3)
+    assert (history.memory("bed"), history.value("example")) == ({"level": 0.5}, ["a", "b"])
 
 
 def test_a_migration_that_fails_leaves_version_1(tmp_path, monkeypatch):
