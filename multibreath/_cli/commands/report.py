@@ -46,7 +46,7 @@ def command(
             if (room, since, until) != (None, None, None):
                 raise MultibreathError(f"--room, --since and --until are for a data folder, and {file} is not one")
             with progress(str(file)) as show:
-                page = capture_page(file, {**analysis.reading.given(), "progress": show}, analysis.engine_options())
+                page = capture_page(file, analysis, show)
         elif analysis != Analysis():
             raise MultibreathError("stored history is already analysed: only --room, --since and --until apply")
         else:

@@ -2,21 +2,19 @@
 
 import warnings
 from pathlib import Path
-from typing import Any
 
-from multibreath._capture import stream
 from multibreath._capture.files import name_of
-from multibreath._engine.analysis import analyze
 from multibreath._errors import MultibreathWarning
 from multibreath._report.night.figures import Night
 from multibreath._report.night.page import night_page
+from multibreath._studies.analysis import Analysis, Progress
 
 
-def capture_page(path: Path, reading_options: dict[str, Any], analysis_options: dict[str, Any]) -> str:
+def capture_page(path: Path, analysis: Analysis, progress: Progress | None = None) -> str:
     """Analyse a capture of any length. What was skipped or assumed is warned of, and also printed on the page."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MultibreathWarning)
-        readings = analyze(stream(path, **reading_options), source=str(path), **analysis_options)
+        readings = analysis.readings(str(path), source=str(path), progress=progress)
         night = Night((reading.end_s, reading) for reading in readings)
     for warning in caught:
         warnings.warn(warning.message, stacklevel=2)
