@@ -11,13 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from multibreath._capture import StreamLinkReader
-from multibreath._capture.files import Capture
 from multibreath._errors import MultibreathError
 from multibreath._formats import radio_state
 from multibreath._formats.options import Options
 from multibreath._recording import concatenate, epoch_of, radio_states_of
 from tests.capture.test_any_input import DAMAGE, damaged
-from tests.formats.builders import MAC, OTHER_MAC
+from tests.formats.builders import MAC, OTHER_MAC, read_noting
 
 PACKETS = 70
 UNIX_S = 1_750_031_999.0  # a second before midnight in UTC
@@ -129,6 +128,11 @@ SPELLINGS = {
     "JSON with parts": log(lambda i, t, v: json.dumps({"t": UNIX_S + t, "real": v[1::2], "imag": v[::2]})),
     "JSON between markers": log(lambda i, t, v: f"CSI_START{json.dumps({'timestamp': ms(t), 'csi_data': v})}CSI_END"),
     "JSON arrays": log(lambda i, t, v: json.dumps([UNIX_S + t, -50, v])),
+    "a JSON document": json.dumps(
+        [{"csi": v, "t": UNIX_S + t} for t, v in zip(TIME_S, BUFFERS, strict=True)], indent=4
+    ),
+    "a JSON document on one line": json.dumps([{"t": ms(t), "csi": v} for t, v in zip(TIME_S, BUFFERS, strict=True)]),
+    "a spreadsheet's minus": log(lambda i, t, v: joined([ms(t), *v], ";").replace("-", "\u2212")),
     "Python's dictionaries": log(lambda i, t, v: str({"time": UNIX_S + t, "ok": True, "buf": raw(v).hex()})),
 }
 
@@ -294,6 +298,8 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(line, comp
     [
         (lambda i: np.abs(CSI[i]).round(3), "numbers with fractions"),
         (lambda i: np.abs(BUFFERS[i]), "never negative"),
+        (lambda i: [-50, 6, *BUFFERS[i][:-1]], "fit no layout"),
+        (lambda i: [-50, 6, 128, *BUFFERS[i][6:]], "fit no layout"),
         (lambda i: BUFFERS[i][4:54] * 3, "fit no layout"),
         (lambda i: BUFFERS[i][1::2] + BUFFERS[i][::2], "fit no layout"),
     ],
@@ -301,6 +307,11 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(line, comp
 def test_other_numbers_are_not_taken_for_a_buffer(cells, complaint):
     with pytest.raises(MultibreathError, match=complaint):
         decode(log(lambda i, t, v: joined([ms(t), *cells(i)])))
+
+
+def test_a_list_of_the_right_length_with_its_guards_elsewhere_is_warned_of():
+    _, tally = decode(log(lambda i, t, v: f"{UNIX_S + t};{[*v[2:], 5, -5]}"))
+    assert "guard bins are not where" in tally.notes[0]
 
 
 @pytest.mark.parametrize("name", ["a column each", "time on the line before", "JSON", "its own CSI_DATA", "base64"])
@@ -324,6 +335,6 @@ def test_a_port_opened_in_the_middle_of_a_line_gives_packets_before_it_closes():
 @pytest.mark.parametrize("clock", [{}, {"device_ticks_us": np.round(TIME_S * 1e6).astype(np.uint64)}])
 def test_espectre_recordings(tmp_path, clock):
     np.savez(tmp_path / "a.npz", csi_data=np.array(BUFFERS, np.int8), duration_ms=690.0, label="baseline", **clock)
-    capture = Capture(tmp_path / "a.npz", Options())
-    assert_holds(concatenate(list(capture.pieces())), times_s=TIME_S if clock else TIME_S[0] + np.arange(PACKETS) / 100)
-    assert any("spread evenly" in note for note in capture.tally.notes) != bool(clock)
+    recording, warnings = read_noting(tmp_path / "a.npz")
+    assert_holds(recording, times_s=TIME_S if clock else TIME_S[0] + np.arange(PACKETS) / 100)
+    assert ("spread evenly" in warnings) != bool(clock)

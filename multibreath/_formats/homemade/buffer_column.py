@@ -71,8 +71,7 @@ def find_spelling(entries: Sequence[Entry], variable: str | None) -> Spelling:
         if buffer:
             if syntax.lists:
                 buffer = replace(buffer, description=_spread_description(syntax, buffer, width))
-            fills_its_cell = buffer.shape.fit[:2] in ((0, 0), (-FIRST_WORD, 0), (-FIRST_WORD, FIRST_WORD))
-            unsplit = sum(_is_unsplit(column) for column in columns) + (not fills_its_cell)
+            unsplit = sum(_is_unsplit(column) for column in columns) + (not buffer.shape.fit.fills_its_cell)
             found.append((unsplit, Spelling(syntax, buffer, header, width)))
             if not unsplit:
                 break

@@ -14,6 +14,8 @@ FIRST_WORD = 4
 LOST_VALUES = 24
 
 _MAX_LEAD = 64
+# A buffer that lacks a few values must be seen to lack them, or it would pass as a whole one in the wrong place.
+_OVERHANG = 8
 _ROWS_FITTED = 32
 _MIN_TENS = 8
 
@@ -56,15 +58,26 @@ class Fit(NamedTuple):
     trail: int
     has_guards: bool
 
+    @property
+    def fills_its_cell(self) -> bool:
+        """Firmware that skips the first word may read as far past the end."""
+        return (self.start, self.trail) in ((0, 0), (-FIRST_WORD, 0), (-FIRST_WORD, FIRST_WORD))
+
 
 @dataclass
 class LineFeeds:
-    """Counts the bytes 10. If nearly every one follows a 13, a serial driver took them for line ends and added it."""
+    """Counts the bytes 10. If nearly every one follows a 13, a serial driver took them for line ends and added it.
+
+    `cut_to_length` is whether the logger then kept only as many bytes as a buffer has.
+    """
 
     tens: int = 0
     after_13: int = 0
+    cut_to_length: bool = False
 
     def count(self, values: np.ndarray) -> None:
+        if self.tens >= 10 * _MIN_TENS:
+            return
         tens = values[1:] == 10
         self.tens += int(np.count_nonzero(tens))
         self.after_13 += int(np.count_nonzero(values[:-1][tens] == 13))
@@ -73,19 +86,14 @@ class LineFeeds:
     def expanded(self) -> bool:
         return self.tens >= _MIN_TENS and self.after_13 >= 0.9 * self.tens
 
-    @property
-    def settled(self) -> bool:
-        return self.tens >= 10 * _MIN_TENS
-
 
 @dataclass(frozen=True)
 class BufferShape:
-    """What a sample of a log shows of its buffers. `fixed_length` is whether all rows were equally long as written."""
+    """What a sample of a log shows of its buffers."""
 
     fit: Fit
     lengths: frozenset[int]
     unsigned: bool
-    fixed_length: bool
     line_feeds: LineFeeds
 
     @classmethod
@@ -96,18 +104,17 @@ class BufferShape:
         line_feeds = LineFeeds()
         for values in inner:
             line_feeds.count(values)
-        fixed_length = _commonest_length(sample)[1] >= 0.8 * len(sample)
         if line_feeds.expanded:
             mended = [without_added_13s(values) for values in sample]
-            fixed_length = _commonest_length(sample)[1] > _commonest_length(mended)[1]
-            pairs = zip(mended, sample, strict=True)
-            sample = [np.pad(new, (0, len(old) - len(new)), "edge") for new, old in pairs] if fixed_length else mended
+            line_feeds.cut_to_length = _commonest_length(sample)[1] > _commonest_length(mended)[1]
+            padded = [np.pad(new, (0, len(old) - len(new)), "edge") for new, old in zip(mended, sample, strict=True)]
+            sample = padded if line_feeds.cut_to_length else mended
         count = _commonest_length(sample)[0]
         table = np.array([values for values in sample if len(values) == count][:_ROWS_FITTED])
         fit = _best_fit(_signed(table) if unsigned else table, alone=alone)
         length = count - fit.start - fit.trail
         lengths = frozenset().union(*(family for family in _FAMILIES if length in family))
-        return cls(fit, lengths, unsigned, fixed_length, line_feeds)
+        return cls(fit, lengths, unsigned, line_feeds)
 
     def mended(self, values: np.ndarray) -> tuple[np.ndarray, int, bool]:
         """The buffer, how many values at its end are not to be used, and whether added bytes were taken out.
@@ -116,13 +123,13 @@ class BufferShape:
             NotABuffer: Its length is wrong, or too much of it is lost.
         """
         lost = added = 0
-        if not self.line_feeds.settled:
-            self.line_feeds.count(values)
-        if self.line_feeds.expanded:
+        (start, trail, _), line_feeds = self.fit, self.line_feeds
+        if line_feeds.expanded:
             kept = without_added_13s(values)
-            added, lost = len(values) - len(kept), LOST_VALUES * self.fixed_length
-            values = np.concatenate([kept, np.zeros(added * self.fixed_length, np.int64)])
-        start, trail, _ = self.fit
+            fits_before, fits_after = (len(one) - start - trail in self.lengths for one in (values, kept))
+            line_feeds.cut_to_length |= fits_before and not fits_after
+            added, lost = len(values) - len(kept), LOST_VALUES * line_feeds.cut_to_length
+            values = np.concatenate([kept, np.zeros(added * line_feeds.cut_to_length, np.int64)])
         if start or trail:
             values = np.concatenate([np.zeros(max(-start, 0), np.int64), values[max(start, 0) : len(values) - trail]])
         if len(values) not in self.lengths:
@@ -162,24 +169,31 @@ def _best_fit(table: np.ndarray, *, alone: bool) -> Fit:
     like_samples = (table.min(0) < 0) & (table.max(0) > 0)
     if like_samples.mean() < 0.5:
         like_samples = size.max(0) <= 4 * typical.max()
-    filled = np.pad(np.minimum(size / (0.2 * typical), 1), ((0, 0), (FIRST_WORD, 0)))
-    like_samples = np.pad(like_samples, (FIRST_WORD, 0))
-    fits = []
+    filled = np.pad(np.minimum(size / (0.2 * typical), 1), ((0, 0), (_OVERHANG, _OVERHANG)))
+    like_samples, is_there = np.pad(like_samples, _OVERHANG), np.pad(np.ones(count, bool), _OVERHANG)
+    costs: dict[Fit, float] = {}
     for length, blocks in _FIRST_BLOCKS_BY_LENGTH.items():
-        for start in range(-FIRST_WORD, min(count - length, _MAX_LEAD) + 1):
-            whole_cell = start in (0, -FIRST_WORD) and length in (count, count - start)
-            if alone and not whole_cell and count in _FIRST_BLOCKS_BY_LENGTH:
-                continue
-            first = start + FIRST_WORD
-            cost, has_guards = _cost(filled[:, first : first + length], like_samples[first : first + length], blocks)
-            outside = np.concatenate([like_samples[FIRST_WORD:first], like_samples[first + length :]])
+        for start in range(-_OVERHANG, min(count + _OVERHANG - length, _MAX_LEAD) + 1):
+            inside = slice(start + _OVERHANG, start + _OVERHANG + length)
+            cost, has_guards = _cost(filled[:, inside], like_samples[inside], blocks)
+            samples_outside = like_samples.sum() - like_samples[inside].sum()
+            cost += (samples_outside + count - is_there[inside].sum()) / 2 + 0.1 * np.sum(~is_there[inside])
             if blocks[0].mean() > 0.95:  # too few guards to go by
-                has_guards = start >= 0 and not outside.any()
+                has_guards = start >= 0 and not samples_outside
             if has_guards or (start, length) == (0, count):
-                fits.append((cost + (len(outside) + outside.sum()) / 2, Fit(start, count - start - length, has_guards)))
-    if not fits:
-        raise NotABuffer(f"{count} whole numbers, which fit no layout of the ESP32's buffer")
-    return min(fits)[1]
+                costs[Fit(start, count - start - length, has_guards)] = cost
+    best = min(costs, key=costs.__getitem__, default=None)
+    if best and alone and count in _FIRST_BLOCKS_BY_LENGTH:  # a list of the right length is believed, with a warning
+        whole = min((fit for fit in costs if fit.fills_its_cell), key=costs.__getitem__)
+        return whole._replace(has_guards=whole.has_guards and costs[whole] < costs[best] + 1)
+    if best is None or best.start < -FIRST_WORD or best.trail < 0 or _is_constant(table[:, best.start + FIRST_WORD]):
+        raise NotABuffer(f"{count} whole numbers in a row, which fit no layout of the ESP32's buffer")
+    return best
+
+
+def _is_constant(column: np.ndarray) -> bool:
+    """Whether this is a field such as the length, which neither a guard nor a sample would be."""
+    return len(column) >= 8 and abs(int(column[0])) > 3 and bool((column == column[0]).all())
 
 
 def _cost(filled: np.ndarray, like_samples: np.ndarray, blocks: list[np.ndarray]) -> tuple[float, bool]:
@@ -189,7 +203,8 @@ def _cost(filled: np.ndarray, like_samples: np.ndarray, blocks: list[np.ndarray]
         inside, guards = slice(FIRST_WORD, len(used)), 1 - used[FIRST_WORD:]
         in_guards = filled[:, inside] @ guards
         missing = (1 - filled[:, inside] * like_samples[inside]) @ used[FIRST_WORD:]
-        costs.append(in_guards + missing + 0.2 * (len(like_samples) - len(used)))
+        later = np.abs(filled[:, len(used) :] - like_samples[len(used) :]).sum(axis=1)
+        costs.append(in_guards + missing + later)
         guard_levels.append(in_guards / max(guards.sum(), 1))
     first_word = (1 - like_samples[:FIRST_WORD]).sum() / 2
     return float(np.min(costs, axis=0).mean() + first_word), bool(np.median(np.min(guard_levels, axis=0)) < 0.4)

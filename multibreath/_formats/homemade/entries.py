@@ -14,7 +14,11 @@ _MANY_VALUES = re.compile(
     r"""(?<![\w.])(?:[\da-fA-F][\da-fA-Fx.+]*+[-+ ,;:\t|"'()\[\]]{1,12}+){24}|(?<![\w+/])[\w+/]{100}""", re.ASCII
 )
 # A header with a column for each value counts upwards, which samples never do.
-_NUMBERED_NAMES = re.compile(r"\D++".join(rf"0?{number}(?:\D++0?{number})*+" for number in range(20, 28))[2:])
+_NUMBERED_NAMES = re.compile(r"\D++".join(rf"0?{number}(?:\D++0?{number}){{0,3}}+" for number in range(20, 28))[2:])
+# JSON that is one document, not an object a line, is given a line for each object.
+_OPENING_CHARACTERS = 32
+_JSON_DOCUMENT = re.compile(r'\[\s*\{|\{ *\n\s*"')
+_BETWEEN_OBJECTS = re.compile(r"\} ?,? ?\{")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
@@ -32,11 +36,21 @@ class EntrySplitter:
         self._start = b""
         self._decoder: codecs.IncrementalDecoder | None = None
         self._pending = ""
+        self._is_document: bool | None = None
         self._before: list[str] = []
         self._lines_before = 0
 
     def feed(self, data: bytes) -> list[Entry]:
-        *lines, rest = (self._pending + self._text(data)).replace("\r", "\n").split("\n")
+        text = (self._pending + self._text(data)).replace("\r", "\n")
+        if self._is_document is None:
+            text = text.lstrip()
+            if len(text) < _OPENING_CHARACTERS:
+                self._pending = text
+                return []
+            self._is_document = _JSON_DOCUMENT.match(text[:_OPENING_CHARACTERS]) is not None
+        if self._is_document:
+            text = _BETWEEN_OBJECTS.sub("}\n{", " ".join(f"|{text}|".split())[1:-1])
+        *lines, rest = text.split("\n")
         self._pending = rest[: MAX_LINE_CHARACTERS + 1]
         return self._entries(list(filter(None, lines)))
 
@@ -53,7 +67,7 @@ class EntrySplitter:
             wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
             self._decoder = codecs.getincrementaldecoder("utf-16" if wide else "utf-8")("replace")
         # Without its zeros, UTF-16 that has no byte order mark reads like any other text.
-        return self._decoder.decode(data).replace("\0", "").replace("\ufeff", "")
+        return self._decoder.decode(data).replace("\0", "").replace("\ufeff", "").replace("\u2212", "-")
 
     def _entries(self, lines: list[str]) -> list[Entry]:
         entries, done = [], 0

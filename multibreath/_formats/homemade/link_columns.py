@@ -138,10 +138,12 @@ def _column_that_tells_channels_apart(columns: Sequence[Column], buffers: Sequen
 
 @lru_cache(maxsize=256)
 def _node_name(cell: str) -> str:
-    name = re.sub(r"\.0$|(?<=\d):\d+$", "", printable(plain(cell))[:32])
-    if not name:
+    name = printable(plain(cell))[:32]
+    if name.lower() in ("", "none", "nan", "n/a"):
         raise ValueError("no node")
-    return f"node-{name}" if name.isdigit() else name
+    if _IP_ADDRESS.fullmatch(name):
+        return name.partition(":")[0]
+    return f"node-{number(name):.0f}" if number(name).is_integer() else name
 
 
 @lru_cache(maxsize=256)

@@ -10,7 +10,7 @@ import numpy as np
 from multibreath._errors import MultibreathError
 from multibreath._formats.batch import EMPTY, Batch, Group
 from multibreath._formats.esp32.buffer import Radio, decode_buffers, radio_states
-from multibreath._formats.homemade.buffers import LOST_VALUES, NotABuffer
+from multibreath._formats.homemade.buffers import FIRST_WORD, LOST_VALUES, NotABuffer
 from multibreath._formats.homemade.clock_column import NoTimeError
 from multibreath._formats.homemade.entries import Entry
 from multibreath._formats.homemade.schema import Schema, learn
@@ -97,7 +97,9 @@ class LogReader:
             self._tally.ignore("lines without CSI")
             return []
         try:
-            values, lost_values, mended = schema.spelling.buffer.shape.mended(schema.spelling.buffer.values(row))
+            values, shape = schema.spelling.buffer.values(row), schema.spelling.buffer.shape
+            shape.line_feeds.count(values[FIRST_WORD:])
+            values, lost_values, mended = shape.mended(values)
             if not link.length_agrees(row, len(values)):
                 raise NotABuffer(_DAMAGED)
             sender = link.sender(row)

@@ -55,7 +55,7 @@ class Schema:
         if fit.start < 0:
             notes.append("the firmware leaves out the buffer's first word, so the values were moved back into place")
         if not fit.has_guards:
-            notes.append("the values have no empty guard bins, so they may not be an ESP32's buffer as it comes")
+            notes.append("the empty guard bins are not where an ESP32's buffer has them, so the values may be misread")
         return notes
 
 
