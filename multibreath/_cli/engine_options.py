@@ -27,6 +27,9 @@ Band = Annotated[
     tuple[float, float] | None,
     typer.Option("--band", metavar="LOW HIGH", help="Breaths a minute to report: 5 45 unless given, at most 4 70."),
 ]
+OneRoom = Annotated[
+    bool, typer.Option("--one-room", help="The captures are of one room at the same time, one from each device.")
+]
 PlotFile = Annotated[Path | None, typer.Option("--plot", metavar="FILE.png", help="Also draw the result.")]
 
 

@@ -13,8 +13,11 @@ from multibreath._readings import Reading
 CSV_COLUMNS = (
     *("source", "start_s", "end_s", "state", "occupied", "person_id", "rate_bpm", "confidence"),
     *("pause_person_id", "pause_start_s", "pause_duration_s", "reason", "packet_rate_hz"),
+    *("stop_person_id", "stop_since_s", "alignment", "lost_devices"),
 )
 TABLE_HEADING = f"{'time':>8}  {'state':9}  person: breaths a minute (confidence)"
+
+ALIGNED_BY = {"wall_clock": "their wall clocks", "arrival": "when their packets arrived", "start": "their starts"}
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,35 @@ class Listing:
     suffix: str
     header: tuple[str, ...]
     lines: Callable[[Iterable[Reading]], Iterator[str]]
+
+
+class DeviceSummary:
+    """How a room's devices were aligned, and how much of the time each was lost."""
+
+    def __init__(self) -> None:
+        self._alignment: str | None = None
+        self._readings = 0
+        self._lost: Counter[int] = Counter()
+
+    def noting(self, reading: Reading) -> Reading:
+        self._alignment = reading.alignment or self._alignment
+        self._readings += 1
+        self._lost.update(reading.lost_devices)
+        return reading
+
+    def lines(self) -> list[str]:
+        aligned = [f"the devices were aligned by {ALIGNED_BY[self._alignment]}"] if self._alignment else []
+        return aligned + [
+            f"the {device_name(device)} was lost in {count:,} of {self._readings:,} readings"
+            for device, count in sorted(self._lost.items())
+        ]
+
+
+def device_name(index: int) -> str:
+    """As "2nd device" for index 1, which nobody can mistake whether they count from 0 or from 1."""
+    number = index + 1
+    ending = "th" if number % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}.get(number % 10, "th")
+    return f"{number}{ending} device"
 
 
 def clock(time_s: float) -> str:
@@ -52,8 +84,8 @@ def pause_notes(reading: Reading) -> list[str]:
 def _table_lines(readings: Iterable[Reading]) -> Iterator[str]:
     states: Counter[str] = Counter()
     rates: defaultdict[int, Counter[float]] = defaultdict(Counter)
-    pauses = 0
-    for reading in readings:
+    pauses, devices = 0, DeviceSummary()
+    for reading in map(devices.noting, readings):
         if not states:
             yield one_line(reading.source)
             yield TABLE_HEADING
@@ -62,7 +94,9 @@ def _table_lines(readings: Iterable[Reading]) -> Iterator[str]:
         for person in reading.people:
             rates[person.id][round(person.rate_bpm, 1)] += 1
         people = [f"{one.id}: {one.rate_bpm:4.1f} ({one.confidence:.2f})" for one in reading.people]
-        details = "   ".join([*people, *pause_notes(reading), reading.reason or ""])
+        stops = [f"person {one.person_id} not breathing since {clock(round(one.since_s))}" for one in reading.stops]
+        lost = [f"{device_name(device)} lost" for device in reading.lost_devices]
+        details = "   ".join([*people, *stops, *pause_notes(reading), *lost, reading.reason or ""])
         yield f"{clock(reading.end_s):>8}  {reading.state:9}  {details}".rstrip()
     total = states.total()
     if not total:
@@ -76,6 +110,7 @@ def _table_lines(readings: Iterable[Reading]) -> Iterator[str]:
             f"person {person_id}: median {ordered[len(ordered) // 2]:.1f} breaths a minute, "
             f"{ordered[0]:.1f} to {ordered[-1]:.1f}, in {len(ordered) / total:.0%} of readings"
         )
+    yield from devices.lines()
     yield ""
 
 
@@ -84,14 +119,17 @@ def _json_lines(readings: Iterable[Reading]) -> Iterator[str]:
 
 
 def _csv_lines(readings: Iterable[Reading]) -> Iterator[str]:
-    """A row for each person, or one row with no person. Each pause is on one of its reading's rows."""
+    """A row for each person, or one row with no person. Each pause and stop is on one of its reading's rows."""
     for reading in readings:
         plain = reading.to_dict()
         plain["source"] = spreadsheet_text(reading.source)
         plain["occupied"] = {True: "true", False: "false", None: ""}[reading.occupied]
         nothing: dict[str, float] = {}
-        for person, pause in zip_longest(plain["people"] or [nothing], plain["pauses"], fillvalue=nothing):
-            cells = plain | person | {"person_id": person.get("id")} | {f"pause_{key}": pause[key] for key in pause}
+        plain["lost_devices"] = " ".join(map(str, reading.lost_devices))
+        lists = plain["people"] or [nothing], plain["pauses"], plain["stops"]
+        for person, pause, stop in zip_longest(*lists, fillvalue=nothing):
+            cells = plain | person | {"person_id": person.get("id")}
+            cells |= {f"pause_{key}": pause[key] for key in pause} | {f"stop_{key}": stop[key] for key in stop}
             line = io.StringIO()
             csv.writer(line).writerow([cells.get(column) for column in CSV_COLUMNS])
             yield line.getvalue().removesuffix("\r\n")

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby, pairwise
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from multibreath._readings import Person, Reading
-from multibreath._report.listing import one_line
+from multibreath._report.listing import ALIGNED_BY, device_name, one_line
 
 STATE_COLOURS = {
     "empty": "#dfe3e8",
@@ -20,6 +21,7 @@ STATE_COLOURS = {
     "unknown": "#6b7280",
 }
 _PERSON_COLOURS = ("#1f6fb2", "#c2457a", "#5b8c2a", "#7a52b3", "#b5651d", "#444444")
+_LOST_COLOUR = "#b3261e"
 _LONGEST_WAVEFORM_S = 600.0
 
 
@@ -28,15 +30,18 @@ def draw_readings(readings: Sequence[Reading], *, true_rates_bpm: Sequence[Seque
     seen = Counter(person.id for reading in readings for person in reading.people)
     shown = sorted(person_id for person_id, _ in seen.most_common(len(_PERSON_COLOURS)))
     figure = Figure(figsize=(11, 4.2 + 1.15 * len(shown)), layout="constrained")
-    states, rates, *waves = figure.subplots(2 + len(shown), 1, height_ratios=[0.35, 2.6, *[1] * len(shown)])
+    lost = sorted({device for reading in readings for device in reading.lost_devices})
+    heights = [0.35 + 0.25 * len(lost), 2.6, *[1] * len(shown)]
+    states, rates, *waves = figure.subplots(len(heights), 1, height_ratios=heights)
     figure.suptitle(one_line(readings[0].source), parse_math=False)
-    figure.supxlabel("Estimates from WiFi. Not a medical device.", fontsize="small", color="#666666")
+    aligned = f" The devices were aligned by {ALIGNED_BY[readings[0].alignment]}." if readings[0].alignment else ""
+    figure.supxlabel(f"Estimates from WiFi. Not a medical device.{aligned}", fontsize="small", color="#666666")
     end_s = max(readings[-1].end_s, 1)
     unit_s, unit = (1, "s") if end_s <= _LONGEST_WAVEFORM_S else (60, "min") if end_s < 3 * 3600 else (3600, "h")
     times = np.array([reading.end_s for reading in readings]) / unit_s
     hop_s = readings[1].end_s - readings[0].end_s if len(readings) > 1 else end_s
 
-    _draw_states(states, readings, hop_s, unit_s)
+    _draw_states(states, readings, lost, hop_s, unit_s)
     true_points = [(time, rate) for time, truth in zip(times, true_rates_bpm, strict=False) for rate in truth]
     if true_points:
         rates.plot(*zip(*true_points, strict=True), "_", color="#999999", markersize=9, label="truth")
@@ -50,6 +55,10 @@ def draw_readings(readings: Sequence[Reading], *, true_rates_bpm: Sequence[Seque
             span_s = np.array([pause.start_s, pause.start_s + pause.duration_s])
             rates.axvspan(*span_s / unit_s, color=colour, alpha=0.15, label=f"pause of person {person_id}")
             axes.axvspan(*span_s, color=colour, alpha=0.15)
+        for since_s, until_s in _stops_s(readings, person_id).items():
+            look: dict[str, Any] = {"facecolor": "none", "edgecolor": colour, "hatch": "//", "alpha": 0.5}
+            rates.axvspan(since_s / unit_s, until_s / unit_s, label=f"person {person_id} not breathing", **look)
+            axes.axvspan(since_s, until_s, **look)
     for axes in waves:
         if end_s <= _LONGEST_WAVEFORM_S:
             axes.set_xlim(0, end_s)
@@ -63,13 +72,32 @@ def draw_readings(readings: Sequence[Reading], *, true_rates_bpm: Sequence[Seque
     return figure
 
 
-def _draw_states(axes: Axes, readings: Sequence[Reading], hop_s: float, unit_s: float) -> None:
-    for state, group in groupby(readings, key=lambda reading: reading.state):
-        run = list(group)
-        axes.axvspan((run[0].end_s - hop_s) / unit_s, run[-1].end_s / unit_s, color=STATE_COLOURS[state], linewidth=0)
+def _stops_s(readings: Sequence[Reading], person_id: int) -> dict[float, float]:
+    """When each stop began, and the last reading in which it went on. One that was told as a pause is left out."""
+    stops = {one.since_s: each.end_s for each in readings for one in each.stops if one.person_id == person_id}
+    pauses = [one for reading in readings for one in reading.pauses if one.person_id == person_id]
+    return {
+        since_s: until_s
+        for since_s, until_s in stops.items()
+        if not any(one.start_s - 5 <= since_s and until_s <= one.start_s + one.duration_s + 5 for one in pauses)
+    }
+
+
+def _draw_states(axes: Axes, readings: Sequence[Reading], lost: Sequence[int], hop_s: float, unit_s: float) -> None:
+    """A strip for the room's state, and under it one for each device that was ever lost."""
+    strips: list[list[str | None]] = [[STATE_COLOURS[reading.state] for reading in readings]]
+    strips += [[_LOST_COLOUR if device in one.lost_devices else None for one in readings] for device in lost]
+    for row, colours in enumerate(strips):
+        for colour, group in groupby(zip(colours, readings, strict=True), key=lambda pair: pair[0]):
+            ends_s = [reading.end_s for _, reading in group]
+            if colour:
+                span = ((ends_s[0] - hop_s) / unit_s, (ends_s[-1] - ends_s[0] + hop_s) / unit_s)
+                axes.broken_barh([span], (row - 0.5, 1), color=colour, linewidth=0)
     patches = [Patch(color=colour, label=state) for state, colour in STATE_COLOURS.items()]
     axes.legend(handles=patches, ncols=5, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
-    axes.set(yticks=[], xticks=[], ylabel="state")
+    axes.set_yticks(range(len(strips)), ["state", *(f"{device_name(device)} lost" for device in lost)])
+    axes.set(xticks=[], ylim=(len(strips) - 0.5, -0.5))
+    axes.tick_params(length=0)
 
 
 def _finish_rates(axes: Axes, *, others: int) -> None:

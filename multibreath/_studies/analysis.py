@@ -1,13 +1,13 @@
 """One way of reading and analysing captures, to apply to a whole study."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from typing import Any
 
-from multibreath._capture import stream
-from multibreath._engine.analysis import analyze
+from multibreath._capture import stream_links
+from multibreath._engine.analysis import room_readings
 from multibreath._engine.monitor import Monitor
 from multibreath._formats.options import Options
 from multibreath._presence import model_file
@@ -15,6 +15,7 @@ from multibreath._presence.model import PresenceModel, stored_of
 from multibreath._readings import Reading
 from multibreath._studies.cluster import clustered
 from multibreath._studies.outcomes import outcomes_of
+from multibreath._studies.results import DEFAULT_MODEL
 
 Lines = Callable[[Iterable[Reading]], Iterable[str]]
 Progress = Callable[[float], None]
@@ -36,12 +37,27 @@ class Analysis:
         Monitor(**self.engine_options())
 
     def readings(self, path: str, *, source: str, progress: Progress | None = None) -> Iterator[Reading]:
-        pieces = stream(path, progress=progress, **self.reading.given())
-        return analyze(pieces, source=source, **self.engine_options())
+        return self.room_readings([path], source=source, progress=progress)
+
+    def room_readings(
+        self, paths: Sequence[str], *, source: str, progress: Progress | None = None
+    ) -> Iterator[Reading]:
+        """The readings of one room, from a capture for each of its devices."""
+        shares = [0.0] * len(paths)
+
+        def note(device: int, share: float) -> None:
+            shares[device] = share
+            if progress:
+                progress(sum(shares) / len(shares))
+
+        devices = [stream_links(path, self.reading, progress=partial(note, at)) for at, path in enumerate(paths)]
+        return room_readings(devices, source=source, **self.engine_options())
 
     def settings(self) -> dict[str, Any]:
         """Everything that the readings depend on besides the capture and the release, as plain values."""
-        model = hashlib.sha256(model_file.encode(stored_of(self.model or PresenceModel.default()))).hexdigest()[:12]
+        model = DEFAULT_MODEL
+        if self.model is not None:
+            model = hashlib.sha256(model_file.encode(stored_of(self.model))).hexdigest()[:12]
         return {**self.engine_options(), "model": model, **asdict(self.reading)}
 
     def engine_options(self) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,18 +13,23 @@ from multibreath._studies.folders import JOURNAL_NAME
 
 VERSION = 1
 FAILURES_NAME = "failed.log"
+DEFAULT_MODEL = "default"
+
+# Release 0.1.0 knew its default model by its fingerprint, like any other.
+_FIRST_DEFAULT_MODEL = "5ce1e8decf4f"
 
 
 class ResultsFolder:
     """The journal is JSON Lines: the version and settings, then a line for each result once it is safely in place.
 
-    An interruption can therefore cost only work that was under way.
+    An interruption can therefore cost only work that was under way. A result that another release made says so.
     """
 
     def __init__(self, folder: Path, settings: dict[str, Any], suffix: str) -> None:
         self._folder, self._journal, self._suffix = folder, folder / JOURNAL_NAME, suffix
         self._done: dict[str, dict[str, Any]] = {}
         self._begun: dict[str, dict[str, Any]] = {}
+        self._release = settings.get("release")
         settings = json.loads(json.dumps(settings))
         try:
             if self._journal.exists():
@@ -65,6 +71,12 @@ class ResultsFolder:
         except OSError as error:
             raise MultibreathError(f"cannot write {path}: {error.strerror or error}") from error
 
+    def other_releases(self) -> Counter[str]:
+        """How many of the results that stay were made by each release other than this one."""
+        redone = {entry["result"] for entry in self._begun.values()}
+        kept = (entry for name, entry in self._done.items() if name not in redone and (self._folder / name).is_file())
+        return Counter(str(entry["release"]) for entry in kept if entry.get("release", self._release) != self._release)
+
     def list_failures(self, messages: Sequence[str]) -> Path | None:
         """Replace the list of what failed, and say where it is, if anything did."""
         path = self._folder / FAILURES_NAME
@@ -94,11 +106,12 @@ class ResultsFolder:
         self._folder.mkdir(parents=True, exist_ok=True)
         if any(not path.name.startswith(".") for path in self._folder.iterdir()):
             raise MultibreathError(f"{self._folder} holds other files; choose a new or empty folder for the results")
-        self._write_head(settings)
+        self._write_journal(settings)
 
-    def _write_head(self, settings: dict[str, Any]) -> None:
+    def _write_journal(self, settings: dict[str, Any]) -> None:
         with replacing(self._journal) as file:
-            file.write(_encoded(json.dumps({"version": VERSION, "settings": settings})))
+            lines = [{"version": VERSION, "settings": settings}, *self._done.values()]
+            file.writelines(_encoded(json.dumps(line)) for line in lines)
 
     def _resume(self, settings: dict[str, Any]) -> None:
         content = self._journal.read_bytes()
@@ -107,9 +120,7 @@ class ResultsFolder:
             raise MultibreathError(f"{self._folder} was written by a newer release; upgrade multibreath")
         if head.get("version") != VERSION or not isinstance(before := head.get("settings"), dict):
             raise MultibreathError(f"{self._journal} is damaged; choose another folder for the results")
-        changes = [
-            f"{key} was {before.get(key)} and is {now}" for key, now in settings.items() if before.get(key) != now
-        ]
+        changes = _changes(before, settings)
         self._done = {
             one["result"]: one for one in entries if all(isinstance(one.get(key), str) for key in ("result", "capture"))
         }
@@ -117,14 +128,27 @@ class ResultsFolder:
             raise MultibreathError(
                 f"{self._folder} holds results made with other settings ({'; '.join(changes)}); choose another folder"
             )
-        if changes:
-            self._write_head(settings)
+        if before.get("release") != self._release:
+            self._done = {name: {"release": before.get("release")} | entry for name, entry in self._done.items()}
+        if before != settings:
+            self._write_journal(settings)
         elif not content.endswith(b"\n"):
             self._append("")  # ends a line that was cut off
 
     def _append(self, line: str) -> None:
         with self._journal.open("ab") as journal:
             journal.write(_encoded(line))
+
+
+def _changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """Each release may store a taught model anew, so between releases its fingerprints cannot be compared."""
+    if before.get("model") == _FIRST_DEFAULT_MODEL:
+        before = before | {"model": DEFAULT_MODEL}
+    excused = {"release"}
+    if before.get("release") != now.get("release") and DEFAULT_MODEL not in (before.get("model"), now.get("model")):
+        excused.add("model")
+    changed = [key for key in now if key not in excused and before.get(key) != now[key]]
+    return [f"{key} was {before.get(key)} and is {now[key]}" for key in changed]
 
 
 def _parsed(line: bytes) -> dict[str, Any]:

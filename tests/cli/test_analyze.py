@@ -5,11 +5,15 @@ import os
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import multibreath
-from multibreath import Occupant, Scene, analyze, simulate, write
+from multibreath import Occupant, Person, Reading, Scene, Stop, analyze, analyze_room, simulate, write
+from multibreath._report.listing import LISTINGS
+from multibreath._report.readings_plot import draw_readings
 
 
 @pytest.fixture(scope="module")
@@ -48,6 +52,32 @@ def test_the_table_ends_with_a_summary_and_the_plot_is_drawn(cli, capture, tmp_p
     assert "11 readings: breathing 100%; 1 pause" in done.stdout
     assert done.stdout.count("median") == 2
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_one_room_takes_a_capture_from_each_device_and_shows_the_one_that_dies(cli, tmp_path):
+    recording = simulate(Scene(duration_s=70, people=(Occupant(rate_bpm=14),)), seed=1).recording
+    files = [tmp_path / "door.npz", tmp_path / "window.npz"]
+    write(replace(recording, csi=recording.csi[:, :, :2]), files[0])
+    write(replace(recording, csi=recording.csi[:, :, 2:]).between(0, 40), files[1])
+    rows = [json.loads(line) for line in cli("analyze", "--one-room", *files, "--format", "jsonl").stdout.splitlines()]
+    assert rows == [reading.to_dict() for reading in analyze_room(files)]
+    assert [one["rate_bpm"] for one in rows[-1]["people"]] == pytest.approx([14], abs=1)
+    assert (rows[0]["lost_devices"], rows[-1]["lost_devices"]) == ([], [1])
+    table = cli("analyze", "--one-room", *files, "--plot", tmp_path / "room.svg").stdout
+    assert cli("report", "--one-room", *files, "--out", tmp_path / "room.html").returncode == 0
+    for text in (table, (tmp_path / "room.svg").read_text(), (tmp_path / "room.html").read_text()):
+        assert "aligned by their starts" in text
+        assert "2nd device" in text
+
+
+def test_a_stop_shows_in_the_table_the_csv_and_the_plot():
+    person = Person(1, 12.0, 0.9, np.sin(np.arange(150.0)))
+    readings = [Reading("a", 0, 30, "breathing", (person,)), Reading("a", 20, 50, "still", stops=(Stop(1, 35.0),))]
+    assert "person 1 not breathing since 0:35" in list(LISTINGS["table"].lines(readings))[3]
+    rows = csv.DictReader([*LISTINGS["csv"].header, *LISTINGS["csv"].lines(readings)])
+    assert [(row["stop_person_id"], row["stop_since_s"]) for row in rows] == [("", ""), ("1", "35.0")]
+    (hatched,) = draw_readings(readings).axes[1].patches
+    assert (hatched.get_label(), hatched.get_x(), hatched.get_width()) == ("person 1 not breathing", 35, 15)
 
 
 def test_bad_files_name_their_cause_and_do_not_stop_the_rest(cli, capture, tmp_path):

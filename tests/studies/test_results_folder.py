@@ -1,10 +1,12 @@
-import json
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 
 from multibreath import MultibreathError, PresenceModel
+from multibreath._cli.commands import analyze
+from multibreath._cli.study_options import Workers
 from multibreath._studies.analysis import Analysis
 from multibreath._studies.folders import JOURNAL_NAME
 from multibreath._studies.results import ResultsFolder
@@ -87,16 +89,35 @@ def test_a_capture_above_the_working_folder_has_its_result_inside_the_results(mo
     assert [path.name for path in OUT.rglob("*.txt")] == ["a.txt"]
 
 
-def test_a_version_1_folder_resumes_after_a_move_and_a_newer_one_is_refused():
-    journal = (DATA / "study_v1.jsonl").read_text()
-    settings = json.loads(journal.splitlines()[0])["settings"]
-    for path in (Path("nights/monday.dat"), OUT / "nights/monday.dat.jsonl"):
-        path.parent.mkdir(parents=True)
-        path.write_text("7 bytes")
-        os.utime(path, (1_700_000_000, 1_700_000_000))
+def test_a_folder_of_release_0_1_0_resumes_after_a_move(monkeypatch, capsys):
+    monkeypatch.setattr(analyze, "__version__", "9.0.0")
+    (OUT / "nights").mkdir(parents=True)
+    Path("nights").mkdir()
+    for name in ("monday", "tuesday"):
+        os.utime(shutil.copy(DATA / "recording_v1.npz", f"nights/{name}.npz"), (1_700_000_000, 1_700_000_000))
+    shutil.copy(DATA / "study_v1.jsonl", OUT / JOURNAL_NAME)
+    (monday := OUT / "nights/monday.npz.jsonl").write_text("as it was")
+
+    def resume(**options):
+        analyze.command(["nights"], analysis=Analysis(**options), out=OUT, workers=Workers())
+        return " ".join(capsys.readouterr().err.split())
+
+    for options in ({"hop_s": 10}, {"model": PresenceModel.load(DATA / "room_v1.model")}):
+        with pytest.raises(MultibreathError, match="other settings"):
+            resume(**options)
+    for counts in ("1 analysed, 1 done before", "0 analysed, 2 done before"):
+        said = resume()
+        assert counts in said
+        assert "keeps 1 result of release 0.1.0" in said
+    assert monday.read_text() == "as it was"
+    monday.unlink()
+    assert "0.1.0" not in resume() + resume()
+    assert '"state"' in monday.read_text()
+
+
+@pytest.mark.parametrize(("journal", "cause"), [('{"version": 2}', "newer release"), ("", "damaged")])
+def test_a_newer_or_damaged_journal_is_refused(journal, cause):
+    OUT.mkdir()
     (OUT / JOURNAL_NAME).write_text(journal)
-    assert ResultsFolder(OUT, settings, ".jsonl").still_to_do(["nights/monday.dat", "a"]) == ["a"]
-    for content, cause in ((journal.replace('"version": 1', '"version": 2'), "newer release"), ("", "damaged")):
-        (OUT / JOURNAL_NAME).write_text(content)
-        with pytest.raises(MultibreathError, match=cause):
-            ResultsFolder(OUT, settings, ".jsonl")
+    with pytest.raises(MultibreathError, match=cause):
+        run("a")

@@ -1,7 +1,7 @@
 """`multibreath analyze`"""
 
 from enum import StrEnum
-from itertools import chain
+from itertools import chain, tee
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +9,7 @@ import typer
 
 from multibreath import __version__
 from multibreath._cli.console import progress, say
-from multibreath._cli.engine_options import AnalysisOptions, PlotFile
+from multibreath._cli.engine_options import AnalysisOptions, OneRoom, PlotFile
 from multibreath._cli.study_options import WorkerOptions
 from multibreath._errors import MultibreathError
 
@@ -34,6 +34,7 @@ def command(
     listing_name: Annotated[
         Format | None, typer.Option("--format", help="table unless given, or jsonl with --out.")
     ] = None,
+    one_room: OneRoom = False,
     analysis: AnalysisOptions,
     plot: PlotFile = None,
     out: Annotated[
@@ -50,10 +51,12 @@ def command(
     jobs, scheduler = workers.jobs, workers.scheduler
     check_jobs(jobs)
     files, listing = captures_in(paths), LISTINGS[listing_name or (Format.table if out is None else Format.jsonl)]
-    if plot is not None:
-        if len(files) > 1 or out is not None or scheduler is not None:
-            raise MultibreathError("--plot draws one capture, without --out or --scheduler")
-        _print_and_draw(files[0], analysis, listing, plot)
+    if plot is not None and ((len(files) > 1 and not one_room) or out is not None or scheduler is not None):
+        raise MultibreathError("--plot draws one capture, or several with --one-room, without --out or --scheduler")
+    if one_room and (out is not None or scheduler is not None):
+        raise MultibreathError("--one-room prints one listing, without --out or --scheduler")
+    if one_room or plot is not None:
+        _print_room(files, analysis, listing, plot)
         return
     with on_cluster(scheduler):
         failures = _print(files, analysis, listing, jobs) if out is None else _keep(files, analysis, listing, jobs, out)
@@ -82,6 +85,11 @@ def _keep(files: list[str], analysis: "Analysis", listing: "Listing", jobs: int,
     settings = {"release": __version__, **analysis.settings(), "format": listing.suffix}
     results = ResultsFolder(out, settings, listing.suffix)
     waiting = results.still_to_do(files)
+    for release, count in results.other_releases().items():
+        say(
+            f"warning: {out} keeps {count:,} result{'s' * (count != 1)} of release {release}, whose estimates may "
+            "differ from this one's. Delete a result to have it made again."
+        )
     failures = _run(waiting, analysis, listing, keep, jobs=jobs, in_order=False)
     log = results.list_failures(failures)
     counts = f"{len(waiting) - len(failures):,} analysed, {len(files) - len(waiting):,} done before"
@@ -111,14 +119,17 @@ def _run(
     return failures
 
 
-def _print_and_draw(file: str, analysis: "Analysis", listing: "Listing", plot: Path) -> None:
-    from multibreath._report.figure_files import figure_kind, save_figure
-    from multibreath._report.readings_plot import draw_readings
+def _print_room(files: list[str], analysis: "Analysis", listing: "Listing", plot: Path | None) -> None:
+    if plot is not None:
+        from multibreath._report.figure_files import figure_kind, save_figure
+        from multibreath._report.readings_plot import draw_readings
 
-    figure_kind(plot)
-    with progress(file) as show:
-        readings = list(analysis.readings(file, source=file, progress=show))
-    for line in chain(listing.header, listing.lines(readings)):
-        print(line)
-    if readings:
-        save_figure(draw_readings(readings), plot)
+        figure_kind(plot)
+    source = " + ".join(files)
+    with progress(source) as show:
+        readings = analysis.room_readings(files, source=source, progress=show)
+        printed, drawn = (readings, iter(())) if plot is None else tee(readings)
+        for line in chain(listing.header, listing.lines(printed)):
+            print(line, flush="-" in files)
+    if plot is not None and (kept := list(drawn)):
+        save_figure(draw_readings(kept), plot)

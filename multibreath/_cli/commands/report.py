@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from multibreath._cli.console import progress, say
-from multibreath._cli.engine_options import analysis_options
+from multibreath._cli.engine_options import OneRoom, analysis_options
 from multibreath._cli.option_groups import Group
 from multibreath._errors import MultibreathError
 
@@ -20,9 +20,13 @@ def _of_history(metavar: str, text: str) -> Any:
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="A capture in any format, or the data folder of `multibreath serve`.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="A capture in any format, or the data folder of `multibreath serve`."),
+    ],
     out: Annotated[Path, typer.Option(metavar="FILE.html", help="The page to write.")],
     analysis: Annotated["Analysis", Group(analysis_options, without=("method",))],
+    one_room: OneRoom = False,
     room: Annotated[str | None, _of_history("ID", "Which room, if there are several.")] = None,
     since: Annotated[
         str | None, _of_history("TIME", "As 2026-03-01T22:00; by default 12 hours before the end.")
@@ -39,14 +43,17 @@ def command(
 
     if out.suffix.lower() not in (".html", ".htm"):
         raise MultibreathError(f"--out must end in .html, so that no capture is overwritten by mistake: {out}")
+    if len(files) > 1 and not one_room:
+        raise MultibreathError("a report is on one room: give one capture, or --one-room for one from each device")
+    file = files[0]
     folder = file.parent if file.name == DATABASE_NAME else file
     with replacing(out) as written:  # opened first, so that a bad --out fails before the night is analysed
         page: str | None
-        if not folder.is_dir():
+        if len(files) > 1 or not folder.is_dir():
             if (room, since, until) != (None, None, None):
                 raise MultibreathError(f"--room, --since and --until are for a data folder, and {file} is not one")
             with progress(str(file)) as show:
-                page = capture_page(file, analysis, show)
+                page = capture_page(files, analysis, show)
         elif analysis != Analysis():
             raise MultibreathError("stored history is already analysed: only --room, --since and --until apply")
         else:

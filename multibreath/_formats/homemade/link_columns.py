@@ -105,7 +105,7 @@ def _is_field(column: Column, name: str) -> bool:
     values = np.array([_field_value(text) for text in column.texts])
     # A board stays on its channel. A column that does not is something else, or read from the wrong bytes.
     steady = name not in ("channel", "frequency_mhz") or len(set(values)) <= 3
-    return steady and np.mean(values <= highest) >= MOST
+    return steady and bool(np.mean(values <= highest) >= MOST)
 
 
 def _counts(column: Column, lengths: np.ndarray) -> bool:

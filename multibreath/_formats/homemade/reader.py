@@ -137,7 +137,7 @@ class LogReader:
         groups: list[Group] = []
         for (sender, _, lost_values, _), positions in alike.items():
             values = np.array([packets[position].values for position in positions])
-            sound = ((values >= -(2**15)) & (values < 2**15)).all(axis=1)
+            sound = (values.min(axis=1) >= -(2**15)) & (values.max(axis=1) < 2**15)
             self._tally.skip(_DAMAGED, len(sound) - sound.sum())
             radio = _radio(sender, {name: int(column[positions[0]]) for name, column in fields.items()}, lost_values)
             if sound.any():

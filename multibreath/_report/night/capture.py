@@ -1,24 +1,29 @@
 """The night report on a capture."""
 
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 from multibreath._capture.files import name_of
 from multibreath._errors import MultibreathWarning
+from multibreath._report.listing import DeviceSummary
 from multibreath._report.night.figures import Night
 from multibreath._report.night.page import night_page
 from multibreath._studies.analysis import Analysis, Progress
 
 
-def capture_page(path: Path, analysis: Analysis, progress: Progress | None = None) -> str:
-    """Analyse a capture of any length. What was skipped or assumed is warned of, and also printed on the page."""
+def capture_page(paths: Sequence[Path], analysis: Analysis, progress: Progress | None = None) -> str:
+    """Analyse a capture from each device. What was skipped or assumed is warned of, and also printed on the page."""
+    devices = DeviceSummary()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MultibreathWarning)
-        readings = analysis.readings(str(path), source=str(path), progress=progress)
-        night = Night((reading.end_s, reading) for reading in readings)
+        readings = analysis.room_readings(list(map(str, paths)), source="", progress=progress)
+        night = Night((reading.end_s, devices.noting(reading)) for reading in readings)
     for warning in caught:
         warnings.warn(warning.message, stacklevel=2)
-    title = Path(name_of(path)).name
+    notes = [str(one.message) for one in caught if one.category is MultibreathWarning]
+    names = [Path(name_of(path)).name for path in paths]
     # The page is made to be passed on, so it names the file and not the folders around it.
-    notes = [str(one.message).replace(str(path), title) for one in caught if one.category is MultibreathWarning]
-    return night_page(night, title=title, notes=notes)
+    for path, name in zip(paths, names, strict=True):
+        notes = [note.replace(str(path), name) for note in notes]
+    return night_page(night, title=" + ".join(names), notes=[*devices.lines(), *notes])

@@ -78,6 +78,6 @@ def test_a_failure_is_explained_and_keeps_the_old_page(history, file, options, c
     (history / "other").mkdir()
     (history / "night.html").write_text("the old page")
     with pytest.raises(MultibreathError, match=complaint):
-        command(history / file, **{"out": history / "night.html", "analysis": Analysis()} | options)
+        command([history / file], **{"out": history / "night.html", "analysis": Analysis()} | options)
     assert (history / "night.html").read_text() == "the old page"
     assert not list(history.glob(".*part"))
