@@ -51,11 +51,11 @@ def bounds(evening: date) -> tuple[float, float]:
 def past_nights(history: History, room: str) -> PastNights:
     """Quick however much is stored: only a night that `keep_up` cannot have seen whole is read from its readings."""
     summaries = {summary.date: summary for summary in history.night_summaries(room)}
-    counts = dict(_reading_counts(history, room))
-    recent = {night_of(time.time()), night_of(time.time() - 2 * UPKEEP_EVERY_S)}
-    outdated = {evening for evening in counts if _is_outdated(history, room, summaries.get(evening), counts[evening])}
-    summaries |= {evening: _summary(history, room, evening, counts[evening]) for evening in outdated & recent}
-    return PastNights([summaries[evening] for evening in sorted(summaries)], set(counts), len(outdated - recent))
+    with_readings = set(_nights_with_readings(history, room))
+    for evening in with_readings & {night_of(time.time()), night_of(time.time() - 2 * UPKEEP_EVERY_S)}:
+        summaries[evening] = _up_to_date(history, room, evening, summaries.get(evening))
+    pending = len(with_readings - set(summaries))
+    return PastNights([summaries[evening] for evening in sorted(summaries)], with_readings, pending)
 
 
 def night_report(history: History, room: str, evening: date) -> str | None:
@@ -81,11 +81,12 @@ def keep_up(
     try:
         for room in history.rooms():
             summaries = {summary.date: summary for summary in history.night_summaries(room)}
-            for evening, count in reversed(list(_reading_counts(history, room))):
+            for evening in sorted(set(_nights_with_readings(history, room)) - {night_of(time.time())}, reverse=True):
                 if stopping.is_set():
                     return
-                if evening != night_of(time.time()) and _is_outdated(history, room, summaries.get(evening), count):
-                    store.save_night(room, _summary(history, room, evening, count))
+                stored = summaries.get(evening)
+                if (summary := _up_to_date(history, room, evening, stored)) is not stored:
+                    store.save_night(room, summary)
     except DamagedDatabaseError as error:
         store.report_damage(error)
     except MultibreathError as error:
@@ -93,29 +94,25 @@ def keep_up(
     store.prune(retention_days * DAY_S, max(retention_days, summary_retention_days) * DAY_S)
 
 
-def _reading_counts(history: History, room: str) -> Iterator[tuple[date, int]]:
-    """Each night that has readings, oldest first, and how many."""
+def _nights_with_readings(history: History, room: str) -> Iterator[date]:
     until = 0.0
     while (first := history.first_time(room, until)) is not None:
         evening = night_of(first)
-        since, until = bounds(evening)
-        yield evening, history.count_readings(room, since, until)
+        until = bounds(evening)[1]
+        yield evening
 
 
-def _is_outdated(history: History, room: str, summary: NightSummary | None, count: int) -> bool:
-    """Whether readings were added. Once a night's first reading is deleted, its summary is all there is, and final."""
-    if summary is None:
-        return True
-    return count > summary.readings and history.first_time(room, summary.first_reading) == summary.first_reading
+def _up_to_date(history: History, room: str, evening: date, stored: NightSummary | None) -> NightSummary:
+    """The stored summary, unless readings were added. Once the night's first reading is deleted, it is final."""
+    count = history.count_readings(room, *bounds(evening))
+    if stored and (count <= stored.readings or history.first_time(room, stored.first_reading) != stored.first_reading):
+        return stored
+    alerts = reports.alerts_in(history, room, *bounds(evening))
+    summary = summarize(_read(history, room, evening), evening, alerts=len(alerts))
+    return replace(summary, readings=max(count, summary.readings))  # or a garbled row would leave it outdated for ever
 
 
 def _read(history: History, room: str, evening: date) -> Night:
     since, until = bounds(evening)
     now = time.time()
     return Night(history.scan(room, since, until), period=(since, now if since < now < until else until))
-
-
-def _summary(history: History, room: str, evening: date, count: int) -> NightSummary:
-    alerts = reports.alerts_in(history, room, *bounds(evening))
-    summary = summarize(_read(history, room, evening), evening, alerts=len(alerts))
-    return replace(summary, readings=max(count, summary.readings))  # or a garbled row would leave it outdated for ever

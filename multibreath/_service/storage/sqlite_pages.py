@@ -1,7 +1,7 @@
 """The rows of an SQLite file, read page by page with no use of its header, schema or trees.
 
 SQLite gives up on a table at the first bad page above its rows, and its own recovery is not part of Python's module.
-The layout is that of https://www.sqlite.org/fileformat.html.
+The layout is that of the SQLite 3 file format: table leaf pages, overflow pages and write-ahead log frames.
 """
 
 import struct

@@ -19,7 +19,7 @@ class Machine:
     """Storage on a machine whose two clocks are ours. It keeps readings for 7 days and summaries for 20."""
 
     def __init__(self, folder):
-        self.folder, self.history, self.wall, self.steady = folder, History(folder), 1_800_000_000, 50.0
+        self.folder, self.history, self.wall, self.steady = folder, History(folder), 1_800_001_234, 50.0
 
     def run(self, days, *, jump_days=0):
         """Store a reading each day. The wall clock jumps after the first."""
