@@ -17,9 +17,9 @@ from multibreath._service.rooms.alerts import AlertBook
 from multibreath._service.rooms.engine import Engine
 from multibreath._service.rooms.model_choice import ModelShelf
 from multibreath._service.rooms.room import Past, Room
-from multibreath._service.rooms.scheduler import Scheduler
 from multibreath._service.rooms.status import RoomStatus
 from multibreath._service.rooms.teacher import Teacher
+from multibreath._service.rooms.workers import Workers
 from multibreath._service.settings import ALERT_TYPES, RoomSettings, Settings
 from multibreath._service.sources.factory import Sources
 from multibreath._service.sources.inbox import MAX_INBOX_BYTES
@@ -29,6 +29,7 @@ from multibreath._service.storage.nights import UPKEEP_EVERY_S, keep_up
 from multibreath._service.storage.store import Store
 
 CHANGEABLE = ("rooms", "mqtt", "webhook", "ntfy")
+STOPPING_S = 3.0
 LATE_S = 3.0  # readings later than this are a problem of the service
 # Each look at a room has a fixed cost, so with many rooms each is looked at less often between its windows' ends.
 POLLS_A_SECOND, POLL_RANGE_S = 80, (0.2, 2.5)
@@ -52,8 +53,7 @@ class Service:
         self.stopping = threading.Event()
         self.sources = Sources()
         self._port = port or settings.http.port
-        self._scheduler = Scheduler(self.stopping)
-        self._threads: list[threading.Thread] = []
+        self._upkeep = threading.Thread(target=self._prune, name="upkeep", daemon=True)
         self._changing = threading.Lock()
 
     def __enter__(self) -> Self:
@@ -65,10 +65,13 @@ class Service:
             stack.callback(self.sources.stop)
             self.outputs = Dispatcher(self.store, self.history, self, self.settings, self._port)
             stack.callback(self.outputs.stop)
+            self._workers = Workers(len(self.settings.rooms), self.stopping)
+            stack.callback(self._workers.close)
             stack.callback(self._stop_rooms)
             self._move_to(self.settings)
             self._end_alerts_of_removed_rooms()
-            self._start_threads()
+            self._workers.start()
+            self._upkeep.start()
             self._cleanup = stack.pop_all()
         return self
 
@@ -93,8 +96,8 @@ class Service:
         if (found := self.rooms.get(room)) is not None:
             found.acknowledge()
 
-    def new_engine(self, options: dict[str, Any]) -> Engine:
-        return Engine(options)
+    def new_engine(self, room: str, options: dict[str, Any]) -> Engine:
+        return self._workers.new_engine(room, options)
 
     def keep(self, room: str, timed: TimedReading | None, changes: Changes) -> None:
         self.outputs.keep(room, timed, changes)
@@ -153,6 +156,7 @@ class Service:
                 for source in sources:
                     undo.callback(source.close)
                 room = Room(room_id, settings, sources, self, past)
+                undo.callback(room.close)
                 teacher = Teacher(room, ModelShelf(self.folder / "models" / room_id, settings.model))
                 self.store.register(room_id, room.name, simulated=room.simulated)
             except MultibreathError as error:
@@ -161,14 +165,14 @@ class Service:
         for alert in past.alerts:
             log.warning("room %s: the %s alert from before is still open", room_id, alert.type)
         self.teachers, self.rooms = self.teachers | {room_id: teacher}, self.rooms | {room_id: room}
-        self._scheduler.add(room.visit)
+        self._workers.add(room_id, room.visit)
 
     def _close_room(self, room: Room) -> None:
-        self._scheduler.remove(room.visit)
         self.teachers[room.id].cancel()
         self.rooms = {key: other for key, other in self.rooms.items() if other is not room}
         self.teachers = {key: teacher for key, teacher in self.teachers.items() if key != room.id}
         room.close()
+        self._workers.remove(room.id, room.visit)
 
     def _share_queue_memory(self) -> None:
         """Bound what all rooms together hold while the service cannot keep up. HTTP clients send whole batches."""
@@ -184,18 +188,13 @@ class Service:
                 book.end_all(book.open, time.time(), "The room was removed")
                 self.keep(alert.room, None, book.collect())
 
-    def _start_threads(self) -> None:
-        self._threads = [threading.Thread(target=work, daemon=True) for work in (self._scheduler.run, self._prune)]
-        for thread in self._threads:
-            thread.start()
-
     def _stop_rooms(self) -> None:
         self.stopping.set()
         for teacher in self.teachers.values():
             teacher.cancel()
-        deadline = time.monotonic() + 5
-        for thread in self._threads:
-            thread.join(max(0.0, deadline - time.monotonic()))
+        self._workers.join(STOPPING_S)
+        if self._upkeep.is_alive():
+            self._upkeep.join(STOPPING_S)
         for room in self.rooms.values():
             room.save_memory()
 

@@ -63,7 +63,7 @@ def report_on(device: int, name: str | None, sender: Sender, link: Link | None) 
         carrier_hz=sender.latest.carrier_hz,
         packet_rate_hz=round(rate_hz, 1),
         used=sender.used,
-        radio_states=max(states, 1),
+        radio_states=max(int(states), 1),
         switches_per_min=round(switches_per_min, 1),
         bad_share=round(bad_share, 3),
         advice=_advice(sender, rate_hz, switches_per_min if states > 1 else 0, bad_share, leads=link is not None),

@@ -50,7 +50,8 @@ def state_payload(status: RoomStatus, slots: RateSlots) -> dict[str, Any]:
         "people_count": len(reading.people) if reading.state in ("empty", "breathing") else None,
         "connected": _switch(status.link.online),
     }
-    for slot, person in enumerate(slots.people(status), 1):
+    # Every sensor has its key, since one that is about to be removed still reads this.
+    for slot, person in enumerate([*slots.people(status), *[None] * (RATE_SENSORS - slots.count)], 1):
         payload[f"rate_{slot}"] = person and round(person.rate_bpm, 2)
         payload[f"confidence_{slot}"] = person and round(100 * person.confidence)
     return payload

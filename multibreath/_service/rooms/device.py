@@ -1,9 +1,14 @@
 """One of a room's sources, and how its packets have been arriving."""
 
 import time
+from collections.abc import Sequence
+from dataclasses import replace
 
+from multibreath._capture.bundles import span_of
 from multibreath._service.rooms.status import SourceStatus
 from multibreath._service.sources.base import Delivery, Source
+
+_RETURN_MARGIN_S = 0.5  # by how much the first packets of a device that returns may lag the others
 
 
 class Device:
@@ -45,3 +50,14 @@ class Device:
             refused=source.refused,
             problem=source.problem,
         )
+
+
+def without_waiting(deliveries: Sequence[Delivery]) -> Sequence[Delivery]:
+    """Have devices that are already silent keep up with the others, or every reading would wait for them."""
+    reached_s = max((span_of(delivery.bundles[-1])[1] for delivery in deliveries if delivery.bundles), default=0.0)
+    return [
+        delivery
+        if delivery.quiet_until_s is None
+        else replace(delivery, quiet_until_s=max(delivery.quiet_until_s, reached_s - _RETURN_MARGIN_S))
+        for delivery in deliveries
+    ]

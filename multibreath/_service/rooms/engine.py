@@ -1,10 +1,11 @@
 """A room's engine, behind few and coarse calls, so that it can also run in another process."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
-from multibreath._engine.monitor import Monitor
+from multibreath._engine.room_monitor import RoomMonitor
 from multibreath._presence.model import PresenceModel
 from multibreath._readings import Reading
 from multibreath._service.sources.base import Delivery
@@ -15,32 +16,59 @@ class Findings:
     """What the engine made of a delivery from each device.
 
     Attributes:
-        origin_s: The time on the sources' clock from which readings count; None before the first packet.
-        links: Each link's report, or None if they were not looked at this time.
+        origin_s: The time on the sources' clock from which readings count; None until it is known.
+        links: Each link's report, or None if they are as before.
     """
 
     readings: list[Reading] = field(default_factory=list)
     origin_s: float | None = None
-    clarity: float | None = None
     links: list[dict[str, Any]] | None = None
 
 
-class Engine:
+class Engine(Protocol):
+    def take(self, deliveries: Sequence[Delivery]) -> Findings: ...
+
+    def use_model(self, model: PresenceModel) -> None: ...
+
+    def clarity(self) -> float | None: ...
+
+    def memory(self) -> dict[str, Any]: ...
+
+    def close(self) -> None: ...
+
+
+class LocalEngine:
+    """`options` are those of `RoomMonitor`, and its `alignment`."""
+
     def __init__(self, options: dict[str, Any]) -> None:
-        self._monitor = Monitor(**{key: value for key, value in options.items() if key not in ("devices", "memory")})
-        self._origin_s: float | None = None
+        self._monitor = RoomMonitor(**{key: value for key, value in options.items() if key != "alignment"})
+        self._monitor.alignment = options["alignment"]
+        self._first_window = True
 
     def take(self, deliveries: Sequence[Delivery]) -> Findings:
-        delivery = deliveries[0]
-        if delivery.pieces and self._origin_s is None:
-            self._origin_s = float(delivery.pieces[0].time_s[0])
-        readings = [reading for bundle in delivery.bundles for reading in self._monitor.feed(max(bundle, key=len))]
-        if delivery.quiet_until_s is not None:
-            readings += self._monitor.advance(delivery.quiet_until_s)
-        return Findings(readings + self._monitor.finish() if delivery.ended else readings, self._origin_s)
+        monitor, readings = self._monitor, []
+        for device, delivery in enumerate(deliveries):
+            for bundle in delivery.bundles:
+                readings += monitor.feed(device, bundle)
+            if delivery.quiet_until_s is not None:
+                readings += monitor.advance(device, delivery.quiet_until_s)
+            if delivery.ended:
+                readings += monitor.advance(device, math.inf)
+        if all(delivery.ended for delivery in deliveries):
+            readings += monitor.finish()
+        # Whoever has just plugged a board in should not wait for the first reading to learn what it hears.
+        links = [link.to_dict() for link in monitor.links()] if readings or self._first_window else None
+        self._first_window &= not readings
+        return Findings(readings, monitor.origin_s, links)
 
     def use_model(self, model: PresenceModel) -> None:
         self._monitor.use_model(model)
 
-    def memory(self) -> dict[str, Any] | None:
-        return None
+    def clarity(self) -> float | None:
+        return self._monitor.clarity()
+
+    def memory(self) -> dict[str, Any]:
+        return self._monitor.memory()
+
+    def close(self) -> None:
+        pass

@@ -41,7 +41,7 @@ class EventRules:
                 yield "left", "The room is empty", {}
 
     def _pauses(self, reading: Reading) -> Iterator[_Finding]:
-        stopped = {stop.person_id for stop in getattr(reading, "stops", ())}
+        stopped = {stop.person_id for stop in reading.stops}
         for pause in reading.pauses:
             if pause.duration_s >= self._settings.pause_s:
                 who, length = f"Person {pause.person_id}'s breathing", f"{pause.duration_s:.0f} s"

@@ -11,7 +11,7 @@ from multibreath._errors import MultibreathError
 from multibreath._presence.model import PresenceModel
 from multibreath._readings import Reading
 from multibreath._service.records import Alert, Changes, Event, TimedReading
-from multibreath._service.rooms.device import Device
+from multibreath._service.rooms.device import Device, without_waiting
 from multibreath._service.rooms.engine import Engine, Findings
 from multibreath._service.rooms.status import RoomStatus, combined
 from multibreath._service.rooms.watch import Watch
@@ -24,6 +24,7 @@ OVERDUE_S = 15.0
 SAVE_MEMORY_EVERY_S = 300.0
 # A window closes with the first packet after its end. This is how often, and for how long, that is looked for.
 CLOSING_POLL_S, CLOSING_WAIT_S = 0.05, 1.0
+AHEAD_OF_END_S = 0.4  # packets are decoded just before, which leaves less to do when many windows end together
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +35,7 @@ class Host(Protocol):
     @property
     def poll_every_s(self) -> float: ...
 
-    def new_engine(self, options: dict[str, Any]) -> Engine: ...
+    def new_engine(self, room: str, options: dict[str, Any]) -> Engine: ...
 
     def keep(self, room: str, timed: TimedReading | None, changes: Changes) -> None:
         """Store what a room has found. Nobody is shown it until this returns."""
@@ -70,12 +71,12 @@ class Room:
         self.name = settings.name or room_id
         self.simulated = settings.simulated
         self.listener: Callable[[Sequence[Delivery]], None] = lambda _: None
-        self._host, self._speed = host, settings.speed
+        self._host, self._speed, self._live = host, settings.speed, settings.live
         self._devices = [Device(one.type, source) for one, source in zip(settings.sources, sources, strict=True)]
         self._watch = Watch(room_id, settings, self._devices, past.alerts)
         self._alerts, self._last_time = past.alerts, past.last_time
         self._model = self._engine_model = PresenceModel.default()
-        self._memory = past.memory if settings.live else None
+        self._memory = past.memory if self._live else None
         self._engine: Engine | None = self._new_engine()
         self._findings = Findings()
         self._links: Sequence[dict[str, Any]] = ()
@@ -91,7 +92,8 @@ class Room:
         """Save the baseline, wait for a visit that is under way, and free the sources."""
         self.save_memory()
         with self._visiting:
-            self._engine, self._closed = None, True
+            self._drop_engine()
+            self._closed = True
         for source in self.sources:
             source.close()
 
@@ -102,7 +104,7 @@ class Room:
         try:
             self._memory_saved_at = time.monotonic()
             heard = self._findings.origin_s is not None
-            if self.settings.live and heard and self._engine is not None and (memory := self._engine.memory()):
+            if self._live and heard and self._engine is not None and (memory := self._engine.memory()):
                 self._memory = memory
                 self._host.keep_memory(self.id, memory)
         except MultibreathError as error:
@@ -115,8 +117,10 @@ class Room:
         self._model = model
 
     def clarity(self) -> float | None:
-        """How clearly breathing has been heard just now, from 0 to 1."""
-        return self.status().clarity
+        """How clearly breathing was heard in the last 15 s, from 0 to 1; None with no signal. It costs a search."""
+        with self._visiting:
+            heard = self._findings.origin_s is not None and self.status().link.online
+            return self._engine.clarity() if self._engine is not None and heard else None
 
     def acknowledge(self, alert_id: str | None = None) -> Sequence[Alert]:
         """Mark one open alert, or all, as seen, and return the open ones."""
@@ -136,11 +140,9 @@ class Room:
             late_s = late_s if self._ended else max(late_s, latest.late_s)
         else:
             ended_at, reading = None, Reading(self.name, 0, 0, "unknown", reason=self._why_unknown(link.online))
-        clarity = self._findings.clarity if link.online else None
         return RoomStatus(
-            self.id, self.name, self.simulated, ended_at, reading, link,
-            sources, self._links, self._alerts, clarity, late_s,
-        )  # fmt: skip
+            self.id, self.name, self.simulated, ended_at, reading, link, sources, self._links, self._alerts, late_s
+        )
 
     def visit(self) -> float:
         """Work through the packets that have come, and return when to come again, on the monotonic clock."""
@@ -156,7 +158,7 @@ class Room:
             return self._due_at
 
     def _why_unknown(self, online: bool) -> str:
-        if self._ended and not self.settings.live:
+        if self._ended and not self._live:
             return "the replay has ended"
         if not online:
             return "the sensor is silent" if any(device.ever_heard for device in self._devices) else "no packets yet"
@@ -171,7 +173,12 @@ class Room:
         options = self.settings.model_dump(include={"window_s", "hop_s", "people", "band_bpm"})
         options |= {"source": self.name, "devices": len(self.sources), "memory": self._memory}
         self._engine_model = PresenceModel.default()
-        return self._host.new_engine(options)
+        return self._host.new_engine(self.id, options | {"alignment": self.sources[0].alignment})
+
+    def _drop_engine(self) -> None:
+        engine, self._engine = self._engine, None
+        if engine is not None:
+            engine.close()
 
     def _step(self) -> float:
         """Returns the longest that the next step may wait, in seconds."""
@@ -184,7 +191,7 @@ class Room:
         if (model := self._model) is not self._engine_model:
             self._engine.use_model(model)
             self._engine_model = model
-        self._findings = findings = self._engine.take(deliveries)
+        self._findings = findings = self._engine.take(without_waiting(deliveries) if self._live else deliveries)
         self._links = self._links if findings.links is None else findings.links
         for reading in findings.readings:
             self._emit(reading)
@@ -192,8 +199,7 @@ class Room:
             self.save_memory()
         if any(delivery.behind for delivery in deliveries):
             return 0.0
-        overdue_s = -math.inf if findings.origin_s is None else self._age_s(self._next_end_s)
-        return CLOSING_POLL_S + abs(overdue_s) if overdue_s < CLOSING_WAIT_S else math.inf
+        return math.inf if findings.origin_s is None else _wait_for_window_s(-self._age_s(self._next_end_s))
 
     def _age_s(self, time_s: float) -> float:
         """How many real seconds ago it was this time in the readings."""
@@ -241,10 +247,18 @@ class Room:
             log.error("room %s starts afresh: %s", self.id, error, exc_info=not expected)
         else:
             self._memory = None  # in case that is the cause
-        self._failure, self._engine, self._findings = failure, None, Findings()
+        self._failure, self._findings = failure, Findings()
+        self._drop_engine()
         self._next_end_s = self.settings.window_s
         with self._publishing:
             self._watch.interrupt()
+
+
+def _wait_for_window_s(ends_in_s: float) -> float:
+    """How long a room may be left alone when its window ends so soon."""
+    if ends_in_s > 2 * AHEAD_OF_END_S:
+        return ends_in_s - AHEAD_OF_END_S
+    return CLOSING_POLL_S + abs(ends_in_s) if ends_in_s > -CLOSING_WAIT_S else math.inf
 
 
 def _outline(status: RoomStatus) -> object:

@@ -43,7 +43,6 @@ class RoomStatus:
     sources: Sequence[SourceStatus] = ()
     links: Sequence[dict[str, Any]] = ()
     alerts: Sequence[Alert] = ()
-    clarity: float | None = None
     late_s: float = 0.0
 
     def to_dict(self, *, waveforms: bool = False) -> dict[str, Any]:
@@ -60,7 +59,6 @@ class RoomStatus:
             "link": vars(self.link).copy(),
             "sources": [vars(source).copy() for source in self.sources],
             "links": list(self.links),
-            "clarity": None if self.clarity is None else round(self.clarity, 2),
             "late_s": round(self.late_s, 2),
         }
 

@@ -20,13 +20,13 @@ class Watch:
         self._events = EventRules(room, settings.alerts)
         self._breathing = BreathingWatch(self.book, settings.alerts, self._speed)
         self._rates = RateWatch(self.book, settings.alerts, time.time(), self._speed)
-        self._sensors = SensorWatch(
-            self.book, settings.alerts, time.time(), [one.source.description for one in devices]
-        )
+        names = [device.source.description for device in devices]
+        self._sensors = SensorWatch(self.book, settings.alerts, time.time(), names, settings.window_s)
 
     def after_reading(self, timed: TimedReading) -> Changes:
         self._breathing.after_reading(*timed)
         self._rates.after_reading(*timed)
+        self._sensors.after_reading(*timed, [device.silent_s for device in self._devices], self._speed)
         changes = self.book.collect()
         changes.events[:0] = self._events.after_reading(*timed, not_breathing=bool(self.book.of_type("no_breathing")))
         return changes
@@ -34,12 +34,11 @@ class Watch:
     def after_polling(self) -> Changes:
         if not (self._replayed and all(device.ended for device in self._devices)):
             for index, device in enumerate(self._devices):
-                # A capture that ends before the room's others is a device that died, in the captures' time.
-                silent_s = device.silent_s * (self._speed if device.ended else 1)
-                self._sensors.after_silence(time.time(), index, silent_s, ever_heard=device.ever_heard)
+                self._sensors.after_silence(time.time(), index, device.silent_s, ever_heard=device.ever_heard)
         return self.book.collect()
 
     def interrupt(self) -> None:
         """Say that the engine starts afresh, and with it the times and ids of its readings."""
         self._breathing.interrupt()
         self._rates.interrupt()
+        self._sensors.interrupt()

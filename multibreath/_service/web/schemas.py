@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from multibreath._readings import State
+from multibreath._readings import Alignment, State
 from multibreath._service.rooms.teacher import Label
 from multibreath._service.settings import AlertType, EventType
 
@@ -26,6 +26,11 @@ class Pause(BaseModel):
     duration_s: float
 
 
+class Stop(BaseModel):
+    person_id: int
+    since_s: float
+
+
 class Reading(BaseModel):
     model_config = ConfigDict(extra="allow")
 
@@ -38,6 +43,9 @@ class Reading(BaseModel):
     pauses: list[Pause]
     reason: str | None = Field(description="Why the state is unknown")
     packet_rate_hz: float
+    stops: list[Stop] = Field(description="Who is not breathing now")
+    alignment: Alignment | None = Field(description="How several devices were put on one clock")
+    lost_devices: list[int] = Field(description="Of several devices, those that give no usable packets")
 
 
 class StoredReading(Reading):
@@ -53,6 +61,19 @@ class Source(BaseModel):
     dropped: int = Field(description="Datagrams or reads lost to overload")
     refused: int = Field(description="Datagrams from addresses that are not allowed")
     problem: str | None
+
+
+class Link(BaseModel):
+    device: int = Field(description="Index into sources")
+    sender: str | None
+    layout: list[int] = Field(description="Subcarriers, antennas and streams")
+    carrier_hz: float | None
+    packet_rate_hz: float
+    used: bool
+    radio_states: int
+    switches_per_min: float
+    bad_share: float
+    advice: str | None
 
 
 class Alert(BaseModel):
@@ -79,8 +100,7 @@ class Room(Reading):
     alerts: list[Alert] = Field(description="What is wrong now")
     link: Source = Field(description="The room's sources taken together")
     sources: list[Source] = Field(description="Each device, in the order of the configuration")
-    links: list[dict[str, Any]] = Field(description="Each transmitter that each device hears, with advice")
-    clarity: float | None = Field(description="How clearly breathing was heard in the last 15 s, from 0 to 1")
+    links: list[Link] = Field(description="Each transmitter that each device hears, with advice")
     late_s: float = Field(description="By how much the service is behind with this room")
 
 

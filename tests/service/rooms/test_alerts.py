@@ -1,12 +1,13 @@
 """Alerts as states: when they start and end, and where they are shown and kept."""
 
 import logging
+from dataclasses import replace
 
 import pytest
 
-from multibreath._readings import Person, Reading
+from multibreath._readings import Person, Reading, Stop
 from multibreath._service.config import validated
-from multibreath._service.rooms.alerts import AlertBook, RateWatch, SensorWatch
+from multibreath._service.rooms.alerts import AlertBook, BreathingWatch, RateWatch, SensorWatch
 from multibreath._service.settings import AlertSettings, Settings
 from tests.service.harness import PUSHED, capture, serve_command, serving, until
 
@@ -60,6 +61,44 @@ def test_a_rate_out_of_range_is_an_alert_from_when_it_has_lasted_until_it_is_ove
     assert spans_of(steps, lambda book: RateWatch(book, RATES, 0)) == spans
 
 
+def stopping(index, step):
+    """As `reading_of`, and a pair is a step with the id of a person whose breathing stopped at the first."""
+    step, stops = (step[0], (Stop(step[1], 30),)) if isinstance(step, tuple) else (step, ())
+    return replace(reading_of(index, step), stops=stops)
+
+
+STOP, STOP_BESIDE_SLEEPER = ("still", 1), ({2: 14}, 1)
+
+
+@pytest.mark.parametrize(
+    ("steps", "spans"),
+    [
+        ([*[STOP] * 4, 15], []),
+        ([*[STOP] * 9, 15], [[4, 9]]),
+        ([*[STOP] * 5, "still"], [[4, 5]]),
+        ([*[STOP] * 5, "acknowledge", STOP, STOP], [[4]]),
+        ([*[STOP] * 5, "empty", "empty"], [[4]]),
+        ([*[STOP] * 5, "unknown", "still", "empty", "moving"], [[4, 8]]),
+        ([*[STOP] * 5, "restart", "unknown", "empty", "still", 15], [[4, 9]]),
+        ([*[STOP] * 5, "restart", ("still", 3), ("still", 3)], [[4]]),
+        ([*[STOP] * 5, "restart", "empty", "acknowledge", "unknown", "empty"], [[4, 9]]),
+        ([*[STOP_BESIDE_SLEEPER] * 5, "restart", {1: 14}, {1: 14, 2: 18}], [[4, 7]]),
+    ],
+)
+def test_no_breathing_lasts_until_there_is_breathing_or_movement(steps, spans):
+    assert spans_of(steps, lambda book: BreathingWatch(book, AlertSettings(no_breathing_s=20)), stopping) == spans
+
+
+def test_a_sensor_whose_packets_are_of_no_use_is_lost_too():
+    book = AlertBook("bed")
+    watch, found = SensorWatch(book, AlertSettings(), 0, ["Door"], 30), []
+    for index, step in enumerate([15, *["unknown"] * 6, 15, *["unknown"] * 20, 15]):
+        watch.after_reading(index, reading_of(index, step), [0])
+        watch.after_silence(index, 0, 0, ever_heard=True)
+        found += [(index, event.message) for event in book.collect().events]
+    assert found == [(20, "Too few usable packets for 60 s"), (28, "Packets are usable again")]
+
+
 def test_each_device_is_lost_once_and_restored_by_its_packets_alone():
     book = AlertBook("bed")
 
@@ -67,14 +106,14 @@ def test_each_device_is_lost_once_and_restored_by_its_packets_alone():
         watch.after_silence(100, device, silent_s, ever_heard=ever_heard)
         return [(event.type, event.message) for event in book.collect().events]
 
-    watch = SensorWatch(book, AlertSettings(), 0, ["Door", "Shelf"])
+    watch = SensorWatch(book, AlertSettings(), 0, ["Door", "Shelf"], 30)
     assert [events(watch, 1, silent_s) for silent_s in (29, 31, 90)] == [
         [],
         [("sensor_lost", "No packets from Shelf for 31 s")],
         [],
     ]
     assert [alert.since for alert in book.open] == [69]
-    restarted = SensorWatch(book, AlertSettings(), 0, ["Door", "Shelf"])
+    restarted = SensorWatch(book, AlertSettings(), 0, ["Door", "Shelf"], 30)
     assert events(restarted, 0, 0) == events(restarted, 1, 0, ever_heard=False) == []
     assert events(restarted, 1, 0) == [("sensor_restored", "Packets are arriving again from Shelf")]
 

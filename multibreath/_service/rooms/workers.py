@@ -1,0 +1,67 @@
+"""Who does the rooms' work: this process alone for a home, and a process for each core for many rooms."""
+
+import math
+import os
+import threading
+import time
+from typing import Any
+
+from multibreath._service.rooms.engine import Engine, LocalEngine
+from multibreath._service.rooms.engine_process import EngineProcess
+from multibreath._service.rooms.scheduler import Scheduler, Visit
+
+ROOMS_A_WORKER = 32
+
+
+class _Worker:
+    """A thread that visits its share of the rooms, and the process that it hands their packets to, if any."""
+
+    def __init__(self, stopping: threading.Event, process: EngineProcess | None) -> None:
+        self.process = process
+        self.scheduler = Scheduler(stopping)
+        self.thread = threading.Thread(target=self.scheduler.run, name="scheduler", daemon=True)
+
+
+class Workers:
+    """Their number follows from the rooms that there are at the start. Rooms added later join the least busy."""
+
+    def __init__(self, rooms: int, stopping: threading.Event) -> None:
+        count = min(math.ceil(rooms / ROOMS_A_WORKER), _usable_cores())
+        processes = [EngineProcess() for _ in range(count)] if count > 1 else [None]
+        self._workers = [_Worker(stopping, process) for process in processes]
+        self._of_room: dict[str, _Worker] = {}
+
+    def new_engine(self, room: str, options: dict[str, Any]) -> Engine:
+        process = self._worker_of(room).process
+        return LocalEngine(options) if process is None else process.new_engine(options)
+
+    def add(self, room: str, visit: Visit) -> None:
+        self._worker_of(room).scheduler.add(visit)
+
+    def remove(self, room: str, visit: Visit) -> None:
+        self._of_room.pop(room).scheduler.remove(visit)
+
+    def start(self) -> None:
+        for worker in self._workers:
+            worker.thread.start()
+
+    def join(self, timeout_s: float) -> None:
+        """Wait for the visits that are under way, once the service is stopping."""
+        deadline = time.monotonic() + timeout_s
+        for worker in self._workers:
+            if worker.thread.is_alive():
+                worker.thread.join(max(0.0, deadline - time.monotonic()))
+
+    def close(self) -> None:
+        for worker in self._workers:
+            if worker.process is not None:
+                worker.process.stop()
+
+    def _worker_of(self, room: str) -> _Worker:
+        if room not in self._of_room:
+            self._of_room[room] = min(self._workers, key=list(self._of_room.values()).count)
+        return self._of_room[room]
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

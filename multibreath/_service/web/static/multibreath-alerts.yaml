@@ -1,0 +1,131 @@
+blueprint:
+  name: multibreath alerts on a phone
+  description: >-
+    Sends a notification when a multibreath alert starts or ends, reminds you until it is acknowledged, and says when
+    multibreath itself has stopped. It is not a medical alarm: alerts can be missed, late or false.
+  domain: automation
+  homeassistant:
+    min_version: 2024.10.0
+  input:
+    notify_action:
+      name: Notification action
+      description: For the companion app, this is notify.mobile_app_ followed by the phone's name.
+      selector:
+        text:
+    alert_types:
+      name: Alerts
+      default: [no_breathing, rate_out_of_range, sensor_lost]
+      selector:
+        select:
+          multiple: true
+          options:
+            - {value: no_breathing, label: No breathing}
+            - {value: rate_out_of_range, label: Rate out of range}
+            - {value: sensor_lost, label: Sensor lost}
+    rooms:
+      name: Rooms
+      description: The ids of the rooms in multibreath's configuration. Leave it empty for all rooms.
+      default: []
+      selector:
+        text:
+          multiple: true
+    remind_every:
+      name: Remind every
+      description: Until the alert is acknowledged or over. 0 sends no reminders.
+      default: 5
+      selector:
+        number: {min: 0, max: 120, unit_of_measurement: min}
+    stopped_for:
+      name: Report that multibreath has stopped after
+      default: 120
+      selector:
+        number: {min: 1, max: 3600, unit_of_measurement: s}
+    prefix:
+      name: Topic prefix
+      description: As mqtt.prefix in multibreath's configuration.
+      default: multibreath
+      selector:
+        text:
+
+mode: parallel
+max: 200
+
+trigger_variables:
+  prefix: !input prefix
+
+variables:
+  notify_action: !input notify_action
+  alert_types: !input alert_types
+  rooms: !input rooms
+  remind_every: !input remind_every
+
+# Messages trigger this, not changes of state: after a restart every entity changes state, and would notify again.
+triggers:
+  - id: event
+    trigger: mqtt
+    topic: "{{ prefix }}/+/event"
+  - id: stopped
+    trigger: mqtt
+    topic: "{{ prefix }}/_service/+/status"
+    payload: offline
+  - id: reminder
+    trigger: time_pattern
+    minutes: "*"
+
+actions:
+  - if: "{{ trigger.id == 'stopped' }}"
+    then:
+      - variables:
+          status_topic: "{{ trigger.topic }}"
+      - wait_for_trigger:
+          - trigger: mqtt
+            topic: "{{ status_topic }}"
+            payload: online
+        timeout:
+          seconds: !input stopped_for
+      - if: "{{ wait.trigger is not none }}"
+        then:
+          - stop: It has come back
+  - variables:
+      notices: >-
+        {% set found = namespace(notices=[]) %}
+        {% if trigger.id == 'stopped' %}
+          {% set found.notices = [dict(
+            title='multibreath has stopped', urgent=true, url=none,
+            message='The rooms of ' ~ trigger.topic.split('/')[-2] ~ ' are not being watched.')] %}
+        {% elif trigger.id == 'event' %}
+          {% set event = trigger.payload_json %}
+          {% set kind = event.details.get('alert_type', event.type) %}
+          {% if kind == 'test' or (kind in alert_types and (not rooms or event.room in rooms)) %}
+            {% set late = now() - as_datetime(event.time) > timedelta(minutes=1) %}
+            {% set when = ' (delayed: this was at ' ~ as_local(as_datetime(event.time)).strftime('%H:%M') ~ ')' %}
+            {% set found.notices = [dict(
+              title=event.room_name, urgent=(kind == event.type), url=event.url,
+              message=event.message ~ (when if late else ''))] %}
+          {% endif %}
+        {% elif remind_every > 0 %}
+          {% for sensor in states.binary_sensor if sensor.state == 'on' %}
+            {% set alert = sensor.attributes %}
+            {% if alert.get('alert_type') in alert_types and alert.get('acknowledged') is false
+                  and (not rooms or alert.room in rooms) %}
+              {% set minutes = ((now() - as_datetime(alert.since)).total_seconds() // 60) | int %}
+              {% if minutes > 0 and minutes % (remind_every | int) == 0 %}
+                {% set found.notices = found.notices + [dict(
+                  title=alert.room_name, urgent=true, url=alert.url,
+                  message='Not acknowledged after ' ~ minutes ~ ' min: ' ~ alert.message)] %}
+              {% endif %}
+            {% endif %}
+          {% endfor %}
+        {% endif %}
+        {{ found.notices }}
+  - repeat:
+      for_each: "{{ notices }}"
+      sequence:
+        - action: "{{ notify_action }}"
+          data: >-
+            {% set notice = repeat.item %}
+            {% set link = dict(url=notice.url, clickAction=notice.url) if notice.url else {} %}
+            {% set at_once = dict(ttl=0, priority='high', channel='multibreath alerts', importance='high',
+                                  push={'interruption-level': 'time-sensitive'}) if notice.urgent else {} %}
+            {% set for_app = dict(data=dict(link, **at_once)) if notify_action.startswith('notify.mobile_app_') else {} %}
+            {{ dict(title=notice.title, message=notice.message, **for_app) }}

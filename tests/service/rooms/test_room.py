@@ -1,0 +1,85 @@
+"""Rooms of several devices, a room's baseline, and rooms in worker processes."""
+
+import socket
+import time
+
+import pytest
+
+from multibreath._capture import encode_frames, write
+from multibreath._engine.analysis import analyze_room
+from multibreath._engine.room_monitor import RoomMonitor
+from multibreath._recording import selected
+from multibreath._service.rooms import workers
+from tests.service.harness import PUSHED, analysed, capture, free_port, serving, until, untimed
+
+
+def antenna(recording, index):
+    """What a device with only this antenna would have heard."""
+    return selected(recording, slice(None), csi=recording.csi[:, :, index : index + 1])
+
+
+def test_two_replays_are_one_room_that_outlives_the_shorter(tmp_path):
+    whole, paths = capture(15, duration_s=150), [tmp_path / "door.npz", tmp_path / "shelf.npz"]
+    write(antenna(whole, 0), paths[0])
+    write(antenna(whole, 1).between(0, 45), paths[1])
+    sources = [{"type": "replay", "path": path, "name": path.stem, "speed": 1000} for path in paths]
+    with serving({"bed": {"sources": sources}}) as api:
+        expected = [reading.to_dict() for reading in analyze_room(paths, source="bed")]
+        assert untimed(api.history("bed", len(expected))) == expected
+        assert [person["rate_bpm"] for person in expected[-1]["people"]] == pytest.approx([15], abs=1.5)
+        (alert,) = api.room("bed")["alerts"]
+        assert (alert["type"], alert["details"]["name"]) == ("sensor_lost", "shelf")
+
+
+def test_a_live_room_carries_on_when_a_device_dies_and_says_so():
+    ports, whole = [free_port(), free_port()], capture(15)
+    sources = [{"type": "udp", "port": port, "name": name} for port, name in zip(ports, ["Door", "Shelf"], strict=True)]
+    with (
+        serving({"bed": {"sources": sources, "alerts": {"sensor_lost_s": 1}}}) as api,
+        socket.socket(type=socket.SOCK_DGRAM) as sensor,
+    ):
+
+        def send(device, packets):
+            expected = api.room("bed")["sources"][device]["packets"] + len(packets)
+            for frame in encode_frames(antenna(packets, device)):
+                sensor.sendto(frame, ("127.0.0.1", ports[device]))
+                time.sleep(0.001)
+            until(lambda: api.room("bed")["sources"][device]["packets"] == expected)
+
+        send(0, whole[:5])
+        send(1, whole[:5])
+        api.service.rooms["bed"].sources[1].patience_s = 0.5
+        until(lambda: not api.room("bed")["sources"][1]["online"])
+        send(0, whole[5:])
+        room = until(lambda: (room := api.room("bed"))["end_s"] == 65 and room)
+        assert [person["rate_bpm"] for person in room["people"]] == pytest.approx([15], abs=1.5)
+        assert (room["alignment"], room["lost_devices"], room["link"]["online"]) == ("arrival", [1], True)
+        assert [link["used"] for link in room["links"] if link["device"] == 0] == [True]
+        assert api.service.rooms["bed"].clarity() > 0
+        until(lambda: "No packets from Shelf" in [alert["message"] for alert in api.room("bed")["alerts"]])
+        assert any(event["message"].startswith("No packets from Shelf") for event in api.events())
+        assert 'multibreath_source_online{room="bed",source="1"} 0.0' in api.get("/metrics").text
+        assert api.json("/api/health")["status"] == "degraded"
+
+
+def test_a_room_s_baseline_is_handed_back_after_a_restart(tmp_path, monkeypatch):
+    given, start = [], RoomMonitor.__init__
+    monkeypatch.setattr(RoomMonitor, "__init__", lambda self, **kw: given.append(kw["memory"]) or start(self, **kw))
+    monkeypatch.setattr(RoomMonitor, "memory", lambda self: {"heard": True})
+    for packets in (capture()[:20], capture()[:0], capture()[:0]):
+        with serving({"bed": PUSHED}, data=tmp_path) as api:
+            api.push("bed", packets)
+    assert given == [None, {"heard": True}, {"heard": True}]
+
+
+def test_rooms_in_worker_processes_read_the_same_and_outlive_their_process(monkeypatch):
+    monkeypatch.setattr(workers, "ROOMS_A_WORKER", 1)
+    monkeypatch.setattr(workers, "_usable_cores", lambda: 2)
+    with serving({"bed": PUSHED, "hall": PUSHED}) as api:
+        api.service._workers._worker_of("hall").process.stop()
+        api.push("bed", capture(12, 19))
+        assert untimed(api.history("bed", 8)) == analysed(capture(12, 19), "bed")
+        assert api.service.rooms["bed"].clarity() > 0
+        assert "starts afresh" in until(lambda: api.link("hall")["problem"])
+        api.push("hall", capture(15))
+        until(lambda: api.room("hall")["people"])
