@@ -56,8 +56,8 @@ def test_a_live_room_carries_on_when_a_device_dies_and_says_so():
         assert (room["alignment"], room["lost_devices"], room["link"]["online"]) == ("arrival", [1], True)
         assert [link["used"] for link in room["links"] if link["device"] == 0] == [True]
         assert api.service.rooms["bed"].clarity() > 0
-        until(lambda: "No packets from Shelf" in [alert["message"] for alert in api.room("bed")["alerts"]])
-        assert any(event["message"].startswith("No packets from Shelf") for event in api.events())
+        assert any(alert["type"] == "sensor_lost" and "from Shelf" in alert["message"] for alert in room["alerts"])
+        assert any(event["type"] == "sensor_lost" and event["details"]["source"] == 1 for event in api.events())
         assert 'multibreath_source_online{room="bed",source="1"} 0.0' in api.get("/metrics").text
         assert api.json("/api/health")["status"] == "degraded"
 
