@@ -1,8 +1,8 @@
-"""Decoding speed against csiread, and memory on long files: `python -m benchmarks.readers`.
+"""Decoding speed against csiread and against version 0.1.0, and memory on long files: `python -m benchmarks.readers`.
 
-The files are made here, with random samples behind valid headers. Times are CPU time; against csiread, the best of
-seven turns each. With `--analyze`, the peak memory of the whole `analyze` command is measured instead, which takes
-minutes.
+The files are made here, with random samples behind valid headers. Times are CPU time, the best of several turns that
+alternate between the two readers. With `--analyze`, the peak memory of the whole `analyze` command is measured
+instead, which takes minutes.
 """
 
 import argparse
@@ -23,7 +23,10 @@ import numpy as np
 from multibreath._capture import read, stream
 from multibreath._capture.convert import convert
 
-MAX_RATIO = 2.0
+MAX_RATIO = 1.0
+RELEASE = "a2aa675"
+LEAST_TEXT_SPEEDUP = 4.0
+TURNS = 7
 MAX_GROWTH = 1.2
 HOURS = (1, 10)
 STEP_US = 50_000
@@ -65,6 +68,47 @@ def write_nexmon(path: Path, packets: int, bins: int, chip: int) -> Path:
     return path
 
 
+def write_atheros(path: Path, packets: int, antennas: int, streams: int) -> Path:
+    size, frame_bytes = 140 * antennas * streams, 26
+    fields = size, 2437, 0, 0, 0x87, 0, 56, antennas, streams, 40, 40, 40, 40, frame_bytes
+    rows = records(struct.pack("<H8xHH11BH", 25 + size + frame_bytes, *fields), size + frame_bytes, packets)
+    rows[:, 2:6], rows[:, -frame_bytes:] = as_bytes(np.arange(packets) * STEP_US), 2
+    path.write_bytes(rows.tobytes())
+    return path
+
+
+def write_picoscenes(path: Path, packets: int) -> Path:
+    """A QCA9300 with three antennas and one stream."""
+
+    def segment(name: bytes, body: bytes, more_bytes: int = 0) -> bytes:
+        return struct.pack("<IB", 3 + len(name) + len(body) + more_bytes, len(name)) + name + b"\x01\0" + body
+
+    size, frame_bytes = 420, 26
+    basic = segment(b"RxSBasic\0", struct.pack("<H8xhBHHBBBBbbbbb", 0x9300, 2437, 1, 20, 800, 0, 1, 0, 3, *[-60] * 5))
+    layout = struct.pack("<HbHQQIHBBBBI", 0x9300, 1, 20, 2_437_000_000, 20_000_000, 312_500, 56, 1, 3, 0, 0, size)
+    header = struct.pack("<IHB", 0x20150315, 1, 2) + basic + segment(b"CSI\0", layout, size)
+    rows = records(struct.pack("<I", len(header) + size + frame_bytes) + header, size + frame_bytes, packets)
+    rows[:, 29:33], rows[:, -frame_bytes:] = as_bytes(np.arange(packets) * STEP_US), 2
+    path.write_bytes(rows.tobytes())
+    return path
+
+
+def write_esp32(path: Path, packets: int, values: int, *, csi_tool: bool) -> Path:
+    """Lines at 100 a second, from a router that changes its modulation, with samples of the usual size."""
+    samples = np.random.default_rng(0).normal(0, 15, (1000, values)).astype(int)
+    samples[:, 54:76] = 0  # the guard bins
+    lists = [(" " if csi_tool else ",").join(map(str, row)) for row in samples]
+    with path.open("w") as file:
+        for at in range(packets):
+            rssi, mcs = -50 - at % 7, 7 - at // 300 % 3
+            radio = f"aa:bb:cc:00:00:01,{rssi},11,1,{mcs},0,1,1,0,0,0,0,-93,0,6,0,{at * 10_000},0,101,0"
+            if csi_tool:
+                file.write(f"CSI_DATA,STA,{radio},0,{at / 100:.6f},{values},[{lists[at % 1000]} ]\n")
+            else:
+                file.write(f'CSI_DATA,{at},{radio},{values},0,"[{lists[at % 1000]}]"\n')
+    return path
+
+
 def cpu_s(work: Callable[[], object]) -> float:
     start_s = time.process_time()
     work()
@@ -90,12 +134,16 @@ def drain(path: Path) -> int:
 def compare_with_csiread(folder: Path, packets: int = 40_000) -> bool:
     import csiread
 
-    cases = {
+    cases: dict[str, tuple[Callable[[Path, int], Path], Any, tuple[object, ...]]] = {
         "Intel 5300, 3 × 1": (partial(write_intel, streams=1), csiread.Intel, (3, 1)),
         "Intel 5300, 3 × 3": (partial(write_intel, streams=3), csiread.Intel, (3, 3)),
         "Nexmon bcm43455c0, 20 MHz": (partial(write_nexmon, bins=64, chip=0x65), csiread.Nexmon, ("43455c0", 20)),
         "Nexmon bcm43455c0, 80 MHz": (partial(write_nexmon, bins=256, chip=0x65), csiread.Nexmon, ("43455c0", 80)),
         "Nexmon bcm4366c0, 80 MHz": (partial(write_nexmon, bins=256, chip=0x6A), csiread.Nexmon, ("4366c0", 80)),
+        "Atheros, 3 × 1": (partial(write_atheros, antennas=3, streams=1), csiread.Atheros, (3, 1)),
+        "Atheros, 3 × 3": (partial(write_atheros, antennas=3, streams=3), csiread.Atheros, (3, 3)),
+        "PicoScenes QCA9300, 3 × 1": (write_picoscenes, csiread.Picoscenes, ({"CSI": [56, 3, 1]},)),
+        "ESP32-CSI-Tool lines": (partial(write_esp32, values=128, csi_tool=True), csiread.ESP32, ()),
     }
     print(f"| {packets:,} packets | `read` | csiread | Ratio |\n|---|---|---|---|")
     ratios = []
@@ -103,11 +151,46 @@ def compare_with_csiread(folder: Path, packets: int = 40_000) -> bool:
         path = make(folder / "capture", packets)
         if len(read(path)) != packets:
             raise SystemExit(f"{name}: packets were lost")
-        turns = [(cpu_s(partial(read, path)), cpu_s(partial(read_with, reader, path, *arguments))) for _ in range(7)]
+        turns = [
+            (cpu_s(partial(read, path)), cpu_s(partial(read_with, reader, path, *arguments))) for _ in range(TURNS)
+        ]
         ours_s, theirs_s = np.min(turns, axis=0)
         ratios.append(ours_s / theirs_s)
         print(f"| {name} | {ours_s * 1e3:.0f} ms | {theirs_s * 1e3:.0f} ms | {ratios[-1]:.2f} |")
     return max(ratios) <= MAX_RATIO
+
+
+def compare_with_release(folder: Path, packets: int = 40_000) -> bool:
+    """Each version reads in a process of its own, since the two have the same name."""
+    project, release = Path(__file__).parents[1], folder / "release"
+    release.mkdir()
+    archive = subprocess.run(["git", "archive", RELEASE, "multibreath"], cwd=project, capture_output=True, check=False)
+    if archive.returncode:
+        raise SystemExit(f"version 0.1.0 is commit {RELEASE}, which this copy of the project lacks")
+    subprocess.run(["tar", "-x"], cwd=release, input=archive.stdout, check=True)
+    cases = {
+        "ESP32-CSI-Tool, 128 values": partial(write_esp32, values=128, csi_tool=True),
+        "esp-csi, 128 values": partial(write_esp32, values=128, csi_tool=False),
+        "esp-csi, 384 values": partial(write_esp32, values=384, csi_tool=False),
+    }
+    print(f"\n| {packets:,} lines | `read` | Version 0.1.0 | Times as fast |\n|---|---|---|---|")
+    speedups = []
+    for name, make in cases.items():
+        path = make(folder / "capture", packets)
+        turns = [[read_s_in(tree, path, packets) for tree in (project, release)] for _ in range(2)]
+        ours_s, theirs_s = np.min(turns, axis=0)
+        speedups.append(theirs_s / ours_s)
+        print(f"| {name} | {ours_s * 1e3:.0f} ms | {theirs_s * 1e3:.0f} ms | {speedups[-1]:.1f} |")
+    return min(speedups) >= LEAST_TEXT_SPEEDUP
+
+
+def read_s_in(tree: Path, path: Path, packets: int) -> float:
+    script = (
+        "import time, timeit; from multibreath import read\n"
+        f"def work(): assert len(read({str(path)!r})) == {packets}\n"
+        "print(min(timeit.repeat(work, timer=time.process_time, repeat=2, number=1)))"
+    )
+    return float(subprocess.check_output([sys.executable, "-c", script], cwd=tree))  # `-c` looks there first
 
 
 def measure_long_files(folder: Path) -> bool:
@@ -148,9 +231,13 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         if whole_command:
             return 0 if measure_analyze(Path(folder)) else 1
-        fast, flat = compare_with_csiread(Path(folder)), measure_long_files(Path(folder))
-    print(f"\nwithin {MAX_RATIO:g} times csiread: {'yes' if fast else 'NO'}; memory flat: {'yes' if flat else 'NO'}")
-    return 0 if fast and flat else 1
+        checks = {
+            "no slower than csiread": compare_with_csiread(Path(folder)),
+            f"lines {LEAST_TEXT_SPEEDUP:g} times as fast as 0.1.0": compare_with_release(Path(folder)),
+            "memory flat": measure_long_files(Path(folder)),
+        }
+    print("\n" + "; ".join(f"{claim}: {'yes' if holds else 'NO'}" for claim, holds in checks.items()))
+    return 0 if all(checks.values()) else 1
 
 
 if __name__ == "__main__":

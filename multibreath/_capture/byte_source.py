@@ -14,7 +14,7 @@ from typing import IO, cast
 
 from multibreath._errors import MultibreathError
 
-CHUNK_BYTES = 1 << 20
+CHUNK_BYTES = 2 << 20
 MAX_SPOOLED_BYTES = 4 << 30
 
 _GZIP_MAGIC = b"\x1f\x8b\x08"

@@ -60,7 +60,10 @@ class StreamLinkReader:
         """The format that proves itself first wins, so later bytes cannot change the answer."""
         for size in (min(start + 4096, MAX_UNRECOGNISED_BYTES), MAX_UNRECOGNISED_BYTES):
             head = self._head[start:size]
-            proofs = {decoder: proof for decoder in DECODERS if (proof := decoder.recognise(head))}
+            proofs: dict[type[Decoder], int] = {}
+            for decoder in DECODERS:  # each need only look as far as the earliest proof so far
+                if proof := decoder.recognise(head[: min(proofs.values(), default=len(head)) + _LONGEST_PROOF_BYTES]):
+                    proofs[decoder] = proof
             own_proof = frames.FrameDecoder.recognise(head)
             if own_proof and own_proof <= min(proofs.values(), default=own_proof):
                 stored = StoredPipeline(self.tally, self._options, every_link=self._every_link)

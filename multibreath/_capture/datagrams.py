@@ -64,8 +64,9 @@ class _Device:
         clock_us = np.round(np.array([datagram.arrival_s for datagram in datagrams]) * 1e6)
         if self._kind == nexmon.FORMAT:
             self._tally.format = nexmon.FORMAT
-            data, sizes = np.frombuffer(b"".join(payloads), np.uint8), np.array(list(map(len, payloads)), np.int64)
-            return self._joiner.feed(data, np.cumsum(sizes) - sizes, sizes, clock_us, final=final)
+            held, sizes = self._joiner.held_bytes, np.array(list(map(len, payloads)), np.int64)
+            data = np.frombuffer(b"".join([held, *payloads]), np.uint8)
+            return self._joiner.feed(data, len(held) + np.cumsum(sizes) - sizes, sizes, clock_us, final=final)
         parsed = [esp32_datagrams.parse(data, address, self._tally) for data, _, address in datagrams]
         buffers = [buffer for buffer in parsed if buffer]
         if not buffers:

@@ -28,6 +28,7 @@ from multibreath._recording import Bundle, Recording, annotated, epoch_of, radio
 
 MAX_READ_BYTES = 2 << 30
 MAX_BYTES_WITHOUT_CSI = 256 << 20
+MAX_UNUSABLE_LINES = 250_000
 LONG_GAP_S = 3600.0
 
 _MAX_GROWTH = 64
@@ -227,13 +228,18 @@ class Capture:
 
     def _decode_bytes(self, source: Source) -> Iterator[tuple[Bundle, float]]:
         reader = StreamLinkReader(self._options, needs_clock=self._needs_clock, every_link=self._every_link)
-        self.tally, barren_bytes = reader.tally, 0
+        self.tally, bytes_without_csi, lines_skipped_before = reader.tally, 0, 0
         for chunk in source:
             packets = self.tally.packets
             yield from ((bundle, source.share_read) for bundle in reader.feed(chunk))
-            barren_bytes = barren_bytes + len(chunk) if self.tally.packets == packets else 0
-            if barren_bytes > MAX_BYTES_WITHOUT_CSI:
+            bytes_without_csi += len(chunk)
+            if self.tally.packets > packets:
+                bytes_without_csi, lines_skipped_before = 0, self.tally.lines_skipped
+            elif bytes_without_csi > MAX_BYTES_WITHOUT_CSI:
                 source.fault = f"{MAX_BYTES_WITHOUT_CSI >> 20} MiB in a row hold no CSI"
+                break
+            elif self.tally.lines_skipped - lines_skipped_before > MAX_UNUSABLE_LINES:
+                source.fault = f"{MAX_UNUSABLE_LINES:,} lines in a row are unusable"
                 break
         yield from ((bundle, 1.0) for bundle in reader.finish())
 

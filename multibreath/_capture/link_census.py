@@ -144,9 +144,9 @@ class LinkCensus:
             changes.append("number of streams")
         return (
             f"{_named(name)} keeps changing how it transmits ({', '.join(changes) or 'bandwidth'}), "
-            f"{sender.switches_per_min:,.0f} times a minute. That is the router's doing, and each change can hide "
+            f"{sender.switches_per_min:,.0f} times a minute. The router is the problem here: each change can hide "
             "faint breathing. In the router's settings, fix the rate (MCS) and a width of 20 MHz, or choose "
-            "802.11g only. If it has no such setting, let a second board transmit at a fixed rate"
+            "802.11g only. If it has no such setting, let a board of your own transmit at a fixed rate"
         )
 
 

@@ -50,12 +50,15 @@ class LinkSelector:
         """Take packets whose clock is continuous, and return those of the chosen link."""
         pieces: list[Bundle] = []
         usable = self._usable(batch)
-        first = done = 0
+        links, first, done = set(batch.links), 0, 0
         while done < len(batch):
             now_us = batch.clock_us[done]
             winner = self._close_round(now_us) if now_us // _ROUND_US != self._round else None
             if winner is None:
-                stop = max(done + 1, int(np.searchsorted(batch.clock_us, (self._round + 1) * _ROUND_US)))
+                # Without a rival, nothing can happen before the batch's last round.
+                alone = len(links) == 1 and self.link in links and self._counts.keys() <= links
+                next_round = max(self._round + 1, batch.clock_us[-1] // _ROUND_US if alone else 0)
+                stop = max(done + 1, int(np.searchsorted(batch.clock_us, next_round * _ROUND_US)))
                 taken, lost = self._take(batch[done:stop], usable[done:stop])
                 done += taken
                 if not lost:
@@ -64,7 +67,7 @@ class LinkSelector:
             pieces += self._piece(batch[first:done][usable[first:done]])
             pieces += self._choose(winner, now_us)
             first, usable = done, self._usable(batch)
-        return pieces + self._piece(batch[first:][usable[first:]])
+        return pieces + self._piece(batch[first:] if usable.all() else batch[first:][usable[first:]])
 
     def finish(self) -> list[Bundle]:
         return self._choose(None, 0.0) if self.link is None and self._held else []
@@ -152,7 +155,7 @@ class LinkSelector:
 
 def _packets_by_link(batch: Batch) -> Counter[Link]:
     """In order of first appearance, which settles ties in the same way for any chunking."""
-    if len(batch.links) == 1:
+    if len(set(batch.links)) == 1:
         return Counter({batch.links[0]: len(batch)})
     counts: Counter[Link] = Counter()
     for group, packets in Counter(batch.group.tolist()).items():

@@ -35,9 +35,15 @@ class WallClock:
         runs: list[tuple[Batch, float | None]] = []
         for first, stop in pairwise([0, *(np.flatnonzero(np.diff(batch.era)) + 1).tolist(), len(batch)]):
             if batch.era[first] != self._era:
-                self._era = int(batch.era[first])
-                self._epoch_s = float(batch.wall_s[first] - (batch.clock_us[first] - origin_us) / 1e6)
-            runs.append((batch[first:stop], None if np.isnan(self._epoch_s) else self._epoch_s))
+                self._era, self._epoch_s = int(batch.era[first]), np.nan
+            if np.isnan(self._epoch_s):  # a device may be told the date some time after it has started
+                dated = first + int(np.argmax(np.append(~np.isnan(batch.wall_s[first:stop]), True)))
+                if dated > first:
+                    runs.append((batch[first:dated], None))
+                if dated == stop:
+                    continue
+                first, self._epoch_s = dated, float(batch.wall_s[dated] - (batch.clock_us[dated] - origin_us) / 1e6)
+            runs.append((batch[first:stop], self._epoch_s))
         return runs
 
 

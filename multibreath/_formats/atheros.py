@@ -1,17 +1,19 @@
 """Logs of the Atheros CSI Tool, in the byte order of whichever machine wrote them."""
 
+from functools import cache
+
 import numpy as np
 
 from multibreath._formats import radio_state
 from multibreath._formats.batch import Batch, Link, rows_by
-from multibreath._formats.decoder import RecordDecoder, as_complex, numbers_at, rows_at
+from multibreath._formats.decoder import RecordDecoder, positions_where, row_blocks, rows_at
 from multibreath._formats.wifi import HT_20, HT_40, NO_ADDRESS, address_text, addresses_at, megahertz
 
 SUBCARRIERS = {56: HT_20, 114: HT_40}
 
 # Offsets from the start of a record, which is its length. The CSI is followed by the received frame.
-_CLOCK, _CSI_BYTES, _FREQUENCY, _TONES, _ANTENNAS, _STREAMS, _FRAME_BYTES, _CSI = 2, 10, 12, 18, 19, 20, 25, 27
-_RATE, _HT_FLAG = 16, 0x80
+_CSI_BYTES, _TONES, _STREAMS, _FRAME_BYTES, _CSI = 10, 18, 20, 25, 27
+_HT_FLAG = 0x80
 _FRAME_SENDER = 10
 _BYTE_ORDER_MARKERS = (0x00, 0xFF)
 
@@ -22,34 +24,33 @@ class AtherosDecoder(RecordDecoder):
 
     @classmethod
     def locate(cls, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        tones = data[_TONES : len(data) - _CSI + _TONES + 1]
-        starts = np.flatnonzero((tones == 56) | (tones == 114))
-        starts = starts[(data[starts + _ANTENNAS] - 1 < 3) & (data[starts + _STREAMS] - 1 < 3)]
-        sizes = np.maximum(_sizes(data, starts, "<u2"), _sizes(data, starts, ">u2"))
+        tones, streams = (data[field : len(data) - _CSI + field + 1] for field in (_TONES, _STREAMS))
+        starts = positions_where(
+            lambda tones, streams: ((tones == 56) | (tones == 114)) & (streams <= 3), tones, streams
+        )
+        headers = rows_at(data, starts, _CSI)
+        sizes = np.maximum(_sizes(_fields(headers, "<")), _sizes(_fields(headers, ">")))
         return starts[sizes > 0], sizes[sizes > 0]
 
     def decode(self, data: np.ndarray, starts: np.ndarray, sizes: np.ndarray, gaps: np.ndarray) -> Batch:
         self.tally_gaps(starts, gaps)
-        little = _sizes(data, starts, "<u2") > 0
-        # The clock's field has 64 bits, of which the card fills the lower 32.
-        clock_us = np.where(
-            little, numbers_at(data, starts + _CLOCK, "<u4"), numbers_at(data, starts + _CLOCK + 4, ">u4")
-        )
-        csi_bytes, frequency_mhz = (
-            np.where(little, numbers_at(data, starts + field, "<u2"), numbers_at(data, starts + field, ">u2"))
-            for field in (_CSI_BYTES, _FREQUENCY)
+        headers = rows_at(data, starts, _CSI)
+        little, big = _fields(headers, "<"), _fields(headers, ">")
+        is_little = _sizes(little) > 0
+        clock_us, csi_bytes, frequency_mhz = (
+            np.where(is_little, little[name], big[name]) for name in ("clock_us", "csi_bytes", "frequency_mhz")
         )
         named = sizes >= _CSI + csi_bytes + _FRAME_SENDER + 6
         senders = np.full(len(starts), NO_ADDRESS)
         senders[named] = addresses_at(data, (starts + _CSI + csi_bytes + _FRAME_SENDER)[named])
         groups = []
-        layout = data[starts + _TONES], data[starts + _ANTENNAS], data[starts + _STREAMS]
+        layout = little["tones"], little["antennas"], little["streams"]
         for (tones, antennas, streams, sender, megacycles), rows in rows_by(*layout, senders, frequency_mhz):
             link = Link(
                 SUBCARRIERS[tones], tuple(range(antennas)), streams, address_text(sender), megahertz(megacycles)
             )
             groups.append((link, rows, unpack(data, starts[rows] + _CSI, tones, antennas, streams)))
-        rate = data[starts + _RATE]
+        rate = little["rate"]
         states = radio_state.pack(
             standard=np.where(rate & _HT_FLAG, radio_state.Standard.HT, radio_state.Standard.LEGACY),
             mcs=rate & 0x1F,
@@ -73,21 +74,54 @@ class AtherosDecoder(RecordDecoder):
 def unpack(data: np.ndarray, offsets: np.ndarray, tones: int, antennas: int, streams: int) -> np.ndarray:
     """Ten-bit imaginary and real parts, lowest bit first. The receive antenna varies fastest, then the stream."""
     count = tones * antennas * streams
-    packed = rows_at(data, offsets, count * 20 // 8).reshape(len(offsets), count // 2, 5)
-    values = np.empty((len(offsets), count // 2, 4), np.int16)
-    for part in range(4):
-        word = packed[:, :, part] | packed[:, :, part + 1].astype(np.uint16) << 8
-        values[:, :, part ^ 1] = (word << 6 - 2 * part).view(np.int16) >> 6
-    return as_complex(values).reshape(len(offsets), tones, streams, antennas).swapaxes(2, 3)
+    order = np.arange(count).reshape(tones, streams, antennas).swapaxes(1, 2).ravel()
+    csi = np.empty((len(offsets), count), np.complex64)
+    for rows in row_blocks(len(offsets), 4 * count):
+        # Five bytes hold two samples. Read eight at every fifth, and give each sample 32 bits, then each part 16.
+        packed = np.frombuffer(b"".join([rows_at(data, offsets[rows], count * 5 // 2).data, bytes(3)]), np.uint8)
+        pairs = np.ndarray(len(packed) // 5, "<u8", packed, strides=(5,)).copy()
+        samples = pairs.view("<u4").reshape(-1, count)
+        samples[:, 1::2] = pairs.reshape(len(samples), -1) >> 20
+        if streams > 1 and antennas > 1:
+            samples = samples.take(order, axis=1, mode="clip")
+        real = samples >> 4
+        real &= 0xFFC0
+        samples <<= 22
+        samples |= real
+        parts = samples.view("<i2")
+        parts >>= 6
+        csi[rows].view(np.float32)[...] = parts
+    return csi.reshape(len(offsets), tones, antennas, streams)
 
 
-def _sizes(data: np.ndarray, starts: np.ndarray, word: str) -> np.ndarray:
-    """The size of each record whose lengths agree in this byte order, and 0 for the others."""
-    sizes, csi_bytes = numbers_at(data, starts, word) + 2, numbers_at(data, starts + _CSI_BYTES, word)
-    needed = data[starts + _TONES].astype(np.int64) * data[starts + _ANTENNAS] * data[starts + _STREAMS] * 20 // 8
-    sound = sizes == _CSI + csi_bytes + numbers_at(data, starts + _FRAME_BYTES, word)
+def _fields(headers: np.ndarray, order: str) -> np.ndarray:
+    """Rows of header bytes, as records with named fields in one byte order."""
+    return headers.view(_header_type(order))[:, 0]
+
+
+@cache
+def _header_type(order: str) -> np.dtype:
+    fields = {
+        "size": ("u2", 0),
+        "clock_us": ("u4", 2 if order == "<" else 6),  # the field has 64 bits, of which the card fills the lower 32
+        "csi_bytes": ("u2", _CSI_BYTES),
+        "frequency_mhz": ("u2", 12),
+        "rate": ("u1", 16),
+        "tones": ("u1", _TONES),
+        "antennas": ("u1", 19),
+        "streams": ("u1", _STREAMS),
+        "frame_bytes": ("u2", _FRAME_BYTES),
+    }
+    return np.dtype({name: (order + kind, offset) for name, (kind, offset) in fields.items()})
+
+
+def _sizes(fields: np.ndarray) -> np.ndarray:
+    """The size of each record whose lengths agree, and 0 for the others."""
+    sizes, csi_bytes, antennas = (fields[name].astype(np.int32) for name in ("size", "csi_bytes", "antennas"))
+    needed = antennas * fields["tones"] * fields["streams"] * 5 >> 1
+    sound = (sizes + 2 == _CSI + csi_bytes + fields["frame_bytes"]) & (antennas <= 3) & (needed > 0)
     # Allow for CSI padded to whole words.
-    return np.where(sound & (needed <= csi_bytes) & (csi_bytes < needed + 4), sizes, 0)
+    return np.where(sound & (needed <= csi_bytes) & (csi_bytes < needed + 4), sizes + 2, 0)
 
 
 def _size_without_csi(gap: bytes, offset: int) -> int:

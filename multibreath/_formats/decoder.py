@@ -1,6 +1,7 @@
 """The decoder interface, and the framing that the binary logs share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from typing import ClassVar
 
 import numpy as np
@@ -13,6 +14,8 @@ WRAP_32_BIT_US = float(2**32)
 
 CUT_TAIL = "bytes of a last record that is cut short"
 DAMAGE = "bytes of damaged records"
+
+_CACHED_BYTES = 1 << 18
 
 
 class Decoder(ABC):
@@ -108,11 +111,23 @@ class RecordDecoder(Decoder):
             self.tally.skip(DAMAGE, gap - sound)
 
 
-def rows_at(data: np.ndarray, starts: np.ndarray, count: int, dtype: str = "u1") -> np.ndarray:
+def rows_at(data: np.ndarray, starts: np.ndarray, count: int, dtype: str | np.dtype = "u1") -> np.ndarray:
     """A copy of the `count` numbers at each start."""
     size = np.dtype(dtype).itemsize * count
     rows = np.ndarray((max(0, len(data) - size + 1), size), np.uint8, data, strides=(1, 1))
     return rows[starts].view(dtype)
+
+
+def row_blocks(count: int, row_bytes: int) -> Iterator[slice]:
+    """Slices of rows that are small enough for several passes over them to stay in the processor's cache."""
+    step = max(1, _CACHED_BYTES // row_bytes)
+    return (slice(first, first + step) for first in range(0, count, step))
+
+
+def positions_where(test: Callable[..., np.ndarray], *columns: np.ndarray) -> np.ndarray:
+    """Where `test` holds for byte arrays of one length, which it is given a block at a time."""
+    blocks = row_blocks(max(1, len(columns[0])), 1)
+    return np.concatenate([test(*(column[rows] for column in columns)).nonzero()[0] + rows.start for rows in blocks])
 
 
 def numbers_at(data: np.ndarray, offsets: np.ndarray, dtype: str) -> np.ndarray:

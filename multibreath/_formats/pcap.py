@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multibreath._formats.decoder import CUT_TAIL, DAMAGE, numbers_at
+from multibreath._formats.decoder import CUT_TAIL, DAMAGE, numbers_at, rows_at
 from multibreath._formats.tally import Tally
 
 MAX_PACKET_BYTES = 1 << 18
@@ -54,9 +54,9 @@ class PcapSplitter:
         self._interfaces: list[tuple[int, float]] = []  # link type, and clock ticks in a microsecond
         self._lost = True
 
-    def feed(self, data: bytes, *, final: bool = False) -> tuple[np.ndarray, Packets]:
-        """A buffer, and the packets in it that these bytes complete."""
-        buffer, position = self._pending + data, 0
+    def feed(self, data: bytes, *, lead: bytes = b"", final: bool = False) -> tuple[np.ndarray, Packets]:
+        """A buffer that starts with `lead`, and the packets in it that these bytes complete."""
+        buffer, position = b"".join([lead, self._pending, data]), len(lead)
         array = np.frombuffer(buffer, np.uint8)
         found = [Packets(*np.zeros((4, 0), np.int64))]
         while len(buffer) - position >= _HEADER_BYTES:
@@ -91,7 +91,7 @@ class PcapSplitter:
 
     def _walk_records(self, buffer: bytes, array: np.ndarray, position: int) -> tuple[int, Packets]:
         sizes_at, end = struct.Struct(f"{self._order}8xII").unpack_from, len(buffer)
-        starts: list[int] = []
+        alike, starts = np.zeros(0, np.int64), []
         while position + _HEADER_BYTES <= end:
             size, original_size = sizes_at(buffer, position)
             if not (0 < size <= original_size + 64 and original_size <= MAX_PACKET_BYTES):
@@ -100,17 +100,18 @@ class PcapSplitter:
             if position + _RECORD_HEADER_BYTES + size > end:
                 break
             step = _RECORD_HEADER_BYTES + size
-            if starts:
+            if len(alike):
                 starts.append(position)
             else:  # usually all records have one size, which can be checked in one go
                 guesses = np.arange(position, end - max(step, _HEADER_BYTES) + 1, step)
                 lengths = numbers_at(array, guesses + 8, "<i8")
-                starts += guesses[np.logical_and.accumulate(lengths == lengths[0])].tolist()
-            position = starts[-1] + step
-        records, (link_type, ticks) = np.array(starts, np.int64), self._interfaces[0]
-        seconds, fractions, sizes = (numbers_at(array, records + at, f"{self._order}u4") for at in (0, 4, 8))
+                alike = guesses[np.logical_and.accumulate(lengths == lengths[0])]
+                position = int(alike[-1])
+            position += step
+        records, (link_type, ticks) = np.concatenate([alike, np.array(starts, np.int64)]), self._interfaces[0]
+        seconds, fractions, sizes = rows_at(array, records, 3, f"{self._order}u4").T.astype(np.int64, order="C")
         clock_us = seconds * 1_000_000 + fractions // ticks
-        return position, Packets(records + _RECORD_HEADER_BYTES, sizes, clock_us, np.full(len(starts), link_type))
+        return position, Packets(records + _RECORD_HEADER_BYTES, sizes, clock_us, np.full(len(records), link_type))
 
     def _walk_blocks(self, buffer: bytes, array: np.ndarray, position: int) -> tuple[int, Packets]:
         header_at, first = struct.Struct(f"{self._order}6I").unpack_from, position

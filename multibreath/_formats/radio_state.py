@@ -84,7 +84,10 @@ def pack(
         "packet_kind": packet_kind,
         "gain": gain,
     }
-    return np.asarray(sum(_placed(name, values) for name, values in fields.items())).astype(np.uint32)
+    packed = np.zeros(np.broadcast(*fields.values()).shape, np.uint32)
+    for name, values in fields.items():
+        packed |= np.asarray(values).astype(np.uint32) << _FIELDS[name][0] & _MASKS[name]
+    return packed
 
 
 def of_layout(antennas: tuple[int, ...], training_field: str) -> int:
@@ -128,8 +131,3 @@ def differences(states: Sequence[int]) -> list[str]:
 def _field(name: str, state: int) -> int:
     first, bits = _FIELDS[name]
     return int(state) >> first & (1 << bits) - 1
-
-
-def _placed(name: str, values: ArrayLike) -> np.ndarray:
-    first, bits = _FIELDS[name]
-    return (np.asarray(values, np.int64) & (1 << bits) - 1) << first

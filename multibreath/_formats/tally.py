@@ -69,6 +69,10 @@ class Tally:
             self.ignored[what] += int(count)
 
     @property
+    def lines_skipped(self) -> int:
+        return sum(count for what, count in self.skipped.items() if what.startswith("lines"))
+
+    @property
     def senders(self) -> Counter[str]:
         senders: Counter[str] = Counter()
         for link, packets in self.links.items():

@@ -35,6 +35,8 @@ def text_mode_problem(sample: bytes) -> str | None:
     else:
         text = sample.decode("utf-8", "ignore")
         recoded = len(sample) >= 4096 and len(text.encode()) > len(sample) - 4
+    if not (recoded or sample.count(b"\r\n") == sample.count(b"\n") >= _ENOUGH):
+        return None
     # A serial log may hold any noise, and is text anyway.
     if len(_CONTROL_CODE.findall(text)) < _ENOUGH or Esp32TextDecoder.recognise(sample):
         return None
@@ -43,6 +45,4 @@ def text_mode_problem(sample: bytes) -> str | None:
             "this is binary data that was saved as text, as PowerShell's > and | do, which ruins it: "
             "let the capture tool write the file itself, and pass its name"
         )
-    if sample.count(b"\r\n") == sample.count(b"\n") >= _ENOUGH:
-        return "this is binary data whose line endings were converted, which ruins it: copy it again in binary mode"
-    return None
+    return "this is binary data whose line endings were converted, which ruins it: copy it again in binary mode"

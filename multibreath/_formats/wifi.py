@@ -1,8 +1,11 @@
 """Facts of 802.11 that several formats need."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
+
+from multibreath._formats.decoder import numbers_at
 
 
 def mirrored(upper: Iterable[int]) -> tuple[int, ...]:
@@ -24,6 +27,7 @@ VHT_80_PILOTS = mirrored((11, 39, 75, 103))
 HE_20 = band(2, 122)
 
 NO_ADDRESS = -1
+MAC_ADDRESS = re.compile(rb"[0-9a-f]{2}(?::[0-9a-f]{2}){5}")
 
 
 def channel_hz(channel: int) -> float | None:
@@ -40,9 +44,7 @@ def megahertz(frequency_mhz: float) -> float | None:
 
 def addresses_at(data: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """The MAC addresses that start at these offsets, as integers."""
-    padded = np.zeros((len(offsets), 8), np.uint8)
-    padded[:, 2:] = data[offsets[:, None] + np.arange(6)]
-    return padded.view(">i8")[:, 0].astype(np.int64)
+    return numbers_at(data, offsets - 2, ">i8") & (1 << 48) - 1  # an address is never a record's first field
 
 
 def address_text(address: int) -> str | None:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from multibreath._capture import StreamLinkReader
+from multibreath._capture import StreamLinkReader, byte_source, files
 from multibreath._capture.survey import survey
 from multibreath._recording import concatenate
 from tests.capture.test_links import two_senders
@@ -57,3 +57,22 @@ def test_a_reboot_restarts_every_link_and_counts_once(tmp_path):
     assert [len(piece.restarts_s) for piece in build.pieces_in(bundles)] == [1, 1]
     assert "the clock restarts or leaps (1), as after a reboot" in read_bytes(tmp_path, two_senders() * 2)[1]
     assert survey(tmp_path / "capture").restarts == 1
+
+
+def test_a_million_lines_of_other_text_are_passed_over(tmp_path):
+    lines = build.esp32_lines(CSI)
+    recording, _ = read_bytes(tmp_path, "".join(lines[:20]) + "x\n" * 10**6 + "".join(lines[20:]))
+    assert len(recording) == 30
+    assert survey(tmp_path / "capture").ignored == {"lines without CSI": 10**6}
+
+
+@pytest.mark.parametrize(
+    ("junk", "cause"), [("x\n", "1 MiB in a row hold no CSI"), (f"CSI_DATA,{'1' * 90}\n", "500 lines in a row")]
+)
+def test_reading_stops_at_a_stated_limit_and_keeps_what_came_before(tmp_path, monkeypatch, junk, cause):
+    monkeypatch.setattr(byte_source, "CHUNK_BYTES", 1 << 16)
+    monkeypatch.setattr(files, "MAX_BYTES_WITHOUT_CSI", 1 << 20)
+    monkeypatch.setattr(files, "MAX_UNUSABLE_LINES", 500)
+    recording, warned = read_bytes(tmp_path, "".join(build.esp32_lines(CSI)) + junk * (1_200_000 // len(junk)))
+    assert len(recording) == 30
+    assert f"stopped early, because {cause}" in warned

@@ -127,3 +127,18 @@ def test_picoscenes_agrees_with_csiread(shared, csiread, name, share):
         assert_among(recording.csi, chosen, share)
     else:  # on the AX200 csiread removes other tones than the pilots, so only those before the first one line up
         assert_among(recording.csi[:, :5], theirs["CSI"][:, :5, :2, :1], share)
+
+
+@pytest.mark.parametrize(
+    ("name", "state"),
+    [
+        ("picoscenes/qca9300.csi", "802.11n, MCS 4, 20 MHz, short guard interval"),
+        ("picoscenes/ax200.csi", "802.11n, MCS 4, 20 MHz"),
+        ("intel5300/2x3_ap.dat", "802.11n, MCS 15, 20 MHz"),
+        ("atheros/2x2_big_endian.dat", "802.11n, MCS 15, 20 MHz"),
+        ("feitcsi/HESU160_5500.dat", "802.11ax, MCS 0, 160 MHz"),
+        ("esp32/csitool_len384.csv", "802.11n, MCS 4, 20 MHz, STBC"),
+    ],
+)
+def test_radio_states_are_named(shared, name, state):
+    assert state in survey(shared / "captures" / name).links[0].radio_states

@@ -7,10 +7,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from multibreath._errors import MultibreathError
+from multibreath._recording import epoch_of
 from tests.formats.builders import (
     ESP32_HEADERS,
     MAC,
     band,
+    decode_stream,
     esp32_line,
     esp32_lines,
     esp32_values,
@@ -213,3 +215,22 @@ def test_the_signed_clock_turning_negative_is_no_restart(tmp_path):
 def test_unusable_logs_name_the_cause(tmp_path, text, cause):
     with pytest.raises(MultibreathError, match=cause):
         read_bytes(tmp_path, text)
+
+
+def test_plain_and_odd_lines_and_a_change_of_header_keep_their_order(tmp_path):
+    lines = esp32_lines(CSI)
+    lines[2], lines[5] = lines[2].replace(",", ";"), esp32_lines(CSI, variant="C", encoding="base64")[5]
+    lines[8:] = [resaved(ESP32_HEADERS["A"] + "\n" + "".join(lines[8:]), lambda row: row[::-1], delimiter=";")]
+    recording, warned = assert_reads_as(tmp_path, "".join(lines))
+    assert_allclose(recording.time_s, np.arange(12) * 0.05)
+    assert not warned
+
+
+@pytest.mark.parametrize("saving", ["carriage returns", "semicolons", "decimal commas"])
+def test_the_wall_clock_counts_from_when_the_tool_is_told_the_date(saving):
+    lines = [
+        esp32_line("tool", legacy_values(CSI[at]), at * 250_000, real_timestamp=at / 4 + (at >= 4) * 1700000000.125)
+        for at in range(12)
+    ]
+    bundles, _ = decode_stream(SAVINGS[saving]("".join(lines)).encode(), 1 << 20)
+    assert [(len(piece), epoch_of(piece)) for (piece,) in bundles] == [(4, None), (8, 1700000000.125)]

@@ -1,6 +1,6 @@
 """The ESP32's CSI buffer, which every ESP32 format carries: which bin is which subcarrier."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -17,7 +17,10 @@ MAX_VALUES = 1024
 STATE_FIELDS = ("len", "sig_mode", "rx_format", "rate", "mcs", "bandwidth", "sgi", "stbc", "ant", "agc_gain")
 
 _STANDARD_BY_SIG_MODE = np.array([radio_state.Standard[name] for name in ("LEGACY", "HT", "UNKNOWN", "VHT")])
-_STANDARD_BY_RX_FORMAT = np.array([radio_state.Standard[name] for name in ("B", "LEGACY", "HT", "VHT", *["HE"] * 4)])
+# Code 0 stands for 802.11b, which has no CSI. It shows where older firmware prints `rx_state` in that place.
+_STANDARD_BY_RX_FORMAT = np.array(
+    [radio_state.Standard[name] for name in ("UNKNOWN", "LEGACY", "HT", "VHT", *["HE"] * 4)]
+)
 
 
 class Radio(NamedTuple):
@@ -73,7 +76,8 @@ def decode_buffers(values: np.ndarray, positions: np.ndarray, radio: Radio, tall
         if carrier_hz and radio.secondary and block.subcarriers == HT_40:
             carrier_hz += 10e6 if radio.secondary == 1 else -10e6
         link = Link(subcarriers, sender=radio.sender, carrier_hz=carrier_hz, training_field=block.name)
-        yield link, positions[rows], as_complex(block_values[rows][:, columns])[:, :, None, None]
+        chosen = block_values if len(rows) == len(block_values) else block_values[rows]
+        yield link, positions[rows], as_complex(chosen.take(columns, axis=1))[:, :, None, None]
 
 
 def radio_states(fields: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -84,16 +88,15 @@ def radio_states(fields: Mapping[str, np.ndarray]) -> np.ndarray:
         standard = _STANDARD_BY_SIG_MODE[fields["sig_mode"] & 3]
     elif "rx_format" in fields:
         standard = _STANDARD_BY_RX_FORMAT[fields["rx_format"] & 7]
-    legacy = (standard == radio_state.Standard.LEGACY) | (standard == radio_state.Standard.B)
     return radio_state.pack(
         standard=standard,
-        mcs=np.where(legacy, fields.get("rate", unknown), mcs),
+        mcs=np.where(standard == radio_state.Standard.LEGACY, fields.get("rate", unknown), mcs),
         width_mhz=20 << (fields["bandwidth"] & 1) if "bandwidth" in fields else 0,
         short_guard=fields.get("sgi", 0),
         stbc=fields.get("stbc", 0),
         antennas=(fields["ant"] & 1) << 1 if "ant" in fields else 0,
         # The buffer's length follows from the modulation, and stands in for it where that is not said.
-        packet_kind=0 if "sig_mode" in fields else np.clip((fields["len"] + 64) // 128, 1, 7),
+        packet_kind=0 if "sig_mode" in fields else np.minimum(np.maximum((fields["len"] + 64) // 128, 1), 7),
         gain=fields.get("agc_gain", 0),
     )
 
@@ -113,17 +116,16 @@ def _blocks(values: np.ndarray, radio: Radio) -> Iterator[tuple[_Block, np.ndarr
     elif radio.wide and not radio.stbc and bins in (128, 192):
         yield _Block("HT-LTF", HT_40, 128, centred=False, start=bins - 128), everything, values
     elif bins == 256:
-        power = _power(values)
-        for (centred,), rows in rows_by(power[:, _HE_CENTRED_GUARDS].sum(1) < power[:, _HE_FFT_GUARDS].sum(1)):
+        for (centred,), rows in rows_by(_power(values, _HE_CENTRED_GUARDS) < _power(values, _HE_FFT_GUARDS)):
             yield _Block("HE-LTF", HE_20, 256, bool(centred)), rows, values
     elif bins in _BINS_WITH_20_MHZ_FIRST:
-        for block, rows in _first_blocks(_power(values), radio):
+        for block, rows in _first_blocks(values, radio):
             yield block, rows, values
 
 
-def _first_blocks(power: np.ndarray, radio: Radio) -> Iterator[tuple[_Block, np.ndarray]]:
+def _first_blocks(values: np.ndarray, radio: Radio) -> Iterator[tuple[_Block, np.ndarray]]:
     """Tell the order of the first 64 bins from where the guards are, since it changes with chip and router."""
-    fft_guard, centred_guard = power[:, _FFT_GUARDS].mean(1), power[:, _CENTRED_GUARDS].mean(1)
+    fft_guard, centred_guard = _power(values, _FFT_GUARDS), _power(values, _CENTRED_GUARDS)
     if radio.secondary is not None:
         # The legacy block is the one that all of a sender's packets share, whatever their rate.
         centred = centred_guard <= 30 * fft_guard + 1 if radio.secondary else fft_guard > 30 * centred_guard + 1
@@ -131,10 +133,10 @@ def _first_blocks(power: np.ndarray, radio: Radio) -> Iterator[tuple[_Block, np.
             yield _Block("L-LTF", LEGACY_20, 64, bool(is_centred)), rows
         return
     centred = centred_guard < fft_guard
-    high_throughput = np.where(centred, power[:, 4] + power[:, 60], power[:, 28] + power[:, 36]) > 0
-    wide = np.zeros(len(power), bool)
-    if power.shape[1] == 128:
-        wide = np.minimum(fft_guard, power[:, [61, 62, 66, 67]].mean(1)) > 0.005 * power[:, 2:].mean(1)
+    high_throughput = np.where(centred, _power(values, [4, 60]), _power(values, [28, 36])) > 0
+    wide = np.zeros(len(values), bool)
+    if values.shape[1] == 256:
+        wide = np.minimum(fft_guard, _power(values, [61, 62, 66, 67])) > 0.005 * _power(values, range(2, 128))
     for (is_wide, is_centred, is_ht), rows in rows_by(wide, centred | wide, high_throughput | wide):
         if is_wide:
             yield _Block("HT-LTF", HT_40, 128), rows
@@ -142,9 +144,10 @@ def _first_blocks(power: np.ndarray, radio: Radio) -> Iterator[tuple[_Block, np.
             yield _Block("HT-LTF" if is_ht else "L-LTF", HT_20 if is_ht else LEGACY_20, 64, bool(is_centred)), rows
 
 
-def _power(values: np.ndarray) -> np.ndarray:
-    squares = np.square(values, dtype=np.float64)
-    return squares[:, 0::2] + squares[:, 1::2]
+def _power(values: np.ndarray, bins: Sequence[int]) -> np.ndarray:
+    """Each row's mean power in these bins."""
+    parts = values.take([2 * index + part for index in bins for part in (0, 1)], axis=1).astype(np.float64)
+    return np.einsum("ij,ij->i", parts, parts) / len(bins)
 
 
 @cache

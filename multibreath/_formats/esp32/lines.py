@@ -1,58 +1,76 @@
-"""The `CSI_DATA` lines of ESP32-CSI-Tool and esp-csi, as terminals, shells and spreadsheets save them."""
+"""The `CSI_DATA` lines of ESP32-CSI-Tool and esp-csi, as terminals, shells and spreadsheets save them.
 
-import base64
-import binascii
+Lines as the firmware prints them are decoded together. Any other is first made plain on its own, which is slower.
+"""
+
 import re
 from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
-from multibreath._formats.batch import EMPTY, Batch, Group
-from multibreath._formats.decoder import Decoder
-from multibreath._formats.esp32.buffer import MAX_VALUES, STATE_FIELDS, Radio, decode_buffers, radio_states
+from multibreath._formats.batch import EMPTY, Batch
+from multibreath._formats.decoder import Decoder, numbers_at, positions_where
+from multibreath._formats.esp32.columns import MARKER, Columns, Header, header_in
+from multibreath._formats.esp32.odd_lines import TAIL_SEPARATORS, UnusableLineError, bare, made_plain
+from multibreath._formats.esp32.plain_lines import SPLICED, Packets, decode_plain
 from multibreath._formats.options import Options
 from multibreath._formats.tally import Tally
-from multibreath._formats.wifi import channel_hz
+
+__all__ = ["SPLICED", "Esp32LineDecoder"]
 
 MAX_LINE_BYTES = 16_384
-SPLICED = "lines cut or spliced"
+WITHOUT_CSI = "lines without CSI"
 
-_PHY = "rssi rate sig_mode mcs bandwidth smoothing not_sounding aggregation stbc fec_coding sgi noise_floor ampdu_cnt"
-_RECEPTION = f"mac {_PHY} channel secondary_channel local_timestamp ant sig_len"
-_VARIANTS = (
-    f"type role {_RECEPTION} rx_state real_time_set real_timestamp len",
-    f"type id {_RECEPTION} rx_format len first_word",
-    "type seq mac rssi rate noise_floor fft_gain agc_gain channel local_timestamp sig_len rx_format len first_word",
-    f"type seq timestamp target_seq target {_RECEPTION} rx_format agc_gain fft_gain len first_word",
-    f"type seq timestamp target_seq target {_RECEPTION} rx_format len first_word",
-)
-_Columns = dict[str, int]
-# By the number of fields before the data, since the header is printed once and often missed.
-_COLUMNS = {len(names.split()): {name: at for at, name in enumerate(names.split())} for names in _VARIANTS}
-
-_MARKER = b"CSI_DATA"
 _PROOF_IN_ANY_ENCODING = re.compile(
-    b"|".join(rb"\0{0,3}".join(bytes([letter]) for letter in word) for word in (_MARKER, b"local_timestamp"))
+    b"|".join(rb"\0{0,3}".join(bytes([letter]) for letter in word) for word in (MARKER, b"local_timestamp"))
 )
-_START = re.compile(rb"CSI_DATA *([,;\t|])")
-_COLOUR = re.compile(rb"\x1b\[[0-9;]*[A-Za-z]")
-_MAC = re.compile(rb"[0-9a-f]{2}(?::[0-9a-f]{2}){5}")
-_TO_SPACES = bytes.maketrans(b",;\t|", b"    ")
-_NEEDED = {"mac", "local_timestamp", "len"}
-_USED = _NEEDED | {"rx_state", "channel", "first_word", "secondary_channel", "bandwidth", "stbc"}
+_BLOCK_BYTES = 1 << 20  # bounds the working arrays
+_BLANKS = bytes([*range(33), *range(127, 256)]) + b",;|\"'"
+_IS_BLANK = np.isin(np.arange(256), list(_BLANKS))
+# Eight bytes around an underscore, as one number: the marker, or the middle of a header's `local_timestamp`.
+_BEFORE_UNDERSCORE = 3
+_MARKER_WORD, _HEADER_WORD = int.from_bytes(MARKER, "little"), int.from_bytes(b"cal_time", "little")
+_LOWER_CASE = int.from_bytes(b"\x20\x20\x20\0\x20\x20\x20\x20", "little")
 
 
-class _Packet(NamedTuple):
-    clock_us: int
-    radio: Radio
-    length: int
-    values: bytes
-    state_fields: dict[str, int]
+class _Lines:
+    """Where the lines of a text are, and what can be told of each without reading it."""
 
+    def __init__(self, *texts: bytes | memoryview) -> None:
+        # The padding lets a word be read around any underscore, and gives each search something to find.
+        self.text = b"".join([b"  \n", *texts, b"[]      "])
+        data = np.frombuffer(self.text, np.uint8)
+        breaks = positions_where(lambda block: (block == ord("\n")) | (block == ord("\r")), data)
+        self.starts, self.ends = breaks[:-1] + 1, breaks[1:]
+        lengths = self.ends - self.starts
+        self.too_long, self.starts_blank = lengths > MAX_LINE_BYTES, _IS_BLANK[data[self.starts]]
+        rare = positions_where(lambda block: block - ord("[") <= ord("_") - ord("["), data)
+        opens, closes, underscores = (rare[data[rare] == letter] for letter in b"[]_")
+        words = numbers_at(data, underscores - _BEFORE_UNDERSCORE, "<i8")
+        markers = underscores[words == _MARKER_WORD] - _BEFORE_UNDERSCORE
+        self.may_be_header = self._holding(underscores[words | _LOWER_CASE == _HEADER_WORD]) & ~self.too_long
+        self.may_be_packet = self._holding(markers) | (self._holding(closes[:-1]) & (lengths > TAIL_SEPARATORS))
+        # The lines with one marker, a comma and a list in brackets; and where those are in each.
+        lines, opens = self.ends.searchsorted(markers), opens[opens.searchsorted(markers)]
+        closes = closes[closes.searchsorted(opens)]
+        plain = (data[markers + len(MARKER)] == ord(",")) & (closes < self.ends[lines])
+        plain &= (np.bincount(lines)[lines] == 1) & ~(self.too_long[lines] | self.may_be_header[lines])
+        self.plain, self.plain_places = lines[plain], np.array([markers, opens, closes])[:, plain]
 
-class _Unusable(Exception):
-    """A line is skipped, for the reason given."""
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    def texts(self, lines: np.ndarray) -> Iterator[bytes]:
+        return (
+            self.text[start:end]
+            for start, end in zip(self.starts[lines].tolist(), self.ends[lines].tolist(), strict=True)
+        )
+
+    def _holding(self, positions: np.ndarray) -> np.ndarray:
+        holding = np.zeros(len(self), bool)
+        holding[self.ends.searchsorted(positions)] = True
+        return holding
 
 
 class Esp32LineDecoder(Decoder):
@@ -61,8 +79,7 @@ class Esp32LineDecoder(Decoder):
     def __init__(self, tally: Tally, options: Options) -> None:
         super().__init__(tally, options)
         self._pending = b""
-        self._header: _Columns = {}
-        self._rearranged: list[str] = []  # the whole header, if its columns are not all between the marker and the data
+        self._header = Header()
 
     @classmethod
     def recognise(cls, head: bytes) -> int | None:
@@ -70,159 +87,74 @@ class Esp32LineDecoder(Decoder):
         return found.end() if found else None
 
     def feed(self, data: bytes) -> Batch:
-        # The lines are ASCII, so without its zero bytes UTF-16 of either byte order reads like any other text.
-        *lines, rest = (self._pending + data.translate(None, b"\0\"'")).replace(b"\r", b"\n").split(b"\n")
-        self._pending = rest[: MAX_LINE_BYTES + 1]
-        packets = []
-        for line in filter(None, lines):
-            try:
-                if packet := self._parse(line):
-                    packets.append(packet)
-            except _Unusable as reason:
-                self.tally.skip(str(reason))
-        return self._decode(packets) if packets else EMPTY
+        return Batch.join([self._feed(data[at : at + _BLOCK_BYTES]) for at in range(0, len(data), _BLOCK_BYTES)])
 
     def finish(self) -> Batch:
         return self.feed(b"\n")
 
-    def _parse(self, line: bytes) -> _Packet | None:
-        if len(line) > MAX_LINE_BYTES:
-            raise _Unusable(f"lines longer than {MAX_LINE_BYTES:,} bytes")
-        if b"\x1b" in line:
-            line = _COLOUR.sub(b"", line)
-        if self._rearranged and (packet := self._parse_rearranged(line)):
-            return packet
-        start = _START.search(line)
-        if start is None or b"rssi" in line or b"local_timestamp" in line:
-            self._note_other(line)
-            return None
-        line, separator = line[start.start() :], start[1]
-        if line.count(_MARKER) > 1:
-            raise _Unusable(SPLICED)
-        head, bracket, rest = line.partition(b"[")
-        if bracket:
-            values, closed, _ = rest.partition(b"]")
-            if not closed:
-                raise _Unusable(SPLICED)
-            fields, values = _fields(head, separator)[:-1], values.translate(_TO_SPACES)
-        else:
-            *fields, encoded = _fields(line.rstrip(b" ,;\t|"), separator)
-            values = _from_base64(encoded)
-        columns = self._header if len(self._header) == len(fields) else _COLUMNS.get(len(fields))
-        if not columns:
-            raise _Unusable("lines cut, spliced, with unknown columns or with thousands commas")
-        return _packet(fields, columns, values)
+    def _feed(self, data: bytes) -> Batch:
+        # The lines are ASCII, so without its zero bytes UTF-16 of either byte order reads like any other text.
+        data = data.translate(None, b"\0") if b"\0" in data else data
+        stop = data.rfind(b"\n") + 1
+        stop = max(stop, data.rfind(b"\r", stop) + 1)
+        if not stop:
+            self._pending = (self._pending + data)[: MAX_LINE_BYTES + 1]
+            return EMPTY
+        lines, self._pending = _Lines(self._pending, memoryview(data)[:stop]), data[stop : stop + MAX_LINE_BYTES + 1]
+        unread = self._pass_over_other_text(lines)
+        parts, first = [], 0
+        candidates = np.flatnonzero(lines.may_be_header)
+        for at, line in zip(candidates.tolist(), lines.texts(candidates), strict=True):
+            if header := header_in(bare(line)):
+                unread[at] = False
+                if header != self._header:
+                    parts += self._decode(lines, first + np.flatnonzero(unread[first:at]))
+                    self._header, first = header, at
+        parts += self._decode(lines, first + np.flatnonzero(unread[first:]))
+        if len(parts) <= 1:
+            return parts[0][0] if parts else EMPTY
+        return Batch.join([batch for batch, _ in parts])[np.argsort(np.concatenate([at for _, at in parts]))]
 
-    def _parse_rearranged(self, line: bytes) -> _Packet | None:
-        head, _, rest = line.partition(b"[")
-        values, closed, tail = rest.partition(b"]")
-        fields = (head + tail).split(max((b";", b"\t", b"|", b","), key=(head + tail).count))
-        if not closed or len(fields) != len(self._rearranged):
-            return None
-        return _packet(fields, {name: at for at, name in enumerate(self._rearranged)}, values.translate(_TO_SPACES))
+    def _pass_over_other_text(self, lines: _Lines) -> np.ndarray:
+        """Tally the lines that can be neither packet nor header, and return a mask of the others."""
+        self.tally.skip(f"lines longer than {MAX_LINE_BYTES:,} bytes", int(np.count_nonzero(lines.too_long)))
+        wanted = (lines.may_be_packet | lines.may_be_header) & ~lines.too_long
+        other = ~(wanted | lines.too_long) & (lines.starts < lines.ends)
+        blank = sum(not line.strip(_BLANKS) for line in lines.texts(np.flatnonzero(other & lines.starts_blank)))
+        self.tally.ignore(WITHOUT_CSI, int(np.count_nonzero(other)) - blank)
+        return wanted
 
-    def _note_other(self, line: bytes) -> None:
-        names = [name.strip() for name in re.split(r"[,;\t|]", line.decode("ascii", "ignore").lower())]
-        if set(names) >= _NEEDED:
-            last = next((at for at, name in enumerate(names) if name in ("data", "csi_data")), len(names))
-            first = max((at for at, name in enumerate(names[:last]) if re.search(r"\btype$", name)), default=last)
-            header = {name: at for at, name in enumerate(names[first:last])}
-            self._header, self._rearranged = (header, []) if _USED & set(names) <= set(header) else ({}, names)
-        elif b"]" in line and line.count(b",") + line.count(b" ") > 40:
-            raise _Unusable(SPLICED)
-        elif any(names):
-            self.tally.ignore("lines without CSI")
+    def _decode(self, lines: _Lines, wanted: np.ndarray) -> list[Packets]:
+        """Decode a run of lines under one header."""
+        if not len(wanted):
+            return []
+        if self._header.rearranged:
+            return self._decode_odd(lines, wanted)
+        within = slice(*np.searchsorted(lines.plain, [wanted[0], wanted[-1] + 1]))
+        plain = lines.plain[within]
+        parts, not_plain = decode_plain(lines.text, plain, lines.plain_places[:, within], self._header, self.tally)
+        if len(plain) < len(wanted):
+            not_plain = np.union1d(not_plain, np.setdiff1d(wanted, plain, assume_unique=True))
+        return parts + self._decode_odd(lines, not_plain)
 
-    def _decode(self, packets: list[_Packet]) -> Batch:
-        alike: defaultdict[tuple[Radio, int], list[int]] = defaultdict(list)
-        for position, packet in enumerate(packets):
-            alike[packet.radio, packet.length].append(position)
-        groups: list[Group] = []
-        for (radio, _), positions in alike.items():
-            values, sound = _integers([packets[position].values for position in positions])
-            self.tally.skip(SPLICED, len(positions) - len(sound))
-            if sound:
-                groups += decode_buffers(values, np.array(positions)[sound], radio, self.tally)
-        states = np.zeros(len(packets), np.uint32)
-        for names in {tuple(packet.state_fields) for packet in packets}:
-            rows = [at for at, packet in enumerate(packets) if tuple(packet.state_fields) == names]
-            table = np.array([list(packets[at].state_fields.values()) for at in rows])
-            states[rows] = radio_states(dict(zip(names, table.T, strict=True)))
-        return Batch.of(np.array([packet.clock_us for packet in packets]), groups, radio_state=states)
-
-
-def _fields(text: bytes, separator: bytes) -> list[bytes]:
-    fields = text.split(separator)
-    # A spreadsheet with decimal commas quotes real_timestamp, which falls in two once the quotes are gone.
-    if separator == b"," and len(fields) == 27 and not fields[1].strip().isdigit() and fields[24].isdigit():
-        del fields[24]
-    return fields
-
-
-def _packet(fields: list[bytes], columns: _Columns, values: bytes) -> _Packet:
-    def number(name: str, default: int = 0) -> int:
-        return _whole_number(fields[columns[name]]) if name in columns else default
-
-    mac = fields[columns["mac"]].strip().lower()
-    count, declared, has_flag = len(values.split()), number("len"), "first_word" in columns
-    # ESP32-CSI-Tool prints only the first block by default, whatever `len` says.
-    if count != declared and not (count == 128 < declared and not has_flag):
-        if 2 * count == declared or (count == 64 and not has_flag):
-            raise _Unusable("lines with half the values: firmware that prints amplitude or phase, not raw CSI")
-        raise _Unusable(SPLICED)
-    if not 0 < count <= MAX_VALUES:
-        raise _Unusable(SPLICED)
-    if not _MAC.fullmatch(mac):
-        raise _Unusable("lines with no address in the mac column")
-    if number("rx_state"):
-        raise _Unusable("packets received with errors")
-    radio = Radio(
-        mac.decode(),
-        channel_hz(number("channel")),
-        bool(number("first_word", 1)),
-        number("secondary_channel") if "secondary_channel" in columns else None,
-        bool(number("bandwidth")),
-        bool(number("stbc")),
-    )
-    state_fields = {name: number(name) & 0xFFFF for name in STATE_FIELDS if name in columns}
-    return _Packet(number("local_timestamp") % 2**32, radio, count, values, state_fields)
-
-
-def _whole_number(text: bytes) -> int:
-    try:
-        return int(text)
-    except ValueError:
-        text = re.sub(rb"[\x80-\xff]+", b" ", text).strip()  # a no-break space, in any encoding
-    if re.fullmatch(rb"-?\d{1,3}([., ]\d{3}){2,5}", text):
-        return int(text.translate(None, b"., "))
-    if found := re.fullmatch(rb"(-?\d{1,20})[.,]0{1,2}", text):
-        return int(found[1])
-    if re.fullmatch(rb"-?\d([.,]\d+)?[eE]\+?\d+", text):
-        raise _Unusable("lines whose time a spreadsheet has rounded, as in 3.19E+09: use the original log")
-    raise _Unusable("lines with a field that is not a whole number")
-
-
-def _from_base64(text: bytes) -> bytes:
-    try:
-        signed = np.frombuffer(base64.b64decode(text.strip(), validate=True), np.int8)
-    except binascii.Error:
-        raise _Unusable(SPLICED) from None
-    return " ".join(map(str, signed.tolist())).encode()
-
-
-def _integers(rows: list[bytes]) -> tuple[np.ndarray, list[int]]:
-    """The rows that hold nothing but 16-bit integers, and which they are."""
-    sound = [at for at, row in enumerate(rows) if not row.translate(None, b"0123456789- ")]
-    try:
-        return _table([rows[at] for at in sound]), sound
-    except (ValueError, OverflowError):
-        sound = [at for at in sound if all(map(_is_sample, rows[at].split()))]
-        return _table([rows[at] for at in sound]), sound
-
-
-def _table(rows: list[bytes]) -> np.ndarray:
-    return np.loadtxt(rows, np.int16, ndmin=2) if rows else np.zeros((0, 0), np.int16)
-
-
-def _is_sample(text: bytes) -> bool:
-    return re.fullmatch(rb"-?0*\d{1,5}", text) is not None and len(text) < 100 and -(2**15) <= int(text) < 2**15
+    def _decode_odd(self, lines: _Lines, wanted: np.ndarray) -> list[Packets]:
+        alike: defaultdict[Columns, list[tuple[int, bytes, bytes]]] = defaultdict(list)
+        for at, line in zip(wanted.tolist(), lines.texts(wanted), strict=True):
+            try:
+                if plain := made_plain(bare(line), self._header):
+                    alike[plain.columns].append((at, plain.head, plain.values))
+                else:
+                    self.tally.ignore(WITHOUT_CSI)
+            except UnusableLineError as reason:
+                self.tally.skip(str(reason))
+        parts = []
+        for columns, rows in alike.items():
+            numbers, heads, lists = zip(*rows, strict=True)
+            texts = [b"%b[%b]" % pair for pair in zip(heads, lists, strict=True)]
+            ends = np.cumsum(list(map(len, texts)))
+            starts = np.concatenate([[0], ends[:-1]])
+            places = np.array([starts, starts + list(map(len, heads)), ends - 1])
+            decoded, not_plain = decode_plain(b"".join(texts), np.array(numbers), places, Header(columns), self.tally)
+            self.tally.skip(SPLICED, len(not_plain))
+            parts += decoded
+        return parts

@@ -6,17 +6,22 @@ import numpy as np
 
 from multibreath._formats import radio_state
 from multibreath._formats.batch import Batch, Link, rows_by
-from multibreath._formats.decoder import RecordDecoder, as_complex, numbers_at, rows_at
+from multibreath._formats.decoder import RecordDecoder, as_complex, numbers_at, positions_where, row_blocks, rows_at
 from multibreath._formats.wifi import NO_ADDRESS, address_text, addresses_at, band
 
 SUBCARRIERS_20 = (*range(-28, 0, 2), -1, *range(1, 28, 2), 28)
 SUBCARRIERS_40 = band(2, 58, 4)
 
 _CSI_CODE, _FRAME_CODE = 0xBB, 0xC1
-# Offsets from the start of a record, which is its length.
-_CODE, _CLOCK, _ANTENNAS, _STREAMS, _ANTENNA_ORDER, _CSI_BYTES, _RATE, _CSI = 2, 3, 11, 12, 18, 19, 21, 23
-_FRAME_SENDER = 13
-_GAIN = 17
+_HEADER = np.dtype(
+    {
+        "names": ["size", "clock_us", "antennas", "streams", "gain", "antenna_order", "csi_bytes", "rate"],
+        "formats": [">u2", "<u4", "u1", "u1", "u1", "u1", "<u2", "<u2"],
+        "offsets": [0, 3, 11, 12, 17, 18, 19, 21],
+    }
+)
+# Offsets from the start of a record, which is its size.
+_CODE, _ANTENNAS, _FRAME_SENDER, _CSI = 2, 11, 13, _HEADER.itemsize
 _HT_FLAG, _WIDE_FLAG, _SHORT_GUARD_FLAG = 0x100, 0x800, 0x2000
 
 
@@ -27,27 +32,27 @@ class IntelDecoder(RecordDecoder):
 
     @classmethod
     def locate(cls, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        starts = np.flatnonzero(data[_CODE : len(data) - _CSI + _CODE + 1] == _CSI_CODE)
-        sizes = numbers_at(data, starts, ">u2") + 2
-        agree = sizes == numbers_at(data, starts + _CSI_BYTES, "<u2") + _CSI
-        starts, sizes = starts[agree], sizes[agree]
-        antennas, streams = data[starts + _ANTENNAS].astype(np.int64), data[starts + _STREAMS]
-        sound = (antennas <= 3) & (streams <= 3) & (sizes > _CSI + 12) & (sizes == _CSI + 60 * antennas * streams + 12)
+        codes, antennas = (data[field : len(data) - _CSI + field + 1] for field in (_CODE, _ANTENNAS))
+        starts = positions_where(lambda codes, antennas: (codes == _CSI_CODE) & (antennas <= 3), codes, antennas)
+        headers = rows_at(data, starts, 1, _HEADER)[:, 0]
+        sizes, chains = headers["size"].astype(np.int64) + 2, headers["antennas"].astype(np.int64) * headers["streams"]
+        sound = (headers["streams"] <= 3) & (chains > 0) & (headers["csi_bytes"] == 60 * chains + 12)
+        sound &= sizes == _CSI + 60 * chains + 12
         return starts[sound], sizes[sound]
 
     def decode(self, data: np.ndarray, starts: np.ndarray, sizes: np.ndarray, gaps: np.ndarray) -> Batch:
         senders = self._senders(data, starts, gaps)
-        antennas, streams = data[starts + _ANTENNAS], data[starts + _STREAMS]
-        rate = numbers_at(data, starts + _RATE, "<u2")
+        headers = rows_at(data, starts, 1, _HEADER)[:, 0]
+        antennas, streams, rate = headers["antennas"], headers["streams"], headers["rate"].astype(np.int64)
         wide = rate & _WIDE_FLAG
         states = radio_state.pack(
             standard=np.where(rate & _HT_FLAG, radio_state.Standard.HT, radio_state.Standard.LEGACY),
             mcs=rate & 0x1F,
             width_mhz=np.where(wide, 40, 20),
             short_guard=rate & _SHORT_GUARD_FLAG,
-            gain=data[starts + _GAIN],
+            gain=headers["gain"],
         )
-        orders = data[starts + _ANTENNA_ORDER] & 0x3F
+        orders = headers["antenna_order"] & 0x3F
         groups = []
         for (count, stream_count, is_wide, sender, _), rows in rows_by(
             antennas, streams, wide, senders, _antenna_sets()[antennas, orders]
@@ -55,7 +60,7 @@ class IntelDecoder(RecordDecoder):
             present, csi = unpack(data, starts[rows] + _CSI, count, stream_count, orders[rows])
             link = Link(SUBCARRIERS_40 if is_wide else SUBCARRIERS_20, present, stream_count, address_text(sender))
             groups.append((link, rows, csi))
-        return Batch.of(numbers_at(data, starts + _CLOCK, "<u4"), groups, radio_state=states)
+        return Batch.of(headers["clock_us"], groups, radio_state=states)
 
     def account_for(self, gap: bytes) -> int:
         offset = 0
@@ -91,12 +96,16 @@ def unpack(
     """The physical antennas present, which `orders` must agree on, and the CSI with its rows in that order."""
     count = 30 * antennas * streams
     values = np.empty((len(offsets), count), "<u2")
-    for (order,), rows in rows_by(orders):
-        packed = rows_at(data, offsets[rows], count + 6, "<u2")
-        # A pair of parts takes 16 bits and straddles two 16-bit words, so read 32 bits at every word.
-        words = np.ndarray((len(rows), count + 5), "<u4", packed, strides=packed.strides)
+    for (order,), alike in rows_by(orders):
         columns, shifts = _bit_positions(antennas, streams, order)
-        values[rows] = np.ascontiguousarray(words).take(columns, axis=1) >> shifts
+        for rows in (alike[block] for block in row_blocks(len(alike), 4 * count)):
+            packed = rows_at(data, offsets[rows], count + 6, "<u2")
+            # A pair of parts takes 16 bits and straddles two 16-bit words, so take 32 bits at every word.
+            words = packed.astype(np.uint32).ravel()
+            words[:-1] |= words[1:] << 16
+            words = words.reshape(packed.shape).take(columns, axis=1, mode="clip")
+            words >>= shifts
+            values[rows] = words.astype("<u2")
     present = tuple(sorted(_physical_antennas(antennas, int(orders[0]))))
     return present, as_complex(values.view(np.int8)).reshape(len(offsets), 30, antennas, streams)
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
 from multibreath._formats.batch import EMPTY, Batch, Group, Link, rows_by
-from multibreath._formats.decoder import as_complex, numbers_at, rows_at
+from multibreath._formats.decoder import as_complex, numbers_at, row_blocks, rows_at
 from multibreath._formats.tally import Tally
 from multibreath._formats.wifi import (
     HT_20,
@@ -15,8 +16,6 @@ from multibreath._formats.wifi import (
     VHT_80,
     VHT_80_PILOTS,
     address_text,
-    addresses_at,
-    band,
     channel_hz,
 )
 
@@ -24,7 +23,15 @@ FORMAT = "nexmon"
 MAGIC = b"\x11\x11"
 HEADER_BYTES = 18
 
-_SENDER, _SEQUENCE, _CHAIN, _CHANSPEC, _CHIP = 4, 10, 12, 14, 16
+_HEADER = np.dtype(
+    [
+        ("magic", "<u2"),
+        ("status_and_sender", ">u8"),
+        ("sequence", "<u2"),
+        ("chain", "<u2"),
+        ("chanspec_and_chip", "<u4"),
+    ]
+)
 _SUBCARRIERS = {64: HT_20, 128: HT_40, 256: VHT_80}
 DATAGRAM_BYTES = tuple(HEADER_BYTES + 4 * bins for bins in _SUBCARRIERS)
 _CHIPS = {
@@ -40,7 +47,7 @@ _CHIPS = {
 # is a fixed gain, as a power of two, that brings their tiny samples to the range of the other chips.
 _PACKED = {"bcm4358": (5, 8, 10), "bcm4366c0": (6, 11, 16)}
 _MAX_CHAINS = 4
-_PROBES = np.array(band(2, 26, 4))
+_PROBES = slice(6, 59, 4)  # of the 64 bins of each 20 MHz
 _FILLED_RATIO = 4.0  # of amplitudes: 12 dB
 _MAX_FRAME_SPAN_US = 50_000
 
@@ -53,27 +60,35 @@ class FrameJoiner:
         self._chip = chip
         self._held: list[tuple[bytes, float]] = []
 
+    @property
+    def held_bytes(self) -> bytes:
+        """What the data of the next call must start with. The caller is joining bytes anyway, which saves a copy."""
+        return b"".join(datagram for datagram, _ in self._held)
+
     def feed(
         self, data: np.ndarray, starts: np.ndarray, sizes: np.ndarray, clock_us: np.ndarray, *, final: bool = False
     ) -> Batch:
         """Take the datagrams at `starts`, each with the magic number and one of the `DATAGRAM_BYTES`."""
         if self._held:
             held_sizes = np.array([len(datagram) for datagram, _ in self._held])
-            data = np.concatenate([*(np.frombuffer(datagram, np.uint8) for datagram, _ in self._held), data])
-            starts = np.concatenate([np.cumsum(held_sizes) - held_sizes, starts + held_sizes.sum()])
+            starts = np.concatenate([np.cumsum(held_sizes) - held_sizes, starts])
             sizes = np.concatenate([held_sizes, sizes])
             clock_us = np.concatenate([[time_us for _, time_us in self._held], clock_us])
             self._held = []
-        chains = numbers_at(data, starts + _CHAIN, "<u2")
+        headers = rows_at(data, starts, 1, _HEADER)[:, 0]
+        chains = headers["chain"].astype(np.int64)
         chains = np.where(chains > 63, chains >> 8, chains)  # some routers swap the two bytes
         sound = (chains & 7 < _MAX_CHAINS) & (chains >> 3 < _MAX_CHAINS)
-        self._tally.skip("datagrams with an impossible core or stream", len(sound) - sound.sum())
-        starts, sizes, clock_us, chains = starts[sound], sizes[sound], clock_us[sound], chains[sound]
+        if not sound.all():
+            self._tally.skip("datagrams with an impossible core or stream", len(sound) - sound.sum())
+            starts, sizes, clock_us, chains, headers = (
+                each[sound] for each in (starts, sizes, clock_us, chains, headers)
+            )
         if not len(starts):
             return EMPTY
-        senders = addresses_at(data, starts + _SENDER)
-        radios = numbers_at(data, starts + _CHANSPEC, "<u4") | sizes << 32
-        firsts = _frame_starts(chains, clock_us, senders, radios, numbers_at(data, starts + _SEQUENCE, "<u2"))
+        senders = (headers["status_and_sender"] & (1 << 48) - 1).astype(np.int64)
+        radios = headers["chanspec_and_chip"] | sizes << 32
+        firsts = _frame_starts(chains, clock_us, senders, radios, headers["sequence"])
         stop = len(starts)
         if not final:
             stop, firsts = firsts[-1], firsts[:-1]
@@ -85,7 +100,8 @@ class FrameJoiner:
         groups: list[Group] = []
         for (sender, radio, chain_bits), frames in rows_by(senders[firsts], radios[firsts], present):
             members = firsts[frames, None] + np.arange(chain_bits.bit_count())
-            members = np.take_along_axis(members, np.argsort((chains[members] & 7) << 3 | chains[members] >> 3), 1)
+            if members.shape[1] > 1:
+                members = np.take_along_axis(members, np.argsort((chains[members] & 7) << 3 | chains[members] >> 3), 1)
             groups += self._decode(data, starts[members], frames, sender, radio, chain_bits)
         return Batch.of(clock_us[firsts], groups)
 
@@ -102,12 +118,13 @@ class FrameJoiner:
         if len(cores) * len(streams) != len(chains):
             self._tally.skip("frames that lack one of their cores or streams", len(frames))
             return
-        words = rows_at(data, starts.ravel() + HEADER_BYTES, bins, "<u4").reshape(*starts.shape, bins)
         new_header = numbers_at(data, starts[:, 0] + 2, "<u2") != 0x1111
         name = "" if streams == list(range(len(streams))) else f"streams {streams}"
-        for (has_status, filled), rows in rows_by(new_header, _filled_parts(words[:, 0], chip)):
+        for (has_status, filled), rows in rows_by(
+            new_header, _filled_parts(data, starts[:, 0] + HEADER_BYTES, bins, chip)
+        ):
             subcarriers, columns = _columns(bins, filled, bool(has_status), len(streams) > 1)
-            csi = _samples((words if len(rows) == len(words) else words[rows]).take(columns, axis=2), chip)
+            csi = _samples_at(data, starts[rows].ravel() + HEADER_BYTES, bins, columns, chip)
             csi = csi.reshape(len(rows), len(cores), len(streams), -1).transpose(0, 3, 1, 2)
             link = Link(subcarriers, tuple(cores), len(streams), address_text(sender), channel_hz(radio & 0xFF), name)
             yield link, frames[rows], csi
@@ -128,18 +145,15 @@ def _frame_starts(chains: np.ndarray, clock_us: np.ndarray, *identity: np.ndarra
     return np.array(firsts)
 
 
-def _filled_parts(words: np.ndarray, chip: str) -> np.ndarray:
+def _filled_parts(data: np.ndarray, offsets: np.ndarray, bins: int, chip: str) -> np.ndarray:
     """A bit for each 20 MHz of the channel that a narrower frame fills, or 0 if it fills all. The rest is noise."""
-    parts = words.shape[1] // 64
-    filled = np.zeros(len(words), np.int64)
+    parts = bins // 64
+    filled = np.zeros(len(offsets), np.int64)
     if parts == 1:
         return filled
-    probes = (_part_centres(parts)[:, None] + _PROBES) % words.shape[1]
-    level = (
-        np.abs(_samples(np.ascontiguousarray(words[:, probes.ravel()].T), chip))
-        .reshape(parts, len(_PROBES), -1)
-        .sum(axis=1)
-    )
+    spectra = np.ndarray((len(data) - 4 * bins + 1, parts, 64), "<u4", data, strides=(1, 4 * 64, 4))
+    level = np.einsum("ijk->ij", np.abs(_samples(spectra[:, :, _PROBES][offsets], chip)))
+    level = np.roll(level.T.copy(), parts // 2, axis=0)  # in FFT order, the upper half of the channel comes first
     for choice in (0b0011, 0b1100, 1, 2, 4, 8) if parts == 4 else (1, 2):
         inside = (choice >> np.arange(parts) & 1).astype(bool)
         filled[level[inside].min(axis=0) / _FILLED_RATIO > level[~inside].max(axis=0)] = choice
@@ -161,6 +175,21 @@ def _columns(bins: int, filled: int, has_status: bool, several_streams: bool) ->
     if has_status:  # firmware with the newer header writes its PHY status over one valid subcarrier
         subcarriers = subcarriers[subcarriers != (28 if bins == 64 else 2)]
     return tuple(subcarriers.tolist()), subcarriers % bins
+
+
+def _samples_at(data: np.ndarray, offsets: np.ndarray, bins: int, columns: np.ndarray, chip: str) -> np.ndarray:
+    """The samples in some columns of the spectrum at each offset."""
+    csi = np.empty((len(offsets), len(columns)), np.complex64)
+    # The columns form a few runs, and copying those is much quicker than gathering each column.
+    runs = list(pairwise([0, *(np.flatnonzero(np.diff(columns) != 1) + 1).tolist(), len(columns)]))
+    for rows in row_blocks(len(offsets), 4 * bins):
+        words = rows_at(data, offsets[rows], bins, "<u4")
+        if chip in _PACKED:
+            csi[rows] = _samples(words.take(columns, axis=1), chip)
+            continue
+        for first, stop in runs:
+            csi[rows, first:stop].view(np.float32)[...] = words[:, columns[first] : columns[stop - 1] + 1].view("<i2")
+    return csi
 
 
 def _samples(words: np.ndarray, chip: str) -> np.ndarray:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from multibreath._formats.batch import Batch
+from multibreath._formats.batch import Batch, rows_by
 from multibreath._formats.decoder import Decoder, numbers_at, unix_time_or_nan
 from multibreath._formats.nexmon import datagrams as nexmon
 from multibreath._formats.options import Options
@@ -39,11 +39,12 @@ class NexmonPcapDecoder(Decoder):
         return self._decode(b"", final=True)
 
     def _decode(self, data: bytes, *, final: bool) -> Batch:
-        buffer, (starts, sizes, clock_us, link_types) = self._splitter.feed(data, final=final)
-        total, raw_wifi = len(starts), int(np.isin(link_types, _RAW_WIFI).sum())
-        leads = np.full(total, -1)
-        for link_type in set(link_types.tolist()) & set(LINK_HEADER_BYTES):
-            leads[link_types == link_type] = LINK_HEADER_BYTES[link_type]
+        buffer, packets = self._splitter.feed(data, lead=self._joiner.held_bytes, final=final)
+        starts, sizes, clock_us, link_types = packets
+        total, raw_wifi, leads = len(starts), 0, np.full(len(starts), -1)
+        for (link_type,), rows in rows_by(link_types):
+            leads[rows] = LINK_HEADER_BYTES.get(link_type, -1)
+            raw_wifi += len(rows) * (link_type in _RAW_WIFI)
         rows = (leads >= 0) & (sizes >= _MIN_PACKET_BYTES)
         starts, ends, clock_us = starts[rows], (starts + sizes)[rows], clock_us[rows]
         tagged = (link_types[rows] == ETHERNET) & (numbers_at(buffer, starts + 12, ">u2") == _VLAN)
@@ -51,7 +52,8 @@ class NexmonPcapDecoder(Decoder):
         payloads = ip + 4 * (buffer[ip] & 15) + _UDP_HEADER_BYTES
         # Records can have trailing bytes, so the size comes from the UDP header.
         sizes = numbers_at(buffer, payloads - 4, ">u2") - _UDP_HEADER_BYTES
-        is_csi = (buffer[ip] >> 4 == 4) & (buffer[ip + 9] == _UDP) & np.isin(sizes, nexmon.DATAGRAM_BYTES)
+        is_csi = (buffer[ip] >> 4 == 4) & (buffer[ip + 9] == _UDP)
+        is_csi &= np.equal.outer(nexmon.DATAGRAM_BYTES, sizes).any(axis=0)
         is_csi &= numbers_at(buffer, payloads, "<u2") == int.from_bytes(nexmon.MAGIC)
         whole = is_csi & (payloads + sizes <= ends)
         self.tally.skip("datagrams cut by the snapshot length: capture with tcpdump -s 0", is_csi.sum() - whole.sum())
