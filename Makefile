@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+LOWEST ?= .venv-lowest
 
-.PHONY: demo test test-home-assistant lint
+.PHONY: demo test test-lowest test-home-assistant lint
 
 demo: $(VENV)/.installed
 	$(BIN)/multibreath demo
@@ -23,6 +24,12 @@ $(HOME_ASSISTANT_VENV)/.installed:
 	$(HOME_ASSISTANT_VENV)/bin/pip install --quiet homeassistant==$(HOME_ASSISTANT) paho-mqtt==2.1.0 aiohasupervisor==0.11.0
 	touch $@
 
+# The demo, every command's help, and a few test files, with the lowest versions that are allowed.
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/multibreath demo
+	$(LOWEST)/bin/pytest -q --disable-warnings tests/cli tests/test_public_surface.py tests/papers/test_compare.py \
+		tests/separation/test_dtw_pairing.py tests/service/test_api.py tests/service/setup/test_config_file.py
+
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -39,3 +46,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
 	touch $@ $(VENV)/.installed
+
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > $(LOWEST)/lowest.txt
+	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check --no-compile \
+		--requirement $(LOWEST)/lowest.txt --editable . pytest hypothesis
+	touch $@

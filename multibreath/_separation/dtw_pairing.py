@@ -23,7 +23,8 @@ def signal_distances(signals: np.ndarray) -> np.ndarray:
     step = max(signals.shape[1] // _MOST_LAGS, 1)
     correlations = np.ascontiguousarray(autocorrelation(signals.T)[::step].T, dtype=float)
     distances = np.zeros((len(signals), len(signals)))
-    distances[np.triu_indices(len(signals), 1)] = dtw.distance_matrix(correlations, use_c=True, compact=True)
+    compiled = dtw.dtw_cc is not None  # it installs without its C part where there is no wheel and no compiler
+    distances[np.triu_indices(len(signals), 1)] = dtw.distance_matrix(correlations, use_c=compiled, compact=True)
     return distances + distances.T
 
 

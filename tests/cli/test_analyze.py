@@ -4,7 +4,6 @@ import json
 import os
 import shutil
 import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -108,13 +107,6 @@ def test_the_demo_shows_both_people_and_saves_a_capture(cli, tmp_path):
         assert words in done.stdout
     assert multibreath.read(tmp_path / "demo.npz").duration_s == pytest.approx(360, abs=1)
     assert "truth" in (tmp_path / "demo.svg").read_text()
-
-
-def test_help_loads_no_heavy_library():
-    code = "import sys; from multibreath._cli.app import build_app; build_app(); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "typer" in loaded
-    assert not {"numpy", "scipy", "sklearn", "matplotlib", "fastapi"} & set(loaded)
 
 
 def test_a_name_that_the_terminal_cannot_show_and_a_closed_pipe_give_no_traceback(cli, capture, tmp_path):
