@@ -1,6 +1,7 @@
 """The entry point for UDP."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -85,18 +86,29 @@ class _Replay:
 
     def feed(self, datagrams: Sequence[Datagram], *, final: bool = False) -> list[Bundle]:
         bundles: list[Bundle] = []
-        for data, arrival_s, _ in datagrams:
-            if (frame := frames.decode_frame(data)) is None:
-                self._tally.skip("damaged datagrams")
-                continue
+        for frame, first_arrival_s, last_arrival_s in self._frames(datagrams):
             self._tally.format = frames.FORMAT
             (first_s, end_s), last_s = span_of(frame.bundle), self._pipeline.last_stored_s
             if last_s is not None and first_s < last_s < end_s + _MAX_REORDERING_S:
                 self._tally.skip("datagrams repeated or out of order")
                 continue
-            away_s, self._last_arrival_s = arrival_s - self._last_arrival_s, arrival_s
+            away_s, self._last_arrival_s = first_arrival_s - self._last_arrival_s, last_arrival_s
             bundles += self._pipeline.feed(frame.bundle, has_every_link=frame.every_link, away_s=away_s)
         return bundles
+
+    def _frames(self, datagrams: Sequence[Datagram]) -> Iterator[tuple[frames.Frame, float, float]]:
+        """Each sound frame, or run of frames that simply continues the stream, with when its ends arrived."""
+        for _, alike in groupby(datagrams, lambda datagram: len(datagram.data)):
+            run, last_s = list(alike), self._pipeline.last_stored_s
+            joined = frames.decode_alike([datagram.data for datagram in run]) if len(run) > 1 else None
+            if joined and (last_s is None or last_s <= joined.bundle[0].time_s[0]):
+                yield joined, run[0].arrival_s, run[-1].arrival_s
+                continue
+            for data, arrival_s, _ in run:
+                if frame := frames.decode_frame(data):
+                    yield frame, arrival_s, arrival_s
+                else:
+                    self._tally.skip("damaged datagrams")
 
 
 class DatagramLinkReader:

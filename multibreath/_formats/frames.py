@@ -6,7 +6,8 @@ Every frame stands alone and has a checksum, so a crash or a lost datagram costs
 import math
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ _HEADER = struct.Struct("<HHHBBB?Bd")
 _CONTENTS = struct.Struct("<?H")
 # After each piece of version 2: its epoch or NaN, and whether a radio state for each packet follows.
 _NOTES = struct.Struct("<d?")
+_LATEST_S = 1e12
 _SAMPLE_TYPES = ("i1", "<i2", "<f4")
 
 
@@ -132,6 +134,38 @@ def decode_frame(frame: bytes) -> Frame | None:
     return Frame(bundle, every_link) if sound else None
 
 
+def decode_alike(frames: Sequence[bytes]) -> Frame | None:
+    """Frames of one length as one, which costs far less than each on its own.
+
+    None unless all are sound, and hold one link in time order with no restart.
+    """
+    first = decode_frame(frames[0])
+    if first is None or len(first.bundle) > 1 or first.bundle[0].restarts_s:
+        return None
+    piece, is_version_1 = first.bundle[0], frames[0][len(MAGIC)] < 2
+    packets, states = len(piece), radio_states_of(piece)
+    dtype = np.dtype(
+        _SAMPLE_TYPES[_HEADER.unpack_from(frames[0], _PREFIX.size + _CONTENTS.size * (not is_version_1))[5]]
+    )
+    states_at = len(frames[0]) - (0 if states is None else states.nbytes)
+    notes_at = states_at - _NOTES.size * (not is_version_1)
+    samples_at = notes_at - 2 * piece.csi.size * dtype.itemsize
+    times_at, checksum_at = samples_at - 8 * packets, _PREFIX.size - 4
+    table = np.frombuffer(b"".join(frames), np.uint8).reshape(len(frames), -1)
+    for shared in (table[:, :checksum_at], table[:, _PREFIX.size : times_at], table[:, notes_at:states_at]):
+        if (shared != shared[0]).any():
+            return None
+    checksums = table[:, checksum_at : _PREFIX.size].view("<u4").ravel().tolist()
+    time_s = table[:, times_at:samples_at].view("<f8").ravel()
+    in_order = (time_s[1:] >= time_s[:-1]).all() and time_s[-1] < _LATEST_S
+    if not in_order or checksums != [zlib.crc32(frame[_PREFIX.size :]) for frame in frames]:
+        return None
+    csi = as_complex(table[:, samples_at:notes_at].view(dtype)).reshape(len(time_s), *piece.csi.shape[1:])
+    states = None if states is None else table[:, states_at:].view("<u4").astype(np.uint32).ravel()
+    joined = annotated(replace(piece, csi=csi, time_s=time_s), radio_states=states, epoch_s=epoch_of(piece))
+    return Frame([joined], first.every_link)
+
+
 def _piece_at(frame: bytes, start: int) -> tuple[Recording, int]:
     """The piece that starts here, and where it ends."""
     packets, restarts, *shape, kind, indexed, sender_bytes, carrier_hz = _HEADER.unpack_from(frame, start)
@@ -141,7 +175,7 @@ def _piece_at(frame: bytes, start: int) -> tuple[Recording, int]:
     subcarriers = np.frombuffer(frame, "<i2", shape[0], indices_at) if indexed else None
     times_s = np.frombuffer(frame, "<f8", restarts + packets, times_at)
     samples = np.frombuffer(frame, _SAMPLE_TYPES[kind], 2 * packets * math.prod(shape), times_at + times_s.nbytes)
-    if not packets or not (np.abs(times_s) < 1e12).all():
+    if not packets or not (np.abs(times_s) < _LATEST_S).all():
         raise ValueError
     csi = as_complex(samples.astype(np.float32)).reshape(packets, *shape)
     sender = frame[sender_at:indices_at].decode(errors="replace") or None

@@ -1,15 +1,26 @@
 """Links, radio states, restarts and the wall clock survive our .npz and our frames."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from multibreath._capture import Datagram, DatagramLinkReader, encode_bundle, read, stream_links, write, write_links
+from multibreath._capture import (
+    Datagram,
+    DatagramLinkReader,
+    encode_bundle,
+    encode_frames,
+    read,
+    stream_links,
+    write,
+    write_links,
+)
 from multibreath._capture.arrays import reader as array_reader
 from multibreath._capture.convert import convert
 from multibreath._errors import MultibreathError, MultibreathWarning
+from multibreath._formats.frames import decode_frame
 from multibreath._formats.options import Options
 from multibreath._formats.radio_state import describe
 from multibreath._recording import Recording, epoch_of, radio_states_of
@@ -129,3 +140,18 @@ def test_files_of_version_2_open(name):
     assert_allclose(links[OTHER_MAC].time_s, [0.25, 0.75])
     assert (links[MAC].restarts_s, epoch_of(links[MAC]), links[MAC].carrier_hz) == ((0.8,), 1.7e9, 2.437e9)
     assert [describe(state) for state in radio_states_of(links[MAC])[:2]] == ["802.11n, MCS 7", "802.11n, MCS 5"]
+
+
+@pytest.mark.parametrize("fault", ["none", "damaged", "repeated", "another link"])
+def test_frames_give_the_same_packets_together_as_one_by_one(rebooting, fault):
+    frames = list(encode_frames(read(rebooting, sender=OTHER_MAC), 1))
+    frames[20:21] = {
+        "none": [frames[20]],
+        "damaged": [frames[20][:-30] + bytes(1) + frames[20][-29:]],
+        "repeated": [frames[20], frames[19]],
+        "another link": list(encode_frames(replace(decode_frame(frames[20]).bundle[0], sender=MAC))),
+    }[fault]
+    datagrams, together, singly = [Datagram(frame, 0.0) for frame in frames], DatagramLinkReader(), DatagramLinkReader()
+    packets = packets_in(together.feed(datagrams[:70]) + together.feed(datagrams[70:]))
+    assert packets == packets_in(bundle for datagram in datagrams for bundle in singly.feed([datagram]))
+    assert (len(packets), together.tally.skipped) == (100 - (fault == "damaged"), singly.tally.skipped)
