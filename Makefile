@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST ?= .venv-lowest
 
-.PHONY: demo test test-lowest test-home-assistant lint
+.PHONY: demo test test-lowest test-home-assistant lint samples
 
 demo: $(VENV)/.installed
 	$(BIN)/multibreath demo
@@ -35,6 +35,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+samples: $(VENV)/.installed
+	$(BIN)/python docs/samples.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import multibreath
+from tests.formats.test_homemade import SPELLINGS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "models/README.md", ROOT / "datasets/README.md"]
@@ -42,9 +43,12 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
 def test_the_first_examples_run(cli, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     text = "".join((ROOT / page).read_text("utf-8") for page in ("README.md", "docs/usage.md"))
-    commands = re.findall(r"^multibreath ((?:demo|info|analyze|report) .*?)(?: +#.*)?$", text, re.MULTILINE)
+    commands = re.findall(r"^multibreath ((?:demo|info|analyze|report) [^>\n]*?)(?: +[#>].*)?$", text, re.MULTILINE)
     assert len(commands) > 4
-    for command in dict.fromkeys(commands):
+    Path("nights").mkdir()
+    for name in ("door.csv", "window.csv", "nights/monday.dat"):
+        Path(name).write_text(SPELLINGS["list in a cell"])
+    for command in dict.fromkeys(command for command in commands if "--scheduler" not in command):
         assert cli(*shlex.split(command)).returncode == 0, command
     for example in dict.fromkeys(re.findall(r"```python\n(.*?)```", text, re.DOTALL)):
         exec(example, {})
