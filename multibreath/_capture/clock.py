@@ -18,7 +18,7 @@ _MAX_LIVE_STEP_US = 24 * 3600e6
 _MAX_JITTER_US = 50e3
 _MAX_PLAIN_STEP_US = 1e6
 _MAX_WRAP_STEP_US = 300e6
-_WITNESSES = 4
+_CONFIRMING_PACKETS = 4
 
 
 class Clock:
@@ -52,15 +52,17 @@ class Clock:
         done = 0
         while done < len(batch):
             if _is_jump(steps_us[done]):
-                if len(batch) - done <= _WITNESSES and not final:
+                if len(batch) - done <= _CONFIRMING_PACKETS and not final:
                     break
-                onward_us = self._steps(np.array(self._last_reading_us), readings_us[done : done + _WITNESSES + 1])
-                if strays := _strays(onward_us):
-                    self._tally.skip("packets with a garbled time", strays)
-                    done += strays
-                    steps_us[done] = onward_us[strays]
+                onward_us = self._steps(
+                    np.array(self._last_reading_us), readings_us[done : done + _CONFIRMING_PACKETS + 1]
+                )
+                if garbled := _count_garbled(onward_us):
+                    self._tally.skip("packets with a garbled time", garbled)
+                    done += garbled
+                    steps_us[done] = onward_us[garbled]
                     continue
-                steps_us[done] = self._cross(steps_us[done], arrival_s)
+                steps_us[done] = self._elapsed_in_jump(steps_us[done], arrival_s)
             following = np.searchsorted(jumps, done, side="right")
             stop = jumps[following] if following < len(jumps) else len(batch)
             run_us = self._time_us + np.cumsum(steps_us[done:stop])
@@ -81,7 +83,7 @@ class Clock:
             steps_us[steps_us > self._wrap_us - RESTART_AFTER_S * 1e6] -= self._wrap_us
         return steps_us
 
-    def _cross(self, step_us: float, arrival_s: float | None) -> float:
+    def _elapsed_in_jump(self, step_us: float, arrival_s: float | None) -> float:
         """The time that passed during a jump that later packets bear out."""
         previous_was_early = -min(self._last_step_us, _MAX_PLAIN_STEP_US) <= step_us < 0
         if previous_was_early or 0 < step_us <= RESTART_AFTER_S * 1e6:
@@ -95,7 +97,7 @@ class Clock:
         return step_us + self._latest_us - self._time_us
 
 
-class Metronome:
+class FixedRateClock:
     """Stands in for `Clock` when the user gives the packet rate."""
 
     def __init__(self, packet_rate_hz: float) -> None:
@@ -111,7 +113,7 @@ def _is_jump(steps_us: np.ndarray) -> np.ndarray:
     return (steps_us < -_MAX_JITTER_US) | (steps_us > _MAX_PLAIN_STEP_US)
 
 
-def _strays(onward_us: np.ndarray) -> int:
+def _count_garbled(onward_us: np.ndarray) -> int:
     """How many packets pass before the clock is back on its old course, or 0 if it stays away."""
     limit_us = RESTART_AFTER_S * 1e6
     if onward_us[0] > 0:

@@ -4,7 +4,6 @@ import os
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import replace
 from typing import IO
 
 import numpy as np
@@ -17,21 +16,21 @@ from multibreath._capture.bundles import times_of
 from multibreath._capture.byte_source import Source, opened
 from multibreath._capture.byte_stream import StreamLinkReader, UnknownFormatError
 from multibreath._capture.clock import MAX_GAP_S
-from multibreath._capture.main_link import MainLink
+from multibreath._capture.one_link.main_link import MainLink
+from multibreath._capture.one_link.stack import Stack
 from multibreath._capture.pipeline import StoredPipeline
 from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._formats.esp32.lines import SPLICED
 from multibreath._formats.options import Options
 from multibreath._formats.tally import MAX_LINKS_LISTED, Tally, listed
 from multibreath._formats.unsupported import text_mode_problem, why_unsupported
-from multibreath._recording import Bundle, Recording, annotated, epoch_of, radio_states_of
+from multibreath._recording import Bundle, Recording
 
 MAX_READ_BYTES = 2 << 30
 MAX_BYTES_WITHOUT_CSI = 256 << 20
 MAX_UNUSABLE_LINES = 250_000
 LONG_GAP_S = 3600.0
 
-_MAX_GROWTH = 64
 _CONTAINERS: dict[bytes, tuple[str, Callable[[IO[bytes]], dict[str, Array]]]] = {
     b"PK\x03\x04": ("npz", open_npz),
     b"PK\x05\x06": ("npz", open_npz),
@@ -52,7 +51,7 @@ def read(
     time_column: str | None = None,
     time_unit: str | None = None,
 ) -> Recording:
-    """Read a whole capture. The format is recognised by content; of several senders or layouts, the busiest is kept.
+    """Read a whole capture. The format is recognised by content; of several links, the one with most packets is kept.
 
     Args:
         path: A file, gzipped or not, or "-" for standard input.
@@ -65,13 +64,13 @@ def read(
         time_unit: That column's unit: "s", "ms", "us" or "ns".
 
     Raises:
-        MultibreathError: The file is missing, empty, foreign or beyond repair, or its CSI would take over 2 GiB.
+        MultibreathError: The file is missing, empty, no capture or beyond repair, or its CSI would take over 2 GiB.
 
     Warns:
         MultibreathWarning: Something was skipped or assumed.
     """
-    busiest, shares = MainLink(), [0.0]
-    stacks: defaultdict[Hashable, _Stack] = defaultdict(_Stack)
+    main_link, shares = MainLink(), [0.0]
+    stacks: defaultdict[Hashable, Stack] = defaultdict(lambda: Stack(MAX_READ_BYTES))
     options = {"sender": sender, "chip": chip, "variable": variable, "axes": axes}
     options |= {"time_column": time_column, "time_unit": time_unit}
     size_bytes = 0
@@ -81,8 +80,8 @@ def read(
             raise MultibreathError(
                 f"{name_of(path)}: its CSI takes over {MAX_READ_BYTES >> 30} GiB; stream it or pass on its path"
             )
-        stacks[busiest.note(piece)].add(piece, shares[-1] if len(stacks) == 1 else 0.0)
-    key, template = busiest.choose()
+        stacks[main_link.note(piece)].add(piece, shares[-1] if len(stacks) == 1 else 0.0)
+    key, template = main_link.choose()
     return stacks[key].as_recording(template)
 
 
@@ -267,35 +266,3 @@ class Capture:
 def _in_words(duration_s: float) -> str:
     days = duration_s / 86400
     return f"{days * 24:.1f} hours" if days < 2 else f"{days:.1f} days" if days < 730 else f"{days / 365.25:,.1f} years"
-
-
-class _Stack:
-    """Gathers pieces in one array, since joining them at the end would take the memory and the time twice."""
-
-    def __init__(self) -> None:
-        self._csi = np.zeros(0, np.complex64)
-        self._times_s: list[np.ndarray] = []
-        self._radio_states: list[np.ndarray] = []
-        self._epoch_s: float | None = None
-        self._packets = 0
-
-    def add(self, piece: Recording, share_read: float) -> None:
-        first, self._packets = self._packets, self._packets + len(piece)
-        if not first:
-            self._epoch_s = epoch_of(piece)
-        if self._packets > len(self._csi):
-            growth = min(1.1 / share_read, _MAX_GROWTH) if share_read else 2
-            room = min(int(self._packets * growth), MAX_READ_BYTES // piece.csi[0].nbytes)
-            grown = np.empty((room, *piece.csi.shape[1:]), np.complex64)
-            if first:
-                grown[:first] = self._csi[:first]
-            self._csi = grown
-        self._csi[first : self._packets] = piece.csi
-        self._times_s.append(piece.time_s)
-        states = radio_states_of(piece)
-        self._radio_states.append(np.zeros(len(piece), np.uint32) if states is None else states)
-
-    def as_recording(self, template: Recording) -> Recording:
-        recording = replace(template, csi=self._csi[: self._packets], time_s=np.concatenate(self._times_s))
-        states = np.concatenate(self._radio_states)
-        return annotated(recording, radio_states=states if states.any() else None, epoch_s=self._epoch_s)

@@ -115,7 +115,7 @@ class LinkCensus:
             # The centre of one primary channel moves by 10 MHz when its width doubles.
             if carriers_hz and np.ptp(list(carriers_hz)) not in (0, 10e6):
                 sentences.append(
-                    f"{_named(name)} changes its channel, and each channel must be learnt afresh. "
+                    f"{sender_in_words(name)} changes its channel, and each channel must be learnt afresh. "
                     "In the router's settings, choose a fixed channel instead of automatic"
                 )
         if sparse := sum(sender.rate_hz < LEAST_PACKET_RATE_HZ for sender in self._senders.values()):
@@ -143,16 +143,20 @@ class LinkCensus:
         if len({streams for _, streams in layouts}) > 1:
             changes.append("number of streams")
         return (
-            f"{_named(name)} keeps changing how it transmits ({', '.join(changes) or 'bandwidth'}), "
+            f"{sender_in_words(name)} keeps changing how it transmits ({', '.join(changes) or 'bandwidth'}), "
             f"{sender.switches_per_min:,.0f} times a minute. The router is the problem here: each change can hide "
             "faint breathing. In the router's settings, fix the rate (MCS) and a width of 20 MHz, or choose "
             "802.11g only. If it has no such setting, let a board of your own transmit at a fixed rate"
-        )
+        ) + (". A RuView node also mixes all senders until its sender filter is set" if _is_node(name) else "")
 
 
-def _named(sender: str | None) -> str:
-    # A RuView node names itself, not the router that it hears.
-    if sender and sender.startswith("node-"):
+def _is_node(sender: str | None) -> bool:
+    """A RuView node names itself, not the router that it hears."""
+    return sender is not None and sender.startswith("node-")
+
+
+def sender_in_words(sender: str | None) -> str:
+    if _is_node(sender):
         return f"the sender heard by {sender}"
     return f"the sender {sender}" if sender else "the sender"
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from multibreath._capture.bundles import span_of
-from multibreath._capture.clock import Clock, Metronome
-from multibreath._capture.link_selector import MAX_HELD_PACKETS, LinkSelector
+from multibreath._capture.clock import Clock, FixedRateClock
 from multibreath._capture.link_splitter import LinkSplitter
-from multibreath._capture.rebatching import Rebatcher, links_in
+from multibreath._capture.one_link.rebatching import Rebatcher, links_in
+from multibreath._capture.one_link.selector import MAX_HELD_PACKETS, LinkSelector
 from multibreath._capture.splicer import Splicer
 from multibreath._errors import MultibreathError
 from multibreath._formats.batch import Batch
@@ -37,7 +37,7 @@ class Pipeline:
         self._tally = tally
         self._options = options
         self._needs_clock = needs_clock
-        self._clock = Metronome(options.packet_rate_hz) if options.packet_rate_hz else Clock(tally, wrap_us)
+        self._clock = FixedRateClock(options.packet_rate_hz) if options.packet_rate_hz else Clock(tally, wrap_us)
         self._selector = LinkSplitter(tally) if every_link else LinkSelector()
         self._packets_at_zero = 0
         self._last_reading_us = -np.inf

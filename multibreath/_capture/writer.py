@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from multibreath._capture.arrays.reader import MAX_STORED_LINKS, NPZ_VERSION, VERSION_KEY, link_prefix
 from multibreath._capture.bundles import same_epoch, span_of
-from multibreath._capture.main_link import MainLink, without_packets
+from multibreath._capture.one_link.main_link import MainLink, without_packets
 from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._files import replacing
 from multibreath._recording import Bundle, Recording, epoch_of, link_of, radio_states_of
@@ -29,7 +29,7 @@ _MAX_SPOOLED_LINKS = 4096
 def write(recording: Recording | Iterable[Recording], path: str | os.PathLike[str]) -> int:
     """Save a recording as .npz, and return the number of packets. A failure leaves an existing file as it was.
 
-    Pieces, as from `stream`, are saved in flat memory. If they change sender or layout, the busiest is kept.
+    Pieces, as from `stream`, are saved in flat memory. Of several links, the one with the most packets is kept.
     """
     with _spooling(path) as spool:
         main_link = MainLink()

@@ -112,7 +112,8 @@ def _header_type(order: str) -> np.dtype:
         "streams": ("u1", _STREAMS),
         "frame_bytes": ("u2", _FRAME_BYTES),
     }
-    return np.dtype({name: (order + kind, offset) for name, (kind, offset) in fields.items()})
+    formats, offsets = [order + kind for kind, _ in fields.values()], [offset for _, offset in fields.values()]
+    return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets})
 
 
 def _sizes(fields: np.ndarray) -> np.ndarray:

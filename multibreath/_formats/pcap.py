@@ -64,7 +64,7 @@ class PcapSplitter:
             if FILE_HEADER.match(buffer, position):
                 position = self._begin_file(buffer, position)
             if self._lost:
-                position = self._find_footing(buffer, position, final)
+                position = self._resynchronise(buffer, position, final)
             else:
                 walk = self._walk_records if self._classic else self._walk_blocks
                 position, packets = walk(buffer, array, position)
@@ -147,21 +147,21 @@ class PcapSplitter:
             position += 4 + (size + 3) // 4 * 4
         return struct.unpack_from(f"{self._order}H", body)[0], ticks_in_second / 1e6
 
-    def _find_footing(self, buffer: bytes, position: int, final: bool) -> int:
+    def _resynchronise(self, buffer: bytes, position: int, final: bool) -> int:
         """Skip to the next file header, or to the next record that holds a Nexmon datagram."""
         stop = len(buffer) if final else max(position, len(buffer) - _LOOKAHEAD_BYTES)
-        footings = []
+        candidates = []
         if self._interfaces:
             lead = _RECORD_HEADER_BYTES if self._classic else _BLOCK_HEADER_BYTES
             lead += LINK_HEADER_BYTES.get(self._interfaces[0][0], 0)
             if landmark := _LANDMARK.search(buffer, position + lead):
-                footings.append(landmark.start() - lead)
-        if header := FILE_HEADER.search(buffer, position, min(footings, default=len(buffer)) + _HEADER_BYTES):
-            footings.append(header.start())
-        footing = min([*footings, stop])
-        self._lost = footing == stop
-        self._tally.skip(DAMAGE, footing - position)
-        return footing
+                candidates.append(landmark.start() - lead)
+        if header := FILE_HEADER.search(buffer, position, min(candidates, default=len(buffer)) + _HEADER_BYTES):
+            candidates.append(header.start())
+        resume_at = min([*candidates, stop])
+        self._lost = resume_at == stop
+        self._tally.skip(DAMAGE, resume_at - position)
+        return resume_at
 
 
 def _as_packets(rows: list[tuple[int, int, int, int]]) -> Packets:

@@ -2,9 +2,13 @@
 
 import json
 
+import numpy as np
 import pytest
 
+from multibreath._capture.link_census import LinkCensus
 from multibreath._capture.survey import survey
+from multibreath._engine.signal_check import SignalCheck
+from multibreath._recording import Recording
 from tests.capture.test_links import line, two_senders
 from tests.formats import builders as build
 from tests.formats.builders import MAC, OTHER_MAC, random_csi
@@ -52,3 +56,20 @@ def test_a_steady_router_is_not_blamed_for_the_receivers_gain_and_antenna_or_a_s
 def test_many_rare_senders_do_not_add_up_to_a_usable_rate(tmp_path):
     lines = [line(at, mac=f"02:00:00:00:00:{at % 20:02x}") for at in range(400)]
     assert "Too few packets: 1.0 a second" in advice_on(tmp_path, lines)
+
+
+def hidden_advice(csi):
+    recording, check = Recording(csi, np.arange(len(csi)) / 20), SignalCheck()
+    census = LinkCensus()
+    for watcher in (check, census):
+        watcher.note([recording])
+    return " ".join(check.advice(census.summaries()))
+
+
+@pytest.mark.parametrize("switching", [False, True])
+def test_a_router_that_switches_antennas_unannounced_is_found_in_the_signal(switching):
+    rng = np.random.default_rng(0)
+    shapes = np.fft.fft(rng.normal(size=(2, 4)) + 1j * rng.normal(size=(2, 4)), 52)
+    csi = shapes[np.arange(1200) // 40 % 2 * switching] + 0.02 * rng.normal(size=(1200, 52))
+    advice = hidden_advice(csi)
+    assert "jumps between 2 shapes" in advice if switching else not advice

@@ -1,6 +1,7 @@
 """`multibreath info`"""
 
 import json
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -26,10 +27,13 @@ def command(
     from rich.text import Text
 
     from multibreath._capture.survey import survey
+    from multibreath._engine.signal_check import SignalCheck
 
-    found = survey(file, **reading.given())
+    check = SignalCheck()
+    found = survey(file, watch=check.note, **reading.given())
+    found = replace(found, advice=found.advice + check.advice(found.links))
     if as_json:
-        print(json.dumps({"source": file, **found.to_dict()}))
+        print(json.dumps({"source": file, **found.to_dict(), "signal": list(map(asdict, check.senders()))}))
         return
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)

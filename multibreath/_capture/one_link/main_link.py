@@ -37,7 +37,7 @@ class MainLink:
         return key
 
     def choose(self) -> tuple[Hashable, Recording]:
-        """The busiest key, and a recording without packets that holds everything else about it."""
+        """The key with the most packets, and a recording without packets that holds everything else about it."""
         key, packets = self._packets.most_common(1)[0]
         if others := self._packets.total() - packets:
             warnings.warn(

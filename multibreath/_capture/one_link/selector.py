@@ -9,25 +9,25 @@ from multibreath._formats import radio_state
 from multibreath._formats.batch import Batch, Link
 from multibreath._recording import Bundle, Recording, annotated
 
-MAX_RIVALS = 64
+MAX_COUNTED_LINKS = 64
 MAX_HELD_PACKETS = 4096
 
 _MIN_HELD_PACKETS = 8
-_PATIENCE_US = 3e6
-_ROUND_US = 5e6
-_ROUNDS_TO_WIN = 2
+_SILENCE_TIMEOUT_US = 3e6
+_PERIOD_US = 5e6
+_PERIODS_TO_WIN = 2
 _WINNING_RATIO = 2
-_MAX_CAUTION = 16
+_MAX_BACKOFF = 16
 _SETTLED_US = 600e6
 
 
 class LinkSelector:
     """Hands on the packets of one link at a time. It is causal, and the result does not depend on chunking.
 
-    The busiest link of the first three seconds is chosen. From then on its packets pass without delay. It is left
-    when only others are heard for three seconds (what they sent meanwhile is then handed on), or when one rival
-    sends over twice as much for ten. Each return to an earlier link doubles both times, so that links which take
-    turns are not chased.
+    The link with the most packets in the first three seconds is chosen. From then on its packets pass without delay.
+    It is left when only others are heard for three seconds (what they sent meanwhile is then handed on), or when one
+    challenger sends over twice as much for ten. Each return to an earlier link doubles both times, so that links which
+    take turns are not chased.
     """
 
     def __init__(self, origin_us: float | None = None) -> None:
@@ -35,12 +35,12 @@ class LinkSelector:
         self.link: Link | None = None
         self._held: list[Batch] = []
         self._held_packets = 0
-        self._round = 0.0
+        self._period = 0.0
         self._counts: Counter[Link] = Counter()
-        self._rival: Link | None = None
-        self._rounds_won = 0
-        self._earlier: list[Link] = []
-        self._caution = 1
+        self._challenger: Link | None = None
+        self._periods_led = 0
+        self._chosen_before: list[Link] = []
+        self._backoff = 1
         self._chosen_at_us = 0.0
         self._origin_us = origin_us
         self._last: tuple[Link, int] | None = None
@@ -53,13 +53,13 @@ class LinkSelector:
         links, first, done = set(batch.links), 0, 0
         while done < len(batch):
             now_us = batch.clock_us[done]
-            winner = self._close_round(now_us) if now_us // _ROUND_US != self._round else None
+            winner = self._close_period(now_us) if now_us // _PERIOD_US != self._period else None
             if winner is None:
-                # Without a rival, nothing can happen before the batch's last round.
+                # Without a challenger, nothing can happen before the batch's last period.
                 alone = len(links) == 1 and self.link in links and self._counts.keys() <= links
-                next_round = max(self._round + 1, batch.clock_us[-1] // _ROUND_US if alone else 0)
-                stop = max(done + 1, int(np.searchsorted(batch.clock_us, next_round * _ROUND_US)))
-                taken, lost = self._take(batch[done:stop], usable[done:stop])
+                next_period = max(self._period + 1, batch.clock_us[-1] // _PERIOD_US if alone else 0)
+                stop = max(done + 1, int(np.searchsorted(batch.clock_us, next_period * _PERIOD_US)))
+                taken, lost = self._count_and_hold(batch[done:stop], usable[done:stop])
                 done += taken
                 if not lost:
                     continue
@@ -75,7 +75,7 @@ class LinkSelector:
     def _usable(self, batch: Batch) -> np.ndarray:
         return np.array([self.link is not None and link.covers(self.link) for link in batch.links], bool)[batch.group]
 
-    def _take(self, batch: Batch, usable: np.ndarray) -> tuple[int, bool]:
+    def _count_and_hold(self, batch: Batch, usable: np.ndarray) -> tuple[int, bool]:
         """Count and hold packets up to the one, if any, at which the chosen link is given up for lost."""
         lost = False
         if usable.all():
@@ -88,7 +88,9 @@ class LinkSelector:
             if self._held:
                 run_packets[run_start == 0] += self._held_packets
                 since_us[run_start == 0] = self._held[0].clock_us[0]
-            overdue = (batch.clock_us - since_us >= _PATIENCE_US * self._caution) & (run_packets >= _MIN_HELD_PACKETS)
+            overdue = (batch.clock_us - since_us >= _SILENCE_TIMEOUT_US * self._backoff) & (
+                run_packets >= _MIN_HELD_PACKETS
+            )
             overdue |= run_packets >= MAX_HELD_PACKETS
             if lost := bool(overdue.any()):
                 batch = batch[: np.argmax(overdue) + 1]
@@ -99,35 +101,35 @@ class LinkSelector:
                 self._held.append(batch[run_start[last] :].compact())
             self._held_packets = int(run_packets[last])
         for link, packets in _packets_by_link(batch).items():
-            if len(self._counts) < MAX_RIVALS or link in self._counts or link == self.link:
+            if len(self._counts) < MAX_COUNTED_LINKS or link in self._counts or link == self.link:
                 self._counts[link] += packets
         return len(batch), lost
 
-    def _close_round(self, now_us: float) -> Link | None:
-        """The rival that has now led for long enough to take over, if any."""
-        counts, self._counts, self._round = self._counts, Counter(), now_us // _ROUND_US
+    def _close_period(self, now_us: float) -> Link | None:
+        """The challenger that has now led for long enough to take over, if any."""
+        counts, self._counts, self._period = self._counts, Counter(), now_us // _PERIOD_US
         if now_us - self._chosen_at_us > _SETTLED_US:
-            self._caution = 1
+            self._backoff = 1
         if self.link is None or not counts:
             return None
         leader, packets = counts.most_common(1)[0]
         if packets <= max(_WINNING_RATIO * counts[self.link], _MIN_HELD_PACKETS):
-            self._rival = None
+            self._challenger = None
             return None
-        self._rounds_won = self._rounds_won + 1 if leader == self._rival else 1
-        self._rival = leader
-        return leader if self._rounds_won >= _ROUNDS_TO_WIN * self._caution else None
+        self._periods_led = self._periods_led + 1 if leader == self._challenger else 1
+        self._challenger = leader
+        return leader if self._periods_led >= _PERIODS_TO_WIN * self._backoff else None
 
     def _choose(self, link: Link | None, now_us: float) -> list[Bundle]:
-        """Move to `link`, or to the busiest of those held, and hand on what is held of it."""
+        """Move to `link`, or to the link with the most packets held, and hand on what is held of it."""
         held = Batch.join(self._held)
         link = link or _packets_by_link(held).most_common(1)[0][0]
-        if link in self._earlier:
-            self._caution = min(2 * self._caution, _MAX_CAUTION)
+        if link in self._chosen_before:
+            self._backoff = min(2 * self._backoff, _MAX_BACKOFF)
         else:
-            self._earlier = [*self._earlier[-MAX_RIVALS:], link]
+            self._chosen_before = [*self._chosen_before[-MAX_COUNTED_LINKS:], link]
         self.link, self._chosen_at_us = link, now_us
-        self._held, self._held_packets, self._rival, self._counts = [], 0, None, Counter()
+        self._held, self._held_packets, self._challenger, self._counts = [], 0, None, Counter()
         return self._piece(held[self._usable(held)])
 
     def _piece(self, batch: Batch) -> list[Bundle]:

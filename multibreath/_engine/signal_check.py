@@ -1,0 +1,82 @@
+"""What the start of a capture shows of the radio that its packets' own fields do not."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median_high
+
+from multibreath._capture.bundles import between, cut_at, span_of
+from multibreath._capture.link_census import LinkSummary, sender_in_words
+from multibreath._engine.room_monitor import RoomMonitor
+from multibreath._recording import Bundle
+from multibreath._signal.link_report import LinkReport
+
+CHECKED_S = 120
+
+_LOOK_EVERY_S = 10
+_MAX_CHECKED_BYTES = 64 << 20
+_MANY_SWITCHES_PER_MIN = 6.0
+# Sound captures from an ESP32 have up to an eighth of their packets weighted down.
+_MANY_BAD = 0.2
+
+
+@dataclass(frozen=True)
+class SenderSignal:
+    """Medians over the time in which nobody moved. `radio_states` counts both those named and those found."""
+
+    sender: str | None
+    radio_states: int
+    switches_per_min: float
+    bad_share: float
+
+
+class SignalCheck:
+    """Runs the engine over the first `CHECKED_S` seconds."""
+
+    def __init__(self) -> None:
+        self._monitor = RoomMonitor(window_s=15)
+        self._reports: dict[str | None, list[LinkReport]] = {}
+        self._bytes = 0
+
+    def note(self, bundle: Bundle) -> None:
+        if span_of(bundle)[0] >= CHECKED_S or self._bytes > _MAX_CHECKED_BYTES:
+            return
+        self._bytes += sum(piece.csi.nbytes for piece in bundle)
+        for part in cut_at(between(bundle, 0, CHECKED_S), range(_LOOK_EVERY_S, CHECKED_S, _LOOK_EVERY_S)):
+            readings = self._monitor.feed(0, part)
+            # A walker, too, makes the channel jump from one shape to another.
+            if readings and readings[-1].state not in ("moving", "unknown"):
+                for report in filter(lambda report: report.used, self._monitor.links()):
+                    self._reports.setdefault(report.sender, []).append(report)
+
+    def senders(self) -> list[SenderSignal]:
+        return [
+            SenderSignal(
+                sender,
+                median_high(report.radio_states for report in reports),
+                median_high(report.switches_per_min for report in reports),
+                median_high(report.bad_share for report in reports),
+            )
+            for sender, reports in self._reports.items()
+        ]
+
+    def advice(self, links: Sequence[LinkSummary]) -> list[str]:
+        """Sentences on what `links`, which go by the packets' fields, do not explain."""
+        sentences = []
+        for found in self.senders():
+            own = [link for link in links if link.sender == found.sender]
+            named_per_min = sum(link.switches_per_min for link in own)
+            layouts_take_turns = sum(link.packets for link in own[1:]) > 0.02 * sum(link.packets for link in own)
+            unexplained = found.switches_per_min > max(_MANY_SWITCHES_PER_MIN, 2 * named_per_min)
+            if found.radio_states > 1 and unexplained and not layouts_take_turns:
+                sentences.append(
+                    f"The signal of {sender_in_words(found.sender)} jumps between {found.radio_states} shapes, "
+                    f"{found.switches_per_min:,.0f} times a minute, and no field of the packets says why. Most likely "
+                    "the router switches antennas or rates, which can hide faint breathing. Fix its rate and turn "
+                    "off beamforming and band steering, or let a board of your own transmit."
+                )
+            if found.bad_share > _MANY_BAD:
+                sentences.append(
+                    f"Of the packets of {sender_in_words(found.sender)}, {found.bad_share:.0%} are noisy or broken. "
+                    "Try another channel, and keep the receiver away from microwave ovens and a metre from the router."
+                )
+        return sentences
