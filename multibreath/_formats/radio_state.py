@@ -20,7 +20,7 @@ _FIELDS = {
     "stbc": (13, 1),
     "antennas": (14, 4),
     "training_field": (18, 3),
-    "buffer_size": (21, 3),
+    "packet_kind": (21, 3),
     "gain": (GAIN_BIT, 8),
 }
 _TRAINING_FIELDS = ("", "L-LTF", "HT-LTF", "HT-LTF STBC", "VHT-LTF", "HE-LTF", "EHT-LTF", "other")
@@ -37,7 +37,7 @@ _WORDS = {
     "short_guard": "guard interval",
     "stbc": "STBC",
     "training_field": "packet format",
-    "buffer_size": "packet format",
+    "packet_kind": "packet format",
 }
 
 
@@ -59,7 +59,7 @@ def pack(
     short_guard: ArrayLike = 0,
     stbc: ArrayLike = 0,
     antennas: ArrayLike = 0,
-    buffer_size: ArrayLike = 0,
+    packet_kind: ArrayLike = 0,
     gain: ArrayLike = 0,
 ) -> np.ndarray:
     """Pack whole numbers, or arrays with one for each packet.
@@ -71,7 +71,7 @@ def pack(
         short_guard: Whether the guard interval is the short one.
         stbc: Whether space-time block coding was used.
         antennas: A bit for each of up to four antennas, where the device says which it used.
-        buffer_size: The length of an ESP32's buffer in steps of 128 values, 1 to 7, where nothing else is said.
+        packet_kind: 1 to 7, for any other mark by which a format tells packets apart, such as a buffer's length.
         gain: The receiver's gain in its own units, 0 to 255.
     """
     fields = {
@@ -81,7 +81,7 @@ def pack(
         "short_guard": np.not_equal(short_guard, 0),
         "stbc": np.not_equal(stbc, 0),
         "antennas": antennas,
-        "buffer_size": buffer_size,
+        "packet_kind": packet_kind,
         "gain": gain,
     }
     packed = np.zeros(np.broadcast(*fields.values()).shape, np.uint32)
@@ -117,7 +117,7 @@ def describe(state: int) -> str:
         field["short_guard"] and "short guard interval",
         field["stbc"] and "STBC",
         antennas and f"antenna {antennas}",
-        field["buffer_size"] and f"buffer of about {128 * field['buffer_size']} values",
+        field["packet_kind"] and f"packet kind {field['packet_kind']}",
     ]
     return ", ".join(part for part in parts if isinstance(part, str) and part) or "not named"
 

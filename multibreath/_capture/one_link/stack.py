@@ -10,7 +10,7 @@ _MAX_GROWTH = 64
 
 
 class Stack:
-    """Copies each piece into one growing array, since joining them at the end would take the memory and the time twice."""
+    """Copies each piece into one growing array, since joining them at the end would take twice the memory."""
 
     def __init__(self, max_bytes: int) -> None:
         self._max_bytes = max_bytes

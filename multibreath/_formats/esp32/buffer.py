@@ -96,7 +96,7 @@ def radio_states(fields: Mapping[str, np.ndarray]) -> np.ndarray:
         stbc=fields.get("stbc", 0),
         antennas=(fields["ant"] & 1) << 1 if "ant" in fields else 0,
         # The buffer's length follows from the modulation, and stands in for it where that is not said.
-        buffer_size=0 if "sig_mode" in fields else np.minimum(np.maximum((fields["len"] + 64) // 128, 1), 7),
+        packet_kind=0 if "sig_mode" in fields else np.minimum(np.maximum((fields["len"] + 64) // 128, 1), 7),
         gain=fields.get("agc_gain", 0),
     )
 
