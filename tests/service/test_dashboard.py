@@ -2,13 +2,20 @@
 
 import re
 import socket
+import time
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
 
 from multibreath._presence.model import PresenceModel
+from multibreath._service.config import validated
+from multibreath._service.records import Alert
+from multibreath._service.settings import Settings
+from multibreath._service.storage.store import Store
 from tests.service.browser import PHONE, chromium, is_dark, new_page, overflows
 from tests.service.harness import PUSHED, TOKEN, capture, free_port, serving, until
+from tests.service.outputs.servers import receiver
 
 MARKUP = "<img src=x onerror=alert(1)> & a name far too long to fit on any phone"
 
@@ -69,6 +76,36 @@ def test_rooms_people_history_and_events_arrive_live(page):
         page.expect("#room-simulated").to_be_visible()
         page.expect(".person").to_have_count(0)
         assert all(address.startswith((api.url, "data:")) for address in page.requested)
+
+
+def test_alerts_are_named_in_words_acknowledged_and_never_shown_as_an_empty_room(page, tmp_path):
+    with closing(Store(tmp_path)) as store:
+        details = {"person_id": 1, "others_breathing": 0}
+        store.add("cot", None, alerts=[Alert("cot", "no_breathing", time.time(), "No breathing detected", details)])
+    devices = [{"type": "http", "name": MARKUP}, {"type": "http", "name": "Shelf"}]
+    rooms = {"bed": {"sources": devices, "alerts": {"sensor_lost_s": 1}}, "cot": PUSHED | {"name": MARKUP}}
+    with receiver(404) as (url, _), serving(rooms, data=tmp_path, webhook={"url": url, "events": []}) as api:
+        api.push("cot", capture())
+        until(lambda: api.room("cot")["state"] == "empty")
+        page.set_viewport_size(PHONE)
+        page.goto(api.url)
+        page.expect(".tile[href='#cot']").to_have_text(f"{MARKUP}No breathingNo breathing is detected.")
+        page.expect(".tile[href='#bed']").to_contain_text("Sensor lost")
+        page.expect(".device").to_have_text([f"{MARKUP}No packets yet", "ShelfNo packets yet"])
+        page.expect(".alert").to_have_count(3)
+        assert page.title() == f"⚠ No breathing: {MARKUP}"
+        assert "no medical alarm" in page.inner_text("footer")
+        assert not overflows(page) and page.locator("main img").count() == 0
+
+        page.click(".alert:has-text('Shelf') button")
+        page.expect(".alert:has-text('Shelf')").to_contain_text("Acknowledged")
+        assert [bool(alert["acknowledged"]) for alert in api.room("bed")["alerts"]] == [False, True]
+        page.click("#send-test")
+        page.expect(".answer").to_have_text("Webhook FailedThe webhook answered 404 Not Found.")
+
+        api.service.apply(validated(Settings, {"rooms": {"new": PUSHED}}, "the test"))
+        page.expect(".tile .name").to_have_text(["new"])
+        page.expect("#alerts").to_be_hidden()
 
 
 def test_a_lost_service_shows_no_rate_and_is_picked_up_again(page):
