@@ -77,9 +77,9 @@ def test_metrics_leave_out_what_is_unknown(api):
 
 
 def test_openapi_and_the_docs_name_the_same_routes(api, pytestconfig):
-    described = {
-        f"{verb.upper()} {path}" for path, verbs in api.json("/openapi.json")["paths"].items() for verb in verbs
-    }
+    paths = api.json("/openapi.json")["paths"].items()
+    routes = [(f"{verb.upper()} {path}", route["tags"]) for path, verbs in paths for verb, route in verbs.items()]
+    described = {name for name, tags in routes if tags != ["Settings"]}  # those are in docs/setup.md
     lines = (pytestconfig.rootpath / "docs" / "api.md").read_text().splitlines()
     documented = {line.split("`")[1] for line in lines if line.startswith(("| `GET", "| `POST", "| `DELETE"))}
     assert documented == described | {"GET /openapi.json"}
