@@ -1,15 +1,17 @@
 """Teaching a running room: record it empty and occupied, train, and switch only when the user says so."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal
 
+from multibreath._capture.bundles import as_bundle, span_of
 from multibreath._errors import MultibreathError
 from multibreath._presence.model import PresenceModel
-from multibreath._recording import Recording, concatenate, link_of
+from multibreath._recording import Bundle
 from multibreath._service.child_process import run_in_child_process
 from multibreath._service.rooms.model_choice import ModelShelf
 from multibreath._service.rooms.room import Room
@@ -26,19 +28,31 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class _Take:
-    """A recording being made."""
+class _RoomRecording:
+    """A recording of the room, by all its devices on one clock."""
 
     label: Label
     duration_s: float
     starts_at: float
     heard_at: float
-    pieces: list[Recording] = field(default_factory=list)
+    devices: list[list[Bundle]]
+    first_s: float = math.inf
+    last_s: float = -math.inf
     size_bytes: int = 0
 
     @property
     def recorded_s(self) -> float:
-        return float(self.pieces[-1].time_s[-1] - self.pieces[0].time_s[0]) if self.pieces else 0.0
+        return max(self.last_s - self.first_s, 0.0)
+
+    @property
+    def complete(self) -> bool:
+        return self.recorded_s >= self.duration_s or self.size_bytes >= MAX_RECORDING_BYTES
+
+    def add(self, device: int, bundle: Bundle) -> None:
+        first_s, last_s = span_of(bundle)
+        self.first_s, self.last_s = min(self.first_s, first_s), max(self.last_s, last_s)
+        self.size_bytes += sum(piece.csi.nbytes for piece in bundle)
+        self.devices[device].append(bundle)
 
 
 @dataclass(frozen=True)
@@ -56,8 +70,8 @@ class Teacher:
     def __init__(self, room: Room, shelf: ModelShelf) -> None:
         self._room, self._shelf = room, shelf
         self._lock = threading.RLock()
-        self._take: _Take | None = None
-        self._recordings: dict[Label, Recording] = {}
+        self._under_way: _RoomRecording | None = None
+        self._recordings: dict[Label, _RoomRecording] = {}
         self._training: threading.Event | None = None  # setting it cancels the training
         self._candidate: Candidate | None = None
         self._error: str | None = None
@@ -66,24 +80,30 @@ class Teacher:
 
     @property
     def in_lesson(self) -> bool:
-        return bool(self._take or self._recordings)
+        return bool(self._under_way or self._recordings)
 
     def status(self) -> dict[str, Any]:
         with self._lock:
             self._give_up_on_silence()
-            take, candidate = self._take, self._candidate
+            recording, candidate = self._under_way, self._candidate
             return {
-                "phase": "recording" if take else "training" if self._training else "trained" if candidate else "idle",
+                "phase": "recording"
+                if recording
+                else "training"
+                if self._training
+                else "trained"
+                if candidate
+                else "idle",
                 "model": self._shelf.kind,
                 "previous_model": self._shelf.previous_kind,
-                "recording": take
+                "recording": recording
                 and {
-                    "label": take.label,
-                    "starts_in_s": round(max(0.0, take.starts_at - time.monotonic()), 1),
-                    "recorded_s": round(take.recorded_s, 1),
-                    "duration_s": take.duration_s,
+                    "label": recording.label,
+                    "starts_in_s": round(max(0.0, recording.starts_at - time.monotonic()), 1),
+                    "recorded_s": round(recording.recorded_s, 1),
+                    "duration_s": recording.duration_s,
                 },
-                "recorded_s": {label: round(one.duration_s, 1) for label, one in self._recordings.items()},
+                "recorded_s": {label: round(one.recorded_s, 1) for label, one in self._recordings.items()},
                 "validation": candidate and candidate.validation,
                 "warnings": candidate.warnings if candidate else [],
                 "error": self._error,
@@ -93,7 +113,7 @@ class Teacher:
         with self._lock:
             self._begin()
             starts_at = time.monotonic() + delay_s
-            self._take = _Take(label, duration_s, starts_at, starts_at)
+            self._under_way = _RoomRecording(label, duration_s, starts_at, starts_at, [[] for _ in self._room.sources])
 
     def train(self) -> None:
         with self._lock:
@@ -120,43 +140,35 @@ class Teacher:
         with self._lock:
             if self._training is not None:
                 self._training.set()
-            self._take = self._training = self._candidate = self._error = None
+            self._under_way = self._training = self._candidate = self._error = None
             self._recordings = {}
 
     def _begin(self) -> None:
         self._give_up_on_silence()
-        if self._take or self._training:
-            raise MultibreathError(f"this room is still {'recording' if self._take else 'training'}")
+        if self._under_way or self._training:
+            raise MultibreathError(f"this room is still {'recording' if self._under_way else 'training'}")
         self._candidate = self._error = None
 
     def _give_up_on_silence(self) -> None:
-        if self._take and time.monotonic() - self._take.heard_at > MAX_SILENCE_S:
-            self._take, self._error = None, "The sensor sent nothing, so the recording was stopped."
+        if self._under_way and time.monotonic() - self._under_way.heard_at > MAX_SILENCE_S:
+            self._under_way, self._error = None, "The sensor sent nothing, so the recording was stopped."
 
     def _hear(self, deliveries: Sequence[Delivery]) -> None:
-        pieces = [max(bundle, key=len) for bundle in deliveries[0].bundles]
-        if self._take is None or not pieces:
+        if self._under_way is None or not any(delivery.bundles for delivery in deliveries):
             return
         with self._lock:
             self._give_up_on_silence()
-            take = self._take
-            if take is None or time.monotonic() < take.starts_at:
+            recording = self._under_way
+            if recording is None or time.monotonic() < recording.starts_at:
                 return
-            take.heard_at = time.monotonic()
-            for piece in pieces:
-                if take.pieces and link_of(piece) != link_of(take.pieces[0]):
-                    self._take, self._error = (
-                        None,
-                        "The sender or channel changed while recording. Set the room's sender.",
-                    )
-                    return
-                take.pieces.append(piece)
-                take.size_bytes += piece.csi.nbytes
-                if take.recorded_s >= take.duration_s or take.size_bytes >= MAX_RECORDING_BYTES:
-                    self._recordings[take.label], self._take = concatenate(take.pieces), None
-                    return
+            recording.heard_at = time.monotonic()
+            for device, delivery in enumerate(deliveries):
+                for bundle in delivery.bundles:
+                    recording.add(device, bundle)
+            if recording.complete:
+                self._recordings[recording.label], self._under_way = recording, None
 
-    def _train(self, recordings: dict[Label, Recording], cancelled: threading.Event) -> None:
+    def _train(self, recordings: dict[Label, _RoomRecording], cancelled: threading.Event) -> None:
         candidate = failure = None
         try:
             candidate, _ = run_in_child_process(_trained, recordings, timeout_s=MAX_TRAINING_S, cancelled=cancelled)
@@ -170,9 +182,16 @@ class Teacher:
                 self._training, self._candidate, self._error = None, candidate, failure
 
 
-def _trained(recordings: dict[Label, Recording]) -> Candidate:
+def _trained(recordings: dict[Label, _RoomRecording]) -> Candidate:
     from multibreath._teaching.train import train  # scikit-learn is loaded in the worker only
 
-    occupied = [recordings["occupied"]] if "occupied" in recordings else []
-    result = train(empty=[recordings["empty"]], occupied=occupied)
+    captures = {
+        label: [
+            max(as_bundle(piece for bundle in bundles for piece in bundle), key=len)
+            for bundles in one.devices
+            if bundles
+        ]
+        for label, one in recordings.items()
+    }
+    result = train(empty=captures["empty"], occupied=captures.get("occupied", []))
     return Candidate(result.model, result.validation.to_dict(), list(result.warnings))
