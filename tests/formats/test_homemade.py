@@ -178,6 +178,14 @@ def test_added_carriage_returns_are_taken_out(length, subcarriers):
     assert "each byte 10 into 13, 10" in tally.notes[0]
 
 
+def test_a_boot_message_is_no_header_and_a_repeated_buffer_no_amplitudes():
+    csi = np.tile(np.abs(CSI[0]).round() * (1 + 1j), (PACKETS, 1))
+    text = log(lambda i, t, v: joined([ms(t), *v]), "rst:0x1 (POWERON_RESET),boot:0x13", buffers(csi))
+    (recording,), tally = decode(text)
+    assert_holds(recording, csi)
+    assert tally.columns["time"].startswith("column 1, ")
+
+
 def test_a_true_13_before_a_10_stays():
     csi = CSI.copy()
     csi[:, 5] = 10 + 13j

@@ -20,6 +20,7 @@ _ENTRIES_TRIED = 48
 _FEWEST_VALUES = 24
 _SPREAD = "a column for each value"
 _VALUE_PATTERNS = (re.compile(r"[-+]?\d+(\.0*)?"), re.compile(r"(0x)?[0-9a-fA-F]{2}"))
+_BOOT_MESSAGE = re.compile(r"0x[\da-f]|\w[:=] ?\d")
 _REAL, _IMAGINARY = re.compile(r"\b(re|real|reals)\b"), re.compile(r"\b(im|imag|imags|imaginary)\b")
 
 
@@ -108,7 +109,9 @@ def _syntaxes(entries: Sequence[Entry], objections: list[str]) -> Iterator[tuple
 def _headers(entries: Sequence[Entry], syntax: Syntax) -> list[list[str]]:
     """The lines before the first packets that could be a header, nearest first."""
     lines = [without_prefix(line)[1].lstrip("#/ ") for entry in entries[:2] for line in reversed(entry.before)]
-    headers = [[name.strip(" \t\"'") for name in syntax.cells(line)] for line in lines]
+    headers = [
+        [name.strip(" \t\"'") for name in syntax.cells(line)] for line in lines if not _BOOT_MESSAGE.search(line)
+    ]
     headers = [names for names in headers if len(names) > 1 and any(name[:1].isalpha() for name in names)]
     # The first name belongs to a time in front of the line, if there is one. A separator may end only the rows.
     prefixed = bool(without_prefix(entries[-1].line)[0])

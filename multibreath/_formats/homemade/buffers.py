@@ -100,7 +100,7 @@ class BufferShape:
     def of(cls, sample: Sequence[np.ndarray], *, alone: bool) -> "BufferShape":
         """Learn from runs of numbers, which hold other columns too unless the buffer stands `alone`."""
         inner = [values[-100:-FIRST_WORD] for values in sample]
-        unsigned = _are_unsigned(np.concatenate(inner))
+        unsigned = _are_unsigned(inner)
         line_feeds = LineFeeds()
         for values in inner:
             line_feeds.count(values)
@@ -151,9 +151,12 @@ def _commonest_length(sample: Sequence[np.ndarray]) -> tuple[int, int]:
     return Counter(map(len, sample)).most_common(1)[0]
 
 
-def _are_unsigned(values: np.ndarray) -> bool:
+def _are_unsigned(sample: Sequence[np.ndarray]) -> bool:
     """Whether bytes were printed from 0 to 255. Then the negative samples gather at the top of that range."""
-    if np.mean(values < 0) > 0.02:
+    values = np.concatenate(sample)
+    # Some firmware repeats a buffer for seconds on end, and one buffer may well have no negative sample.
+    repeats = len(sample) >= 8 * len({one.tobytes() for one in sample}) and values.max() < 128
+    if repeats or np.mean(values < 0) > 0.02:
         return False
     if np.mean((values > 191) & (values < 256)) < 0.05 or np.mean(values > 255) > 0.05:
         raise NotABuffer("numbers that are never negative, such as amplitudes")
@@ -186,14 +189,15 @@ def _best_fit(table: np.ndarray, *, alone: bool) -> Fit:
     if best and alone and count in _FIRST_BLOCKS_BY_LENGTH:  # a list of the right length is believed, with a warning
         whole = min((fit for fit in costs if fit.fills_its_cell), key=costs.__getitem__)
         return whole._replace(has_guards=whole.has_guards and costs[whole] < costs[best] + 1)
-    if best is None or best.start < -FIRST_WORD or best.trail < 0 or _is_constant(table[:, best.start + FIRST_WORD]):
+    if best is None or best.start < -FIRST_WORD or best.trail < 0 or _is_field(table, best.start + FIRST_WORD):
         raise NotABuffer(f"{count} whole numbers in a row, which fit no layout of the ESP32's buffer")
     return best
 
 
-def _is_constant(column: np.ndarray) -> bool:
-    """Whether this is a field such as the length, which neither a guard nor a sample would be."""
-    return len(column) >= 8 and abs(int(column[0])) > 3 and bool((column == column[0]).all())
+def _is_field(table: np.ndarray, column: int) -> bool:
+    """Whether a column stays the same, as a length does, while the samples change. A guard stays near zero."""
+    constant = (table == table[0]).all(axis=0)
+    return bool(len(table) >= 8 and constant[column] and abs(int(table[0, column])) > 3 and constant.mean() < 0.35)
 
 
 def _cost(filled: np.ndarray, like_samples: np.ndarray, blocks: list[np.ndarray]) -> tuple[float, bool]:
