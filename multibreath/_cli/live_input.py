@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from multibreath._cli.console import say
+from multibreath._cli.option_groups import Group
+from multibreath._cli.reading_options import reading_options
 from multibreath._errors import MultibreathError
 
 if TYPE_CHECKING:
+    from multibreath._formats.options import Options
     from multibreath._recording import Bundle
 
 Serial = Annotated[str | None, typer.Option(metavar="DEVICE", help="Read an ESP32 on a serial port.")]
@@ -22,6 +25,7 @@ NoReset = Annotated[
 Follow = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Read a growing file or a pipe; - is standard input.")
 ]
+LiveOptions = Annotated["Options", Group(reading_options, without=("axes",))]
 
 
 def stream_sources(serial: str | None, baud: int, no_reset: bool, follow: Path | None) -> list[dict[str, object]]:
@@ -62,6 +66,8 @@ def reading(
         for index, bundle in enumerate(arriving):
             if not index:
                 say("Packets are arriving")
+                for role, column in source.tally.columns.items():
+                    say(f"  {role}: {column}")
             yield bundle
 
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -72,6 +78,8 @@ def reading(
         source.close()
     if source.dropped:
         warn(f"{source.dropped:,} datagrams or reads were dropped because the machine could not keep up")
+    for note in source.tally.notes:
+        warn(note)
     if source.tally.skipped:
         warn(f"skipped {listed(source.tally.skipped, 4)}")
 

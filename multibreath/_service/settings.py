@@ -91,6 +91,15 @@ class _Device(Section):
     chip: str | None = None
 
 
+class _Stream(_Device):
+    """What a home-made log may have to be told, as with the command line's options of the same names."""
+
+    packet_rate_hz: float | None = None
+    variable: str | None = None
+    time_column: str | None = None
+    time_unit: str | None = None
+
+
 class FeitCsiSettings(Section):
     host: IPvAnyAddress
     port: Port = 8008
@@ -105,7 +114,7 @@ class UdpSettings(_Device):
     feitcsi: FeitCsiSettings | None = None
 
 
-class SerialSettings(_Device):
+class SerialSettings(_Stream):
     type: Literal["serial"] = "serial"
     device: str = Field(min_length=1)
     baud: int = Field(default=921_600, ge=1200, le=12_000_000)
@@ -113,20 +122,19 @@ class SerialSettings(_Device):
     rts: bool = True
 
 
-class FileSettings(_Device):
+class FileSettings(_Stream):
     type: Literal["file"] = "file"
     path: LocalPath
 
 
-class PushSettings(_Device):
+class PushSettings(_Stream):
     type: Literal["http"] = "http"
 
 
-class ReplaySettings(_Device):
+class ReplaySettings(_Stream):
     type: Literal["replay"] = "replay"
     path: LocalPath
     speed: float = Field(default=1.0, ge=0.01, le=1e6)
-    packet_rate_hz: float | None = None
 
 
 class SimulatedSettings(_Device):

@@ -5,8 +5,7 @@ from typing import Annotated
 import typer
 
 from multibreath._cli.console import say
-from multibreath._cli.live_input import Baud, Follow, NoReset, Serial, reading, stream_sources, warn
-from multibreath._cli.reading_options import Chip, Sender
+from multibreath._cli.live_input import Baud, Follow, LiveOptions, NoReset, Serial, reading, stream_sources, warn
 from multibreath._errors import MultibreathError
 
 
@@ -17,8 +16,8 @@ def command(
     baud: Baud = 921_600,
     no_reset: NoReset = False,
     follow: Follow = None,
-    sender: Sender = None,
-    chip: Chip = None,
+    *,
+    options: LiveOptions,
 ) -> None:
     """Send a live sensor's packets on to a UDP port: from a serial port, or from tcpdump for Nexmon."""
     from multibreath._service.sources.transfer import send_bundles
@@ -26,6 +25,6 @@ def command(
     chosen = stream_sources(serial, baud, no_reset, follow)
     if len(chosen) != 1:
         raise MultibreathError("give one source: --serial, or --follow (with - for standard input)")
-    with reading(chosen[0] | {"sender": sender, "chip": chip}, "Forwarding") as bundles:
+    with reading({**chosen[0], **options.given()}, "Forwarding") as bundles:
         packets = send_bundles(bundles, host, port, warn)
     say(f"Sent {packets:,} packets to {host} port {port}")

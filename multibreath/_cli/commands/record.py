@@ -7,8 +7,7 @@ from typing import Annotated
 import typer
 
 from multibreath._cli.console import say
-from multibreath._cli.live_input import Baud, Follow, NoReset, Serial, reading, stream_sources
-from multibreath._cli.reading_options import Chip, Sender
+from multibreath._cli.live_input import Baud, Follow, LiveOptions, NoReset, Serial, reading, stream_sources
 from multibreath._errors import MultibreathError
 
 WAIT_S = 15.0
@@ -32,8 +31,8 @@ def command(
             help=f"Give up if no packet comes in this time: {WAIT_S:g} with --serial or --seconds, otherwise inf.",
         ),
     ] = None,
-    sender: Sender = None,
-    chip: Chip = None,
+    *,
+    options: LiveOptions,
 ) -> None:
     """Save a live source to a file that every other command reads. Ctrl-C ends the recording."""
     from collections.abc import Iterator
@@ -62,7 +61,7 @@ def command(
             packets, duration_s = packets + sum(map(len, bundle)), span_of(bundle)[1]
             yield bundle
 
-    values = chosen[0] | {"sender": sender, "chip": chip}
+    values = {**chosen[0], **options.given()}
     with reading(values, "Recording", limit_s=seconds or math.inf, wait_s=wait) as bundles:
         (write_links if out.suffix.lower() == ".npz" else append_frames)(counted(bundles), out)
     say(f"Saved {packets:,} packets, {duration_s:.1f} s, to {out}")

@@ -128,6 +128,8 @@ class Editor:
             parent = parent.setdefault(key, {})
         if table is None:
             parent.pop(keys[-1], None)
+            if not values.get(keys[0]):  # the last room has gone
+                values.pop(keys[0], None)
         else:
             parent[keys[-1]] = table
         with _as(InvalidChangeError):

@@ -7,10 +7,13 @@ from dataclasses import dataclass, field
 import serial
 
 from multibreath._capture import StreamLinkReader, Tally
+from multibreath._capture.byte_stream import UnknownFormatError
 from multibreath._errors import MultibreathError
 from multibreath._formats.esp32.lines import SPLICED
+from multibreath._formats.options import Options
 from multibreath._service.settings import SerialSettings, UdpSettings
 from multibreath._service.sources import diagnosis
+from multibreath._service.sources.base import reading_options
 from multibreath._service.sources.factory import Sources
 from multibreath._service.sources.streams import open_serial, serial_fault
 
@@ -44,7 +47,9 @@ def probe_serial(settings: SerialSettings) -> Finding:
                     port.baudrate = baud
                 except ValueError:  # the adapter cannot do this rate
                     continue
-                sample, tally = _listen(port, STARTUP_S if baud == bauds[0] else LATER_BAUD_S)
+                sample, tally = _listen(
+                    port, reading_options(settings), STARTUP_S if baud == bauds[0] else LATER_BAUD_S
+                )
                 at_this_rate = settings.model_copy(update={"baud": baud})
                 if tally.packets:
                     cut = tally.skipped[SPLICED] > 1 + diagnosis.MAX_CUT_SHARE * tally.packets  # the first always is
@@ -52,6 +57,8 @@ def probe_serial(settings: SerialSettings) -> Finding:
                 if b"\n" in sample and diagnosis.is_text(sample):
                     return Finding(baud=baud, problem=diagnosis.why_no_packets(at_this_rate, sample, tally))
                 heard |= bool(sample)
+    except MultibreathError as error:
+        return Finding(problem=diagnosis.why_undecodable(error))
     except Exception as error:  # pyserial passes on OSError, ValueError and termios.error
         return Finding(problem=serial_fault(settings.device, error))
     if not heard:
@@ -75,10 +82,11 @@ def probe_udp(sources: Sources, settings: UdpSettings) -> Finding:
     return _found(source.tally) if source.tally.used else Finding(problem=source.problem or source.diagnosis(0))
 
 
-def _listen(port: serial.Serial, seconds: float) -> tuple[bytes, Tally]:
+def _listen(port: serial.Serial, options: Options, seconds: float) -> tuple[bytes, Tally]:
+    """The last bytes that came, and what they all held. Whatever is readable gets the time that a board needs."""
     port.reset_input_buffer()
-    reader, sample, began_at = StreamLinkReader(needs_clock=False), b"", time.monotonic()
-    with suppress(MultibreathError):
+    reader, sample, began_at = StreamLinkReader(options, needs_clock=False), b"", time.monotonic()
+    with suppress(UnknownFormatError):
         while reader.tally.packets < _ENOUGH_PACKETS:
             readable = reader.tally.packets or (sample and diagnosis.is_text(sample))
             if not readable and len(sample) >= _ENOUGH_NOISE_BYTES:

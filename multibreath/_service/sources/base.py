@@ -1,9 +1,11 @@
 """What a room needs from any source."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
+from multibreath._formats.options import Options
 from multibreath._recording import Bundle, Recording
+from multibreath._service.settings import SourceSettings
 
 
 @dataclass(frozen=True)
@@ -65,3 +67,7 @@ class Source(ABC):
     @abstractmethod
     def age_s(self, time_s: float) -> float:
         """How many real seconds ago the packets' clock showed this time."""
+
+
+def reading_options(settings: SourceSettings) -> Options:
+    return Options(**{option.name: getattr(settings, option.name, None) for option in fields(Options)})

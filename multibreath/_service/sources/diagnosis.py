@@ -58,6 +58,8 @@ def why_no_packets(settings: SourceSettings, sample: bytes, tally: Tally) -> str
             )
         if SPLICED in tally.skipped and b"CSI_DATA" in sample:
             return why_lines_are_cut(settings)
+        if tally.format is not None and not (tally.packets or tally.skipped):
+            return "Lines that look like CSI arrive, but too few so far to tell their layout"
         return next(
             (meaning for message, meaning in _ESP32_MESSAGES.items() if message in sample),
             "Text arrives, but it holds no CSI. Check that the board runs CSI firmware and that its transmitter is on",
@@ -65,6 +67,11 @@ def why_no_packets(settings: SourceSettings, sample: bytes, tally: Tally) -> str
     if not tally.packets:
         return f"{_UNKNOWN}; only {listed(tally.ignored, 2)}" if tally.ignored else _UNKNOWN
     return f"Skipped {listed(tally.skipped, 3)}" if tally.skipped else None
+
+
+def why_undecodable(error: Exception) -> str:
+    hint = ". A source in the configuration takes such options as keys, like time_unit" if " --" in str(error) else ""
+    return f"Cannot decode the data: {error}{hint}"
 
 
 def why_lines_are_cut(settings: SourceSettings) -> str:

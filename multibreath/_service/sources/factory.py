@@ -6,7 +6,6 @@ import weakref
 from collections.abc import Sequence
 
 from multibreath._capture import stream_links
-from multibreath._formats.options import Options
 from multibreath._service.settings import (
     FileSettings,
     ReplaySettings,
@@ -16,7 +15,7 @@ from multibreath._service.settings import (
     SourceSettings,
     UdpSettings,
 )
-from multibreath._service.sources.base import Source
+from multibreath._service.sources.base import Source, reading_options
 from multibreath._service.sources.live import LiveSource
 from multibreath._service.sources.live_clock import LiveClock
 from multibreath._service.sources.playback import Playback, play_together, simulated_bundles
@@ -63,9 +62,8 @@ class Sources:
 
     def _make(self, settings: SourceSettings, index: int, clocks: list[LiveClock], max_head_start_s: float) -> Source:
         if isinstance(settings, ReplaySettings):
-            options = Options(sender=settings.sender, packet_rate_hz=settings.packet_rate_hz, chip=settings.chip)
             description = settings.name or f"Replay at {settings.speed:g}× speed"
-            return Playback(description, stream_links(settings.path, options), speed=settings.speed)
+            return Playback(description, stream_links(settings.path, reading_options(settings)), speed=settings.speed)
         if isinstance(settings, SimulatedSettings):
             bundles, head_start_s = simulated_bundles(settings.scene, index), settings.head_start_s
             return Playback(settings.name or "Simulation", bundles, head_start_s=min(head_start_s, max_head_start_s))

@@ -7,11 +7,10 @@ from multibreath._capture import Datagram, DatagramLinkReader, StreamLinkReader,
 from multibreath._capture.byte_stream import UnknownFormatError
 from multibreath._errors import MultibreathError
 from multibreath._formats.esp32.lines import SPLICED
-from multibreath._formats.options import Options
 from multibreath._recording import Bundle
 from multibreath._service.settings import SourceSettings
 from multibreath._service.sources import diagnosis
-from multibreath._service.sources.base import Delivery, Source
+from multibreath._service.sources.base import Delivery, Source, reading_options
 from multibreath._service.sources.live_clock import LiveClock
 from multibreath._service.sources.receivers import Receiver
 
@@ -34,7 +33,7 @@ class LiveSource(Source):
         self.description, self.patience_s = description, patience_s
         self.inbox = receiver.inbox
         self._settings, self._receiver, self._clock = settings, receiver, clock
-        self._options = Options(sender=settings.sender, chip=settings.chip)
+        self._options = reading_options(settings)
         self._reader = self._new_reader()
         self._data_at = time.monotonic()
         self._heard_anything = False
@@ -110,7 +109,7 @@ class LiveSource(Source):
         except UnknownFormatError:
             self._reader = self._new_reader()
         except MultibreathError as error:
-            self._decoding_error, self._reader = f"Cannot decode the data: {error}", self._new_reader()
+            self._decoding_error, self._reader = diagnosis.why_undecodable(error), self._new_reader()
         except Exception:
             self._reader = self._new_reader()
             raise

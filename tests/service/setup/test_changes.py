@@ -47,6 +47,8 @@ def test_ids_are_made_from_names_and_keep_simulated_history_apart(editing):
     tables = [PUSHED, PUSHED, {"source": {"type": "simulated"}}]
     ids = [api.post("/api/rooms", json={"name": "Küche", **table}).json()["room"] for table in tables]
     assert ids == ["kuche", "kuche-2", "kuche-simulated"]
+    assert [api.delete(f"/api/rooms/{room}").status_code for room in ids] == [204] * 3
+    assert saved(api) == {}
 
 
 def test_each_of_a_room_s_pushed_sources_has_its_own_address(editing):

@@ -22,7 +22,7 @@ def breathing_lines(duration_s=120):
     """One simulated sleeper, as esp-csi prints it at ten packets a second."""
     radio = Radio(packet_rate_hz=10, snr_db=30, antennas=1, subcarriers=52, carrier_hz=2.437e9)
     scene = Scene(
-        duration_s=duration_s, people=(Occupant(rate_bpm=RATE_BPM, reflection=0.15),), radio=radio, room_seed=1
+        duration_s=duration_s, people=(Occupant(rate_bpm=RATE_BPM, reflection=0.15),), radio=radio, room_seed=6
     )
     recording = simulate(scene, seed=0).recording
     csi = np.round(recording.csi[:, :, 0, 0] * 100 / np.abs(recording.csi).max())

@@ -9,15 +9,15 @@ import pytest
 
 from multibreath._capture import read, stream_links
 from multibreath._capture.bundles import as_bundle
-from multibreath._formats.options import Options
-from multibreath._recording import radio_states_of, selected
-from multibreath._service.sources.playback import Playback
-from tests.formats import builders
 from multibreath._cli.commands import record
 from multibreath._errors import MultibreathError
+from multibreath._formats.options import Options
+from multibreath._recording import radio_states_of, selected
 from multibreath._service.settings import HttpSettings
+from multibreath._service.sources.playback import Playback
 from multibreath._service.sources.transfer import append_frames, paced, send_bundles
 from multibreath._service.web.server import listen
+from tests.formats import builders
 from tests.service.harness import capture, frames, free_port, running, until
 from tests.service.sources.board import board
 
@@ -42,7 +42,10 @@ def test_record_stops_by_itself_and_saves_what_was_sent(tmp_path):
 
 def links_of(path):
     links = as_bundle(piece for bundle in stream_links(path, Options()) for piece in bundle)
-    return {link.sender: (link.csi.tolist(), link.time_s.round(6).tolist(), radio_states_of(link).tolist()) for link in links}
+    return {
+        link.sender: (link.csi.tolist(), link.time_s.round(6).tolist(), radio_states_of(link).tolist())
+        for link in links
+    }
 
 
 @pytest.mark.parametrize("name", ["room.npz", "room.csi"])
@@ -50,13 +53,18 @@ def test_links_and_radio_states_survive_replay_and_record(tmp_path, name):
     original, port = tmp_path / "original.csv", free_port()
     original.write_text(
         "".join(
-            builders.esp32_lines([row], [10**6 + 50_000 * at], mac=(builders.MAC, builders.OTHER_MAC)[at % 2], sig_mode=1, mcs=at % 3)[0]
+            builders.esp32_lines(
+                [row], [10**6 + 50_000 * at], mac=(builders.MAC, builders.OTHER_MAC)[at % 2], sig_mode=1, mcs=at % 3
+            )[0]
             for at, row in enumerate(builders.random_csi(120, 52))
         )
     )
     expected = links_of(original)
     assert [len(set(states)) for _, _, states in expected.values()] == [3, 3]
-    with running("record", "--udp", port, "--out", tmp_path / name, log=tmp_path / "log", ready="Recording") as (process, _):
+    with running("record", "--udp", port, "--out", tmp_path / name, log=tmp_path / "log", ready="Recording") as (
+        process,
+        _,
+    ):
         assert send_bundles(paced(stream_links(original, Options()), 50), "127.0.0.1", port) == 120
         process.send_signal(signal.SIGINT)
         assert process.wait(120) == 0
@@ -111,7 +119,7 @@ def test_an_empty_recording_is_closed_before_it_is_removed(tmp_path, monkeypatch
 def test_record_never_overwrites(tmp_path):
     (tmp_path / "night.npz").write_text("precious")
     with pytest.raises(MultibreathError, match="never overwritten"):
-        record.command(tmp_path / "night.npz", udp=free_port())
+        record.command(tmp_path / "night.npz", udp=free_port(), options=Options())
     assert (tmp_path / "night.npz").read_text() == "precious"
 
 
