@@ -13,7 +13,7 @@ from multibreath._errors import MultibreathError
 from multibreath._service.outputs.broadcast import Broadcast
 from multibreath._service.outputs.dispatcher import Dispatcher
 from multibreath._service.records import Changes, Event, TimedReading
-from multibreath._service.rooms.alerts import AlertBook
+from multibreath._service.rooms.alerts.book import AlertBook
 from multibreath._service.rooms.engine import Engine
 from multibreath._service.rooms.model_choice import ModelShelf
 from multibreath._service.rooms.room import Past, Room

@@ -86,7 +86,7 @@ def test_alerts_are_named_in_words_acknowledged_and_never_shown_as_an_empty_room
     rooms = {"bed": {"sources": devices, "alerts": {"sensor_lost_s": 1}}, "cot": PUSHED | {"name": MARKUP}}
     with receiver(404) as (url, _), serving(rooms, data=tmp_path, webhook={"url": url, "events": []}) as api:
         api.push("cot", capture())
-        until(lambda: api.room("cot")["state"] == "empty")
+        assert {reading["state"] for reading in api.history("cot", 8)} == {"still"}
         page.set_viewport_size(PHONE)
         page.goto(api.url)
         page.expect(".tile[href='#cot']").to_have_text(f"{MARKUP}No breathingNo breathing is detected.")

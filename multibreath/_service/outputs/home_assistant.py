@@ -41,11 +41,9 @@ def state_payload(status: RoomStatus, slots: RateSlots) -> dict[str, Any]:
     """The reading, with a flat key for each entity. What is not known is null, which Home Assistant shows as such."""
     reading = status.reading
     known = reading.state != "unknown"
-    # After a restart the engine takes a person who does not breathe for an empty room. The alert knows better.
-    not_breathing = any(alert.type == "no_breathing" for alert in status.alerts)
     payload = {
         **status.to_dict(),
-        "occupancy": _switch(not_breathing or reading.occupied),
+        "occupancy": _switch(reading.occupied),
         "motion": _switch(reading.state == "moving" if known else None),
         "people_count": len(reading.people) if reading.state in ("empty", "breathing") else None,
         "connected": _switch(status.link.online),

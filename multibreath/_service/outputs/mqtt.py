@@ -65,7 +65,7 @@ class MqttPublisher:
         self._retained: dict[str, str] = {}
         self._wanted: set[str] = set()
         self._after_outage = False
-        self._offline_until = time.monotonic() + HOLD_WHILE_OFFLINE_S * bool(recall(_OFFLINE_KEY))
+        self._offline_until = time.monotonic() + HOLD_WHILE_OFFLINE_S if recall(_OFFLINE_KEY) else 0.0
         self._held_until = 0.0
         self._tidying: threading.Timer | None = None
         self._lock = threading.RLock()
@@ -118,6 +118,8 @@ class MqttPublisher:
         return True
 
     def ready(self) -> bool:
+        if self._offline_until and not self.home_assistant_offline:
+            self._note_offline(False)  # it may be gone for good, and must not hold events up after every restart
         return self.problem is None and time.monotonic() >= max(self._held_until, self._offline_until)
 
     def deliver(self, message: Message) -> str:
@@ -171,12 +173,15 @@ class MqttPublisher:
 
     def _on_home_assistant_status(self, _client: Client, _user: Any, message: MQTTMessage) -> None:
         if message.payload == b"online":
-            self._held_until, self._offline_until = time.monotonic() + SETTLE_S, 0.0
-            self._remember(_OFFLINE_KEY, False)
+            self._held_until = time.monotonic() + SETTLE_S
+            self._note_offline(False)
             self._announce()
         elif message.payload == b"offline":
-            self._offline_until = time.monotonic() + HOLD_WHILE_OFFLINE_S
-            self._remember(_OFFLINE_KEY, True)
+            self._note_offline(True)
+
+    def _note_offline(self, offline: bool) -> None:
+        self._offline_until = time.monotonic() + HOLD_WHILE_OFFLINE_S if offline else 0.0
+        self._remember(_OFFLINE_KEY, offline)
 
     def _on_discovery(self, _client: Client, _user: Any, message: MQTTMessage) -> None:
         if message.retain:

@@ -19,9 +19,8 @@ class EventRules:
         self._occupied: bool | None = None
         self._empty_since_s: float | None = None
 
-    def after_reading(self, time: float, reading: Reading, *, not_breathing: bool = False) -> list[Event]:
-        """While somebody is `not_breathing`, a room that reads empty has not been left."""
-        findings = [*self._occupancy(not_breathing or reading.occupied, reading.end_s), *self._pauses(reading)]
+    def after_reading(self, time: float, reading: Reading) -> list[Event]:
+        findings = [*self._occupancy(reading.occupied, reading.end_s), *self._pauses(reading)]
         return [Event(self._room, time, *finding) for finding in findings]
 
     def _occupancy(self, occupied: bool | None, now_s: float) -> Iterator[_Finding]:

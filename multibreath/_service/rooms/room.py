@@ -210,9 +210,8 @@ class Room:
         now, age_s = time.time(), self._age_s(reading.end_s)
         self._last_time = round(min(max(now - age_s, self._last_time), now), 3)
         self._next_end_s = reading.end_s + self.settings.hop_s
-        timed = TimedReading(self._last_time, reading)
         with self._publishing:
-            changes = self._watch.after_reading(timed)
+            timed, changes = self._watch.after_reading(TimedReading(self._last_time, reading))
             self._keep(timed, changes)
             made_at = time.monotonic()
             self._latest, self._failure = _Latest(timed, made_at, max(made_at - self._due_at, 0.0)), None

@@ -133,6 +133,18 @@ def test_an_event_waits_for_home_assistant_through_a_restart_of_the_service(brok
             until(lambda: api.room("bed")["alerts"][0]["acknowledged"])
 
 
+def test_events_stop_waiting_for_a_home_assistant_that_never_returns(broker, monkeypatch):
+    monkeypatch.setattr(mqtt, "HOLD_WHILE_OFFLINE_S", 0.2)
+    broker.start()
+    with home_assistant(broker) as home, serving({"bed": TOO_SLOW}, mqtt=broker.settings) as api:
+        home.shows(bed_rate_out_of_range="OFF")
+        home.client.publish("homeassistant/status", "offline")
+        until(lambda: api.service.history.value("home_assistant_offline"))
+        api.push("bed", capture(15))
+        until(lambda: home.latest.get("multibreath/bed/event"))
+        assert not api.service.history.value("home_assistant_offline")
+
+
 @pytest.mark.parametrize("who_remembers", ["broker", "store"])
 def test_rooms_and_people_no_longer_configured_are_removed_but_not_a_room_that_moved(broker, tmp_path, who_remembers):
     broker.start()

@@ -7,7 +7,10 @@ import pytest
 
 from multibreath._readings import Person, Reading, Stop
 from multibreath._service.config import validated
-from multibreath._service.rooms.alerts import AlertBook, BreathingWatch, RateWatch, SensorWatch
+from multibreath._service.rooms.alerts.book import AlertBook
+from multibreath._service.rooms.alerts.breathing import BreathingWatch
+from multibreath._service.rooms.alerts.rates import RateWatch
+from multibreath._service.rooms.alerts.sensors import SensorWatch
 from multibreath._service.settings import AlertSettings, Settings
 from tests.service.harness import PUSHED, capture, serve_command, serving, until
 

@@ -9,7 +9,7 @@ import { showLink } from "./link.js";
 import { showPeople } from "./people.js";
 import { openLesson } from "./teaching.js";
 import { layOutTiles, markChosenTile, showTile } from "./tiles.js";
-import { capitalised, counted, isNotBreathing } from "./words.js";
+import { capitalised, counted } from "./words.js";
 
 const HEALTH_EVERY_MS = 5000;
 
@@ -80,7 +80,7 @@ function showPage(page) {
 
 function showSummary() {
   showAlerts([...rooms.values()]);
-  const count = (occupied) => [...rooms.values()].filter((room) => (isNotBreathing(room) || room.occupied) === occupied).length;
+  const count = (occupied) => [...rooms.values()].filter((room) => room.occupied === occupied).length;
   const unknown = count(null) ? `, ${count(null)} unknown` : "";
   byId("summary").textContent = live ? `${count(true)} of ${counted(rooms.size, "room", "rooms")} occupied${unknown}` : "";
 }

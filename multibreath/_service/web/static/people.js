@@ -1,7 +1,7 @@
 // Each person's rate, confidence and waveform in the chosen room.
 
 import { byId, html, linePath, setChip, svg } from "./dom.js";
-import { STATES, colourOf, meaningOf, percent, stateOf } from "./words.js";
+import { STATES, colourOf, meaningOf, percent } from "./words.js";
 
 const USUAL_HOP_S = 5;
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
@@ -9,7 +9,7 @@ const calm = matchMedia("(prefers-reduced-motion: reduce)");
 let shown = { waveforms: new Map() };
 
 export function showPeople(room) {
-  setChip(byId("room-state"), stateOf(room), STATES[stateOf(room)].label);
+  setChip(byId("room-state"), room.state, STATES[room.state].label);
   byId("no-rate").textContent = room.people.length ? "" : meaningOf(room);
   if (room.room === shown.room && room.time === shown.time) return;
 

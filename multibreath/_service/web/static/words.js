@@ -11,7 +11,7 @@ export const STATES = {
 // The most urgent first.
 export const ALERTS = { no_breathing: "No breathing", rate_out_of_range: "Rate out of range", sensor_lost: "Sensor lost" };
 export const urgency = (alert) => Object.keys(ALERTS).indexOf(alert.type);
-export const isNotBreathing = (room) => room.alerts.some((alert) => alert.type === "no_breathing");
+const isNotBreathing = (room) => room.alerts.some((alert) => alert.type === "no_breathing");
 
 const PERSON_COLOURS = 6;
 
@@ -19,9 +19,6 @@ export const colourOf = (personId) => `p${(personId - 1) % PERSON_COLOURS}`;
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const percent = (share) => `${Math.round(100 * share)}%`;
 export const counted = (count, one, many) => `${count} ${count === 1 ? one : many}`;
-
-/** The state to show. Somebody who does not breathe can read as an empty room, which must not reassure. */
-export const stateOf = (room) => (room.state === "empty" && isNotBreathing(room) ? "unknown" : room.state);
 
 export function meaningOf(room) {
   if (room.state !== "unknown" && (isNotBreathing(room) || room.stops?.length)) return "No breathing is detected.";

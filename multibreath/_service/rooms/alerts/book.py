@@ -1,0 +1,60 @@
+"""The record of a room's open alerts."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from multibreath._service.records import Alert, Changes, Event
+from multibreath._service.settings import AlertType, EventType
+
+
+class AlertBook:
+    """A room's open alerts, and what has changed since that was last collected.
+
+    Attributes:
+        open: Oldest first. It is replaced and never changed, so any thread may read it.
+    """
+
+    def __init__(self, room: str, restored: Sequence[Alert] = ()) -> None:
+        self.open = tuple(restored)
+        self._room = room
+        self._changes = Changes()
+
+    def of_type(self, kind: AlertType) -> list[Alert]:
+        return [alert for alert in self.open if alert.type == kind]
+
+    def start(
+        self, kind: AlertType, time: float, lasted_s: float, message: str, news: str, details: dict[str, Any]
+    ) -> Alert:
+        """`message` stays true while the alert lasts, and `news` is what its event says now."""
+        alert = Alert(self._room, kind, round(time - lasted_s, 3), message, details)
+        self.open = (*self.open, alert)
+        self._note(alert, Event(self._room, time, kind, news, details | {"alert_id": alert.id}))
+        return alert
+
+    def end(self, alert_id: str, time: float, news: str, event_type: EventType = "alert_ended") -> None:
+        (alert,) = (one for one in self.open if one.id == alert_id)
+        self.open = tuple(one for one in self.open if one is not alert)
+        ended = replace(alert, until=max(time, alert.since))
+        details = {"alert_id": alert.id, "alert_type": alert.type, "duration_s": round(max(0, time - alert.since))}
+        self._note(ended, Event(self._room, time, event_type, news, details))
+
+    def end_all(self, alerts: Sequence[Alert], time: float, why: str) -> None:
+        for alert in alerts:
+            self.end(alert.id, time, f"{why}, which ends its alert: {alert.message}")
+
+    def acknowledge(self, time: float, alert_id: str | None = None) -> None:
+        """Mark one alert, or all, as seen by somebody. It stays open."""
+        for alert in self.open:
+            if alert_id in (None, alert.id) and alert.acknowledged is None:
+                seen = replace(alert, acknowledged=time)
+                self.open = tuple(seen if one is alert else one for one in self.open)
+                self._changes.alerts.append(seen)
+
+    def collect(self) -> Changes:
+        changes, self._changes = self._changes, Changes()
+        return changes
+
+    def _note(self, alert: Alert, event: Event) -> None:
+        self._changes.alerts.append(alert)
+        self._changes.events.append(event)
