@@ -101,6 +101,8 @@ SPELLINGS = {
         joined(["t", *(f"{part}_{at}" for part in ("real", "imag") for at in range(64))]),
     ),
     "I and Q": log(lambda i, t, v: joined([ms(t), *v]), joined(["t", *(f"I{at},Q{at}" for at in range(64))])),
+    "numpy.savetxt": log(lambda i, t, v: joined((f"{cell:.18e}" for cell in [t, *v]), " ")),
+    "a colon after the time": log(lambda i, t, v: f"{ms(t)}:{joined(v)}"),
     "unsigned bytes": log(lambda i, t, v: joined([ms(t), -50, *raw(v)], "|")),
     "hex": log(lambda i, t, v: f"{stamp(t, '%d/%m/%Y %I:%M:%S.%f %p')},{raw(v).hex().upper()}"),
     "hex with spaces": log(lambda i, t, v: f"{stamp(t, '%Y-%m-%d_%H-%M-%S-%f')};{raw(v).hex(' ')}"),
@@ -212,10 +214,11 @@ def two_nodes(line, header=None):
         (two_nodes(lambda n, t, v: json.dumps({"t": UNIX_S + t, "node_id": n + 1, "csi": v})), ["node-1", "node-2"]),
         (two_nodes(lambda n, t, v: joined([ms(t), (MAC, OTHER_MAC)[n].upper(), *v])), [MAC, OTHER_MAC]),
         (two_nodes(lambda n, t, v: joined([ms(t), f"10.0.0.{n + 1}", *v])), ["10.0.0.1", "10.0.0.2"]),
+        (two_nodes(lambda n, t, v: f"{(MAC, OTHER_MAC)[n]},{ms(t)}\n{joined(v)}"), [MAC, OTHER_MAC]),
         (two_nodes(lambda n, t, v: joined([ms(t), 3 + n, -50, *v])), ["node-3", "node-4"]),
         (two_nodes(lambda n, t, v: f"{ms(t)};{'AB'[n]};{MAC};{v}", "Zeit;Gerät;Quelle;CSI"), [f"A/{MAC}", f"B/{MAC}"]),
     ],
-    ids=["named", "addresses", "hosts", "unnamed", "node and address"],
+    ids=["named", "addresses", "hosts", "on another line", "unnamed", "node and address"],
 )
 def test_two_nodes_are_two_links(text, senders):
     (first, second), _ = decode(text)
@@ -261,11 +264,14 @@ def test_a_unit_that_only_the_rate_suggests_is_never_taken_in_silence():
     assert decode(SPELLINGS["a column each, named"])[1].notes == []
 
 
-def test_whole_seconds_are_shared_among_their_packets():
-    times_s = np.arange(400) / 50
-    text = log(lambda i, t, v: joined([stamp(t, "%Y-%m-%d %H:%M:%S"), i, *v]), None, buffers(channel(400)), times_s)
+@pytest.mark.parametrize(
+    "time", [lambda i, t: [stamp(t, "%Y-%m-%d %H:%M:%S"), i], lambda i, t: [int(UNIX_S + t), round(t % 1 * 1e6)]]
+)
+def test_whole_seconds_are_shared_among_their_packets(time):
+    times_s = np.arange(30, 430) / 50
+    text = log(lambda i, t, v: joined([*time(i, t), *v]), None, buffers(channel(400)), times_s)
     (recording,), tally = decode(text)
-    assert recording.time_s == pytest.approx(times_s)
+    assert recording.time_s == pytest.approx(times_s - times_s[0])
     assert "spread evenly" in tally.notes[0]
 
 

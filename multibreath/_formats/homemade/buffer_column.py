@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -19,7 +19,11 @@ from multibreath._formats.homemade.syntax import SEPARATORS, Key, Row, Syntax, w
 _ENTRIES_TRIED = 48
 _FEWEST_VALUES = 24
 _SPREAD = "a column for each value"
-_VALUE_PATTERNS = (re.compile(r"[-+]?\d+(\.0*)?"), re.compile(r"(0x)?[0-9a-fA-F]{2}"))
+_IS_VALUE: dict[str, Callable[[str], object]] = {
+    "whole numbers": lambda text: number(text).is_integer() and "," not in text,
+    "hexadecimal": re.compile(r"(0x)?[0-9a-fA-F]{2}").fullmatch,
+}
+_FRACTIONS = re.compile(r"(\d++\.\d++\D++){8}")
 _BOOT_MESSAGE = re.compile(r"0x[\da-f]|\w[:=] ?\d")
 _REAL, _IMAGINARY = re.compile(r"\b(re|real|reals)\b"), re.compile(r"\b(im|imag|imags|imaginary)\b")
 
@@ -134,8 +138,8 @@ def _numbered_lists(header: Sequence[str]) -> dict[str, slice]:
 
 def _spread(syntax: Syntax, table: list[list[str]], objections: list[str]) -> Syntax | None:
     """The syntax in which each value has a column, with the neighbours that are also whole numbers told apart."""
-    for pattern, encoding in zip(_VALUE_PATTERNS, ENCODINGS, strict=False):
-        runs = [_longest_run(cells, pattern) for cells in table]
+    for encoding, is_value in _IS_VALUE.items():
+        runs = [_longest_run(cells, is_value) for cells in table]
         first, after = Counter((run[0], run[2]) for run in runs).most_common(1)[0][0]
         texts = [" ".join(map(plain, cells[first : len(cells) - after])) for cells in table]
         sample = _decoded([{0: text} for text in texts], (0,), encoding)
@@ -153,14 +157,19 @@ def _spread(syntax: Syntax, table: list[list[str]], objections: list[str]) -> Sy
         blanks = min(run[1] for run in runs)
         lead, trail = first + start, after + trail + (blanks if trail or blanks <= 2 else 0)
         return replace(syntax, lead=lead, trail=trail, lists={_SPREAD: slice(lead, -trail or None)})
-    objections.append("numbers with fractions, such as amplitudes or phases")
+    _object_to_fractions(" ".join(table[-1][:100]), objections)
     return None
 
 
-def _longest_run(cells: list[str], pattern: re.Pattern[str]) -> tuple[int, int, int]:
+def _object_to_fractions(text: str, objections: list[str]) -> None:
+    if _FRACTIONS.search(text[:1000]):
+        objections.append("numbers with fractions, such as amplitudes or phases")
+
+
+def _longest_run(cells: list[str], is_value: Callable[[str], object]) -> tuple[int, int, int]:
     """How many cells stand before the longest run of values, how many blanks pad it, and how many cells follow."""
     texts = map(plain, cells)
-    kinds = "".join("v" if pattern.fullmatch(text) else " " if text.lower() in ("", "nan") else "x" for text in texts)
+    kinds = "".join("v" if is_value(text) else " " if text.lower() in ("", "nan") else "x" for text in texts)
     run = max(re.finditer("(v+)( *)", kinds), key=lambda found: len(found[1]), default=None)
     return (run.start(), len(run[2]), len(cells) - run.end()) if run else (0, 0, 0)
 
@@ -197,8 +206,7 @@ def _as_buffer(parts: tuple[Column, ...], rows: list[Row], objections: list[str]
     samples = {encoding: _decoded(rows, keys, encoding) for encoding in ENCODINGS}
     encoding = max(samples, key=lambda name: len(samples[name]))
     if len(samples[encoding]) < 0.3 * len(rows):
-        if re.search(r"(\d\.\d+\D+){8}", str(parts[0].cells[-1])[:400]):
-            objections.append("numbers with fractions, such as amplitudes or phases")
+        _object_to_fractions(str(parts[0].cells[-1]), objections)
         return None
     try:
         shape = BufferShape.of(samples[encoding], alone=True)

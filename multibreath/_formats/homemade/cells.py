@@ -111,6 +111,8 @@ def _integers(cell: Any) -> np.ndarray:
             return values
         cell = str(cell)
     text = b" %b " % plain(cell).encode("ascii").translate(_TO_SPACES)
+    if b"e+" in text or b"E+" in text:  # as numpy.savetxt writes them
+        text = b" %b " % b" ".join(b"%.15g" % float(word) for word in text.split())
     if text.translate(None, b"0123456789- "):
         text = _ZERO_FRACTION_OR_PADDING.sub(b"", text)
     if text.translate(None, b"0123456789- ") or text.count(b"-") != text.count(b" -") or b"- " in text:

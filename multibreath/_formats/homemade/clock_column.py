@@ -77,6 +77,7 @@ def find_clocks(
     clocks = [clock for column in candidates if (clock := _as_clock(column, senders, options, doubts, insisted))]
     dates = [clock for column in columns if (clock := _as_clock(column, senders, Options(), [], False))]
     wall = min((clock for clock in dates if clock.is_unix), key=_wall_order, default=None)
+    clocks = [clock for clock in clocks if insisted or not _is_fraction_of_a_second(clock, columns)]
     sure = [clock for clock in clocks if not clock.guessed]
     if sure:
         clocks = sure + [
@@ -97,6 +98,15 @@ def find_clocks(
         )
     best = min(clocks, key=lambda one: (one.tick_us, one.is_shared != (has_nodes or one.by_node), one.unit_us))
     return best, wall
+
+
+def _is_fraction_of_a_second(clock: ClockColumn, columns: Sequence[Column]) -> bool:
+    """Whether it is the second half of a time such as `tv_sec, tv_usec`, and so starts again every second."""
+    at = columns.index(clock.column)
+    seconds, own = columns[at - 1].parsed(cells.number) if at else None, clock.column.parsed(clock.parse)
+    if seconds is None or own is None:
+        return False
+    return bool(np.nanmax(own) * clock.unit_us < 1e6 and np.nanmin(seconds) > 1e9 and not (seconds % 1 > 0).any())
 
 
 def _wall_order(clock: ClockColumn) -> tuple[float, bool]:
@@ -135,6 +145,8 @@ def _as_clock(
     step = float(np.mean(steps[(steps >= 0) & (steps <= 20 * np.percentile(forward, 75))]))
     step /= len(set(senders)) if by_node else 1
     tick = float(forward.min()) if 2 * len(forward) < len(steps) and np.median(forward) < 1.01 * forward.min() else 0.0
+    if tick and len(forward) > 1:
+        step = tick / float(np.median(np.diff(np.flatnonzero(steps > 0))))
     if is_number:
         counts_packets = not (values % 1 > 0).any() and np.mean(steps == 1) > 0.5
         if not named and typical < 1e9 and (counts_packets or tick):

@@ -50,7 +50,7 @@ class Column:
 
 def columns_of(rows: Sequence[Row], header: Sequence[str], width: int, least_share: float = MOST) -> list[Column]:
     """The columns that enough rows have. `width` is how many cells a line has, for numbering those at its end."""
-    columns = []
+    columns: list[Column] = []
     for key, count in list(Counter(key for row in rows for key in row).items()):
         if count >= least_share * len(rows) and len(columns) < _MAX_COLUMNS:
             cells = [row.get(key) for row in rows]

@@ -16,13 +16,16 @@ SEPARATORS = (",", ";", "\t", "|", " ")
 TERMINAL_TIME, LOG_TIME = "the time in front of the line", "the log's time in ms"
 
 _ANY_TIME = re.sub(r"\(\?P<(?!date)\w+>", "(?:", TIME.pattern)
-_TERMINAL_PREFIX = re.compile(rf"(?:\[ *(?P<time>[^\[\],]{{1,40}})\]|(?P<bare>{_ANY_TIME})(?= ))(?: *->|:| -(?= ))? *")
+_NUMBER_AND_COLON = r"\d{1,20}(?:\.\d{1,20})?(?=:(?![\da-fA-F]{2}[:.])| ->)"
+_TERMINAL_PREFIX = re.compile(
+    rf"(?:\[ *(?P<time>[^\[\],]{{1,40}})\]|(?P<bare>{_ANY_TIME}(?= )|{_NUMBER_AND_COLON}))(?: *->|:| -(?= ))? *"
+)
 _LOG_PREFIX = re.compile(r"[EWIDV] \((\d{1,12})\) [\w .-]{1,32}: *")
 _LIST = r"\[(?:[^\[\]]++|\[[^\[\]]*+\])*+\]"
 _WHOLE_LIST = re.compile(_LIST)
 _LABEL_GAP = re.compile(r"(?<=[^\W\d]) *[:=] +")
 _ANY_SEPARATOR = re.compile(r" *[;\t|] *|, +| +|,")
-_LEADING_WORD = re.compile(r"[^\W\d]*")
+_LEADING_WORD = re.compile(r"[^\W\d]{3,}|")  # a shorter one may be a node's name, or the start of an address
 _PYTHON_WORDS = {"'": '"', '""': '"', "True": "true", "False": "false", "None": "null"}
 _MAX_DEPTH = 4
 

@@ -24,23 +24,33 @@ class Timeline(Generic[Item]):
         self._leader_was_last = False
         self._latest_us = 0.0
         self._held: list[Item] = []
-        self._held_us = 0.0
+        self._held_us, self._usual_step_us, self._is_first_tick = 0.0, clock.step_us, True
 
     def add(self, reading_us: float, node: str | None, item: Item) -> list[tuple[float, Item]]:
         """The items whose times are now known."""
         time_us = self._continuous(reading_us, node if self._own_clocks else None)
         if not self._tick_us:
             return [(time_us, item)]
-        timed = self.finish() if time_us != self._held_us or len(self._held) >= _MAX_PACKETS_IN_TICK else []
+        is_over = time_us != self._held_us or len(self._held) >= _MAX_PACKETS_IN_TICK
+        timed = self._release(is_last=False) if is_over else []
         self._held.append(item)
         self._held_us = time_us
         return timed
 
     def finish(self) -> list[tuple[float, Item]]:
-        """The packets that share a reading, spread evenly through its tick."""
+        return self._release(is_last=True)
+
+    def _release(self, *, is_last: bool) -> list[tuple[float, Item]]:
+        """The packets that share a reading, spread through its tick. A log starts and ends within a tick."""
         held, self._held = self._held, []
-        tick_us = self._tick_us if len(held) < _MAX_PACKETS_IN_TICK else 0.0
-        return [(self._held_us + round(tick_us * at / len(held)), item) for at, item in enumerate(held)]
+        if not held:
+            return []
+        step_us = self._tick_us / len(held) if len(held) < _MAX_PACKETS_IN_TICK else 0.0
+        if is_last or self._is_first_tick:
+            step_us = min(step_us, self._usual_step_us)
+        start_us = self._held_us + (self._tick_us - step_us * len(held)) * self._is_first_tick
+        self._is_first_tick = False
+        return [(start_us + round(step_us * at), item) for at, item in enumerate(held)]
 
     def _continuous(self, reading_us: float, node: str | None) -> float:
         if not self._clocks:
