@@ -49,7 +49,10 @@ def is_loopback(host: str) -> bool:
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
-    return (info.context or {}).get("folder", Path()) / path.expanduser()
+    try:
+        return (info.context or {}).get("folder", Path()) / path.expanduser()
+    except RuntimeError:
+        raise ValueError("there is no such home folder") from None
 
 
 def _identifier(text: str) -> str:

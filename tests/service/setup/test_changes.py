@@ -195,3 +195,16 @@ def test_a_password_from_the_environment_goes_only_to_the_broker_in_the_file(edi
         table = {"host": "127.0.0.1", "port": other.getsockname()[1], "username": "ha", "password": "mine"}
         reply = editing(BED).request(verb, "/api/outputs/mqtt" + "/test" * (verb == "POST"), json=table)
     assert reply.status_code == 403 and "MULTIBREATH_MQTT_PASSWORD" in reply.text
+
+
+@pytest.mark.parametrize("path", ["rooms", "outputs/mqtt/test", "outputs/webhook/test", "setup/serial", "setup/udp"])
+def test_an_odd_body_is_refused_plainly(editing, path):
+    api = editing(BED)
+    bodies = ["[]", "null", "{", '{"a":' * 900 + "1" + "}" * 900]
+    for value in ('"\\ud800"', "NaN", "[[]]", '{"type": []}', "1e999"):
+        bodies += [f'{{"{key}": {value}}}' for key in ("source", "sources", "url", "tls", "port", "device", "\\ud800")]
+        bodies += [f'{{"source": {{"type": "http"}}, "{key}": {value}}}' for key in ("id", "name", "sender", "hop_s")]
+    for body in bodies:
+        reply = api.post(f"/api/{path}", content=body, headers={"Content-Type": "application/json"})
+        assert reply.status_code in (400, 403, 422) and reply.json()["detail"], body
+    assert api.file.read_text() == BED

@@ -1,13 +1,9 @@
 """`multibreath check`, and finding sensors."""
 
-import socket
-import threading
 
 from serial.tools.list_ports_common import ListPortInfo
 
-from multibreath._service.settings import UdpSettings
-from multibreath._service.setup import probes, serial_ports
-from multibreath._service.sources.factory import Sources
+from multibreath._service.setup import serial_ports
 from tests.formats import builders
 from tests.service.harness import free_port
 from tests.service.outputs.servers import receiver
@@ -54,24 +50,6 @@ def test_every_fault_is_named_in_one_run(cli, tmp_path, broker):
     assert len(failures) == len(causes) and all(map(str.__contains__, failures, causes)), result.stdout
     assert result.returncode == 1 and "5 to mend" in result.stderr
     assert "hunter2" not in result.stdout + result.stderr
-
-
-def test_a_udp_probe_lists_the_nodes_that_send(monkeypatch):
-    monkeypatch.setattr(probes, "UDP_S", 1)
-    port, values, done = free_port(), builders.legacy_values(builders.random_csi(52)), threading.Event()
-    with socket.socket(type=socket.SOCK_DGRAM) as nodes:
-
-        def send():
-            while not done.wait(0.02):
-                for node in (1, 2):
-                    nodes.sendto(builders.ruview(values, node), ("127.0.0.1", port))
-
-        sending = threading.Thread(target=send)
-        sending.start()
-        found = probes.probe_udp(Sources(), UdpSettings(port=port))
-        done.set()
-        sending.join()
-    assert (found.format, list(found.senders), found.problem) == ("ruview", ["node-1", "node-2"], None)
 
 
 def test_a_port_goes_by_the_name_that_survives_a_reboot(tmp_path, monkeypatch):

@@ -55,6 +55,7 @@ def test_a_file_saved_on_windows_is_read(load, encoding):
         (f"version = 2\n{ROOM}", "version 2.*upgrade"),
         (f"{ROOM}windw_s = 30", "rooms.bed.windw_s: no such setting"),
         (f"{ROOM}alerts = {{pause_s = 60}}", "pause_s.*45"),
+        (f'{ROOM}model = "~no-such-user/bed.model"', "rooms.bed.model: .*home folder"),
         (f"{ROOM}hop_s = nan", "rooms.bed.hop_s"),
         (f"{ROOM}band_bpm = [30, 10]", r"rooms.bed.band_bpm: give \[lowest, highest\]"),
         (ROOM.replace("bed", '"../up"'), "small letters"),

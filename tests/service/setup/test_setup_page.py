@@ -14,9 +14,9 @@ from paho.mqtt.client import Client as MqttClient
 from paho.mqtt.enums import CallbackAPIVersion
 
 from tests.service.browser import PHONE, chromium, new_page, overflows
-from tests.service.harness import DEADLINE_S, TOKEN, free_port, running, until
+from tests.service.harness import DEADLINE_S, TOKEN, free_port, running, set_patience, until
 from tests.service.outputs.servers import receiver
-from tests.service.sources.board import RATE_BPM, board, breathing_lines
+from tests.service.sources.board import RATE_BPM, board, breathing_lines, ruview_nodes
 
 NAME = 'Zoë\'s <b>"room"</b>'
 DESKTOP = {"width": 1100, "height": 800}
@@ -159,6 +159,30 @@ def test_from_an_empty_folder_to_a_rate_on_the_dashboard_and_the_broker_and_agai
             page.goto(f"{match[1]}/setup")
             page.expect("#trouble").to_contain_text("run multibreath setup")
             look(page, "8-not-allowed")
+
+
+def test_two_nodes_that_send_to_one_port_become_one_room_and_their_silence_is_shown(browser, editing, monkeypatch):
+    monkeypatch.setattr("multibreath._service.setup.probes.UDP_S", 1)
+    api, port = editing(), free_port()
+    with new_page(browser) as page:
+        page.route("**/api/setup/ports", lambda route: route.fulfill(json=[]))
+        page.goto(f"{api.url}/setup")
+        with ruview_nodes(port):
+            fill(page, "#udp", UDP_port=port)
+            page.get_by_label("Listen to").select_option("127.0.0.1")
+            press(page, "Listen")
+            page.expect("#udp .row b").to_have_text(["node-1", "node-2"])
+            for node in page.locator("#udp .row button").all():
+                node.click()
+            look(page, "1-nodes")
+            press(page, "Next")
+            fill(page, "#name", Name="Study")
+            press(page, "Save the room")
+            until(lambda: api.json("/api/rooms") and all(source["packets"] for source in api.room("study")["sources"]))
+        set_patience(api.service.rooms["study"], 0.5)
+        page.expect("#health .chip").to_have_text(["No packets"] * 2)
+        look(page, "3-silent")
+    assert [source.sender for source in api.service.settings.rooms["study"].sources] == ["node-1", "node-2"]
 
 
 def test_a_simulated_room_is_added_renamed_and_removed_behind_a_token(browser, editing):

@@ -1,9 +1,10 @@
-"""An ESP32 on a pseudo-terminal."""
+"""ESP32 boards: on a pseudo-terminal, and on the network."""
 
 import itertools
 import os
 import pty
 import random
+import socket
 import termios
 import threading
 import tty
@@ -66,3 +67,23 @@ def board(device, lines=(), *, baud=921_600, lines_a_tick=5):
         device.unlink()
         os.close(terminal)
         os.close(port)
+
+
+@contextmanager
+def ruview_nodes(port):
+    """Nodes 1 and 2, which send to a port on loopback."""
+    values, stopping = builders.legacy_values(builders.random_csi(52)), threading.Event()
+
+    def send():
+        with socket.socket(type=socket.SOCK_DGRAM) as nodes:
+            while not stopping.wait(0.05):
+                for node in (1, 2):
+                    nodes.sendto(builders.ruview(values, node), ("127.0.0.1", port))
+
+    thread = threading.Thread(target=send)
+    thread.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        thread.join()

@@ -3,7 +3,7 @@
 import { call } from "../api.js";
 import { html } from "../dom.js";
 import {
-  actions, button, card, checkbox, describeSource, field, fields, form, heading, input, note, numberIn, outcome, sentence, submit, titled,
+  actions, button, card, checkbox, describeSource, field, form, heading, input, note, numberIn, outcome, sentence, submit, titled,
 } from "./parts.js";
 import { draftOf, nameOf } from "./state.js";
 
@@ -107,7 +107,7 @@ function portRow(port, options, toggle) {
 function udpCard(toggle) {
   const [list, result] = [html("div", { class: "stack" }), outcome()];
   const port = input(5005, { type: "number", min: 1, max: 65535, required: "" });
-  const choices = Object.entries({ "0.0.0.0": "The network", "127.0.0.1": "This machine only" });
+  const choices = Object.entries({ "0.0.0.0": "Network (0.0.0.0)", "127.0.0.1": "This machine" });
   const host = html("select", {}, ...choices.map(([value, label]) => html("option", { value }, label)));
 
   async function listen() {
@@ -124,6 +124,6 @@ function udpCard(toggle) {
   }
 
   const about = note("RuView nodes send to port 5005, and ESPectre 2 to 5001. Nexmon needs ", html("code", {}, "multibreath forward"), ".");
-  const parts = [about, fields(field("UDP port", port), field("Listen to", host)), result, list, actions(submit("Listen"))];
+  const parts = [about, html("div", { class: "fields wide-last" }, field("UDP port", port), field("Listen to", host)), result, list, actions(submit("Listen"))];
   return card("udp", "Over the network", form(() => result.run("Listening for three seconds…", listen), ...parts));
 }
