@@ -110,6 +110,7 @@ SPELLINGS = {
     "date and time apart": log(lambda i, t, v: joined([stamp(t, "%d.%m.%Y;%H:%M:%S,%f"), *v], ";")),
     "a date in digits": log(lambda i, t, v: joined([stamp(t, "%Y%m%d%H%M%S%f")[:-3], *v])),
     "grouped thousands": log(lambda i, t, v: f'"{ms(UNIX_S + t):,}",{joined(v)}'),
+    "thousands in points": log(lambda i, t, v: f"{ms(UNIX_S + t):,};{joined(v, ';')}".replace(",", ".")),
     "a spreadsheet's days": log(lambda i, t, v: joined([f"{45_000 + t / 86_400:.11f}", *v])),
     "a clock that wraps": log(lambda i, t, v: joined([(2**32 - 900_000 + ms(t) * 1000) % 2**32, *v])),
     "a signed clock": log(lambda i, t, v: joined([(2**32 - 900_000 + ms(t) * 1000) % 2**32 - 2**31, *v])),

@@ -19,8 +19,9 @@ from multibreath._formats.homemade.syntax import SEPARATORS, Key, Row, Syntax, w
 _ENTRIES_TRIED = 48
 _FEWEST_VALUES = 24
 _SPREAD = "a column for each value"
+_NUMERAL = re.compile(r"[-+]?\d+(\.\d*)?([eE]\+\d+)?")
 _IS_VALUE: dict[str, Callable[[str], object]] = {
-    "whole numbers": lambda text: number(text).is_integer() and "," not in text,
+    "whole numbers": lambda text: _NUMERAL.fullmatch(text) and number(text).is_integer(),
     "hexadecimal": re.compile(r"(0x)?[0-9a-fA-F]{2}").fullmatch,
 }
 _FRACTIONS = re.compile(r"(\d++\.\d++\D++){8}")
