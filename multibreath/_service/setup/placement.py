@@ -6,7 +6,6 @@ from typing import Any, Literal
 Grade = Literal["waiting", "poor", "fair", "good"]
 
 FAIR_CLARITY, GOOD_CLARITY = 0.3, 0.6
-LEAST_GOOD_RATE_HZ = 10.0
 
 _ADVICE: dict[Grade, str] = {
     "waiting": "Sit or lie in the spot, keep still and breathe normally. The meter needs about 15 s of packets.",
@@ -61,6 +60,4 @@ def _health(source: dict[str, Any], links: list[dict[str, Any]]) -> SensorHealth
     used = [link for link in links if link["used"]] or links
     rate_hz = round(sum(link["packet_rate_hz"] for link in used), 1)
     advice += dict.fromkeys(link["advice"] for link in used if link["advice"])
-    if links and rate_hz < LEAST_GOOD_RATE_HZ and not advice:
-        advice = ["Few packets arrive. Bring the transmitter nearer, or raise its send rate to 20 a second or more"]
     return SensorHealth(source["description"], "fair" if advice else "good" if links else "waiting", rate_hz, advice)

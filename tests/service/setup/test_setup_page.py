@@ -79,7 +79,7 @@ def find_the_sensor(page, esp32, lines):
     page.expect("#udp .error").to_contain_text("Nothing arrives on UDP port")
     page.expect("text=Next").to_be_disabled()
     look(page, "1-no-sensor")
-    esp32 = esp32(lines, baud=57_600)
+    esp32 = esp32(lines, baud=57_600, lines_a_tick=10)
     press(page, "Look again")
     page.expect("#serial .error").to_contain_text("unreadable at every baud rate")
     look(page, "1-wrong-baud")
@@ -112,7 +112,7 @@ def connect(page, broker, url, requests):
 def test_from_an_empty_folder_to_a_rate_on_the_dashboard_and_the_broker_and_again_after_a_restart(
     browser, broker, tmp_path
 ):
-    home, device, log, lines = tmp_path / "home", tmp_path / "ttyUSB0", tmp_path / "log", breathing_lines(600)
+    home, device, log, lines = tmp_path / "home", tmp_path / "ttyUSB0", tmp_path / "log", breathing_lines(900)
     home.mkdir()
     with ExitStack() as stack:
         page, (topic, requests) = stack.enter_context(new_page(browser)), stack.enter_context(receiver())

@@ -207,7 +207,8 @@ def test_a_silent_sensor_reads_unknown_and_never_empty():
         until(lambda: "no packets" in (api.history("bed")[-1]["reason"] or ""))
 
 
-def test_the_wrong_data_and_the_wrong_sender_are_explained():
+def test_the_wrong_data_and_the_wrong_sender_are_explained(monkeypatch):
+    monkeypatch.setattr("multibreath._service.sources.live.DIAGNOSIS_AFTER_S", 0.3)
     with serving({"noise": PUSHED, "other": PUSHED | {"sender": builders.OTHER_MAC}}) as api:
         api.post("/api/rooms/noise/packets", content=b"hello\n" * 100)
         api.post("/api/rooms/other/packets", content=b"".join(LINES))
