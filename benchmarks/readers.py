@@ -20,11 +20,12 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.release import released_tree
+from benchmarks.tables import ROOT
 from multibreath._capture import read, stream
 from multibreath._capture.convert import convert
 
 MAX_RATIO = 1.0
-RELEASE = "a2aa675"
 LEAST_TEXT_SPEEDUP = 4.0
 TURNS = 7
 MAX_GROWTH = 1.2
@@ -160,14 +161,8 @@ def compare_with_csiread(folder: Path, packets: int = 40_000) -> bool:
     return max(ratios) <= MAX_RATIO
 
 
-def compare_with_release(folder: Path, packets: int = 40_000) -> bool:
+def compare_with_release(folder: Path, release: Path, packets: int = 40_000) -> bool:
     """Each version reads in a process of its own, since the two have the same name."""
-    project, release = Path(__file__).parents[1], folder / "release"
-    release.mkdir()
-    archive = subprocess.run(["git", "archive", RELEASE, "multibreath"], cwd=project, capture_output=True, check=False)
-    if archive.returncode:
-        raise SystemExit(f"version 0.1.0 is commit {RELEASE}, which this copy of the project lacks")
-    subprocess.run(["tar", "-x"], cwd=release, input=archive.stdout, check=True)
     cases = {
         "ESP32-CSI-Tool, 128 values": partial(write_esp32, values=128, csi_tool=True),
         "esp-csi, 128 values": partial(write_esp32, values=128, csi_tool=False),
@@ -177,7 +172,7 @@ def compare_with_release(folder: Path, packets: int = 40_000) -> bool:
     speedups = []
     for name, make in cases.items():
         path = make(folder / "capture", packets)
-        turns = [[read_s_in(tree, path, packets) for tree in (project, release)] for _ in range(2)]
+        turns = [[read_s_in(tree, path, packets) for tree in (ROOT, release)] for _ in range(3)]
         ours_s, theirs_s = np.min(turns, axis=0)
         speedups.append(theirs_s / ours_s)
         print(f"| {name} | {ours_s * 1e3:.0f} ms | {theirs_s * 1e3:.0f} ms | {speedups[-1]:.1f} |")
@@ -228,12 +223,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--analyze", action="store_true")
     whole_command = parser.parse_args().analyze
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, released_tree() as release:
         if whole_command:
             return 0 if measure_analyze(Path(folder)) else 1
         checks = {
             "no slower than csiread": compare_with_csiread(Path(folder)),
-            f"lines {LEAST_TEXT_SPEEDUP:g} times as fast as 0.1.0": compare_with_release(Path(folder)),
+            f"lines {LEAST_TEXT_SPEEDUP:g} times as fast as 0.1.0": compare_with_release(Path(folder), release),
             "memory flat": measure_long_files(Path(folder)),
         }
     print("\n" + "; ".join(f"{claim}: {'yes' if holds else 'NO'}" for claim, holds in checks.items()))

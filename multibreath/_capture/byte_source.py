@@ -12,6 +12,8 @@ from itertools import chain
 from pathlib import Path
 from typing import IO, cast
 
+import numpy as np
+
 from multibreath._errors import MultibreathError
 
 CHUNK_BYTES = 2 << 20
@@ -56,6 +58,10 @@ class Source:
         return file
 
     def _raw_chunks(self) -> Iterator[bytes]:
+        if self._size > CHUNK_BYTES:
+            # Until a block this large has been freed once, glibc hands each chunk's arrays back to the kernel and has
+            # them zeroed again for the next, which takes up to a third of the time. Untouched, the block costs nothing.
+            np.empty(8 * CHUNK_BYTES, np.uint8)
         # From a pipe, take what is there rather than wait for a full chunk.
         while chunk := self._file.read1(CHUNK_BYTES):
             self._bytes_read += len(chunk)

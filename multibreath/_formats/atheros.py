@@ -83,7 +83,7 @@ def unpack(data: np.ndarray, offsets: np.ndarray, tones: int, antennas: int, str
         samples = pairs.view("<u4").reshape(-1, count)
         samples[:, 1::2] = pairs.reshape(len(samples), -1) >> 20
         if streams > 1 and antennas > 1:
-            samples = samples.take(order, axis=1, mode="clip")
+            samples = samples.take(order, axis=1, mode="wrap")
         real = samples >> 4
         real &= 0xFFC0
         samples <<= 22

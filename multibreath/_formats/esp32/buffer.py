@@ -77,7 +77,7 @@ def decode_buffers(values: np.ndarray, positions: np.ndarray, radio: Radio, tall
             carrier_hz += 10e6 if radio.secondary == 1 else -10e6
         link = Link(subcarriers, sender=radio.sender, carrier_hz=carrier_hz, training_field=block.name)
         chosen = block_values if len(rows) == len(block_values) else block_values[rows]
-        yield link, positions[rows], as_complex(chosen.take(columns, axis=1))[:, :, None, None]
+        yield link, positions[rows], as_complex(chosen.take(columns, axis=1, mode="wrap"))[:, :, None, None]
 
 
 def radio_states(fields: Mapping[str, np.ndarray]) -> np.ndarray:

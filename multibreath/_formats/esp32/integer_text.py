@@ -52,7 +52,7 @@ def _parse(rows: list[bytes], lengths: np.ndarray) -> tuple[np.ndarray, np.ndarr
     negative = (is_minus[before] | (is_digit[before] & is_minus[two_before])).view(np.uint8)
     short = ((digit[here] + 10 * digit[before]) ^ -negative) + negative
     lasts = (is_digit[here] > is_digit[after]).nonzero()[0]
-    values, sound = short.view(np.int8).take(lasts, mode="clip").astype(np.int16), np.ones(len(rows), bool)
+    values, sound = short.view(np.int8).take(lasts, mode="wrap").astype(np.int16), np.ones(len(rows), bool)
     if not allowed.all():
         sound[row_ends.searchsorted((~allowed).nonzero()[0], "right")] = False
     is_long = is_digit[here] & is_digit[before] & is_digit[two_before]

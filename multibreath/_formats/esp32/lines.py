@@ -25,7 +25,7 @@ WITHOUT_CSI = "lines without CSI"
 _PROOF_IN_ANY_ENCODING = re.compile(
     b"|".join(rb"\0{0,3}".join(bytes([letter]) for letter in word) for word in (MARKER, b"local_timestamp"))
 )
-_BLOCK_BYTES = 1 << 20  # bounds the working arrays
+_BLOCK_BYTES = 1 << 21  # bounds the working arrays
 _BLANKS = bytes([*range(33), *range(127, 256)]) + b",;|\"'"
 _IS_BLANK = np.isin(np.arange(256), list(_BLANKS))
 # Eight bytes around an underscore, as one number: the marker, or the middle of a header's `local_timestamp`.

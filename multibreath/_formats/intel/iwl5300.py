@@ -103,7 +103,7 @@ def unpack(
             # A pair of parts takes 16 bits and straddles two 16-bit words, so take 32 bits at every word.
             words = packed.astype(np.uint32).ravel()
             words[:-1] |= words[1:] << 16
-            words = words.reshape(packed.shape).take(columns, axis=1, mode="clip")
+            words = words.reshape(packed.shape).take(columns, axis=1, mode="wrap")  # the quickest mode
             words >>= shifts
             values[rows] = words.astype("<u2")
     present = tuple(sorted(_physical_antennas(antennas, int(orders[0]))))

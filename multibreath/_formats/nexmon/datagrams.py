@@ -185,7 +185,7 @@ def _samples_at(data: np.ndarray, offsets: np.ndarray, bins: int, columns: np.nd
     for rows in row_blocks(len(offsets), 4 * bins):
         words = rows_at(data, offsets[rows], bins, "<u4")
         if chip in _PACKED:
-            csi[rows] = _samples(words.take(columns, axis=1), chip)
+            csi[rows] = _samples(words.take(columns, axis=1, mode="wrap"), chip)
             continue
         for first, stop in runs:
             csi[rows, first:stop].view(np.float32)[...] = words[:, columns[first] : columns[stop - 1] + 1].view("<i2")
