@@ -13,7 +13,7 @@ from multibreath._formats.batch import EMPTY, Batch
 from multibreath._formats.decoder import Decoder, numbers_at, positions_where
 from multibreath._formats.esp32.columns import MARKER, Columns, Header, header_in
 from multibreath._formats.esp32.odd_lines import TAIL_SEPARATORS, UnusableLineError, bare, made_plain
-from multibreath._formats.esp32.plain_lines import SPLICED, Packets, decode_plain
+from multibreath._formats.esp32.plain_lines import PADDING, SPLICED, Packets, decode_plain
 from multibreath._formats.options import Options
 from multibreath._formats.tally import Tally
 
@@ -39,7 +39,7 @@ class _Lines:
 
     def __init__(self, *texts: bytes | memoryview) -> None:
         # The padding lets a word be read around any underscore, and gives each search something to find.
-        self.text = b"".join([b"  \n", *texts, b"[]      "])
+        self.text = b"".join([b"  \n", *texts, b"[]", PADDING])
         data = np.frombuffer(self.text, np.uint8)
         breaks = positions_where(lambda block: (block == ord("\n")) | (block == ord("\r")), data)
         self.starts, self.ends = breaks[:-1] + 1, breaks[1:]
@@ -151,10 +151,12 @@ class Esp32LineDecoder(Decoder):
         for columns, rows in alike.items():
             numbers, heads, lists = zip(*rows, strict=True)
             texts = [b"%b[%b]" % pair for pair in zip(heads, lists, strict=True)]
-            ends = np.cumsum(list(map(len, texts)))
-            starts = np.concatenate([[0], ends[:-1]])
+            ends = 1 + np.cumsum(list(map(len, texts)))
+            starts = np.concatenate([[1], ends[:-1]])
             places = np.array([starts, starts + list(map(len, heads)), ends - 1])
-            decoded, not_plain = decode_plain(b"".join(texts), np.array(numbers), places, Header(columns), self.tally)
+            decoded, not_plain = decode_plain(
+                b"".join([b" ", *texts, PADDING]), np.array(numbers), places, Header(columns), self.tally
+            )
             self.tally.skip(SPLICED, len(not_plain))
             parts += decoded
         return parts

@@ -16,6 +16,8 @@ SPLICED = "lines cut or spliced"
 NO_ADDRESS = "lines with no address in the mac column"
 
 _MAC_BYTES = 17
+MAX_FIELDS_BYTES = 256
+PADDING = b" " * (MAX_FIELDS_BYTES + _MAC_BYTES)
 _UNIX_DIGITS = 10
 _FEW_LINES = 64
 
@@ -32,18 +34,22 @@ def decode_plain(
 ) -> tuple[list[Packets], np.ndarray]:
     """`lines` are line numbers. `places` has three rows: where each line's fields start, its "[" and its "]".
 
+    The text needs a byte before its first line, and `PADDING` after its last.
     Also return the numbers of those that turn out not to be plain. They are neither decoded nor tallied.
     """
     if not len(lines):
         return [], lines
     starts, opens, closes = places
-    heads = [text[start:end] for start, end in zip(starts.tolist(), opens.tolist(), strict=True)]
-    data = np.frombuffer(b",".join([b"", *heads, bytes(_MAC_BYTES)]), np.uint8)
+    # Each line's fields go in a row of one width, behind a comma. What follows them in the row is never looked at.
+    lengths = np.minimum(opens - starts + 1, MAX_FIELDS_BYTES)
+    heads = rows_at(np.frombuffer(text, np.uint8), starts - 1, int(lengths.max()) + _MAC_BYTES)
+    heads[:, 0], data, row_starts = ord(","), heads.ravel(), np.arange(len(heads)) * heads.shape[1]
     all_commas = np.flatnonzero(data == ord(","))
-    first_commas = np.searchsorted(all_commas, np.concatenate([[0], np.cumsum(opens - starts + 1)]))
+    first_commas = all_commas.searchsorted(row_starts)
+    field_counts = (all_commas.searchsorted(row_starts + lengths) - first_commas - 1) * (lengths < MAX_FIELDS_BYTES)
     buffers = integer_lists(text, opens + 1, closes)
     decoded, is_plain = [], np.zeros(len(lines), bool)
-    for (field_count,), rows in rows_by(np.diff(first_commas) - 1):
+    for (field_count,), rows in rows_by(field_counts):
         if not (columns := header.columns(field_count)):
             continue
         commas = rows_at(
