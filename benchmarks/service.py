@@ -12,6 +12,7 @@ import argparse
 import json
 import multiprocessing
 import os
+import pickle
 import re
 import socket
 import subprocess
@@ -21,8 +22,9 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import httpx
 import numpy as np
@@ -30,7 +32,6 @@ import psutil
 
 from benchmarks.release import released_tree
 from benchmarks.tables import ROOT, markdown, show
-from multibreath._capture import encode_frames
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import simulate
 
@@ -54,13 +55,24 @@ class Observations:
     memory_mb: list[float] = field(default_factory=list)  # once a second
 
 
-def packets_of(rates_bpm: tuple[int, ...], seconds: float) -> Packets:
+def recording_of(rates_bpm: tuple[int, ...], seconds: float) -> dict[str, Any]:
+    """The fields of a recording."""
     people = tuple(Occupant(rate_bpm=rate_bpm) for rate_bpm in rates_bpm)
     scene = Scene(duration_s=seconds + 0.5, people=people, radio=Radio(packet_rate_hz=PACKET_RATE_HZ, phase_jumps=True))
     recording = simulate(scene, seed=len(people)).recording
     whole = np.round(recording.csi * 100 / np.abs(recording.csi).max())  # eight bits, as from a real card
-    recording = replace(recording, csi=whole, time_s=recording.time_s - recording.time_s[0])
-    return list(zip(recording.time_s.tolist(), encode_frames(recording, 1), strict=True))
+    return asdict(replace(recording, csi=whole, time_s=recording.time_s - recording.time_s[0]))
+
+
+def packets_for(tree: Path, fields: dict[str, Any]) -> Packets:
+    """Each version is sent the datagrams that its own `replay` would send."""
+    script = (
+        "import pickle, sys; from multibreath import Recording\n"
+        f"from multibreath.{'_capture' if tree is ROOT else '_readers'} import encode_frames\n"
+        "pickle.dump(list(encode_frames(Recording(**pickle.load(sys.stdin.buffer)), 1)), sys.stdout.buffer)"
+    )
+    frames = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(fields), cwd=tree)
+    return list(zip(fields["time_s"].tolist(), pickle.loads(frames), strict=True))
 
 
 def send(streams: list[Packets], sensors: list[socket.socket], start: float) -> None:
@@ -197,14 +209,15 @@ def main() -> None:
     options = parser.parse_args()
     if options.rooms < 2 or options.seconds < WINDOW_S:
         parser.error(f"it takes at least 2 rooms and {WINDOW_S} seconds")
-    scenes = [packets_of(rates_bpm, options.seconds) for rates_bpm in PEOPLE_BPM]
-    streams = [scenes[room % len(scenes)] for room in range(options.rooms)]
+    recordings = [recording_of(rates_bpm, options.seconds) for rates_bpm in PEOPLE_BPM]
     columns, missed = {}, []
     with nullcontext() if options.no_release else released_tree() as release:
         for starved in [False] if options.no_starving else [False, True]:
             for version, tree in {"Today": ROOT, "0.1.0": release}.items():
                 if tree is not None:
                     name = f"{version}, starved" if starved else version
+                    scenes = [packets_for(tree, fields) for fields in recordings]
+                    streams = [scenes[room % len(scenes)] for room in range(options.rooms)]
                     columns[name], met = measure(tree, streams, options.seconds, starved=starved)
                     missed += [name] * (tree is ROOT and not met)
     title = f"{options.rooms} rooms for {options.seconds} s on {psutil.cpu_count()} cores"
