@@ -32,9 +32,9 @@ def browser():
 def look(page, name):
     for width, size in {"desktop": DESKTOP, "phone": PHONE}.items():
         page.set_viewport_size(size)
+        until(lambda: not overflows(page))  # a chart is redrawn a moment after the window changes
         if folder := os.environ.get("MULTIBREATH_SCREENSHOTS"):
             page.screenshot(path=Path(folder, f"{name}-{width}.png"), full_page=True)
-        assert not overflows(page), name
 
 
 def press(page, name, within="#step"):
