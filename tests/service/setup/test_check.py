@@ -1,6 +1,5 @@
 """`multibreath check`, and finding sensors."""
 
-
 from serial.tools.list_ports_common import ListPortInfo
 
 from multibreath._service.setup import serial_ports
