@@ -174,7 +174,13 @@ def measure(tree: Path, streams: list[Packets], seconds: int, *, starved: bool) 
         sensor.close()
 
     sent, taken = sum(map(len, streams)), sum(link["packets"] for link in links)
-    due = [(room, end_s) for room in range(len(streams)) for end_s in range(WINDOW_S, seconds + 1, HOP_S)]
+    # The service may postpone a room's windows by a few seconds. From its first, every hop must bring a reading.
+    shifts_s = {room: int(end_s - WINDOW_S) % HOP_S for room, end_s in seen.arrivals}
+    due = [
+        (room, end_s)
+        for room in range(len(streams))
+        for end_s in range(WINDOW_S + shifts_s.get(room, 0), seconds + 1, HOP_S)
+    ]
     delays_s = [seen.arrivals[key] - start - key[1] for key in due if key in seen.arrivals]
     if not delays_s:
         sys.exit("no reading arrived: the machine is too slow or too busy for so many rooms")
@@ -183,6 +189,7 @@ def measure(tree: Path, streams: list[Packets], seconds: int, *, starved: bool) 
     figures = {
         "Packets lost": f"{sent - taken:,} of {sent:,}",
         "Readings delivered": f"{len(delays_s):,} of {len(due):,}",
+        "Rooms whose windows were postponed": f"{sum(map(bool, shifts_s.values()))}",
         "Rates in them": f"{seen.rates:,} of {planted:,}",
         "Window's end to live stream: median, worst": "{:.2f} s, {:.2f} s".format(*np.percentile(delays_s, [50, 100])),
         "Worst lateness that the service showed": "none" if seen.shown_late_s is None else f"{seen.shown_late_s:.2f} s",

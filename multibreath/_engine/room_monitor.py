@@ -62,6 +62,10 @@ class RoomMonitor:
         """The time on the devices' clock from which readings count; None until it is known."""
         return self._stepper.origin_s
 
+    def postpone(self, delay_s: float) -> None:
+        """Have every window start and end so much later. Only before the first packet."""
+        self._stepper.end_first_window_at(self._window_s + delay_s)
+
     def use_model(self, model: PresenceModel) -> None:
         if not isinstance(model, PresenceModel):
             raise MultibreathError(f"the model must be a PresenceModel, as from PresenceModel.load, not {model!r}")

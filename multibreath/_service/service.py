@@ -99,6 +99,9 @@ class Service:
     def new_engine(self, room: str, options: dict[str, Any]) -> Engine:
         return self._workers.new_engine(room, options)
 
+    def book_windows(self, room: str, first_end_at: float, hop_s: float) -> int:
+        return self._workers.book_windows(room, first_end_at, hop_s)
+
     def keep(self, room: str, timed: TimedReading | None, changes: Changes) -> None:
         self.outputs.keep(room, timed, changes)
         for event in changes.events:

@@ -46,13 +46,17 @@ class Stepper:
     """
 
     def __init__(self, window_s: float, hop_s: float, devices: int = 1) -> None:
-        self._window_s = window_s
         self._steps_per_hop = math.ceil(hop_s / _LONGEST_STEP_S)
         self._step_s = hop_s / self._steps_per_hop
-        self._index = 1 - math.ceil(window_s / self._step_s - 1e-9)  # 0 is the end of the first window
+        self.end_first_window_at(window_s)
         self._queues = [_Queue() for _ in range(devices)]
         self._closed_s = 0.0
         self.origin_s: float | None = None
+
+    def end_first_window_at(self, time_s: float) -> None:
+        """Only before the first packet."""
+        self._window_s = time_s
+        self._index = 1 - math.ceil(time_s / self._step_s - 1e-9)  # 0 is the end of the first window
 
     def feed(self, device: int, bundle: Bundle) -> Iterator[Step]:
         self._queues[device].add(bundle, self.origin_s or 0.0)

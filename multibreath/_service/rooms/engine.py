@@ -28,6 +28,8 @@ class Findings:
 class Engine(Protocol):
     def take(self, deliveries: Sequence[Delivery]) -> Findings: ...
 
+    def postpone(self, delay_s: float) -> None: ...
+
     def use_model(self, model: PresenceModel) -> None: ...
 
     def clarity(self) -> float | None: ...
@@ -60,6 +62,9 @@ class LocalEngine:
         links = [link.to_dict() for link in monitor.links()] if readings or self._first_window else None
         self._first_window &= not readings
         return Findings(readings, monitor.origin_s, links)
+
+    def postpone(self, delay_s: float) -> None:
+        self._monitor.postpone(delay_s)
 
     def use_model(self, model: PresenceModel) -> None:
         self._monitor.use_model(model)

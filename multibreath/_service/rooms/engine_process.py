@@ -76,6 +76,9 @@ class RemoteEngine:
     def take(self, deliveries: Sequence[Delivery]) -> Findings:
         return self.call("take", deliveries)
 
+    def postpone(self, delay_s: float) -> None:
+        self.call("postpone", delay_s)
+
     def use_model(self, model: PresenceModel) -> None:
         # The default is not sent, so that the rooms in a process share one copy of it.
         self.call("use_model", None if model is PresenceModel.default() else model)

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
+from multibreath._capture.bundles import span_of
 from multibreath._errors import MultibreathError
 from multibreath._presence.model import PresenceModel
 from multibreath._readings import Reading
@@ -36,6 +37,9 @@ class Host(Protocol):
     def poll_every_s(self) -> float: ...
 
     def new_engine(self, room: str, options: dict[str, Any]) -> Engine: ...
+
+    def book_windows(self, room: str, first_end_at: float, hop_s: float) -> int:
+        """By how many seconds the room's windows are to be postponed."""
 
     def keep(self, room: str, timed: TimedReading | None, changes: Changes) -> None:
         """Store what a room has found. Nobody is shown it until this returns."""
@@ -172,7 +176,7 @@ class Room:
     def _new_engine(self) -> Engine:
         options = self.settings.model_dump(include={"window_s", "hop_s", "people", "band_bpm"})
         options |= {"source": self.name, "devices": len(self.sources), "memory": self._memory}
-        self._engine_model = PresenceModel.default()
+        self._engine_model, self._booked = PresenceModel.default(), False
         return self._host.new_engine(self.id, options | {"alignment": self.sources[0].alignment})
 
     def _drop_engine(self) -> None:
@@ -191,6 +195,8 @@ class Room:
         if (model := self._model) is not self._engine_model:
             self._engine.use_model(model)
             self._engine_model = model
+        if not self._booked and any(delivery.bundles for delivery in deliveries):
+            self._book_windows(self._engine, deliveries)
         self._findings = findings = self._engine.take(without_waiting(deliveries) if self._live else deliveries)
         self._links = self._links if findings.links is None else findings.links
         for reading in findings.readings:
@@ -200,6 +206,16 @@ class Room:
         if any(delivery.behind for delivery in deliveries):
             return 0.0
         return math.inf if findings.origin_s is None else _wait_for_window_s(-self._age_s(self._next_end_s))
+
+    def _book_windows(self, engine: Engine, deliveries: Sequence[Delivery]) -> None:
+        """Sensors that all start at one instant, as after a power cut, would all want the processor at once."""
+        self._booked = True
+        if self._live and self.settings.sources[0].type != "http":  # batches come when their sender likes
+            heard = [(source, one) for source, one in zip(self.sources, deliveries, strict=True) if one.bundles]
+            began_at = time.monotonic() - max(source.age_s(span_of(one.bundles[0])[0]) for source, one in heard)
+            delay_s = self._host.book_windows(self.id, began_at + self.settings.window_s, self.settings.hop_s)
+            engine.postpone(delay_s)
+            self._next_end_s += delay_s
 
     def _age_s(self, time_s: float) -> float:
         """How many real seconds ago it was this time in the readings."""

@@ -11,6 +11,7 @@ from multibreath._service.rooms.engine_process import EngineProcess
 from multibreath._service.rooms.scheduler import Scheduler, Visit
 
 ROOMS_A_WORKER = 32
+WINDOWS_A_SECOND = 32  # that one worker can finish in well under a second
 
 
 class _Worker:
@@ -20,6 +21,7 @@ class _Worker:
         self.process = process
         self.scheduler = Scheduler(stopping)
         self.thread = threading.Thread(target=self.scheduler.run, name="scheduler", daemon=True)
+        self.window_ends: dict[str, float] = {}  # when each room's first window ends, on the monotonic clock
 
 
 class Workers:
@@ -39,7 +41,21 @@ class Workers:
         self._worker_of(room).scheduler.add(visit)
 
     def remove(self, room: str, visit: Visit) -> None:
-        self._of_room.pop(room).scheduler.remove(visit)
+        worker = self._of_room.pop(room)
+        worker.scheduler.remove(visit)
+        worker.window_ends.pop(room, None)
+
+    def book_windows(self, room: str, first_end_at: float, hop_s: float) -> int:
+        """By how many seconds a room should postpone its windows, lest too many end together. Mostly by none."""
+        ends = self._worker_of(room).window_ends
+        others = [end_at for other, end_at in ends.copy().items() if other != room]
+
+        def crowd(delay_s: int) -> int:
+            return sum(abs(math.remainder(first_end_at + delay_s - end_at, hop_s)) < 0.5 for end_at in others)
+
+        delay_s = min(range(min(int(hop_s), 5)), key=lambda delay_s: crowd(delay_s) // WINDOWS_A_SECOND)
+        ends[room] = first_end_at + delay_s
+        return delay_s
 
     def start(self) -> None:
         for worker in self._workers:

@@ -83,3 +83,22 @@ def test_rooms_in_worker_processes_read_the_same_and_outlive_their_process(monke
         assert "starts afresh" in until(lambda: api.link("hall")["problem"])
         api.push("hall", capture(15))
         until(lambda: api.room("hall")["people"])
+
+
+def test_rooms_that_start_together_take_turns_and_lose_no_packet(monkeypatch):
+    monkeypatch.setattr(workers, "WINDOWS_A_SECOND", 2)
+    port, packets = free_port(), capture(15)
+    networks = {"a": "127.0.0.0/8", "b": "127.0.0.0/16", "c": "127.0.0.0/24"}  # each takes every packet
+    rooms = {room: {"source": {"type": "udp", "port": port, "allow": [network]}} for room, network in networks.items()}
+    with serving(rooms) as api, socket.socket(type=socket.SOCK_DGRAM) as sensor:
+        for part in (packets[:1], packets[1:]):
+            for frame in encode_frames(part):
+                sensor.sendto(frame, ("127.0.0.1", port))
+                time.sleep(0.001)
+            until(lambda: all(api.link(room)["packets"] for room in rooms))
+        readings = sorted((api.history(room, 8) for room in rooms), key=lambda history: history[0]["end_s"])
+        assert [api.link(room)["packets"] for room in rooms] == [len(packets)] * 3
+    assert untimed(readings[0]) == analysed(packets, readings[0][0]["source"])
+    assert [history[0]["start_s"] for history in readings] == [0, 0, 1]
+    assert [reading["end_s"] for reading in readings[2]] == list(range(31, 67, 5))
+    assert [person["rate_bpm"] for person in readings[2][-1]["people"]] == pytest.approx([15], abs=1.5)
