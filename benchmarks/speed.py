@@ -1,4 +1,4 @@
-"""The default path's speed and memory, on one core and in one run: `python -m benchmarks.speed`."""
+"""The engine's speed and memory beside version 0.1.0's, on one core and in one run: `python -m benchmarks.speed`."""
 
 import argparse
 import os
@@ -7,25 +7,67 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.intel_files import write_intel
-from benchmarks.tables import markdown, show
+from benchmarks.release import released_tree
+from benchmarks.tables import ROOT, markdown, show
 from datasets.scenes import group_scene
-from multibreath import Occupant, Radio, Recording, Scene, analyze, simulate
+from multibreath import Occupant, Radio, Recording, Scene, analyze, analyze_room, simulate
 from multibreath._papers import farsense, tensorbeat
-from multibreath._separation.line_classifier import shipped_classifier
-from multibreath._separation.search import DEFAULT_BAND_BPM, classify_candidates, find_candidates
-from multibreath._signal.cleaner import Cleaner
-from multibreath._signal.link_signal import LinkSignal
-from multibreath._signal.room_signal import RoomSignal
-from multibreath._signal.signal import samples_in
 
 _SLEEPERS = (Occupant(rate_bpm=13, sway_mm=0.5), Occupant(rate_bpm=18, reflection=0.05, sway_mm=0.5))
-_SCENES, _LAPS_AN_HOUR = 5, 10
+_ESP32 = Radio(antennas=1, subcarriers=52, carrier_hz=2.437e9, packet_rate_hz=100)
+_LAP_S, _SCENES = 360, 3
+
+
+def whole_nights(hours: float) -> str:
+    """The command line, from a file to JSON Lines, in a process of its own. A scene of six minutes repeats."""
+    nights: dict[str, tuple[int, Radio, Callable[..., None], float]] = {
+        "one sleeper, Intel 5300": (1, Radio(), write_intel, hours),
+        "two sleepers, Intel 5300": (2, Radio(), write_intel, hours),
+        "one sleeper, ESP32 lines": (1, _ESP32, _write_esp32_lines, hours / 4),
+    }
+    rows = []
+    with released_tree() as release, tempfile.TemporaryDirectory() as folder:
+        for name, (people, radio, write, length_h) in nights.items():
+            scene = Scene(duration_s=_LAP_S, people=_SLEEPERS[:people], radio=radio, drift=0.003)
+            write(simulate(scene, seed=1).recording, Path(folder, "night"), repeats=round(length_h * 3600 / _LAP_S))
+            old_s, _, _ = _analyze_in(release, Path(folder, "night"), people)
+            new_s, peak_mb, counted = _analyze_in(ROOT, Path(folder, "night"), people)
+            speeds = (f"{length_h * 3600 / cpu_s:,.0f}" for cpu_s in (old_s, new_s))
+            rows.append([name, f"{length_h:g}", *speeds, old_s / new_s, f"{peak_mb:.0f} MB", f"{counted:.1%}"])
+    headings = [
+        "night",
+        "hours",
+        "0.1.0: times real time",
+        "now",
+        "ratio",
+        "peak memory",
+        "readings with the right count",
+    ]
+    return markdown(headings, rows)
+
+
+def scaling() -> str:
+    """From packets in memory to readings, with two sleepers."""
+
+    def room(duration_s: float, devices: int = 1, radio: Radio = _ESP32) -> Callable[[], object]:
+        scene = Scene(duration_s=duration_s, people=_SLEEPERS, radio=radio, other_radios=(radio,) * (devices - 1))
+        simulation = simulate(scene, seed=1)
+        return lambda: list(analyze_room([simulation.recording, *simulation.other_recordings]))
+
+    pairs = {
+        "ten ESP32 links against one": (room(240), room(240, 10)),
+        "five hours against half an hour": (room(1800, radio=Radio()), room(18_000, radio=Radio())),
+        "1,000 packets a second against 20": (room(240, radio=Radio()), room(240, radio=Radio(packet_rate_hz=1000))),
+    }
+    rows = [[name, _cpu_s(large, repeats=1) / _cpu_s(small, repeats=3)] for name, (small, large) in pairs.items()]
+    return markdown(["work", "times the processor time"], rows)
 
 
 def against_the_papers() -> str:
@@ -34,60 +76,29 @@ def against_the_papers() -> str:
     for name, people, estimate in (("TensorBeat", 5, tensorbeat.estimate), ("FarSense", 1, farsense.estimate)):
         times_s = []
         for seed in range(_SCENES):
-            window = simulate(group_scene(seed, people), seed=seed).recording.between(0, 30)
-            paper = lambda: estimate(window, people=people, band_bpm=(10, 37), literal=True)  # noqa: B023, E731
-            times_s.append([_cpu_s(paper, repeats=1), *_ours_s(window)])
-        paper_s, cleaning_s, search_s = np.mean(times_s, axis=0)
-        shown_ms = (f"{time_s * 1000:,.1f} ms" for time_s in (paper_s, search_s, cleaning_s))
-        ratios = (f"{paper_s / time_s:,.0f}" for time_s in (search_s, search_s + cleaning_s))
-        rows.append([f"{name}, {people}", *shown_ms, *ratios])
-    headings = ["paper, people", "as published", "our search", "our cleaning", "times faster", "with cleaning"]
-    return markdown(headings, rows)
+            window = simulate(group_scene(seed, people), seed=seed).recording
+            paper = partial(estimate, window, people=people, band_bpm=(10, 37), literal=True)
+            times_s.append([_cpu_s(paper, repeats=1), _cpu_s(lambda: list(analyze(window)), repeats=5)])  # noqa: B023
+        paper_s, ours_s = np.mean(times_s, axis=0)
+        rows.append(
+            [f"{name}, {people}", f"{paper_s * 1000:,.0f} ms", f"{ours_s * 1000:,.0f} ms", round(paper_s / ours_s)]
+        )
+    return markdown(["paper, people", "as published", "the default, from a cold start", "times faster"], rows)
 
 
-def whole_nights(hours: float) -> str:
-    """The command line, from an Intel 5300 file to JSON Lines, in a process of its own. The scene repeats."""
-    lap = simulate(Scene(duration_s=3600 / _LAPS_AN_HOUR, people=_SLEEPERS, drift=0.003), seed=1).recording
-    rows = []
-    for length_h in (hours, 10 * hours):
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "night.dat"
-            write_intel(lap, path, repeats=round(length_h * _LAPS_AN_HOUR))
-            cpu_s, peak_mb, two_share = _analyze_apart(path)
-        speed = f"{length_h * 3600 / cpu_s:,.0f}"
-        rows.append([f"{length_h:g}", f"{cpu_s:,.0f} s", speed, f"{peak_mb:.0f} MB", f"{two_share:.1%}"])
-    return markdown(["hours", "processor time", "times real time", "peak memory", "readings with two rates"], rows)
-
-
-def heavier_radios() -> str:
-    radios = {
-        "3 × 30 at 20 packets a second": Radio(),
-        "3 × 30 at 1,000 packets a second": Radio(packet_rate_hz=1000),
-        "3 × 242 at 20 packets a second": Radio(subcarriers=242, bandwidth_hz=80e6),
-    }
-    rows = []
-    for name, radio in radios.items():
-        recording = simulate(Scene(duration_s=240, people=_SLEEPERS, radio=radio), seed=1).recording
-        cpu_s = _cpu_s(lambda: list(analyze(recording)), repeats=2)  # noqa: B023
-        rows.append([name, f"{cpu_s / 48 * 1000:.1f} ms", f"{240 / cpu_s:,.0f}"])
-    return markdown(["radio", "time for a 5 s hop", "times real time"], rows)
-
-
-def _ours_s(window: Recording) -> tuple[float, float]:
-    """Cleaning the whole window, which the engine does once for each packet; and finding and judging the people."""
-
-    def clean() -> RoomSignal:
-        block = Cleaner().clean([window])
-        assert block is not None
-        time_s = (np.arange(samples_in(30)) + 0.5) / 5
-        return RoomSignal({0: LinkSignal([block], time_s)}, time_s, 30)
-
-    def search() -> None:
-        found = find_candidates(signal, window_samples=samples_in(30), band_bpm=DEFAULT_BAND_BPM)
-        classify_candidates(found, shipped_classifier())
-
-    signal = clean().span(0)
-    return _cpu_s(clean, repeats=20), _cpu_s(search, repeats=20)
+def _write_esp32_lines(lap: Recording, path: Path, *, repeats: int) -> None:
+    """As esp-csi prints them: the legacy training field's 64 subcarriers, imaginary part first."""
+    csi, bins = lap.csi[:, :, 0, 0] * 30, np.r_[38:64, 1:27]
+    values = np.zeros((len(csi), 64, 2), int)
+    values[:, bins] = np.stack([csi.imag, csi.real], axis=2).round().clip(-127, 127)
+    buffers = [",".join(map(str, row)) for row in values.reshape(len(csi), -1).tolist()]
+    with path.open("w") as file:
+        for repeat in range(repeats):
+            clock_us = ((lap.time_s + repeat * (lap.duration_s + 0.01)) * 1e6).astype(int) % 2**32
+            file.writelines(
+                f'CSI_DATA,{number},1a:00:00:00:00:00,-50,11,0,0,0,0,0,0,0,0,0,-95,0,6,0,{at_us},0,47,0,128,0,"[{row}]"\n'
+                for number, (at_us, row) in enumerate(zip(clock_us.tolist(), buffers, strict=True))
+            )
 
 
 def _cpu_s(work: Callable[[], object], *, repeats: int) -> float:
@@ -99,20 +110,24 @@ def _cpu_s(work: Callable[[], object], *, repeats: int) -> float:
     return float(np.median(times_s))
 
 
-def _analyze_apart(path: Path) -> tuple[float, float, float]:
+def _analyze_in(tree: Path, path: Path, people: int) -> tuple[float, float, float]:
+    """Processor seconds, peak megabytes, and the share of readings with that many rates."""
     call = [sys.executable, "-m", "multibreath", "analyze", str(path), "--format", "jsonl"]
-    with subprocess.Popen(call, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+    environment = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    with subprocess.Popen(
+        call, cwd=tree, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+    ) as process:
         assert process.stdout is not None
-        with_two = [line.count("rate_bpm") == 2 for line in process.stdout]
+        counted = [line.count("rate_bpm") == people for line in process.stdout]
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"analyze failed on {path}")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, float(np.mean(with_two))
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, float(np.mean(counted))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=float, default=8, help="length of the shorter night; 0 leaves the nights out")
+    parser.add_argument("--hours", type=float, default=8, help="length of a night; 0 leaves the nights out")
     parser.add_argument("--write", action="store_true", help="also put the tables into docs/")
     options = parser.parse_args()
     with threadpool_limits(1):
@@ -120,7 +135,7 @@ def main() -> None:
         if options.hours:
             show("whole-nights", whole_nights(options.hours), write=options.write)
         show("against-the-papers", against_the_papers(), write=options.write)
-        show("heavier-radios", heavier_radios(), write=options.write)
+        show("scaling", scaling(), write=options.write)
 
 
 if __name__ == "__main__":

@@ -4,11 +4,13 @@ python -m benchmarks.teaching [real] [simulated] [speed] [--write]
 """
 
 import argparse
+import csv
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +34,7 @@ from multibreath import (
 
 _MODELS = ("default", "two classes", "empty only")
 _TEST_S = 45
+_SITTERS = ("lab_day_1", "lab_night_1", "lab_night_2", "lecture_1", "lecture_2")
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,8 @@ def real_table(recordings: Path, jobs: int) -> str:
     rows = []
     for name, room in (("Room A", "a"), ("Room B", "b"), ("ESP32 room", "esp32")):
         rows += _rows(name, _real_trial, [(recordings, room, fold) for fold in (0, 1)], jobs)
+    for name in _SITTERS:
+        rows += _rows(name.replace("_", " ").capitalize(), _sitter_trial, [(recordings, name)], jobs)
     return _table(rows)
 
 
@@ -93,6 +98,21 @@ def _real_trial(recordings: Path, room: str, fold: int) -> Trial:
         occupied = load("moving/intel_room_a_1.dat", "moving/intel_room_a_3.dat", "moving/intel_room_b_1.dat")
         taught = occupied.pop(fold if room == "a" else 2).between(90 * fold, 90 * fold + 90)
     return Trial([empty[fold]], [taught], {"empty": (False, [empty[1 - fold]]), "occupied": (True, occupied)})
+
+
+def _sitter_trial(recordings: Path, name: str) -> Trial:
+    """The first half of a room's empty and its sitter's labelled span teaches, and the second half tests."""
+    with (recordings / "manifest.csv").open() as manifest:
+        labels = {label["file"]: label for label in csv.DictReader(manifest)}
+
+    def halves(file: str) -> list[Recording]:
+        whole = read(recordings / file)
+        start_s, end_s = (whole.time_s[0] + float(labels[file][key]) for key in ("start_s", "end_s"))
+        return [whole.between(*span) for span in pairwise((start_s, (start_s + end_s) / 2, end_s))]
+
+    # The first half of that day's first empty recording is nearly all gaps.
+    empty, still = halves(f"esp32_empty/{name.replace('day_1', 'day_2')}.npz"), halves(f"esp32_still/{name}.npz")
+    return Trial(empty[:1], still[:1], {"empty": (False, empty[1:]), "sitter": (True, still[1:])})
 
 
 def _office_trial(seed: int, outsider_reflection: float) -> Trial:

@@ -8,47 +8,93 @@ from multibreath._physics.scene import Occupant, Radio, Scene, Spans
 
 # antennas, streams, subcarriers, bandwidth in MHz, share of scenes
 _LAYOUTS = (
-    (3, 1, 30, 20, 0.42),
-    (3, 2, 30, 20, 0.15),
-    (3, 2, 30, 40, 0.05),
-    (3, 3, 30, 20, 0.08),
-    (2, 1, 30, 20, 0.06),
-    (2, 2, 56, 20, 0.04),
-    (1, 1, 52, 20, 0.16),
-    (1, 1, 114, 40, 0.04),
+    (3, 1, 30, 20, 0.32),
+    (3, 2, 30, 20, 0.07),
+    (3, 2, 30, 40, 0.02),
+    (3, 3, 30, 20, 0.03),
+    (2, 1, 30, 20, 0.04),
+    (2, 2, 56, 20, 0.02),
+    (1, 1, 52, 20, 0.47),
+    (1, 1, 114, 40, 0.03),
 )
+_NOISE_EDGE = 350
+_PEOPLE_SHARES = (0.15, 0.42, 0.22, 0.16, 0.03, 0.02)
 
 
 def everyday_scene(seed: int, *, duration_s: float, people: int | None = None) -> Scene:
-    """Any device in any room, with zero to five people of any calmness."""
+    """Any device, or a few, in any room, with zero to five people of any calmness.
+
+    Most people and most clutter are 0.3 to 200 times as strong as the noise, as they are in real recordings.
+    """
     rng = np.random.default_rng([seed, 10])
-    if people is None:
-        people = int(rng.choice(6, p=[0.22, 0.42, 0.18, 0.11, 0.04, 0.03]))
-    loudness = _log_uniform(rng, 0.006, 0.45) if people < 2 else _log_uniform(rng, 0.015, 0.25)
-    rates_bpm = [_everyday_rate_bpm(rng) for _ in range(people)]
-    if people > 1 and rng.random() < 0.1:
-        rates_bpm[1] = min(rates_bpm[0] * rng.choice([1, 2]) + rng.normal(0, 0.4), 44)
-    occupants = [
-        _everyday_person(rng, rate_bpm, min(loudness * np.exp(rng.normal(0, 0.7)), 0.6), duration_s, people)
-        for rate_bpm in rates_bpm
-    ]
+    people = int(rng.choice(6, p=_PEOPLE_SHARES)) if people is None else people
+    radio = everyday_radio(rng, duration_s)
+    others = int(rng.choice(3, p=[0.75, 0.08, 0.17])) if radio.antennas == 1 else 0
+    noise = _noise_size(radio) / np.sqrt(1 + others)
+    power = _log_uniform(rng, 0.4, 40) if rng.random() < 0.6 else _log_uniform(rng, 3, 1500)
+    paced = rng.random() < 0.25  # steady, as in deep sleep or to a metronome
+    rates_bpm = _everyday_rates_bpm(rng, people, paced)
+    sizes = noise * np.sqrt(power * max(people, 1) ** 0.7) * np.exp(rng.normal(0, 0.65, people) * (people > 1))
+    sizes *= np.maximum(15 / rates_bpm, 0.6) ** 0.7  # slow breaths are deep
+    if people == 1 and rng.random() < 0.17:
+        sizes[0] = _log_uniform(rng, 0.04, 0.35)  # right beside the link
+    clutter = min(noise * np.sqrt(_log_uniform(rng, 0.7, 60 if rng.random() < 0.8 else 400)), 0.04)
+    clutter *= rng.random() < (0.45 if radio.antennas == 1 else 0.25) + 0.2 * (people > 0)
+    if people and rng.random() < 0.3:
+        clutter = max(clutter, sizes.max() * rng.uniform(0.1, 0.6))  # hands, head and clothes
     return Scene(
         duration_s=duration_s,
-        people=tuple(occupants),
-        radio=everyday_radio(rng, duration_s),
-        drift=_log_uniform(rng, 0.0005, 0.02) if people else _log_uniform(rng, 0.001, 0.08),
-        steps_per_min=_log_uniform(rng, 0.3, 4 if people else 15) * (rng.random() < (0.3 if people else 0.6)),
-        delay_spread_s=_log_uniform(rng, 6e-9, 90e-9),
+        people=tuple(
+            _everyday_person(rng, *one, radio, duration_s, paced) for one in zip(rates_bpm, sizes, strict=True)
+        ),
+        radio=radio,
+        other_radios=tuple(
+            replace(radio, snr_db=radio.snr_db + rng.normal(0, 2), radio_states=1, gaps=()) for _ in range(others)
+        ),
+        drift=_log_uniform(rng, 0.0005, 0.02) if people else _log_uniform(rng, 0.0005, 0.06),
+        clutter=min(clutter, 0.15),
+        steps_per_min=_log_uniform(rng, 0.3, 4 if people else 10) * (rng.random() < (0.3 if people else 0.45)),
+        delay_spread_s=_log_uniform(rng, 8e-9, 90e-9),
         step_size=_log_uniform(rng, 0.005, 0.1),
-        fan=_log_uniform(rng, 0.01, 0.08) * (rng.random() < (0.08 if people else 0.25)),
+        fan=_log_uniform(rng, 0.01, 0.08) * (rng.random() < (0.06 if people else 0.2)),
     )
 
 
-def presence_scene(seed: int, *, duration_s: float) -> Scene:
-    """An everyday scene that is empty about half the time, and now and then holds only somebody walking."""
-    kind = np.random.default_rng([seed, 12]).choice(["empty", "walker", "any"], p=[0.35, 0.12, 0.53])
-    scene = everyday_scene(seed, duration_s=duration_s, people=None if kind == "any" else 0)
-    return replace(scene, people=(Occupant(walks=((-10, duration_s + 20),)),)) if kind == "walker" else scene
+def eventful_scene(seed: int, *, duration_s: float) -> Scene:
+    """An everyday scene in which people also come, go and walk about. The room is empty about a third of the time."""
+    rng = np.random.default_rng([seed, 12])
+    kind = rng.choice(["any", "empty", "walker", "leaves", "enters"], p=[0.62, 0.12, 0.08, 0.1, 0.08])
+    people = {"any": None, "empty": 0}.get(kind, 1)
+    scene = everyday_scene(seed, duration_s=duration_s, people=people)
+    if kind in ("any", "empty"):
+        return scene
+    person = replace(scene.people[0], enter_s=None, leave_s=None, walks=(), pauses=())
+    if kind == "walker":
+        person = replace(person, walks=((-10, duration_s + 20),), roaming_db=rng.uniform(10, 35) * (rng.random() < 0.7))
+    elif kind == "leaves":
+        # Often a recording is started by somebody who then walks out.
+        person = replace(
+            person, leave_s=rng.uniform(4, 15) if rng.random() < 0.4 else rng.uniform(0.2, 0.7) * duration_s
+        )
+    else:
+        person = replace(
+            person, enter_s=rng.uniform(-4, 8) if rng.random() < 0.3 else rng.uniform(0.5, 0.7) * duration_s
+        )
+    return replace(scene, people=(person,))
+
+
+def pause_scene(seed: int, *, duration_s: float) -> Scene:
+    """One or two sleepers who pause, turn over, fidget or leave, in the second half of the scene."""
+    rng = np.random.default_rng([seed, 15])
+    scene = everyday_scene(seed, duration_s=duration_s, people=1 + (rng.random() < 0.3))
+    people = []
+    for person in scene.people:
+        moment_s, event = rng.uniform(0.35, 0.65) * duration_s, rng.choice(4, p=[0.35, 0.3, 0.2, 0.15])
+        pauses = ((moment_s, _log_uniform(rng, 10, 90)),) if event == 0 else ()
+        fidgets = (*person.fidgets, (moment_s, rng.uniform(1, 6))) if event == 1 else person.fidgets
+        person = replace(person, enter_s=None, leave_s=moment_s if event == 2 else None)
+        people.append(replace(person, pauses=pauses, fidgets=fidgets, reflection=min(1.3 * person.reflection, 0.6)))
+    return replace(scene, people=tuple(people))
 
 
 def everyday_radio(rng: np.random.Generator, duration_s: float) -> Radio:
@@ -56,8 +102,10 @@ def everyday_radio(rng: np.random.Generator, duration_s: float) -> Radio:
         rng.choice(len(_LAYOUTS), p=[layout[-1] for layout in _LAYOUTS])
     ]
     low_band = rng.random() < (0.85 if antennas == 1 else 0.4)
-    packet_rate_hz = _log_uniform(rng, 10, 70) if antennas == 1 else _log_uniform(rng, 4, 45)
-    pace = rng.choice(["usual", "sparse", "bursts"], p=[0.88, 0.06, 0.06])
+    packet_rate_hz = _log_uniform(rng, 9, 50) if antennas == 1 else _log_uniform(rng, 5, 35)
+    pace = rng.choice(["usual", "sparse", "bursts"], p=[0.88, 0.05, 0.07])
+    # Real links seldom have both few packets and much noise in each.
+    snr_db = rng.uniform(20 if pace == "usual" and packet_rate_hz > 14 else 25, 37)
     return Radio(
         antennas=antennas,
         streams=streams,
@@ -65,18 +113,24 @@ def everyday_radio(rng: np.random.Generator, duration_s: float) -> Radio:
         bandwidth_hz=bandwidth_mhz * 1e6,
         carrier_hz=2.437e9 if low_band else 5.24e9,
         packet_rate_hz=rng.uniform(3, 6) if pace == "sparse" else packet_rate_hz,
-        snr_db=rng.uniform(17, 36),
-        noise_spread_db=rng.uniform(0, 2.5) ** 2,
+        snr_db=snr_db,
+        noise_spread_db=rng.uniform(0, 2.2) ** 2,
         shadow_db=rng.uniform(6, 22) * (antennas > 1 and rng.random() < 0.2),
         timing_jitter=_log_uniform(rng, 0.01, 1.5),
         gain_jitter_db=_log_uniform(rng, 0.05, 2),
-        gain_steps_per_min=_log_uniform(rng, 1.5, 20) * (rng.random() < 0.45),
+        gain_steps_per_min=_log_uniform(rng, 1.5, 20) * (rng.random() < 0.4),
         phase_jumps=low_band,
-        outlier_share=_log_uniform(rng, 0.001, 0.04) * (rng.random() < 0.5),
+        outlier_share=_log_uniform(rng, 0.001, 0.04 if rng.random() < 0.9 else 0.3) * (rng.random() < 0.5),
         loss_share=rng.uniform(0, 0.5) ** 2,
-        gaps=_spans(rng, duration_s, 0.7 * (rng.random() < 0.15), (0.5, 4))
-        + _spans(rng, duration_s, _log_uniform(rng, 10, 90) * (rng.random() < 0.15), (0.15, 0.8))
+        gaps=_spans(rng, duration_s, 0.7 * (rng.random() < 0.15), (0.5, 10))
+        + _spans(rng, duration_s, _log_uniform(rng, 10, 90) * (rng.random() < 0.12), (0.15, 0.8))
         + (_between_bursts(rng, duration_s, packet_rate_hz) if pace == "bursts" else ()),
+        radio_states=int(rng.choice([1, 2, 3, 5], p=[0.75, 0.15, 0.06, 0.04])),
+        state_switches_per_min=_log_uniform(rng, 4, 80) if rng.random() < 0.7 else _log_uniform(rng, 100, 2000),
+        state_change=_log_uniform(rng, 0.01, 0.8),
+        states_named=bool(rng.random() < 0.55),
+        burst_noise_db=rng.uniform(4, snr_db - 10) * (rng.random() < 0.06),
+        clipped_share=rng.uniform(0.1, 0.4) * (rng.random() < 0.02),
     )
 
 
@@ -122,31 +176,64 @@ def night_scene(seed: int) -> Scene:
     return Scene(duration_s=600, people=people, radio=radio, drift=0.003, steps_per_min=0.3)
 
 
+def restless_scene(seed: int, *, stop_s: float | None = None) -> Scene:
+    """Ten minutes of one sleeper who turns or fidgets about once a minute, on any device; or who stops at `stop_s`."""
+    rng, duration_s = np.random.default_rng([seed, 16]), 600 if stop_s is None else stop_s + 90
+    scene = everyday_scene(seed, duration_s=duration_s, people=1)
+    sleeper = replace(
+        scene.people[0],
+        enter_s=None,
+        leave_s=None,
+        walks=(),
+        fidgets=_spans(rng, stop_s - 20 if stop_s else duration_s, 1, (1, 7)),
+        pauses=() if stop_s is None else ((stop_s, 200),),
+        sway_mm=scene.people[0].sway_mm if stop_s is None else 0.2,
+    )
+    return replace(scene, people=(sleeper,))
+
+
+def _everyday_rates_bpm(rng: np.random.Generator, people: int, paced: bool) -> np.ndarray:
+    if paced and rng.random() < 0.3:
+        return rng.choice([10.0, 15, 20, 25, 30], people, replace=False, p=[0.3, 0.3, 0.3, 0.07, 0.03])  # as in studies
+    rates_bpm = np.array([_everyday_rate_bpm(rng) for _ in range(people)])
+    if people > 1 and rng.random() < 0.1:
+        rates_bpm[1] = min(rates_bpm[0] * rng.choice([1, 2]) + rng.normal(0, 0.4), 44)
+    return rates_bpm
+
+
 def _everyday_rate_bpm(rng: np.random.Generator) -> float:
     kind = rng.random()
-    if kind < 0.35:
-        return _log_uniform(rng, 5, 45) if kind < 0.28 else rng.uniform(5.5, 10)
+    if kind < 0.32:
+        return _log_uniform(rng, 5, 45) if kind < 0.23 else rng.uniform(5.3, 10)
     return float(np.clip(rng.normal(16.5, 4), 7, 40))
 
 
+def _noise_size(radio: Radio) -> float:
+    """About how large a movement of the channel must be to stand as high as the noise in a minute's search."""
+    values_per_min = 60 * radio.packet_rate_hz * radio.subcarriers * radio.antennas * radio.streams
+    return 10 ** (-radio.snr_db / 20) * np.sqrt(_NOISE_EDGE / values_per_min)
+
+
 def _everyday_person(
-    rng: np.random.Generator, rate_bpm: float, reflection: float, duration_s: float, company: int
+    rng: np.random.Generator, rate_bpm: float, size: float, radio: Radio, duration_s: float, paced: bool
 ) -> Occupant:
-    restless = rng.random() < (0.6 if company == 1 else 0.35)
-    comes_or_goes = rng.choice(["stays", "enters", "leaves", "walks", "pauses"], p=[0.85, 0.04, 0.04, 0.03, 0.04])
-    moment_s = rng.uniform(0.1, 0.9) * duration_s
+    """Somebody whose breathing moves the channel by about `size`."""
+    restless = rng.random() < 0.4
+    event = rng.choice(["stays", "enters", "leaves", "walks", "pauses"], p=[0.87, 0.02, 0.03, 0.03, 0.05])
+    moment_s, depth_mm = rng.uniform(0.1, 0.9) * duration_s, _log_uniform(rng, 2, 8) * max(14 / rate_bpm, 0.5)
+    radians = min(0.5 * depth_mm * 2 * np.pi * radio.carrier_hz / 3e11, 0.8)
     return Occupant(
         rate_bpm=rate_bpm,
-        final_rate_bpm=rate_bpm * np.exp(rng.normal(0, 0.07) * duration_s / 60 * rng.integers(2)),
-        reflection=reflection,
-        depth_mm=_log_uniform(rng, 2.5, 8) * max(14 / rate_bpm, 0.5),
-        wander=0.002 if rng.random() < 0.07 else _log_uniform(rng, 0.02, 0.2),
+        rate_drift=0 if paced else _log_uniform(rng, 0.02, 0.14),
+        reflection=min(size / radians, 0.6),
+        depth_mm=depth_mm,
+        wander=_log_uniform(rng, 0.004, 0.04) if paced else _log_uniform(rng, 0.02, 0.16),
         sway_mm=_log_uniform(rng, 0.5, 5) if restless else _log_uniform(rng, 0.03, 1.2),
         fidgets=_spans(rng, duration_s, _log_uniform(rng, 0.7, 5) if restless else 0.2, (0.8, 7)),
-        enter_s=moment_s if comes_or_goes == "enters" else None,
-        leave_s=moment_s if comes_or_goes == "leaves" else None,
-        walks=((moment_s - rng.uniform(0, 30), _log_uniform(rng, 4, 120)),) if comes_or_goes == "walks" else (),
-        pauses=((moment_s, rng.uniform(8, 35)),) if comes_or_goes == "pauses" else (),
+        enter_s=moment_s if event == "enters" else None,
+        leave_s=moment_s if event == "leaves" else None,
+        walks=((moment_s - rng.uniform(0, 30), _log_uniform(rng, 4, 120)),) if event == "walks" else (),
+        pauses=((moment_s, _log_uniform(rng, 8, 150)),) if event == "pauses" else (),
     )
 
 

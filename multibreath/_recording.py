@@ -1,5 +1,6 @@
 """The one validated data type: a run of CSI packets from one link."""
 
+import copy
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -107,8 +108,14 @@ def selected(recording: Recording, packets: slice | np.ndarray, *, shift_s: floa
     time_s, restarts_s = recording.time_s[packets], tuple(at_s + shift_s for at_s in recording.restarts_s)
     fields: dict[str, Any] = {"csi": recording.csi[packets], "time_s": time_s + shift_s if shift_s else time_s}
     fields.update({"restarts_s": restarts_s} | changes)
+    if isinstance(packets, slice) and (packets.step or 1) > 0 and changes.keys() <= {"restarts_s"}:
+        # A run of checked packets needs no checking, and the engine cuts several at every step.
+        part = copy.copy(recording)
+        vars(part).update(fields)
+    else:
+        part = replace(recording, **fields)
     return annotated(
-        replace(recording, **fields),
+        part,
         radio_states=None if states is None else states[packets],
         epoch_s=None if epoch_s is None else epoch_s - shift_s,
     )

@@ -8,6 +8,7 @@ import numpy as np
 from multibreath._errors import MultibreathError
 
 MAX_PEOPLE = 5
+OWN_METHODS = ("default", "tensor")
 WINDOW_LIMITS_S = (10.0, 300.0)
 HOP_LIMITS_S = (0.5, 3600.0)
 BAND_LIMITS_BPM = (4.0, 70.0)

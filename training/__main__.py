@@ -4,16 +4,22 @@ import argparse
 import sys
 from pathlib import Path
 
-import numpy as np
-
-from multibreath._files import replacing
 from multibreath._presence.model import DEFAULT_FILE
-from multibreath._separation.line_classifier import CLASSIFIER_FILE
-from training.breathers import learn_classifier, simulate_examples
-from training.presence import learn_presence, simulate_windows
+from multibreath._separation.search import LINES_FILE
+from multibreath._tracking.headcount import HEADCOUNT_FILE
+from multibreath._tracking.occupancy import OCCUPANCY_FILE
+from multibreath._tracking.pauses import PAUSES_FILE
+from multibreath._tracking.track_classifier import PEOPLE_FILE, TRACKS_FILE
+from training.followed import follow_scenes
+from training.gate import learn_gate
+from training.lines import learn_lines, simulate_lines
+from training.occupancy import learn_occupancy
+from training.pauses import Models, learn_pauses, simulate_quiet_runs
+from training.tracks import learn_headcount, learn_tracks
 
-JUDGE_SCENES, PRESENCE_SCENES = 24_000, 4000
-_FIRST_PRESENCE_SEED = 100_000  # the gate must learn how far to trust the judge on scenes that it has not seen
+# Each stage has scenes of its own: it must learn how far to trust the ones before on scenes that they have not seen.
+LINE_SCENES, FOLLOWED_SCENES, PAUSE_SCENES = 7000, 6000, 1600
+_FIRST_FOLLOWED_SEED, _FIRST_PAUSE_SEED = 100_000, 200_000
 
 
 def main() -> None:
@@ -25,18 +31,31 @@ def main() -> None:
     options = parser.parse_args()
     if not 0 < options.share <= 3:
         parser.error("--share must be above 0 and at most 3")
-    options.out.mkdir(parents=True, exist_ok=True)
+    out, seed, jobs = options.out, options.seed, options.jobs
+    out.mkdir(parents=True, exist_ok=True)
 
-    seeds = range(round(JUDGE_SCENES * options.share))
-    print(f"the judge of lines: {len(seeds):,} scenes", file=sys.stderr)
-    judge = learn_classifier(simulate_examples(seeds, jobs=options.jobs), seed=options.seed, jobs=options.jobs)
-    with replacing(options.out / CLASSIFIER_FILE) as file:
-        np.savez_compressed(file, allow_pickle=False, **judge.arrays())
+    def seeds(name: str, first: int, count: int) -> range:
+        print(f"{name}: {round(count * options.share):,} scenes", file=sys.stderr)
+        return range(first, first + round(count * options.share))
 
-    seeds = range(_FIRST_PRESENCE_SEED, _FIRST_PRESENCE_SEED + round(PRESENCE_SCENES * options.share))
-    print(f"the presence model: {len(seeds):,} scenes", file=sys.stderr)
-    features, occupied = simulate_windows(seeds, judge, jobs=options.jobs)
-    learn_presence(features, occupied, seed=options.seed, jobs=options.jobs).save(options.out / DEFAULT_FILE)
+    lines = learn_lines(*simulate_lines(seeds("lines", 0, LINE_SCENES), jobs=jobs), seed=seed, jobs=jobs)
+    lines.save(out / LINES_FILE)
+
+    scenes = follow_scenes(seeds("tracks, gate and room", _FIRST_FOLLOWED_SEED, FOLLOWED_SCENES), lines, jobs=jobs)
+    tracks = learn_tracks(scenes, seed=seed, jobs=jobs)
+    tracks.alone.save(out / TRACKS_FILE)
+    tracks.among_others.save(out / PEOPLE_FILE)
+    gate = learn_gate(scenes, seed=seed, jobs=jobs)
+    gate.save(out / DEFAULT_FILE)
+    headcount = learn_headcount(scenes, seed=seed)
+    headcount.save(out / HEADCOUNT_FILE)
+    occupancy = learn_occupancy(scenes)
+    occupancy.save(out / OCCUPANCY_FILE)
+
+    quiet_runs = simulate_quiet_runs(
+        seeds("pauses", _FIRST_PAUSE_SEED, PAUSE_SCENES), Models(lines, tracks, headcount, gate, occupancy), jobs=jobs
+    )
+    learn_pauses(*quiet_runs, seed=seed).save(out / PAUSES_FILE)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.accuracy import real, simulated
+from benchmarks.accuracy import crowds, real, simulated
 from benchmarks.tables import ROOT, show
 from multibreath import MultibreathWarning
 
@@ -14,11 +14,15 @@ SIMULATED: dict[str, Callable[[], str]] = {
     "hard-cases": simulated.hard_cases,
     "empty-hours": simulated.empty_hours,
     "nights": simulated.nights,
+    "turns": simulated.turns,
     "reliability": simulated.reliability,
 }
 REAL: dict[str, Callable[[Path], str]] = {
     "sets": real.recordings,
-    "mixtures": real.further_mixtures,
+    "composites": real.composites,
+    "halves": crowds.halves,
+    "ablation": crowds.ablation,
+    "stops": real.stops,
     "real-reliability": real.reliability,
 }
 

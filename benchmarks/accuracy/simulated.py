@@ -10,13 +10,17 @@ from joblib import Parallel, delayed
 
 from benchmarks.accuracy.scoring import figures
 from benchmarks.tables import markdown
-from datasets.scenes import empty_scene, everyday_scene, group_scene, night_scene
+from datasets.scenes import empty_scene, everyday_scene, group_scene, night_scene, restless_scene
 from multibreath import Occupant, Radio, Reading, Scene, analyze
 from multibreath._physics.simulator import Simulator
 from multibreath._teaching.scoring import rate_errors_bpm
 
 FIRST_SEED = 900_000
 Check = tuple[Reading, list[float]]
+
+
+def run_of(scene: Scene, seed: int) -> list[Reading]:
+    return list(analyze(Simulator(scene, seed).pieces()))
 
 
 def run(scene: Scene, seed: int, **options: Any) -> list[Check]:
@@ -86,6 +90,30 @@ def nights(first_seed: int = FIRST_SEED, rooms: int = 48) -> str:
         ],
         ["ids given", f"{ids.sum()} for {people.sum()} people"],
         ["from leaving to `empty`: median, longest", f"{np.median(clear_s):.0f} s, {clear_s.max():.0f} s"],
+    ]
+    return markdown(["figure", "result"], rows)
+
+
+def turns(first_seed: int = FIRST_SEED, rooms: int = 48) -> str:
+    """How often a sleeper who only turned is taken for one who stopped, and one who stopped is not taken for one."""
+    seeds = range(first_seed, first_seed + rooms)
+    restless = _each(lambda seed: run_of(restless_scene(seed), seed), seeds)
+    turned = sum(len(restless_scene(seed).people[0].fidgets) for seed in seeds)
+    lengths_s = [pause.duration_s for readings in restless for reading in readings for pause in reading.pauses]
+    stopping = _each(lambda seed: run_of(restless_scene(seed, stop_s=150), seed), seeds)
+    followed = [readings for readings in stopping if any(one.people for one in readings if 120 <= one.end_s <= 150)]
+    latest = [readings[-1] for readings in followed]
+    rows = [
+        [f"turns and fidgets in {rooms / 6:g} hours", turned],
+        ["false pauses in those hours", len(lengths_s)],
+        ["of which lasted 45 s", sum(length_s >= 45 for length_s in lengths_s)],
+        ["true stops of a followed sleeper", len(latest)],
+        ["after 90 s, still given as a stop", sum(bool(one.stops) for one in latest)],
+        [
+            "taken for a sleeper who had faded (`still`, no stop)",
+            sum(one.state == "still" and not one.stops for one in latest),
+        ],
+        ["called `empty`, or given a rate", sum(one.state in ("empty", "breathing") for one in latest)],
     ]
     return markdown(["figure", "result"], rows)
 

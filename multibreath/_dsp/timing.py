@@ -1,5 +1,7 @@
 """From uneven packet times to even samples."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -40,7 +42,7 @@ def interpolate_rows(grid_s: np.ndarray, time_s: np.ndarray, values: np.ndarray)
 
 def scatter_about_neighbours(time_s: np.ndarray, values: np.ndarray) -> np.ndarray:
     """How far each inner row lies from the line between its neighbours, scaled so that white noise keeps its size."""
-    share = ((time_s[1:-1] - time_s[:-2]) / (time_s[2:] - time_s[:-2] + 1e-9))[:, None]
+    share = ((time_s[1:-1] - time_s[:-2]) / (time_s[2:] - time_s[:-2] + 1e-9))[:, None].astype(values.real.dtype)
     return (values[1:-1] - (1 - share) * values[:-2] - share * values[2:]) / np.sqrt(1 + share**2 + (1 - share) ** 2)
 
 
@@ -52,5 +54,11 @@ def runs(flags: np.ndarray) -> np.ndarray:
 
 def moving_mean(values: np.ndarray, width: int) -> np.ndarray:
     """Centred mean of a series over `width` samples, fewer at the ends."""
-    kernel = np.ones(min(width, len(values)))
-    return np.convolve(values, kernel, "same") / np.convolve(np.ones(len(values)), kernel, "same")
+    kernel, counts = _boxcar(len(values), width)
+    return np.convolve(values, kernel, "same") / counts
+
+
+@lru_cache(maxsize=64)
+def _boxcar(samples: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+    kernel = np.ones(min(width, samples))
+    return kernel, np.convolve(np.ones(samples), kernel, "same")

@@ -1,1 +1,7 @@
-"""Packets in, readings out: the stages in order."""
+"""Packets in, readings out.
+
+In: bundles of `Recording` pieces from each of a room's devices, with times in seconds. Out: a `Reading` for every hop.
+
+`stages` is the default path on one screen, and `evidence` its search, which `schedule` calls for. `room_monitor` runs
+it, or a `published` method, on a stream. `monitor` and `analysis` are the public ways in.
+"""

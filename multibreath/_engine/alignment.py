@@ -13,7 +13,9 @@ from multibreath._recording import Bundle, epoch_of, selected
 _FURTHEST_STARTS_S = 24 * 3600.0
 
 
-def aligned(devices: Sequence[Iterable[Bundle]]) -> tuple[Alignment, Iterator[tuple[int, Bundle | None]]]:
+def aligned(
+    devices: Sequence[Iterable[Bundle]], *, on_one_clock: bool = False
+) -> tuple[Alignment, Iterator[tuple[int, Bundle | None]]]:
     """How they were aligned, and (device, bundle) in order of time. A bundle of None says that the device has ended."""
     streams = [filter(None, ([piece for piece in bundle if len(piece)] for bundle in one)) for one in devices]
     firsts = [next(stream, None) for stream in streams]
@@ -22,6 +24,8 @@ def aligned(devices: Sequence[Iterable[Bundle]]) -> tuple[Alignment, Iterator[tu
     if len(devices) == 1:
         return "start", ((0, bundle) for bundle in chain(filter(None, firsts), streams[0]))
     alignment, shifts_s = _shifts_s([first for first in firsts if first])
+    if on_one_clock:
+        alignment, shifts_s = "arrival", [0.0] * len(devices)
     shifted = [
         _shifted(device, chain([first or []], stream), shift_s)
         for device, (first, stream, shift_s) in enumerate(zip(firsts, streams, shifts_s, strict=True))

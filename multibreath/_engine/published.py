@@ -12,7 +12,7 @@ from multibreath._readings import Person
 from multibreath._recording import Recording, concatenate, link_of, selected
 from multibreath._settings import Settings
 from multibreath._signal.steps import Step
-from multibreath._tracking.follower import Verdict
+from multibreath._tracking.verdict import Verdict
 
 _MOST_WINDOW_BYTES = 100e6  # a whole window of packets is kept, so more than this is thinned evenly
 

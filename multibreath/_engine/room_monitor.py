@@ -1,21 +1,28 @@
 """The one streaming engine that files, replays and live sources all go through."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from multibreath._engine.clarity import clarity_of
+from multibreath._engine.evidence import HISTORY_MARGIN_S, SEARCH_SPAN_S, Examiner
+from multibreath._engine.lone_rate import with_farsense_rate
 from multibreath._engine.published import PublishedRoute
+from multibreath._engine.schedule import Schedule
+from multibreath._engine.stages import Stages
 from multibreath._errors import MultibreathError
+from multibreath._presence.baseline import Baseline
 from multibreath._presence.model import PresenceModel
 from multibreath._readings import Alignment, Pause, Reading
 from multibreath._recording import Bundle
-from multibreath._settings import Settings
+from multibreath._separation.search import DEFAULT_BAND_BPM, Separators
+from multibreath._settings import OWN_METHODS, Settings
 from multibreath._signal.link_report import LinkReport
 from multibreath._signal.room import Room
 from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.steps import Step, Stepper
-from multibreath._tracking.evidence import HISTORY_MARGIN_S, SEARCH_SPAN_S
-from multibreath._tracking.follower import Follower, Verdict
+from multibreath._tracking.verdict import Follower, Verdict
 
 MAX_DEVICES = 32
 
@@ -24,7 +31,8 @@ class RoomMonitor:
     """`Monitor` for a room of one or more devices, which are all fed on one clock.
 
     A reading comes once every device has been fed or advanced past its end, so the order of feeding changes nothing.
-    `memory` is what `memory()` gave before a restart. `alignment` is only copied into the readings of several devices.
+    `memory` is what `memory()` gave before a restart. `separators` leaves one out, to measure what it adds.
+    `search_offset_s` is the `Schedule`'s offset.
     """
 
     def __init__(
@@ -32,6 +40,8 @@ class RoomMonitor:
         *,
         devices: int = 1,
         memory: dict[str, Any] | None = None,
+        separators: Separators | None = None,
+        search_offset_s: float = 0.0,
         source: str = "",
         window_s: float = 30,
         hop_s: float = 5,
@@ -46,13 +56,17 @@ class RoomMonitor:
         self._source, self._window_s = source, settings.window_s
         self._devices = devices
         self.alignment: Alignment = "arrival"
-        self._published = None if method in ("default", "tensor") else PublishedRoute(method, settings, devices)
-        self._follower = Follower(settings)
+        self._published = None if method in OWN_METHODS else PublishedRoute(method, settings, devices)
+        self._tensor = method == "tensor"
+        separators = separators or Separators(sobi=not self._tensor)
+        band_bpm = settings.band_bpm or DEFAULT_BAND_BPM
+        new_examiner = partial(Examiner, window_s=settings.window_s, band_bpm=band_bpm, separators=separators)
+        self._stages = Stages(
+            Schedule(settings.window_s, search_offset_s), new_examiner, Follower(settings), Baseline(memory)
+        )
         self._stepper = Stepper(settings.window_s, settings.hop_s, devices)
         self._room = Room(devices, window_s=window_s, history_s=max(SEARCH_SPAN_S, window_s) + HISTORY_MARGIN_S)
         self._signal: RoomSignal | str = "no packets"
-        self._links: object = None
-        self._memory = memory or {}
         self._pauses: list[Pause] = []
         self._finished = False
         self.use_model(model or PresenceModel.default())
@@ -96,7 +110,7 @@ class RoomMonitor:
 
     def memory(self) -> dict[str, Any]:
         """What is worth keeping over a restart, as plain values for JSON: the room's baseline."""
-        return self._memory
+        return self._stages.baseline.memory()
 
     def _readings(self, steps: Iterable[Step]) -> list[Reading]:
         readings = []
@@ -113,17 +127,16 @@ class RoomMonitor:
         if self._published:
             self._published.take(step)
         if isinstance(signal, str):
-            return Verdict("unknown", reason=signal)
-        if list(signal.links) != self._links:
-            self._links = list(signal.links)
-            self._follower.interrupt()
-        if not self._published:
+            return Verdict("unknown", stops=self._stages.follower.stops, reason=signal)
+        if self._published is None or self._published.gated:
             shown = step.reported or step.end_s >= min(self._window_s, SEARCH_SPAN_S)
-            return self._follower.step(signal, step.end_s, self._model, shown=shown)
-        if self._published.gated:
-            gate = self._follower.step(signal, step.end_s, self._model)
-            if gate.state in ("empty", "moving"):
-                return Verdict(gate.state)
+            verdict = self._stages.step(signal, self._model, shown=shown)
+            if self._tensor and step.reported and len(verdict.people) == 1:
+                return replace(verdict, people=(with_farsense_rate(verdict.people[0], signal, self._window_s),))
+            if self._published is None:
+                return verdict
+            if verdict.state in ("empty", "moving", "unknown"):
+                return Verdict(verdict.state, reason=verdict.reason)
         return self._published.verdict(step.end_s) if step.reported else Verdict("unknown")
 
     def _check_devices(self, step: Step) -> None:

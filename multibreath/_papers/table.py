@@ -4,6 +4,7 @@ from multibreath._errors import MultibreathError
 from multibreath._papers import diversense, ema, farsense, fullbreathe, hrd, pressense, ralisense, tensorbeat
 from multibreath._papers.method import Method
 from multibreath._recording import Recording
+from multibreath._settings import OWN_METHODS
 
 _NORMAL_BAND_BPM = (10.0, 37.0)
 _RALISENSE_BAND_BPM = (6.0, 30.0)
@@ -60,7 +61,7 @@ METHODS: dict[str, Method] = {
 def method_named(name: str) -> Method:
     """The published method of that name, or an error that lists the choices."""
     if name not in METHODS:
-        raise MultibreathError(f"there is no method {name!r}; choose default, {', '.join(METHODS)}")
+        raise MultibreathError(f"there is no method {name!r}; choose {', '.join([*OWN_METHODS, *METHODS])}")
     return METHODS[name]
 
 

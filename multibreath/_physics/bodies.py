@@ -46,6 +46,9 @@ def draw_breaths(person: Occupant, duration_s: float, rng: np.random.Generator) 
     count = int((duration_s + 30) * max(rates_bpm) / 60 * 1.6) + 8
     stretches = np.exp(person.wander * _correlated(count, 0.6, rng))
     depths = np.exp((0.03 + 1.5 * person.wander) * _correlated(count, 0.4, rng))
+    if person.rate_drift:
+        stretches *= np.exp(person.rate_drift * _correlated(count, 0.93, rng, reach=40))
+        depths *= np.exp((0.1 + 2 * person.rate_drift) * _correlated(count, 0.95, rng, reach=60))
     sighs = rng.random(count) < person.wander**2 * 2
     depths[sighs] *= 2.2
     stretches[sighs] *= 1.4
@@ -72,6 +75,6 @@ def walks_of(person: Occupant) -> Spans:
     return (*coming, *person.walks, *going)
 
 
-def _correlated(count: int, correlation: float, rng: np.random.Generator) -> np.ndarray:
-    memory = correlation ** np.arange(12)
-    return np.convolve(rng.normal(size=count + 11), memory / np.linalg.norm(memory), mode="valid")
+def _correlated(count: int, correlation: float, rng: np.random.Generator, reach: int = 12) -> np.ndarray:
+    memory = correlation ** np.arange(reach)
+    return np.convolve(rng.normal(size=count + reach - 1), memory / np.linalg.norm(memory), mode="valid")

@@ -8,14 +8,24 @@ from multibreath._physics.scene import Occupant, Radio, Scene
 
 LIGHT_M_PER_S = 299_792_458.0
 WALL_TRANSMISSION = 0.04  # amplitude left after passing a wall twice, 14 dB each way
-_TORSO_PATHS, _LIMB_PATHS, _WALKING_PATHS, _DRIFT_PATHS = 4, 8, 12, 24
+_TORSO_PATHS, _LIMB_PATHS, _WALKING_PATHS, _DRIFT_PATHS, _CLUTTER_PATHS = 4, 8, 12, 24, 10
+_SWINGING_PATHS = 4
 
 
 class Room:
-    """The walls: they set the static channel and how late other echoes come."""
+    """The walls as one device hears them: they set the static channel and how late other echoes come.
 
-    def __init__(self, radio: Radio, rng: np.random.Generator, delay_spread_s: float | None = None) -> None:
-        self.radio = radio
+    A further device has a `place` of its own to draw its paths from, so that the same seed moves the same things.
+    """
+
+    def __init__(
+        self,
+        radio: Radio,
+        rng: np.random.Generator,
+        delay_spread_s: float | None = None,
+        place: np.random.Generator | None = None,
+    ) -> None:
+        self.radio, self._place = radio, place
         self.radians_per_mm = 2 * np.pi * radio.carrier_hz / LIGHT_M_PER_S / 1000
         self._offsets_hz = np.linspace(-0.44, 0.44, radio.subcarriers) * radio.bandwidth_hz
         self._delay_spread_s = delay_spread_s or rng.uniform(20e-9, 70e-9)
@@ -28,13 +38,17 @@ class Room:
         if delays_s is None:
             delays_s = 5e-9 + rng.exponential(self._delay_spread_s, count)
         arrival, departure, start = rng.uniform(-np.pi, np.pi, (3, count, 1, 1, 1))
+        gains = 1.0 if self._place is None else np.exp(self._place.normal(0, 0.35))
+        if self._place is not None:
+            arrival, departure, start = self._place.uniform(-np.pi, np.pi, (3, count, 1, 1, 1))
+            delays_s = delays_s * np.exp(self._place.normal(0, 0.5, count))
         phase = (
             start
             - 2 * np.pi * delays_s[:, None, None, None] * self._offsets_hz[:, None, None]
             + np.pi * np.sin(arrival) * np.arange(self.radio.antennas)[:, None]
             + np.pi * np.sin(departure) * np.arange(self.radio.streams)
         )
-        return np.exp(1j * phase).reshape(count, -1).astype(np.complex64)
+        return (gains * np.exp(1j * phase)).reshape(count, -1).astype(np.complex64)
 
 
 class Body:
@@ -75,6 +89,7 @@ class Body:
         gains = pace ** -rng.uniform(0.2, 0.8)
         self._walking_paths = walking * (gains / np.linalg.norm(gains))[:, None] * room.paths(_WALKING_PATHS, rng)
         self._nearness = SmoothNoise(1, (0.05, 0.2), rng, slope=0)
+        self._lap_s, self._lap_start = (rng.uniform(9, 28), rng.random()) if person.roaming_db else (1.0, 0.0)
 
     def __call__(self, time_s: np.ndarray) -> np.ndarray:
         person = self._person
@@ -95,11 +110,15 @@ class Body:
             if fidget_s < time_s[-1] and fidget_s + length_s > time_s[0]:
                 envelope = within(time_s, ((fidget_s, length_s),), ramp_s=length_s / 2)
                 length_mm += envelope[:, None] * size_mm * self._shake(time_s)
-        channel = (there * np.exp(1j * self._radians_per_mm * length_mm)).astype(np.complex64) @ self._paths
+        radians = (self._radians_per_mm * length_mm).astype(np.float32)
+        channel = (there.astype(np.float32) * (np.cos(radians) + 1j * np.sin(radians))) @ self._paths
         walking = within(time_s, self._walks)[:, None]
         if walking.any():
             phase = self._radians_per_mm * self._stride_mm * self._stride(time_s)
-            channel += (walking * np.exp(0.4 * self._nearness(time_s) + 1j * phase)) @ self._walking_paths
+            nearness = self._nearness(time_s)
+            away = np.sin(np.pi * (time_s[:, None] / self._lap_s + self._lap_start + 0.04 * nearness)) ** 2
+            walking *= 10 ** (-person.roaming_db / 20 * away**0.7)
+            channel += (walking * np.exp(0.4 * nearness + 1j * phase)) @ self._walking_paths
         return channel
 
 
@@ -129,6 +148,29 @@ class Drift:
             gusts = np.exp(self._gustiness * (self._gusts(time_s) - self._gustiness))
             change = change + self._gains * (self._wander(time_s) + self._flutter_share * gusts * self._flutter(time_s))
         return change.astype(np.complex64) @ self._paths
+
+
+class Clutter:
+    """Many small movements with no rhythm, which swell and die down over minutes. Real ESP32 rooms are full of them."""
+
+    def __init__(self, size: float, room: Room, room_rng: np.random.Generator, rng: np.random.Generator) -> None:
+        gains = np.exp(-np.arange(_CLUTTER_PATHS) * np.exp(room_rng.uniform(np.log(0.05), np.log(1))))
+        self._paths = (size * gains / np.linalg.norm(gains))[:, None] * room.paths(_CLUTTER_PATHS, room_rng)
+        band_hz = (room_rng.uniform(0.04, 0.15), room_rng.uniform(0.35, 1.5))
+        self._movement = SmoothNoise(_CLUTTER_PATHS, band_hz, rng, slope=room_rng.uniform(-0.4, 0.6))
+        self._swell, self._swelling = SmoothNoise(1, (0.003, 0.05), rng, slope=0.4), room_rng.uniform(0.05, 0.6)
+        # Some things swing, loosely, at a pace of their own.
+        self._swings_hz = np.exp(room_rng.uniform(np.log(5), np.log(32), _SWINGING_PATHS)) / 60
+        self._swing_sizes = room_rng.uniform(0.3, 1.3, _SWINGING_PATHS) * (room_rng.random(_SWINGING_PATHS) < 0.3)
+        looseness_hz = np.exp(room_rng.uniform(np.log(0.02), np.log(0.08)))
+        self._swings = SmoothNoise(2 * _SWINGING_PATHS, (looseness_hz / 3, looseness_hz), rng, slope=0)
+
+    def __call__(self, time_s: np.ndarray) -> np.ndarray:
+        change, envelopes = self._movement(time_s), self._swings(time_s).view(complex)
+        swings = (envelopes * np.exp(2j * np.pi * self._swings_hz * time_s[:, None])).real * self._swing_sizes
+        change[:, :_SWINGING_PATHS] = change[:, :_SWINGING_PATHS] / (1 + self._swing_sizes) + swings
+        change *= np.exp(self._swelling * self._swell(time_s))
+        return change.astype(np.complex64) @ self._paths.astype(np.complex64)
 
 
 class Fan:

@@ -32,6 +32,18 @@ class SmoothNoise:
 
     def __call__(self, time_s: np.ndarray) -> np.ndarray:
         """Values shaped (time, channel)."""
+        # The function is smooth, so where packets are many it is cheaper to draw it coarsely and join the points.
+        step_s = 0.25 / self._knots_per_s.max()
+        first, last = np.floor(time_s.min() / step_s), np.ceil(time_s.max() / step_s)
+        if last - first < len(time_s) / 3:
+            grid_s = np.arange(first, last + 1) * step_s
+            position = time_s / step_s - first
+            before, values = position.astype(int), self._at(grid_s)
+            slopes = np.diff(values, axis=0, append=values[-1:])
+            return values.take(before, axis=0) + (position - before)[:, None] * slopes.take(before, axis=0)
+        return self._at(time_s)
+
+    def _at(self, time_s: np.ndarray) -> np.ndarray:
         total = np.zeros((len(time_s), self._starts.shape[1]))
         for octave, weight in enumerate(self._weights):
             whole, part = np.divmod(time_s * self._knots_per_s[octave], 1)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from multibreath._physics.processes import complex_normal, poisson_times_s, within
+from multibreath._physics.processes import SmoothNoise, complex_normal, poisson_times_s, within
 from multibreath._physics.scene import Radio
 
 _DISTORTIONS = 4
 _GAIN_SETTINGS = 3
 _BLIPPING_SHARE = 0.5
+_FULL_SCALE = 7.0
 
 
 class Receiver:
@@ -32,6 +33,9 @@ class Receiver:
         self._undecided = np.diff(np.r_[0, self._switches_s, duration_s]) < rng.uniform(0, 10, len(self._setting_after))
         if len(self._switches_s) and device_rng.random() < _BLIPPING_SHARE:
             self._return_at_once(rng)
+        if radio.burst_noise_db or radio.clipped_share:
+            self._burst_period_s, self._burst_share = rng.uniform([2, 0.1], [9, 0.5])
+            self._bursts_late = SmoothNoise(1, (0.02, 0.08), rng)
 
     def packet_times_s(self, first: int, stop: int, rng: np.random.Generator) -> np.ndarray:
         """Arrival times of the packets sent in slots `first` to `stop`, without the lost ones."""
@@ -55,6 +59,9 @@ class Receiver:
         csi *= (1 + np.tensordot(jitter, self._distortions, 1) + self._settings[setting])[..., None]
         csi *= self._antenna_gains
         csi += self._noise * np.sqrt(loudness[:, :, None, None]) * complex_normal(csi.shape, rng)
+        if radio.burst_noise_db:
+            bursts = self._in_bursts(time_s, self._burst_share)
+            csi[bursts] += self._noise * 10 ** (radio.burst_noise_db / 20) * complex_normal(csi[bursts].shape, rng)
         wrong = rng.random(packets) < radio.outlier_share
         csi[wrong] = complex_normal(csi[wrong].shape, rng) * rng.uniform(0.3, 3)
 
@@ -64,9 +71,15 @@ class Receiver:
         phase = rng.uniform(-np.pi, np.pi, (packets, 1)) + np.pi / 2 * quarter_turns
         csi *= (10 ** (gain_db / 20) * np.exp(1j * phase))[:, None, :, None]
         csi *= np.exp(1j * rng.uniform(-3, 3, (packets, 1)) * self._position)[:, :, None, None]
+        if radio.clipped_share:
+            clipped = self._in_bursts(time_s, radio.clipped_share)
+            csi[clipped] = np.clip(8 * csi[clipped].view(np.float32), -_FULL_SCALE, _FULL_SCALE).view(np.complex64)
         csi[:, : radio.null_subcarriers // 2] = 0
         csi[:, radio.subcarriers - (radio.null_subcarriers + 1) // 2 :] = 0
         return csi
+
+    def _in_bursts(self, time_s: np.ndarray, share: float) -> np.ndarray:
+        return (time_s / self._burst_period_s + 0.15 * self._bursts_late(time_s)[:, 0]) % 1 < share
 
     def _return_at_once(self, rng: np.random.Generator) -> None:
         """Some cards keep to one setting but for short blips, which can look like slow breaths."""

@@ -28,6 +28,8 @@ class Occupant:
         fidgets: When the person shifts without getting up.
         walks: When the person walks about.
         outside: Behind a wall: heard faintly, and not counted in the truth.
+        rate_drift: How far the rate strays over a minute or so, as a share of its mean. The depth strays with it.
+        roaming_db: How much a walker's echo fades between passes of the link, as in a large room.
     """
 
     rate_bpm: float = 15.0
@@ -42,10 +44,13 @@ class Occupant:
     fidgets: Spans = ()
     walks: Spans = ()
     outside: bool = False
+    rate_drift: float = 0.0
+    roaming_db: float = 0.0
 
     def __post_init__(self) -> None:
         _check(self, rate_bpm=(1, 120), final_rate_bpm=(1, 120))
         _check(self, reflection=(0, 2), depth_mm=(0, 100), wander=(0, 0.5), sway_mm=(0, 100))
+        _check(self, rate_drift=(0, 0.3), roaming_db=(0, 60))
         _check(self, enter_s=(-_LONGEST_S, _LONGEST_S))
         _check(self, leave_s=(-_LONGEST_S if self.enter_s is None else self.enter_s, _LONGEST_S))
         _settle_spans(self, "pauses", "fidgets", "walks")
@@ -74,6 +79,12 @@ class Radio:
         loss_share: Share of packets lost.
         null_subcarriers: How many subcarriers at the edges hold nothing.
         gaps: Spans of (start, length) in seconds with no packets.
+        radio_states: How many ways of sending the router takes turns among. Each bends the channel in its own way.
+        state_switches_per_min: How often it changes state. At the packet rate or above, each packet has its own.
+        state_change: How much a state bends the channel, as a share of it. At 1 it is like another antenna.
+        states_named: The packets say which state they are in, as they do for modulation.
+        burst_noise_db: How much louder the noise is in bursts that come every few seconds.
+        clipped_share: Share of the time in which the gain is far too high, so that packets are clipped.
     """
 
     antennas: int = 3
@@ -93,6 +104,12 @@ class Radio:
     loss_share: float = 0.0
     null_subcarriers: int = 0
     gaps: Spans = ()
+    radio_states: int = 1
+    state_switches_per_min: float = 20.0
+    state_change: float = 0.3
+    states_named: bool = False
+    burst_noise_db: float = 0.0
+    clipped_share: float = 0.0
 
     def __post_init__(self) -> None:
         _check(self, Integral, antennas=(1, 4), streams=(1, 4), subcarriers=(2, 2048))
@@ -100,6 +117,8 @@ class Radio:
         _check(self, bandwidth_hz=(1e6, 1e9), carrier_hz=(1e8, 1e11), packet_rate_hz=(0.1, 5000))
         _check(self, snr_db=(-60, 200), noise_spread_db=(0, 20), shadow_db=(0, 100), gain_jitter_db=(0, 20))
         _check(self, timing_jitter=(0, 10), gain_steps_per_min=(0, 600), outlier_share=(0, 1), loss_share=(0, 1))
+        _check(self, Integral, radio_states=(1, 64))
+        _check(self, state_switches_per_min=(0, 1e6), state_change=(0, 2), burst_noise_db=(0, 60), clipped_share=(0, 1))
         _settle_spans(self, "gaps")
 
 
@@ -117,6 +136,8 @@ class Scene:
         fan: Amplitude of a fan's echo, as a share of the direct path's.
         delay_spread_s: How late echoes typically come; None draws 20 to 70 ns.
         room_seed: Scenes with the same value share walls and furniture; None draws them from the simulation's seed.
+        clutter: Restless echoes at the pace of breathing, as from curtains, as a share of the direct path.
+        other_radios: Further devices, which hear the same people from elsewhere in the room.
     """
 
     duration_s: float = 60.0
@@ -128,14 +149,19 @@ class Scene:
     fan: float = 0.0
     delay_spread_s: float | None = None
     room_seed: int | None = None
+    clutter: float = 0.0
+    other_radios: tuple[Radio, ...] = ()
 
     def __post_init__(self) -> None:
         _check(self, duration_s=(1, _LONGEST_S), drift=(0, 10), steps_per_min=(0, 600), step_size=(0, 10), fan=(0, 2))
-        _check(self, delay_spread_s=(1e-10, 1e-5))
+        _check(self, delay_spread_s=(1e-10, 1e-5), clutter=(0, 10))
         _check(self, Integral, room_seed=(0, math.inf))
         if not isinstance(self.people, Sequence) or not all(isinstance(one, Occupant) for one in self.people):
             raise MultibreathError("people must be a tuple or list of Occupant")
         object.__setattr__(self, "people", tuple(self.people))
+        if not isinstance(self.other_radios, Sequence) or not all(isinstance(one, Radio) for one in self.other_radios):
+            raise MultibreathError("other_radios must be a tuple or list of Radio")
+        object.__setattr__(self, "other_radios", tuple(self.other_radios))
 
 
 def _check(owner: object, kind: type = Real, **limits: tuple[float, float]) -> None:

@@ -7,10 +7,11 @@ import numpy as np
 
 from multibreath._errors import MultibreathError
 from multibreath._physics.bodies import Breaths, walks_of
-from multibreath._physics.echoes import Body, Drift, Fan, Room
+from multibreath._physics.echoes import Body, Clutter, Drift, Fan, Room
 from multibreath._physics.receiver import Receiver
+from multibreath._physics.router import Router
 from multibreath._physics.scene import Occupant, Scene
-from multibreath._recording import Recording, concatenate
+from multibreath._recording import Recording, annotated, concatenate
 
 _VALUES_PER_PIECE = 400_000
 _MOST_VALUES = 250_000_000
@@ -45,32 +46,41 @@ class Truth:
 
 @dataclass(frozen=True)
 class Simulation:
-    """A simulated recording and the truth about it."""
+    """A simulated recording and the truth about it. `other_recordings` are those of the scene's other radios."""
 
     recording: Recording
     truth: Truth
+    other_recordings: tuple[Recording, ...] = ()
 
 
 class Simulator:
-    """Makes a scene's packets piece by piece, in flat memory."""
+    """Makes one device's packets piece by piece, in flat memory. Device 0 has the scene's `radio`."""
 
-    def __init__(self, scene: Scene, seed: int = 0) -> None:
+    def __init__(self, scene: Scene, seed: int = 0, device: int = 0) -> None:
         if seed < 0:
             raise MultibreathError(f"the seed must not be negative, but is {seed}")
-        self._scene, self._seed = scene, seed
+        self._scene, self._seed, self._device = scene, seed, device
+        radio = self._radio = (scene.radio, *scene.other_radios)[device]
         room_seed = seed if scene.room_seed is None else scene.room_seed
         room_rng, rng = np.random.default_rng([room_seed, 0]), np.random.default_rng([seed, 1])
-        self._room = Room(scene.radio, room_rng, scene.delay_spread_s)
+        place = np.random.default_rng([room_seed, 3, device]) if device else None
+        self._room = Room(radio, room_rng, scene.delay_spread_s, place)
+        # Every device draws the first one's receiver, so that the people who are drawn next are the same for all.
         self._receiver = Receiver(scene.radio, scene.duration_s, room_rng, rng)
+        if place is not None:
+            self._receiver = Receiver(radio, scene.duration_s, place, np.random.default_rng([seed, 4, device]))
         bodies = [Body(person, self._room, scene.duration_s, rng) for person in scene.people]
         self._echoes: list[Callable[[np.ndarray], np.ndarray]] = [Drift(scene, self._room, room_rng, rng), *bodies]
         if scene.fan:
             self._echoes.append(Fan(scene.fan, self._room, room_rng))
+        if scene.clutter:
+            self._echoes.append(Clutter(scene.clutter, self._room, room_rng, rng))
+        self._router = Router(self._room, np.random.default_rng([seed, 5])) if radio.radio_states > 1 else None
         self.breaths = [body.breaths for body in bodies]
         self.truth = Truth(list(zip(scene.people, self.breaths, strict=True)))
 
     def pieces(self) -> Iterator[Recording]:
-        radio, rng = self._scene.radio, np.random.default_rng([self._seed, 2])
+        radio, rng = self._radio, np.random.default_rng([self._seed, 2, self._device])
         slots = int(self._scene.duration_s * radio.packet_rate_hz) + 2
         per_piece = max(_VALUES_PER_PIECE // len(self._room.static), 1)
         half = radio.subcarriers // 2
@@ -79,18 +89,23 @@ class Simulator:
         for first in range(0, slots, per_piece):
             time_s = self._receiver.packet_times_s(first, min(first + per_piece, slots), rng)
             if len(time_s):
-                channel = self._room.static + sum(echo(time_s) for echo in self._echoes)
-                yield Recording(self._receiver.measure(channel, time_s, rng), time_s, subcarriers, radio.carrier_hz)
+                channel, states = self._room.static + sum(echo(time_s) for echo in self._echoes), None
+                if self._router:
+                    channel, states = self._router.send(channel, time_s)
+                piece = Recording(self._receiver.measure(channel, time_s, rng), time_s, subcarriers, radio.carrier_hz)
+                yield annotated(piece, radio_states=states if radio.states_named else None)
 
 
 def simulate(scene: Scene, *, seed: int = 0) -> Simulation:
     """Simulate a scene. The same scene and seed give the same packets."""
-    radio = scene.radio
-    values = scene.duration_s * radio.packet_rate_hz * radio.subcarriers * radio.antennas * radio.streams
+    radios = (scene.radio, *scene.other_radios)
+    values = scene.duration_s * sum(one.packet_rate_hz * one.subcarriers * one.antennas * one.streams for one in radios)
     if values > _MOST_VALUES:
         raise MultibreathError(f"the scene has {values:.3g} CSI values, and the limit is {_MOST_VALUES:.3g}")
-    simulator = Simulator(scene, seed)
-    pieces = list(simulator.pieces())
-    if not pieces:
-        raise MultibreathError("every packet of the scene falls in a gap")
-    return Simulation(concatenate(pieces), simulator.truth)
+    recordings = []
+    for device in range(len(radios)):
+        simulator = Simulator(scene, seed, device)
+        if not (pieces := list(simulator.pieces())):
+            raise MultibreathError("every packet of the scene falls in a gap")
+        recordings.append(concatenate(pieces))
+    return Simulation(recordings[0], simulator.truth, tuple(recordings[1:]))

@@ -15,7 +15,7 @@ from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._files import replacing, shipped_model
 from multibreath._presence import model_file
 from multibreath._presence.device import Device
-from multibreath._presence.features import FEATURE_NAMES
+from multibreath._presence.features import FEATURE_NAMES, ages_of
 from multibreath._presence.forest import Forest
 from multibreath._recording import Recording
 
@@ -31,6 +31,7 @@ class PresenceModel:
 
     def __init__(self, forest: Forest, summary: dict[str, Any], devices: Sequence[Device] = ()) -> None:
         self._stored = model_file.Stored(forest, FEATURE_NAMES, tuple(devices), summary)
+        self.sub_window_ages_s = ages_of(np.unique(forest.features[~forest.leaves]).tolist())
 
     def __repr__(self) -> str:
         return f"<PresenceModel of {len(self._stored.forest.roots)} trees>"

@@ -1,4 +1,4 @@
-"""Measures what tells a breather's line from noise, drift and movement."""
+"""Measures what tells a breather's line from noise, drift and movement. Each group's names stand above its function."""
 
 import numpy as np
 
@@ -6,77 +6,113 @@ from multibreath._separation.lines import Lines, half_width_bpm
 from multibreath._signal.signal import SAMPLES_PER_MIN, Span, samples_in
 from multibreath._signal.whitening import Subspace
 
-_RECENT_S = (7.0, 14.0, 28.0)
+_RECENT_S = (7, 14, 28)
+_LOCKED_RATIOS = {"1": 1, "2": 2, "3": 3, "half": 1 / 2, "third": 1 / 3}
 
 
-def own_traits(lines: Lines, space: Subspace, signal: Span, recent_bpm: np.ndarray) -> np.ndarray:
-    """Traits of each line by itself and of the span it lies in, shaped (line, trait)."""
+def line_features(lines: Lines, space: Subspace, span: Span, recent_bpm: np.ndarray) -> np.ndarray:
+    """Shaped (line, feature), in the order of `LINE_FEATURES`."""
+    regularity = _regularity(np.vstack([lines.phasors, lines.steady_phasors]), space.weights)
     columns = [
         np.log(lines.rates_bpm),
-        _log(0.1 + np.abs(recent_bpm - lines.rates_bpm)),
+        np.log(0.1 + np.abs(recent_bpm - lines.rates_bpm)),
+        lines.widths,
         *_spectral(lines),
         *_strength(lines, space),
-        *np.vstack(np.hsplit(_regularity(np.vstack([lines.phasors, lines.steady_phasors]), space.weights), 2)),
+        *regularity[:, : len(recent_bpm)],
+        *regularity[:, len(recent_bpm) :],
         *_locked_power(lines, space),
         *_shape(lines),
+        *np.repeat(span_features(space, span)[:, None], len(recent_bpm), axis=1),
     ]
-    context = _context(space, signal)
-    return np.concatenate([np.array(columns).T, np.broadcast_to(context, (len(recent_bpm), len(context)))], axis=1)
+    return np.array(columns, np.float32).T
+
+
+_SPECTRAL = (
+    *("peak_share", "core_share", "band_share", "log_share_outside"),
+    *(f"log_share_{where}" for where in ("just_below", "just_above", "all_below", "at_double", "at_half")),
+    *(f"background_{where}" for where in ("in_band", "just_below", "just_above", "all_below", "at_double", "at_half")),
+    "background_in_core",
+)
 
 
 def _spectral(lines: Lines) -> list[np.ndarray]:
     rates_bpm = lines.rates_bpm[:, None]
     width_bpm = half_width_bpm(rates_bpm)
     offset = (lines.bins_bpm - rates_bpm) / width_bpm
-    bin_bpm = lines.bins_bpm[1]
+    distance = np.abs(offset)
     regions = [
-        np.clip((0.9 - np.abs(offset * width_bpm)) / bin_bpm + 0.5, 0, 1),
-        np.abs(offset) < 0.6,
-        np.abs(offset) < 1.2,
+        np.minimum(np.maximum((0.9 - distance * width_bpm) / lines.bins_bpm[1] + 0.5, 0), 1),
+        distance < 0.6,
+        distance < 1.2,
         (offset < -1.2) & (offset > -2.8),
         (offset > 1.2) & (offset < 2.8),
         offset < -1.2,
         np.abs(lines.bins_bpm - 2 * rates_bpm) < 1.2 * width_bpm,
         np.abs(lines.bins_bpm - rates_bpm / 2) < 0.5 * width_bpm,
     ]
-    masks = np.array(regions, dtype=float)
-    shares = np.einsum("rlb,lb->rl", masks, lines.spectra)
-    backgrounds = _log(masks[1:] @ lines.background + 0.05)
+    masks = np.array(regions, np.float32)
+    shares = np.vecdot(masks, lines.spectra)
+    backgrounds = np.log(masks[1:] @ lines.background + 0.05)
     return [
         *shares[:3],
         _log(1.01 - shares[2]),
-        *_log(shares[3:] + 0.003),
+        *np.log(shares[3:] + 0.003),
         *(backgrounds[1:] - backgrounds[0]),
         backgrounds[0],
     ]
 
 
+_STRENGTH = (
+    *(f"{mix}_{name}" for mix in ("own", "steady") for name in ("log_power", "log_snr", "log_share_of_power")),
+    *("log_size", "own_to_steady_cosine"),
+)
+
+
 def _strength(lines: Lines, space: Subspace) -> list[np.ndarray]:
     powers = space.component_powers
     columns = []
-    for mixes in (lines.mixes, lines.steady_mixes):
-        columns += [_log(mixes**2 @ powers), -_log(mixes**2 @ (1 / powers)), _log(mixes**2 @ powers / powers.sum())]
-    size = ((lines.steady_mixes @ space.patterns.T) ** 2).mean(axis=1)
-    return [*columns, _log(size + 1e-8), np.abs((lines.mixes * lines.steady_mixes).sum(axis=1))]
+    for squares in (lines.mixes**2, lines.steady_mixes**2):
+        power = _log(squares @ powers)
+        columns += [power, -_log(squares @ (1 / powers)), power - np.log(powers.sum())]
+    patterns = lines.steady_mixes @ space.patterns.T
+    size = np.vecdot(patterns, patterns) / patterns.shape[1]
+    return [*columns, np.log(size + 1e-8), np.abs(np.vecdot(lines.mixes, lines.steady_mixes))]
+
+
+_REGULARITY = (
+    *("line_power", "log_unevenness", "log_wobble_bpm", "shallowest_tenth", "shallowest_third"),
+    *(f"log_power_last_{span_s}s" for span_s in _RECENT_S),
+    "log_power_first_third",
+)
 
 
 def _regularity(phasors: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """How even the depth and pace of breathing are, and whether it goes on to the present."""
-    depth = np.abs(phasors)
-    power = (depth**2).mean(axis=1) + 1e-9
+    depth, samples = np.abs(phasors), phasors.shape[1]
+    energy = np.cumsum(depth[:, ::-1] ** 2, axis=1)
+    power = energy[:, -1] / samples + 1e-9
     turns = phasors[:, 1:] * phasors[:, :-1].conj()
     pace = turns.sum(axis=1, keepdims=True)
-    wobble = (np.abs(turns) * np.angle(turns * pace.conj()) ** 2).mean(axis=1) / power
-    quantiles = np.sort(depth, axis=1)[:, [depth.shape[1] // 10, depth.shape[1] // 3]].T / np.sqrt(power)
-    spans = [slice(-samples_in(span_s), None) for span_s in _RECENT_S] + [slice(depth.shape[1] // 3)]
+    wobble = np.vecdot(depth[:, 1:] * depth[:, :-1], np.angle(turns * pace.conj()) ** 2) / (samples * power)
+    quantiles = np.sort(depth, axis=1)[:, [samples // 10, samples // 3]].T / np.sqrt(power)
+    lengths = np.minimum([samples_in(span_s) for span_s in _RECENT_S], samples)
+    early = (energy[:, -1] - energy[:, -1 - samples // 3]) / (samples // 3)
     columns = [
         power,
-        _log(1.003 - (depth @ weights) ** 2 / (power * depth.shape[1] * (weights @ weights) + 1e-9)),
-        _log(np.sqrt(wobble) * SAMPLES_PER_MIN / (2 * np.pi) + 0.05),
+        _log(1.003 - (depth @ weights) ** 2 / (power * samples * (weights @ weights) + 1e-9)),
+        np.log(np.sqrt(wobble) * SAMPLES_PER_MIN / (2 * np.pi) + 0.05),
         *quantiles,
-        *(_log((depth[:, span] ** 2).mean(axis=1) / power + 0.02) for span in spans),
+        *_log(np.array([*(energy[:, lengths - 1] / lengths).T, early]) / power + 0.02),
     ]
     return np.array(columns)
+
+
+_LOCKED_POWER = (
+    *(f"locked_at_{ratio}" for ratio in _LOCKED_RATIOS),
+    *(f"log_power_locked_at_{ratio}" for ratio in list(_LOCKED_RATIOS)[1:]),
+    *("log_unlocked_in_phase", "locked_in_quadrature", "log_power_in_quadrature", "log_locked_share_of_power"),
+)
 
 
 def _locked_power(lines: Lines, space: Subspace) -> list[np.ndarray]:
@@ -84,53 +120,74 @@ def _locked_power(lines: Lines, space: Subspace) -> list[np.ndarray]:
     powers = space.component_powers
     turns = lines.steady_phasors.copy()
     turns[:, 1:] *= lines.steady_phasors[:, :-1].conj()
-    phase = np.angle(turns).cumsum(axis=1).astype(np.float32)
-    angles = np.array([1, 2, 3, 1 / 2, 1 / 3, 3 / 2], dtype=np.float32)[:, None, None] * phase
+    angles = np.array(list(_LOCKED_RATIOS.values()), np.float32)[:, None, None] * np.angle(turns).cumsum(axis=1)
     series = space.series * np.sqrt(space.weights[:, None] / (len(space.weights) * space.weights.sum() / 2 + 1e-9))
-    cosine, sine = np.cos(angles) @ series, np.sin(angles) @ series
-    locked = cosine**2 + sine**2
+    in_phase, quadrature = (np.cos(angles) @ series) ** 2, (np.sin(angles) @ series) ** 2
+    locked = in_phase + quadrature
     fundamental = locked[0] @ powers + 1e-9
     return [
         *locked.sum(axis=2),
-        *_log(locked[1:] @ powers / fundamental + 0.002),
-        _log(1.01 - np.minimum((cosine[0] ** 2).sum(axis=1), 1)),
-        (sine[0] ** 2).sum(axis=1),
-        _log(sine[0] ** 2 @ powers / fundamental + 0.002),
-        _log(fundamental / powers.sum()),
+        *np.log(locked[1:] @ powers / fundamental + 0.002),
+        np.log(1.01 - np.minimum(in_phase[0].sum(axis=1), 1)),
+        quadrature[0].sum(axis=1),
+        np.log(quadrature[0] @ powers / fundamental + 0.002),
+        np.log(fundamental / powers.sum()),
     ]
+
+
+_SHAPE = (
+    *("log_kurtosis", "skewness"),
+    *(f"autocorrelation_at_{lag}" for lag in ("1_breath", "2_breaths", "half_a_breath")),
+    "log_breaths",
+)
 
 
 def _shape(lines: Lines) -> list[np.ndarray]:
     sources = lines.sources
-    samples = sources.shape[1]
-    squares = sources**2
-    lags = np.arange(1, 3)[:, None] * SAMPLES_PER_MIN / lines.rates_bpm
-    lags = np.r_[lags, lags[:1] / 2]
-    cosines = np.cos(2 * np.pi / SAMPLES_PER_MIN * lags[:, :, None] * lines.bins_bpm)
+    samples, squares = sources.shape[1], sources**2
+    periods = np.array([1, 2, 0.5], np.float32)[:, None] / lines.rates_bpm
     return [
-        _log((squares**2).mean(axis=1)),
-        np.abs((squares * sources).mean(axis=1)),
-        *(cosines * lines.spectra).sum(axis=2),
-        *(_log(squares[:, -samples_in(span_s) :].mean(axis=1) + 0.02) for span_s in _RECENT_S[:2]),
-        np.log(lines.rates_bpm * samples / SAMPLES_PER_MIN),
+        _log(np.vecdot(squares, squares) / samples),
+        np.abs(np.vecdot(squares, sources)) / samples,
+        *np.vecdot(np.cos(2 * np.pi * periods[:, :, None] * lines.bins_bpm), lines.spectra),
+        np.log(lines.rates_bpm * (samples / SAMPLES_PER_MIN)),
     ]
 
 
-def _context(space: Subspace, signal: Span) -> np.ndarray:
-    last = slice(-samples_in(10), None)
+_POWER_RANKS = (1, 2, 3, 5, 8, 12)
+SPAN_FEATURES = (
+    *("log_samples", "log_channels", "several_links", "log_noise_doubt", "components"),
+    *(f"log_component_{rank}_power" for rank in _POWER_RANKS),
+    *("quiet_share", "quiet_share_last_10s", "log_motion", "log_motion_last_10s"),
+)
+
+
+def span_features(space: Subspace, span: Span) -> np.ndarray:
+    last, samples = samples_in(10), len(space.weights)
     return np.array(
         [
-            np.log(min(len(space.weights), samples_in(60))),
-            np.log(signal.channels),
-            np.log(max(link.noise_doubt for link in signal.links)),
+            *np.log([min(samples, samples_in(60)), span.channels]),
+            len(span.links) > 1,
+            np.log(max(link.noise_doubt for link in span.links)),
             space.series.shape[1],
-            *_log(space.powers[[0, 1, 2, 4, 7, 11]] + 0.05),
-            space.weights.mean(),
-            space.weights[last].mean(),
-            *_log(np.array([signal.motion.mean(), signal.motion[last].mean()]) + 0.005),
+            *np.log(space.powers[[rank - 1 for rank in _POWER_RANKS]] + 0.05),
+            space.weights.sum() / samples,
+            space.weights[-last:].sum() / last,
+            *np.log([span.motion.sum() / samples + 0.005, span.motion[-last:].sum() / last + 0.005]),
         ]
     )
 
 
 def _log(values: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(values, 1e-9))
+
+
+LINE_FEATURES = (
+    *("log_rate_bpm", "log_recent_change_bpm", "passband_width"),
+    *_SPECTRAL,
+    *_STRENGTH,
+    *(f"{mix}_{name}" for mix in ("own", "steady") for name in _REGULARITY),
+    *_LOCKED_POWER,
+    *_SHAPE,
+    *SPAN_FEATURES,
+)

@@ -30,6 +30,7 @@ from multibreath._service.storage.store import Store
 
 CHANGEABLE = ("rooms", "mqtt", "webhook", "ntfy")
 STOPPING_S = 3.0
+_ROOMS_IN_STEP = 32
 LATE_S = 3.0  # readings later than this are a problem of the service
 # Each look at a room has a fixed cost, so with many rooms each is looked at less often between its windows' ends.
 POLLS_A_SECOND, POLL_RANGE_S = 80, (0.2, 2.5)
@@ -55,6 +56,7 @@ class Service:
         self._port = port or settings.http.port
         self._upkeep = threading.Thread(target=self._prune, name="upkeep", daemon=True)
         self._changing = threading.Lock()
+        self._search_turns: dict[str, int] = {}
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -97,7 +99,10 @@ class Service:
             found.acknowledge()
 
     def new_engine(self, room: str, options: dict[str, Any]) -> Engine:
-        return self._workers.new_engine(room, options)
+        # A few rooms give the readings that `analyze` would. Many take turns to search, or all would be late.
+        turn = self._search_turns.setdefault(room, len(self._search_turns))
+        offset_s = 5.0 * turn if turn >= _ROOMS_IN_STEP else 0.0
+        return self._workers.new_engine(room, options | {"search_offset_s": offset_s})
 
     def book_windows(self, room: str, first_end_at: float, hop_s: float) -> int:
         return self._workers.book_windows(room, first_end_at, hop_s)

@@ -42,6 +42,8 @@ class Block:
         noise: Covariance of the noise in one row.
         noise_samples: How many samples that rests on.
         shape: (subcarrier group, antenna, stream) of the channel.
+        band_subcarriers: How many subcarrier spacings the band spans.
+        chains: How many antennas and streams nearly all packets had. The rest of `shape` were filled with copies.
     """
 
     time_s: np.ndarray
@@ -53,6 +55,8 @@ class Block:
     noise: np.ndarray
     noise_samples: int
     shape: tuple[int, int, int]
+    band_subcarriers: float
+    chains: tuple[int, int]
 
 
 class _Packets(NamedTuple):
@@ -103,7 +107,7 @@ class Cleaner:
         share = min((packets.time_s[-1] - self._template_s) / _TEMPLATE_MEMORY_S, 1.0)
         self._template = self._template + np.float32(share) * (csi.mean(axis=0) - self._template)
         self._previous, self._template_s = csi[-1], packets.time_s[-1]
-        return self._reduced(packets._replace(csi=csi), sum(map(len, pieces)))
+        return self._reduced(packets._replace(csi=csi), pieces)
 
     def knows(self, piece: Recording) -> bool:
         """Whether packets of this sender, channel and layout have come before."""
@@ -147,6 +151,7 @@ class Cleaner:
         chains, live = layout.chains[0] * layout.chains[1], len(layout.live)
         groups = min(live, int(np.clip(72 // chains, 3, 20 if chains == 1 else 10)))
         membership = np.arange(live)[:, None] * groups // live == np.arange(groups)
+        self._band = float(layout.positions[-1] - layout.positions[0])
         self._averaging = (membership / membership.sum(axis=0)).astype(np.float32)
         self._base, self._jumps, self._radio_states = layout, JumpFinder(chains * groups), RadioStates(layout.positions)
 
@@ -169,7 +174,7 @@ class Cleaner:
         limits = np.minimum(_OUTLIER_RATIO * running_median(compared), max(_GARBAGE_DISTANCE, _GARBAGE_RATIO * usual))
         return (compared > limits)[-len(distances) :]
 
-    def _reduced(self, packets: _Packets, arrived: int) -> Block:
+    def _reduced(self, packets: _Packets, pieces: Sequence[Recording]) -> Block:
         csi, time_s, weights = packets.csi, packets.time_s, packets.weights
         shape = (self._averaging.shape[1], csi.shape[1], csi.shape[2])
         groups = csi.reshape(-1, csi.shape[-1]) @ self._averaging.astype(np.complex64)
@@ -187,8 +192,25 @@ class Cleaner:
 
         noise, noise_samples = self._noise(*bin_means(time_s, rows, _NOISE_BIN_S, weights), len(row_s))
         switches = int(np.count_nonzero(packets.states[1:] != packets.states[:-1]) + (packets.states[0] != self._state))
+        arrived = sum(map(len, pieces))
+        antennas, streams = zip(
+            *(one.csi.shape[2:] for one in pieces if len(one) >= arrived / MOST_STATES / 2), shape[1:], strict=True
+        )
         self._state, bad = packets.states[-1], arrived - int(np.count_nonzero(weights > 0.3))
-        return Block(row_s, means[:, : rows.shape[1]], shares, len(csi), bad, switches, noise, noise_samples, shape)
+        values = means[:, : rows.shape[1]]
+        return Block(
+            row_s,
+            values,
+            shares,
+            len(csi),
+            bad,
+            switches,
+            noise,
+            noise_samples,
+            shape,
+            self._band,
+            (min(antennas), min(streams)),
+        )
 
     def _noise(self, fine_s: np.ndarray, fine: np.ndarray, rows: int) -> tuple[np.ndarray, int]:
         fine_per_row = len(fine_s) / rows

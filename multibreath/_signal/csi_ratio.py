@@ -23,8 +23,8 @@ def live_subcarriers(csi: np.ndarray) -> np.ndarray:
 
 def antenna_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The mean of conj(first) * second on each antenna, shaped (packet, antenna)."""
-    first, second = (part.reshape(*part.shape[:-2], part.shape[-2] * part.shape[-1]) for part in (first, second))
-    return np.vecdot(first, second) / first.shape[-1]
+    size = first.shape[-2] * first.shape[-1]
+    return np.vecdot(first.reshape(*first.shape[:-2], size), second.reshape(*second.shape[:-2], size)) / size
 
 
 def antenna_gains(powers: np.ndarray) -> np.ndarray:
@@ -47,7 +47,7 @@ def remove_delay(csi: np.ndarray, template: np.ndarray, positions: np.ndarray) -
     slope = np.angle(np.vecdot(against[..., :-1] * (steps == step), against[..., 1:]).sum(axis=1)) / step
     half, ramp = len(positions) // 2, _ramp(-slope, positions)[:, None]
     lower, upper = (np.vecdot(ramp[..., at], against[..., at]) for at in (slice(half), slice(half, None)))
-    lever = positions[half:].mean() - positions[:half].mean()
+    lever = positions[half:].sum() / (len(positions) - half) - positions[:half].sum() / half
     return csi * _ramp(slope + np.angle(np.vecdot(lower, upper)) / lever, positions)[:, None, None]
 
 
@@ -86,7 +86,7 @@ def remove_phase(csi: np.ndarray, template: np.ndarray, previous: np.ndarray) ->
 
 
 def _ramp(slope: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    phase = slope.astype(np.float32)[:, None] * (positions.mean() - positions).astype(np.float32)
+    phase = slope.astype(np.float32)[:, None] * (positions.sum() / len(positions) - positions).astype(np.float32)
     ramp = np.empty(phase.shape, np.complex64)
     ramp.real, ramp.imag = np.cos(phase), np.sin(phase)
     return ramp

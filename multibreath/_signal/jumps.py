@@ -3,6 +3,8 @@
 A chest never jumps. A shape here is a packet's levelled amplitudes, which need no phase to be compared.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 _NEIGHBOURS = 4
@@ -30,7 +32,7 @@ class JumpFinder:
         noise = _nearest_distances(shapes)
         noise = np.maximum(noise, np.partition(noise, len(noise) // 2)[len(noise) // 2])
         # Between two bursts of packets a walker has time to change the channel, however alike each burst's are.
-        gaps_s = np.diff(time_s, prepend=time_s[0], append=time_s[-1])
+        gaps_s = np.concatenate([[0], time_s[1:] - time_s[:-1], [0]])
         usual_s = max(2 * np.sort(gaps_s)[len(gaps_s) // 2], _INSTANT_S)
         if noise.max() > _LONER_RATIO * noise.min():
             in_company = np.minimum(gaps_s[1:], gaps_s[:-1]) <= usual_s
@@ -39,10 +41,12 @@ class JumpFinder:
         steps = shapes[kept[1:]] - shapes[kept[:-1]]
         ratios = np.vecdot(steps, steps) / np.maximum(noise[kept[1:]], noise[kept[:-1]])
         candidates = np.flatnonzero((ratios > _KNOWN_JUMP) & (kept[1:] >= known))
+        self._tail, self._tail_s = shapes[kept[-_NEIGHBOURS:]], time_s[kept[-_NEIGHBOURS:]]
+        if len(self._numbers) == 1 and not (ratios[candidates] > _NEW_JUMP).any():
+            return np.full(len(shapes) - known, self._numbers[0]), noise[known:]
         ratios = ratios[candidates] / np.maximum(np.diff(time_s[kept])[candidates] / usual_s, 1) ** 2
         first = self._numbers[-1]
         numbers = np.array([first, *self._follow(steps[candidates], ratios)])
-        self._tail, self._tail_s = shapes[kept[-_NEIGHBOURS:]], time_s[kept[-_NEIGHBOURS:]]
         return numbers[kept[1:][candidates].searchsorted(np.arange(known, len(shapes)), side="right")], noise[known:]
 
     def _follow(self, jumps: np.ndarray, ratios: np.ndarray) -> list[int]:
@@ -86,9 +90,13 @@ class JumpFinder:
 
 def running_median(values: np.ndarray, reach: int = 5) -> np.ndarray:
     """Of each value and `reach` on either side, mirrored at the ends."""
-    last = len(values) - 1
-    around = np.abs(np.arange(last + 1)[:, None] + np.arange(-reach, reach + 1))
-    return np.sort(values[np.maximum(last - np.abs(last - around), 0)], axis=1)[:, reach]
+    return np.sort(values[_neighbours(len(values), reach)], axis=1)[:, reach]
+
+
+@lru_cache(maxsize=64)
+def _neighbours(count: int, reach: int) -> np.ndarray:
+    around = np.abs(np.arange(count)[:, None] + np.arange(-reach, reach + 1))
+    return np.maximum(count - 1 - np.abs(count - 1 - around), 0).astype(np.int32)
 
 
 def _nearest_distances(shapes: np.ndarray) -> np.ndarray:

@@ -80,9 +80,9 @@ class Link:
             return f"only {rate_hz:.1f} usable packets a second; {LEAST_PACKET_RATE_HZ:g} are needed"
         return None
 
-    def signal(self, time_s: np.ndarray) -> LinkSignal | str:
+    def signal(self, time_s: np.ndarray, name: str) -> LinkSignal | str:
         """The cleaned history at those times, or why its packets are too uneven."""
-        signal = LinkSignal(tuple(self.blocks), time_s)
+        signal = LinkSignal(tuple(self.blocks), time_s, f"{name} {self.blocks[-1].shape}")
         heard_share = signal.heard[time_s > max(self._end_s - self._window_s, self.since_s)].mean()
         if heard_share < _LEAST_HEARD_SHARE:
             return f"gaps between packets fill {1 - heard_share:.0%} of the window"

@@ -55,12 +55,11 @@ def report_on(device: int, name: str | None, sender: Sender, link: Link | None) 
     bad = sum(block.bad_packets for block in blocks)
     bad_share = min(bad / max(bad + sum(block.packets for block in blocks), 1), 1)
     rate_hz = min(sender.packet_rate_hz, link.packet_rate_hz) if link and link.fault() else sender.packet_rate_hz
-    assert sender.latest is not None
     return LinkReport(
         device=device,
         sender=name,
-        layout=sender.latest.csi.shape[1:],
-        carrier_hz=sender.latest.carrier_hz,
+        layout=sender.layout,
+        carrier_hz=sender.carrier_hz,
         packet_rate_hz=round(rate_hz, 1),
         used=sender.used,
         radio_states=max(int(states), 1),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from multibreath._dsp.timing import interpolate_rows, moving_mean
 from multibreath._signal.cleaner import Block, Setting
@@ -15,6 +16,7 @@ _MOST_SETTINGS = 24
 _DRIFT_BELOW_BPM = 3.0
 _TRUSTED_NOISE_MULTIPLE, _CHANCE_MULTIPLE = 4.0, 2.0
 _RIDGE = 0.02
+_SHAPES_PER_20_MHZ, _SUBCARRIERS_IN_20_MHZ = 7, 58
 # In real rooms walking changes the channel by 0.1 to 0.5 in 0.6 s, with a roughness of 0.04 to 0.1.
 # Breathing beside the antennas changes it as much, but smoothly.
 _WALKING_MOTION, _WALKING_ROUGHNESS = 0.09, 0.03
@@ -24,12 +26,13 @@ class LinkSignal:
     """A link's blocks at the times `time_s`.
 
     Attributes:
+        name: Says which device, sender and channel it is, and stays the same over a restart.
         heard: For each sample, whether packets arrived near it.
         shape: (subcarrier group, antenna, stream) of the channel.
     """
 
-    def __init__(self, blocks: Sequence[Block], time_s: np.ndarray) -> None:
-        self._blocks, self.time_s = blocks, time_s
+    def __init__(self, blocks: Sequence[Block], time_s: np.ndarray, name: str = "") -> None:
+        self._blocks, self.time_s, self.name = blocks, time_s, name
         rows_s = self._rows_s = np.concatenate([block.time_s for block in blocks])
         after = rows_s.searchsorted(time_s)
         nearest_s = np.minimum(*(np.abs(rows_s.take(after - back, mode="clip") - time_s) for back in (0, 1)))
@@ -89,7 +92,14 @@ class LinkSignal:
         turns = np.array([1j * static, 1j * static * position, static])
         ignored = np.concatenate([turns.real, turns.imag, np.zeros((3, len(mean) - 2 * self._size))], axis=1)
         ignored /= np.linalg.norm(ignored, axis=1, keepdims=True) + 1e-12
-        return LinkSpan(self.values[first:], *self._noise(first), ignored)
+        noise, doubt = self._noise(first)
+        antennas, streams = map(min, zip(*(block.chains for block in self._blocks), strict=True))
+        smooth = _smooth_shapes(self.shape, self._blocks[-1].band_subcarriers, antennas, streams)
+        # A chain that comes and goes would chop a breather's line into several, so only the lasting ones are searched.
+        lasting = smooth.any(axis=1)
+        if not lasting.all():
+            noise, ignored = noise * (lasting[:, None] == lasting), ignored * lasting
+        return LinkSpan(self.values[first:], noise, doubt, ignored, smooth)
 
     def _shares(self) -> np.ndarray | None:
         """Shaped (sample, setting), without their means: the share of each radio state and gain level that varies."""
@@ -154,6 +164,18 @@ def _offsets(values: np.ndarray, shares: np.ndarray, noise: np.ndarray) -> np.nd
     trusted = _TRUSTED_NOISE_MULTIPLE * noise
     correction = np.linalg.solve(trusted + rest.T @ rest / len(rest), correction.T).T @ (trusted + noise)
     return sudden + correction.astype(np.float32)
+
+
+@lru_cache(maxsize=16)
+def _smooth_shapes(
+    shape: tuple[int, int, int], band_subcarriers: float, used_antennas: int, used_streams: int
+) -> np.ndarray:
+    """Echoes come within a few hundred nanoseconds, so they change little from one subcarrier to the next."""
+    groups, antennas, streams = shape
+    count = round(_SHAPES_PER_20_MHZ * max(band_subcarriers / _SUBCARRIERS_IN_20_MHZ, 1)) - (antennas * streams > 1)
+    polynomials = np.polynomial.legendre.legvander(np.linspace(-1, 1, groups), min(count, groups) - 1)
+    part = np.kron(polynomials, np.kron(np.eye(antennas, used_antennas), np.eye(streams, used_streams)))
+    return block_diag(part, part, np.eye(antennas - 1, used_antennas - 1))
 
 
 def _fitting(inputs: np.ndarray) -> np.ndarray:

@@ -63,6 +63,11 @@ class Room:
             for name, sender in sorted(senders.known.items(), key=lambda item: -item[1].merit)
         ]
 
+    def _name(self, device: int, link: str) -> str:
+        senders = self._senders[device]
+        name = senders.leader if link == MAIN_LINK else link
+        return f"{device} {name} {senders.known[name].carrier_hz if name in senders.known else None}"
+
     def _signal(self) -> RoomSignal | str:
         faults = {key: link.fault() for key, link in self._links.items()}
         fit = {key: self._links[key] for key, fault in faults.items() if fault is None}
@@ -71,7 +76,7 @@ class Room:
             length_s = min(self._history_s, self._end_s - min(link.blocks[0].time_s[0] for link in fit.values()) + 0.1)
             time_s = self._end_s - (np.arange(max(samples_in(length_s), 8))[::-1] + 0.5) / SAMPLE_RATE_HZ
             for key, link in fit.items():
-                if isinstance(signal := link.signal(time_s), str):
+                if isinstance(signal := link.signal(time_s, self._name(*key)), str):
                     faults[key] = signal
                 else:
                     signals[*key, link.since_s] = signal

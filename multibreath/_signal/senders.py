@@ -30,7 +30,8 @@ class Sender:
     packet_rate_hz: float = 0.0
     own_link: bool = False
     used: bool = False
-    latest: Recording | None = None  # one packet, for its layout
+    layout: tuple[int, ...] = ()
+    carrier_hz: float | None = None
 
     @property
     def merit(self) -> float:
@@ -67,8 +68,9 @@ class Senders:
         length_s = min(max(end_s - start_s, _SLOT_S), _MEMORY_S)
         self._listened_s = min(self._listened_s + length_s, _MEMORY_S)
         share, slots = length_s / self._listened_s, max(round(length_s / _SLOT_S), 1)
-        for name in heard:
-            self.known.setdefault(name, Sender()).latest = selected(heard[name][-1], np.array([-1]))
+        for name, pieces in heard.items():
+            sender = self.known.setdefault(name, Sender())
+            sender.layout, sender.carrier_hz = pieces[-1].csi.shape[1:], pieces[-1].carrier_hz
         for name, sender in self.known.items():
             time_s = _times_s(heard.get(name, []))
             filled = len(set(((time_s - start_s) * (slots / length_s)).astype(int).tolist()))

@@ -18,12 +18,14 @@ class LinkSpan:
         noise: Covariance of one sample's noise, made invertible.
         noise_doubt: How poorly that covariance is known, from 0 to 1. Sparse packets leave few to measure it by.
         ignored: Directions, shaped (direction, channel), in which only the cleaning moves the signal.
+        smooth: Shaped (channel, direction): spans what an echo from within a room can do to the channels.
     """
 
     values: np.ndarray
     noise: np.ndarray
     noise_doubt: float
     ignored: np.ndarray
+    smooth: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cholesky, eigh
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg.lapack import dgeqrf, dorgqr, dpotrf, dtrtri, ssyevd, ssyevr
 
 from multibreath._dsp.timing import moving_mean
 from multibreath._signal.signal import SAMPLES_PER_MIN, LinkSpan, Span, samples_in
 
 MAX_COMPONENTS = 14
+NARROWBAND_COMPONENTS = 2
+ENERGY_BANDS_BPM = ((4.0, 10.0), (10.0, 30.0), (30.0, 60.0))
 _LOWEST_BPM = 3.0
 _KNEE_BPM = 9.0
+_USUAL_TOP_BPM = 34.0
 _TRANSIENT_COMPONENTS = 8
 _TRANSIENT_RATIO = 3.0
 
@@ -23,82 +26,167 @@ class Subspace:
 
     Attributes:
         series: Uncorrelated and of unit variance, shaped (sample, component).
-        powers: Of the leading directions, kept or not, as multiples of the most that noise alone would give.
+        component_powers: Of those components, as multiples of the most that noise alone would give.
+        powers: The same for the 14 leading principal directions of all the whitened channels.
         filters: Turn channels into components, shaped (channel, component).
         patterns: What one unit of each component does to the channels, shaped (channel, component).
-        weights: For each sample, 1 if it is calm, falling to 0 in a fidget, a step or a gap.
+        signatures: The same in whitened channels, where the angle between two people means something.
+        weights: For each sample, 1 if it is quiet, falling to 0 in a fidget, a step or a gap.
+        band_energies: Shaped (link, band): mean energy in each of `ENERGY_BANDS_BPM`, as a multiple of the noise's.
+        noise_levels: For each link, the variance of its noise in a usual channel.
     """
 
     series: np.ndarray
+    component_powers: np.ndarray
     powers: np.ndarray
     filters: np.ndarray
     patterns: np.ndarray
+    signatures: np.ndarray
     weights: np.ndarray
-
-    @property
-    def component_powers(self) -> np.ndarray:
-        """The `powers` of the kept components alone."""
-        return self.powers[: self.series.shape[1]]
+    band_energies: np.ndarray
+    noise_levels: np.ndarray
 
 
-def find_subspace(span: Span, *, top_bpm: float, at_least: int = 2) -> Subspace:
-    """The components between 3 bpm and `top_bpm` that stand above the noise, and `at_least` that many."""
-    samples, channels = len(span.heard), span.channels
-    basis, differencing, summing, gains = _cosine_band(samples, top_bpm)
+class CosineBand(NamedTuple):
+    """Matrices from samples to cosines, from those to slopes and back; gains that flatten drift; each cosine's rate."""
+
+    basis: np.ndarray
+    differencing: np.ndarray
+    summing: np.ndarray
+    gains: np.ndarray
+    rates_bpm: np.ndarray
+
+
+def find_subspace(span: Span, *, top_bpm: float) -> Subspace:
+    """The components between 3 bpm and `top_bpm` that stand above the noise, in all or part of that band."""
+    samples, band = len(span.heard), cosine_band(len(span.heard), top_bpm)
     roots = [_noise_root(link) for link in span.links]
     whitenings = [dtrtri(root, lower=True)[0].T for root in roots]
-    spectrum = np.hstack([basis @ link.values @ one for link, one in zip(span.links, whitenings, strict=True)])
+    # Most whitened channels hold noise alone. Leaving them out lets a fainter person stand above the rest.
+    smooths = [_orthonormal(one.T @ link.smooth) for link, one in zip(span.links, whitenings, strict=True)]
+    spectra = [
+        band.basis @ link.values @ one.astype(np.float32) for link, one in zip(span.links, whitenings, strict=True)
+    ]
 
     # A step is a spike in the slope, so weighting the slope removes steps and fidgets alike.
-    _, directions = _principal((gains * spectrum).astype(np.float32), _TRANSIENT_COMPONENTS)
-    slope = differencing @ spectrum
-    weights = _calm_weights(slope @ directions) * span.heard
+    spectrum = np.hstack([one @ smooth for one, smooth in zip(spectra, smooths, strict=True)])
+    _, directions = _principal(band.gains * spectrum, _TRANSIENT_COMPONENTS)
+    weights = transient_weights(band.differencing @ (spectrum @ directions)) * span.heard
     disturbed = np.flatnonzero(weights < 1)
-    spectrum = gains * (spectrum - summing[:, disturbed] @ (slope[disturbed] * (1 - weights[disturbed, None])))
+    removal = band.summing[:, disturbed] * (1 - weights[disturbed]), band.differencing[disturbed]
+    spectra = [one - removal[0] @ (removal[1] @ one) for one in spectra]
+    powers = _principal_energies(band.gains * np.hstack(spectra)) / _noise_edge(band, span.channels)
 
+    spectrum = band.gains * np.hstack([one @ smooth for one, smooth in zip(spectra, smooths, strict=True)])
     energies, directions = _principal(spectrum, MAX_COMPONENTS)
-    noise_edge = (np.sqrt((gains**2).sum()) + np.sqrt(channels)) ** 2
-    powers = energies / noise_edge
-    most = int(np.clip(samples // 12, 6, MAX_COMPONENTS))
-    count = min(max(min(int((powers > 0.8).sum()), most), at_least), len(powers))
-    spread = np.sqrt(energies[:count] / samples)
-    kept = directions[:, :count]
-    by_link = np.split(kept, np.cumsum([len(root) for root in roots[:-1]], dtype=int))
+    noise_edge = _noise_edge(band, spectrum.shape[1])
+    most = int(np.clip(samples // 12, 6, MAX_COMPONENTS)) - NARROWBAND_COMPONENTS
+    strong = directions[:, : min(np.count_nonzero(energies > 0.8 * noise_edge), most)]
+    kept = _with_narrowband(strong, spectrum, samples, top_bpm)
+    energies, turn = _principal(spectrum @ kept, MAX_COMPONENTS)
+    spread, edges = np.sqrt(energies / samples), np.cumsum([smooth.shape[1] for smooth in smooths[:-1]], dtype=int)
+    kept = kept @ turn
+    by_link = [smooth @ part for smooth, part in zip(smooths, np.split(kept, edges), strict=True)]
     return Subspace(
-        series=basis.T @ (spectrum @ kept) / spread,
-        powers=np.r_[powers, np.full(MAX_COMPONENTS - len(powers), powers[-1])],
+        series=band.basis.T @ (spectrum @ kept) / spread,
+        component_powers=energies / noise_edge,
+        powers=powers,
         filters=np.vstack([one @ part for one, part in zip(whitenings, by_link, strict=True)]) / spread,
         patterns=np.vstack([root @ part for root, part in zip(roots, by_link, strict=True)]) * spread,
+        signatures=np.vstack(by_link) * spread,
         weights=weights,
+        band_energies=_band_energies(spectra, band.rates_bpm),
+        noise_levels=np.array([np.sort(link.noise.diagonal())[len(link.noise) // 2] for link in span.links]),
     )
+
+
+def transient_weights(slopes: np.ndarray) -> np.ndarray:
+    """For each row of (sample, component), 1 unless the components change far faster than they usually do."""
+    middle, squares = len(slopes) // 2, slopes**2
+    usual = np.partition(squares, middle, axis=0)[middle] + 1e-12
+    activity = moving_mean(squares @ (1 / usual), samples_in(1.0)) + 1e-12
+    return np.minimum(_TRANSIENT_RATIO * np.partition(activity, middle)[middle] / activity, 1).astype(np.float32)
+
+
+def drift_gains(rates_bpm: np.ndarray) -> np.ndarray:
+    """A high-pass under which the falling spectrum of sway and drift is about flat."""
+    return np.clip(rates_bpm - _LOWEST_BPM + 1, 0, 2) / 2 * rates_bpm / np.hypot(rates_bpm, _KNEE_BPM)
+
+
+@lru_cache(maxsize=16)
+def cosine_band(samples: int, top_bpm: float) -> CosineBand:
+    order = np.arange(1, min(int(2 * samples * top_bpm / SAMPLES_PER_MIN), samples))[:, None]
+    basis = np.sqrt(2 / samples) * np.cos(np.pi * order * (np.arange(samples) + 0.5) / samples)
+    rates_bpm = order * SAMPLES_PER_MIN / (2 * samples)
+    differencing, summing = np.diff(basis.T, axis=0, prepend=basis.T[:1]), np.cumsum(basis[:, ::-1], axis=1)[:, ::-1]
+    parts = basis, differencing, summing, drift_gains(rates_bpm), rates_bpm[:, 0]
+    return CosineBand(*(np.ascontiguousarray(part, np.float32) for part in parts))
+
+
+def _with_narrowband(strong: np.ndarray, spectrum: np.ndarray, samples: int, top_bpm: float) -> np.ndarray:
+    """A breather who is lost in the noise of the whole band can stand out in the few bins around their rate."""
+    emphasis, nearness = _narrow_bands(samples, top_bpm)
+    rest = spectrum[: len(emphasis)] * emphasis
+    rest -= rest @ strong @ strong.T
+    count = min(NARROWBAND_COMPONENTS, rest.shape[1] - strong.shape[1])
+    if not count:
+        return strong
+    # The sum of the squared covariances of all narrow bands, in the span of the rows so that many links stay cheap.
+    rows = np.linalg.qr(rest.T)[0] if rest.shape[1] > 2 * len(rest) else np.eye(rest.shape[1], dtype=np.float32)
+    rest = rest @ rows
+    return np.hstack([strong, rows @ _leading(rest.T @ (rest @ rest.T * nearness) @ rest, count)[1]])
+
+
+@lru_cache(maxsize=16)
+def _narrow_bands(samples: int, top_bpm: float) -> tuple[np.ndarray, np.ndarray]:
+    """A weight for each cosine that favours usual rates, and how far two cosines lie in one breather's band."""
+    rates_bpm = cosine_band(samples, top_bpm).rates_bpm
+    rates_bpm = rates_bpm[rates_bpm < 1.4 * _USUAL_TOP_BPM]
+    stretched = np.log(rates_bpm + 15) / 0.045
+    nearness = np.exp(-0.4 * (stretched[:, None] - stretched) ** 2) - 0.7 * np.eye(len(rates_bpm))
+    return 1 / np.sqrt(1 + (rates_bpm[:, None] / _USUAL_TOP_BPM) ** 6), nearness.astype(np.float32)
+
+
+def _band_energies(spectra: list[np.ndarray], rates_bpm: np.ndarray) -> np.ndarray:
+    bands = np.array([(rates_bpm >= low) & (rates_bpm < high) for low, high in ENERGY_BANDS_BPM])
+    return np.array([bands @ np.vecdot(one, one) / (bands.sum(axis=1) * one.shape[1]) for one in spectra])
 
 
 def _noise_root(link: LinkSpan) -> np.ndarray:
     level = link.noise.trace() / len(link.noise)
-    return cholesky(link.noise + 1e3 * level * link.ignored.T @ link.ignored, lower=True, check_finite=False)
+    return dpotrf(link.noise + 1e3 * level * link.ignored.T @ link.ignored, lower=True)[0]
 
 
-@lru_cache(maxsize=16)
-def _cosine_band(samples: int, top_bpm: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Matrices from samples to cosines up to `top_bpm`, from those to slopes and back; and gains that flatten drift."""
-    order = np.arange(1, min(int(2 * samples * top_bpm / SAMPLES_PER_MIN), samples))[:, None]
-    basis = np.sqrt(2 / samples) * np.cos(np.pi * order * (np.arange(samples) + 0.5) / samples)
-    rates_bpm = order * SAMPLES_PER_MIN / (2 * samples)
-    gains = np.clip(rates_bpm - _LOWEST_BPM + 1, 0, 2) / 2 * rates_bpm / np.hypot(rates_bpm, _KNEE_BPM)
-    return basis, np.diff(basis.T, axis=0, prepend=basis.T[:1]), np.cumsum(basis[:, ::-1], axis=1)[:, ::-1], gains
+def _noise_edge(band: CosineBand, channels: int) -> float:
+    """The energy of the first principal component of noise alone."""
+    return float((np.sqrt((band.gains**2).sum()) + np.sqrt(channels)) ** 2)
+
+
+def _orthonormal(columns: np.ndarray) -> np.ndarray:
+    packed, reflectors, *_ = dgeqrf(columns)
+    return dorgqr(packed, reflectors)[0].astype(np.float32)
+
+
+def _principal_energies(rows: np.ndarray) -> np.ndarray:
+    gram = rows @ rows.T if rows.shape[1] > rows.shape[0] else rows.T @ rows
+    energies = ssyevd(gram, compute_v=False)[0][::-1]
+    return np.maximum(energies.take(np.arange(MAX_COMPONENTS), mode="clip"), max(1e-7 * energies[0], 1e-9))
 
 
 def _principal(rows: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
     """The largest energies and their directions, shaped (column, direction)."""
     wide = rows.shape[1] > rows.shape[0]
-    gram = rows @ rows.T if wide else rows.T @ rows
-    energies, vectors = eigh(gram, subset_by_index=(max(len(gram) - most, 0), len(gram) - 1), check_finite=False)
-    energies, vectors = np.maximum(energies[::-1], 1e-9), vectors[:, ::-1]
+    energies, vectors = _leading(rows @ rows.T if wide else rows.T @ rows, most)
     return energies, rows.T @ vectors / np.sqrt(energies) if wide else vectors
 
 
-def _calm_weights(slopes: np.ndarray) -> np.ndarray:
-    middle = len(slopes) // 2
-    usual = np.partition(slopes**2, middle, axis=0)[middle] + 1e-12
-    activity = moving_mean((slopes**2 / usual).mean(axis=1), samples_in(1.0)) + 1e-12
-    return np.minimum(_TRANSIENT_RATIO * np.partition(activity, middle)[middle] / activity, 1)
+def _leading(gram: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    count = min(most, len(gram))
+    if len(gram) < 4 * count:
+        energies, vectors, _ = ssyevd(gram)
+    else:
+        energies, vectors, *_ = ssyevr(gram, range="I", il=len(gram) - count + 1, iu=len(gram))
+        energies, vectors = energies[:count], vectors[:, :count]
+    energies = energies[::-1][:count]
+    # Single precision cannot tell apart what lies further below the largest.
+    return np.maximum(energies, max(1e-7 * energies[0], 1e-9)), vectors[:, ::-1][:, :count]

@@ -11,7 +11,7 @@ import numpy as np
 from multibreath._physics.echoes import Body, Drift, Room
 from multibreath._physics.processes import poisson_times_s
 from multibreath._physics.scene import Occupant, Radio, Scene
-from multibreath._recording import Recording
+from multibreath._recording import Recording, selected
 from multibreath._teaching.clips import GAP_S, Clip
 from multibreath._teaching.windows import Windows, windows_of
 
@@ -28,26 +28,39 @@ def staged_windows(clip: Clip, seed: int, number: int) -> Windows:
     # Starting in either half leaves each half of a lone clip scenes that do not touch the other.
     late = clip.half_s > 20 and length_s == min(_LENGTHS_S) and rng.random() < 0.7
     part = clip.part(late * (clip.half_s + GAP_S) + rng.uniform(0, max(clip.half_s - length_s, 0)), length_s)
-    if len(part.packets) < 2:
+    if part.duration_s < 1:
         return windows_of(part)
-    packets = with_scene(_with_losses(part.packets, rng), _scene(kind, length_s, rng), rng)
-    return windows_of(replace(part, packets=packets, occupied=kind != "empty"), simulated=True)
+    scene, origin_s, scene_seed = _scene(kind, length_s, rng), part.origin_s + part.start_s, int(rng.integers(2**32))
+    devices = tuple(
+        [
+            with_scene(_with_losses(piece, rng), scene, np.random.default_rng(scene_seed), origin_s, device)
+            for piece in bundle
+        ]
+        for device, bundle in enumerate(part.devices)
+    )
+    return windows_of(replace(part, devices=devices, occupied=kind != "empty"), simulated=True)
 
 
-def with_scene(packets: Recording, scene: Scene, rng: np.random.Generator) -> Recording:
-    """The packets as they would have been with the scene's people and drift, and with some furniture moved."""
+def with_scene(
+    packets: Recording, scene: Scene, rng: np.random.Generator, origin_s: float | None = None, device: int = 0
+) -> Recording:
+    """The packets as they would have been with the scene's people and drift, and with some furniture moved.
+
+    The scene starts at `origin_s`. With the same `rng`, another `device` hears the same people from elsewhere.
+    """
     _, subcarriers, antennas, streams = packets.csi.shape
     radio = Radio(
         subcarriers=min(max(subcarriers, 2), 256),
         antennas=min(antennas, 4),
         streams=min(streams, 4),
-        carrier_hz=packets.carrier_hz or float(rng.choice([2.437e9, 5.24e9])),
+        carrier_hz=packets.carrier_hz or (2.437e9 if antennas == 1 else 5.24e9),
     )
-    room, time_s = Room(radio, rng, _log_uniform(rng, 10e-9, 80e-9)), packets.time_s - packets.time_s[0]
+    place = np.random.default_rng([int(rng.integers(2**32)), device])
+    room = Room(radio, rng, _log_uniform(rng, 10e-9, 80e-9), place if device else None)
+    time_s = packets.time_s - (packets.time_s[0] if origin_s is None else origin_s)
     furniture = _log_uniform(rng, 0.01, 0.3) * room.paths(2, rng).sum(axis=0)
-    echoes = Drift(scene, room, rng, rng)(time_s)
-    for person in scene.people:
-        echoes = echoes + Body(person, room, scene.duration_s, rng)(time_s)
+    bodies = [Body(person, room, scene.duration_s, rng) for person in scene.people]
+    echoes = sum((body(time_s) for body in bodies), Drift(scene, room, rng, rng)(time_s))
     echoes = (echoes + furniture).astype(np.complex64).reshape(-1, radio.subcarriers, radio.antennas, radio.streams)
 
     order = np.arange(subcarriers) if packets.subcarriers is None else packets.subcarriers.argsort().argsort()
@@ -56,7 +69,7 @@ def with_scene(packets: Recording, scene: Scene, rng: np.random.Generator) -> Re
         echoes = echoes[:, :, np.arange(antennas) % radio.antennas][..., np.arange(streams) % radio.streams]
     # As a factor, an echo takes on each packet's own gain, delay and phase jumps.
     with np.errstate(all="ignore"):
-        return replace(packets, csi=packets.csi * (1 + echoes * _weights(packets.csi)))
+        return selected(packets, slice(None), csi=packets.csi * (1 + echoes * _weights(packets.csi)))
 
 
 def _weights(csi: np.ndarray) -> np.ndarray:
@@ -73,7 +86,7 @@ def _with_losses(packets: Recording, rng: np.random.Generator) -> Recording:
     least_share = min(max(4 * packets.duration_s / len(packets), 0.4), 1)
     kept = rng.random(len(packets)) < max(rng.uniform(0.4, 1.4), least_share)
     kept[[0, -1]] = True
-    return replace(packets, csi=packets.csi[kept], time_s=packets.time_s[kept])
+    return selected(packets, kept)
 
 
 def _scene(kind: str, duration_s: float, rng: np.random.Generator) -> Scene:

@@ -1,14 +1,19 @@
 """Cuts labelled spans into clips that share no packet, so that each can be examined, or held out, on its own."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+import math
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
-from multibreath._capture import stream
+from multibreath._capture import stream_links
+from multibreath._capture.bundles import as_bundle, between, span_of
+from multibreath._engine.alignment import aligned
+from multibreath._engine.analysis import bundles_of
 from multibreath._errors import MultibreathError
 from multibreath._formats.options import Options
-from multibreath._recording import Recording, concatenate, link_of
+from multibreath._recording import Bundle, Recording
 from multibreath._signal.signal import SHORTEST_SPAN_S
-from multibreath._teaching.labelled_spans import LabelledSpan
+from multibreath._teaching.labelled_spans import LabelledSpan, RoomCapture
 
 CLIP_S = 90.0
 GAP_S = 10.0
@@ -18,90 +23,109 @@ _SHORTEST_REST_S = 45.0  # less than this stays with the clip before it
 
 @dataclass(frozen=True, eq=False)
 class Clip:
-    """Packets of one link under one label.
+    """A room's packets under one label.
 
     Attributes:
+        devices: For each device, one piece for each link, all on one clock.
         capture: The number of the capture that it comes from.
-        start_s: Time of its first packet, from the capture's first.
+        origin_s: The time of that capture's first packet.
         alone: Its span has no other clip.
     """
 
-    packets: Recording
+    devices: tuple[Bundle, ...]
     capture: int
     occupied: bool
-    start_s: float
+    origin_s: float
     alone: bool
+
+    @property
+    def pieces(self) -> list[Recording]:
+        return [piece for bundle in self.devices for piece in bundle]
+
+    @property
+    def start_s(self) -> float:
+        """Time of its first packet, from the capture's first."""
+        return span_of(self.pieces)[0] - self.origin_s if self.pieces else 0.0
+
+    @property
+    def duration_s(self) -> float:
+        return span_of(self.pieces)[1] - span_of(self.pieces)[0] if self.pieces else 0.0
+
+    @property
+    def size_bytes(self) -> int:
+        return sum(piece.csi.nbytes for piece in self.pieces)
 
     @property
     def half_s(self) -> float:
         """The length of each half, with a gap between them."""
-        return (self.packets.duration_s - GAP_S) / 2
+        return (self.duration_s - GAP_S) / 2
 
     def part(self, after_s: float, length_s: float) -> "Clip":
-        first_s = self.packets.time_s[0]
-        packets = self.packets.between(first_s + after_s, first_s + after_s + length_s)
-        start_s = self.start_s + (float(packets.time_s[0] - first_s) if len(packets) else after_s)
-        return Clip(packets, self.capture, self.occupied, start_s, self.alone)
+        first_s = self.origin_s + self.start_s + after_s
+        return replace(self, devices=tuple(between(bundle, first_s, first_s + length_s) for bundle in self.devices))
 
 
 def clips_of(
     spans: Sequence[LabelledSpan], capture: int, reading: Options, progress: Callable[[float], None]
 ) -> Iterator[Clip]:
     """The clips of one capture's spans, from one pass over it."""
-    recording = spans[0].recording
-    pieces = stream(spans[0].name, progress=progress, **asdict(reading)) if recording is None else _pieces_of(recording)
+    room = spans[0].room or RoomCapture((spans[0].name if spans[0].recording is None else spans[0].recording,))
+    devices: list[Iterable[Bundle]] = [
+        stream_links(one, reading, progress=None if device else progress)
+        if isinstance(one, str | os.PathLike)
+        else (bundles_of(one) if isinstance(one, Recording) else one)
+        for device, one in enumerate(room.devices)
+    ]
     cutters: list[_Cutter] = []
-    origin_s = last_s = 0.0
-    for piece in filter(len, pieces):
-        if not cutters:
-            origin_s = float(piece.time_s[0])
-            cutters = [_Cutter(span, capture, origin_s) for span in spans]
-        last_s = float(piece.time_s[-1])
-        for cutter in cutters:
-            yield from cutter.feed(piece)
+    origin_s, reached_s, last_s = math.inf, [-math.inf] * len(devices), 0.0
+    early: list[tuple[int, Bundle]] = []
+    for device, bundle in aligned(devices, on_one_clock=room.on_one_clock)[1]:
+        reached_s[device] = math.inf if bundle is None else span_of(bundle)[1]
+        if bundle is not None:
+            early.append((device, bundle))
+            origin_s, last_s = min(origin_s, span_of(bundle)[0]), max(last_s, reached_s[device])
+        if min(reached_s) > -math.inf:
+            cutters = cutters or [_Cutter(span, capture, origin_s, len(devices)) for span in spans]
+            for cutter in cutters:
+                yield from cutter.feed(early, min(*reached_s, last_s))
+            early = []
     for span in spans:
-        span.check_within(last_s - origin_s)
+        span.check_within(max(last_s - origin_s, 0))
     for cutter in cutters:
         yield from cutter.finish()
 
 
-def _pieces_of(recording: Recording) -> Iterator[Recording]:
-    return (recording[first : first + 2000] for first in range(0, len(recording), 2000))
-
-
 class _Cutter:
-    def __init__(self, span: LabelledSpan, capture: int, origin_s: float) -> None:
-        self._span, self._capture, self._origin_s = span, capture, origin_s
-        self._waiting: list[Recording] = []
-        self._alone = True
+    def __init__(self, span: LabelledSpan, capture: int, origin_s: float, devices: int) -> None:
+        self._span = span
+        self._waiting = Clip(((),) * devices, capture, span.occupied, origin_s, alone=True)
 
-    def feed(self, piece: Recording) -> Iterator[Clip]:
-        start_s, end_s = self._origin_s + self._span.start_s, self._origin_s + self._span.until_s
-        if piece.time_s[-1] >= start_s and piece.time_s[0] < end_s and len(inside := piece.between(start_s, end_s)):
-            yield from self._add(inside)
-        if piece.time_s[-1] >= end_s:
-            yield from self.finish()
-
-    def finish(self) -> Iterator[Clip]:
-        if self._waiting:
-            packets, self._waiting = concatenate(self._waiting), []
-            yield from self._clip(packets)
-
-    def _add(self, packets: Recording) -> Iterator[Clip]:
-        if self._waiting and link_of(packets) != link_of(self._waiting[0]):
-            yield from self.finish()
-        self._waiting.append(packets)
-        while packets.time_s[-1] - (first_s := self._waiting[0].time_s[0]) >= CLIP_S + GAP_S + _SHORTEST_REST_S:
-            joined, self._alone = concatenate(self._waiting), False
-            self._waiting = [joined.between(first_s + CLIP_S + GAP_S, float("inf"))]
-            yield from self._clip(joined.between(first_s, first_s + CLIP_S))
-        if sum(one.csi.nbytes for one in self._waiting) > MAX_CLIP_BYTES:
+    def feed(self, bundles: list[tuple[int, Bundle]], reached_s: float) -> Iterator[Clip]:
+        """Every device has been fed up to `reached_s`."""
+        start_s, end_s = (self._waiting.origin_s + at_s for at_s in (self._span.start_s, self._span.until_s))
+        devices = list(self._waiting.devices)
+        for device, bundle in bundles:
+            devices[device] = [*devices[device], *between(bundle, start_s, end_s)]
+        waiting = self._waiting = replace(self._waiting, devices=tuple(devices))
+        while waiting.pieces and (
+            min(reached_s - waiting.origin_s - waiting.start_s, waiting.duration_s) >= CLIP_S + GAP_S + _SHORTEST_REST_S
+        ):
+            waiting = replace(waiting, alone=False)
+            yield from _joined(waiting.part(0, CLIP_S))
+            waiting = self._waiting = waiting.part(CLIP_S + GAP_S, math.inf)
+        if waiting.size_bytes > MAX_CLIP_BYTES:
             raise MultibreathError(
                 f"{self._span.name}: two minutes of its CSI take about {MAX_CLIP_BYTES >> 30} GiB or more, "
                 "which is too much to teach with; lower the packet rate"
             )
+        if reached_s >= end_s:
+            yield from self.finish()
 
-    def _clip(self, packets: Recording) -> Iterator[Clip]:
-        if packets.duration_s >= SHORTEST_SPAN_S - 1:
-            start_s = float(packets.time_s[0]) - self._origin_s
-            yield Clip(packets, self._capture, self._span.occupied, start_s, self._alone)
+    def finish(self) -> Iterator[Clip]:
+        waiting, self._waiting = self._waiting, replace(self._waiting, devices=((),) * len(self._waiting.devices))
+        yield from _joined(waiting)
+
+
+def _joined(clip: Clip) -> Iterator[Clip]:
+    if clip.duration_s >= SHORTEST_SPAN_S - 1:
+        yield replace(clip, devices=tuple(map(as_bundle, clip.devices)))

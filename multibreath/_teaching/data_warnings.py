@@ -18,7 +18,7 @@ _POOR_SHARE, _NOTABLE_LOSS = 0.8, 0.1
 _MOST_NAMED = 5
 
 
-def cautions(material: Material, windows: Windows, validation: dict[str, Any]) -> list[str]:
+def data_warnings(material: Material, windows: Windows, validation: dict[str, Any]) -> list[str]:
     return [
         *_too_short(material, validation),
         *_somebody_in_the_empty_room(material, windows[windows.recorded(occupied=False)]),
@@ -61,7 +61,10 @@ def _first_run_s(windows: Windows, flagged: np.ndarray, length: int) -> float | 
 
 
 def _unlike_devices(sources: list[Source]) -> Iterator[str]:
-    empty, occupied = ({one.device: one.name for one in sources if one.occupied == value} for value in (False, True))
+    empty, occupied = (
+        {device: one.name for one in sources if one.occupied == value for device in one.devices}
+        for value in (False, True)
+    )
     for own, others in ((occupied, empty), (empty, occupied)):
         for device, name in own.items():
             if differences := min((device.differences(other) for other in others), key=len, default=[]):

@@ -31,7 +31,7 @@ class Source:
 
     name: str
     occupied: bool
-    device: Device
+    devices: tuple[Device, ...]
     duration_s: float
     packets: int
 
@@ -63,13 +63,14 @@ def gather(
     material, rng = Material([spans[0].name for spans in captures]), np.random.default_rng(seed)
     found: list[tuple[int, Windows, Source]] = []
     drawn: list[tuple[float, Clip]] = []
-    for clips in _rounds(_all_clips(captures, reading, material.failures, progress), worker_count(jobs)):
+    for clips in _batches(_all_clips(captures, reading, material.failures, progress), worker_count(jobs)):
         for number, windows in run_tasks([partial(recorded_windows, clip) for clip in clips], jobs=jobs):
-            clip, packets = clips[number], clips[number].packets
+            clip = clips[number]
             if not len(windows):
                 continue
             name = material.names[clip.capture]
-            source = Source(name, clip.occupied, Device.of(packets), packets.duration_s, len(packets))
+            devices = tuple(Device.of(max(bundle, key=len)) for bundle in clip.devices if bundle)
+            source = Source(name, clip.occupied, devices, clip.duration_s, sum(map(len, clip.pieces)))
             found.append((clip.capture, windows, source))
             if not clip.occupied:
                 drawn = _first_few([*drawn, (rng.exponential() / len(windows), clip)])
@@ -90,7 +91,7 @@ def stage(material: Material, *, seed: int, jobs: int, progress: Progress) -> li
     stages = material.stages
     if not stages:
         return []
-    values_per_s = max(clip.packets.csi.size / clip.packets.duration_s for clip in stages)
+    values_per_s = max(sum(piece.csi.size for piece in clip.pieces) / clip.duration_s for clip in stages)
     wanted = min(material.seconds(occupied=False) / _SECONDS_PER_SCENE, _MOST_VALUES_PER_S / values_per_s)
     count = int(np.clip(wanted, _FEWEST_SCENES, _MOST_SCENES))
     tasks = [partial(staged_windows, stages[number * len(stages) // count], seed, number) for number in range(count)]
@@ -114,7 +115,7 @@ def _all_clips(
             failures[capture] = str(error)
 
 
-def _rounds(clips: Iterator[Clip], workers: int) -> Iterator[list[Clip]]:
+def _batches(clips: Iterator[Clip], workers: int) -> Iterator[list[Clip]]:
     held: list[Clip] = []
     for clip in clips:
         held.append(clip)
@@ -134,4 +135,4 @@ def _first_few(drawn: list[tuple[float, Clip]]) -> list[tuple[float, Clip]]:
 
 
 def _size_bytes(clips: Sequence[Clip]) -> int:
-    return sum(clip.packets.csi.nbytes for clip in clips)
+    return sum(clip.size_bytes for clip in clips)

@@ -1,12 +1,12 @@
 """A span of a capture and what was going on in it: the unit of teaching and of evaluation."""
 
 import os
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from multibreath._errors import MultibreathError
-from multibreath._recording import Recording
+from multibreath._recording import Bundle, Recording
 from multibreath._studies.folders import captures_in
 
 Capture = str | os.PathLike[str] | Recording
@@ -14,6 +14,14 @@ Capture = str | os.PathLike[str] | Recording
 LABELS = ("empty", "occupied", "still", "moving")
 # People round the end of a recording up, but a larger excess means wrong units or the wrong file.
 _END_SLACK_S, _END_SLACK_SHARE = 10.0, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class RoomCapture:
+    """What each of a room's devices heard at the same time. Unless `on_one_clock`, they have yet to be aligned."""
+
+    devices: tuple[Capture | Sequence[Bundle], ...]
+    on_one_clock: bool = False
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,7 @@ class LabelledSpan:
         people: How many still people are there, if known.
         rates_bpm: One for each of them, if known.
         recording: The packets, if they are not in a file.
+        room: The captures, if there are several devices.
     """
 
     name: str
@@ -36,6 +45,7 @@ class LabelledSpan:
     people: int | None = None
     rates_bpm: tuple[float, ...] = ()
     recording: Recording | None = None
+    room: RoomCapture | None = None
 
     @property
     def occupied(self) -> bool:
@@ -71,11 +81,30 @@ def whole_capture_spans(captures: Capture | Iterable[Capture], label: str) -> li
     return spans
 
 
+def as_one_room(spans: list[LabelledSpan]) -> list[LabelledSpan]:
+    """Spans with the same label and times become one span of a room, each capture being one of its devices."""
+    groups: dict[object, list[LabelledSpan]] = {}
+    for span in spans:
+        groups.setdefault((span.label, span.start_s, span.end_s), []).append(span)
+    if len(counts := {len(group) for group in groups.values()}) > 1:
+        raise MultibreathError(
+            f"one room needs one capture from each device for every label, but some have {min(counts)} and some "
+            f"{max(counts)}"
+        )
+    rooms: dict[tuple[Capture, ...], RoomCapture] = {}
+    joined = []
+    for group in groups.values():
+        devices = tuple(span.name if span.recording is None else span.recording for span in group)
+        room, name = rooms.setdefault(devices, RoomCapture(devices)), " + ".join(span.name for span in group)
+        joined.append(replace(group[0], name=name, recording=None, room=room))
+    return joined
+
+
 def by_capture(spans: Iterable[LabelledSpan]) -> list[list[LabelledSpan]]:
     """The spans of each capture in time order, however its path is spelled. Exact repeats count once."""
     groups: dict[object, list[LabelledSpan]] = {}
     for span in spans:
-        key = os.path.realpath(span.name) if span.recording is None else span.recording
+        key = span.room or (os.path.realpath(span.name) if span.recording is None else span.recording)
         groups.setdefault(key, []).append(span)
     return [_in_order(group) for group in groups.values()]
 

@@ -9,10 +9,10 @@ from typing import Any
 from multibreath._errors import MultibreathError
 from multibreath._formats.options import Options
 from multibreath._presence.model import PresenceModel, stored_of
-from multibreath._teaching.data_warnings import cautions, packet_rate_hz
+from multibreath._teaching.data_warnings import data_warnings, packet_rate_hz
 from multibreath._teaching.fitting import fit
 from multibreath._teaching.gathering import Material, gather, stage
-from multibreath._teaching.labelled_spans import Capture, LabelledSpan, by_capture
+from multibreath._teaching.labelled_spans import Capture, LabelledSpan, as_one_room, by_capture
 from multibreath._teaching.labels.table import all_labelled_spans
 from multibreath._teaching.validation import CLASSES, Validation, validate
 from multibreath._teaching.windows import Windows, join
@@ -46,6 +46,7 @@ def train(
     seed: int = 0,
     jobs: int = 1,
     progress: Callable[[float], None] | None = None,
+    one_room: bool = False,
 ) -> TrainingResult:
     """Adapt the default presence model to a room. The same captures and seed give the same model, whatever `jobs` is.
 
@@ -56,12 +57,13 @@ def train(
         seed: For the simulated people and the forest.
         jobs: Worker processes; -1 is one for each core.
         progress: Called now and then with the share done, from 0 to 1.
+        one_room: The captures of each class were made at the same time, one by each of the room's devices.
 
     Raises:
         MultibreathError: The table is faulty, or a class has no capture that can be used.
     """
     spans = all_labelled_spans(empty=empty, occupied=occupied, tables=[] if labels is None else [labels])
-    return train_on(spans, Options(), seed=seed, jobs=jobs, progress=progress)
+    return train_on(as_one_room(spans) if one_room else spans, Options(), seed=seed, jobs=jobs, progress=progress)
 
 
 def train_on(
@@ -83,10 +85,10 @@ def train_on(
     report(1.0)
 
     figures = validation.to_dict()
-    devices = list(dict.fromkeys(source.device for source in material.sources))[:_MOST_DEVICES]
+    devices = list(dict.fromkeys(device for source in material.sources for device in source.devices))[:_MOST_DEVICES]
     model = PresenceModel(final.forest, _summary(material, windows, figures, int(seed)), devices)
     failures = tuple(message for _, message in sorted(material.failures.items()))
-    return TrainingResult(model, validation, tuple(cautions(material, windows, figures)), failures)
+    return TrainingResult(model, validation, tuple(data_warnings(material, windows, figures)), failures)
 
 
 def _require_classes(material: Material, captures: Sequence[Sequence[LabelledSpan]]) -> None:

@@ -1,4 +1,7 @@
-"""Gives each person an id, and the same one again when their track was lost and a new one is found."""
+"""Gives each person an id, and the same one again when their track was lost and a new one is found.
+
+Nobody comes or goes without walking, so until somebody walks, a track that is new is a person who had gone unseen.
+"""
 
 import math
 from collections import Counter
@@ -6,7 +9,7 @@ from collections import Counter
 from multibreath._settings import MAX_PEOPLE
 from multibreath._tracking.tracks import Track, closeness
 
-_LEAST_KINSHIP = 0.6
+_LEAST_KINSHIP = 0.3
 _ESTABLISHED_REPORTS = 12
 _MOST_REMEMBERED = 2 * MAX_PEOPLE
 
@@ -59,5 +62,5 @@ class Identities:
     def _kinship(self, track: Track, known: Track) -> float:
         comparable = len(track.signature) == len(known.signature)
         same_place = abs(track.signature @ known.signature) if comparable else 0.0
-        nobody_came = self._walked_s <= self._named[known]  # nobody comes or goes without walking
+        nobody_came = self._walked_s <= self._named[known]
         return float(closeness(track.rate_bpm, known.rate_bpm, widths=2) + same_place**2 + 0.5 * nobody_came)

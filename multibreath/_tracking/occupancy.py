@@ -1,43 +1,134 @@
-"""Turns the gate's chance at each step into a steady verdict."""
+"""One hidden Markov model of the room over time.
 
-OCCUPIED_FROM, _OCCUPIED_UNTIL = 0.6, 0.4  # the lower bar also holds while the channel moves as in a walk
-# Somebody who has just walked may have lain down: their breathing takes this long to show.
-_AFTER_WALKING_S = 25.0
-# Nobody leaves without walking, so a breather who fades is waited for. A walker can be too far away to notice.
-# The wait is at most twice as long as they were seen for, so that one false step does not linger.
-_AFTER_BREATHING_S = 40.0
-# Somebody whose breathing stopped while they lay still has not gone anywhere.
-_AFTER_STOPPING_S = 600.0
-# Nobody appears without walking, so in a room that has long been empty the gate must stay open for a while.
-_LONG_EMPTY_S, _APPEARING_S = 60.0, 10.0
+Its states are empty, silent, still, breathing and moving. Somebody who is *silent* looks exactly like an empty room, so
+only the way in tells the two apart: nobody arrives or leaves without moving. `training/` fits the `OccupancyModel`;
+the times set here are longer than its scenes, or follow from the length of a search.
+"""
+
+import json
+import math
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from multibreath._errors import MultibreathError
+from multibreath._files import shipped_model
+from multibreath._presence.motion import MOTION_FEATURES
+
+OCCUPANCY_FILE = "occupancy.json"
+STATES = ("empty", "silent", "still", "breathing", "moving")
+EMPTY, SILENT, STILL, BREATHING, MOVING = range(5)
+STEP_S = 5.0
+# How a false `occupied` ends when nobody walks out: after this long with no sign of anybody, empty is the likelier.
+SILENT_HALF_LIFE_S = 1800.0
+_FORGOTTEN_IN_S = 300.0  # of time with no signal, in which anybody may have come or gone
+# Until the first window is full, each search holds all the samples of the one before, and may overrule it.
+_FIRST_STEPS_S, _FIRST_STEPS_FORGOTTEN = 20.0, 0.3
+OCCUPANCY_FEATURES = ("one", "gate_odds", "person_odds", "baseline_excess", *MOTION_FEATURES)
+# A search holds the breathing from before a short walk for another minute, so a departure can show that late.
+_WALKED, _LEAST_WALK, _WALK_SHOWS_FOR_S = OCCUPANCY_FEATURES.index("walking_share_last_5s"), 0.45, 65.0
+_MOVED = [OCCUPANCY_FEATURES.index(f"{name}_last_15s") for name in ("peak_movement", "walking_share")]
+
+
+def gate_odds(chance: np.ndarray | float) -> np.ndarray:
+    return np.log((chance + 0.02) / (1.02 - chance))
+
+
+def occupancy_features(
+    gate_chance: np.ndarray | float, person_odds: np.ndarray | float, excess: np.ndarray | float, motion: np.ndarray
+) -> np.ndarray:
+    """One value for each of `OCCUPANCY_FEATURES` along the last axis. Each is bounded, so no step decides alone."""
+    gate = gate_odds(gate_chance)
+    odds, excess = np.minimum(np.maximum(person_odds, -5), 1), np.minimum(np.maximum(excess - 1, 0), 4)
+    return np.concatenate([np.array([np.ones_like(gate), gate, odds, excess]).T, motion], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class OccupancyModel:
+    """For steps of `STEP_S`.
+
+    Attributes:
+        start: The chance of each state before anything is heard.
+        transitions: Shaped (2, from, to): while nothing has moved for 15 s, and when something has.
+        presence: For each feature, its weight in the log likelihood that somebody shows, over that of an empty room.
+            This is where the gate speaks.
+        kinds: Shaped (feature, 3): weights of a softmax that shares that likelihood among still, breathing and moving.
+    """
+
+    start: np.ndarray
+    transitions: np.ndarray
+    presence: np.ndarray
+    kinds: np.ndarray
+
+    def save(self, path: Path) -> None:
+        stored = {"states": STATES, "features": OCCUPANCY_FEATURES}
+        stored_arrays = {name: array.round(7).tolist() for name, array in vars(self).items()}
+        lines = [f" {json.dumps(name)}: {json.dumps(value)}" for name, value in (stored | stored_arrays).items()]
+        path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+    @classmethod
+    def load(cls, path: Path) -> "OccupancyModel":
+        stored = json.loads(path.read_text())
+        if (tuple(stored.pop("states")), tuple(stored.pop("features"))) != (STATES, OCCUPANCY_FEATURES):
+            raise MultibreathError(f"{path.name} was trained on other inputs; reinstall multibreath")
+        return cls(**{name: np.array(values) for name, values in stored.items()})
+
+    def step(self, chances: np.ndarray, features: np.ndarray, share: float = 1.0) -> np.ndarray:
+        """The chances of the states after a step that lasts `share` of `STEP_S`. Rows are rooms."""
+        quiet, stirred = chances @ self.transitions
+        chances = chances + share * (np.where(something_moved(features)[..., None], stirred, quiet) - chances)
+        kinds = np.exp(features @ self.kinds)
+        kinds *= np.exp(features @ self.presence)[..., None] / kinds.sum(axis=-1, keepdims=True)
+        chances[..., STILL:] *= kinds**share
+        return chances / chances.sum(axis=-1, keepdims=True)
+
+
+def something_moved(features: np.ndarray) -> np.ndarray:
+    return features[..., _MOVED].max(axis=-1) > 0
+
+
+@cache
+def occupancy_model() -> OccupancyModel:
+    return OccupancyModel.load(shipped_model(OCCUPANCY_FILE))
 
 
 class Occupancy:
-    def __init__(self) -> None:
-        self.occupied = False
-        self._held_until_s = self._stopped_until_s = 0.0
-        self._breathing_since_s: float | None = None
-        self._occupied_s = self._shut_s = 0.0  # when the room last was, and the gate
+    def __init__(self, model: OccupancyModel | None = None) -> None:
+        self._model = model or occupancy_model()
+        self.chances = self._model.start
+        self._end_s: float | None = None
+        self._heard_s, self._walked_s = 0.0, -math.inf
 
-    def note_long_pause(self, end_s: float) -> None:
-        self._stopped_until_s = end_s + _AFTER_STOPPING_S
+    @property
+    def occupied_chance(self) -> float:
+        return float(1 - self.chances[EMPTY])
 
-    def update(self, end_s: float, chance: float, *, walking: bool, breathing: bool) -> bool:
-        """Whether the gate is open at this step. The room may stay occupied for a while after it has shut."""
-        gate_open = chance > (_OCCUPIED_UNTIL if self.occupied or walking else OCCUPIED_FROM)
-        if not gate_open:
-            self._shut_s = end_s
-        elif not walking and end_s - self._occupied_s > _LONG_EMPTY_S:
-            gate_open = end_s - self._shut_s > _APPEARING_S
-        if gate_open and walking:
-            self._held_until_s, self._stopped_until_s = end_s + _AFTER_WALKING_S, 0.0
-        elif gate_open and breathing:
-            self._breathing_since_s = self._breathing_since_s or end_s
-            wait_s = min(2 * (end_s - self._breathing_since_s), _AFTER_BREATHING_S)
-            self._held_until_s = max(self._held_until_s, end_s + wait_s)
-        self.occupied = gate_open or end_s < max(self._held_until_s, self._stopped_until_s)
-        if self.occupied:
-            self._occupied_s = end_s
-        else:
-            self._breathing_since_s = None
-        return gate_open
+    @property
+    def showing_chance(self) -> float:
+        """That somebody is there who is not silent."""
+        return float(self.chances[STILL:].sum())
+
+    @property
+    def moving(self) -> bool:
+        return bool(self.chances[MOVING] > self.occupied_chance / 2)
+
+    def update(self, end_s: float, features: np.ndarray) -> None:
+        elapsed_s = STEP_S if self._end_s is None else end_s - self._end_s
+        forgotten = 1 - math.exp(-max(elapsed_s - STEP_S, 0) / _FORGOTTEN_IN_S)
+        self._heard_s += min(elapsed_s, STEP_S)
+        if self._heard_s <= _FIRST_STEPS_S:
+            forgotten = max(forgotten, _FIRST_STEPS_FORGOTTEN * min(elapsed_s / STEP_S, 1))
+        chances = self.chances + forgotten * (self._model.start - self.chances)
+        self._walked_s = end_s if features[_WALKED] > _LEAST_WALK else self._walked_s
+        if end_s - self._walked_s < _WALK_SHOWS_FOR_S:
+            left = chances[SILENT] * (1 - 0.5 ** (min(elapsed_s, STEP_S) / STEP_S))
+            chances[[EMPTY, SILENT]] += left, -left
+        self.chances, self._end_s = self._model.step(chances, features, min(elapsed_s / STEP_S, 1)), end_s
+
+    def hold(self) -> None:
+        """Somebody's breathing has stopped while they lay still, so they have not gone anywhere."""
+        self.chances = self.chances.copy()
+        self.chances[SILENT] += self.chances[EMPTY]
+        self.chances[EMPTY] = 0

@@ -1,112 +1,148 @@
 """Notices when a followed person's breathing stops, by listening on where they were last heard."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from multibreath._dsp.timing import moving_mean, runs
-from multibreath._readings import Pause
+from multibreath._dsp.network import Network
+from multibreath._dsp.timing import moving_mean
+from multibreath._files import shipped_model
+from multibreath._readings import Pause, Stop
+from multibreath._signal.room_signal import Columns, carried
 from multibreath._signal.signal import SAMPLE_RATE_HZ, SAMPLES_PER_MIN, samples_in
-from multibreath._tracking.evidence import Evidence
+from multibreath._tracking.listening import slopes_through
+from multibreath._tracking.quiet_runs import (
+    QUIET_FEATURES,
+    Hearing,
+    QuietRun,
+    breath_powers,
+    latest_quiet_run,
+    quiet_features,
+)
 from multibreath._tracking.tracks import Track
 
+PAUSES_FILE = "pauses.npz"
 SHORTEST_PAUSE_S = 10.0
 LONGEST_PAUSE_S = 45.0  # what the history can hold; a longer pause is reported when it gets this long
-_PROBE_S = 7.0
-_QUIET_SHARE, _SUDDEN_SHARE = 0.3, 0.36  # of the usual depth, and of the shallowest just before
-_BEFORE_S = 30.0
-_LEAST_SCORE = 1.5
-_PLAIN_SCORE, _PLAIN_DEPTH = 3.0, 0.7
-_DEAF_AFTER_S = 20.0
+LONGEST_STOP_S = 12 * 3600.0  # so that not even a false stop lasts for ever
+_PAUSE_FROM_ODDS, _PAUSE_UNTIL_ODDS = 2.0, 0.0  # true pauses are far rarer in life than in the scenes
+_WATCHED_FROM_ODDS, _PLAIN_ODDS = 0.5, 2.0
+_DEAF_AFTER_S = 45.0
+_RESUMED_SHARE, _RESUMED_S = 0.5, 8.0
+_SHOWN_BEFORE_S = 30.0
+
+# Gives the log odds that a quiet run is a pause, from its features and its start and end in seconds.
+PauseOdds = Callable[[np.ndarray, float, float], float]
 
 
 @dataclass(eq=False)
-class _Ear:
-    """The mix of channels that gave one person's breathing and nobody else's."""
+class _Watched:
+    """The spatial filter that gave one person's breathing and nobody else's.
 
-    mix: np.ndarray
+    Attributes:
+        fresh_s: No pause that starts earlier is news.
+        stopped_s: When their breathing stopped, while it has.
+        usual: The power of their breathing before a stop that has outlasted the history.
+    """
+
+    filter: np.ndarray
     rate_bpm: float
+    odds: float
     tuned_s: float
-    since_s: float
-    resumed_s: float = 0.0
-    holding: bool = False
+    fresh_s: float
+    stopped_s: float | None = None
+    usual: float | None = None
+
+
+@cache
+def pause_classifier() -> Network:
+    return Network.load(shipped_model(PAUSES_FILE), QUIET_FEATURES)
 
 
 class PauseWatch:
-    def __init__(self) -> None:
-        self._ears: dict[int, _Ear] = {}
+    """`pause_odds` stands in for the shipped network while it is trained."""
+
+    def __init__(self, pause_odds: PauseOdds | None = None) -> None:
+        self._pause_odds = pause_odds or (lambda features, *_: float(pause_classifier().log_odds(features[None])[0]))
+        self._watched: dict[int, _Watched] = {}
+        self._columns: Columns = {}
+        self.somebody_quiet, self._moved_s = False, -np.inf
 
     @property
-    def holding(self) -> set[int]:
-        """The ids of the people whose breathing has stopped and not started again."""
-        return {person for person, ear in self._ears.items() if ear.holding}
+    def stops(self) -> tuple[Stop, ...]:
+        return tuple(Stop(person, one.stopped_s) for person, one in sorted(self._watched.items()) if one.stopped_s)
 
-    def listen(self, evidence: Evidence, tracks: list[Track]) -> list[Pause]:
-        """The pauses that have just ended."""
-        # A body that has turned falls quiet in its old mix, but the search finds it in a new one.
-        plainly_breathing = {
-            track.id for track in tracks if track.score > _PLAIN_SCORE and track.tail_depth > _PLAIN_DEPTH
-        }
-        pauses = []
-        for person, ear in list(self._ears.items()):
-            pauses += _listen(ear, person, evidence, heard_elsewhere=person in plainly_breathing)
-            if not ear.holding and evidence.end_s - ear.tuned_s > _DEAF_AFTER_S:
-                del self._ears[person]
-        candidates = evidence.candidates
-        for track in tracks:
-            if track.id is None or track.line is None or track.score < _LEAST_SCORE or track.id in self.holding:
+    @property
+    def watching(self) -> bool:
+        return bool(self._watched)
+
+    def move_to(self, columns: Columns) -> None:
+        for watched in self._watched.values():
+            watched.filter = carried(watched.filter, self._columns, columns)
+        self._columns = columns
+
+    def note_movement(self, end_s: float) -> None:
+        """Somebody who moves has not stopped, and what is heard next will come from elsewhere, or from nobody."""
+        self._watched, self.somebody_quiet, self._moved_s = {}, False, end_s
+
+    def listen(self, hearing: Hearing, counted: list[Track], end_s: float) -> list[Pause]:
+        """The pauses that have just ended, or have just grown long."""
+        pauses, tracks = [], {track.id: track for track in counted}
+        filters = np.array([one.filter for one in self._watched.values()]).reshape(-1, hearing.values.shape[1])
+        heard, self.somebody_quiet = slopes_through(filters, hearing.values, hearing.weights).cumsum(axis=1), False
+        for (person, watched), series in zip(list(self._watched.items()), heard, strict=True):
+            powers, track, run = breath_powers(series, watched.rate_bpm), tracks.pop(person, None), None
+            if watched.usual is not None:
+                self._listen_for_return(person, powers, track, end_s)
                 continue
-            mix = candidates.space.filters @ candidates.lines.mixes[track.line]
-            ear = self._ears.get(track.id) or _Ear(mix, track.rate_bpm, evidence.end_s, evidence.end_s - _PROBE_S)
-            self._ears[track.id] = replace(ear, mix=mix, rate_bpm=track.rate_bpm, tuned_s=evidence.end_s)
+            was_stopped, watched.stopped_s = watched.stopped_s is not None, None
+            if watched.filter.any():
+                run = latest_quiet_run(powers, watched.rate_bpm, int(hearing.time_s.searchsorted(watched.fresh_s)))
+            if run is not None:
+                self.somebody_quiet = True
+                pauses += self._weigh(person, run, series, hearing, was_stopped)
+            if track is not None and track.person_odds > _WATCHED_FROM_ODDS and not (run and run.goes_on):
+                watched.filter, watched.rate_bpm = track.filter, track.rate_bpm
+                watched.odds, watched.tuned_s = track.person_odds, end_s
+            elif not watched.stopped_s and end_s - watched.tuned_s > _DEAF_AFTER_S:
+                del self._watched[person]
+        for newcomer, track in tracks.items():
+            if newcomer is not None and track.person_odds > _WATCHED_FROM_ODDS and end_s > self._moved_s:
+                self._watched[newcomer] = _Watched(
+                    track.filter, track.rate_bpm, track.person_odds, end_s, max(end_s - 10, self._moved_s + 10)
+                )
         return pauses
 
+    def _weigh(self, person: int, run: QuietRun, series: np.ndarray, hearing: Hearing, stopped: bool) -> list[Pause]:
+        watched, others = self._watched[person], len(self._watched) - 1
+        # The end of the breath before, and the rest after it, are too shallow to hear.
+        edge_s = 0.1 * 60 / watched.rate_bpm
+        start_s = float(hearing.time_s[run.first]) + edge_s
+        stop_s = float(hearing.time_s[-1] if run.goes_on else hearing.time_s[run.stop - 1] - edge_s)
+        if stop_s - start_s < SHORTEST_PAUSE_S - 0.5:
+            return []
+        features = quiet_features(
+            run, series, hearing, rate_bpm=watched.rate_bpm, person_odds=watched.odds, others=others
+        )
+        if self._pause_odds(features, start_s, stop_s) < (_PAUSE_UNTIL_ODDS if stopped else _PAUSE_FROM_ODDS):
+            return []
+        watched.stopped_s = start_s if run.goes_on else None
+        if run.goes_on and stop_s - start_s < LONGEST_PAUSE_S:
+            return []
+        watched.fresh_s, watched.usual = stop_s, run.usual if run.goes_on else None
+        shown = max(run.first - samples_in(_SHOWN_BEFORE_S), 0)
+        smooth = moving_mean(series, max(round(SAMPLES_PER_MIN / watched.rate_bpm / 4), 1))
+        waveform = (smooth[shown:] - smooth[run.first : run.stop].mean()) / np.sqrt(run.usual)
+        duration_s = max(stop_s - start_s, SHORTEST_PAUSE_S)
+        return [Pause(person, start_s, duration_s, waveform, float(hearing.time_s[shown]), SAMPLE_RATE_HZ)]
 
-def _listen(ear: _Ear, person: int, evidence: Evidence, *, heard_elsewhere: bool) -> list[Pause]:
-    time_s, probe = evidence.stretch.time_s, samples_in(_PROBE_S)
-    period = SAMPLES_PER_MIN / ear.rate_bpm
-    series = moving_mean(evidence.stretch.values @ ear.mix, max(round(period / 4), 1))
-    depths = _depths(series, probe)
-    usual = np.sort(depths)[3 * len(depths) // 4]
-    ear.holding, pauses = False, []
-    for first, last in runs(depths < _QUIET_SHARE * usual):
-        stop = last + probe - 1
-        fresh = time_s[first] >= max(ear.since_s, ear.resumed_s) and time_s[stop - 1] > evidence.end_s - _PROBE_S
-        if not (fresh and first >= probe + period and _stops_by_itself(ear, evidence, depths[:last], first)):
-            continue
-        unheard = np.flatnonzero(~evidence.stretch.heard[first:stop])
-        stop = first + unheard[0] if len(unheard) else stop
-        # The ends of the breaths on either side are too shallow to hear.
-        edge_s = 0.15 * period / SAMPLE_RATE_HZ
-        duration_s = float((stop - first) / SAMPLE_RATE_HZ - 2 * edge_s)
-        if stop >= len(series) - 1 and duration_s < LONGEST_PAUSE_S:
-            ear.holding = not (heard_elsewhere and duration_s > SHORTEST_PAUSE_S)
-            ear.since_s = ear.since_s if ear.holding else evidence.end_s
-        elif duration_s >= SHORTEST_PAUSE_S - 0.5:
-            shown = max(first - samples_in(_BEFORE_S), 0)
-            waveform = (series[shown:] - series[first:stop].mean()) / usual
-            start_s = float(time_s[first] + edge_s)
-            pauses.append(Pause(person, start_s, max(duration_s, SHORTEST_PAUSE_S), waveform, float(time_s[shown])))
-            ear.resumed_s = time_s[stop - 1]
-    return pauses
-
-
-def _stops_by_itself(ear: _Ear, evidence: Evidence, depths: np.ndarray, first: int) -> bool:
-    """Whether the quiet from sample `first` on came suddenly, and with no movement or loss of packets."""
-    stretch, probe = evidence.stretch, samples_in(_PROBE_S)
-    since = max(first - samples_in(_BEFORE_S), int(np.searchsorted(stretch.time_s, ear.resumed_s)))
-    before = depths[min(since, first - probe) : first - probe + 1]
-    # Against the shallowest breathing before it, since a fidget makes ordinary breathing look quiet.
-    if depths[first:].mean() >= _SUDDEN_SHARE * min(np.sort(before)[len(before) // 5], before[-1]):
-        return False
-    calm = stretch.heard & ~stretch.walking
-    calm[evidence.first :] &= evidence.candidates.space.weights > 0.3
-    return bool(calm[first - probe : first + probe - samples_in(1)].all())
-
-
-def _depths(series: np.ndarray, width: int) -> np.ndarray:
-    """The spread about a straight line in each run of `width` samples."""
-    series, level, ramp = series - series.mean(), np.full(width, 1 / width), np.arange(width) - (width - 1) / 2
-    slopes = np.convolve(series, ramp / np.sqrt(width * ramp @ ramp), "valid")
-    variances = np.convolve(series**2, level, "valid") - np.convolve(series, level, "valid") ** 2
-    return np.sqrt(np.maximum(variances - slopes**2, 0))
+    def _listen_for_return(self, person: int, powers: np.ndarray, track: Track | None, end_s: float) -> None:
+        """A long stop ends when the filter hears breathing again, or the search plainly finds the person elsewhere."""
+        watched = self._watched[person]
+        assert watched.usual is not None and watched.stopped_s is not None
+        if np.median(powers[-samples_in(_RESUMED_S) :]) > _RESUMED_SHARE * watched.usual:
+            watched.stopped_s, watched.usual, watched.fresh_s, watched.tuned_s = None, None, end_s, end_s
+        elif (track and track.person_odds > _PLAIN_ODDS) or end_s - watched.stopped_s > LONGEST_STOP_S:
+            del self._watched[person]

@@ -94,11 +94,27 @@ def test_a_pause_is_reported_once_for_the_right_person(seed, length_s):
     assert all(reading.occupied for reading in readings)
 
 
-def test_somebody_who_stops_breathing_for_minutes_has_not_left():
-    readings, _ = watch(at(15, pauses=((60, 120),)), seed=1, duration_s=230)
+@pytest.mark.parametrize("people", [None, 1])
+def test_a_stop_in_breathing_is_a_state_that_lasts_until_they_breathe(people):
+    readings, truth = watch(at(15, pauses=((60, 200),)), seed=1, duration_s=310, people=people)
+    [(start_s, length_s)] = truth.pauses
     assert all(reading.occupied for reading in readings)
     assert [pause.duration_s for reading in readings for pause in reading.pauses] == [pytest.approx(48, abs=3)]
     assert {person.id for reading in readings for person in reading.people} == {1}
+    for reading in readings:
+        if start_s + 15 < reading.end_s < start_s + length_s:
+            assert (reading.state, reading.people) == ("still", ())
+            assert reading.to_dict()["stops"] == [{"person_id": 1, "since_s": pytest.approx(start_s, abs=2.5)}]
+        elif not start_s < reading.end_s < start_s + length_s + 15:
+            assert reading.stops == ()
+    assert readings[-1].state == "breathing"
+
+
+def test_a_stop_ends_when_they_move_and_spares_the_other_sleeper():
+    readings, _ = watch(at(13, pauses=((60, 500),), leave_s=160), at(19), seed=1, duration_s=220)
+    by_end_s = {reading.end_s: reading for reading in readings}
+    assert (len(by_end_s[140].stops), rates_bpm(by_end_s[140])) == (1, pytest.approx([19], abs=0.6))
+    assert not any(reading.stops for reading in readings if reading.end_s >= 165)
 
 
 def test_a_short_hold_of_breath_is_no_pause():
@@ -123,10 +139,23 @@ def test_the_band_can_reach_an_infant_and_can_leave_somebody_out():
     assert rates_bpm(watch(at(10, depth_mm=10), seed=1, band_bpm=(15, 45))[0][-1]) == []
 
 
-def test_a_given_count_skips_the_gate_but_confidence_stays_honest():
+def test_a_given_count_invents_no_rate():
     readings, _ = watch(seed=1, room={"drift": 0.005}, people=1)
-    assert all(reading.occupied for reading in readings)
-    assert all(person.confidence < 0.5 for reading in readings for person in reading.people)
+    assert {(reading.state, reading.people) for reading in readings} == {("still", ())}
+    assert [len(reading.people) for reading in watch(at(15), seed=1, people=2)[0]] == [1] * 7
+
+
+@pytest.mark.parametrize("antennas", [1, 3])
+@pytest.mark.parametrize("true_bpm", [(), (15,), (11, 18)])
+def test_the_tensor_method_gates_and_counts_by_itself(true_bpm, antennas):
+    room = {"radio": Radio(antennas=antennas, snr_db=30)}
+    readings, _ = watch(*map(at, true_bpm), seed=1, method="tensor", room=room)
+    assert (readings[-1].occupied, rates_bpm(readings[-1])) == (bool(true_bpm), pytest.approx(true_bpm, abs=0.7))
+
+
+def test_two_at_the_same_mean_rate_are_told_apart_as_they_drift():
+    readings, _ = watch(at(15, wander=0.06), at(15, wander=0.06), seed=1, duration_s=180)
+    assert {len(reading.people) for reading in readings[-12:]} == {2}
 
 
 @pytest.mark.parametrize("method", ["farsense", "pressense"])

@@ -65,10 +65,11 @@ def test_silence_gives_unknown_readings_and_never_empty_ones(recording):
     assert silent[-1].reason == "no packets for 38 s"
 
 
-def test_a_clock_that_leaps_by_years_gives_a_bounded_number_of_readings(recording):
+def test_a_clock_that_leaps_by_years_gives_one_reading_for_the_gap(recording):
     leaping = replace(recording, time_s=recording.time_s + 1e8 * (recording.time_s > 20))
     readings = list(analyze(leaping))
-    assert len(readings) < 21_000
+    assert len(readings) < 15
+    assert readings[0].state == "unknown" and "no packets for" in readings[0].reason
     assert readings[-1].end_s > 1e8
     assert readings[-1].state == "breathing"
 
@@ -95,7 +96,7 @@ def test_memory_does_not_grow():
         ({"band_bpm": (5, 90)}, "4 to 70"),
         ({"band_bpm": 30}, "a lowest and a highest"),
         ({"band_bpm": (30, 10)}, "lowest rate first"),
-        ({"method": "magic"}, "choose default, hrd"),
+        ({"method": "magic"}, "choose default, tensor, hrd"),
         ({"method": "farsense", "people": 2}, "at most one person"),
         ({"model": "room.model"}, "PresenceModel.load"),
     ],

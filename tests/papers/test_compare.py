@@ -99,5 +99,5 @@ def test_a_bad_span_names_its_cause(span, cause):
 
 
 def test_the_list_of_methods_names_them_all(cli):
-    assert [one["name"] for one in json.loads(cli("methods", "--json").stdout)] == ["default", *METHODS]
+    assert [one["name"] for one in json.loads(cli("methods", "--json").stdout)] == ["default", "tensor", *METHODS]
     assert set(METHODS) <= set(cli("methods").stdout.split())

@@ -111,7 +111,7 @@ def test_a_method_says_why_it_cannot_run():
     assert "needs 2 receive antennas" in why_not(METHODS["farsense"], recording=one_antenna)
     assert "at most 2 people, not 3" in why_not(METHODS["hrd"], people=3)
     assert why_not(METHODS["hrd"], recording=one_antenna, people=2) is None
-    with pytest.raises(MultibreathError, match="choose default, hrd"):
+    with pytest.raises(MultibreathError, match="choose default, tensor, hrd"):
         method_named("farsens")
 
 

@@ -40,7 +40,7 @@ def test_figures_worked_by_hand(found, take, figures):
 def study(room, tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
     sleeper = Occupant(rate_bpm=16, wander=0.01, reflection=0.15, enter_s=50)
-    multibreath.write(room(130, sleeper, seed=1), folder / "night.npz")
+    multibreath.write(room(130, sleeper, seed=2), folder / "night.npz")
     rows = ["night.npz,0,45,empty", "night.npz,1:10,1:40,still,16", "night.npz,1:40,,still,25"]
     (folder / "labels.csv").write_text("\n".join(["file,start,end,label,rates", *rows]))
     return folder

@@ -6,8 +6,8 @@ import pytest
 
 import multibreath
 from multibreath import MultibreathError, Occupant, PresenceModel
+from multibreath._engine.evidence import evidence_of
 from multibreath._teaching.augmentation import with_scene
-from multibreath._tracking.evidence import evidence_of
 
 
 def occupied_share(recording, model):
@@ -68,7 +68,7 @@ def test_the_empty_room_alone_teaches_it_to_ignore_a_neighbour(room):
 
     result = multibreath.train(empty=[room(35, neighbour(13 + seed), seed=seed) for seed in range(3)])
     later = np.array(
-        [one.features for seed in (11, 12, 13) for one in evidence_of([room(45, neighbour(14), seed=seed)])]
+        [one.gate_features for seed in (11, 12, 13) for one in evidence_of([[[room(45, neighbour(14), seed=seed)]]])]
     )
     assert result.model.chances(later).mean() < PresenceModel.default().chances(later).mean() - 0.15
     assert occupied_share(room(45, neighbour(14), Occupant(rate_bpm=19, reflection=0.3), seed=14), result.model) == 1

@@ -53,9 +53,9 @@ def test_clips_keep_to_their_spans_whatever_the_clock_starts_at():
         LabelledSpan("a", "still", 450, recording=recording),
     ]
     clips = list(clips_of(takes, 0, Options(), quiet))
-    spans = [(clip.occupied, round(clip.start_s), round(clip.packets.time_s[-1] - 5000)) for clip in clips]
+    spans = [(clip.occupied, round(clip.start_s), round(clip.pieces[0].time_s[-1] - 5000)) for clip in clips]
     assert spans == [
         *((False, 20, 110), (False, 120, 210), (False, 220, 310), (False, 320, 400)),
         *((True, 450, 540), (True, 550, 600)),
     ]
-    assert all(after.packets.time_s[0] - before.packets.time_s[-1] >= GAP_S for before, after in pairwise(clips))
+    assert all(after.pieces[0].time_s[0] - before.pieces[0].time_s[-1] >= GAP_S for before, after in pairwise(clips))

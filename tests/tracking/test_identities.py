@@ -5,7 +5,7 @@ from multibreath._tracking.tracks import Track
 
 
 def track(rate_bpm):
-    return Track(score=3, rate_bpm=rate_bpm, signature=np.array([1.0, 0.0]))
+    return Track(0, rate_bpm=rate_bpm, signature=np.array([1.0, 0.0]))
 
 
 def test_a_sleeper_who_is_found_again_does_not_take_the_id_of_a_glimpse():

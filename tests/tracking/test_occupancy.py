@@ -1,35 +1,51 @@
+import json
+
+import numpy as np
 import pytest
 
-from multibreath._tracking.occupancy import Occupancy
+from multibreath import MultibreathError
+from multibreath._files import shipped_model
+from multibreath._presence.motion import MOTION_FEATURES
+from multibreath._tracking.occupancy import OCCUPANCY_FILE, Occupancy, OccupancyModel, occupancy_features
+
+AT_REST, WALK = np.zeros(len(MOTION_FEATURES)), np.ones(len(MOTION_FEATURES))
+NOBODY, BREATHING, WALKING = (0.1, -6, 0, AT_REST), (0.98, 5, 0, AT_REST), (0.98, -6, 0, WALK)
 
 
-def seconds_held(*, breathing_s):
-    occupancy = Occupancy()
-    for end_s in range(15, 15 + breathing_s + 1, 5):
-        occupancy.update(end_s, 0.9, walking=False, breathing=True)
-    for later_s in range(5, 100, 5):
-        occupancy.update(end_s + later_s, 0.1, walking=False, breathing=False)
-        if not occupancy.occupied:
-            return later_s
+def occupied_after(*spells):
+    occupancy, end_s = Occupancy(), 0
+    for evidence, length_s in spells:
+        for _ in range(length_s // 5):
+            end_s += 5
+            occupancy.update(end_s, occupancy_features(*evidence))
+    return occupancy.occupied_chance > 0.5
 
 
-def test_in_a_room_long_empty_only_a_walk_or_a_lasting_sign_counts():
-    def verdicts(chances, *, walking=False):
-        occupancy = Occupancy()
-        steps = enumerate([0.1] * 20 + chances)
-        return [occupancy.update(5 * at, chance, walking=walking, breathing=True) for at, chance in steps][20:]
-
-    assert verdicts([0.9, 0.9, 0.1, 0.9, 0.9, 0.9, 0.5]) == [False] * 5 + [True] * 2
-    assert verdicts([0.9], walking=True) == [True]
+def test_a_sleeper_who_goes_quiet_has_not_left_but_not_for_ever():
+    assert occupied_after((BREATHING, 120), (NOBODY, 1200))
+    assert not occupied_after((BREATHING, 120), (NOBODY, 2400))
 
 
-@pytest.mark.parametrize(("breathing_s", "held_s"), [(0, 5), (10, 20), (300, 40)])
-def test_a_breather_who_fades_is_waited_for_but_a_single_false_step_is_not(breathing_s, held_s):
-    assert seconds_held(breathing_s=breathing_s) == held_s
+def test_a_walk_and_then_nothing_is_a_departure():
+    assert not occupied_after((BREATHING, 120), (WALKING, 20), (NOBODY, 20))
 
 
-@pytest.mark.parametrize(
-    ("chance", "walking", "occupied"), [(0.5, False, False), (0.5, True, True), (0.2, True, False)]
-)
-def test_a_walk_settles_the_gates_doubt_but_does_not_overrule_it(chance, walking, occupied):
-    assert Occupancy().update(15, chance, walking=walking, breathing=False) == occupied
+def test_one_false_step_in_an_empty_room_does_not_linger():
+    assert not occupied_after((NOBODY, 120), ((0.8, 1, 0, AT_REST), 10), (NOBODY, 5))
+
+
+def test_somebody_who_arrives_unheard_is_found_in_the_end():
+    assert occupied_after((NOBODY, 600), (BREATHING, 30))
+
+
+def test_the_baseline_keeps_a_sitter_whom_the_gate_misses():
+    arrival = (NOBODY, 120), (WALKING, 20)
+    assert occupied_after(*arrival, ((0.25, -5, 5, AT_REST), 300))
+    assert not occupied_after(*arrival, ((0.15, -5, 0, AT_REST), 300))
+
+
+def test_a_model_with_other_inputs_is_refused(tmp_path):
+    stored = json.loads(shipped_model(OCCUPANCY_FILE).read_text())
+    (tmp_path / "other.json").write_text(json.dumps(stored | {"features": stored["features"][::-1]}))
+    with pytest.raises(MultibreathError, match="other inputs"):
+        OccupancyModel.load(tmp_path / "other.json")

@@ -24,7 +24,9 @@ def command(as_json: Annotated[bool, typer.Option("--json", help="Print JSON ins
         "band_bpm": DEFAULT_BAND_BPM,
         "gated": True,
     }
-    rows: list[dict[str, Any]] = [default, *({key: getattr(one, key) for key in default} for one in METHODS.values())]
+    tensor = default | {"name": "tensor", "summary": "The same with Hankel CP alone, and FarSense for one person"}
+    rows: list[dict[str, Any]] = [default, tensor]
+    rows += [{key: getattr(one, key) for key in default} for one in METHODS.values()]
     if as_json:
         print(json.dumps(rows))
         return
@@ -44,6 +46,6 @@ def command(as_json: Annotated[bool, typer.Option("--json", help="Print JSON ins
     console = Console(markup=False, highlight=False)
     console.print(table)
     console.print(
-        "Antennas are the receiver's. Only the default counts people; the others assume one unless given --people. "
-        "A method without presence detection also reports rates in an empty room."
+        "Antennas are the receiver's. Only default and tensor count people; the others assume one unless given "
+        "--people. A method without presence detection also reports rates in an empty room."
     )

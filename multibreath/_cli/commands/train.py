@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from multibreath._cli.console import progress, say
-from multibreath._cli.engine_options import PlotFile
+from multibreath._cli.engine_options import OneRoom, PlotFile
 from multibreath._cli.reading_options import ReadingOptions
 from multibreath._cli.study_options import AsJson, EmptyCaptures, OccupiedCaptures, WorkerOptions
 from multibreath._errors import MultibreathError
@@ -24,12 +24,14 @@ def command(
         typer.Option("--labels", metavar="TABLE", help="A table of file, start, end and label. Repeatable."),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same captures and seed give the same model.")] = 0,
+    one_room: OneRoom = False,
     plot: PlotFile = None,
     as_json: AsJson = False,
     workers: WorkerOptions,
     reading: ReadingOptions,
 ) -> None:
     """Teach a presence model your room, from a few minutes of it empty and, if you have them, occupied."""
+    from multibreath._teaching.labelled_spans import as_one_room
     from multibreath._teaching.labels.table import all_labelled_spans
 
     spans = all_labelled_spans(empty=empty or (), occupied=occupied or (), tables=tables or ())
@@ -44,7 +46,9 @@ def command(
     from multibreath._teaching.train import train_on
 
     with on_cluster(workers.scheduler), progress("Training") as show:
-        result = train_on(spans, reading, seed=seed, jobs=workers.jobs, progress=show)
+        result = train_on(
+            as_one_room(spans) if one_room else spans, reading, seed=seed, jobs=workers.jobs, progress=show
+        )
     result.model.save(out)
 
     validation = result.validation.to_dict()

@@ -8,14 +8,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from multibreath._capture.bundles import as_bundle, span_of
+from multibreath._capture.bundles import span_of
 from multibreath._errors import MultibreathError
+from multibreath._formats.options import Options
 from multibreath._presence.model import PresenceModel
 from multibreath._recording import Bundle
 from multibreath._service.child_process import run_in_child_process
 from multibreath._service.rooms.model_choice import ModelShelf
 from multibreath._service.rooms.room import Room
 from multibreath._service.sources.base import Delivery
+from multibreath._teaching.labelled_spans import LabelledSpan, RoomCapture
 
 Label = Literal["empty", "occupied"]
 
@@ -183,15 +185,11 @@ class Teacher:
 
 
 def _trained(recordings: dict[Label, _RoomRecording]) -> Candidate:
-    from multibreath._teaching.train import train  # scikit-learn is loaded in the worker only
+    from multibreath._teaching.train import train_on  # scikit-learn is loaded in the worker only
 
-    captures = {
-        label: [
-            max(as_bundle(piece for bundle in bundles for piece in bundle), key=len)
-            for bundles in one.devices
-            if bundles
-        ]
+    spans = [
+        LabelledSpan(f"{label} recording", label, room=RoomCapture(tuple(filter(None, one.devices)), on_one_clock=True))
         for label, one in recordings.items()
-    }
-    result = train(empty=captures["empty"], occupied=captures.get("occupied", []))
+    ]
+    result = train_on(spans, Options(), seed=0, jobs=1, progress=None)
     return Candidate(result.model, result.validation.to_dict(), list(result.warnings))

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import pytest
 
+from multibreath._physics.scene import Occupant, Radio, Scene
+from multibreath._physics.simulator import simulate
 from multibreath._readings import Person, Reading, Stop
 from multibreath._service.config import validated
 from multibreath._service.rooms.alerts.book import AlertBook
@@ -152,3 +154,21 @@ def test_the_alerts_of_a_removed_room_end(caplog):
         api.service.apply(validated(Settings, {"rooms": {"bed": PUSHED}}, "the test"))
         assert not api.service.history.open_alerts("attic")
     assert "room attic: sensor_lost: No packets" in caplog.text and "The room was removed" in caplog.text
+
+
+def test_a_stop_in_breathing_is_an_alert_that_outlives_a_restart_and_ends_with_breathing(tmp_path):
+    sleeper = Occupant(rate_bpm=15, reflection=0.1, pauses=((100, 200),))
+    scene = Scene(duration_s=260, people=(sleeper,), radio=Radio(packet_rate_hz=10, snr_db=30), room_seed=1)
+    packets = simulate(scene, seed=0).recording
+    with serving({"bed": PUSHED}, data=tmp_path) as api:
+        api.push("bed", packets.between(0, 181))
+        until(lambda: api.room("bed")["end_s"] == 180)
+        (alert,) = api.room("bed")["alerts"]
+        assert (alert["type"], api.room("bed")["occupied"], api.room("bed")["people"]) == ("no_breathing", True, [])
+    with serving({"bed": PUSHED}, data=tmp_path) as api:
+        api.push("bed", packets.between(190, 260))
+        until(lambda: api.room("bed")["end_s"] == 65)
+        assert (api.room("bed")["alerts"], api.room("bed")["occupied"]) == ([alert], True)
+        api.push("bed", capture(15))
+        until(lambda: not api.alerts("bed"))
+        assert "left" not in [event["type"] for event in api.events()]

@@ -1,0 +1,34 @@
+"""How much somebody has moved in the last half minute, measured at every step."""
+
+import numpy as np
+
+from multibreath._signal.room_signal import RoomSignal
+from multibreath._signal.signal import samples_in
+
+_SPANS_S = (5, 15, 30)
+# Breathing and clutter seldom change the channel by more than this in 0.6 s, nor by this multiple of a quiet moment.
+_FAINTEST_MOVEMENT, _MOVEMENT_TO_QUIET = 0.03, 2.5
+_SMOOTHEST_MOVEMENT = 4.0  # motion to roughness; deep breaths are smoother
+
+MOTION_FEATURES = tuple(
+    f"{name}_last_{span_s}s" for span_s in _SPANS_S for name in ("peak_movement", "movement_share", "walking_share")
+)
+
+
+def motion_features(signal: RoomSignal) -> np.ndarray:
+    """One value for each of `MOTION_FEATURES`. All are zero while nothing moves, on any link."""
+    levels = []
+    for link in signal.links.values():
+        motion = np.minimum(link.motion, _SMOOTHEST_MOVEMENT * link.roughness)
+        heard = motion[link.heard]
+        quiet = np.partition(heard, len(heard) // 5)[len(heard) // 5]
+        levels.append(motion[-samples_in(_SPANS_S[-1]) :] / max(_FAINTEST_MOVEMENT, _MOVEMENT_TO_QUIET * quiet))
+    level = np.maximum.reduce(levels)
+    walking = signal.walking[::-1][: len(level)]
+    if level.max() <= 1 and not walking.any():
+        return np.zeros(len(MOTION_FEATURES))
+    movement = np.log(np.maximum(level, 1))[::-1]
+    lengths = np.minimum([samples_in(span_s) for span_s in _SPANS_S], len(movement))
+    peaks = np.minimum(np.maximum.accumulate(movement)[lengths - 1], 2)
+    shares = np.array([movement > 0, walking]).cumsum(axis=1)[:, lengths - 1] / lengths
+    return np.array([peaks, *np.sqrt(shares)]).T.ravel()

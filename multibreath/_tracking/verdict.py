@@ -1,0 +1,184 @@
+"""Says at each step what state the room is in and who is breathing, from the latest search and what was heard since."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from multibreath._dsp.network import Network
+from multibreath._readings import Pause, Person, State, Stop
+from multibreath._separation.lines import recent_rates_bpm
+from multibreath._separation.search import DEFAULT_BAND_BPM
+from multibreath._settings import MAX_PEOPLE, Settings
+from multibreath._signal.room_signal import RoomSignal
+from multibreath._signal.signal import samples_in
+from multibreath._signal.whitening import Subspace, transient_weights
+from multibreath._tracking.headcount import RankMemory, count_people, headcount_model
+from multibreath._tracking.identities import Identities
+from multibreath._tracking.listening import Heard, slopes_through
+from multibreath._tracking.occupancy import EMPTY, Occupancy
+from multibreath._tracking.pauses import PauseWatch
+from multibreath._tracking.quiet_runs import Hearing, breath_powers
+from multibreath._tracking.tracks import Track
+
+# A rate is measured with some error, so one that lies on the edge of the band must not come and go.
+_EDGE_BPM = 0.5
+_OCCUPIED_FROM = 0.5
+_LEAST_HEARD_FOR_EMPTY = 0.8
+_DOUBTFUL_CHANCES, _DOUBTFUL_ODDS = (0.15, 0.85), (-2.0, 1.5)
+_TAIL_S, _TAIL_BREATHS, _LEAST_TAIL_POWER = 7.0, 1.1, 0.1
+# For each of the room's states. Whoever made the gate sure may since have left or stopped, and noise has lines too.
+_LEAST_FIRST_ODDS = np.array([0.3, 0.3, -2.0, -2.0, -0.6])
+_GATE_MEMORY_S, _UNSURE_AFTER_WALK_S = 600.0, 30.0
+_FILTER_EDGE_S = 8.0
+_MOST_CONFIDENCE = 0.99
+_UNDERSTATED_ODDS = 1.0  # the classifier also calls a track wrong whose rate is right, if it is impure or a copy
+
+
+@dataclass(frozen=True)
+class Verdict:
+    state: State
+    people: tuple[Person, ...] = ()
+    pauses: tuple[Pause, ...] = ()
+    stops: tuple[Stop, ...] = ()
+    reason: str | None = None
+
+
+class Follower:
+    """Follows the room and its people. They outlast a link, as they may well be the same after a gap.
+
+    Attributes:
+        counted: The tracks that were people at the latest step.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        occupancy: Occupancy | None = None,
+        watch: PauseWatch | None = None,
+        headcount: Network | None = None,
+    ) -> None:
+        self._settings, self._band_bpm = settings, settings.band_bpm or DEFAULT_BAND_BPM
+        self._identities, self._watch = Identities(settings.people), watch or PauseWatch()
+        self.occupancy = occupancy or Occupancy()
+        self.counted: list[Track] = []
+        self._ranked: list[Track] = []
+        self._walked_s = -math.inf
+        self._surest_gate = self._gate_chance = self._searched_s = 0.0
+        self._rank_memory, self._headcount = RankMemory(), headcount or headcount_model()
+
+    def take(self, tracks: list[Track], end_s: float, motion: np.ndarray, gate_chance: float) -> None:
+        """Weigh a new search's tracks against how many people there have been."""
+        kept = math.exp((self._searched_s - end_s) / _GATE_MEMORY_S) * (
+            self.occupancy.occupied_chance >= _OCCUPIED_FROM
+        )
+        self._surest_gate, self._searched_s = gate_chance + kept * max(self._surest_gate - gate_chance, 0), end_s
+        self._gate_chance = gate_chance
+        self._ranked = sorted(tracks, key=lambda track: -track.person_odds)
+        ranked_odds = np.array([track.person_odds for track in self._ranked])
+        features = self._rank_memory.update(ranked_odds, end_s, motion, gate_chance)
+        for track, odds in zip(self._ranked, self._headcount.log_odds(features).tolist(), strict=False):
+            track.count_odds = odds
+
+    @property
+    def surely_empty(self) -> bool:
+        nobody_shows = self.occupancy.showing_chance < _DOUBTFUL_CHANCES[0]
+        return nobody_shows and self.occupancy.occupied_chance < _OCCUPIED_FROM and not self._settings.people
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether another search might change who is there."""
+        return (
+            self._watch.somebody_quiet
+            or _DOUBTFUL_CHANCES[0] < self.occupancy.showing_chance < _DOUBTFUL_CHANCES[1]
+            or any(_DOUBTFUL_ODDS[0] < track.count_odds < _DOUBTFUL_ODDS[1] for track in self._ranked[:MAX_PEOPLE])
+        )
+
+    @property
+    def stops(self) -> tuple[Stop, ...]:
+        return self._watch.stops
+
+    def step(self, signal: RoomSignal, space: Subspace, evidence: np.ndarray, *, shown: bool = True) -> Verdict:
+        """`evidence` is the step's `occupancy_features`. No id is spent until readings are `shown`."""
+        end_s, given, watch = signal.end_s, self._settings.people, self._watch
+        self.occupancy.update(end_s, evidence)
+        watch.move_to(signal.columns)
+        walking = np.count_nonzero(signal.walking[-samples_in(6) :]) > 0.6 * samples_in(6)
+        if walking or self.occupancy.moving:
+            watch.note_movement(end_s)
+            self._identities.note_walking(end_s)
+        if walking:
+            self._surest_gate, self._walked_s = self._gate_chance, end_s
+        if watch.stops:
+            self.occupancy.hold()
+        occupied_chance = self.occupancy.occupied_chance
+        if occupied_chance < _OCCUPIED_FROM and not given:
+            self._identities.forget()
+            self.counted = []
+            return self._nobody(signal)
+        settling = walking or np.count_nonzero(signal.walking[-samples_in(10) :]) > 0.5 * samples_in(10)
+        before, self.counted = len(self.counted), []
+        if shown and not settling and occupied_chance >= _OCCUPIED_FROM:
+            least = 1.0 if watch.stops else float(self.occupancy.chances @ _LEAST_FIRST_ODDS)
+            least = max(least, _LEAST_FIRST_ODDS[EMPTY]) if end_s - self._walked_s < _UNSURE_AFTER_WALK_S else least
+            self.counted = count_people(
+                self._ranked, before, given, surest_gate=self._surest_gate, least_first_odds=least
+            )
+        people: list[Person] = []
+        pauses: list[Pause] = []
+        if self.counted or watch.watching:
+            hearing = _hearing(signal, space)
+            named = [track for track in self.counted if self._in_band(track.rate_bpm) and _goes_on(track, hearing)]
+            self._identities.name(named, end_s)
+            pauses = watch.listen(hearing, named, end_s)
+            stopped = {stop.person_id for stop in watch.stops}
+            people = self._people([track for track in named if track.id not in stopped], hearing, end_s)
+        state: State = "breathing" if people else "moving" if walking or self.occupancy.moving else "still"
+        return Verdict(state, tuple(people), tuple(pauses), watch.stops)
+
+    def _nobody(self, signal: RoomSignal) -> Verdict:
+        heard_share = signal.heard[-samples_in(min(self._settings.window_s, 30)) :].mean()
+        if heard_share < _LEAST_HEARD_FOR_EMPTY:
+            return Verdict("unknown", reason=f"gaps between packets fill {1 - heard_share:.0%} of the window")
+        return Verdict("empty")
+
+    def _in_band(self, rate_bpm: float) -> bool:
+        return self._band_bpm[0] - _EDGE_BPM <= rate_bpm <= self._band_bpm[1] + _EDGE_BPM
+
+    def _people(self, tracks: list[Track], hearing: Hearing, end_s: float) -> list[Person]:
+        """A rate is that of the latest window: the search's if it has just run, or else what the filter has heard."""
+        if not tracks:
+            return []
+        window, tracks = samples_in(self._settings.window_s), sorted(tracks, key=lambda track: track.id or 0)
+        filters = np.array([track.filter if track.missed else track.latest_filter for track in tracks])
+        last = slice(-window - samples_in(_FILTER_EDGE_S), None)
+        heard = Heard(slopes_through(filters, hearing.values[last], hearing.weights[last]))
+        rates_bpm, widths, found_s = np.array([(track.rate_bpm, track.width, track.found_s) for track in tracks]).T
+        if (found_s < end_s).any():
+            heard_bpm = recent_rates_bpm(heard.phasors(rates_bpm, widths), hearing.weights[last], window)
+            rates_bpm = np.where(found_s < end_s, heard_bpm, rates_bpm)
+        waveforms = heard.waveforms()[:, -window:]
+        odds = np.array([track.count_odds for track in tracks]) + _UNDERSTATED_ODDS
+        confidences = np.minimum(expit(odds) * self.occupancy.occupied_chance, _MOST_CONFIDENCE).tolist()
+        rows = zip(tracks, rates_bpm.clip(*self._band_bpm).tolist(), confidences, waveforms, strict=True)
+        return [Person(track.id or 0, rate_bpm, confidence, waveform) for track, rate_bpm, confidence, waveform in rows]
+
+
+def _goes_on(track: Track, hearing: Hearing) -> bool:
+    """A search covers a minute, so it still finds somebody who has just left or stopped. The last breaths tell."""
+    series = slopes_through(track.latest_filter[None], hearing.values, hearing.weights)[0].cumsum()
+    powers = breath_powers(series, track.rate_bpm)[-samples_in(60) :]
+    tail = samples_in(max(_TAIL_S, _TAIL_BREATHS * 60 / track.rate_bpm))
+    quiet = hearing.weights[-tail:] > 0.5
+    if np.count_nonzero(quiet) < 0.4 * tail:
+        return True
+    return bool(powers[-tail:] @ quiet / np.count_nonzero(quiet) > _LEAST_TAIL_POWER * powers.sum() / len(powers))
+
+
+def _hearing(signal: RoomSignal, space: Subspace) -> Hearing:
+    values = signal.values - signal.values[0]
+    components = values @ (space.filters * np.sqrt(space.component_powers)).astype(np.float32)
+    slopes = np.zeros((len(values), min(components.shape[1], 8)), np.float32)
+    slopes[1:-1] = components[2:, :8] - components[:-2, :8]
+    return Hearing(signal.time_s, values, signal.heard, components, transient_weights(slopes) * signal.heard)
