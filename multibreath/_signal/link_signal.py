@@ -96,7 +96,7 @@ class LinkSignal:
         antennas, streams = map(min, zip(*(block.chains for block in self._blocks), strict=True))
         smooth = _smooth_shapes(self.shape, self._blocks[-1].band_subcarriers, antennas, streams)
         # A chain that comes and goes would chop a breather's line into several, so only the lasting ones are searched.
-        lasting = smooth.any(axis=1)
+        lasting = np.abs(smooth).sum(axis=1) > 0
         if not lasting.all():
             noise, ignored = noise * (lasting[:, None] == lasting), ignored * lasting
         return LinkSpan(self.values[first:], noise, doubt, ignored, smooth)
