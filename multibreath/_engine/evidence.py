@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from multibreath._dsp.network import Network
-from multibreath._presence.features import DEFAULT_AGES_S, gate_features
+from multibreath._presence.features import DEFAULT_AGES_S, gate_features, odds_of_presence
 from multibreath._recording import Bundle
 from multibreath._separation.search import DEFAULT_BAND_BPM, Candidates, Separators, find_candidates, line_classifier
 from multibreath._signal.room import Room
@@ -79,7 +79,9 @@ class Examiner:
         person_odds = self._tracks.person_odds(features, relations) if self._tracks else np.zeros(len(tracks))
         for track, odds in zip(tracks, person_odds.tolist(), strict=True):
             track.person_odds = odds
-        gate = gate_features(signal, candidates.space, line_odds, person_odds, sub_window_ages_s)
+        line_signs = odds_of_presence(line_odds, candidates.rates_bpm)
+        track_signs = odds_of_presence(person_odds, np.array([track.rate_bpm for track in tracks]))
+        gate = gate_features(signal, candidates.space, line_signs, track_signs, sub_window_ages_s)
         return Evidence(signal, candidates, list(tracks), features, relations, gate)
 
 

@@ -19,6 +19,7 @@ SUB_WINDOW_AGES_S = (0, 5, 10, 15)
 DEFAULT_AGES_S = (0, 15)  # these two cover the same half minute as all four, at half the cost
 _MOTION_SPANS_S = (5, 15, 30)
 _MOST_STREAMS = 12
+_SWEEPING_FAN_BPM, _SWEEPING_FAN_DOUBT = (6.2, 6.7), 3.0
 _POWER_RANKS = (1, 2, 3, 5, 8)
 _BANDS = tuple(f"{low:g}_to_{high:g}_bpm" for low, high in ENERGY_BANDS_BPM)
 
@@ -77,6 +78,11 @@ def gate_features(
         link.motion[-samples_in(60) :].max(),
     ]
     return np.concatenate([*tables, _motion_features(link), rest], dtype=np.float32)
+
+
+def odds_of_presence(log_odds: np.ndarray | float, rates_bpm: np.ndarray | float) -> np.ndarray:
+    """Few people breathe as slowly as a fan sweeps, so such a line is a weaker sign that anybody is there."""
+    return log_odds - np.interp(rates_bpm, _SWEEPING_FAN_BPM, (_SWEEPING_FAN_DOUBT, 0))
 
 
 def odds_features(line_odds: np.ndarray, person_odds: np.ndarray) -> np.ndarray:

@@ -28,7 +28,8 @@ _FORGOTTEN_IN_S = 300.0  # of time with no signal, in which anybody may have com
 _FIRST_STEPS_S, _FIRST_STEPS_FORGOTTEN = 20.0, 0.3
 OCCUPANCY_FEATURES = ("one", "gate_odds", "person_odds", "baseline_excess", *MOTION_FEATURES)
 # A search holds the breathing from before a short walk for another minute, so a departure can show that late.
-_WALKED, _LEAST_WALK, _WALK_SHOWS_FOR_S = OCCUPANCY_FEATURES.index("walking_share_last_5s"), 0.45, 65.0
+_WALKED, _LEAST_WALK, _WALK_SHOWS_FOR_S = OCCUPANCY_FEATURES.index("walking_share_last_5s"), 0.15, 65.0
+_STAYED_AFTER_S = 20.0
 _MOVED = [OCCUPANCY_FEATURES.index(f"{name}_last_15s") for name in ("peak_movement", "walking_share")]
 
 
@@ -126,6 +127,11 @@ class Occupancy:
             left = chances[SILENT] * (1 - 0.5 ** (min(elapsed_s, STEP_S) / STEP_S))
             chances[[EMPTY, SILENT]] += left, -left
         self.chances, self._end_s = self._model.step(chances, features, min(elapsed_s / STEP_S, 1)), end_s
+
+    def note_breathing(self, end_s: float) -> None:
+        """Breathing that goes on well after a walk is that of somebody who stayed."""
+        if end_s - self._walked_s >= _STAYED_AFTER_S:
+            self._walked_s = -math.inf
 
     def hold(self) -> None:
         """Somebody's breathing has stopped while they lay still, so they have not gone anywhere."""

@@ -29,6 +29,7 @@ LONGEST_PAUSE_S = 45.0  # what the history can hold; a longer pause is reported 
 LONGEST_STOP_S = 12 * 3600.0  # so that not even a false stop lasts for ever
 _PAUSE_FROM_ODDS, _PAUSE_UNTIL_ODDS = 2.0, 0.0  # true pauses are far rarer in life than in the scenes
 _WATCHED_FROM_ODDS, _PLAIN_ODDS = 0.5, 2.0
+_FOUND_AGAIN_ODDS, _FADED_AFTER_S = 1.0, 25.0  # by then a search no longer finds the breathing from before a stop
 _DEAF_AFTER_S = 45.0
 _RESUMED_SHARE, _RESUMED_S = 0.5, 8.0
 _SHOWN_BEFORE_S = 30.0
@@ -108,6 +109,8 @@ class PauseWatch:
                 watched.odds, watched.tuned_s = track.person_odds, end_s
             elif not watched.stopped_s and end_s - watched.tuned_s > _DEAF_AFTER_S:
                 del self._watched[person]
+            elif track and _only_turned(watched, track, end_s):
+                del self._watched[person]
         for newcomer, track in tracks.items():
             if newcomer is not None and track.person_odds > _WATCHED_FROM_ODDS and end_s > self._moved_s:
                 self._watched[newcomer] = _Watched(
@@ -146,3 +149,9 @@ class PauseWatch:
             watched.stopped_s, watched.usual, watched.fresh_s, watched.tuned_s = None, None, end_s, end_s
         elif (track and track.person_odds > _PLAIN_ODDS) or end_s - watched.stopped_s > LONGEST_STOP_S:
             del self._watched[person]
+
+
+def _only_turned(watched: _Watched, track: Track, end_s: float) -> bool:
+    """Whether the old filter still hears nothing, while a search finds the person breathing in a new direction."""
+    stopped_for_s = end_s - (watched.stopped_s or end_s)
+    return stopped_for_s > _FADED_AFTER_S and track.person_odds > _FOUND_AGAIN_ODDS

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from multibreath._dsp.network import Network
+from multibreath._presence.features import odds_of_presence
 from multibreath._readings import Pause, Person, State, Stop
 from multibreath._separation.lines import recent_rates_bpm
 from multibreath._separation.search import DEFAULT_BAND_BPM
@@ -26,8 +27,10 @@ from multibreath._tracking.tracks import Track
 _EDGE_BPM = 0.5
 _OCCUPIED_FROM = 0.5
 _LEAST_HEARD_FOR_EMPTY = 0.8
+_SIGN_GATE_CHANCE, _SIGN_ODDS = 0.6, -0.5
 _DOUBTFUL_CHANCES, _DOUBTFUL_ODDS = (0.15, 0.85), (-2.0, 1.5)
 _TAIL_S, _TAIL_BREATHS, _LEAST_TAIL_POWER = 7.0, 1.1, 0.1
+_POORER_LINE_ODDS = 2.0
 # For each of the room's states. Whoever made the gate sure may since have left or stopped, and noise has lines too.
 _LEAST_FIRST_ODDS = np.array([0.3, 0.3, -2.0, -2.0, -0.6])
 _GATE_MEMORY_S, _UNSURE_AFTER_WALK_S = 600.0, 30.0
@@ -108,8 +111,9 @@ class Follower:
         if walking or self.occupancy.moving:
             watch.note_movement(end_s)
             self._identities.note_walking(end_s)
-        if walking:
-            self._surest_gate, self._walked_s = self._gate_chance, end_s
+        self._walked_s = end_s if walking else self._walked_s
+        if unsure := end_s - self._walked_s < _UNSURE_AFTER_WALK_S:
+            self._surest_gate = self._gate_chance
         if watch.stops:
             self.occupancy.hold()
         occupied_chance = self.occupancy.occupied_chance
@@ -121,7 +125,7 @@ class Follower:
         before, self.counted = len(self.counted), []
         if shown and not settling and occupied_chance >= _OCCUPIED_FROM:
             least = 1.0 if watch.stops else float(self.occupancy.chances @ _LEAST_FIRST_ODDS)
-            least = max(least, _LEAST_FIRST_ODDS[EMPTY]) if end_s - self._walked_s < _UNSURE_AFTER_WALK_S else least
+            least = max(least, _LEAST_FIRST_ODDS[EMPTY]) if unsure else least
             self.counted = count_people(
                 self._ranked, before, given, surest_gate=self._surest_gate, least_first_odds=least
             )
@@ -134,6 +138,8 @@ class Follower:
             pauses = watch.listen(hearing, named, end_s)
             stopped = {stop.person_id for stop in watch.stops}
             people = self._people([track for track in named if track.id not in stopped], hearing, end_s)
+        if people:
+            self.occupancy.note_breathing(end_s)
         state: State = "breathing" if people else "moving" if walking or self.occupancy.moving else "still"
         return Verdict(state, tuple(people), tuple(pauses), watch.stops)
 
@@ -141,7 +147,10 @@ class Follower:
         heard_share = signal.heard[-samples_in(min(self._settings.window_s, 30)) :].mean()
         if heard_share < _LEAST_HEARD_FOR_EMPTY:
             return Verdict("unknown", reason=f"gaps between packets fill {1 - heard_share:.0%} of the window")
-        return Verdict("empty")
+        # The model is slow to believe in somebody who came unheard. Meanwhile the room must not be called empty.
+        best = self._ranked[0]
+        shows = self._gate_chance > _SIGN_GATE_CHANCE and odds_of_presence(best.person_odds, best.rate_bpm) > _SIGN_ODDS
+        return Verdict("still" if shows else "empty")
 
     def _in_band(self, rate_bpm: float) -> bool:
         return self._band_bpm[0] - _EDGE_BPM <= rate_bpm <= self._band_bpm[1] + _EDGE_BPM
@@ -167,7 +176,9 @@ class Follower:
 
 def _goes_on(track: Track, hearing: Hearing) -> bool:
     """A search covers a minute, so it still finds somebody who has just left or stopped. The last breaths tell."""
-    series = slopes_through(track.latest_filter[None], hearing.values, hearing.weights)[0].cumsum()
+    # Once they have gone, the track picks up some poor line of noise, whose filter hears that noise going on.
+    spatial_filter = track.filter if track.line_odds[0] < track.standing - _POORER_LINE_ODDS else track.latest_filter
+    series = slopes_through(spatial_filter[None], hearing.values, hearing.weights)[0].cumsum()
     powers = breath_powers(series, track.rate_bpm)[-samples_in(60) :]
     tail = samples_in(max(_TAIL_S, _TAIL_BREATHS * 60 / track.rate_bpm))
     quiet = hearing.weights[-tail:] > 0.5
