@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -36,7 +37,9 @@ def whole_nights(hours: float) -> str:
     with released_tree() as release, tempfile.TemporaryDirectory() as folder:
         for name, (people, radio, write, length_h) in nights.items():
             scene = Scene(duration_s=_LAP_S, people=_SLEEPERS[:people], radio=radio, drift=0.003)
-            write(simulate(scene, seed=1).recording, Path(folder, "night"), repeats=round(length_h * 3600 / _LAP_S))
+            # A child's peak memory starts from its parent's, so this process must stay small.
+            with ProcessPoolExecutor(1) as writer:
+                writer.submit(_write_night, write, scene, Path(folder, "night"), length_h).result()
             old_s, _, _ = _analyze_in(release, Path(folder, "night"), people)
             new_s, peak_mb, counted = _analyze_in(ROOT, Path(folder, "night"), people)
             speeds = (f"{length_h * 3600 / cpu_s:,.0f}" for cpu_s in (old_s, new_s))
@@ -86,6 +89,10 @@ def against_the_papers() -> str:
     return markdown(["paper, people", "as published", "the default, from a cold start", "times faster"], rows)
 
 
+def _write_night(write: Callable[..., None], scene: Scene, path: Path, hours: float) -> None:
+    write(simulate(scene, seed=1).recording, path, repeats=round(hours * 3600 / _LAP_S))
+
+
 def _write_esp32_lines(lap: Recording, path: Path, *, repeats: int) -> None:
     """As esp-csi prints them: the legacy training field's 64 subcarriers, imaginary part first."""
     csi, bins = lap.csi[:, :, 0, 0] * 30, np.r_[38:64, 1:27]
@@ -131,7 +138,7 @@ def main() -> None:
     parser.add_argument("--write", action="store_true", help="also put the tables into docs/")
     options = parser.parse_args()
     with threadpool_limits(1):
-        # First, while this process is small: a child's peak memory starts from its parent's.
+        # First, while this process is small.
         if options.hours:
             show("whole-nights", whole_nights(options.hours), write=options.write)
         show("against-the-papers", against_the_papers(), write=options.write)

@@ -9,6 +9,8 @@ from multibreath._tracking.verdict import Follower
 
 SEARCH_EVERY_S, SETTLED_SEARCH_EVERY_S = 10.0, 40.0
 _SETTLED_AFTER_S = 120.0
+# The count changes only when somebody moves. A doubt that outlasts this much quiet is not settled by searching faster.
+_COUNTED_AFTER_S = 300.0
 
 
 class Schedule:
@@ -19,7 +21,7 @@ class Schedule:
 
     def __init__(self, window_s: float, offset_s: float = 0.0) -> None:
         self._phase_s = window_s + offset_s
-        self._since_s = self._searched_s = -math.inf
+        self._since_s = self._stirred_s = self._searched_s = -math.inf
         self._links: set[object] = set()
         self.settled = False
 
@@ -31,7 +33,10 @@ class Schedule:
         """Whether to search now. A yes is taken to be acted on."""
         if self.starts_afresh(signal):
             self._since_s = signal.end_s
-        self.settled = signal.end_s - self._since_s >= _SETTLED_AFTER_S and not motion.any() and not follower.in_doubt
+        if stirred := motion.any() or follower.in_doubt or signal.end_s - self._since_s < _SETTLED_AFTER_S:
+            self._stirred_s = signal.end_s
+        counting = follower.count_in_doubt and signal.end_s - self._stirred_s < _COUNTED_AFTER_S
+        self.settled = not stirred and not counting
         every_s = SETTLED_SEARCH_EVERY_S if self.settled else SEARCH_EVERY_S
         now, then = (np.floor((at_s - self._phase_s) / every_s + 1e-6) for at_s in (signal.end_s, self._searched_s))
         if due := bool(now != then or self._links != signal.links.keys()):

@@ -107,9 +107,7 @@ class PauseWatch:
             if track is not None and track.person_odds > _WATCHED_FROM_ODDS and not (run and run.goes_on):
                 watched.filter, watched.rate_bpm = track.filter, track.rate_bpm
                 watched.odds, watched.tuned_s = track.person_odds, end_s
-            elif not watched.stopped_s and end_s - watched.tuned_s > _DEAF_AFTER_S:
-                del self._watched[person]
-            elif track and _only_turned(watched, track, end_s):
+            elif _out_of_hearing(watched, end_s) or (track and _only_turned(watched, track, end_s)):
                 del self._watched[person]
         for newcomer, track in tracks.items():
             if newcomer is not None and track.person_odds > _WATCHED_FROM_ODDS and end_s > self._moved_s:
@@ -149,6 +147,10 @@ class PauseWatch:
             watched.stopped_s, watched.usual, watched.fresh_s, watched.tuned_s = None, None, end_s, end_s
         elif (track and track.person_odds > _PLAIN_ODDS) or end_s - watched.stopped_s > LONGEST_STOP_S:
             del self._watched[person]
+
+
+def _out_of_hearing(watched: _Watched, end_s: float) -> bool:
+    return not watched.stopped_s and end_s - watched.tuned_s > _DEAF_AFTER_S
 
 
 def _only_turned(watched: _Watched, track: Track, end_s: float) -> bool:

@@ -18,7 +18,7 @@ from multibreath._signal.whitening import Subspace, transient_weights
 from multibreath._tracking.headcount import RankMemory, count_people, headcount_model
 from multibreath._tracking.identities import Identities
 from multibreath._tracking.listening import Heard, slopes_through
-from multibreath._tracking.occupancy import EMPTY, Occupancy
+from multibreath._tracking.occupancy import EMPTY, MOVING, Occupancy
 from multibreath._tracking.pauses import PauseWatch
 from multibreath._tracking.quiet_runs import Hearing, breath_powers
 from multibreath._tracking.tracks import Track
@@ -28,6 +28,7 @@ _EDGE_BPM = 0.5
 _OCCUPIED_FROM = 0.5
 _LEAST_HEARD_FOR_EMPTY = 0.8
 _SIGN_GATE_CHANCE, _SIGN_ODDS = 0.6, -0.5
+_MAY_HAVE_SAT_DOWN_S = 28.0  # after moving; a faint sitter takes about that long to show
 _DOUBTFUL_CHANCES, _DOUBTFUL_ODDS = (0.15, 0.85), (-2.0, 1.5)
 _TAIL_S, _TAIL_BREATHS, _LEAST_TAIL_POWER = 7.0, 1.1, 0.1
 _POORER_LINE_ODDS = 2.0
@@ -67,7 +68,7 @@ class Follower:
         self.occupancy = occupancy or Occupancy()
         self.counted: list[Track] = []
         self._ranked: list[Track] = []
-        self._walked_s = -math.inf
+        self._walked_s = self._moved_s = -math.inf
         self._surest_gate = self._gate_chance = self._searched_s = 0.0
         self._rank_memory, self._headcount = RankMemory(), headcount or headcount_model()
 
@@ -91,12 +92,12 @@ class Follower:
 
     @property
     def in_doubt(self) -> bool:
-        """Whether another search might change who is there."""
-        return (
-            self._watch.somebody_quiet
-            or _DOUBTFUL_CHANCES[0] < self.occupancy.showing_chance < _DOUBTFUL_CHANCES[1]
-            or any(_DOUBTFUL_ODDS[0] < track.count_odds < _DOUBTFUL_ODDS[1] for track in self._ranked[:MAX_PEOPLE])
-        )
+        """Whether another search might change if anybody is there, or breathing."""
+        return self._watch.somebody_quiet or _DOUBTFUL_CHANCES[0] < self.occupancy.showing_chance < _DOUBTFUL_CHANCES[1]
+
+    @property
+    def count_in_doubt(self) -> bool:
+        return any(_DOUBTFUL_ODDS[0] < track.count_odds < _DOUBTFUL_ODDS[1] for track in self._ranked[:MAX_PEOPLE])
 
     @property
     def stops(self) -> tuple[Stop, ...]:
@@ -111,6 +112,8 @@ class Follower:
         if walking or self.occupancy.moving:
             watch.note_movement(end_s)
             self._identities.note_walking(end_s)
+        if walking or self.occupancy.chances[MOVING] > 0.5:
+            self._moved_s = end_s
         self._walked_s = end_s if walking else self._walked_s
         if unsure := end_s - self._walked_s < _UNSURE_AFTER_WALK_S:
             self._surest_gate = self._gate_chance
@@ -150,7 +153,7 @@ class Follower:
         # The model is slow to believe in somebody who came unheard. Meanwhile the room must not be called empty.
         best = self._ranked[0]
         shows = self._gate_chance > _SIGN_GATE_CHANCE and odds_of_presence(best.person_odds, best.rate_bpm) > _SIGN_ODDS
-        return Verdict("still" if shows else "empty")
+        return Verdict("still" if shows or signal.end_s - self._moved_s < _MAY_HAVE_SAT_DOWN_S else "empty")
 
     def _in_band(self, rate_bpm: float) -> bool:
         return self._band_bpm[0] - _EDGE_BPM <= rate_bpm <= self._band_bpm[1] + _EDGE_BPM
