@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.release import released_tree
-from benchmarks.tables import ROOT
+from benchmarks.tables import ROOT, markdown, show
 from multibreath._capture import read, stream
 from multibreath._capture.convert import convert
 
@@ -132,7 +132,7 @@ def drain(path: Path) -> int:
     return sum(map(len, stream(path)))
 
 
-def compare_with_csiread(folder: Path, packets: int = 40_000) -> bool:
+def compare_with_csiread(folder: Path, *, write: bool, packets: int = 40_000) -> bool:
     import csiread
 
     cases: dict[str, tuple[Callable[[Path, int], Path], Any, tuple[object, ...]]] = {
@@ -146,8 +146,7 @@ def compare_with_csiread(folder: Path, packets: int = 40_000) -> bool:
         "PicoScenes QCA9300, 3 × 1": (write_picoscenes, csiread.Picoscenes, ({"CSI": [56, 3, 1]},)),
         "ESP32-CSI-Tool lines": (partial(write_esp32, values=128, csi_tool=True), csiread.ESP32, ()),
     }
-    print(f"| {packets:,} packets | `read` | csiread | Ratio |\n|---|---|---|---|")
-    ratios = []
+    rows, ratios = [], []
     for name, (make, reader, arguments) in cases.items():
         path = make(folder / "capture", packets)
         if len(read(path)) != packets:
@@ -157,25 +156,26 @@ def compare_with_csiread(folder: Path, packets: int = 40_000) -> bool:
         ]
         ours_s, theirs_s = np.min(turns, axis=0)
         ratios.append(ours_s / theirs_s)
-        print(f"| {name} | {ours_s * 1e3:.0f} ms | {theirs_s * 1e3:.0f} ms | {ratios[-1]:.2f} |")
+        rows.append([name, f"{ours_s * 1e3:.0f} ms", f"{theirs_s * 1e3:.0f} ms", ratios[-1]])
+    show("readers", markdown([f"{packets:,} packets", "`read`", "csiread", "ratio"], rows), write=write)
     return max(ratios) <= MAX_RATIO
 
 
-def compare_with_release(folder: Path, release: Path, packets: int = 40_000) -> bool:
+def compare_with_release(folder: Path, release: Path, *, write: bool, packets: int = 40_000) -> bool:
     """Each version reads in a process of its own, since the two have the same name."""
     cases = {
         "ESP32-CSI-Tool, 128 values": partial(write_esp32, values=128, csi_tool=True),
         "esp-csi, 128 values": partial(write_esp32, values=128, csi_tool=False),
         "esp-csi, 384 values": partial(write_esp32, values=384, csi_tool=False),
     }
-    print(f"\n| {packets:,} lines | `read` | Version 0.1.0 | Times as fast |\n|---|---|---|---|")
-    speedups = []
+    rows, speedups = [], []
     for name, make in cases.items():
         path = make(folder / "capture", packets)
         turns = [[read_s_in(tree, path, packets) for tree in (ROOT, release)] for _ in range(3)]
         ours_s, theirs_s = np.min(turns, axis=0)
         speedups.append(theirs_s / ours_s)
-        print(f"| {name} | {ours_s * 1e3:.0f} ms | {theirs_s * 1e3:.0f} ms | {speedups[-1]:.1f} |")
+        rows.append([name, f"{ours_s * 1e3:.0f} ms", f"{theirs_s * 1e3:.0f} ms", f"{speedups[-1]:.1f}"])
+    show("text-readers", markdown([f"{packets:,} lines", "`read`", "0.1.0", "times as fast"], rows), write=write)
     return min(speedups) >= LEAST_TEXT_SPEEDUP
 
 
@@ -188,19 +188,19 @@ def read_s_in(tree: Path, path: Path, packets: int) -> float:
     return float(subprocess.check_output([sys.executable, "-c", script], cwd=tree))  # `-c` looks there first
 
 
-def measure_long_files(folder: Path) -> bool:
-    print("\n| Intel 3 × 1 at 20 Hz | 1 hour | 10 hours |\n|---|---|---|")
+def measure_long_files(folder: Path, *, write: bool) -> bool:
     logs = [write_intel(folder / f"{hours}.dat", hours * PACKETS_AN_HOUR, 1) for hours in HOURS]
     jobs = {
         "`stream`": [partial(drain, log) for log in logs],
         "`convert`": [partial(convert, log, log.with_suffix(".npz")) for log in logs],
         "`stream` of that .npz": [partial(drain, log.with_suffix(".npz")) for log in logs],
     }
-    flat = True
+    rows, flat = [], True
     for name, pair in jobs.items():
         costs = [(cpu_s(job), peak_mb(job)) for job in pair]
         flat &= costs[1][1] < MAX_GROWTH * costs[0][1]
-        print(f"| {name} |", *(f"{seconds:.2f} s, {megabytes:.0f} MB |" for seconds, megabytes in costs))
+        rows.append([name, *(f"{seconds:.2f} s, {megabytes:.0f} MB" for seconds, megabytes in costs)])
+    show("long-files", markdown(["Intel 3 × 1 at 20 packets a second", "1 hour", "10 hours"], rows), write=write)
     return flat
 
 
@@ -221,17 +221,19 @@ def measure_analyze(folder: Path) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--analyze", action="store_true")
-    whole_command = parser.parse_args().analyze
-    with tempfile.TemporaryDirectory() as folder, released_tree() as release:
-        if whole_command:
-            return 0 if measure_analyze(Path(folder)) else 1
+    parser.add_argument("--analyze", action="store_true", help="measure the whole command's peak memory instead")
+    parser.add_argument("--write", action="store_true", help="also put the tables into docs/")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name, released_tree() as release:
+        folder, write = Path(name), options.write
+        if options.analyze:
+            return 0 if measure_analyze(folder) else 1
         checks = {
-            "no slower than csiread": compare_with_csiread(Path(folder)),
-            f"lines {LEAST_TEXT_SPEEDUP:g} times as fast as 0.1.0": compare_with_release(Path(folder), release),
-            "memory flat": measure_long_files(Path(folder)),
+            "no slower than csiread": compare_with_csiread(folder, write=write),
+            f"lines {LEAST_TEXT_SPEEDUP:g} times as fast as 0.1.0": compare_with_release(folder, release, write=write),
+            "memory flat": measure_long_files(folder, write=write),
         }
-    print("\n" + "; ".join(f"{claim}: {'yes' if holds else 'NO'}" for claim, holds in checks.items()))
+    print("; ".join(f"{claim}: {'yes' if holds else 'NO'}" for claim, holds in checks.items()))
     return 0 if all(checks.values()) else 1
 
 

@@ -82,7 +82,7 @@ def gate_features(
 
 def odds_of_presence(log_odds: np.ndarray | float, rates_bpm: np.ndarray | float) -> np.ndarray:
     """Few people breathe as slowly as a fan sweeps, so such a line is a weaker sign that anybody is there."""
-    return log_odds - np.interp(rates_bpm, _SWEEPING_FAN_BPM, (_SWEEPING_FAN_DOUBT, 0))
+    return np.asarray(log_odds - np.interp(rates_bpm, _SWEEPING_FAN_BPM, (_SWEEPING_FAN_DOUBT, 0)))
 
 
 def odds_features(line_odds: np.ndarray, person_odds: np.ndarray) -> np.ndarray:

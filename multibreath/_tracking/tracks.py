@@ -110,7 +110,8 @@ class Tracker:
             if line not in matches.values() and (log_odds[line] > _NEW_FROM_ODDS or not self.tracks):
                 self.tracks.append(Track(end_s))
                 matches[self.tracks[-1]] = line
-        fading = np.exp(-elapsed_s / MEMORIES_S)[:, None]
+        # A new track needs some weight even when two searches end on the same sample.
+        fading = np.exp(-max(elapsed_s, 0.1) / MEMORIES_S)[:, None]
         for track in self.tracks:
             track.line_odds = (LOWEST_ODDS,) * 3
             if found := track in matches:
