@@ -14,6 +14,7 @@ SIMULATED: dict[str, Callable[[], str]] = {
     "hard-cases": simulated.hard_cases,
     "empty-hours": simulated.empty_hours,
     "nights": simulated.nights,
+    "departures": simulated.departures,
     "turns": simulated.turns,
     "reliability": simulated.reliability,
 }

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -78,7 +79,7 @@ def empty_hours(first_seed: int = FIRST_SEED, rooms: int = 48) -> str:
 
 
 def nights(first_seed: int = FIRST_SEED, rooms: int = 48) -> str:
-    true, found, false, start_errors_s, length_errors_s, ids, people, clear_s = (
+    true, found, false, start_errors_s, length_errors_s, ids, people = (
         np.concatenate(column) for column in zip(*_each(_night, range(first_seed, first_seed + rooms)), strict=True)
     )
     rows = [
@@ -89,9 +90,17 @@ def nights(first_seed: int = FIRST_SEED, rooms: int = 48) -> str:
             f"{start_errors_s.mean():.1f} s, {length_errors_s.mean():.1f} s",
         ],
         ["ids given", f"{ids.sum()} for {people.sum()} people"],
-        ["from leaving to `empty`: median, longest", f"{np.median(clear_s):.0f} s, {clear_s.max():.0f} s"],
     ]
     return markdown(["figure", "result"], rows)
+
+
+def departures(first_seed: int = FIRST_SEED, rooms: int = 48) -> str:
+    radios = {"3 antennas at 5 GHz": Radio(), "one ESP32": Radio(antennas=1, subcarriers=52, carrier_hz=2.437e9)}
+    rows = []
+    for name, radio in radios.items():
+        clear_s = np.array(_each(partial(_time_to_empty_s, radio=radio), range(first_seed, first_seed + rooms)))
+        rows.append([name, f"{np.median(clear_s):.0f} s", f"{np.count_nonzero(clear_s <= 60)} of {rooms}"])
+    return markdown(["receiver", "median time from leaving to `empty`", "`empty` within 60 s"], rows)
 
 
 def turns(first_seed: int = FIRST_SEED, rooms: int = 48) -> str:
@@ -147,10 +156,15 @@ def _night(seed: int) -> tuple[list[Any], ...]:
             starts_s.append(abs(near[0].start_s - start_s))
             lengths_s.append(abs(near[0].duration_s - length_s))
     ids = {person.id for reading in readings for person in reading.people}
-    left_s = max(person.leave_s or 0 for person in scene.people)
-    clear_s = next((one.end_s for one in readings if one.end_s > left_s and one.state == "empty"), np.inf) - left_s
     counts = [len(simulator.truth.pauses)], [len(starts_s)], [len(unexplained)]
-    return *counts, starts_s, lengths_s, [len(ids)], [len(scene.people)], [clear_s]
+    return *counts, starts_s, lengths_s, [len(ids)], [len(scene.people)]
+
+
+def _time_to_empty_s(seed: int, radio: Radio, leave_s: float = 100) -> float:
+    rng = np.random.default_rng([seed, 17])
+    person = Occupant(rate_bpm=rng.uniform(9, 22), reflection=rng.uniform(0.03, 0.12), leave_s=leave_s)
+    readings = run_of(Scene(duration_s=leave_s + 100, people=(person,), radio=radio, drift=0.003), seed)
+    return next((one.end_s for one in readings if one.end_s > leave_s and one.state == "empty"), np.inf) - leave_s
 
 
 def _checks(runs: Iterable[tuple[Scene, int, dict[str, Any]]]) -> list[Check]:

@@ -28,8 +28,10 @@ _FORGOTTEN_IN_S = 300.0  # of time with no signal, in which anybody may have com
 _FIRST_STEPS_S, _FIRST_STEPS_FORGOTTEN = 20.0, 0.3
 OCCUPANCY_FEATURES = ("one", "gate_odds", "person_odds", "baseline_excess", *MOTION_FEATURES)
 # A search holds the breathing from before a short walk for another minute, so a departure can show that late.
-_WALKED, _LEAST_WALK, _WALK_SHOWS_FOR_S = OCCUPANCY_FEATURES.index("walking_share_last_5s"), 0.15, 65.0
-_STAYED_AFTER_S = 20.0
+_WALK_SHOWS_FOR_S, _STAYED_AFTER_S = 65.0, 20.0
+# Fainter movement is no sign of leaving: real sleepers fidget for as long as a walk to the door takes.
+_WALKING = [OCCUPANCY_FEATURES.index(f"walking_share_last_{span_s}s") for span_s in (5, 15)]
+_LEAST_WALK_S = 0.7  # one twitch, or one step of the channel, lasts up to 0.6 s
 _MOVED = [OCCUPANCY_FEATURES.index(f"{name}_last_15s") for name in ("peak_movement", "walking_share")]
 
 
@@ -90,6 +92,12 @@ def something_moved(features: np.ndarray) -> np.ndarray:
     return features[..., _MOVED].max(axis=-1) > 0
 
 
+def _walking_s(features: np.ndarray) -> float:
+    """How many of the last 15 s held walking, if the last 5 s did."""
+    share_of_5s, share_of_15s = features[_WALKING] ** 2  # the features are roots
+    return 15 * float(share_of_15s) if share_of_5s else 0.0
+
+
 @cache
 def occupancy_model() -> OccupancyModel:
     return OccupancyModel.load(shipped_model(OCCUPANCY_FILE))
@@ -115,6 +123,11 @@ class Occupancy:
     def moving(self) -> bool:
         return bool(self.chances[MOVING] > self.occupied_chance / 2)
 
+    @property
+    def may_have_left(self) -> bool:
+        """Whether somebody has just walked, and has not been heard plainly since."""
+        return self._end_s is not None and self._end_s - self._walked_s < _WALK_SHOWS_FOR_S
+
     def update(self, end_s: float, features: np.ndarray) -> None:
         elapsed_s = STEP_S if self._end_s is None else end_s - self._end_s
         forgotten = 1 - math.exp(-max(elapsed_s - STEP_S, 0) / _FORGOTTEN_IN_S)
@@ -122,19 +135,19 @@ class Occupancy:
         if self._heard_s <= _FIRST_STEPS_S:
             forgotten = max(forgotten, _FIRST_STEPS_FORGOTTEN * min(elapsed_s / STEP_S, 1))
         chances = self.chances + forgotten * (self._model.start - self.chances)
-        self._walked_s = end_s if features[_WALKED] > _LEAST_WALK else self._walked_s
-        if end_s - self._walked_s < _WALK_SHOWS_FOR_S:
+        self._end_s, self._walked_s = end_s, end_s if _walking_s(features) > _LEAST_WALK_S else self._walked_s
+        if self.may_have_left:
             left = chances[SILENT] * (1 - 0.5 ** (min(elapsed_s, STEP_S) / STEP_S))
             chances[[EMPTY, SILENT]] += left, -left
-        self.chances, self._end_s = self._model.step(chances, features, min(elapsed_s / STEP_S, 1)), end_s
+        self.chances = self._model.step(chances, features, min(elapsed_s / STEP_S, 1))
 
     def note_breathing(self, end_s: float) -> None:
-        """Breathing that goes on well after a walk is that of somebody who stayed."""
+        """Somebody is heard plainly. If that is well after a walk, they stayed."""
         if end_s - self._walked_s >= _STAYED_AFTER_S:
             self._walked_s = -math.inf
 
     def hold(self) -> None:
         """Somebody's breathing has stopped while they lay still, so they have not gone anywhere."""
-        self.chances = self.chances.copy()
+        self.chances, self._walked_s = self.chances.copy(), -math.inf
         self.chances[SILENT] += self.chances[EMPTY]
         self.chances[EMPTY] = 0

@@ -14,6 +14,7 @@ from multibreath._signal.room_signal import Columns, carried
 from multibreath._signal.signal import SAMPLE_RATE_HZ, SAMPLES_PER_MIN, samples_in
 from multibreath._tracking.listening import slopes_through
 from multibreath._tracking.quiet_runs import (
+    LEAST_BEFORE_S,
     QUIET_FEATURES,
     Hearing,
     QuietRun,
@@ -30,6 +31,7 @@ LONGEST_STOP_S = 12 * 3600.0  # so that not even a false stop lasts for ever
 _PAUSE_FROM_ODDS, _PAUSE_UNTIL_ODDS = 2.0, 0.0  # true pauses are far rarer in life than in the scenes
 _WATCHED_FROM_ODDS, _PLAIN_ODDS = 0.5, 2.0
 _FOUND_AGAIN_ODDS, _FADED_AFTER_S = 1.0, 25.0  # by then a search no longer finds the breathing from before a stop
+_SURE_PAUSE_ODDS = 5.0  # beyond this, what a search still finds is the room's clutter
 _DEAF_AFTER_S = 45.0
 _RESUMED_SHARE, _RESUMED_S = 0.5, 8.0
 _SHOWN_BEFORE_S = 30.0
@@ -45,7 +47,8 @@ class _Watched:
     Attributes:
         fresh_s: No pause that starts earlier is news.
         stopped_s: When their breathing stopped, while it has.
-        usual: The power of their breathing before a stop that has outlasted the history.
+        usual: The power of their breathing before the latest stop.
+        reported: Whether the stop has grown long and been reported, so that only their return is listened for.
     """
 
     filter: np.ndarray
@@ -54,7 +57,9 @@ class _Watched:
     tuned_s: float
     fresh_s: float
     stopped_s: float | None = None
-    usual: float | None = None
+    pause_odds: float = 0.0
+    usual: float = 0.0
+    reported: bool = False
 
 
 @cache
@@ -95,12 +100,12 @@ class PauseWatch:
         heard, self.somebody_quiet = slopes_through(filters, hearing.values, hearing.weights).cumsum(axis=1), False
         for (person, watched), series in zip(list(self._watched.items()), heard, strict=True):
             powers, track, run = breath_powers(series, watched.rate_bpm), tracks.pop(person, None), None
-            if watched.usual is not None:
+            if watched.reported:
                 self._listen_for_return(person, powers, track, end_s)
                 continue
-            was_stopped, watched.stopped_s = watched.stopped_s is not None, None
             if watched.filter.any():
-                run = latest_quiet_run(powers, watched.rate_bpm, int(hearing.time_s.searchsorted(watched.fresh_s)))
+                run = _quiet_run(watched, powers, hearing.time_s)
+            was_stopped, watched.stopped_s = watched.stopped_s is not None, None
             if run is not None:
                 self.somebody_quiet = True
                 pauses += self._weigh(person, run, series, hearing, was_stopped)
@@ -127,12 +132,13 @@ class PauseWatch:
         features = quiet_features(
             run, series, hearing, rate_bpm=watched.rate_bpm, person_odds=watched.odds, others=others
         )
-        if self._pause_odds(features, start_s, stop_s) < (_PAUSE_UNTIL_ODDS if stopped else _PAUSE_FROM_ODDS):
+        watched.pause_odds = self._pause_odds(features, start_s, stop_s)
+        if watched.pause_odds < (_PAUSE_UNTIL_ODDS if stopped else _PAUSE_FROM_ODDS):
             return []
-        watched.stopped_s = start_s if run.goes_on else None
+        watched.stopped_s, watched.usual = start_s if run.goes_on else None, run.usual
         if run.goes_on and stop_s - start_s < LONGEST_PAUSE_S:
             return []
-        watched.fresh_s, watched.usual = stop_s, run.usual if run.goes_on else None
+        watched.fresh_s, watched.reported = stop_s, run.goes_on
         shown = max(run.first - samples_in(_SHOWN_BEFORE_S), 0)
         smooth = moving_mean(series, max(round(SAMPLES_PER_MIN / watched.rate_bpm / 4), 1))
         waveform = (smooth[shown:] - smooth[run.first : run.stop].mean()) / np.sqrt(run.usual)
@@ -142,11 +148,24 @@ class PauseWatch:
     def _listen_for_return(self, person: int, powers: np.ndarray, track: Track | None, end_s: float) -> None:
         """A long stop ends when the filter hears breathing again, or the search plainly finds the person elsewhere."""
         watched = self._watched[person]
-        assert watched.usual is not None and watched.stopped_s is not None
-        if np.median(powers[-samples_in(_RESUMED_S) :]) > _RESUMED_SHARE * watched.usual:
-            watched.stopped_s, watched.usual, watched.fresh_s, watched.tuned_s = None, None, end_s, end_s
+        assert watched.stopped_s is not None
+        if _breathes_again(watched, powers):
+            watched.stopped_s, watched.reported, watched.fresh_s, watched.tuned_s = None, False, end_s, end_s
         elif (track and track.person_odds > _PLAIN_ODDS) or end_s - watched.stopped_s > LONGEST_STOP_S:
             del self._watched[person]
+
+
+def _quiet_run(watched: _Watched, powers: np.ndarray, time_s: np.ndarray) -> QuietRun | None:
+    run = latest_quiet_run(powers, watched.rate_bpm, int(time_s.searchsorted(watched.fresh_s)))
+    if run is None and watched.stopped_s is not None and not _breathes_again(watched, powers):
+        # The stop fills so much of the history that it no longer stands out in it.
+        first = int(time_s.searchsorted(watched.stopped_s))
+        return QuietRun(first, len(powers), True, watched.usual) if first >= samples_in(LEAST_BEFORE_S) else None
+    return run
+
+
+def _breathes_again(watched: _Watched, powers: np.ndarray) -> bool:
+    return bool(np.median(powers[-samples_in(_RESUMED_S) :]) > _RESUMED_SHARE * watched.usual)
 
 
 def _out_of_hearing(watched: _Watched, end_s: float) -> bool:
@@ -156,4 +175,5 @@ def _out_of_hearing(watched: _Watched, end_s: float) -> bool:
 def _only_turned(watched: _Watched, track: Track, end_s: float) -> bool:
     """Whether the old filter still hears nothing, while a search finds the person breathing in a new direction."""
     stopped_for_s = end_s - (watched.stopped_s or end_s)
-    return stopped_for_s > _FADED_AFTER_S and track.person_odds > _FOUND_AGAIN_ODDS
+    found_again = stopped_for_s > _FADED_AFTER_S and track.person_odds > _FOUND_AGAIN_ODDS
+    return found_again and watched.pause_odds < _SURE_PAUSE_ODDS

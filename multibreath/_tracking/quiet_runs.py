@@ -8,7 +8,7 @@ import numpy as np
 from multibreath._signal.signal import SAMPLE_RATE_HZ, SAMPLES_PER_MIN, samples_in
 
 _QUIET_SHARE = 0.3  # of the usual power
-_SHORTEST_S, _LEAST_BEFORE_S, _BEFORE_S = 8.0, 12.0, 40.0
+_SHORTEST_S, LEAST_BEFORE_S, _BEFORE_S = 8.0, 12.0, 40.0
 _ENDED_WITHIN_S = 9.0
 
 QUIET_FEATURES = (
@@ -65,7 +65,7 @@ def _one_breath(samples: int, period: int) -> tuple[np.ndarray, np.ndarray]:
 
 def latest_quiet_run(powers: np.ndarray, rate_bpm: float, earliest: int) -> QuietRun | None:
     """The quietest long run that starts at sample `earliest` or later, and goes on or has just ended."""
-    samples, earliest = len(powers), max(earliest, samples_in(_LEAST_BEFORE_S))
+    samples, earliest = len(powers), max(earliest, samples_in(LEAST_BEFORE_S))
     usual = float(np.partition(powers, 3 * samples // 4)[3 * samples // 4]) + 1e-12
     if earliest > samples - samples_in(_SHORTEST_S) or powers[-samples_in(_ENDED_WITHIN_S + 3) :].min() > 0.3 * usual:
         return None

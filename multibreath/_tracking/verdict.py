@@ -32,6 +32,7 @@ _MAY_HAVE_SAT_DOWN_S = 28.0  # after moving; a faint sitter takes about that lon
 _DOUBTFUL_CHANCES, _DOUBTFUL_ODDS = (0.15, 0.85), (-2.0, 1.5)
 _TAIL_S, _TAIL_BREATHS, _LEAST_TAIL_POWER = 7.0, 1.1, 0.1
 _POORER_LINE_ODDS = 2.0
+_PLAIN_LINE_ODDS, _STILL_THERE_ODDS = 1.0, -5.0
 # For each of the room's states. Whoever made the gate sure may since have left or stopped, and noise has lines too.
 _LEAST_FIRST_ODDS = np.array([0.3, 0.3, -2.0, -2.0, -0.6])
 _GATE_MEMORY_S, _UNSURE_AFTER_WALK_S = 600.0, 30.0
@@ -137,12 +138,15 @@ class Follower:
         if self.counted or watch.watching:
             hearing = _hearing(signal, space)
             named = [track for track in self.counted if self._in_band(track.rate_bpm) and _goes_on(track, hearing)]
+            if any(track.line_odds[0] > _PLAIN_LINE_ODDS for track in named):
+                self.occupancy.note_breathing(end_s)
+            if self.occupancy.may_have_left:
+                # A track's odds remember minutes, so they outlast somebody who has gone.
+                named = [track for track in named if track.line_odds[0] > _STILL_THERE_ODDS]
             self._identities.name(named, end_s)
             pauses = watch.listen(hearing, named, end_s)
             stopped = {stop.person_id for stop in watch.stops}
             people = self._people([track for track in named if track.id not in stopped], hearing, end_s)
-        if people:
-            self.occupancy.note_breathing(end_s)
         state: State = "breathing" if people else "moving" if walking or self.occupancy.moving else "still"
         return Verdict(state, tuple(people), tuple(pauses), watch.stops)
 

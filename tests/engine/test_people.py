@@ -110,6 +110,13 @@ def test_a_stop_in_breathing_is_a_state_that_lasts_until_they_breathe(people):
     assert readings[-1].state == "breathing"
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_stop_that_begins_soon_after_a_walk_lasts(seed):
+    readings, _ = watch(at(15, walks=((20, 10),), pauses=((70, 500),)), seed=seed, duration_s=220)
+    assert all(reading.occupied for reading in readings)
+    assert all(reading.stops for reading in readings if reading.end_s >= 90)
+
+
 def test_a_stop_ends_when_they_move_and_spares_the_other_sleeper():
     readings, _ = watch(at(13, pauses=((60, 500),), leave_s=160), at(19), seed=1, duration_s=220)
     by_end_s = {reading.end_s: reading for reading in readings}

@@ -30,6 +30,13 @@ def test_a_walk_and_then_nothing_is_a_departure():
     assert not occupied_after((BREATHING, 120), (WALKING, 20), (NOBODY, 20))
 
 
+def test_a_twitch_and_then_nothing_is_no_departure():
+    twitch = np.array(
+        [(0.4 / int(name.split("_")[-1][:-1])) ** 0.5 * name.startswith("walking") for name in MOTION_FEATURES]
+    )
+    assert occupied_after((BREATHING, 120), ((0.98, 5, 0, twitch), 5), (NOBODY, 300))
+
+
 def test_one_false_step_in_an_empty_room_does_not_linger():
     assert not occupied_after((NOBODY, 120), ((0.8, 1, 0, AT_REST), 10), (NOBODY, 5))
 
