@@ -1,4 +1,4 @@
-"""Remakes the sample output and the pictures of usage.md from today's code: `make samples`."""
+"""Remakes the sample output of usage.md, and the command line's pictures, from today's code: `make samples`."""
 
 import json
 import re
@@ -7,6 +7,8 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+from multibreath import Occupant, Radio, Scene, simulate, write
 
 DOCS = Path(__file__).resolve().parent
 PAGE = DOCS / "usage.md"
@@ -31,12 +33,30 @@ def reading_sample(lines: str) -> str:
     return re.sub(r' ("people"|"pauses"|"stops")', r"\n \1", line)
 
 
+def draw_comparison(folder: str) -> None:
+    scene = Scene(duration_s=120, people=(Occupant(rate_bpm=15, wander=0.06),), drift=0.01)
+    write(simulate(scene, seed=1).recording, Path(folder, "one.npz"))
+    run(folder, "compare", "one.npz", "--plot", DOCS / "images/compare.png")
+
+
+def draw_validation(folder: str) -> None:
+    neighbour = Occupant(rate_bpm=17, reflection=0.3, outside=True)
+    for seed, (name, inside) in enumerate({"empty.npz": (), "occupied.npz": (Occupant(sway_mm=1),)}.items()):
+        radio = Radio(antennas=2, carrier_hz=2.437e9)
+        scene = Scene(duration_s=300, people=(*inside, neighbour), radio=radio, drift=0.005, room_seed=1)
+        write(simulate(scene, seed=seed).recording, Path(folder, name))
+    classes = "--empty", "empty.npz", "--occupied", "occupied.npz"
+    run(folder, "train", *classes, "--out", "room.model", "--plot", DOCS / "images/validation.png")
+
+
 def main() -> None:
     page = PAGE.read_text("utf-8")
     (plan,) = re.findall(r"^multibreath (plan .*) --plot \S+$", page, re.MULTILINE)
     with tempfile.TemporaryDirectory() as folder:
         run(folder, "demo", "--save", "room.npz", "--plot", DOCS / "images/demo.png")
         run(folder, *shlex.split(plan), "--plot", DOCS / "images/plan.png")
+        draw_comparison(folder)
+        draw_validation(folder)
         samples = {
             "text": table_sample(run(folder, "analyze", "room.npz")),
             "json": reading_sample(run(folder, "analyze", "room.npz", "--format", "jsonl")),

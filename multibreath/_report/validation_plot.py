@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from multibreath._report.scores import KIND_NAMES
 from multibreath._teaching.validation import THRESHOLD, Validation
@@ -74,5 +74,6 @@ def _draw_confusion(axes: Axes, confusion: dict[str, dict[str, int]]) -> None:
 def _draw_features(axes: Axes, features: list[dict[str, Any]]) -> None:
     axes.barh([one["name"] for one in features], [one["importance"] for one in features], color=_MODELS["room"][1])
     axes.invert_yaxis()
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5]))
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.set(title="Features that matter", xlabel="share of the new trees' impurity decrease")

@@ -207,8 +207,9 @@ class Night:
             timed.duration_s = reading.end_s - stop.since_s
             lasting[key, stop.since_s] = timed
         for timed in self._lasting.values():
-            others_only = reading.people and all(person.id != timed.key[1] for person in reading.people)
-            timed.followed_by = "still" if others_only else reading.state
+            # A pause that is reported as the stop ends is the first breath, heard before there is a rate again.
+            heard = {person.id for person in reading.people} | {pause.person_id for pause in reading.pauses}
+            timed.followed_by = "breathing" if timed.key[1] in heard else "still" if reading.people else reading.state
         self._lasting = lasting
 
     def _add_reason(self, reason: str, span_s: float) -> None:

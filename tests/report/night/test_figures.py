@@ -112,6 +112,7 @@ def test_somebody_who_comes_long_after_the_room_emptied_is_not_the_sleeper():
     ("afterwards", "ending"),
     [
         (heard({1: 12, 2: 18}, first_s=750), "Breathing was heard again"),
+        ([(750, replace(heard({2: 18}, first_s=750)[0][1], pauses=(Pause(1, 615, 30),)))], "Breathing was heard again"),
         (heard({2: 18}, first_s=750), "before the person had a trusted rate again"),
         (heard({1: 12, 2: 18}, clock_s=800), "it still lasted when the readings ended"),
         ([], "it still lasted when the readings ended"),
