@@ -35,7 +35,7 @@ class Stages:
             )
             self._gate_chance = float(model.chances(evidence.gate_features[None])[0])
             self._compare_with_baseline(evidence)
-            self.follower.take(evidence.tracks, signal.end_s, motion, self._gate_chance)
+            self.follower.weigh_search(evidence.tracks, signal.end_s, motion, self._gate_chance)
         best_odds = max(track.person_odds for track in self._evidence.tracks)
         features = occupancy_features(self._gate_chance, best_odds, self._excess, motion)
         # The room's state; the count; ids; pauses and stops; rates.

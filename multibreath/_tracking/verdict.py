@@ -73,7 +73,7 @@ class Follower:
         self._surest_gate = self._gate_chance = self._searched_s = 0.0
         self._rank_memory, self._headcount = RankMemory(), headcount or headcount_model()
 
-    def take(self, tracks: list[Track], end_s: float, motion: np.ndarray, gate_chance: float) -> None:
+    def weigh_search(self, tracks: list[Track], end_s: float, motion: np.ndarray, gate_chance: float) -> None:
         """Weigh a new search's tracks against how many people there have been."""
         kept = math.exp((self._searched_s - end_s) / _GATE_MEMORY_S) * (
             self.occupancy.occupied_chance >= _OCCUPIED_FROM
