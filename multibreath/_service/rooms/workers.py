@@ -11,7 +11,7 @@ from multibreath._service.rooms.engine_process import EngineProcess
 from multibreath._service.rooms.scheduler import Scheduler, Visit
 
 ROOMS_A_WORKER = 32
-WINDOWS_A_SECOND = 32  # that one worker can finish in well under a second
+WINDOWS_A_SECOND = 32  # that one worker can finish in about a second
 
 
 class _Worker:
@@ -46,14 +46,18 @@ class Workers:
         worker.window_ends.pop(room, None)
 
     def book_windows(self, room: str, first_end_at: float, hop_s: float) -> int:
-        """By how many seconds a room should postpone its windows, lest too many end together. Mostly by none."""
+        """By how many seconds a room should postpone its windows, lest too many end together.
+
+        In a home, none does. Once there are rooms enough for several workers, they are spread evenly.
+        """
+        together = WINDOWS_A_SECOND if len(self._workers) == 1 else 1
         ends = self._worker_of(room).window_ends
         others = [end_at for other, end_at in ends.copy().items() if other != room]
 
         def crowd(delay_s: int) -> int:
             return sum(abs(math.remainder(first_end_at + delay_s - end_at, hop_s)) < 0.5 for end_at in others)
 
-        delay_s = min(range(min(int(hop_s), 5)), key=lambda delay_s: crowd(delay_s) // WINDOWS_A_SECOND)
+        delay_s = min(range(min(int(hop_s), 5)), key=lambda delay_s: crowd(delay_s) // together)
         ends[room] = first_end_at + delay_s
         return delay_s
 
