@@ -176,6 +176,13 @@ def night_scene(seed: int) -> Scene:
     return Scene(duration_s=600, people=people, radio=radio, drift=0.003, steps_per_min=0.3)
 
 
+def departure_scene(seed: int, *, radio: Radio, leave_s: float) -> Scene:
+    """One sitter with an echo of 3 to 12%, and the 100 s after they have walked out."""
+    rng = np.random.default_rng([seed, 17])
+    person = Occupant(rate_bpm=rng.uniform(9, 22), reflection=rng.uniform(0.03, 0.12), leave_s=leave_s)
+    return Scene(duration_s=leave_s + 100, people=(person,), radio=radio, drift=0.003)
+
+
 def restless_scene(seed: int, *, stop_s: float | None = None) -> Scene:
     """Ten minutes of one sleeper who turns or fidgets about once a minute, on any device; or who stops at `stop_s`."""
     rng, duration_s = np.random.default_rng([seed, 16]), 600 if stop_s is None else stop_s + 90

@@ -11,12 +11,13 @@ from joblib import Parallel, delayed
 
 from benchmarks.accuracy.scoring import figures
 from benchmarks.tables import markdown
-from datasets.scenes import empty_scene, everyday_scene, group_scene, night_scene, restless_scene
+from datasets.scenes import departure_scene, empty_scene, everyday_scene, group_scene, night_scene, restless_scene
 from multibreath import Occupant, Radio, Reading, Scene, analyze
 from multibreath._physics.simulator import Simulator
 from multibreath._teaching.scoring import rate_errors_bpm
 
 FIRST_SEED = 900_000
+_ESP32 = Radio(antennas=1, subcarriers=52, carrier_hz=2.437e9)
 Check = tuple[Reading, list[float]]
 
 
@@ -44,7 +45,7 @@ def groups(first_seed: int = FIRST_SEED, scenes: int = 100) -> str:
 
 
 def hard_cases(first_seed: int = FIRST_SEED, scenes: int = 50) -> str:
-    calm, one_antenna = Occupant(wander=0.03, sway_mm=0.3), Radio(antennas=1, subcarriers=52, carrier_hz=2.437e9)
+    calm = Occupant(wander=0.03, sway_mm=0.3)
 
     def at(rate_bpm: float, **changes: Any) -> Occupant:
         return replace(calm, rate_bpm=rate_bpm, **changes)
@@ -56,9 +57,9 @@ def hard_cases(first_seed: int = FIRST_SEED, scenes: int = 50) -> str:
         "two at 15 and 15.3 bpm": Scene(people=(at(15), at(15.3))),
         "two, one echo ten times weaker": Scene(people=(at(13, reflection=0.15), at(18, reflection=0.015))),
         "one beside a fan": Scene(people=(at(15),), fan=0.05),
-        "one, one antenna": Scene(people=(at(15),), radio=one_antenna),
-        "two, one antenna": Scene(people=(at(13), at(18)), radio=one_antenna),
-        "three, one antenna": Scene(people=(at(11), at(15), at(20)), radio=one_antenna),
+        "one, one antenna": Scene(people=(at(15),), radio=_ESP32),
+        "two, one antenna": Scene(people=(at(13), at(18)), radio=_ESP32),
+        "three, one antenna": Scene(people=(at(11), at(15), at(20)), radio=_ESP32),
     }
     seeds = range(first_seed, first_seed + scenes)
     rows = []
@@ -95,7 +96,7 @@ def nights(first_seed: int = FIRST_SEED, rooms: int = 48) -> str:
 
 
 def departures(first_seed: int = FIRST_SEED, rooms: int = 48) -> str:
-    radios = {"3 antennas at 5 GHz": Radio(), "one ESP32": Radio(antennas=1, subcarriers=52, carrier_hz=2.437e9)}
+    radios = {"3 antennas at 5 GHz": Radio(), "one ESP32": _ESP32}
     rows = []
     for name, radio in radios.items():
         clear_s = np.array(_each(partial(_time_to_empty_s, radio=radio), range(first_seed, first_seed + rooms)))
@@ -161,9 +162,7 @@ def _night(seed: int) -> tuple[list[Any], ...]:
 
 
 def _time_to_empty_s(seed: int, radio: Radio, leave_s: float = 100) -> float:
-    rng = np.random.default_rng([seed, 17])
-    person = Occupant(rate_bpm=rng.uniform(9, 22), reflection=rng.uniform(0.03, 0.12), leave_s=leave_s)
-    readings = run_of(Scene(duration_s=leave_s + 100, people=(person,), radio=radio, drift=0.003), seed)
+    readings = run_of(departure_scene(seed, radio=radio, leave_s=leave_s), seed)
     return next((one.end_s for one in readings if one.end_s > leave_s and one.state == "empty"), np.inf) - leave_s
 
 

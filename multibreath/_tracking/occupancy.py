@@ -135,7 +135,9 @@ class Occupancy:
         if self._heard_s <= _FIRST_STEPS_S:
             forgotten = max(forgotten, _FIRST_STEPS_FORGOTTEN * min(elapsed_s / STEP_S, 1))
         chances = self.chances + forgotten * (self._model.start - self.chances)
-        self._end_s, self._walked_s = end_s, end_s if _walking_s(features) > _LEAST_WALK_S else self._walked_s
+        self._end_s = end_s
+        if _walking_s(features) > _LEAST_WALK_S:
+            self._walked_s = end_s
         if self.may_have_left:
             left = chances[SILENT] * (1 - 0.5 ** (min(elapsed_s, STEP_S) / STEP_S))
             chances[[EMPTY, SILENT]] += left, -left

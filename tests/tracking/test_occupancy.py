@@ -31,9 +31,9 @@ def test_a_walk_and_then_nothing_is_a_departure():
 
 
 def test_a_twitch_and_then_nothing_is_no_departure():
-    twitch = np.array(
-        [(0.4 / int(name.split("_")[-1][:-1])) ** 0.5 * name.startswith("walking") for name in MOTION_FEATURES]
-    )
+    twitch = AT_REST.copy()
+    for span_s in (5, 15, 30):
+        twitch[MOTION_FEATURES.index(f"walking_share_last_{span_s}s")] = (0.4 / span_s) ** 0.5
     assert occupied_after((BREATHING, 120), ((0.98, 5, 0, twitch), 5), (NOBODY, 300))
 
 
