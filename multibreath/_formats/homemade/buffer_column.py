@@ -14,7 +14,7 @@ from multibreath._formats.homemade.buffers import FIRST_WORD, BufferShape, NotAB
 from multibreath._formats.homemade.cells import ENCODINGS, number, plain, time_of_day_s
 from multibreath._formats.homemade.entries import Entry
 from multibreath._formats.homemade.sample import Column, chosen, columns_of
-from multibreath._formats.homemade.syntax import SEPARATORS, Key, Row, Syntax, without_prefix
+from multibreath._formats.homemade.syntax import ANY_PUNCTUATION, SEPARATORS, Key, Row, Syntax, without_prefix
 
 _ENTRIES_TRIED = 48
 _FEWEST_VALUES = 24
@@ -25,6 +25,8 @@ _IS_VALUE: dict[str, Callable[[str], object]] = {
     "hexadecimal": re.compile(r"(0x)?[0-9a-fA-F]{2}").fullmatch,
 }
 _FRACTIONS = re.compile(r"(\d++\.\d++\D++){8}")
+_TRUE_FRACTIONS = re.compile(r"(?:\.0*+[1-9]\d*+[^.e]{2,8}+(?=\.)){4}")
+_WHOLE_VALUES = re.compile(r"(?<![\w.])(?:\w++(?:\.0*+)?[^\w.]++){24}|(?<![\w+/])[\w+/]{100}", re.ASCII)
 _BOOT_MESSAGE = re.compile(r"0x[\da-f]|\w[:=] ?\d")
 _REAL, _IMAGINARY = re.compile(r"\b(re|real|reals)\b"), re.compile(r"\b(im|imag|imags|imaginary)\b")
 
@@ -64,9 +66,17 @@ def find_spelling(entries: Sequence[Entry], variable: str | None) -> Spelling:
     entries, objections = entries[:_ENTRIES_TRIED], list[str]()
     if not entries:
         raise NoBufferError
+    with_whole_numbers = [entry for entry in entries if not holds_only_fractions(entry.line)]
+    if len(with_whole_numbers) >= len(entries) / 8:  # amplitudes and phases may have lines of their own
+        entries = with_whole_numbers
     found: list[tuple[int, Spelling]] = []
     refusal = None
     for syntax, header, width in _syntaxes(entries, objections):
+        # The last resort knows no header, and takes a label of two words for two cells.
+        if syntax.separator == ANY_PUNCTUATION and (
+            refusal or any(spelling.buffer.shape.fit.fills_its_cell for _, spelling in found)
+        ):
+            break
         rows = [syntax.row(entry.line) for entry in entries]
         columns = columns_of(rows, header, width, least_share=0.3)
         try:
@@ -86,11 +96,25 @@ def find_spelling(entries: Sequence[Entry], variable: str | None) -> Spelling:
     return min(found, key=lambda pair: pair[0])[1]
 
 
+def holds_only_fractions(line: str) -> bool:
+    return bool(_TRUE_FRACTIONS.search(line)) and not _WHOLE_VALUES.search(line)
+
+
 def _syntaxes(entries: Sequence[Entry], objections: list[str]) -> Iterator[tuple[Syntax, Sequence[str], int]]:
     lines = [without_prefix(entry.line)[1] for entry in entries]
     if 2 * sum(bool(Syntax(None).row(line)) for line in lines) >= len(lines):
         yield Syntax(None), (), 17
-        return
+    else:
+        yield from _tables(entries, lines, objections)
+    syntax = Syntax(ANY_PUNCTUATION)
+    table = [syntax.cells(line) for line in lines]
+    width = Counter(map(len, table)).most_common(1)[0][0]
+    yield (width >= 2 * _FEWEST_VALUES and _spread(syntax, table, objections)) or syntax, (), width
+
+
+def _tables(
+    entries: Sequence[Entry], lines: list[str], objections: list[str]
+) -> Iterator[tuple[Syntax, Sequence[str], int]]:
     for unquote in (False, True) if any('"' in line for line in lines) else (False,):
         for separator in SEPARATORS:
             syntax = Syntax(separator, unquote)
@@ -233,7 +257,7 @@ def _decoded(rows: Sequence[Row], keys: tuple[Key, ...], encoding: str) -> list[
 def _is_unsplit(column: Column) -> bool:
     text = column.texts[-1]
     is_one_value = len(text) >= 60 or np.isfinite([number(text), time_of_day_s(text)]).any()
-    return not is_one_value and re.search(r"\d.* .*\d|[,;\t|]", text) is not None
+    return not is_one_value and re.search(r"\d.* .*\d|\d.*[,;\t|]|[,;\t|].*\d", text) is not None
 
 
 def _spread_description(syntax: Syntax, buffer: BufferColumn, width: int) -> str:

@@ -12,12 +12,12 @@ import numpy as np
 _YEAR_FIRST = r"(?P<year>20\d\d)[-/.年]?(?P<month>\d\d?)[-/.月]?(?P<day>\d\d?)日?"
 _DAY_FIRST = r"(?P<dotted>\d\d?\.\d\d?\.20\d\d)"
 _OTHER_DATE = r"\d\d?[-/.]\w{1,4}[-/.]\d{2,4}|(?:[A-Za-z]{3,9},? +){1,2}\d\d?(?:,? \d{4})?|\d\d? [A-Za-z]{3,9} \d{4}"
+_OTHER_DATE += r"|19[67]\d[-/]\d\d[-/]\d\d|\d{6}(?=_\d{6})"  # a board that was not told the date; a short year
 _DATE = rf"(?:{_YEAR_FIRST}|{_DAY_FIRST}|{_OTHER_DATE})"
-DATE = re.compile(_DATE)
-# Without a date in front, only colons mark a time.
+# Without a date in front, only colons or a fraction mark a time.
 TIME = re.compile(
-    rf"(?:(?P<date>{_DATE})(?:[T_-]|,? +|(?<=\d{{8}})))?"
-    r"(?P<hour>\d\d?)(?(date)[-:._]?|:)(?P<minute>\d\d)(?(date)[-:._]?|:)(?P<second>\d\d)"
+    rf"(?:{_DATE}(?:[T_-]|,? +|(?<=\d{{8}}))|(?=\d\d?:\d\d:|\d\d[-_]\d\d[-_]\d\d[-._]\d{{3}}))"
+    r"(?P<hour>\d\d?)[-:._]?(?P<minute>\d\d)[-:._]?(?P<second>\d\d)"
     r"(?:[-.,:_]?(?P<fraction>\d{1,9})(?!:))?(?: ?(?P<half>[AaPp])[Mm])?(?: ?(?P<zone>Z|UTC|[-+]\d\d:?\d\d))?"
 )
 _DIGITS_OF_A_DATE = re.compile(r"20\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){2}(\d{3}|\.\d+|\d{6})?")
@@ -28,6 +28,8 @@ _THOUSANDS = re.compile(r"-?\d{1,3}(?:([,.' \xa0\u202f\ufffd])\d{3})(?:\1\d{3})*
 _MAC = re.compile(r"[0-9a-f]{2}(?:[:-][0-9a-f]{2}){5}")
 _TO_SPACES = bytes.maketrans(b",;:\t|\"'()[]{}", b" " * 13)
 _ZERO_FRACTION_OR_PADDING = re.compile(rb"\.0*(?= )|nan|NaN|(?<= )\+")
+# C widens a negative byte before %x prints it.
+_WIDENED_BYTES = re.compile(r"(?:[0-7].|ffffff[89a-f].)++")
 _PADDING = " \t\"'\xa0"
 
 
@@ -121,8 +123,13 @@ def _integers(cell: Any) -> np.ndarray:
 
 
 def _hexadecimal(cell: Any) -> np.ndarray:
-    text = plain(cell).encode("ascii").translate(_TO_SPACES).replace(b"0x", b"").decode()
-    return np.frombuffer(bytes.fromhex(text), np.int8).astype(np.int64)
+    words = plain(cell).encode("ascii").translate(_TO_SPACES).replace(b"0x", b"").decode().lower().split()
+    text = "".join(word.zfill(2) for word in words)  # %x leaves out a leading zero
+    if "ffffff" in text and _WIDENED_BYTES.fullmatch(text):
+        text = "".join(re.findall("(?:ffffff)?(..)", text))
+    values = np.frombuffer(bytes.fromhex(text), np.int8).astype(np.int64)
+    is_16_bit = len(values) >= 200 and values.any() and np.array_equal(values[1::2], values[::2] >> 7)
+    return values[::2] if is_16_bit else values
 
 
 def _base64(cell: Any) -> np.ndarray:

@@ -11,10 +11,11 @@ from multibreath._formats.homemade.reader import SAMPLE_SIZES, LogReader
 from multibreath._formats.options import Options
 from multibreath._formats.tally import Tally
 
-# Ten numbers in a row, or 64 characters of hexadecimal or base64. The zeros are those of UTF-16.
+# Ten numbers in a row, also as Python prints them, or 64 characters of hexadecimal or base64. The zeros are UTF-16's.
 _MANY_VALUES = re.compile(
     rb"""(?:\d\0?(?:[\d.+a-fA-Fx]{0,23}+(?!\0)|(?:[\d.a-fA-Fx]\0?){0,5}+)"""
-    rb"""(?:,\s{1,15}+|(?:[ ,;:\t|"'()\[\]]\0?){1,6}+)(?:-\0?|\xe2\x88\x92)?){10}"""
+    rb"""(?:,\s{1,15}+|\],?\s{1,9}+\[ {0,4}+|(?:[ ,;:\t|"'()\[\]]\0?){1,6}+)(?:-\0?|\xe2\x88\x92)?){10}"""
+    rb"|(?:np\.\w{3,10}\([^()]{1,20}\), ){4}|(?:j[-+\d ,.()]{1,20}[\d.]){8}j"
     rb"|(?:[\da-fA-F]{2}[ ,:]){16}|(?<![A-Za-z\d+/])(?:[A-Za-z\d+/]\0?){64}"
 )
 # The choice falls only after whole steps, so that it does not depend on how the bytes arrive.

@@ -4,10 +4,11 @@ import codecs
 import re
 from typing import NamedTuple
 
+from multibreath._formats.homemade.python_text import Unwrapper, as_plain_numbers
 from multibreath._formats.tally import Tally
 
 MAX_LINE_CHARACTERS = 32_768
-MAX_LINES_BEFORE = 24
+MAX_LINES_BEFORE = 40
 
 _SHORTEST_BUFFER_CHARACTERS = 100
 _MANY_VALUES = re.compile(
@@ -18,7 +19,7 @@ _NUMBERED_NAMES = re.compile(r"\D++".join(rf"0?{number}(?:\D++0?{number}){{0,3}}
 # JSON that is one document, not an object a line, is given a line for each object.
 _OPENING_CHARACTERS = 32
 _JSON_DOCUMENT = re.compile(r'\[\s*\{|\{ *\n\s*"')
-_BETWEEN_OBJECTS = re.compile(r"\} ?,? ?\{")
+_AROUND_OBJECTS = re.compile(r"(?<=\}) ?,? ?(?=[{\]])|(?<=\[) ?(?=\{)")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
@@ -37,6 +38,7 @@ class EntrySplitter:
         self._decoder: codecs.IncrementalDecoder | None = None
         self._pending = ""
         self._is_document: bool | None = None
+        self._unwrapper = Unwrapper(MAX_LINE_CHARACTERS)
         self._before: list[str] = []
         self._lines_before = 0
 
@@ -44,20 +46,22 @@ class EntrySplitter:
         text = (self._pending + self._text(data)).replace("\r", "\n")
         if self._is_document is None:
             text = text.lstrip()
-            if len(text) < _OPENING_CHARACTERS:
+            # An object that goes on for longer than any line may is not a record, but holds the records.
+            unbroken = text.startswith("{") and "\n" not in text[:MAX_LINE_CHARACTERS]
+            if len(text) < (MAX_LINE_CHARACTERS if unbroken else _OPENING_CHARACTERS):
                 self._pending = text
                 return []
-            self._is_document = _JSON_DOCUMENT.match(text[:_OPENING_CHARACTERS]) is not None
+            self._is_document = unbroken or _JSON_DOCUMENT.match(text[:_OPENING_CHARACTERS]) is not None
         if self._is_document:
-            text = _BETWEEN_OBJECTS.sub("}\n{", " ".join(f"|{text}|".split())[1:-1])
-        *lines, rest = text.split("\n")
+            text = _AROUND_OBJECTS.sub("\n", " ".join(f"|{text}|".split())[1:-1])
+        lines, _, rest = text.rpartition("\n")
         self._pending = rest[: MAX_LINE_CHARACTERS + 1]
-        return self._entries(list(filter(None, lines)))
+        return self._entries(self._unwrapper.feed(lines))
 
     def finish(self) -> list[Entry]:
         """The last entry has no line of its own. It carries the lines that follow all the others."""
-        entries, self._pending = self._entries([self._pending] if self._pending else []), ""
-        return [*entries, self._entry("")]
+        lines, self._pending = self._unwrapper.feed(self._pending) + self._unwrapper.finish(), ""
+        return [*self._entries(lines), self._entry("")]
 
     def _text(self, data: bytes) -> str:
         if self._decoder is None:
@@ -73,18 +77,20 @@ class EntrySplitter:
         entries, done = [], 0
         if max(map(len, lines), default=0) >= _SHORTEST_BUFFER_CHARACTERS:
             for at, line in enumerate(lines):
-                if len(line) >= _SHORTEST_BUFFER_CHARACTERS and self._may_hold_buffer(line):
+                if len(line) >= _SHORTEST_BUFFER_CHARACTERS and (plain := self._with_buffer(line)):
                     self._pass_over(lines[done:at])
-                    entries.append(self._entry(_without_colour(line)))
+                    entries.append(self._entry(plain))
                     done = at + 1
         self._pass_over(lines[done:])
         return entries
 
-    def _may_hold_buffer(self, line: str) -> bool:
+    def _with_buffer(self, line: str) -> str | None:
+        """The line in plain text, if it may hold a buffer."""
         if len(line) > MAX_LINE_CHARACTERS:
             self._tally.skip(f"lines longer than {MAX_LINE_CHARACTERS:,} characters")
-            return False
-        return bool(_MANY_VALUES.search(line)) and not _NUMBERED_NAMES.search(line)
+            return None
+        line = as_plain_numbers(_without_colour(line))
+        return line if _MANY_VALUES.search(line) and not _NUMBERED_NAMES.search(line) else None
 
     def _pass_over(self, lines: list[str]) -> None:
         if lines:

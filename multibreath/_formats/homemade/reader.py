@@ -10,6 +10,7 @@ import numpy as np
 from multibreath._errors import MultibreathError
 from multibreath._formats.batch import EMPTY, Batch, Group
 from multibreath._formats.esp32.buffer import Radio, decode_buffers, radio_states
+from multibreath._formats.homemade.buffer_column import holds_only_fractions
 from multibreath._formats.homemade.buffers import FIRST_WORD, LOST_VALUES, NotABuffer
 from multibreath._formats.homemade.clock_column import NoTimeError
 from multibreath._formats.homemade.entries import Entry
@@ -104,7 +105,10 @@ class LogReader:
                 raise NotABuffer(_DAMAGED)
             sender = link.sender(row)
         except (LookupError, ValueError) as fault:
-            self._tally.skip(str(fault) if isinstance(fault, NotABuffer) else _DAMAGED)
+            if holds_only_fractions(entry.line):
+                self._tally.ignore("lines of amplitudes or phases")
+            else:
+                self._tally.skip(str(fault) if isinstance(fault, NotABuffer) else _DAMAGED)
             return []
         if mended and not self._mended:
             self._note_mending(lost_values > 0 and len(values) <= 128)

@@ -13,14 +13,22 @@ Key = int | str
 Row = dict[Key, Any]
 
 SEPARATORS = (",", ";", "\t", "|", " ")
-TERMINAL_TIME, LOG_TIME = "the time in front of the line", "the log's time in ms"
+# For lines that mix their separators or wrap their values in markers.
+ANY_PUNCTUATION = "any"
+TERMINAL_TIME, LOG_TIME, TAG = "the time in front of the line", "the log's time in ms", "the tag in front of the line"
 
-_ANY_TIME = re.sub(r"\(\?P<(?!date)\w+>", "(?:", TIME.pattern)
+_ANY_TIME = re.sub(r"\(\?P<\w+>", "(?:", TIME.pattern)
 _NUMBER_AND_COLON = r"\d{1,20}(?:\.\d{1,20})?(?=:(?![\da-fA-F]{2}[:.])| ->)"
 _TERMINAL_PREFIX = re.compile(
     rf"(?:\[ *(?P<time>[^\[\],]{{1,40}})\]|(?P<bare>{_ANY_TIME}(?= )|{_NUMBER_AND_COLON}))(?: *->|:| -(?= ))? *"
 )
 _LOG_PREFIX = re.compile(r"[EWIDV] \((\d{1,12})\) [\w .-]{1,32}: *")
+_TAG_PREFIX = re.compile(r"([A-Za-z][\w-]{1,15}\d):(?![\da-fA-F]{2}:) *")
+_ADDRESS = r"[\da-fA-F]{2}(?:[:-][\da-fA-F]{2}){5}"
+_WORD = re.compile(
+    rf"-?\d{{1,3}}(?=[,; ] ?-?\d)|{_ADDRESS}|{_ANY_TIME}(?![\d:])|"
+    rf"(?:[^\W\d]\w{{0,40}}+(?: *[:=] *|>))?(?:{_ADDRESS}|{_ANY_TIME}(?![\d:])|[-+]?\w[\w.+/]*+)"
+)
 _LIST = r"\[(?:[^\[\]]++|\[[^\[\]]*+\])*+\]"
 _WHOLE_LIST = re.compile(_LIST)
 _LABEL_GAP = re.compile(r"(?<=[^\W\d]) *[:=] +")
@@ -35,7 +43,7 @@ class Syntax:
     """How the lines of one log are spelt.
 
     Attributes:
-        separator: What stands between cells, or None for JSON.
+        separator: What stands between cells, or `ANY_PUNCTUATION`, or None for JSON.
         unquote: Whether quotes are dropped first, as where a whole line from the board was saved as one cell.
         lead: How many cells stand before the values, if each value has a column of its own.
         trail: How many cells stand after them.
@@ -61,6 +69,8 @@ class Syntax:
 
     def cells(self, line: str) -> list[str]:
         separator = self.separator or ","
+        if separator == ANY_PUNCTUATION:
+            return [word.replace(">", "=") for word in _WORD.findall(line.replace('"', "").replace("\\", ""))]
         if self.unquote:
             line = line.replace('"', "")
         if line.startswith("[") and _WHOLE_LIST.fullmatch(whole := line.rstrip(", ")):
@@ -73,10 +83,12 @@ class Syntax:
 
 
 def without_prefix(line: str) -> tuple[Row, str]:
-    """The times that a terminal and ESP-IDF's logging put in front of a line, and the rest of it."""
+    """The times and the tag, such as `RX1:`, that a terminal or a logger puts in front of a line; and the rest."""
     row: Row = {}
     if (found := _TERMINAL_PREFIX.match(line)) and line[found.end() : found.end() + 1] not in ("", *SEPARATORS):
         row[TERMINAL_TIME], line = found["time"] or found["bare"], line[found.end() :]
+    if found := _TAG_PREFIX.match(line):
+        row[TAG], line = found[1], line[found.end() :]
     if found := _LOG_PREFIX.match(line):
         row[LOG_TIME], line = found[1], line[found.end() :]
     return row, line
