@@ -16,7 +16,7 @@ from multibreath._formats import radio_state
 from multibreath._formats.options import Options
 from multibreath._recording import concatenate, epoch_of, radio_states_of
 from tests.capture.test_any_input import DAMAGE, damaged
-from tests.formats.builders import MAC, OTHER_MAC, read_noting
+from tests.formats.builders import MAC, OTHER_MAC, esp32_line, read_noting
 
 PACKETS = 70
 UNIX_S = 1_750_031_999.0  # a second before midnight in UTC
@@ -137,6 +137,23 @@ SPELLINGS = {
     "a JSON document on one line": json.dumps([{"t": ms(t), "csi": v} for t, v in zip(TIME_S, BUFFERS, strict=True)]),
     "a spreadsheet's minus": log(lambda i, t, v: joined([ms(t), *v], ";").replace("-", "\u2212")),
     "Python's dictionaries": log(lambda i, t, v: str({"time": UNIX_S + t, "ok": True, "buf": raw(v).hex()})),
+    "wrapped by NumPy": log(lambda i, t, v: f'{UNIX_S + t},"{np.array(v)}",-50', "time,csi,rssi"),
+    "NumPy's scalars": log(lambda i, t, v: f'{UNIX_S + t},"{list(np.array(v, np.int8))}"'),
+    "complex numbers": log(lambda i, t, v: f'{UNIX_S + t},"{list(map(complex, v[1::2], v[::2]))}"'),
+    "a line of Python's bytes": log(lambda i, t, v: str(f"{ms(t)},{joined(v)}\r\n".encode())),
+    "hex that C widened": log(lambda i, t, v: f"{ms(t)}," + " ".join(f"{value % 2**32:x}" for value in v)),
+    "hex of 16 bits": log(lambda i, t, v: f"{ms(t)},{np.array(v, '<i2').tobytes().hex()}"),
+    "mixed punctuation": log(lambda i, t, v: f"<CSI:{ms(t)}:-50:{joined(v)}>"),
+    "amplitudes on other lines": log(lambda i, t, v: f"{ms(t)},{joined(v)}" + f"\n{joined(np.abs(CSI[i]))}" * 3),
+    "padded with zeros": log(lambda i, t, v: joined([ms(t), *v, *[0] * 256])),
+    "a comma in a label": log(lambda i, t, v: joined([ms(t), *v, '"sit, still"' if i < 50 else "walk"])),
+    "records in a JSON object": json.dumps(
+        {"label": "sit", "packets": [{"t": ms(t), "csi": v} for t, v in zip(TIME_S, BUFFERS, strict=True)]}
+    ),
+    "milliseconds without zeros": log(lambda i, t, v: f"{stamp(t, '%H:%M:%S')}.{ms(t) % 1000},{joined(v)}"),
+    "decimals without last zeros": log(lambda i, t, v: joined([t, *v])),
+    "a counter that skips": log(lambda i, t, v: joined([3 * i + i % 2, ms(t) * 1000, *v])),
+    "time after, and a greeting": log(lambda i, t, v: f"{joined(v)}\n{stamp(t)}", "starting"),
 }
 
 
@@ -189,6 +206,12 @@ def test_a_boot_message_is_no_header_and_a_repeated_buffer_no_amplitudes():
     assert tally.columns["time"].startswith("column 1, ")
 
 
+def test_hexadecimal_that_counts_upwards_is_no_header():
+    csi = CSI.copy()
+    csi[9, 30:38] = -3 + 1j * np.arange(0x20, 0x28)
+    assert_holds(decode(log(lambda i, t, v: f"{ms(t)},{raw(v).hex()}", values=buffers(csi)))[0][0], csi)
+
+
 def test_a_true_13_before_a_10_stays():
     csi = CSI.copy()
     csi[:, 5] = 10 + 13j
@@ -218,15 +241,51 @@ def two_nodes(line, header=None):
         (two_nodes(lambda n, t, v: f"{(MAC, OTHER_MAC)[n]},{ms(t)}\n{joined(v)}"), [MAC, OTHER_MAC]),
         (two_nodes(lambda n, t, v: joined([ms(t), 3 + n, -50, *v])), ["node-3", "node-4"]),
         (two_nodes(lambda n, t, v: f"{ms(t)};{'AB'[n]};{MAC};{v}", "Zeit;Gerät;Quelle;CSI"), [f"A/{MAC}", f"B/{MAC}"]),
+        (two_nodes(lambda n, t, v: f"{ms(t)},/dev/ttyUSB{n},{v}", "ms,port,csi"), ["ttyUSB0", "ttyUSB1"]),
+        (two_nodes(lambda n, t, v: f"RX{n}:{ms(t)},{joined(v)}"), ["RX0", "RX1"]),
+        (two_nodes(lambda n, t, v: f"MAC: {(MAC, OTHER_MAC)[n]}\n{ms(t)},{v}"), [MAC, OTHER_MAC]),
     ],
-    ids=["named", "addresses", "hosts", "on another line", "unnamed", "node and address"],
+    ids=["named", "addresses", "hosts", "on another line", "unnamed", "node and address", "ports", "tags", "apart"],
 )
 def test_two_nodes_are_two_links(text, senders):
     (first, second), _ = decode(text)
     assert [first.sender, second.sender] == senders
     assert_holds(first, CSI[::2], TIME_S[::2])
-    assert_holds(second, channel(seed=5)[1::2], TIME_S[1::2], within_s=0.04)
+    assert_holds(second, channel(seed=5)[1::2], TIME_S[1::2])
     assert [one.sender for one in decode(text, sender=senders[1].split("/")[0])[0]] == senders[1:]
+
+
+def test_each_pair_of_sender_and_receiver_is_a_link():
+    recordings, _ = decode(log(lambda i, t, v: f"{ms(t)},T{i % 2},R{i // 2 % 2},{v}", "ms,tx,rx,csi"))
+    assert {one.sender for one in recordings} == {"T0+R0", "T1+R0", "T0+R1", "T1+R1"}
+
+
+def tools_line(values, time_us):
+    return esp32_line("A", values, time_us).strip()
+
+
+def test_a_tools_lines_from_two_boards_are_two_links():
+    text = two_nodes(lambda n, t, v: f"{UNIX_S + t},rx{n},{tools_line(v, ms(t + 700 * n) * 1000)}")
+    (first, second), tally = decode(text)
+    assert (first.sender, second.sender, tally.skipped) == (f"rx0/{MAC}", f"rx1/{MAC}", {})
+    assert_holds(second, channel(seed=5)[1::2], TIME_S[1::2])
+
+
+def test_a_tools_lines_with_milliseconds_are_not_read_as_microseconds():
+    (recording,), tally = decode(log(lambda i, t, v: tools_line(v, ms(t))))
+    assert_holds(recording)
+    assert "taken for milliseconds" in tally.notes[0]
+
+
+def test_the_boards_clock_is_used_though_the_computer_first_stamps_a_backlog():
+    times_s = TIME_S[0] + np.arange(200) / 50
+    text = log(
+        lambda i, t, v: joined([UNIX_S + max(t, 1.2 + i / 5000), ms(t) * 1000, *v]),
+        None,
+        buffers(channel(200)),
+        times_s,
+    )
+    assert_holds(decode(text)[0][0], channel(200), times_s)
 
 
 def test_nodes_with_clocks_of_their_own_stay_together_as_they_drift():
@@ -265,12 +324,15 @@ def test_a_unit_that_only_the_rate_suggests_is_never_taken_in_silence():
     assert decode(SPELLINGS["a column each, named"])[1].notes == []
 
 
-@pytest.mark.parametrize(
-    "time", [lambda i, t: [stamp(t, "%Y-%m-%d %H:%M:%S"), i], lambda i, t: [int(UNIX_S + t), round(t % 1 * 1e6)]]
-)
-def test_whole_seconds_are_shared_among_their_packets(time):
+def test_seconds_and_microseconds_in_two_columns_are_one_time():
+    times_s = TIME_S[0] + 3 * (TIME_S - TIME_S[0])
+    text = log(lambda i, t, v: joined([*divmod(ms(t) * 1000, 10**6), *v]), "sec,usec,csi", times_s=times_s)
+    assert_holds(decode(text)[0][0], times_s=times_s)
+
+
+def test_whole_seconds_are_shared_among_their_packets():
     times_s = np.arange(30, 430) / 50
-    text = log(lambda i, t, v: joined([*time(i, t), *v]), None, buffers(channel(400)), times_s)
+    text = log(lambda i, t, v: joined([stamp(t, "%Y-%m-%d %H:%M:%S"), i, *v]), None, buffers(channel(400)), times_s)
     (recording,), tally = decode(text)
     assert recording.time_s == pytest.approx(times_s - times_s[0])
     assert "spread evenly" in tally.notes[0]
@@ -329,7 +391,9 @@ def test_a_list_of_the_right_length_with_its_guards_elsewhere_is_warned_of():
     assert "guard bins are not where" in tally.notes[0]
 
 
-@pytest.mark.parametrize("name", ["a column each", "time on the line before", "JSON", "its own CSI_DATA", "base64"])
+@pytest.mark.parametrize(
+    "name", ["a column each", "time on the line before", "JSON", "its own CSI_DATA", "wrapped by NumPy"]
+)
 @settings(max_examples=6)
 @given(damage=DAMAGE, chunk_bytes=st.integers(50, 3000))
 def test_any_chunking_gives_the_same_packets_even_after_damage(name, damage, chunk_bytes):
@@ -345,6 +409,11 @@ def test_a_port_opened_in_the_middle_of_a_line_gives_packets_before_it_closes():
     reader, data = StreamLinkReader(), SPELLINGS["labels"].encode()[200:]
     bundles = [bundle for at in range(0, len(data), 32) for bundle in reader.feed(data[at : at + 32])]
     assert_holds(concatenate([piece for (piece,) in bundles]), CSI[1:], TIME_S[1:] - TIME_S[1] + TIME_S[0])
+
+
+def test_a_port_whose_lines_have_no_time_says_so_after_the_first_sample():
+    with pytest.raises(MultibreathError, match="no column holds a time"):
+        StreamLinkReader().feed(log(lambda i, t, v: joined(["CSI", -50, *v])).encode())
 
 
 @pytest.mark.parametrize("clock", [{}, {"device_ticks_us": np.round(TIME_S * 1e6).astype(np.uint64)}])

@@ -61,8 +61,11 @@ class Spelling:
     width: int
 
 
-def find_spelling(entries: Sequence[Entry], variable: str | None) -> Spelling:
-    """Of the spellings that give a buffer, the one that leaves the fewest cells with a separator still in them."""
+def find_spelling(entries: Sequence[Entry], variable: str | None, *, loosely: bool = False) -> Spelling:
+    """Of the spellings that give a buffer, the one that leaves the fewest cells with a separator still in them.
+
+    Dividing lines `loosely`, at any punctuation, is the last resort: it knows no header, and splits a label of words.
+    """
     entries, objections = entries[:_ENTRIES_TRIED], list[str]()
     if not entries:
         raise NoBufferError
@@ -71,12 +74,7 @@ def find_spelling(entries: Sequence[Entry], variable: str | None) -> Spelling:
         entries = with_whole_numbers
     found: list[tuple[int, Spelling]] = []
     refusal = None
-    for syntax, header, width in _syntaxes(entries, objections):
-        # The last resort knows no header, and takes a label of two words for two cells.
-        if syntax.separator == ANY_PUNCTUATION and (
-            refusal or any(spelling.buffer.shape.fit.fills_its_cell for _, spelling in found)
-        ):
-            break
+    for syntax, header, width in (_loose_syntax if loosely else _syntaxes)(entries, objections):
         rows = [syntax.row(entry.line) for entry in entries]
         columns = columns_of(rows, header, width, least_share=0.3)
         try:
@@ -91,6 +89,9 @@ def find_spelling(entries: Sequence[Entry], variable: str | None) -> Spelling:
             found.append((unsplit, Spelling(syntax, buffer, header, width)))
             if not unsplit:
                 break
+    if not (found or refusal or loosely):
+        with suppress(NoBufferError):
+            return find_spelling(entries, variable, loosely=True)
     if not found:
         raise refusal or NoBufferError(*objections[:1])
     return min(found, key=lambda pair: pair[0])[1]
@@ -104,17 +105,7 @@ def _syntaxes(entries: Sequence[Entry], objections: list[str]) -> Iterator[tuple
     lines = [without_prefix(entry.line)[1] for entry in entries]
     if 2 * sum(bool(Syntax(None).row(line)) for line in lines) >= len(lines):
         yield Syntax(None), (), 17
-    else:
-        yield from _tables(entries, lines, objections)
-    syntax = Syntax(ANY_PUNCTUATION)
-    table = [syntax.cells(line) for line in lines]
-    width = Counter(map(len, table)).most_common(1)[0][0]
-    yield (width >= 2 * _FEWEST_VALUES and _spread(syntax, table, objections)) or syntax, (), width
-
-
-def _tables(
-    entries: Sequence[Entry], lines: list[str], objections: list[str]
-) -> Iterator[tuple[Syntax, Sequence[str], int]]:
+        return
     for unquote in (False, True) if any('"' in line for line in lines) else (False,):
         for separator in SEPARATORS:
             syntax = Syntax(separator, unquote)
@@ -133,6 +124,13 @@ def _tables(
                 yield spread, named or next(fitting, []), width
             elif width < 2 * _FEWEST_VALUES or max(map(len, table[-1])) >= 100:
                 yield syntax, named, width
+
+
+def _loose_syntax(entries: Sequence[Entry], objections: list[str]) -> Iterator[tuple[Syntax, Sequence[str], int]]:
+    syntax = Syntax(ANY_PUNCTUATION)
+    table = [syntax.cells(without_prefix(entry.line)[1]) for entry in entries]
+    width = Counter(map(len, table)).most_common(1)[0][0]
+    yield (_spread(syntax, table, objections) if width >= 2 * _FEWEST_VALUES else None) or syntax, (), width
 
 
 def _headers(entries: Sequence[Entry], syntax: Syntax) -> list[list[str]]:

@@ -99,7 +99,7 @@ class BufferShape:
     @classmethod
     def of(cls, sample: Sequence[np.ndarray], *, alone: bool) -> "BufferShape":
         """Learn from runs of numbers, which hold other columns too unless the buffer stands `alone`."""
-        inner = [values[-100:-FIRST_WORD] for values in sample]
+        inner = [values[: max(len(np.trim_zeros(values, "b")), 100)][-100:-FIRST_WORD] for values in sample]
         unsigned = _are_unsigned(inner)
         line_feeds = LineFeeds()
         for values in inner:
@@ -167,10 +167,11 @@ def _best_fit(table: np.ndarray, *, alone: bool) -> Fit:
     """Try each known length at each offset. A fit costs about 1 for each column that is not what it should be."""
     count = table.shape[1]
     size = np.minimum(np.abs(table.astype(float)), 2**15)
-    typical = np.maximum(np.percentile(size, 75, axis=1, keepdims=True), 1)
+    unpadded = int(np.nonzero(table)[1].max(initial=127)) + 1
+    typical = np.maximum(np.percentile(size[:, :unpadded], 75, axis=1, keepdims=True), 1)
     # The phase of each packet is random, so a sample takes both signs. A signal strength or a length does not.
     like_samples = (table.min(0) < 0) & (table.max(0) > 0)
-    if like_samples.mean() < 0.5:
+    if like_samples[:unpadded].mean() < 0.5:
         like_samples = size.max(0) <= 4 * typical.max()
     filled = np.pad(np.minimum(size / (0.2 * typical), 1), ((0, 0), (_OVERHANG, _OVERHANG)))
     like_samples, is_there = np.pad(like_samples, _OVERHANG), np.pad(np.ones(count, bool), _OVERHANG)
@@ -186,7 +187,9 @@ def _best_fit(table: np.ndarray, *, alone: bool) -> Fit:
             if has_guards or (start, length) == (0, count):
                 costs[Fit(start, count - start - length, has_guards)] = cost
     best = min(costs, key=costs.__getitem__, default=None)
-    if best and alone and count in _FIRST_BLOCKS_BY_LENGTH:  # a list of the right length is believed, with a warning
+    is_padded = best and not best.start and best.trail >= 128 and not table[:, -best.trail :].any()
+    # A list of the right length is believed, with a warning.
+    if best and alone and count in _FIRST_BLOCKS_BY_LENGTH and not is_padded:
         whole = min((fit for fit in costs if fit.fills_its_cell), key=costs.__getitem__)
         return whole._replace(has_guards=whole.has_guards and costs[whole] < costs[best] + 1)
     if best is None or best.start < -FIRST_WORD or best.trail < 0 or _is_field(table, best.start + FIRST_WORD):

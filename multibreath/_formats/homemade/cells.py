@@ -21,6 +21,7 @@ TIME = re.compile(
     r"(?:[-.,:_]?(?P<fraction>\d{1,9})(?!:))?(?: ?(?P<half>[AaPp])[Mm])?(?: ?(?P<zone>Z|UTC|[-+]\d\d:?\d\d))?"
 )
 _DIGITS_OF_A_DATE = re.compile(r"20\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){2}(\d{3}|\.\d+|\d{6})?")
+_DECIMAL = re.compile(r"\d+[.,](?P<fraction>\d+)")
 _MINUTES_AND_SECONDS = re.compile(r"(\d\d):(\d\d[.,]\d+)")
 _LABEL = re.compile(r"([^\W\d][\w .()\[\]/-]{0,40}?) *(?:=|:(?![\da-fA-F]{2}:)) *")
 _UNIT = re.compile(r"(?<=\d) ?(s|ms|[uµμ]s|ns)$")
@@ -87,6 +88,12 @@ def time_of_hour_s(text: str) -> float:
     """A spreadsheet shows a time with fractions as 59:58.7, and saves what it shows."""
     found = _MINUTES_AND_SECONDS.fullmatch(text)
     return 60 * int(found[1]) + number(found[2]) if found else math.nan
+
+
+def fraction_span(text: str) -> tuple[int, int] | None:
+    """Where the fraction of a number or of a time's seconds stands."""
+    found = _DECIMAL.fullmatch(text) or TIME.fullmatch(text)
+    return found.span("fraction") if found and found["fraction"] else None
 
 
 def mac_address(text: str) -> str | None:

@@ -9,6 +9,7 @@ import numpy as np
 from multibreath._errors import MultibreathError
 from multibreath._formats.homemade import cells
 from multibreath._formats.homemade.sample import MOST, Column, chosen
+from multibreath._formats.homemade.syntax import Row
 from multibreath._formats.options import MICROSECONDS_IN, Options
 
 # Units are a thousand times apart, so nearly always just one of them gives a rate that an ESP32 can log.
@@ -25,12 +26,19 @@ _TIME_WORDS = re.compile(
     r"time|stamp|tick|clock|epoch|elapsed|zeit|tiempo|temps|tempo|tijd|czas|zaman|waktu|hora|heure|врем|时|時|시간|\b(t|ts)\b"
 )
 _COUNT_WORDS = re.compile(r"seq|count|index|序|\b(id|idx|i|n|no|nr|num|number|cnt|frame|packet|pkt|sample|row)\b")
+# A column that rises by less than this may count the sender's packets, of which some were lost.
+_MAX_COUNTER_STEP = 8
 _DAY_US = 86_400e6
 _MIN_TICKS = 3
 
 
 class NoTimeError(MultibreathError):
-    """No column is a clock, as far as these rows show."""
+    """No column is a clock, as far as these rows show. If it `has_candidate`, more rows may show one."""
+
+    def __init__(self, doubts: Sequence[str]) -> None:
+        none = "no column holds a time that runs forwards: give the packet rate with --packet-rate"
+        super().__init__(doubts[0] if doubts else none)
+        self.has_candidate = bool(doubts)
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,10 @@ class ClockColumn:
         is_shared: Whether the computer kept it, so that it is the same for every node.
         wrap_us: The reading at which it starts again from zero.
         step_us: The mean time between packets.
+        late_step_us: The same over the last rows, by when a backlog of lines has been worked off.
+        in_a_rush: Whether the computer's times are so far closer together than those of what may be the board's clock.
+        fraction_digits: How many digits its fractions should have, if they were printed without leading zeros.
+        fraction: The column that holds the fractions of its whole seconds, and how many microseconds each is.
         tick_us: Its resolution if several packets share each reading, or else 0.
         by_node: Whether it runs forwards only within each node.
     """
@@ -57,11 +69,23 @@ class ClockColumn:
     is_shared: bool = False
     wrap_us: float | None = None
     step_us: float = 0.0
+    late_step_us: float = 0.0
+    in_a_rush: bool = False
+    fraction_digits: int = 0
+    fraction: tuple[Column, float] | None = None
     tick_us: float = 0.0
     by_node: bool = False
 
-    def reading_us(self, cell: object) -> float:
-        return self.parse(cells.plain(cell)) * self.unit_us
+    def reading_us(self, row: Row) -> float:
+        reading_us = self.value(cells.plain(row.get(self.column.key))) * self.unit_us
+        if self.fraction:
+            reading_us += cells.number(cells.plain(row.get(self.fraction[0].key))) * self.fraction[1]
+        return reading_us
+
+    def value(self, text: str) -> float:
+        if self.fraction_digits and (span := cells.fraction_span(text)):
+            text = text[: span[0]] + text[slice(*span)].zfill(self.fraction_digits) + text[span[1] :]
+        return self.parse(text)
 
 
 def find_clocks(
@@ -76,9 +100,11 @@ def find_clocks(
     candidates = [chosen(columns, options.time_column)] if options.time_column is not None else columns
     clocks = [clock for column in candidates if (clock := _as_clock(column, senders, options, doubts, insisted))]
     dates = [clock for column in columns if (clock := _as_clock(column, senders, Options(), [], False))]
+    clocks, dates = ([_with_fraction(clock, columns) for clock in some] for some in (clocks, dates))
     wall = min((clock for clock in dates if clock.is_unix), key=_wall_order, default=None)
     clocks = [clock for clock in clocks if insisted or not _is_fraction_of_a_second(clock, columns)]
     sure = [clock for clock in clocks if not clock.guessed]
+    unsure = [clock for clock in clocks if clock.guessed and not _may_count_packets(clock)]
     if sure:
         clocks = sure + [
             replace(clock, guessed=False, meaning=f"{clock.meaning.split(',')[0]}, as {witness.column} bears out")
@@ -86,18 +112,48 @@ def find_clocks(
             if clock.guessed and (witness := next((other for other in sure if _agree(clock, other)), None))
         ]
     elif len(clocks) > 1:
-        clocks = [clock for clock in clocks if _TIME_WORDS.search(clock.column.words)] or clocks
+        clocks = [clock for clock in clocks if _TIME_WORDS.search(clock.column.words)] or unsure or clocks
         if not all(_agree(clock, clocks[0]) for clock in clocks):
             names = " or ".join(f"{clock.column} in {clock.meaning.split(',')[0]}" for clock in clocks)
             raise MultibreathError(f"the time could be {names}: choose with --time-column and --time-unit")
     if not clocks:
-        raise NoTimeError(
-            doubts[0]
-            if doubts
-            else "no column holds a time that runs forwards: give the packet rate with --packet-rate"
-        )
+        raise NoTimeError(doubts)
     best = min(clocks, key=lambda one: (one.tick_us, one.is_shared != (has_nodes or one.by_node), one.unit_us))
-    return best, wall
+    in_a_rush = best.is_shared and any(
+        other.step_us > best.step_us and not any(_agree(other, one) for one in sure) for other in unsure
+    )
+    return replace(best, in_a_rush=in_a_rush), wall
+
+
+def _may_count_packets(clock: ClockColumn) -> bool:
+    return clock.unit_us < 1e6 and clock.step_us < _MAX_COUNTER_STEP * clock.unit_us
+
+
+def _with_fraction(clock: ClockColumn, columns: Sequence[Column]) -> ClockColumn:
+    """Joins whole seconds to the next column, if that starts again just when they move on, as `tv_usec` does."""
+    following = columns[columns.index(clock.column) + 1 :]
+    if clock.tick_us != 1e6 or not following or (parts := following[0].parsed(cells.number)) is None:
+        return clock
+    ticks, falls = np.diff([clock.value(text) for text in clock.column.texts]) > 0, np.diff(parts) < 0
+    per_second = next((count for count in (1e3, 1e6, 1e9) if count / 2 < np.nanmax(parts) < count), None)
+    if per_second is None or np.nanmin(parts) < 0 or np.count_nonzero(ticks != falls) > np.count_nonzero(ticks) / 4:
+        return clock
+    meaning = f"{clock.meaning}, with the fractions in {following[0]}"
+    return replace(clock, fraction=(following[0], 1e6 / per_second), tick_us=0.0, meaning=meaning)
+
+
+def _unpadded_digits(clock: ClockColumn) -> int:
+    """5 ms are printed as `.5` by `"%d.%d"`. True decimals of varying length drop their last zeros instead."""
+    fractions = [text[slice(*span)] for text in clock.column.texts if (span := cells.fraction_span(text))]
+    digits = max(map(len, fractions), default=0)
+    if digits not in (3, 6) or any(len(one) > 1 and one[0] == "0" for one in fractions):
+        return 0
+    steps_back = [
+        np.count_nonzero(np.diff([one.value(text) for text in clock.column.texts]) < 0)
+        for one in (clock, replace(clock, fraction_digits=digits))
+    ]
+    keeps_zeros = sum(len(one) == digits and one[-1] == "0" for one in fractions) > 1
+    return digits if steps_back[1] < steps_back[0] or (keeps_zeros and steps_back[1] == steps_back[0]) else 0
 
 
 def _is_fraction_of_a_second(clock: ClockColumn, columns: Sequence[Column]) -> bool:
@@ -106,7 +162,8 @@ def _is_fraction_of_a_second(clock: ClockColumn, columns: Sequence[Column]) -> b
     seconds, own = columns[at - 1].parsed(cells.number) if at else None, clock.column.parsed(clock.parse)
     if seconds is None or own is None:
         return False
-    return bool(np.nanmax(own) * clock.unit_us < 1e6 and np.nanmin(seconds) > 1e9 and not (seconds % 1 > 0).any())
+    are_seconds = np.nanmin(seconds) > 1e9 or _named_unit(columns[at - 1]) == "s"
+    return bool(np.nanmax(own) * clock.unit_us < 1e6 and are_seconds and not (seconds % 1 > 0).any())
 
 
 def _wall_order(clock: ClockColumn) -> tuple[float, bool]:
@@ -114,7 +171,8 @@ def _wall_order(clock: ClockColumn) -> tuple[float, bool]:
 
 
 def _agree(one: ClockColumn, other: ClockColumn) -> bool:
-    return 0.8 < one.step_us / other.step_us < 1.25
+    steps_us = (one.step_us, other.step_us), (one.late_step_us, other.late_step_us)
+    return any(0.8 * second < first < 1.25 * second for first, second in steps_us)
 
 
 def _as_clock(
@@ -130,6 +188,9 @@ def _as_clock(
     clock, values = next(((one, got) for one in spelt if (got := column.parsed(one.parse)) is not None), (None, None))
     if clock is None or values is None:
         return None
+    if digits := _unpadded_digits(clock):
+        clock = replace(clock, fraction_digits=digits)
+        values = np.array([clock.value(text) for text in column.texts])
     is_number = clock.parse is cells.number
     named = insisted or not is_number or bool(_TIME_WORDS.search(column.words) or _named_unit(column))
     steps, by_node = _steps(values, senders)
@@ -142,8 +203,8 @@ def _as_clock(
             doubts.append(f"the time in {column} {problem}: use the original log, or give --packet-rate")
         return None
     # Pauses are left out, so that they do not count towards the rate.
-    step = float(np.mean(steps[(steps >= 0) & (steps <= 20 * np.percentile(forward, 75))]))
-    step /= len(set(senders)) if by_node else 1
+    plain = steps[(steps >= 0) & (steps <= 20 * np.percentile(forward, 75))] / (len(set(senders)) if by_node else 1)
+    step, late_step = float(np.mean(plain)), float(np.mean(plain[len(plain) * 2 // 3 :]))
     tick = float(forward.min()) if 2 * len(forward) < len(steps) and np.median(forward) < 1.01 * forward.min() else 0.0
     if tick and len(forward) > 1:
         step = tick / float(np.median(np.diff(np.flatnonzero(steps > 0))))
@@ -157,7 +218,8 @@ def _as_clock(
     if tick * clock.unit_us > 1.01e6:
         doubts.append(f"the time in {column} is coarser than a second: give the packet rate with --packet-rate")
         return None
-    return replace(clock, step_us=step * clock.unit_us, tick_us=tick * clock.unit_us, by_node=by_node)
+    step_us, late_step_us, tick_us = (one * clock.unit_us for one in (step, late_step, tick))
+    return replace(clock, step_us=step_us, late_step_us=late_step_us, tick_us=tick_us, by_node=by_node)
 
 
 def _steps(values: np.ndarray, senders: Sequence[str | None]) -> tuple[np.ndarray, bool]:

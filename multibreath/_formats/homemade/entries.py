@@ -14,8 +14,8 @@ _SHORTEST_BUFFER_CHARACTERS = 100
 _MANY_VALUES = re.compile(
     r"""(?<![\w.])(?:[\da-fA-F][\da-fA-Fx.+]*+[-+ ,;:\t|"'()\[\]]{1,12}+){24}|(?<![\w+/])[\w+/]{100}""", re.ASCII
 )
-# A header with a column for each value counts upwards, which samples never do.
-_NUMBERED_NAMES = re.compile(r"\D++".join(rf"0?{number}(?:\D++0?{number}){{0,3}}+" for number in range(20, 28))[2:])
+# A header with a column for each value counts upwards. Samples may too, but hexadecimal ones not from 19 to 20.
+_NUMBERED_NAMES = re.compile(r"\D++".join(rf"0?{number}(?:\D++0?{number}){{0,3}}+" for number in range(15, 24))[2:])
 # JSON that is one document, not an object a line, is given a line for each object.
 _OPENING_CHARACTERS = 32
 _JSON_DOCUMENT = re.compile(r'\[\s*\{|\{ *\n\s*"')

@@ -18,7 +18,10 @@ _NODE_NAME = re.compile(
     r"\b(node|nodo|knoten|noeud|nœud|узел|device|dev|gerät|dispositivo|board|sensor|esp|esp32|receiver|rx|link"
     r"|sender|source|src|tx|transmitter|mac|bssid)( ?(id|name|no|nr|idx|index|addr|address))?$|节点|设备|ノード"
 )
+# These name a node only where they take several values.
+_VAGUE_NAME = re.compile(r"\b(port|com|uart|serial|host|addr|address|anchor|station|client|unit|topic)( ?(id|name))?$")
 _DESTINATION_NAME = re.compile(r"\b(dmac|dst|dest|destination|da)\b")
+_NAME = re.compile(r"\d{1,2}|.*[^\W\d].*")
 _IP_ADDRESS = re.compile(r"\d{1,3}(\.\d{1,3}){3}(:\d+)?")
 # The names that ESP-IDF gives its fields, what loggers make of them, and the highest value that each can have.
 _FIELDS = {
@@ -42,19 +45,23 @@ _FIELDS = {
 class LinkColumns:
     """`fields` are by ESP-IDF's names. `length` is a column that counts the values, or the pairs of them."""
 
-    node: Column | None
+    nodes: Sequence[Column]
     addresses: Sequence[Column]
     fields: dict[str, Column]
     length: tuple[Column, int] | None
 
+    @property
+    def names_senders(self) -> bool:
+        return bool(self.nodes or self.addresses)
+
     def sender(self, row: Row) -> str | None:
         """Raises LookupError or ValueError if the row is damaged."""
-        parts = [_node_name(str(row[self.node.key]))] if self.node else []
+        parts = ["+".join(_node_name(str(row[column.key])) for column in self.nodes)] if self.nodes else []
         return "/".join(parts + [_address(str(row[column.key])) for column in self.addresses]) or None
 
     def node_of(self, sender: str | None) -> str | None:
         """The part of a sender's name that stands for the receiver, which keeps the clock."""
-        return sender.partition("/")[0] if sender and self.node and self.addresses else sender
+        return sender.partition("/")[0] if sender and self.nodes and self.addresses else sender
 
     def length_agrees(self, row: Row, count: int) -> bool:
         """A logger may print only the first 128 values, whatever the length."""
@@ -88,10 +95,22 @@ def find_link_columns(columns: Sequence[Column], buffers: Sequence[np.ndarray]) 
     ]
     named = [column for column in free if _NODE_NAME.search(column.words) and _share(column, bool) >= MOST]
     named += [column for column in free if _share(column, _IP_ADDRESS.fullmatch) >= MOST]
-    node = max(named, key=lambda column: len(set(column.texts)) > 1, default=None)
-    if node is None and not any(len(set(column.texts)) > 1 for column in addresses):
-        node = _column_that_tells_channels_apart(free, buffers)
-    return LinkColumns(node, addresses, fields, length)
+    vague = [column for column in free if _VAGUE_NAME.search(column.words) and _share(column, bool) >= MOST]
+    nodes = _telling_rows_apart(named + vague)
+    if not nodes and not _telling_rows_apart(addresses):
+        nodes = _column_that_tells_channels_apart(free, buffers)
+    return LinkColumns(nodes or named[:1], addresses, fields, length)
+
+
+def _telling_rows_apart(columns: Sequence[Column]) -> list[Column]:
+    """Those that divide the rows further than the ones before, as a receiver's column does after a sender's."""
+    telling: list[Column] = []
+    kinds = 1
+    for column in columns:
+        counts = Counter(zip(*(one.texts for one in (*telling, column)), strict=True))
+        if (more := sum(count > 1 for count in counts.values())) > kinds:  # a value seen once may be damage
+            telling, kinds = [*telling, column], more
+    return telling
 
 
 def _share(column: Column, holds: Callable[[str], object]) -> float:
@@ -115,30 +134,30 @@ def _counts(column: Column, lengths: np.ndarray) -> bool:
     return values is not None and bool(shown) and np.mean(values == lengths) >= 0.95
 
 
-def _column_that_tells_channels_apart(columns: Sequence[Column], buffers: Sequence[np.ndarray]) -> Column | None:
+def _column_that_tells_channels_apart(columns: Sequence[Column], buffers: Sequence[np.ndarray]) -> list[Column]:
     """Nodes take turns in a log, and each hears a channel of its own shape, whatever its column is called."""
     count = min(128, *map(len, buffers))
     shapes = np.array([np.hypot(values[4:count:2], values[5:count:2]) for values in buffers])
     shapes /= np.maximum(shapes.mean(axis=1, keepdims=True), 1e-9)
-    best, least_spread = None, 0.4 * float(shapes.var(axis=0).sum())
+    best, least_spread = list[Column](), 0.4 * float(shapes.var(axis=0).sum())
     for column in columns:
         texts = np.array(column.texts)
         groups = [texts == text for text in Counter(column.texts)]
-        takes_turns = np.count_nonzero(texts[1:] != texts[:-1]) >= len(texts) / 4
-        is_name = all(re.fullmatch(r"\d{1,2}|[^\W\d].*", text) for text in column.texts)
+        takes_turns = np.count_nonzero(texts[1:] != texts[:-1]) >= max(3, len(texts) / 16)
+        is_name = column.words.endswith("id") or all(map(_NAME.fullmatch, column.texts))
         follows_length = len({len(values) for values in buffers}) == len(
             set(zip(column.texts, map(len, buffers), strict=True))
         )
         if takes_turns and is_name and not follows_length and min(map(np.count_nonzero, groups)) >= 3:
             spread = sum(float(shapes[rows].var(axis=0).sum() * rows.mean()) for rows in groups)
             if spread < least_spread:
-                best, least_spread = column, spread
+                best, least_spread = [column], spread
     return best
 
 
 @lru_cache(maxsize=256)
 def _node_name(cell: str) -> str:
-    name = printable(plain(cell))[:32]
+    name = printable(plain(cell)).removeprefix("/dev/").replace("/", "-")[:32]
     if name.lower() in ("", "none", "nan", "n/a"):
         raise ValueError("no node")
     if _IP_ADDRESS.fullmatch(name):

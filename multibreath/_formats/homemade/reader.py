@@ -21,7 +21,7 @@ from multibreath._formats.tally import Tally
 from multibreath._formats.wifi import channel_hz, megahertz
 
 FORMAT = "esp32-log"
-# A clock of whole seconds takes more than the first sample to show itself.
+# A clock of whole seconds, or one that first stamps a backlog, takes more than the first sample to show itself.
 SAMPLE_SIZES = (48, 192, 768)
 
 _DAMAGED = "lines cut or spliced"
@@ -65,12 +65,16 @@ class LogReader:
     def _learn(self, final: bool) -> Schema | None:
         while self._sizes and (final or len(self._sample) >= self._sizes[0]):
             size = self._sizes.pop(0)
+            is_last = not self._sizes or (final and len(self._sample) <= size)
             try:
-                return learn([entry for entry in self._sample[:size] if entry.line], self._options)
+                schema = learn([entry for entry in self._sample[:size] if entry.line], self._options)
             except MultibreathError as error:
-                if not isinstance(error, NoTimeError) or not self._sizes or (final and len(self._sample) <= size):
+                if is_last or not (isinstance(error, NoTimeError) and error.has_candidate):
                     self._sample, self._sizes = [], list(SAMPLE_SIZES)
                     raise
+            else:
+                if is_last or not (schema.clock and schema.clock.in_a_rush):
+                    return schema
         return None
 
     def _start(self, schema: Schema) -> None:
@@ -79,12 +83,13 @@ class LogReader:
         self._tally.columns |= schema.roles()
         self._tally.notes += schema.warnings()
         if clock := schema.clock:
-            own_clocks = clock.by_node or (schema.link.node is not None and not clock.is_shared)
-            self._timeline = Timeline(clock, own_clocks=own_clocks)
-        # A log that opens with a whole buffer, and has nothing but times between its buffers, prints the time last.
-        first = self._sample[0]
-        only_times = schema.several_lines and len(schema.row(self._sample[1]._replace(line=""))) <= 2
-        self._time_follows = only_times and not first.before and _has_buffer(schema, first)
+            self._timeline = Timeline(clock, has_nodes=bool(schema.link.nodes))
+            # A log whose first whole buffer has no time before it prints the time last. It may also have been opened
+            # just after a time, so this is assumed only where a slip of one line mixes up nothing else.
+            first = self._sample[0]
+            only_times = schema.several_lines and not (schema.link.names_senders or schema.link.fields)
+            untimed = math.isnan(clock.reading_us(schema.row(first)))
+            self._time_follows = only_times and untimed and _has_buffer(schema, first)
 
     def _read(self, schema: Schema, entry: Entry) -> list[tuple[float, _Packet]]:
         if self._time_follows:
@@ -112,11 +117,11 @@ class LogReader:
             return []
         if mended and not self._mended:
             self._note_mending(lost_values > 0 and len(values) <= 128)
-        wall_s = schema.wall.reading_us(row.get(schema.wall.column.key)) / 1e6 if schema.wall else math.nan
+        wall_s = schema.wall.reading_us(row) / 1e6 if schema.wall else math.nan
         packet = _Packet(values, lost_values, sender, link.numbers(row), wall_s)
         if schema.clock is None or self._timeline is None:
             return [(0.0, packet)]
-        if math.isnan(reading_us := schema.clock.reading_us(row.get(schema.clock.column.key))):
+        if math.isnan(reading_us := schema.clock.reading_us(row)):
             self._tally.skip("packets without a readable time")
             return []
         return self._timeline.add(reading_us, link.node_of(sender), packet)

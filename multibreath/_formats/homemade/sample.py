@@ -35,7 +35,10 @@ class Column:
 
     @cached_property
     def texts(self) -> list[str]:
-        return ["" if cell is None or isinstance(cell, list) else plain(cell) for cell in self.cells]
+        """A short list, such as an address, counts as text."""
+        return [
+            "" if cell is None or (isinstance(cell, list) and len(cell) > 8) else plain(cell) for cell in self.cells
+        ]
 
     @cached_property
     def words(self) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from multibreath._errors import MultibreathError
 from multibreath._formats.homemade.buffer_column import NoBufferError, Spelling, find_spelling
 from multibreath._formats.homemade.clock_column import ClockColumn, NoTimeError, find_clocks
 from multibreath._formats.homemade.entries import Entry
@@ -17,7 +18,7 @@ from multibreath._formats.options import Options
 
 @dataclass(frozen=True)
 class Schema:
-    """`clock` is None if the user gave the packet rate. `several_lines` is whether the time stands on another line."""
+    """`clock` is None if the user gave the packet rate. `several_lines` is whether other lines hold columns too."""
 
     spelling: Spelling
     link: LinkColumns
@@ -35,7 +36,7 @@ class Schema:
             "CSI": self.spelling.buffer.description,
             "time": clock and f"{clock.column}, {clock.meaning}",
             "date": clock and wall and wall.column is not clock.column and f"{wall.column}, {wall.meaning}",
-            "node": link.node,
+            "node": " and ".join(map(str, link.nodes)),
             "sender": " and ".join(map(str, link.addresses)),
             **link.fields,
             "length": link.length and link.length[0],
@@ -47,6 +48,8 @@ class Schema:
         fit, clock, notes = self.spelling.buffer.shape.fit, self.clock, []
         if clock and clock.guessed:
             notes.append(f"the time in {clock.column} was taken for {clock.meaning}; if not, give --time-unit")
+        if clock and any(clock.value(text) < clock.parse(text) for text in clock.column.texts):
+            notes.append(f"the fractions in {clock.column} were taken to lack their leading zeros, as .5 for 5 ms")
         if clock and clock.tick_us:
             notes.append(
                 f"the time in {clock.column} moves in steps of {clock.tick_us / 1e6:.3g} s, "
@@ -61,13 +64,29 @@ class Schema:
 
 def learn(entries: Sequence[Entry], options: Options) -> Schema:
     """Raises MultibreathError if the entries have no buffer or no time, or could be read in two ways."""
-    spelling = find_spelling(entries, options.variable)
     try:
-        return _with_columns(spelling, entries, options, several_lines=False)
+        return _with_lines(find_spelling(entries, options.variable), entries, options)
+    except NoTimeError as error:
+        if not error.has_candidate:  # the time may share its cell with something else
+            with suppress(MultibreathError):
+                return _with_lines(find_spelling(entries, options.variable, loosely=True), entries, options)
+        raise
+
+
+def _with_lines(spelling: Spelling, entries: Sequence[Entry], options: Options) -> Schema:
+    """The lines between the buffers are read only if the time or the sender stands there."""
+    share_with_lines = np.mean([bool(entry.before) for entry in entries])
+    try:
+        schema = _with_columns(spelling, entries, options, several_lines=False)
     except NoTimeError:
-        if sum(bool(entry.before) for entry in entries) <= len(entries) / 2:
+        if share_with_lines <= 0.5:
             raise
-    return _with_columns(spelling, entries, options, several_lines=True)
+        return _with_columns(spelling, entries, options, several_lines=True)
+    if share_with_lines > 0.9 and not schema.link.names_senders:
+        with suppress(MultibreathError):
+            wider = _with_columns(spelling, entries, options, several_lines=True)
+            return wider if wider.link.names_senders else schema
+    return schema
 
 
 def _with_columns(spelling: Spelling, entries: Sequence[Entry], options: Options, *, several_lines: bool) -> Schema:
@@ -85,7 +104,7 @@ def _with_columns(spelling: Spelling, entries: Sequence[Entry], options: Options
     if options.packet_rate_hz:
         return Schema(spelling, link, None, None, several_lines)
     senders = [_sender_or_none(link, row) for row in rows]
-    clock, wall = find_clocks(columns, senders, options, has_nodes=link.node is not None)
+    clock, wall = find_clocks(columns, senders, options, has_nodes=bool(link.nodes))
     return Schema(spelling, link, clock, wall, several_lines)
 
 

@@ -63,9 +63,10 @@ class Syntax:
         cells = self.cells(line)
         if not self.lists:
             return row | dict(enumerate(cells))
+        row.update((name, " ".join(cells[columns])) for name, columns in self.lists.items())
         row.update(enumerate(cells[: self.lead]))
         row.update(zip(range(-1, -self.trail - 1, -1), reversed(cells), strict=False))
-        return row | {name: " ".join(cells[columns]) for name, columns in self.lists.items()}
+        return row
 
     def cells(self, line: str) -> list[str]:
         separator = self.separator or ","

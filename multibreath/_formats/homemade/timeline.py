@@ -9,6 +9,7 @@ Item = TypeVar("Item")
 
 _MAX_WRAP_STEP_US = 300e6
 _MAX_DISAGREEMENT_US = 2e6
+_MAX_JITTER_US = 50e3
 # Crystals drift apart, so each packet moves its node's clock this share of the way to the first node's.
 _STEERING = 0.01
 _MAX_PACKETS_IN_TICK = 5000
@@ -17,8 +18,10 @@ _MAX_PACKETS_IN_TICK = 5000
 class Timeline(Generic[Item]):
     """Rows are in order of arrival, which is all that ties one node's clock to another's."""
 
-    def __init__(self, clock: ClockColumn, *, own_clocks: bool) -> None:
-        self._wrap_us, self._tick_us, self._own_clocks = clock.wrap_us, clock.tick_us, own_clocks
+    def __init__(self, clock: ClockColumn, *, has_nodes: bool) -> None:
+        self._wrap_us, self._tick_us, self._own_clocks = clock.wrap_us, clock.tick_us, clock.by_node
+        # A clock that starts near zero may be the computer's or each node's. It is one clock until two nodes disagree.
+        self._follows_nodes = clock.by_node or (has_nodes and not clock.is_shared)
         self._clocks: dict[str | None, tuple[float, float]] = {}  # each node's last reading and its offset
         self._leader: str | None = None
         self._leader_was_last = False
@@ -28,7 +31,7 @@ class Timeline(Generic[Item]):
 
     def add(self, reading_us: float, node: str | None, item: Item) -> list[tuple[float, Item]]:
         """The items whose times are now known."""
-        time_us = self._continuous(reading_us, node if self._own_clocks else None)
+        time_us = self._continuous(reading_us, node if self._follows_nodes else None)
         if not self._tick_us:
             return [(time_us, item)]
         is_over = time_us != self._held_us or len(self._held) >= _MAX_PACKETS_IN_TICK
@@ -55,12 +58,20 @@ class Timeline(Generic[Item]):
     def _continuous(self, reading_us: float, node: str | None) -> float:
         if not self._clocks:
             self._leader, self._latest_us = node, reading_us
+        if not self._own_clocks and self._clocks and node != (previous := next(reversed(self._clocks))):
+            ahead_us = reading_us - self._clocks[previous][0]
+            if self._wrap_us and ahead_us < -self._wrap_us / 2:
+                ahead_us += self._wrap_us
+            self._own_clocks = not -_MAX_JITTER_US <= ahead_us <= _MAX_DISAGREEMENT_US
+            if not self._own_clocks:
+                self._clocks.pop(node, None)
+                self._clocks[node] = self._clocks[previous]
         last_us, offset_us = self._clocks.pop(node, (reading_us, self._latest_us - reading_us))
         if self._wrap_us and abs(reading_us - last_us) > self._wrap_us - _MAX_WRAP_STEP_US:
             wraps = round((last_us - reading_us) / self._wrap_us)
             offset_us += wraps * self._wrap_us if abs(wraps) == 1 else 0
         behind_us = self._latest_us - reading_us - offset_us
-        if node != self._leader:
+        if self._own_clocks and node != self._leader:
             if behind_us > _MAX_DISAGREEMENT_US or (self._leader_was_last and -behind_us > _MAX_DISAGREEMENT_US):
                 offset_us += behind_us
             elif self._leader_was_last:
