@@ -255,6 +255,11 @@ def test_two_nodes_are_two_links(text, senders):
     assert [one.sender for one in decode(text, sender=senders[1].split("/")[0])[0]] == senders[1:]
 
 
+def test_a_label_that_goes_with_the_channel_is_no_node():
+    (recording,), _ = decode(two_nodes(lambda n, t, v: f"{ms(t)},{('idle', 'moving')[n]},{v}", "ms,motion,csi"))
+    assert recording.sender is None
+
+
 def test_each_pair_of_sender_and_receiver_is_a_link():
     recordings, _ = decode(log(lambda i, t, v: f"{ms(t)},T{i % 2},R{i // 2 % 2},{v}", "ms,tx,rx,csi"))
     assert {one.sender for one in recordings} == {"T0+R0", "T1+R0", "T0+R1", "T1+R1"}

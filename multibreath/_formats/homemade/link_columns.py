@@ -20,6 +20,8 @@ _NODE_NAME = re.compile(
 )
 # These name a node only where they take several values.
 _VAGUE_NAME = re.compile(r"\b(port|com|uart|serial|host|addr|address|anchor|station|client|unit|topic)( ?(id|name))?$")
+# What a person does also changes the channel's shape.
+_ACTIVITY_NAME = re.compile(r"label|class|state|status|motion|activity|presence")
 _DESTINATION_NAME = re.compile(r"\b(dmac|dst|dest|destination|da)\b")
 _NAME = re.compile(r"\d{1,2}|.*[^\W\d].*")
 _IP_ADDRESS = re.compile(r"\d{1,3}(\.\d{1,3}){3}(:\d+)?")
@@ -98,7 +100,9 @@ def find_link_columns(columns: Sequence[Column], buffers: Sequence[np.ndarray]) 
     vague = [column for column in free if _VAGUE_NAME.search(column.words) and _share(column, bool) >= MOST]
     nodes = _telling_rows_apart(named + vague)
     if not nodes and not _telling_rows_apart(addresses):
-        nodes = _column_that_tells_channels_apart(free, buffers)
+        nodes = _column_that_tells_channels_apart(
+            [one for one in free if not _ACTIVITY_NAME.search(one.words)], buffers
+        )
     return LinkColumns(nodes or named[:1], addresses, fields, length)
 
 

@@ -34,6 +34,8 @@ class Unwrapper:
         if not self._parts and "[" not in text:
             return lines
         whole: list[str] = []
+        if not self._parts and "\n " not in text and "\n]" not in text:  # only the last line can go on
+            whole, lines = lines[:-1], lines[-1:]
         for line in lines:
             if self._parts and not _GOES_ON.match(line):
                 whole += self.finish()
