@@ -27,16 +27,25 @@ class Recovery:
     next_page: int = 1
     readings: int = 0
     finished: bool = False
+    next_state_page: int = 1
+
+    def state_batches(self, folder: Path, uptime_ms: int) -> Iterator[list[rows.Write]]:
+        """The writes that copy all but readings and events. Rooms start from these, and they are quick to find."""
+        with suppress(OSError), (folder / self.file_name).open("rb") as file:
+            pages = Pages(file, folder / f"{self.file_name}-wal")
+            for number in range(self.next_state_page, pages.count + 1):
+                self.next_state_page = number + 1
+                if writes := _writes_of(pages, number, uptime_ms, history=False):
+                    yield [*writes, self.progress()]
 
     def batches(self, folder: Path, uptime_ms: int) -> Iterator[list[rows.Write]]:
-        """The writes that copy the rest of the file. Recovered rows age from now."""
-        path = folder / self.file_name
-        with suppress(OSError), path.open("rb") as file:
-            pages = Pages(file, Path(f"{path}-wal"))
+        """The writes that copy the rest of the readings and events. Recovered rows age from now."""
+        with suppress(OSError), (folder / self.file_name).open("rb") as file:
+            pages = Pages(file, folder / f"{self.file_name}-wal")
             for first in range(self.next_page, pages.count + 1, PAGES_A_BATCH):
                 self.next_page = first + PAGES_A_BATCH
-                found = (row for number in range(first, self.next_page) for row in pages.rows(number))
-                writes = list(rows.legible(found, lambda row: _write_for(row, uptime_ms)))
+                numbers = range(first, self.next_page)
+                writes = [write for number in numbers for write in _writes_of(pages, number, uptime_ms, history=True)]
                 self.readings += sum(statement == rows.INSERT_READING for statement, _ in writes)
                 yield [*writes, self.progress()]
         self.finished = True
@@ -92,6 +101,14 @@ def _read_as_at_start(connection: sqlite3.Connection) -> None:
     if database.version_of(connection) >= 2:
         for table in ("alerts", "outbox", "key_values"):
             connection.execute(f"SELECT * FROM {table}").fetchall()
+
+
+def _writes_of(pages: Pages, number: int, uptime_ms: int, *, history: bool) -> list[rows.Write]:
+    """A page holds rows of one table, so its first tells whether the rest are wanted."""
+    writes = rows.legible(pages.rows(number), lambda row: _write_for(row, uptime_ms))
+    if (first := next(writes, None)) is None or (first[0] in (rows.INSERT_READING, rows.INSERT_EVENT)) != history:
+        return []
+    return [first, *writes]
 
 
 def _write_for(row: rows.Row, uptime_ms: int) -> rows.Write:

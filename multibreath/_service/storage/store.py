@@ -1,5 +1,6 @@
 """Writing history. A failing disk is reported and never stops monitoring."""
 
+import itertools
 import logging
 import math
 import sqlite3
@@ -21,7 +22,7 @@ from multibreath._service.storage.uptime import UPTIME_KEY, Uptime
 RETRY_AFTER_S = 5.0
 MAX_WAITING_ROWS = 50_000
 PRUNE_BATCH = 2000
-LONGEST_WAIT_FOR_RECOVERY_S = 5.0  # after that the rooms start, and recovery goes on beside them
+LONGEST_WAIT_FOR_RECOVERY_S = 5.0  # after that the rooms start, and readings are copied beside them
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +51,9 @@ class Store:
             self._folder_lock.release()
             raise
         if self._recovery is not None:
+            # An open alert or a waiting message that came back after the rooms and outputs had started would be lost.
+            for writes in self._recovery.state_batches(folder, self._uptime.now_ms()):
+                self._write(writes)
             self._start_recovery(self._recovery).join(LONGEST_WAIT_FOR_RECOVERY_S)
 
     @property
@@ -151,7 +155,8 @@ class Store:
 
     def _start_recovery(self, job: recovery.Recovery) -> threading.Thread:
         def copy() -> None:
-            for writes in job.batches(self._folder, self._uptime.now_ms()):
+            now_ms = self._uptime.now_ms()
+            for writes in itertools.chain(job.state_batches(self._folder, now_ms), job.batches(self._folder, now_ms)):
                 while self.problem is not None and not self._closed:  # old rows must not crowd out those that wait
                     time.sleep(RETRY_AFTER_S)
                     self._write([])

@@ -128,6 +128,14 @@ def test_an_interrupted_recovery_goes_on_at_the_next_start(sound, tmp_path, monk
         assert store.notice is None
 
 
+def test_what_rooms_and_outputs_start_from_is_recovered_before_any_reading(sound, tmp_path, monkeypatch):
+    overwrite(shutil.copyfile(sound / DATABASE_NAME, tmp_path / DATABASE_NAME), 0, noise(100))
+    monkeypatch.setattr(recovery.Recovery, "batches", lambda *_: [])
+    monkeypatch.setattr(store_module, "LONGEST_WAIT_FOR_RECOVERY_S", 0)
+    Store(tmp_path).close()
+    assert contents(tmp_path)[3:] == contents(sound)[3:]
+
+
 @pytest.mark.parametrize(
     ("index", "met_by"), [("readings_by_time", "start"), ("readings_by_age", "write"), ("alerts_by_room", "upkeep")]
 )
