@@ -79,7 +79,7 @@ class Night:
         self.stops: list[TimedStop] = []
         self._reasons: dict[str, tuple[float, str]] = {}
         self._longest: list[tuple[float, int, TimedPause]] = []
-        self._lasting: dict[tuple[Key, float], TimedStop] = {}
+        self._lasting: dict[Key, TimedStop] = {}
         self._restarts: list[float] = []
         spans, rates = self._gather(timed_readings, since if period is None else period[0], renumber)
         self.first_reading = float(spans[0, 0]) if len(spans) else 0.0
@@ -169,7 +169,6 @@ class Night:
                 self._lasting.clear()
             run = len(self._restarts)
             span_s = max(0.0, min(time - previous_time, reading.end_s - reading.start_s))
-            previous_time, previous_end_s = time, reading.end_s
             spans.extend((time, span_s, STATES.index(reading.state), len(reading.people)))
             for person in reading.people:
                 rates.extend((run, person.id, time, span_s, person.rate_bpm, person.confidence))
@@ -177,9 +176,10 @@ class Night:
                 began = time - reading.end_s + pause.start_s
                 self._add_pause(TimedPause(began, (run, pause.person_id), pause.duration_s, pause))
             if reading.stops or self._lasting:
-                self._follow_stops(time, reading, run)
+                self._follow_stops(time, reading, run, previous_end_s)
             if reading.state == "unknown":
                 self._add_reason(reading.reason or "no reason given", span_s)
+            previous_time, previous_end_s = time, reading.end_s
         return np.array(spans).reshape(-1, 4), np.array(rates).reshape(-1, 6)
 
     def _numbered_tracks(self, rates: np.ndarray) -> tuple[dict[Key, int], dict[int, Track]]:
@@ -196,16 +196,17 @@ class Night:
             rows_by_number[numbers[key]] += rows
         return numbers, {number: Track(*rates[rows, 2:].T) for number, rows in sorted(rows_by_number.items())}
 
-    def _follow_stops(self, time: float, reading: Reading, run: int) -> None:
+    def _follow_stops(self, time: float, reading: Reading, run: int, previous_end_s: float) -> None:
         lasting = {}
         for stop in reading.stops:
             key = run, stop.person_id
-            timed = self._lasting.pop((key, stop.since_s), None)
+            # The start of a stop is an estimate, which moves a little from one reading to the next.
+            timed = self._lasting.pop(key, None) if stop.since_s < previous_end_s else None
             if timed is None:
                 timed = TimedStop(time - reading.end_s + stop.since_s, key)
                 self.stops.append(timed)
             timed.duration_s = reading.end_s - stop.since_s
-            lasting[key, stop.since_s] = timed
+            lasting[key] = timed
         for timed in self._lasting.values():
             # A pause that is reported as the stop ends is the first breath, heard before there is a rate again.
             heard = {person.id for person in reading.people} | {pause.person_id for pause in reading.pauses}

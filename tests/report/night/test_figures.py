@@ -126,6 +126,13 @@ def test_a_stop_is_shown_once_with_its_length_and_how_it_ended(afterwards, endin
     assert all(text in page for text in ("1 stop in breathing", "0:10:15", "2 min 10 s", ending))
 
 
+def test_a_stop_whose_start_is_estimated_anew_stays_one_stop():
+    starts_s = [20.5, 20.7, 20.2, 41.0]
+    readings = zip(run(*["still"] * 4), starts_s, strict=True)
+    night = Night((time, replace(one, stops=(Stop(1, start_s),))) for (time, one), start_s in readings)
+    assert [stop.time for stop in night.stops] == [20.5, 41]
+
+
 def test_a_clock_set_back_is_no_restart():
     twice = sorted([*heard({1: 12}), *heard({1: 12}, clock_s=-301, first_s=630)], key=lambda timed: timed[0])
     night = Night(twice)
