@@ -30,6 +30,7 @@ def run_service(
 
     from multibreath._service.service import Service
     from multibreath._service.setup.editor import Editor
+    from multibreath._service.storage.folder_lock import FolderLock
     from multibreath._service.web.server import WebServer, listen, url_of
 
     class Console(logging.Handler):
@@ -41,6 +42,8 @@ def run_service(
     logging.getLogger("multibreath").setLevel(logging.INFO)
     warnings.showwarning = lambda message, *_, **__: logging.getLogger("multibreath").warning("%s", message)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if settings.data is not None:
+        FolderLock(settings.data).release()  # a second start usually finds the port taken too, which names nobody
     with (
         suppress(KeyboardInterrupt),
         listen(settings.http) as listener,

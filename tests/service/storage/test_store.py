@@ -1,6 +1,7 @@
 import itertools
 import os
 import resource
+import socket
 import sqlite3
 import stat
 from contextlib import closing
@@ -65,8 +66,8 @@ def test_the_latest_memory_and_value_are_kept(tmp_path):
 
 
 def test_a_second_service_is_refused_and_told_of_the_first(tmp_path, cli):
-    with closing(Store(tmp_path)):
-        second = cli("serve", "--port", 0, "--data", tmp_path)
+    with closing(Store(tmp_path)), socket.create_server(("127.0.0.1", 0)) as taken:
+        second = cli("serve", "--port", taken.getsockname()[1], "--data", tmp_path)
     assert second.returncode != 0
     assert f"process {os.getpid()} on " in " ".join(second.stderr.split())
     Store(tmp_path).close()
