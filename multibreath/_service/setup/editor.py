@@ -69,11 +69,7 @@ class Editor:
         with self._lock:
             file, settings = self._read()
             if room_id is None:
-                # Simulated and measured history never share an id, and the real sensor may come later.
-                simulated = any(one.get("type") == "simulated" for one in permissions.source_tables(table))
-                stem = slug(str(table.get("name", "")))[:48] + "-simulated" * simulated
-                ids = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
-                room_id = next(one for one in ids if one not in settings.rooms)
+                room_id = self._new_id(table, settings)
             if room_id in settings.rooms:
                 raise ConflictError(f"there is a room {room_id} already")
             self._save(file, ("rooms", room_id), self._checked_room(table, {}))
@@ -105,6 +101,17 @@ class Editor:
             table["password"] = password
         with _as(InvalidChangeError):
             return validated(OUTPUTS[kind], table, "these settings", self.path.parent)
+
+    def _new_id(self, table: Table, settings: Settings) -> str:
+        """An id brings its history, baseline and taught model along, so only a room of the same name gets it again."""
+        name = str(table.get("name") or "")
+        # Simulated and measured history never share an id, and the real sensor may come later.
+        simulated = any(one.get("type") == "simulated" for one in permissions.source_tables(table))
+        stem = slug(name)[:48] + "-simulated" * simulated
+        past = self._service.history.rooms()
+        others = {one for one, room in past.items() if room.name.casefold() != (name or one).casefold()}
+        ids = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
+        return next(one for one in ids if one not in settings.rooms and one not in others)
 
     def _read(self) -> tuple[ConfigFile, Settings]:
         with _as(ConflictError, "mend the configuration file first: "):

@@ -51,6 +51,14 @@ def test_ids_are_made_from_names_and_keep_simulated_history_apart(editing):
     assert saved(api) == {}
 
 
+def test_only_a_room_of_the_same_name_takes_over_the_history_of_a_removed_one(editing):
+    api, ids = editing(), []
+    for name in ("Спальня", "Кухня", "спальня"):
+        ids.append(api.post("/api/rooms", json={"name": name, **PUSHED}).json()["room"])
+        api.delete(f"/api/rooms/{ids[-1]}").raise_for_status()
+    assert ids == ["room", "room-2", "room"]
+
+
 def test_each_of_a_room_s_pushed_sources_has_its_own_address(editing):
     api, data = editing('[rooms.bed]\nsources = [{type = "http"}, {type = "http"}]'), frames(capture()[:9])
     assert [
