@@ -68,7 +68,7 @@ def assert_shows_the_rate(page, broker):
     page.expect("#room-name").to_have_text(NAME)
     page.expect("#people .rate b").to_have_text(re.compile(rf"^({RATE_BPM - 1}|{RATE_BPM})\.\d$"))
     with published_rates(broker) as rates:
-        assert until(lambda: rates)[0] == pytest.approx(RATE_BPM, abs=1.5)
+        until(lambda: pytest.approx(RATE_BPM, abs=1) in rates)  # the sleeper's own rate strays further at times
 
 
 def find_the_sensor(page, esp32, lines):
@@ -102,8 +102,12 @@ def connect(page, broker, url, requests):
     press(page, "Save", "#mqtt")
     page.expect("#mqtt .chip").to_have_text("On")
     fill(page, "#ntfy", Topic_address=url)
+    held = []
+    page.route("**/outputs/ntfy/test", lambda route: held.append(route))
     press(page, "Test", "#ntfy")
-    page.expect("#ntfy .success").to_be_visible()
+    press(page, "Save", "#ntfy")  # while the test is still on its way
+    until(lambda: page.title() and held)[0].continue_()  # a call to the page lets Playwright run the route
+    page.expect("#ntfy .chip").to_have_text("On")
     assert len(requests) == 1
     fill(page, "#limits", Lowest_rate=8, Highest_rate=25)
     look(page, "5-connect")
@@ -147,6 +151,8 @@ def test_from_an_empty_folder_to_a_rate_on_the_dashboard_and_the_broker_and_agai
             look(page, "7-dashboard")
             process.send_signal(signal.SIGINT)
             assert process.wait(DEADLINE_S) == 0
+            page.expect("#connection").to_have_text("Reconnecting")
+            look(page, "7-stopped")
         assert "ExecStart=" in log.read_text() and "Traceback" not in log.read_text()
 
         saved = tomllib.loads((home / "multibreath.toml").read_text())

@@ -42,17 +42,19 @@ export function sentence(text) {
   return shown.split("`").map((part, at) => (at % 2 ? html("code", {}, part) : part));
 }
 
-/** A line that says how some work is going. `run` shows what the work returns, or the error that it throws. */
+/**
+ * A line that says how some work is going. `run` shows what the work returns, or the error that it throws.
+ * Work that is asked for again joins the first request, and other work waits its turn.
+ */
 export function outcome() {
   const line = html("p", { class: "outcome", role: "status" });
-  let busy = false;
+  const unfinished = new Set();
+  let queue = Promise.resolve();
   line.show = (style, ...parts) => {
     line.className = `outcome ${style}`;
     line.replaceChildren(...parts);
   };
-  line.run = async (meanwhile, work) => {
-    if (busy) return;
-    busy = true;
+  const perform = async (meanwhile, work) => {
     line.show("quiet", meanwhile);
     try {
       const answer = await work();
@@ -60,7 +62,12 @@ export function outcome() {
     } catch (error) {
       line.show("error", ...sentence(error.message));
     }
-    busy = false;
+    unfinished.delete(meanwhile);
+  };
+  line.run = (meanwhile, work) => {
+    if (!unfinished.has(meanwhile)) queue = queue.then(() => perform(meanwhile, work));
+    unfinished.add(meanwhile);
+    return queue;
   };
   return line;
 }
