@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import socket
 from datetime import datetime
 
 import pytest
@@ -179,3 +180,13 @@ def test_streams_are_bounded_and_freed(api):
     for response in responses:
         response.close()
     until(lambda: not api.service.broadcast.full)
+
+
+def test_a_request_that_the_stop_cuts_off_logs_no_traceback(caplog, monkeypatch):
+    monkeypatch.setattr("multibreath._service.web.server.GRACE_S", 0)
+    head = ["POST /api/rooms/bed/packets HTTP/1.1", "Host: localhost", "Content-Length: 9", "Expect: 100-continue"]
+    with socket.socket() as slow_client, serving({"bed": PUSHED}) as api:
+        slow_client.connect(("127.0.0.1", api.base_url.port))
+        slow_client.sendall("\r\n".join([*head, "", ""]).encode())
+        assert b"100 Continue" in slow_client.recv(99)
+    assert "Cancel 1 running task" in caplog.text and "Traceback" not in caplog.text

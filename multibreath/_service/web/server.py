@@ -1,5 +1,7 @@
 """The listening socket, and uvicorn on it."""
 
+import asyncio
+import logging
 import os
 import socket
 
@@ -12,6 +14,15 @@ from multibreath._service.setup.editor import Editor
 from multibreath._service.web.app import build_app
 
 MAX_CONNECTIONS = 256
+GRACE_S = 3  # for requests that are under way when the service stops
+
+
+def _is_a_fault(record: logging.LogRecord) -> bool:
+    """A request that is cut off by the stop, such as a search for a sensor, deserves no traceback."""
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+
+
+logging.getLogger("uvicorn.error").addFilter(_is_a_fault)
 
 
 def listen(settings: HttpSettings) -> socket.socket:
@@ -45,7 +56,7 @@ class WebServer(uvicorn.Server):
             server_header=False,
             proxy_headers=False,
             limit_concurrency=MAX_CONNECTIONS,
-            timeout_graceful_shutdown=3,
+            timeout_graceful_shutdown=GRACE_S,
         )
         super().__init__(config)
         self._service = service
