@@ -70,7 +70,7 @@ class Store:
         if known is not None and bool(known[0]) != simulated:
             raise MultibreathError(
                 f"the data folder holds {'simulated' if known[0] else 'measured'} history for room {room}: "
-                "use another folder or another room id, so that the two are not mixed"
+                "add this source as a new room, or use another folder, so that simulated and measured are not mixed"
             )
         self._write([(rows.INSERT_ROOM, (room, name, simulated))])
 
