@@ -80,6 +80,10 @@ class RoomMonitor:
         """Have every window start and end so much later. Only before the first packet."""
         self._stepper.end_first_window_at(self._window_s + delay_s)
 
+    def recall_breathing(self, ago_s: float) -> None:
+        """Somebody was heard so long before a restart, and may have gone quiet since. Only before the first packet."""
+        self._stages.follower.occupancy.recall_breathing(ago_s)
+
     def use_model(self, model: PresenceModel) -> None:
         if not isinstance(model, PresenceModel):
             raise MultibreathError(f"the model must be a PresenceModel, as from PresenceModel.load, not {model!r}")

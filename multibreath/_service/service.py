@@ -30,6 +30,7 @@ from multibreath._service.storage.store import Store
 
 CHANGEABLE = ("rooms", "mqtt", "webhook", "ntfy")
 STOPPING_S = 3.0
+RECALLED_FOR_S = 1800.0  # older breathing says nothing of who is there now
 _ROOMS_IN_STEP = 32
 LATE_S = 3.0  # readings later than this are a problem of the service
 # Each look at a room has a fixed cost, so with many rooms each is looked at less often between its windows' ends.
@@ -118,6 +119,14 @@ class Service:
 
     def keep_memory(self, room: str, memory: dict[str, Any]) -> None:
         self.store.save_memory(room, memory)
+
+    def breathed_s_ago(self, room: str) -> float | None:
+        now = time.time()
+        try:
+            breathed_at = self.history.last_breathing_time(room, now - RECALLED_FOR_S, now)
+        except MultibreathError:
+            return None  # a failing disk never stops monitoring
+        return None if breathed_at is None else now - breathed_at
 
     def announce(self, status: RoomStatus, events: Sequence[Event]) -> None:
         self.broadcast.send("room", lambda: status.to_dict(waveforms=True))

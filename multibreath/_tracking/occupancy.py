@@ -106,7 +106,7 @@ def occupancy_model() -> OccupancyModel:
 class Occupancy:
     def __init__(self, model: OccupancyModel | None = None) -> None:
         self._model = model or occupancy_model()
-        self.chances = self._model.start
+        self.chances = self._start = self._model.start
         self._end_s: float | None = None
         self._heard_s, self._walked_s = 0.0, -math.inf
 
@@ -128,13 +128,18 @@ class Occupancy:
         """Whether somebody has just walked, and has not been heard plainly since."""
         return self._end_s is not None and self._end_s - self._walked_s < _WALK_SHOWS_FOR_S
 
+    def recall_breathing(self, ago_s: float) -> None:
+        """Before the first step: an earlier run heard somebody breathing, and no movement after it."""
+        stayed = math.exp(-max(ago_s, 0) / _FORGOTTEN_IN_S)
+        self.chances = self._start = (1 - stayed) * self._model.start + stayed * np.eye(len(STATES))[SILENT]
+
     def update(self, end_s: float, features: np.ndarray) -> None:
         elapsed_s = STEP_S if self._end_s is None else end_s - self._end_s
         forgotten = 1 - math.exp(-max(elapsed_s - STEP_S, 0) / _FORGOTTEN_IN_S)
         self._heard_s += min(elapsed_s, STEP_S)
-        if self._heard_s <= _FIRST_STEPS_S:
+        if starting := self._heard_s <= _FIRST_STEPS_S:
             forgotten = max(forgotten, _FIRST_STEPS_FORGOTTEN * min(elapsed_s / STEP_S, 1))
-        chances = self.chances + forgotten * (self._model.start - self.chances)
+        chances = self.chances + forgotten * ((self._start if starting else self._model.start) - self.chances)
         self._end_s = end_s
         if _walking_s(features) > _LEAST_WALK_S:
             self._walked_s = end_s

@@ -12,8 +12,10 @@ AT_REST, WALK = np.zeros(len(MOTION_FEATURES)), np.ones(len(MOTION_FEATURES))
 NOBODY, BREATHING, WALKING = (0.1, -6, 0, AT_REST), (0.98, 5, 0, AT_REST), (0.98, -6, 0, WALK)
 
 
-def occupied_after(*spells):
+def occupied_after(*spells, breathed_s_ago=None):
     occupancy, end_s = Occupancy(), 0
+    if breathed_s_ago is not None:
+        occupancy.recall_breathing(breathed_s_ago)
     for evidence, length_s in spells:
         for _ in range(length_s // 5):
             end_s += 5
@@ -24,6 +26,12 @@ def occupied_after(*spells):
 def test_a_sleeper_who_goes_quiet_has_not_left_but_not_for_ever():
     assert occupied_after((BREATHING, 120), (NOBODY, 1200))
     assert not occupied_after((BREATHING, 120), (NOBODY, 2400))
+
+
+def test_breathing_from_before_a_restart_counts_for_some_minutes():
+    assert occupied_after((NOBODY, 120), breathed_s_ago=300)
+    assert not occupied_after((NOBODY, 120), breathed_s_ago=900)
+    assert not occupied_after((NOBODY, 30), (WALKING, 20), (NOBODY, 20), breathed_s_ago=10)
 
 
 def test_a_walk_and_then_nothing_is_a_departure():

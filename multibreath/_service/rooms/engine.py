@@ -30,6 +30,8 @@ class Engine(Protocol):
 
     def postpone(self, delay_s: float) -> None: ...
 
+    def recall_breathing(self, ago_s: float) -> None: ...
+
     def use_model(self, model: PresenceModel) -> None: ...
 
     def clarity(self) -> float | None: ...
@@ -65,6 +67,9 @@ class LocalEngine:
 
     def postpone(self, delay_s: float) -> None:
         self._monitor.postpone(delay_s)
+
+    def recall_breathing(self, ago_s: float) -> None:
+        self._monitor.recall_breathing(ago_s)
 
     def use_model(self, model: PresenceModel) -> None:
         self._monitor.use_model(model)

@@ -79,6 +79,9 @@ class RemoteEngine:
     def postpone(self, delay_s: float) -> None:
         self.call("postpone", delay_s)
 
+    def recall_breathing(self, ago_s: float) -> None:
+        self.call("recall_breathing", ago_s)
+
     def use_model(self, model: PresenceModel) -> None:
         # The default is not sent, so that the rooms in a process share one copy of it.
         self.call("use_model", None if model is PresenceModel.default() else model)

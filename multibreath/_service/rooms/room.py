@@ -46,6 +46,9 @@ class Host(Protocol):
 
     def keep_memory(self, room: str, memory: dict[str, Any]) -> None: ...
 
+    def breathed_s_ago(self, room: str) -> float | None:
+        """How long ago somebody last had a rate, if that was lately and nobody has moved since."""
+
     def announce(self, status: RoomStatus, events: Sequence[Event]) -> None: ...
 
 
@@ -197,6 +200,8 @@ class Room:
             self._engine_model = model
         if not self._booked and any(delivery.bundles for delivery in deliveries):
             self._book_windows(self._engine, deliveries)
+            if self._live and (ago_s := self._host.breathed_s_ago(self.id)) is not None:
+                self._engine.recall_breathing(ago_s)
         self._findings = findings = self._engine.take(without_waiting(deliveries) if self._live else deliveries)
         self._links = self._links if findings.links is None else findings.links
         for reading in findings.readings:

@@ -72,6 +72,16 @@ def test_a_room_s_baseline_is_handed_back_after_a_restart(tmp_path, monkeypatch)
     assert given == [None, {"heard": True}, {"heard": True}]
 
 
+@pytest.mark.parametrize(("rates_before", "state"), [((15,), "still"), ((), "empty")])
+def test_a_sleeper_who_goes_quiet_during_a_restart_is_not_taken_to_have_left(tmp_path, rates_before, state):
+    with serving({"bed": PUSHED}, data=tmp_path) as api:
+        api.push("bed", capture(*rates_before))
+        api.history("bed", 8)
+    with serving({"bed": PUSHED}, data=tmp_path) as api:
+        api.push("bed", capture(seed=1))
+        assert {reading["state"] for reading in api.history("bed", 16)[8:]} == {state}
+
+
 def test_rooms_in_worker_processes_read_the_same_and_outlive_their_process(monkeypatch):
     monkeypatch.setattr(workers, "ROOMS_A_WORKER", 1)
     monkeypatch.setattr(workers, "_usable_cores", lambda: 2)
