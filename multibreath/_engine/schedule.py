@@ -35,7 +35,7 @@ class Schedule:
             self._since_s = signal.end_s
         if stirred := motion.any() or follower.in_doubt or signal.end_s - self._since_s < _SETTLED_AFTER_S:
             self._stirred_s = signal.end_s
-        counting = follower.count_in_doubt and signal.end_s - self._stirred_s < _COUNTED_AFTER_S
+        counting = follower.headcount.in_doubt and signal.end_s - self._stirred_s < _COUNTED_AFTER_S
         self.settled = not stirred and not counting
         every_s = SETTLED_SEARCH_EVERY_S if self.settled else SEARCH_EVERY_S
         now, then = (np.floor((at_s - self._phase_s) / every_s + 1e-6) for at_s in (signal.end_s, self._searched_s))

@@ -4,6 +4,7 @@ People stay for hours, and their number changes only when somebody walks. So the
 likelier a person if there has been a good second-best for minutes, and the same for each further rank.
 """
 
+import math
 from functools import cache
 
 import numpy as np
@@ -12,7 +13,7 @@ from multibreath._dsp.network import Network
 from multibreath._files import shipped_model
 from multibreath._presence.motion import MOTION_FEATURES
 from multibreath._settings import MAX_PEOPLE
-from multibreath._tracking.occupancy import gate_odds
+from multibreath._tracking.occupancy import EMPTY, gate_odds
 from multibreath._tracking.tracks import Track
 
 HEADCOUNT_FILE = "headcount.npz"
@@ -29,12 +30,16 @@ HEADCOUNT_FEATURES = (
 # only seems occupied needs a plain line; where somebody surely is, the best line is likely theirs.
 _GATE_CHANCES, _FIRST_FROM = (0.83, 0.95), (3.0, -2.0)
 _LASTED_S, _LASTING_ODDS = (15, 40), (0, 2.5)  # a line that has lasted needs less
+_GATE_MEMORY_S, _UNSURE_AFTER_WALK_S = 600.0, 30.0
+# For each of the room's states. Whoever made the gate sure may since have left or stopped, and noise has lines too.
+_LEAST_FIRST_ODDS, _LEAST_ODDS_IN_A_STOP = np.array([0.3, 0.3, -2.0, -2.0, -0.6]), 1.0
 # What each further person needs, and how much less will keep anybody who is counted.
 _FURTHER_FROM, _KEPT_WITHIN = -0.3, 0.5
 # A far weaker line at twice or three times somebody's rate is more often their harmonic than the scenes teach.
 _HARMONIC_DOUBT, _HARMONIC_POWER_SHARE, _HARMONIC_WITHIN_BPM = 2.0, 0.1, 1.5
 # Being told that somebody is there is evidence too, but never enough to make a rate of noise.
 _FURTHER_GIVEN_FROM = -2.7
+_DOUBTFUL_ODDS = (-2.0, 1.5)
 
 
 @cache
@@ -63,24 +68,63 @@ class RankMemory:
         return np.array(columns).T[: len(ranked_odds)]
 
 
-def count_people(
-    ranked: list[Track], counted_before: int, given: int | None, *, surest_gate: float, least_first_odds: float
-) -> list[Track]:
-    """The first so many of the tracks, while they have proof enough; no more than `given`, if that is.
+class Headcount:
+    """Decides how many of the tracks are people; no more than `given`, if that is.
 
-    `surest_gate` is the gate's highest chance of the last minutes, since the room was last empty.
+    Attributes:
+        ranked: The latest search's tracks, the likeliest person first.
+        gate_chance: The gate's, at that search.
     """
-    counted: list[Track] = []
-    for rank, track in enumerate(ranked[: given or MAX_PEOPLE]):
-        needed = _FURTHER_GIVEN_FROM if given else _FURTHER_FROM
-        needed += _HARMONIC_DOUBT * any(_may_be_harmonic(track, better) for better in counted)
-        if not rank:
-            lasting = np.interp(track.found_s - track.born_s, _LASTED_S, _LASTING_ODDS)
-            needed = max(float(np.interp(surest_gate, _GATE_CHANCES, _FIRST_FROM) - lasting), least_first_odds)
-        if track.count_odds <= needed - _KEPT_WITHIN * (rank < counted_before):
-            break
-        counted.append(track)
-    return counted
+
+    def __init__(self, given: int | None, model: Network | None = None) -> None:
+        self._given, self._model, self._rank_memory = given, model or headcount_model(), RankMemory()
+        self.ranked: list[Track] = []
+        self.gate_chance = self._surest_gate = self._searched_s = 0.0
+        self._walked_s, self._just_walked = -math.inf, False
+
+    @property
+    def in_doubt(self) -> bool:
+        return any(_DOUBTFUL_ODDS[0] < track.count_odds < _DOUBTFUL_ODDS[1] for track in self.ranked[:MAX_PEOPLE])
+
+    def weigh_search(
+        self, tracks: list[Track], end_s: float, motion: np.ndarray, gate_chance: float, *, occupied: bool
+    ) -> None:
+        """Set each track's `count_odds`, by how many people there have been."""
+        kept = math.exp((self._searched_s - end_s) / _GATE_MEMORY_S) * occupied
+        self._surest_gate = gate_chance + kept * max(self._surest_gate - gate_chance, 0)
+        self.gate_chance, self._searched_s = gate_chance, end_s
+        self.ranked = sorted(tracks, key=lambda track: -track.person_odds)
+        ranked_odds = np.array([track.person_odds for track in self.ranked])
+        features = self._rank_memory.update(ranked_odds, end_s, motion, gate_chance)
+        for track, odds in zip(self.ranked, self._model.log_odds(features).tolist(), strict=False):
+            track.count_odds = odds
+
+    def note_step(self, end_s: float, *, walking: bool) -> None:
+        """Whoever made the gate sure may have walked out since."""
+        self._walked_s = end_s if walking else self._walked_s
+        self._just_walked = end_s - self._walked_s < _UNSURE_AFTER_WALK_S
+        if self._just_walked:
+            self._surest_gate = self.gate_chance
+
+    def people(self, counted_before: int, state_chances: np.ndarray, *, stopped: bool) -> list[Track]:
+        """The first so many of the tracks, while they have proof enough. `stopped` says that somebody's breath has."""
+        counted: list[Track] = []
+        for rank, track in enumerate(self.ranked[: self._given or MAX_PEOPLE]):
+            needed = self._further_odds(track, counted) if rank else self._first_odds(track, state_chances, stopped)
+            if track.count_odds <= needed - _KEPT_WITHIN * (rank < counted_before):
+                break
+            counted.append(track)
+        return counted
+
+    def _first_odds(self, track: Track, state_chances: np.ndarray, stopped: bool) -> float:
+        least = _LEAST_ODDS_IN_A_STOP if stopped else float(state_chances @ _LEAST_FIRST_ODDS)
+        least = max(least, _LEAST_FIRST_ODDS[EMPTY]) if self._just_walked else least
+        lasting = np.interp(track.found_s - track.born_s, _LASTED_S, _LASTING_ODDS)
+        return max(float(np.interp(self._surest_gate, _GATE_CHANCES, _FIRST_FROM) - lasting), least)
+
+    def _further_odds(self, track: Track, counted: list[Track]) -> float:
+        needed = _FURTHER_GIVEN_FROM if self._given else _FURTHER_FROM
+        return needed + _HARMONIC_DOUBT * any(_may_be_harmonic(track, better) for better in counted)
 
 
 def _may_be_harmonic(track: Track, of: Track) -> bool:

@@ -11,14 +11,14 @@ from multibreath._presence.features import odds_of_presence
 from multibreath._readings import Pause, Person, State, Stop
 from multibreath._separation.lines import recent_rates_bpm
 from multibreath._separation.search import DEFAULT_BAND_BPM
-from multibreath._settings import MAX_PEOPLE, Settings
+from multibreath._settings import Settings
 from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.signal import samples_in
 from multibreath._signal.whitening import Subspace, transient_weights
-from multibreath._tracking.headcount import RankMemory, count_people, headcount_model
+from multibreath._tracking.headcount import Headcount
 from multibreath._tracking.identities import Identities
 from multibreath._tracking.listening import Heard, slopes_through
-from multibreath._tracking.occupancy import EMPTY, MOVING, Occupancy
+from multibreath._tracking.occupancy import MOVING, Occupancy
 from multibreath._tracking.pauses import PauseWatch
 from multibreath._tracking.quiet_runs import Hearing, breath_powers
 from multibreath._tracking.tracks import Track
@@ -29,13 +29,10 @@ _OCCUPIED_FROM = 0.5
 _LEAST_HEARD_FOR_EMPTY = 0.8
 _SIGN_GATE_CHANCE, _SIGN_ODDS = 0.6, -0.5
 _MAY_HAVE_SAT_DOWN_S = 28.0  # after moving; a faint sitter takes about that long to show
-_DOUBTFUL_CHANCES, _DOUBTFUL_ODDS = (0.15, 0.85), (-2.0, 1.5)
+_DOUBTFUL_CHANCES = (0.15, 0.85)
 _TAIL_S, _TAIL_BREATHS, _LEAST_TAIL_POWER = 7.0, 1.1, 0.1
 _POORER_LINE_ODDS = 2.0
 _PLAIN_LINE_ODDS, _STILL_THERE_ODDS = 1.0, -5.0
-# For each of the room's states. Whoever made the gate sure may since have left or stopped, and noise has lines too.
-_LEAST_FIRST_ODDS = np.array([0.3, 0.3, -2.0, -2.0, -0.6])
-_GATE_MEMORY_S, _UNSURE_AFTER_WALK_S = 600.0, 30.0
 _FILTER_EDGE_S = 8.0
 _MOST_CONFIDENCE = 0.99
 _UNDERSTATED_ODDS = 1.0  # the classifier also calls a track wrong whose rate is right, if it is impure or a copy
@@ -67,24 +64,13 @@ class Follower:
         self._settings, self._band_bpm = settings, settings.band_bpm or DEFAULT_BAND_BPM
         self._identities, self._watch = Identities(settings.people), watch or PauseWatch()
         self.occupancy = occupancy or Occupancy()
+        self.headcount = Headcount(settings.people, headcount)
         self.counted: list[Track] = []
-        self._ranked: list[Track] = []
-        self._walked_s = self._moved_s = -math.inf
-        self._surest_gate = self._gate_chance = self._searched_s = 0.0
-        self._rank_memory, self._headcount = RankMemory(), headcount or headcount_model()
+        self._moved_s = -math.inf
 
     def weigh_search(self, tracks: list[Track], end_s: float, motion: np.ndarray, gate_chance: float) -> None:
-        """Weigh a new search's tracks against how many people there have been."""
-        kept = math.exp((self._searched_s - end_s) / _GATE_MEMORY_S) * (
-            self.occupancy.occupied_chance >= _OCCUPIED_FROM
-        )
-        self._surest_gate, self._searched_s = gate_chance + kept * max(self._surest_gate - gate_chance, 0), end_s
-        self._gate_chance = gate_chance
-        self._ranked = sorted(tracks, key=lambda track: -track.person_odds)
-        ranked_odds = np.array([track.person_odds for track in self._ranked])
-        features = self._rank_memory.update(ranked_odds, end_s, motion, gate_chance)
-        for track, odds in zip(self._ranked, self._headcount.log_odds(features).tolist(), strict=False):
-            track.count_odds = odds
+        occupied = self.occupancy.occupied_chance >= _OCCUPIED_FROM
+        self.headcount.weigh_search(tracks, end_s, motion, gate_chance, occupied=occupied)
 
     @property
     def surely_empty(self) -> bool:
@@ -97,66 +83,58 @@ class Follower:
         return self._watch.somebody_quiet or _DOUBTFUL_CHANCES[0] < self.occupancy.showing_chance < _DOUBTFUL_CHANCES[1]
 
     @property
-    def count_in_doubt(self) -> bool:
-        return any(_DOUBTFUL_ODDS[0] < track.count_odds < _DOUBTFUL_ODDS[1] for track in self._ranked[:MAX_PEOPLE])
-
-    @property
     def stops(self) -> tuple[Stop, ...]:
         return self._watch.stops
 
     def step(self, signal: RoomSignal, space: Subspace, evidence: np.ndarray, *, shown: bool = True) -> Verdict:
         """`evidence` is the step's `occupancy_features`. No id is spent until readings are `shown`."""
-        end_s, given, watch = signal.end_s, self._settings.people, self._watch
-        self.occupancy.update(end_s, evidence)
-        watch.move_to(signal.columns)
-        walking = np.count_nonzero(signal.walking[-samples_in(6) :]) > 0.6 * samples_in(6)
+        self.occupancy.update(signal.end_s, evidence)
+        self._watch.move_to(signal.columns)
+        walking = _walking_share(signal, 6) > 0.6
+        self._note_movement(signal.end_s, walking)
+        if self.stops:
+            self.occupancy.hold()
+        occupied = self.occupancy.occupied_chance >= _OCCUPIED_FROM
+        before, self.counted = len(self.counted), []
+        if not occupied and not self._settings.people:
+            self._identities.forget()
+            return self._nobody(signal)
+        settling = walking or _walking_share(signal, 10) > 0.5
+        if shown and occupied and not settling:
+            self.counted = self.headcount.people(before, self.occupancy.chances, stopped=bool(self.stops))
+        people, pauses = self._listen(signal, space) if self.counted or self._watch.watching else ([], [])
+        state: State = "breathing" if people else "moving" if walking or self.occupancy.moving else "still"
+        return Verdict(state, tuple(people), tuple(pauses), self.stops)
+
+    def _note_movement(self, end_s: float, walking: bool) -> None:
+        self.headcount.note_step(end_s, walking=walking)
         if walking or self.occupancy.moving:
-            watch.note_movement(end_s)
+            self._watch.note_movement(end_s)
             self._identities.note_walking(end_s)
         if walking or self.occupancy.chances[MOVING] > 0.5:
             self._moved_s = end_s
-        self._walked_s = end_s if walking else self._walked_s
-        if unsure := end_s - self._walked_s < _UNSURE_AFTER_WALK_S:
-            self._surest_gate = self._gate_chance
-        if watch.stops:
-            self.occupancy.hold()
-        occupied_chance = self.occupancy.occupied_chance
-        if occupied_chance < _OCCUPIED_FROM and not given:
-            self._identities.forget()
-            self.counted = []
-            return self._nobody(signal)
-        settling = walking or np.count_nonzero(signal.walking[-samples_in(10) :]) > 0.5 * samples_in(10)
-        before, self.counted = len(self.counted), []
-        if shown and not settling and occupied_chance >= _OCCUPIED_FROM:
-            least = 1.0 if watch.stops else float(self.occupancy.chances @ _LEAST_FIRST_ODDS)
-            least = max(least, _LEAST_FIRST_ODDS[EMPTY]) if unsure else least
-            self.counted = count_people(
-                self._ranked, before, given, surest_gate=self._surest_gate, least_first_odds=least
-            )
-        people: list[Person] = []
-        pauses: list[Pause] = []
-        if self.counted or watch.watching:
-            hearing = _hearing(signal, space)
-            named = [track for track in self.counted if self._in_band(track.rate_bpm) and _goes_on(track, hearing)]
-            if any(track.line_odds[0] > _PLAIN_LINE_ODDS for track in named):
-                self.occupancy.note_breathing(end_s)
-            if self.occupancy.may_have_left:
-                # A track's odds remember minutes, so they outlast somebody who has gone.
-                named = [track for track in named if track.line_odds[0] > _STILL_THERE_ODDS]
-            self._identities.name(named, end_s)
-            pauses = watch.listen(hearing, named, end_s)
-            stopped = {stop.person_id for stop in watch.stops}
-            people = self._people([track for track in named if track.id not in stopped], hearing, end_s)
-        state: State = "breathing" if people else "moving" if walking or self.occupancy.moving else "still"
-        return Verdict(state, tuple(people), tuple(pauses), watch.stops)
+
+    def _listen(self, signal: RoomSignal, space: Subspace) -> tuple[list[Person], list[Pause]]:
+        """Of the counted tracks, those who are breathing now; and the pauses that have just ended or grown long."""
+        hearing, end_s = _hearing(signal, space), signal.end_s
+        named = [track for track in self.counted if self._in_band(track.rate_bpm) and _goes_on(track, hearing)]
+        if any(track.line_odds[0] > _PLAIN_LINE_ODDS for track in named):
+            self.occupancy.note_breathing(end_s)
+        if self.occupancy.may_have_left:
+            # A track's odds remember minutes, so they outlast somebody who has gone.
+            named = [track for track in named if track.line_odds[0] > _STILL_THERE_ODDS]
+        self._identities.name(named, end_s)
+        pauses = self._watch.listen(hearing, named, end_s)
+        stopped = {stop.person_id for stop in self.stops}
+        return self._people([track for track in named if track.id not in stopped], hearing, end_s), pauses
 
     def _nobody(self, signal: RoomSignal) -> Verdict:
         heard_share = signal.heard[-samples_in(min(self._settings.window_s, 30)) :].mean()
         if heard_share < _LEAST_HEARD_FOR_EMPTY:
             return Verdict("unknown", reason=f"gaps between packets fill {1 - heard_share:.0%} of the window")
         # The model is slow to believe in somebody who came unheard. Meanwhile the room must not be called empty.
-        best = self._ranked[0]
-        shows = self._gate_chance > _SIGN_GATE_CHANCE and odds_of_presence(best.person_odds, best.rate_bpm) > _SIGN_ODDS
+        best, gate_chance = self.headcount.ranked[0], self.headcount.gate_chance
+        shows = gate_chance > _SIGN_GATE_CHANCE and odds_of_presence(best.person_odds, best.rate_bpm) > _SIGN_ODDS
         return Verdict("still" if shows or signal.end_s - self._moved_s < _MAY_HAVE_SAT_DOWN_S else "empty")
 
     def _in_band(self, rate_bpm: float) -> bool:
@@ -179,6 +157,10 @@ class Follower:
         confidences = np.minimum(expit(odds) * self.occupancy.occupied_chance, _MOST_CONFIDENCE).tolist()
         rows = zip(tracks, rates_bpm.clip(*self._band_bpm).tolist(), confidences, waveforms, strict=True)
         return [Person(track.id or 0, rate_bpm, confidence, waveform) for track, rate_bpm, confidence, waveform in rows]
+
+
+def _walking_share(signal: RoomSignal, span_s: float) -> float:
+    return np.count_nonzero(signal.walking[-samples_in(span_s) :]) / samples_in(span_s)
 
 
 def _goes_on(track: Track, hearing: Hearing) -> bool:
