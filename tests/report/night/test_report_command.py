@@ -49,7 +49,8 @@ def test_a_capture_becomes_one_page_for_screen_and_paper(cli, tmp_path):
         assert is_dark(page) and not overflows(page)
         page.emulate_media(media="print")
         assert not is_dark(page)
-        assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 2
+        for paper in ("A4", "Letter"):
+            assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) <= 2
 
 
 def test_stored_history_is_shown_in_local_time(cli, history):
