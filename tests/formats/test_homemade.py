@@ -335,6 +335,36 @@ def test_seconds_and_microseconds_in_two_columns_are_one_time():
     assert_holds(decode(text)[0][0], times_s=times_s)
 
 
+@pytest.mark.parametrize("step_s", [0.01, 0.13])
+@pytest.mark.parametrize(
+    ("pattern", "digits_dropped", "header"),
+    [
+        ("%H,%M,%S.%f", 0, "hour,minute,second,data"),
+        ("%M,%S.%f", 3, "min,sec,data"),
+        ("%H,%M,%S,%f", 3, "h,m,s,ms,data"),
+        ("%H,%M,%S,%f", 3, None),
+        ("%H,%M,%S,%f", 0, None),
+        ("%Y,%m,%d,%H,%M,%S.%f", 0, None),
+        ("%Y,%m,%d,%H,%M,%S,%f", 3, None),
+    ],
+)
+def test_hours_minutes_and_seconds_in_columns_are_one_time(pattern, digits_dropped, header, step_s):
+    def line(i, t, v):
+        return joined([stamp(t - 0.9, pattern)[: -digits_dropped or None], *v])
+
+    times_s = TIME_S[0] + step_s * np.arange(250) + 70 * (np.arange(250) >= 230)
+    (recording,), tally = decode(log(line, header, buffers(channel(250)), times_s))
+    assert_holds(recording, channel(250), times_s)
+    assert " to column " in tally.columns["time"]
+    assert tally.clock_restarts == 1  # the long silence, and not the turn of the minute
+
+
+def test_small_numbers_before_a_clock_that_starts_at_zero_are_no_part_of_it():
+    times_s = TIME_S[0] + np.arange(250) / 100
+    text = log(lambda i, t, v: joined([6, 1, 7 - i // 200, ms(t), *v]), None, buffers(channel(250)), times_s)
+    assert_holds(decode(text)[0][0], channel(250), times_s)
+
+
 def test_whole_seconds_are_shared_among_their_packets():
     times_s = np.arange(30, 430) / 50
     text = log(lambda i, t, v: joined([stamp(t, "%Y-%m-%d %H:%M:%S"), i, *v]), None, buffers(channel(400)), times_s)

@@ -73,7 +73,7 @@ class LogReader:
                     self._sample, self._sizes = [], list(SAMPLE_SIZES)
                     raise
             else:
-                if is_last or not (schema.clock and schema.clock.in_a_rush):
+                if is_last or not schema.needs_more_rows:
                     return schema
         return None
 

@@ -13,6 +13,7 @@ from multibreath._formats.homemade.entries import Entry
 from multibreath._formats.homemade.link_columns import LinkColumns, find_link_columns
 from multibreath._formats.homemade.sample import columns_of
 from multibreath._formats.homemade.syntax import Row, row_of_lines
+from multibreath._formats.homemade.time_parts import TimeParts, find_time_parts
 from multibreath._formats.options import Options
 
 
@@ -25,16 +26,20 @@ class Schema:
     clock: ClockColumn | None
     wall: ClockColumn | None
     several_lines: bool
+    time_parts: TimeParts | None = None
+    needs_more_rows: bool = False
 
     def row(self, entry: Entry) -> Row:
-        return _row(self.spelling, entry, self.several_lines)
+        row = _row(self.spelling, entry, self.several_lines)
+        return self.time_parts.joined(row) if self.time_parts else row
 
     def roles(self) -> dict[str, str]:
         """What each column was taken for."""
-        link, clock, wall = self.link, self.clock, self.wall
+        link, clock, wall, parts = self.link, self.clock, self.wall, self.time_parts
+        is_joined = clock and parts and clock.column.key == parts.seconds.key
         roles = {
             "CSI": self.spelling.buffer.description,
-            "time": clock and f"{clock.column}, {clock.meaning}",
+            "time": clock and f"{parts if is_joined else clock.column}, {clock.meaning}",
             "date": clock and wall and wall.column is not clock.column and f"{wall.column}, {wall.meaning}",
             "node": " and ".join(map(str, link.nodes)),
             "sender": " and ".join(map(str, link.addresses)),
@@ -104,8 +109,13 @@ def _with_columns(spelling: Spelling, entries: Sequence[Entry], options: Options
     if options.packet_rate_hz:
         return Schema(spelling, link, None, None, several_lines)
     senders = [_sender_or_none(link, row) for row in rows]
+    likely_parts = find_time_parts(columns) if options.time_column is None else None
+    parts = likely_parts if likely_parts and likely_parts.is_sure else None
+    if parts:
+        columns = columns_of([parts.joined(row) for row in rows], spelling.header, spelling.width)
     clock, wall = find_clocks(columns, senders, options, has_nodes=bool(link.nodes))
-    return Schema(spelling, link, clock, wall, several_lines)
+    needs_more_rows = clock.in_a_rush or (clock.guessed and parts is not likely_parts)
+    return Schema(spelling, link, clock, wall, several_lines, parts, needs_more_rows)
 
 
 def _row(spelling: Spelling, entry: Entry, several_lines: bool) -> Row:
