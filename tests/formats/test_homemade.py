@@ -344,6 +344,7 @@ def test_seconds_and_microseconds_in_two_columns_are_one_time():
         ("%H,%M,%S,%f", 3, "h,m,s,ms,data"),
         ("%H,%M,%S,%f", 3, None),
         ("%H,%M,%S,%f", 0, None),
+        pytest.param("%H,%M,%S,%f", 3, "A title" + "," * 131, id="a title"),
         ("%Y,%m,%d,%H,%M,%S.%f", 0, None),
         ("%Y,%m,%d,%H,%M,%S,%f", 3, None),
     ],

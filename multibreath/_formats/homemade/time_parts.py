@@ -51,7 +51,7 @@ def find_time_parts(columns: Sequence[Column]) -> TimeParts | None:
         if not (_is_whole_below(minutes, 60) and _is_below(seconds, 60)):
             continue
         hours = columns[at - 2] if at >= 2 and _is_whole_below(columns[at - 2], 24) else None
-        if hours and hours.words and not _HOURS.search(hours.words):
+        if hours and minutes.words and not _HOURS.search(hours.words):
             hours = None
         is_named = bool(_MINUTES.search(minutes.words))
         if not is_named and (minutes.words or hours is None):
