@@ -26,7 +26,7 @@ _MINUTES_AND_SECONDS = re.compile(r"(\d\d):(\d\d[.,]\d+)")
 _LABEL = re.compile(r"([^\W\d][\w .()\[\]/-]{0,40}?) *(?:=|:(?![\da-fA-F]{2}:)) *")
 _UNIT = re.compile(r"(?<=\d) ?(s|ms|[uµμ]s|ns)$")
 _THOUSANDS = re.compile(r"-?\d{1,3}(?:([,.' \xa0\u202f\ufffd])\d{3})(?:\1\d{3})*(?:(?!\1)[.,](\d+))?")
-_MAC = re.compile(r"[0-9a-f]{2}(?:[:-][0-9a-f]{2}){5}")
+MAC = re.compile(r"[0-9a-fA-F]{2}(?:[:-][0-9a-fA-F]{2}){5}")
 _TO_SPACES = bytes.maketrans(b",;:\t|\"'()[]{}", b" " * 13)
 _ZERO_FRACTION_OR_PADDING = re.compile(rb"\.0*(?= )|nan|NaN|(?<= )\+")
 # C widens a negative byte before %x prints it.
@@ -97,7 +97,7 @@ def fraction_span(text: str) -> tuple[int, int] | None:
 
 
 def mac_address(text: str) -> str | None:
-    return text.lower().replace("-", ":") if _MAC.fullmatch(text.lower()) else None
+    return text.lower().replace("-", ":") if MAC.fullmatch(text.lower()) else None
 
 
 def _seconds_of_day(found: re.Match[str]) -> float:

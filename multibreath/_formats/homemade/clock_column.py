@@ -79,7 +79,7 @@ class ClockColumn:
     def reading_us(self, row: Row) -> float:
         reading_us = self.value(cells.plain(row.get(self.column.key))) * self.unit_us
         if self.fraction:
-            reading_us += cells.number(cells.plain(row.get(self.fraction[0].key))) * self.fraction[1]
+            reading_us += self.fraction[0].number_in(row) * self.fraction[1]
         return reading_us
 
     def value(self, text: str) -> float:
@@ -134,9 +134,9 @@ def _with_fraction(clock: ClockColumn, columns: Sequence[Column]) -> ClockColumn
     following = columns[columns.index(clock.column) + 1 :]
     if clock.tick_us != 1e6 or not following or (parts := following[0].parsed(cells.number)) is None:
         return clock
-    ticks, falls = np.diff([clock.value(text) for text in clock.column.texts]) > 0, np.diff(parts) < 0
+    ticks = np.diff([clock.value(text) for text in clock.column.texts]) > 0
     per_second = next((count for count in (1e3, 1e6, 1e9) if count / 2 < np.nanmax(parts) < count), None)
-    if per_second is None or np.nanmin(parts) < 0 or np.count_nonzero(ticks != falls) > np.count_nonzero(ticks) / 4:
+    if per_second is None or np.nanmin(parts) < 0 or not following[0].starts_again_at(ticks):
         return clock
     meaning = f"{clock.meaning}, with the fractions in {following[0]}"
     return replace(clock, fraction=(following[0], 1e6 / per_second), tick_us=0.0, meaning=meaning)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from multibreath._errors import MultibreathError
-from multibreath._formats.homemade.cells import label_of, plain
+from multibreath._formats.homemade.cells import label_of, number, plain
 from multibreath._formats.homemade.syntax import Key, Row
 
 # The share of rows that must bear a finding out. The others may be cut, spliced or of another kind.
@@ -44,6 +44,19 @@ class Column:
     def words(self) -> str:
         """The name in lower case with spaces between its words: `rxCtrl.sig_mode` gives `rx ctrl sig mode`."""
         return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", self.name).lower()))
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        """NaN where a cell is no number."""
+        return np.array([number(text) for text in self.texts])
+
+    def number_in(self, row: Row) -> float:
+        return number(plain(row.get(self.key)))
+
+    def starts_again_at(self, moves: np.ndarray) -> bool:
+        """Whether it falls in just those steps in which a coarser column `moves` on, as seconds do with minutes."""
+        falls = np.diff(self.numbers) < 0
+        return bool(np.count_nonzero(moves != falls) <= (1 - MOST) * np.count_nonzero(moves))
 
     def parsed(self, parse: Callable[[str], float]) -> np.ndarray | None:
         """The numbers that `parse` makes of it, with NaN for a few that it cannot; None if there are many."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
-from multibreath._formats.homemade.cells import TIME
+from multibreath._formats.homemade.cells import MAC, TIME
 
 Key = int | str
 Row = dict[Key, Any]
@@ -24,10 +24,9 @@ _TERMINAL_PREFIX = re.compile(
 )
 _LOG_PREFIX = re.compile(r"[EWIDV] \((\d{1,12})\) [\w .-]{1,32}: *")
 _TAG_PREFIX = re.compile(r"([A-Za-z][\w-]{1,15}\d):(?![\da-fA-F]{2}:) *")
-_ADDRESS = r"[\da-fA-F]{2}(?:[:-][\da-fA-F]{2}){5}"
 _WORD = re.compile(
-    rf"-?\d{{1,3}}(?=[,; ] ?-?\d)|{_ADDRESS}|{_ANY_TIME}(?![\d:])|"
-    rf"(?:[^\W\d]\w{{0,40}}+(?: *[:=] *|>))?(?:{_ADDRESS}|{_ANY_TIME}(?![\d:])|[-+]?\w[\w.+/]*+)"
+    rf"-?\d{{1,3}}(?=[,; ] ?-?\d)|{MAC.pattern}|{_ANY_TIME}(?![\d:])|"
+    rf"(?:[^\W\d]\w{{0,40}}+(?: *[:=] *|>))?(?:{MAC.pattern}|{_ANY_TIME}(?![\d:])|[-+]?\w[\w.+/]*+)"
 )
 _LIST = r"\[(?:[^\[\]]++|\[[^\[\]]*+\])*+\]"
 _WHOLE_LIST = re.compile(_LIST)

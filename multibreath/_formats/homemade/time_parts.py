@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multibreath._formats.homemade import cells
 from multibreath._formats.homemade.sample import MOST, Column
 from multibreath._formats.homemade.syntax import Row
 
@@ -34,12 +33,12 @@ class TimeParts:
     def joined(self, row: Row) -> Row:
         """The row with the whole time in place of the seconds, and without the other parts."""
         others = [column.key for column in (self.hours, self.minutes, self.fraction and self.fraction[0]) if column]
-        minutes, seconds = _number(row, self.minutes), _number(row, self.seconds)
+        minutes, seconds = self.minutes.number_in(row), self.seconds.number_in(row)
         if self.fraction:
-            seconds += _number(row, self.fraction[0]) / self.fraction[1]
+            seconds += self.fraction[0].number_in(row) / self.fraction[1]
         text = f"{minutes % 60:02.0f}:{seconds:09.6f}"
         if self.hours:
-            text = f"{_number(row, self.hours):02.0f}:{text}"
+            text = f"{self.hours.number_in(row):02.0f}:{text}"
         return {key: cell for key, cell in row.items() if key not in others} | {self.seconds.key: text}
 
 
@@ -59,39 +58,30 @@ def find_time_parts(columns: Sequence[Column]) -> TimeParts | None:
         fraction = _fraction(seconds, columns[at + 1]) if at + 1 < len(columns) else None
         is_dated = at >= 5 and _is_whole_below(columns[at - 5], 2100) and not _is_below(columns[at - 5], 2000)
         # Seconds also start again beside their minutes, but stay small.
-        carries = fraction is not None and not _is_below(fraction[0], 60) and bool((_steps(fraction[0]) < 0).any())
-        if (is_named or is_dated or fraction) and _turns_over_together(minutes, seconds):
+        carries = fraction is not None and not _is_below(fraction[0], 60) and any(np.diff(fraction[0].numbers) < 0)
+        if (is_named or is_dated or fraction) and seconds.starts_again_at(_moves(minutes)):
             found.append(TimeParts(hours, minutes, seconds, fraction, is_named or is_dated or carries))
     return next((parts for parts in found if parts.is_sure), found[0] if found else None)
 
 
 def _fraction(seconds: Column, following: Column) -> tuple[Column, float] | None:
     """The next column, if it rises within each whole second and starts again with the next."""
-    if not (_is_whole_below(seconds, 60) and _is_whole_below(following, 1e6) and (_steps(following) > 0).any()):
+    if not (_is_whole_below(seconds, 60) and _is_whole_below(following, 1e6) and any(np.diff(following.numbers) > 0)):
         return None
     named = [count for count, words in _FRACTIONS.items() if words.search(following.words)]
-    if (following.words and not named) or not _turns_over_together(seconds, following):
+    if (following.words and not named) or not following.starts_again_at(_moves(seconds)):
         return None
     return following, named[0] if named else 1e3 if _is_below(following, 1e3) else 1e6
 
 
-def _turns_over_together(coarse: Column, fine: Column) -> bool:
-    moves, falls = np.abs(_steps(coarse)) > 0, _steps(fine) < 0
-    return bool(np.count_nonzero(moves != falls) <= (1 - MOST) * np.count_nonzero(moves))
-
-
-def _number(row: Row, column: Column) -> float:
-    return cells.number(cells.plain(row.get(column.key)))
-
-
-def _steps(column: Column) -> np.ndarray:
-    return np.diff([cells.number(text) for text in column.texts])
+def _moves(column: Column) -> np.ndarray:
+    return np.abs(np.diff(column.numbers)) > 0
 
 
 def _is_below(column: Column, limit: float) -> bool:
-    values = column.parsed(cells.number)
-    return values is not None and bool(np.nanmin(values) >= 0 and np.nanmax(values) < limit)
+    values = column.numbers
+    return bool(np.isfinite(values).mean() >= MOST and np.nanmin(values) >= 0 and np.nanmax(values) < limit)
 
 
 def _is_whole_below(column: Column, limit: float) -> bool:
-    return _is_below(column, limit) and not any(cells.number(text) % 1 > 0 for text in column.texts)
+    return _is_below(column, limit) and not (column.numbers % 1 > 0).any()
