@@ -329,9 +329,10 @@ def test_a_unit_that_only_the_rate_suggests_is_never_taken_in_silence():
     assert decode(SPELLINGS["a column each, named"])[1].notes == []
 
 
-def test_seconds_and_microseconds_in_two_columns_are_one_time():
+@pytest.mark.parametrize(("start_s", "header"), [(0, "sec,usec,csi"), (UNIX_S, None)])
+def test_seconds_and_microseconds_in_two_columns_are_one_time(start_s, header):
     times_s = TIME_S[0] + 3 * (TIME_S - TIME_S[0])
-    text = log(lambda i, t, v: joined([*divmod(ms(t) * 1000, 10**6), *v]), "sec,usec,csi", times_s=times_s)
+    text = log(lambda i, t, v: joined([*divmod(ms(start_s + t) * 1000, 10**6), *v]), header, times_s=times_s)
     assert_holds(decode(text)[0][0], times_s=times_s)
 
 
@@ -428,7 +429,7 @@ def test_a_list_of_the_right_length_with_its_guards_elsewhere_is_warned_of():
 
 
 @pytest.mark.parametrize(
-    "name", ["a column each", "time on the line before", "JSON", "its own CSI_DATA", "wrapped by NumPy"]
+    "name", ["a column each", "time on the line before", "JSON", "its own CSI_DATA", "base64", "wrapped by NumPy"]
 )
 @settings(max_examples=6)
 @given(damage=DAMAGE, chunk_bytes=st.integers(50, 3000))
