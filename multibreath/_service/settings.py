@@ -2,23 +2,26 @@
 
 import ipaddress
 import re
-from pathlib import Path
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     ConfigDict,
     Field,
     HttpUrl,
-    IPvAnyAddress,
-    IPvAnyNetwork,
     SecretStr,
-    ValidationInfo,
     field_validator,
     model_validator,
 )
 
+from multibreath._service.settings_base import LocalPath, Port, Section
+from multibreath._service.source_settings import (
+    ReplaySettings,
+    SerialSettings,
+    SourceSettings,
+    TypedSource,
+    UdpSettings,
+)
 from multibreath._tracking.pauses import LONGEST_PAUSE_S
 
 CONFIG_VERSION = 1
@@ -48,13 +51,6 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
-    try:
-        return (info.context or {}).get("folder", Path()) / path.expanduser()
-    except RuntimeError:
-        raise ValueError("there is no such home folder") from None
-
-
 def _identifier(text: str) -> str:
     # Identifiers go into URLs, topics, file names and spreadsheets as they are.
     if not (text[:1].isalnum() and len(text) <= 64 and set(text) <= set("abcdefghijklmnopqrstuvwxyz0123456789_-")):
@@ -74,80 +70,10 @@ def _rising(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
-LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]
 Identifier = Annotated[str, AfterValidator(_identifier)]
 Token = Annotated[SecretStr, AfterValidator(_header_safe)]
 RateRange = Annotated[tuple[float, float], AfterValidator(_rising)]
 TopicPrefix = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]+(/[A-Za-z0-9_-]+)*$", max_length=200)]
-Port = Annotated[int, Field(ge=1, le=65535)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
-
-
-class _Device(Section):
-    """What any source may say. `sender` and `chip` take the place of the room's own."""
-
-    name: str | None = Field(default=None, min_length=1, max_length=255)
-    sender: str | None = None
-    chip: str | None = None
-
-
-class _Stream(_Device):
-    """What a home-made log may have to be told, as with the command line's options of the same names."""
-
-    packet_rate_hz: float | None = None
-    variable: str | None = None
-    time_column: str | None = None
-    time_unit: str | None = None
-
-
-class FeitCsiSettings(Section):
-    host: IPvAnyAddress
-    port: Port = 8008
-    options: str = Field(default="", pattern=r"^[A-Za-z0-9 :+._-]{0,500}$")
-
-
-class UdpSettings(_Device):
-    type: Literal["udp"] = "udp"
-    port: Port
-    host: IPvAnyAddress = ipaddress.ip_address("127.0.0.1")
-    allow: tuple[IPvAnyNetwork, ...] = ()
-    feitcsi: FeitCsiSettings | None = None
-
-
-class SerialSettings(_Stream):
-    type: Literal["serial"] = "serial"
-    device: str = Field(min_length=1)
-    baud: int = Field(default=921_600, ge=1200, le=12_000_000)
-    dtr: bool = True
-    rts: bool = True
-
-
-class FileSettings(_Stream):
-    type: Literal["file"] = "file"
-    path: LocalPath
-
-
-class PushSettings(_Stream):
-    type: Literal["http"] = "http"
-
-
-class ReplaySettings(_Stream):
-    type: Literal["replay"] = "replay"
-    path: LocalPath
-    speed: float = Field(default=1.0, ge=0.01, le=1e6)
-
-
-class SimulatedSettings(_Device):
-    type: Literal["simulated"] = "simulated"
-    scene: Literal["couple", "sleeper", "visitors", "empty"] = "couple"
-    head_start_s: float = Field(default=0.0, ge=0, le=3600)
-
-
-SourceSettings = UdpSettings | SerialSettings | FileSettings | PushSettings | ReplaySettings | SimulatedSettings
-_TypedSource = Annotated[SourceSettings, Field(discriminator="type")]
 
 
 class AlertSettings(Section):
@@ -163,8 +89,8 @@ class RoomSettings(Section):
     model_config = ConfigDict(serialize_by_alias=True)
 
     name: str | None = Field(default=None, min_length=1, max_length=255)
-    source: _TypedSource | None = None
-    listed_sources: list[_TypedSource] | None = Field(default=None, alias="sources", max_length=MAX_SOURCES)
+    source: TypedSource | None = None
+    listed_sources: list[TypedSource] | None = Field(default=None, alias="sources", max_length=MAX_SOURCES)
     sender: str | None = None
     chip: str | None = None
     model: LocalPath | None = None

@@ -8,9 +8,10 @@ from typing import NamedTuple
 from multibreath._errors import MultibreathError
 from multibreath._service.outputs.trial import try_output
 from multibreath._service.service import Service
-from multibreath._service.settings import PushSettings, SerialSettings, Settings, SourceSettings
+from multibreath._service.settings import Settings
 from multibreath._service.setup.editor import OUTPUTS
 from multibreath._service.setup.probes import probe_serial
+from multibreath._service.source_settings import PushSettings, SerialSettings, SourceSettings
 from multibreath._service.sources.live import DIAGNOSIS_AFTER_S
 from multibreath._service.web.server import listen
 

@@ -11,7 +11,7 @@ from multibreath._capture.byte_stream import UnknownFormatError
 from multibreath._errors import MultibreathError
 from multibreath._formats.esp32.lines import SPLICED
 from multibreath._formats.options import Options
-from multibreath._service.settings import SerialSettings, UdpSettings
+from multibreath._service.source_settings import SerialSettings, UdpSettings
 from multibreath._service.sources import diagnosis
 from multibreath._service.sources.base import reading_options
 from multibreath._service.sources.factory import Sources

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 
 from multibreath._formats.options import Options
 from multibreath._recording import Bundle, Recording
-from multibreath._service.settings import SourceSettings
+from multibreath._service.source_settings import SourceSettings
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from multibreath._formats.esp32.lines import SPLICED
 from multibreath._formats.tally import Tally, listed
-from multibreath._service.settings import SerialSettings, SourceSettings, UdpSettings
+from multibreath._service.source_settings import SerialSettings, SourceSettings, UdpSettings
 
 SAMPLE_BYTES = 4096
 MAX_CUT_SHARE = 0.05

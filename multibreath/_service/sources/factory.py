@@ -6,10 +6,10 @@ import weakref
 from collections.abc import Sequence
 
 from multibreath._capture import stream_links
-from multibreath._service.settings import (
+from multibreath._service.settings import RoomSettings
+from multibreath._service.source_settings import (
     FileSettings,
     ReplaySettings,
-    RoomSettings,
     SerialSettings,
     SimulatedSettings,
     SourceSettings,

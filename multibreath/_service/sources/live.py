@@ -8,7 +8,7 @@ from multibreath._capture.byte_stream import UnknownFormatError
 from multibreath._errors import MultibreathError
 from multibreath._formats.esp32.lines import SPLICED
 from multibreath._recording import Bundle
-from multibreath._service.settings import SourceSettings
+from multibreath._service.source_settings import SourceSettings
 from multibreath._service.sources import diagnosis
 from multibreath._service.sources.base import Delivery, Source, reading_options
 from multibreath._service.sources.live_clock import LiveClock

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from multibreath._service.settings import UdpSettings
+from multibreath._service.source_settings import UdpSettings
 from multibreath._service.sources.inbox import Inbox
 from multibreath._service.sources.udp import UdpPort
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import serial
 
-from multibreath._service.settings import SerialSettings
+from multibreath._service.source_settings import SerialSettings
 from multibreath._service.sources.inbox import Inbox
 
 RETRY_S = 0.5

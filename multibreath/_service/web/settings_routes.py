@@ -11,13 +11,15 @@ from pydantic import BaseModel, ConfigDict, IPvAnyAddress
 
 from multibreath._errors import MultibreathError
 from multibreath._service.outputs.trial import try_output
-from multibreath._service.settings import Port, SerialSettings, UdpSettings, is_loopback
+from multibreath._service.settings import is_loopback
+from multibreath._service.settings_base import Port
 from multibreath._service.setup import permissions, systemd
 from multibreath._service.setup.config_file import ConflictError, InvalidChangeError
 from multibreath._service.setup.editor import Editor, NoSuchRoomError, Output
 from multibreath._service.setup.placement import Placement, placement_of
 from multibreath._service.setup.probes import Finding, probe_serial, probe_udp
 from multibreath._service.setup.serial_ports import serial_ports
+from multibreath._service.source_settings import SerialSettings, UdpSettings
 from multibreath._service.web import schemas
 from multibreath._service.web.parameters import TheRoom, TheService
 

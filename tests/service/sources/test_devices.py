@@ -10,7 +10,8 @@ import serial
 from multibreath._errors import MultibreathError
 from multibreath._recording import Recording, annotated, radio_states_of
 from multibreath._service.config import validated
-from multibreath._service.settings import RoomSettings, SerialSettings, UdpSettings
+from multibreath._service.settings import RoomSettings
+from multibreath._service.source_settings import SerialSettings, UdpSettings
 from multibreath._service.sources.factory import Sources
 from multibreath._service.sources.live_clock import LiveClock
 from multibreath._service.sources.streams import open_serial
