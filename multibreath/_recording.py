@@ -13,6 +13,8 @@ MAX_SUBCARRIERS = 4096
 MAX_ANTENNAS = 8
 # Sensing needs this many packets a second. Bursts that come more rarely than this mirror one rate into another.
 LEAST_PACKET_RATE_HZ, LEAST_BURST_RATE_HZ = 3.0, 2.0
+# A receiver's own noise is near -95 dBm. Under this power it drowns the faint change that a chest makes.
+WEAK_LINK_DBM = -85.0
 # A radio state is 32 bits: below this bit how the packet was sent and received, from it up the receiver's gain.
 GAIN_BIT = 24
 _EARLIEST_UNIX_S, _LATEST_UNIX_S = 1e9, 4e9
@@ -77,22 +79,41 @@ Bundle = Sequence[Recording]
 
 
 def annotated(
-    recording: Recording, *, radio_states: np.ndarray | None = None, epoch_s: float | None = None
+    recording: Recording,
+    *,
+    radio_states: np.ndarray | None = None,
+    powers_dbm: np.ndarray | None = None,
+    epoch_s: float | None = None,
 ) -> Recording:
-    """Note on a newly made recording each packet's radio state, and the Unix time at which `time_s` is zero.
+    """Note on a newly made recording each packet's radio state and power, and the Unix time of `time_s` zero.
 
     These are not fields, so `dataclasses.replace` drops them: a program that reorders packets or shifts times knows
     nothing of them, and would leave them wrong.
     """
     if radio_states is not None and radio_states.shape != (len(recording),):
         raise MultibreathError(f"there must be one radio state for each of {len(recording)} packets")
-    vars(recording).update(_radio_states=radio_states, _epoch_s=epoch_s)
+    if powers_dbm is not None and powers_dbm.shape != (len(recording),):
+        raise MultibreathError(f"there must be one received power for each of {len(recording)} packets")
+    vars(recording).update(_radio_states=radio_states, _powers_dbm=powers_dbm, _epoch_s=epoch_s)
     return recording
 
 
 def radio_states_of(recording: Recording) -> np.ndarray | None:
     """For each packet, what it said of how it was sent and received, packed into a uint32; None if nothing."""
     return vars(recording).get("_radio_states")
+
+
+def powers_dbm_of(recording: Recording) -> np.ndarray:
+    """For each packet, the received power in dBm as an int8, or 0 where it is not known."""
+    powers_dbm = vars(recording).get("_powers_dbm")
+    return np.zeros(len(recording), np.int8) if powers_dbm is None else powers_dbm
+
+
+def rssi_dbm_of(recording: Recording) -> float | None:
+    """The median received power of the packets, or None if their format gives none in dBm."""
+    powers_dbm = powers_dbm_of(recording)
+    known_dbm = powers_dbm[powers_dbm < 0]
+    return float(np.median(known_dbm)) if len(known_dbm) else None
 
 
 def epoch_of(recording: Recording) -> float | None:
@@ -117,6 +138,7 @@ def selected(recording: Recording, packets: slice | np.ndarray, *, shift_s: floa
     return annotated(
         part,
         radio_states=None if states is None else states[packets],
+        powers_dbm=powers_dbm_of(recording)[packets],
         epoch_s=None if epoch_s is None else epoch_s - shift_s,
     )
 
@@ -140,7 +162,8 @@ def concatenate(pieces: Sequence[Recording]) -> Recording:
     states = None
     if any(radio_states_of(piece) is not None for piece in pieces):
         states = np.concatenate([_states_or_zeros(piece) for piece in pieces])
-    return annotated(joined, radio_states=states, epoch_s=epoch_of(pieces[0]))
+    powers_dbm = np.concatenate([powers_dbm_of(piece) for piece in pieces])
+    return annotated(joined, radio_states=states, powers_dbm=powers_dbm, epoch_s=epoch_of(pieces[0]))
 
 
 def _states_or_zeros(recording: Recording) -> np.ndarray:

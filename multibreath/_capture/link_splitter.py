@@ -130,7 +130,7 @@ class LinkSplitter:
             else:
                 csi[positions] = own_csi
         piece = Recording(csi, time_s, np.array(link.subcarriers), link.carrier_hz, link.sender, restarts_s)
-        return annotated(piece, radio_states=states, epoch_s=epoch_s)
+        return annotated(piece, radio_states=states, powers_dbm=batch.power_dbm, epoch_s=epoch_s)
 
 
 def _key(link: Link) -> Hashable:

@@ -20,7 +20,7 @@ from multibreath._capture.bundles import same_epoch, span_of
 from multibreath._capture.one_link.main_link import MainLink, without_packets
 from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._files import replacing
-from multibreath._recording import Bundle, Recording, epoch_of, link_of, radio_states_of
+from multibreath._recording import Bundle, Recording, epoch_of, link_of, powers_dbm_of, radio_states_of
 
 _COPY_BYTES = 1 << 20
 _MAX_SPOOLED_LINKS = 4096
@@ -67,13 +67,13 @@ def write_links(bundles: Iterable[Bundle], path: str | os.PathLike[str]) -> int:
 
 @dataclass
 class _SpooledLink:
-    """Where a link's pieces wait in the spool. Each is stored as its CSI, then its times, then its radio states."""
+    """Where a link's pieces wait in the spool. Each is stored as its CSI, times, radio states and powers."""
 
     template: Recording
     offsets: "array[int]" = field(default_factory=lambda: array("q"))
     lengths: "array[int]" = field(default_factory=lambda: array("q"))
     restarts_s: list[float] = field(default_factory=list)
-    has_radio_states: bool = False
+    filled: set[str] = field(default_factory=lambda: {"csi", "time_s"})
 
 
 class _Spool:
@@ -98,10 +98,14 @@ class _Spool:
         link.offsets.append(self._waiting.tell())
         link.lengths.append(len(piece))
         link.restarts_s += piece.restarts_s
-        link.has_radio_states |= states is not None
+        if states is not None:
+            link.filled.add("radio_states")
+        if (powers_dbm := powers_dbm_of(piece)).any():
+            link.filled.add("rssi_dbm")
         self._waiting.write(np.ascontiguousarray(piece.csi, "<c8").data)
         self._waiting.write(np.ascontiguousarray(piece.time_s, "<f8").data)
         self._waiting.write(bytes(4 * len(piece)) if states is None else np.ascontiguousarray(states, "<u4").data)
+        self._waiting.write(powers_dbm.tobytes())
 
     def largest(self, count: int) -> dict[Hashable, _SpooledLink]:
         return dict(sorted(self.links.items(), key=lambda item: -sum(item[1].lengths))[:count])
@@ -121,8 +125,11 @@ class _Spool:
     def _save_link(self, archive: zipfile.ZipFile, prefix: str, link: _SpooledLink) -> None:
         template, bytes_before = link.template, 0
         columns = [("csi", "<c8", template.csi.shape[1:]), ("time_s", "<f8", ()), ("radio_states", "<u4", ())]
-        for name, dtype, row_shape in columns if link.has_radio_states else columns[:2]:
+        for name, dtype, row_shape in [*columns, ("rssi_dbm", "|i1", ())]:
             row_bytes = np.dtype(dtype).itemsize * math.prod(row_shape)
+            if name not in link.filled:
+                bytes_before += row_bytes
+                continue
             header = {"descr": dtype, "fortran_order": False, "shape": (sum(link.lengths), *row_shape)}
             with archive.open(f"{prefix}{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array_header_1_0(member, header)

@@ -35,6 +35,7 @@ class Batch:
 
     `clock_us` is the device's own reading until `Clock` has made it continuous. `era` counts the clock's restarts.
     `radio_state` is as `radio_state.pack` makes it, and `wall_s` is Unix time, or NaN where the format has none.
+    `power_dbm` is the received power as an int8, or 0 where the format has none in dBm.
     """
 
     clock_us: np.ndarray
@@ -43,6 +44,7 @@ class Batch:
     row: np.ndarray
     radio_state: np.ndarray
     wall_s: np.ndarray
+    power_dbm: np.ndarray
     links: Sequence[Link]
     csi: Sequence[np.ndarray]
 
@@ -54,6 +56,7 @@ class Batch:
         *,
         radio_state: np.ndarray | None = None,
         wall_s: np.ndarray | None = None,
+        power_dbm: np.ndarray | None = None,
     ) -> "Batch":
         """Gather groups into a batch. Packets that no group claims are left out."""
         group = np.full(len(clock_us), -1)
@@ -64,7 +67,9 @@ class Batch:
         links, csi = [entry[0] for entry in groups], [entry[2] for entry in groups]
         radio_state = np.zeros(len(row), np.uint32) if radio_state is None else radio_state
         wall_s = np.full(len(row), np.nan) if wall_s is None else wall_s
-        batch = cls(clock_us.astype(np.float64), np.zeros_like(row), group, row, radio_state, wall_s, links, csi)
+        power_dbm = np.zeros(len(row), np.int8) if power_dbm is None else _possible(power_dbm)
+        columns = clock_us.astype(np.float64), np.zeros_like(row), group, row, radio_state, wall_s, power_dbm
+        batch = cls(*columns, links, csi)
         return batch if sum(map(len, csi)) == len(batch) else batch[group >= 0]
 
     @classmethod
@@ -80,6 +85,7 @@ class Batch:
             np.concatenate([batch.row for batch in filled]),
             np.concatenate([batch.radio_state for batch in filled]),
             np.concatenate([batch.wall_s for batch in filled]),
+            np.concatenate([batch.power_dbm for batch in filled]),
             [link for batch in filled for link in batch.links],
             [csi for batch in filled for csi in batch.csi],
         )
@@ -89,7 +95,9 @@ class Batch:
 
     def __getitem__(self, packets: slice | np.ndarray) -> "Batch":
         columns = self.clock_us[packets], self.era[packets], self.group[packets], self.row[packets]
-        return Batch(*columns, self.radio_state[packets], self.wall_s[packets], self.links, self.csi)
+        return Batch(
+            *columns, self.radio_state[packets], self.wall_s[packets], self.power_dbm[packets], self.links, self.csi
+        )
 
     def groups(self) -> Iterator[Group]:
         for (index,), positions in rows_by(self.group):
@@ -101,11 +109,16 @@ class Batch:
         if not len(self):
             return EMPTY
         kept = Batch.of(self.clock_us, list(self.groups()), radio_state=self.radio_state.copy())
-        return replace(kept, era=self.era.copy(), wall_s=self.wall_s.copy())
+        return replace(kept, era=self.era.copy(), wall_s=self.wall_s.copy(), power_dbm=self.power_dbm.copy())
 
 
 _NONE = np.zeros(0, np.int64)
-EMPTY = Batch(np.zeros(0), _NONE, _NONE, _NONE, np.zeros(0, np.uint32), np.zeros(0), (), ())
+EMPTY = Batch(np.zeros(0), _NONE, _NONE, _NONE, np.zeros(0, np.uint32), np.zeros(0), np.zeros(0, np.int8), (), ())
+
+
+def _possible(power_dbm: np.ndarray) -> np.ndarray:
+    """No radio decodes a packet at -120 dBm. Such numbers mean "not measured", and positive ones are not dBm."""
+    return (power_dbm * ((power_dbm > -120) & (power_dbm < 0))).astype(np.int8)
 
 
 def rows_by(*columns: np.ndarray) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:

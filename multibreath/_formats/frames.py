@@ -15,11 +15,11 @@ import numpy as np
 from multibreath._errors import MultibreathError
 from multibreath._formats.decoder import CUT_TAIL, DAMAGE, as_complex
 from multibreath._formats.tally import Tally
-from multibreath._recording import Bundle, Recording, annotated, epoch_of, link_of, radio_states_of
+from multibreath._recording import Bundle, Recording, annotated, epoch_of, link_of, powers_dbm_of, radio_states_of
 
 FORMAT = "multibreath-frames"
 MAGIC = b"\x89MBRCSI"
-VERSION = 2
+VERSION = 3
 MAX_DATAGRAM_BYTES = 65_507
 MAX_FRAME_BYTES = 1 << 22
 
@@ -29,8 +29,9 @@ _PREFIX = struct.Struct("<7sBII")
 _HEADER = struct.Struct("<HHHBBB?Bd")
 # Version 1 holds one piece. Version 2 starts with whether the stream has every link, and how many pieces follow.
 _CONTENTS = struct.Struct("<?H")
-# After each piece of version 2: its epoch or NaN, and whether a radio state for each packet follows.
-_NOTES = struct.Struct("<d?")
+# After each piece from version 2: its epoch or NaN, and what follows for each packet. Powers came with version 3.
+_NOTES = struct.Struct("<dB")
+_HAS_STATES, _HAS_POWERS = 1, 2
 _LATEST_S = 1e12
 _SAMPLE_TYPES = ("i1", "<i2", "<f4")
 
@@ -81,12 +82,14 @@ class _PieceEncoder:
         self._indices = b"" if piece.subcarriers is None else piece.subcarriers.astype("<i2").tobytes()
         self._done = 0
         self.fixed_bytes = _HEADER.size + len(self._sender) + len(self._indices) + 8 + _NOTES.size  # with one restart
-        self.packet_bytes = 8 + self._samples[0].nbytes + 4 * (radio_states_of(piece) is not None)
+        self.packet_bytes = 8 + self._samples[0].nbytes + 4 * (radio_states_of(piece) is not None) + 1
 
     def encode_next(self, packets: int) -> bytes:
         rows = slice(self._done, self._done + packets)
         self._done, part = rows.stop, self.piece[rows]
         restarts_s, states, epoch_s = np.unique(part.restarts_s)[:0xFFFF], radio_states_of(part), epoch_of(part)
+        has_powers = bool(powers_dbm_of(part).any())
+        follows = _HAS_STATES * (states is not None) | _HAS_POWERS * has_powers
         shape = packets, len(restarts_s), *part.csi.shape[1:]
         return b"".join(
             [
@@ -95,8 +98,9 @@ class _PieceEncoder:
                 self._indices,
                 np.concatenate([restarts_s, part.time_s]).astype("<f8").tobytes(),
                 self._samples[rows].tobytes(),
-                _NOTES.pack(math.nan if epoch_s is None else epoch_s, states is not None),
+                _NOTES.pack(math.nan if epoch_s is None else epoch_s, follows),
                 b"" if states is None else states.astype("<u4").tobytes(),
+                powers_dbm_of(part).tobytes() * has_powers,
             ]
         )
 
@@ -147,7 +151,9 @@ def decode_alike(frames: Sequence[bytes]) -> Frame | None:
     dtype = np.dtype(
         _SAMPLE_TYPES[_HEADER.unpack_from(frames[0], _PREFIX.size + _CONTENTS.size * (not is_version_1))[5]]
     )
-    states_at = len(frames[0]) - (0 if states is None else states.nbytes)
+    has_powers = powers_dbm_of(piece).any()
+    powers_at = len(frames[0]) - packets * has_powers
+    states_at = powers_at - (0 if states is None else states.nbytes)
     notes_at = states_at - _NOTES.size * (not is_version_1)
     samples_at = notes_at - 2 * piece.csi.size * dtype.itemsize
     times_at, checksum_at = samples_at - 8 * packets, _PREFIX.size - 4
@@ -161,8 +167,10 @@ def decode_alike(frames: Sequence[bytes]) -> Frame | None:
     if not in_order or checksums != [zlib.crc32(frame[_PREFIX.size :]) for frame in frames]:
         return None
     csi = as_complex(table[:, samples_at:notes_at].view(dtype)).reshape(len(time_s), *piece.csi.shape[1:])
-    states = None if states is None else table[:, states_at:].view("<u4").astype(np.uint32).ravel()
-    joined = annotated(replace(piece, csi=csi, time_s=time_s), radio_states=states, epoch_s=epoch_of(piece))
+    states = None if states is None else table[:, states_at:powers_at].view("<u4").astype(np.uint32).ravel()
+    powers_dbm = table[:, powers_at:].view(np.int8).ravel() if has_powers else None
+    joined = replace(piece, csi=csi, time_s=time_s)
+    annotated(joined, radio_states=states, powers_dbm=powers_dbm, epoch_s=epoch_of(piece))
     return Frame([joined], first.every_link)
 
 
@@ -185,10 +193,14 @@ def _piece_at(frame: bytes, start: int) -> tuple[Recording, int]:
 
 def _annotate(piece: Recording, frame: bytes, start: int) -> int:
     """Give the piece the notes that start here, and return where they end."""
-    epoch_s, has_states = _NOTES.unpack_from(frame, start)
-    states = np.frombuffer(frame, "<u4", len(piece), start + _NOTES.size).astype(np.uint32) if has_states else None
-    annotated(piece, radio_states=states, epoch_s=epoch_s if abs(epoch_s) < 1e11 else None)
-    return start + _NOTES.size + 4 * len(piece) * has_states
+    (epoch_s, follows), end = _NOTES.unpack_from(frame, start), start + _NOTES.size
+    states = powers_dbm = None
+    if follows & _HAS_STATES:
+        states, end = np.frombuffer(frame, "<u4", len(piece), end).astype(np.uint32), end + 4 * len(piece)
+    if follows & _HAS_POWERS:
+        powers_dbm, end = np.frombuffer(frame, np.int8, len(piece), end), end + len(piece)
+    annotated(piece, radio_states=states, powers_dbm=powers_dbm, epoch_s=epoch_s if abs(epoch_s) < 1e11 else None)
+    return end
 
 
 class FrameDecoder:

@@ -124,5 +124,5 @@ def test_frames_of_version_1_still_open():
 
 
 def test_frames_of_a_newer_version_are_refused(tmp_path):
-    with pytest.raises(MultibreathError, match=r"version 3.*upgrade"):
-        read_bytes(tmp_path, FRAMES[0][:7] + b"\x03" + FRAMES[0][8:])
+    with pytest.raises(MultibreathError, match=r"version 4.*upgrade"):
+        read_bytes(tmp_path, FRAMES[0][:7] + b"\x04" + FRAMES[0][8:])

@@ -14,13 +14,15 @@ from multibreath._capture.pipeline import NoClockError
 from multibreath._errors import MultibreathError
 from multibreath._formats.options import Options
 from multibreath._formats.tally import Tally
-from multibreath._recording import Bundle, Recording, annotated, radio_states_of
+from multibreath._recording import Bundle, Recording, annotated, powers_dbm_of, radio_states_of
 
 NPZ_VERSION = 2
 VERSION_KEY = "multibreath_format"
 MAX_STORED_LINKS = 32
 
 _BLOCK_VALUES = 1 << 19
+# What our own files may say of each packet.
+_NOTE_TYPES = {"radio_states": np.uint32, "rssi_dbm": np.int8}
 
 
 def link_prefix(index: int) -> str:
@@ -63,7 +65,8 @@ class ArrayReader:
             if len(set_at_s):
                 row = max(0, int(np.searchsorted(set_at_s, span_of(part)[0], side="right")) - 1)
                 for piece in part:
-                    annotated(piece, radio_states=radio_states_of(piece), epoch_s=float(unix_s[row] - set_at_s[row]))
+                    epoch_s, states = float(unix_s[row] - set_at_s[row]), radio_states_of(piece)
+                    annotated(piece, radio_states=states, powers_dbm=powers_dbm_of(piece), epoch_s=epoch_s)
             yield part
 
 
@@ -92,9 +95,10 @@ class _LinkReader:
         self.packets, self.packets_read = csi.shape[0], 0
         self._template = _template(arrays, csi.shape[1:])
         self._restarts_s = _numbers(arrays["restarts_s"]) if "restarts_s" in arrays else np.zeros(0)
-        self._states = arrays.get("radio_states") if ours else None
-        if self._states and (self._states.shape != (self.packets,) or self._states.dtype.kind not in "iu"):
-            raise MultibreathError(f"radio_states must hold one whole number for each of {self.packets:,} packets")
+        self._notes = {name: arrays[name] for name in _NOTE_TYPES if ours and name in arrays}
+        for name, note in self._notes.items():
+            if note.shape != (self.packets,) or note.dtype.kind not in "iu":
+                raise MultibreathError(f"{name} must hold one whole number for each of {self.packets:,} packets")
         self._rate_hz = options.packet_rate_hz
         self._times: Array | None = None
         if self._rate_hz:
@@ -110,7 +114,7 @@ class _LinkReader:
     def pieces(self, block_values: int) -> Iterator[Recording]:
         live: tuple[np.ndarray, ...] | None = None
         last_s = -np.inf
-        for csi, time_s, states in self._blocks(block_values):
+        for csi, time_s, notes in self._blocks(block_values):
             self.packets_read += len(csi)
             live = live or self._live_indices(csi)
             if live and any(
@@ -122,7 +126,7 @@ class _LinkReader:
                 sound &= np.all(csi.any(axis=1), axis=(1, 2))
             if not sound.all():
                 self._tally.skip("packets that have a blank antenna or hold NaN or infinity", len(sound) - sound.sum())
-                csi, time_s, states = csi[sound], time_s[sound], states[sound]
+                csi, time_s, notes = csi[sound], time_s[sound], {name: note[sound] for name, note in notes.items()}
             if not live or not len(csi):
                 continue
             subcarriers = None if self._template.subcarriers is None else self._template.subcarriers[live[0]]
@@ -132,7 +136,8 @@ class _LinkReader:
                 last_s = time_s[stop - 1]
                 carrier_hz, sender = self._template.carrier_hz, self._template.sender
                 piece = Recording(csi[rows], time_s[rows], subcarriers, carrier_hz, sender, tuple(restarts_s))
-                yield annotated(piece, radio_states=states[rows] if self._states else None)
+                own = {name: note[rows] for name, note in notes.items()}
+                yield annotated(piece, radio_states=own.get("radio_states"), powers_dbm=own.get("rssi_dbm"))
 
     def _use_times(self, times: Array | None) -> None:
         if times is None:
@@ -144,13 +149,13 @@ class _LinkReader:
             order = np.argsort(time_s, kind="stable")
             self._tally.notes.append(f"the packets were not in order, and were sorted by {name}")
             self._times, self._csi = in_memory(name, time_s[order]), in_memory("csi", self._csi.load()[order])
-            self._states = self._states and in_memory("radio_states", self._states.load()[order])
+            self._notes = {key: in_memory(key, note.load()[order]) for key, note in self._notes.items()}
             needs_sorting(self._times, check_unit=not self._ours)
 
-    def _blocks(self, block_values: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """CSI, times and radio states."""
+    def _blocks(self, block_values: int) -> Iterator[tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]]:
+        """CSI, times and the notes that there are."""
         count = max(16, block_values // math.prod(self._csi.shape[1:]))
-        states = self._states.rows(count) if self._states else None
+        notes = {name: note.rows(count) for name, note in self._notes.items()}
         times = self._times.rows(count) if self._times else None
         for index, block in enumerate(self._csi.rows(count)):
             with np.errstate(over="ignore", invalid="ignore"):
@@ -161,7 +166,7 @@ class _LinkReader:
                     time_s = next(times).astype(np.float64)
                 else:
                     time_s = (index * count + np.arange(len(csi))) / (self._rate_hz or math.inf)
-            yield csi, time_s, next(states).astype(np.uint32) if states else np.zeros(len(csi), np.uint32)
+            yield csi, time_s, {name: next(blocks).astype(_NOTE_TYPES[name]) for name, blocks in notes.items()}
 
     def _live_indices(self, csi: np.ndarray) -> tuple[np.ndarray, ...] | None:
         """Which subcarriers, antennas and streams to keep: other tools leave nulls and padding as zero or NaN."""

@@ -8,7 +8,7 @@ import numpy as np
 from multibreath._capture.bundles import DeviceRestarts
 from multibreath._formats import radio_state
 from multibreath._formats.batch import Batch, Group, Link, rows_by
-from multibreath._recording import Bundle, Recording, epoch_of, radio_states_of
+from multibreath._recording import Bundle, Recording, epoch_of, powers_dbm_of, radio_states_of
 
 
 def links_in(piece: Recording) -> Iterator[tuple[Link, np.ndarray]]:
@@ -35,10 +35,11 @@ class Rebatcher:
         time_s = np.concatenate([piece.time_s for piece in bundle])
         states = np.concatenate([_states(piece) for piece in bundle])
         wall_s = np.concatenate([piece.time_s + _epoch_or_nan(piece) for piece in bundle])
+        power_dbm = np.concatenate([powers_dbm_of(piece) for piece in bundle])
         era_starts_s = self._restarts.feed(bundle)
         era = self._era + np.searchsorted(era_starts_s, time_s, side="right")
         self._era += len(era_starts_s)
-        batch = replace(Batch.of(time_s * 1e6, groups, radio_state=states, wall_s=wall_s), era=era)
+        batch = replace(Batch.of(time_s * 1e6, groups, radio_state=states, wall_s=wall_s, power_dbm=power_dbm), era=era)
         return batch[np.argsort(time_s, kind="stable")]
 
 

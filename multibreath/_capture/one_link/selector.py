@@ -152,7 +152,7 @@ class LinkSelector:
         subcarriers = np.array(link.subcarriers) if link.indices_known else None
         piece = Recording(_csi_as(link, batch), time_s, subcarriers, link.carrier_hz, link.sender, restarts_s)
         states = batch.radio_state | radio_state.of_layout(link.antennas, link.training_field)
-        return annotated(piece, radio_states=states, epoch_s=epoch_s)
+        return annotated(piece, radio_states=states, powers_dbm=batch.power_dbm, epoch_s=epoch_s)
 
 
 def _packets_by_link(batch: Batch) -> Counter[Link]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from multibreath._recording import Recording, annotated, epoch_of, radio_states_of
+from multibreath._recording import Recording, annotated, epoch_of, powers_dbm_of, radio_states_of
 
 _MAX_GROWTH = 64
 
@@ -17,6 +17,7 @@ class Stack:
         self._csi = np.zeros(0, np.complex64)
         self._times_s: list[np.ndarray] = []
         self._radio_states: list[np.ndarray] = []
+        self._powers_dbm: list[np.ndarray] = []
         self._epoch_s: float | None = None
         self._packets = 0
 
@@ -33,10 +34,16 @@ class Stack:
             self._csi = grown
         self._csi[first : self._packets] = piece.csi
         self._times_s.append(piece.time_s)
+        self._powers_dbm.append(powers_dbm_of(piece))
         states = radio_states_of(piece)
         self._radio_states.append(np.zeros(len(piece), np.uint32) if states is None else states)
 
     def as_recording(self, template: Recording) -> Recording:
         recording = replace(template, csi=self._csi[: self._packets], time_s=np.concatenate(self._times_s))
         states = np.concatenate(self._radio_states)
-        return annotated(recording, radio_states=states if states.any() else None, epoch_s=self._epoch_s)
+        return annotated(
+            recording,
+            radio_states=states if states.any() else None,
+            powers_dbm=np.concatenate(self._powers_dbm),
+            epoch_s=self._epoch_s,
+        )

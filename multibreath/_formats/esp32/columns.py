@@ -10,7 +10,7 @@ Columns = tuple[str, ...]
 
 MARKER = b"CSI_DATA"
 WALL_CLOCK_FIELD = "real_timestamp"
-NUMBER_FIELDS = ("local_timestamp", *STATE_FIELDS, "rx_state", "channel", "first_word", "secondary_channel")
+NUMBER_FIELDS = ("local_timestamp", *STATE_FIELDS, "rx_state", "channel", "first_word", "secondary_channel", "rssi")
 
 _PHY = "rssi rate sig_mode mcs bandwidth smoothing not_sounding aggregation stbc fec_coding sgi noise_floor ampdu_cnt"
 _RECEPTION = f"mac {_PHY} channel secondary_channel local_timestamp ant sig_len"

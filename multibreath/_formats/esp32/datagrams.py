@@ -12,7 +12,7 @@ from multibreath._formats.esp32.buffer import Radio, decode_buffers, radio_state
 from multibreath._formats.tally import Tally
 from multibreath._formats.wifi import megahertz
 
-_RUVIEW_HEADER = struct.Struct("<IBBHI8x")
+_RUVIEW_HEADER = struct.Struct("<IBBHI4xb3x")
 _RUVIEW_FAMILY = b"\x11\xc5"
 _RUVIEW_DATA_OFFSETS = {0xC5110001: 20, 0xC5110008: 26, 0xC511000A: 28}
 _ESPECTRE_MAGIC = b"SC"
@@ -22,6 +22,7 @@ class Buffer(NamedTuple):
     format: str
     radio: Radio
     values: bytes
+    rssi_dbm: int = 0
 
 
 def is_esp32_datagram(datagram: bytes) -> bool:
@@ -39,10 +40,10 @@ def parse(datagram: bytes, address: str, tally: Tally) -> Buffer | None:
         tally.ignore("RuView datagrams without CSI")
         return None
     elif len(datagram) > start:
-        _, node, antennas, bins, frequency_mhz = _RUVIEW_HEADER.unpack_from(datagram)
+        _, node, antennas, bins, frequency_mhz, rssi_dbm = _RUVIEW_HEADER.unpack_from(datagram)
         if antennas == 1 and bins and len(datagram) == start + 2 * bins:
             sender = f"node-{node}" if start == _RUVIEW_HEADER.size else f"node-{node}/{datagram[20:26].hex(':')}"
-            return Buffer("ruview", Radio(sender, megahertz(frequency_mhz), True), datagram[start:])
+            return Buffer("ruview", Radio(sender, megahertz(frequency_mhz), True), datagram[start:], rssi_dbm)
     tally.skip("datagrams whose length disagrees with their header")
     return None
 
@@ -56,4 +57,4 @@ def decode(buffers: Sequence[Buffer], clock_us: np.ndarray, tally: Tally) -> Bat
         values = np.frombuffer(b"".join(buffers[position].values for position in positions), np.int8)
         groups += decode_buffers(values.reshape(-1, count), np.array(positions), radio, tally)
     states = radio_states({"len": np.array([len(buffer.values) for buffer in buffers])})
-    return Batch.of(clock_us, groups, radio_state=states)
+    return Batch.of(clock_us, groups, radio_state=states, power_dbm=np.array([buffer.rssi_dbm for buffer in buffers]))

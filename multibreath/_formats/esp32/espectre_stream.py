@@ -13,6 +13,7 @@ _MAGIC = int.from_bytes(b"ESPR", "little")
 _VERSIONS_AND_LENGTH = int.from_bytes(bytes([1, 8, _PREFIX_BYTES, 0]), "little")  # protocol 1, record 8
 _RECORD_MAGIC = int.from_bytes(b"SC" + bytes([8, _RECORD_HEADER_BYTES]), "little")
 _BUFFER_BYTES, _CLOCK, _CHANNEL, _PHY, _TRAINING_FIELD, _WIDTH = (_PREFIX_BYTES + at for at in (12, 22, 42, 61, 62, 63))
+_RSSI = _PREFIX_BYTES + 43
 _MAX_BUFFER_BYTES = 512
 _STANDARD_BY_PHY = np.array([radio_state.Standard[name] for name in ("UNKNOWN", "LEGACY", "HT", "VHT", *["HE"] * 4)])
 _WIDTHS_MHZ = np.array([0, 20, 40, 80, 160, 160, 0, 0])
@@ -55,4 +56,5 @@ class EspectreStreamDecoder(RecordDecoder):
             width_mhz=_WIDTHS_MHZ[data[starts + _WIDTH] & 7],
             packet_kind=data[starts + _TRAINING_FIELD] & 7,
         )
-        return Batch.of(numbers_at(data, starts + _CLOCK, "<i8"), groups, radio_state=states)
+        power_dbm = numbers_at(data, starts + _RSSI, "i1")
+        return Batch.of(numbers_at(data, starts + _CLOCK, "<i8"), groups, radio_state=states, power_dbm=power_dbm)

@@ -64,7 +64,8 @@ def decode_plain(
             continue
         groups = _groups(data, fields, buffers.values, buffers.firsts[rows], buffers.counts[rows], tally)
         wall_s = _unix_times(data, commas, columns)
-        batch = Batch.of(fields["local_timestamp"] % 2**32, groups, radio_state=radio_states(fields), wall_s=wall_s)
+        clock_us, states = fields["local_timestamp"] % 2**32, radio_states(fields)
+        batch = Batch.of(clock_us, groups, radio_state=states, wall_s=wall_s, power_dbm=fields.get("rssi"))
         if len(batch) < len(rows):
             rows = rows[np.sort(np.concatenate([rows[:0], *(positions for _, positions, _ in groups)]))]
         decoded.append(Packets(batch, lines[rows]))

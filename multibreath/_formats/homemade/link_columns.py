@@ -22,6 +22,7 @@ _NODE_NAME = re.compile(
 _VAGUE_NAME = re.compile(r"\b(port|com|uart|serial|host|addr|address|anchor|station|client|unit|topic)( ?(id|name))?$")
 # What a person does also changes the channel's shape.
 _ACTIVITY_NAME = re.compile(r"label|class|state|status|motion|activity|presence")
+_POWER_NAME = re.compile(r"\brssi( dbm)?$")
 _DESTINATION_NAME = re.compile(r"\b(dmac|dst|dest|destination|da)\b")
 _NAME = re.compile(r"\d{1,2}|.*[^\W\d].*")
 _IP_ADDRESS = re.compile(r"\d{1,3}(\.\d{1,3}){3}(:\d+)?")
@@ -51,6 +52,7 @@ class LinkColumns:
     addresses: Sequence[Column]
     fields: dict[str, Column]
     length: tuple[Column, int] | None
+    power: Column | None
 
     @property
     def names_senders(self) -> bool:
@@ -71,6 +73,11 @@ class LinkColumns:
             return True
         declared = _field_value(str(row.get(self.length[0].key))) * self.length[1]
         return declared == count or declared > count == 128
+
+    def power_dbm(self, row: Row) -> float:
+        """0 if the row does not say."""
+        power_dbm = number(plain(str(row.get(self.power.key)))) if self.power else 0
+        return power_dbm if power_dbm < 0 else 0
 
     def numbers(self, row: Row) -> tuple[int, ...]:
         """The values of `fields`, with 0 for one that the row leaves blank."""
@@ -103,7 +110,8 @@ def find_link_columns(columns: Sequence[Column], buffers: Sequence[np.ndarray]) 
         nodes = _column_that_tells_channels_apart(
             [one for one in free if not _ACTIVITY_NAME.search(one.words)], buffers
         )
-    return LinkColumns(nodes or named[:1], addresses, fields, length)
+    power = next((column for column in columns if _POWER_NAME.search(column.words)), None)
+    return LinkColumns(nodes or named[:1], addresses, fields, length, power)
 
 
 def _telling_rows_apart(columns: Sequence[Column]) -> list[Column]:

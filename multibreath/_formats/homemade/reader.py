@@ -33,6 +33,7 @@ class _Packet(NamedTuple):
     sender: str | None
     fields: tuple[int, ...]
     wall_s: float
+    power_dbm: float
 
 
 class LogReader:
@@ -118,7 +119,7 @@ class LogReader:
         if mended and not self._mended:
             self._note_mending(lost_values > 0 and len(values) <= 128)
         wall_s = schema.wall.reading_us(row) / 1e6 if schema.wall else math.nan
-        packet = _Packet(values, lost_values, sender, link.numbers(row), wall_s)
+        packet = _Packet(values, lost_values, sender, link.numbers(row), wall_s, link.power_dbm(row))
         if schema.clock is None or self._timeline is None:
             return [(0.0, packet)]
         if math.isnan(reading_us := schema.clock.reading_us(row)):
@@ -152,7 +153,8 @@ class LogReader:
             if sound.any():
                 groups += decode_buffers(values[sound].astype(np.int16), np.array(positions)[sound], radio, self._tally)
         clock_us, wall_s = np.array([time_us for time_us, _ in timed]), np.array([one.wall_s for one in packets])
-        return Batch.of(clock_us, groups, radio_state=radio_states(fields), wall_s=wall_s)
+        power_dbm = np.array([packet.power_dbm for packet in packets]).clip(-128)
+        return Batch.of(clock_us, groups, radio_state=radio_states(fields), wall_s=wall_s, power_dbm=power_dbm)
 
 
 def _has_buffer(schema: Schema, entry: Entry) -> bool:

@@ -15,13 +15,14 @@ SUBCARRIERS_40 = band(2, 58, 4)
 _CSI_CODE, _FRAME_CODE = 0xBB, 0xC1
 _HEADER = np.dtype(
     {
-        "names": ["size", "clock_us", "antennas", "streams", "gain", "antenna_order", "csi_bytes", "rate"],
-        "formats": [">u2", "<u4", "u1", "u1", "u1", "u1", "<u2", "<u2"],
-        "offsets": [0, 3, 11, 12, 17, 18, 19, 21],
+        "names": ["size", "clock_us", "antennas", "streams", "rssi", "gain", "antenna_order", "csi_bytes", "rate"],
+        "formats": [">u2", "<u4", "u1", "u1", "3u1", "u1", "u1", "<u2", "<u2"],
+        "offsets": [0, 3, 11, 12, 13, 17, 18, 19, 21],
     }
 )
 # Offsets from the start of a record, which is its size.
 _CODE, _ANTENNAS, _FRAME_SENDER, _CSI = 2, 11, 13, _HEADER.itemsize
+_RSSI_OFFSET_DB = 44
 _HT_FLAG, _WIDE_FLAG, _SHORT_GUARD_FLAG = 0x100, 0x800, 0x2000
 
 
@@ -60,7 +61,10 @@ class IntelDecoder(RecordDecoder):
             present, csi = unpack(data, starts[rows] + _CSI, count, stream_count, orders[rows])
             link = Link(SUBCARRIERS_40 if is_wide else SUBCARRIERS_20, present, stream_count, address_text(sender))
             groups.append((link, rows, csi))
-        return Batch.of(headers["clock_us"], groups, radio_state=states)
+        rssi = headers["rssi"]
+        strongest = np.maximum(np.maximum(rssi[:, 0], rssi[:, 1]), rssi[:, 2]).astype(np.int16)
+        power_dbm = (strongest - _RSSI_OFFSET_DB - headers["gain"]) * (strongest > 0)
+        return Batch.of(headers["clock_us"], groups, radio_state=states, power_dbm=power_dbm)
 
     def account_for(self, gap: bytes) -> int:
         offset = 0

@@ -103,7 +103,8 @@ class FrameJoiner:
             if members.shape[1] > 1:
                 members = np.take_along_axis(members, np.argsort((chains[members] & 7) << 3 | chains[members] >> 3), 1)
             groups += self._decode(data, starts[members], frames, sender, radio, chain_bits)
-        return Batch.of(clock_us[firsts], groups)
+        # The older header repeats the magic number here, which is positive and so no power.
+        return Batch.of(clock_us[firsts], groups, power_dbm=data[starts[firsts] + len(MAGIC)].view(np.int8))
 
     def _decode(
         self, data: np.ndarray, starts: np.ndarray, frames: np.ndarray, sender: int, radio: int, chain_bits: int
