@@ -6,6 +6,14 @@ from pathlib import Path
 
 from multibreath._errors import MultibreathError
 
+# OpenSSL's codes for what its strict mode refuses, such as an authority without a key usage.
+_STRICT_CODES = range(78, 95)
+_STRICT_ADVICE = (
+    ". From version 3.13 Python checks certificates strictly, and many home-made ones lack an extension. Issue them "
+    "again, as docs/service.md shows: the authority with basicConstraints=critical,CA:TRUE and "
+    "keyUsage=critical,keyCertSign, and the server's with an authorityKeyIdentifier"
+)
+
 
 class Undelivered(MultibreathError):
     """`attempts` is how often the message is worth trying in all; None for as long as it is of any use."""
@@ -23,6 +31,7 @@ def connection_problem(who: str, section: str, error: BaseException | None) -> s
             cause = error.verify_message.rstrip(".")
             unknown_issuer = "self-signed" in cause or "self signed" in cause or "issuer" in cause
             advice = f". If it is your own, name its authority's certificate in {section}.ca_file" * unknown_issuer
+            advice = _STRICT_ADVICE if error.verify_code in _STRICT_CODES else advice
             return f"{who} has a certificate that does not verify: {cause}{advice}"
         if isinstance(error, ssl.SSLError):
             return f"{who} did not complete the TLS handshake ({error.reason or name}): check that its port uses TLS"
