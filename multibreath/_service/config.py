@@ -15,8 +15,10 @@ from pydantic import BaseModel, ValidationError
 from multibreath._errors import MultibreathError
 from multibreath._report.listing import one_line
 from multibreath._service.settings import CONFIG_VERSION, Settings
+from multibreath._service.toml_text import most_key_parts
 
 MAX_CONFIG_BYTES = 1_000_000
+MAX_DEPTH = 32  # no setting lies deeper than six
 TOKEN_VARIABLE, MQTT_PASSWORD_VARIABLE = "MULTIBREATH_TOKEN", "MULTIBREATH_MQTT_PASSWORD"
 DEMO_HEAD_START_S = 900.0
 DEMO_ROOMS = {"Bedroom": "couple", "Guest room": "sleeper", "Living room": "visitors", "Study": "empty"}
@@ -103,18 +105,29 @@ def encoding_of(raw: bytes) -> str:
 
 
 def parsed(raw: bytes, path: Path) -> dict[str, Any]:
+    too_deep = MultibreathError(f"{path} has a key or a value with over {MAX_DEPTH} levels, and no setting has so many")
     try:
-        values = tomllib.loads(raw.decode(encoding_of(raw)))
+        text = raw.decode(encoding_of(raw))
+        if most_key_parts(text) > MAX_DEPTH:  # parsing takes time by the square of a key's parts
+            raise too_deep
+        values = tomllib.loads(text)
     except UnicodeDecodeError:
         raise MultibreathError(f"{path} is not UTF-8 text: save it as UTF-8") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:  # a number of thousands of digits gives a bare ValueError
         raise MultibreathError(f"{path} is not valid TOML: {error}") from None
+    if _is_deeper(values, MAX_DEPTH):
+        raise too_deep
     version = values.get("version")
     if isinstance(version, int) and version > CONFIG_VERSION:
         raise MultibreathError(
             f"{path} is configuration version {version}, and this multibreath reads up to {CONFIG_VERSION}: upgrade it"
         )
     return values
+
+
+def _is_deeper(value: object, levels: int) -> bool:
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return levels < 0 or any(_is_deeper(one, levels - 1) for one in inner)
 
 
 def _describe(location: tuple[int | str, ...], kind: str, message: str) -> str:
@@ -126,7 +139,7 @@ def _describe(location: tuple[int | str, ...], kind: str, message: str) -> str:
     plain = {
         "extra_forbidden": "no such setting",
         "missing": "is required",
-        "union_tag_not_found": "needs a type: udp, serial, file, http, replay or simulated",
+        "union_tag_not_found": "needs a type: espectre, udp, serial, file, http, replay or simulated",
     }.get(kind, message.removeprefix("Value error, "))
     if keys == ["rooms"] and kind in ("missing", "too_short", "dict_type"):
         plain = "name at least one room, in a table such as [rooms.bedroom]"

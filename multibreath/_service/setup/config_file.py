@@ -20,6 +20,7 @@ from multibreath._errors import MultibreathError
 from multibreath._files import replacing
 from multibreath._service.config import MAX_CONFIG_BYTES, TOKEN_VARIABLE, encoding_of, parsed, read_config
 from multibreath._service.settings import CONFIG_VERSION
+from multibreath._service.toml_text import comments_by_line
 
 FIRST_TEXT = f"""\
 # Settings of multibreath. Edit them here or with `multibreath setup`, which keeps your comments.
@@ -146,18 +147,32 @@ def _inline(value: Any) -> Any:
 
 
 def _with_lost_comments(before: str, after: str) -> str:
-    """tomlkit counts the comments above a table as the end of the one before, and drops them with that one."""
+    """tomlkit drops the comments in and beside a value that goes, and those above the table that follows it."""
     old, new = before.split("\n"), after.split("\n")
-    lost = Counter(filter(_is_comment, old)) - Counter(new)
+    old_comments, new_comments = comments_by_line(before), comments_by_line(after)
+    lost = Counter(old_comments.values()) - Counter(new_comments.values())
     lines = []
     for kind, old_start, old_end, new_start, new_end in difflib.SequenceMatcher(None, old, new).get_opcodes():
-        lines += new[new_start:new_end]
-        for line in old[old_start:old_end] if kind != "equal" else ():
-            if lost[line] > 0:
-                lost[line] -= 1
-                lines.append(line)
+        free = {_key_of(new[at]): at for at in range(new_start, new_end) if at not in new_comments}
+        above, below, matched = [], [], None
+        for at in range(old_start, old_end) if kind != "equal" else ():
+            if lost[comment := old_comments.get(at, "")] <= 0:
+                continue
+            lost[comment] -= 1
+            if not (code := old[at].removesuffix(comment)).strip():
+                below.append(old[at])
+            elif _key_of(code) in free:
+                matched = free.pop(_key_of(code))
+                new[matched] += code[len(code.rstrip()) :] + comment
+            elif matched is not None:
+                new[matched] += f"\n{comment}"
+            else:
+                above.append(comment)
+        lines += [*above, *new[new_start:new_end], *below]
     return "\n".join(lines)
 
 
-def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith("#")
+def _key_of(line: str) -> str:
+    """A table in a list has no key, and is known by all that it says."""
+    bare = "".join(line.split()).rstrip(",")
+    return bare if bare.startswith("{") else bare.partition("=")[0]

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from multibreath._errors import MultibreathError
 from multibreath._service.setup.config_file import ConfigFile, ConflictError, InvalidChangeError, create
 
 SOURCE = {"type": "udp", "port": 5005}
@@ -44,9 +45,32 @@ def test_any_change_to_any_layout_keeps_the_comments(tmp_path, layout, edit):
     expected = change(path, CHANGES[edit])
     assert tomllib.loads(path.read_text()) == expected
     comments = [line for line in LAYOUTS[layout].splitlines() if line.startswith("#")]
-    assert [line for line in path.read_text().splitlines() if line.startswith("#")] == comments
-    if edit in ("add", "extend", "output"):
-        assert path.read_text().count("#") == LAYOUTS[layout].count("#")
+    assert [line for line in path.read_text().splitlines() if line in comments] == comments
+    assert path.read_text().count("#") == LAYOUTS[layout].count("#")
+
+
+def test_comments_beside_and_within_changed_values_stay(tmp_path):
+    path = tmp_path / "rooms.toml"
+    path.write_text(
+        '[rooms.a]\nname = "No. #1"  # on the door\nsources = [  # both\n  {type = "udp", port = 1},  # desk\n'
+        '  {type = "udp", port = 2},  # shelf\n]\npeople = 1  # Ann\n'
+    )
+    table = {"name": "A", "sources": [SOURCE | {"port": 1}, SOURCE]}
+    change(path, lambda values: values["rooms"].update(a=table))
+    text = path.read_text()
+    assert [text.count(f"# {word}") for word in ("on the door", "both", "desk", "shelf", "Ann")] == [1] * 5
+    assert '"A"  # on the door' in text and "port = 1},  # desk" in text and "#1" not in text
+
+
+@pytest.mark.parametrize(
+    "text", ["a" + ".a" * 3000 + " = 1", "[a" + ' . "a"' * 3000 + "]", "a = " + "[" * 200 + "]" * 200]
+)
+def test_a_key_or_value_of_very_many_levels_is_refused(tmp_path, text):
+    (tmp_path / "rooms.toml").write_text(text)
+    with pytest.raises(MultibreathError, match="over 32 levels"):
+        ConfigFile(tmp_path / "rooms.toml")
+    (tmp_path / "rooms.toml").write_text(f"name = '{text}' # {text}")
+    assert ConfigFile(tmp_path / "rooms.toml").values == {"name": text}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
