@@ -13,6 +13,10 @@ from multibreath._recording import GAIN_BIT, LEAST_PACKET_RATE_HZ, Bundle, Recor
 _MAX_STATES_LISTED = 64
 # A sender switches often enough to matter if it does so this often, and this share of its packets is affected.
 _MIN_SWITCHES, _MIN_SWITCHES_PER_MIN, _MIN_SHARE = 3, 0.5, 0.02
+STARVED_BY_FILTER = (
+    "In some RuView firmware `--filter-mac` starves the stream, since frames of other senders use up its quota. "
+    "Flash a build that filters first, or move the router to a quieter channel"
+)
 
 
 @dataclass(frozen=True)
@@ -118,6 +122,8 @@ class LinkCensus:
                     f"{sender_in_words(name)} changes its channel, and each channel must be learnt afresh. "
                     "In the router's settings, choose a fixed channel instead of automatic"
                 )
+        if any(map(_is_node, leading)) and self.best_sender_rate_hz < LEAST_PACKET_RATE_HZ:
+            sentences.append(STARVED_BY_FILTER)
         if sparse := sum(sender.rate_hz < LEAST_PACKET_RATE_HZ for sender in self._senders.values()):
             steadiest = max(self._senders, key=lambda name: self._senders[name].total)
             if steadiest and self._senders[steadiest].rate_hz >= LEAST_PACKET_RATE_HZ:
@@ -156,7 +162,7 @@ def _is_node(sender: str | None) -> bool:
 
 
 def sender_in_words(sender: str | None) -> str:
-    if _is_node(sender):
+    if _is_node(sender) or (sender or "").startswith("espectre-"):
         return f"the sender heard by {sender}"
     return f"the sender {sender}" if sender else "the sender"
 

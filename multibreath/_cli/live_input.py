@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from multibreath._recording import Bundle
 
 Serial = Annotated[str | None, typer.Option(metavar="DEVICE", help="Read an ESP32 on a serial port.")]
+Board = Annotated[
+    str | None, typer.Option("--espectre", metavar="ADDRESS", help="Read a board that runs ESPectre 3, over WiFi.")
+]
 Baud = Annotated[int, typer.Option(metavar="N", help="The serial port's speed.")]
 NoReset = Annotated[
     bool, typer.Option("--no-reset", help="Release DTR and RTS, for a board that restarts or halts when it is opened.")
@@ -28,7 +31,9 @@ Follow = Annotated[
 LiveOptions = Annotated["Options", Group(reading_options, without=("axes",))]
 
 
-def stream_sources(serial: str | None, baud: int, no_reset: bool, follow: Path | None) -> list[dict[str, object]]:
+def stream_sources(
+    serial: str | None, baud: int, no_reset: bool, follow: Path | None, espectre: str | None
+) -> list[dict[str, object]]:
     """The sources that these options name, as a configuration file would."""
     port: dict[str, object] = {
         "type": "serial",
@@ -38,7 +43,8 @@ def stream_sources(serial: str | None, baud: int, no_reset: bool, follow: Path |
         "rts": not no_reset,
     }
     file: dict[str, object] = {"type": "file", "path": follow}
-    return [source for source, option in ((port, serial), (file, follow)) if option is not None]
+    board: dict[str, object] = {"type": "espectre", "url": espectre}
+    return [source for source, option in ((port, serial), (file, follow), (board, espectre)) if option is not None]
 
 
 @contextmanager
@@ -62,6 +68,8 @@ def reading(
 
     def bundles() -> Iterator["Bundle"]:
         say(f"{verb}: {source.description}")
+        if settings.type == "espectre":
+            say("The board's own motion events pause meanwhile")
         arriving = live_bundles(source, stopping, warn, limit_s=limit_s, wait_s=wait_s)
         for index, bundle in enumerate(arriving):
             if not index:

@@ -1,11 +1,15 @@
 """What a configuration file may say of a room's source."""
 
 import ipaddress
+import re
 from typing import Annotated, Literal
+from urllib.parse import urlsplit
 
-from pydantic import Field, IPvAnyAddress, IPvAnyNetwork
+from pydantic import Field, IPvAnyAddress, IPvAnyNetwork, field_validator
 
 from multibreath._service.settings_base import LocalPath, Port, Section
+
+ESPECTRE_PORT, ESPECTRE_PATH = 62587, "/espectre/v1"
 
 
 class _Device(Section):
@@ -47,6 +51,31 @@ class SerialSettings(_Stream):
     rts: bool = True
 
 
+class EspectreSettings(_Device):
+    type: Literal["espectre"] = "espectre"
+    url: str = Field(max_length=300)
+
+    @property
+    def address(self) -> tuple[str, int]:
+        parts = urlsplit(self.url)
+        return parts.hostname or "", parts.port or ESPECTRE_PORT
+
+    @field_validator("url")
+    @classmethod
+    def _only_host_and_port(cls, url: str) -> str:
+        """The paths that are asked for are fixed, whoever gives the address."""
+        host = r"[a-z0-9_][a-z0-9_.-]*|\[[0-9a-f:]+\]"
+        found = re.fullmatch(
+            rf"(?:http://)?({host})(?::(\d{{1,5}}))?(?:{ESPECTRE_PATH}(?:/csi)?)?/?", url.strip().lower()
+        )
+        try:
+            if found and 0 < (port := int(found[2] or ESPECTRE_PORT)) < 65536:
+                return urlsplit(f"http://{found[1]}:{port}").geturl()
+        except ValueError:  # what stands in brackets is no IPv6 address
+            pass
+        raise ValueError("give only the board's address, as in http://192.168.1.41")
+
+
 class FileSettings(_Stream):
     type: Literal["file"] = "file"
     path: LocalPath
@@ -68,5 +97,7 @@ class SimulatedSettings(_Device):
     head_start_s: float = Field(default=0.0, ge=0, le=3600)
 
 
-SourceSettings = UdpSettings | SerialSettings | FileSettings | PushSettings | ReplaySettings | SimulatedSettings
+SourceSettings = (
+    UdpSettings | SerialSettings | EspectreSettings | FileSettings | PushSettings | ReplaySettings | SimulatedSettings
+)
 TypedSource = Annotated[SourceSettings, Field(discriminator="type")]

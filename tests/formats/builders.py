@@ -262,3 +262,14 @@ def espectre(values, header_bytes=7):
         7: struct.pack("<BBBH", 6, 1, 9, bins),
     }
     return b"SC" + header[header_bytes] + np.array(values, np.int8).tobytes()
+
+
+def espectre_record(csi, index, *, version=8, phy=2, device_id=77):
+    """One item of ESPectre 3's stream, at 100 a second. `csi` has 56 values."""
+    values = esp32_values(spectrum(csi, band(1, 28), 64, centred=True))
+    header = struct.pack(
+        "<HBBBBIHHQQ", 0x4353, version, 64, 3, 8 | index % 2, index, 64, 128, device_id, 2**33 + 10_000 * index
+    )
+    header += struct.pack("<IQBbbQIIBBB", 0, 0, 6, -50, -95, 0, index, index, phy, 2, 1)
+    prefix = struct.pack("<4sBBH16sQHHQQQ", b"ESPR", 1, version, 60, bytes(range(16)), index, 192, 0, index, 0, 0)
+    return prefix + header + np.array(values, np.int8).tobytes()

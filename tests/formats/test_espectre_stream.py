@@ -1,7 +1,5 @@
 """ESPectre 3's HTTP stream, built field by field from its published structures."""
 
-import struct
-
 import numpy as np
 import pytest
 
@@ -14,37 +12,8 @@ from tests.formats import builders
 CSI = builders.random_csi(40, 56)
 
 
-def record(index, *, version=8, phy=2):
-    values = builders.esp32_values(builders.spectrum(CSI[index], builders.band(1, 28), 64, centred=True))
-    clock_us = 2**33 + 10_000 * index
-    header = struct.pack(
-        "<HBBBBIHHQQIQBbbQIIBBB",
-        *(
-            0x4353,
-            version,
-            64,
-            3,
-            8 | index % 2,
-            index,
-            64,
-            128,
-            77,
-            clock_us,
-            0,
-            0,
-            6,
-            -50,
-            -95,
-            0,
-            index,
-            index,
-            phy,
-            2,
-            1,
-        ),
-    )
-    prefix = struct.pack("<4sBBH16sQHHQQQ", b"ESPR", 1, version, 60, bytes(range(16)), index, 192, 0, index, 0, 0)
-    return prefix + header + np.array(values, np.int8).tobytes()
+def record(index, **options):
+    return builders.espectre_record(CSI[index], index, **options)
 
 
 def test_a_saved_stream_reads_back(tmp_path):
@@ -72,3 +41,8 @@ def test_another_record_version_is_not_guessed_at(tmp_path):
     (tmp_path / "csi.bin").write_bytes(b"".join(record(index, version=9) for index in range(40)))
     with pytest.raises(MultibreathError, match="no CSI in a known format"):
         read(tmp_path / "csi.bin")
+
+
+def test_two_boards_are_two_senders(tmp_path):
+    (tmp_path / "csi.bin").write_bytes(b"".join(record(at, device_id=(7, 2**64 - 2)[at % 2]) for at in range(40)))
+    assert np.array_equal(read(tmp_path / "csi.bin", sender="espectre-fffffffffffffffe").csi[:, :, 0, 0], CSI[1::2])

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from multibreath._cli.console import say
-from multibreath._cli.live_input import Baud, Follow, LiveOptions, NoReset, Serial, reading, stream_sources
+from multibreath._cli.live_input import Baud, Board, Follow, LiveOptions, NoReset, Serial, reading, stream_sources
 from multibreath._errors import MultibreathError
 
 WAIT_S = 15.0
@@ -20,6 +20,7 @@ def command(
     udp: Annotated[int | None, typer.Option(metavar="PORT", help="Record what is sent to this port.")] = None,
     host: Annotated[str, typer.Option(metavar="ADDRESS", help="Where --udp listens; 0.0.0.0 for all.")] = "127.0.0.1",
     serial: Serial = None,
+    espectre: Board = None,
     baud: Baud = 921_600,
     no_reset: NoReset = False,
     follow: Follow = None,
@@ -28,7 +29,7 @@ def command(
         float | None,
         typer.Option(
             metavar="S",
-            help=f"Give up if no packet comes in this time: {WAIT_S:g} with --serial or --seconds, otherwise inf.",
+            help=f"Give up if no packet comes in this time: {WAIT_S:g} with a board or --seconds, otherwise inf.",
         ),
     ] = None,
     *,
@@ -42,17 +43,17 @@ def command(
     from multibreath._recording import Bundle
     from multibreath._service.sources.transfer import append_frames
 
-    chosen = stream_sources(serial, baud, no_reset, follow)
+    chosen = stream_sources(serial, baud, no_reset, follow, espectre)
     if udp is not None:
         chosen.append({"type": "udp", "port": udp, "host": host})
     if len(chosen) != 1:
-        raise MultibreathError("give one source: --udp, --serial or --follow")
+        raise MultibreathError("give one source: --udp, --serial, --espectre or --follow")
     if seconds is not None and not seconds > 0:
         raise MultibreathError(f"--seconds must be above 0, not {seconds:g}")
     if out.exists():
         raise MultibreathError(f"{out} exists, and a recording is never overwritten")
     if wait is None:
-        wait = math.inf if serial is None and seconds is None else WAIT_S
+        wait = math.inf if serial is None and espectre is None and seconds is None else WAIT_S
     packets, duration_s = 0, 0.0
 
     def counted(bundles: Iterator[Bundle]) -> Iterator[Bundle]:

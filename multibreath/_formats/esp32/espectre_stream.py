@@ -13,10 +13,15 @@ _MAGIC = int.from_bytes(b"ESPR", "little")
 _VERSIONS_AND_LENGTH = int.from_bytes(bytes([1, 8, _PREFIX_BYTES, 0]), "little")  # protocol 1, record 8
 _RECORD_MAGIC = int.from_bytes(b"SC" + bytes([8, _RECORD_HEADER_BYTES]), "little")
 _BUFFER_BYTES, _CLOCK, _CHANNEL, _PHY, _TRAINING_FIELD, _WIDTH = (_PREFIX_BYTES + at for at in (12, 22, 42, 61, 62, 63))
-_RSSI = _PREFIX_BYTES + 43
+_DEVICE_ID, _RSSI = _PREFIX_BYTES + 14, _PREFIX_BYTES + 43
 _MAX_BUFFER_BYTES = 512
 _STANDARD_BY_PHY = np.array([radio_state.Standard[name] for name in ("UNKNOWN", "LEGACY", "HT", "VHT", *["HE"] * 4)])
 _WIDTHS_MHZ = np.array([0, 20, 40, 80, 160, 160, 0, 0])
+
+
+def board_name(device_id: int) -> str:
+    """Records do not say who sent the frame, so the board stands for the sender, under its own host name."""
+    return f"espectre-{device_id % 2**64:016x}"
 
 
 class EspectreStreamDecoder(RecordDecoder):
@@ -40,14 +45,17 @@ class EspectreStreamDecoder(RecordDecoder):
         self.tally_gaps(starts, gaps)
         buffer_at = _PREFIX_BYTES + _RECORD_HEADER_BYTES
         groups: list[Group] = []
-        for (size, stated_bytes, channel), rows in rows_by(
-            sizes, numbers_at(data, starts + _BUFFER_BYTES, "<u2"), data[starts + _CHANNEL]
+        for (size, stated_bytes, channel, device_id), rows in rows_by(
+            sizes,
+            numbers_at(data, starts + _BUFFER_BYTES, "<u2"),
+            data[starts + _CHANNEL],
+            numbers_at(data, starts + _DEVICE_ID, "<i8"),
         ):
             if size != buffer_at + stated_bytes:
                 self.tally.skip("records whose length disagrees with their header", len(rows))
                 continue
             # The first word is always left out, so that its flag, which varies by packet, does not split the link.
-            radio = Radio(None, channel_hz(channel), first_word_invalid=True)
+            radio = Radio(board_name(device_id), channel_hz(channel), first_word_invalid=True)
             groups += decode_buffers(
                 rows_at(data, starts[rows] + buffer_at, stated_bytes, "i1"), rows, radio, self.tally
             )

@@ -1,10 +1,17 @@
 """Why a live source gives no packets, or damaged ones, and what to try."""
 
+from collections import Counter
+from collections.abc import Mapping
+
+from multibreath._capture.link_census import STARVED_BY_FILTER
 from multibreath._formats.esp32.lines import SPLICED
 from multibreath._formats.tally import Tally, listed
+from multibreath._recording import LEAST_PACKET_RATE_HZ, Bundle
 from multibreath._service.source_settings import SerialSettings, SourceSettings, UdpSettings
 
+RUVIEW = "ruview"
 SAMPLE_BYTES = 4096
+_RATE_OVER_S = 5
 MAX_CUT_SHARE = 0.05
 _LEAST_TEXT_SHARE = 0.9
 _TEXT_BYTES = bytes(range(32, 127)) + b"\t\r\n\x1b"
@@ -19,6 +26,36 @@ _ESP32_MESSAGES = {
 }
 
 
+class NodeRates:
+    """Each node's packets a second, over the last few seconds in which it was heard. An outage does not lower it."""
+
+    def __init__(self) -> None:
+        self.rates_hz: dict[str, float] = {}
+        self._by_second: dict[str, Counter[int]] = {}
+
+    def note(self, bundles: list[Bundle]) -> None:
+        for piece in (piece for bundle in bundles for piece in bundle):
+            node = node_of(piece.sender or "")
+            seconds = self._by_second.setdefault(node, Counter())
+            seconds.update(piece.time_s.astype(int).tolist())
+            for second in sorted(seconds)[: -_RATE_OVER_S - 1]:
+                del seconds[second]
+            if len(seconds) > _RATE_OVER_S:  # the latest second is not over
+                self.rates_hz[node] = (seconds.total() - seconds[max(seconds)]) / _RATE_OVER_S
+
+
+def node_of(sender: str) -> str:
+    return sender.partition("/")[0]
+
+
+def why_starved(rates_hz: Mapping[str, float]) -> str | None:
+    """For RuView nodes with these packets a second."""
+    starved = sorted(node for node, rate_hz in rates_hz.items() if rate_hz < LEAST_PACKET_RATE_HZ)
+    if not starved:
+        return None
+    return f"Under {LEAST_PACKET_RATE_HZ:g} packets a second come from {', '.join(starved[:4])}. {STARVED_BY_FILTER}"
+
+
 def is_text(sample: bytes) -> bool:
     """Bytes read at the wrong baud rate are mostly not."""
     return len(sample.translate(None, _TEXT_BYTES)) <= (1 - _LEAST_TEXT_SHARE) * len(sample)
@@ -31,6 +68,8 @@ def why_silent(settings: SourceSettings, refused: int = 0) -> str | None:
             f"Nothing arrives on {settings.device}. Check that this is the receiving board and that its transmitter "
             "is on. If the board has two USB sockets, try the other one"
         )
+    if settings.type == "espectre":
+        return "The board has sent nothing yet. Check its power and its address"
     if not isinstance(settings, UdpSettings):
         return "Nothing is being written to it. Check that the logger is running" if settings.type == "file" else None
     if refused:

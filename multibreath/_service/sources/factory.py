@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from multibreath._capture import stream_links
 from multibreath._service.settings import RoomSettings
 from multibreath._service.source_settings import (
+    EspectreSettings,
     FileSettings,
     ReplaySettings,
     SerialSettings,
@@ -16,6 +17,7 @@ from multibreath._service.source_settings import (
     UdpSettings,
 )
 from multibreath._service.sources.base import Source, reading_options
+from multibreath._service.sources.espectre import EspectreReceiver
 from multibreath._service.sources.live import LiveSource
 from multibreath._service.sources.live_clock import LiveClock
 from multibreath._service.sources.playback import Playback, play_together, simulated_bundles
@@ -78,6 +80,9 @@ class Sources:
         elif isinstance(settings, SerialSettings):
             receiver, patience_s = StreamReceiver(functools.partial(receive_serial, settings)), Source.patience_s
             description = f"Serial port {settings.device}"
+        elif isinstance(settings, EspectreSettings):
+            receiver, patience_s = EspectreReceiver(settings), Source.patience_s
+            description = f"ESPectre board at {settings.address[0]}"
         elif isinstance(settings, FileSettings) and str(settings.path) == "-":
             receiver, description = StreamReceiver(receive_standard_input), "Standard input"
         elif isinstance(settings, FileSettings):

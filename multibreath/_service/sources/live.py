@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from contextlib import AbstractContextManager
 
 from multibreath._capture import Datagram, DatagramLinkReader, StreamLinkReader, Tally
 from multibreath._capture.byte_stream import UnknownFormatError
@@ -42,6 +43,7 @@ class LiveSource(Source):
         self._checked_lines = self._checked_cut_lines = 0
         self._decoding_error: str | None = None
         self._damage: str | None = None
+        self._nodes = diagnosis.NodeRates()
 
     @property
     def dropped(self) -> int:
@@ -62,6 +64,10 @@ class LiveSource(Source):
     def close(self) -> None:
         self._receiver.close()
 
+    def paused(self) -> AbstractContextManager[None]:
+        """Lend the device to a trial."""
+        return self._receiver.paused()
+
     def take(self) -> Delivery:
         now, ended = time.monotonic(), self.inbox.ended
         self._receiver.collect(now - self._data_at)
@@ -69,6 +75,8 @@ class LiveSource(Source):
         bundles = self._clock.place(self._decode(items), items[-1].arrival_s) if items else []
         if ended:
             bundles += self._clock.place(self._reader.finish(), now)
+        if self.tally.format == diagnosis.RUVIEW:
+            self._nodes.note(bundles)
         self._note(items, bool(bundles), now)
         self.problem = self.inbox.problem or self._decoding_error or self.diagnosis(DIAGNOSIS_AFTER_S)
         return Delivery(bundles, None if bundles else self._clock.quiet_until_s(now, self.patience_s), ended=ended)
@@ -88,7 +96,7 @@ class LiveSource(Source):
             return diagnosis.why_silent(self._settings, self.refused) if now - self._data_at >= after_s else None
         if self._undecoded_since is not None and now - self._undecoded_since >= after_s:
             return diagnosis.why_no_packets(self._settings, self._undecoded, self.tally)
-        return self._damage
+        return self._damage or diagnosis.why_starved(self._nodes.rates_hz)
 
     def _new_reader(self) -> DatagramLinkReader | StreamLinkReader:
         self._checked_lines = self._checked_cut_lines = 0

@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from multibreath._service.source_settings import UdpSettings
 from multibreath._service.sources.inbox import Inbox
@@ -29,22 +30,52 @@ class Receiver:
     def close(self) -> None:
         pass
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Let go of a device that serves one reader at a time."""
+        yield
+
 
 class StreamReceiver(Receiver):
     """Runs one of `streams` in a thread of its own."""
 
     def __init__(self, receive: Callable[[Inbox, threading.Event], None]) -> None:
         super().__init__()
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=receive, args=(self.inbox, self._stopping), name="source", daemon=True)
+        self._receive_into = receive
+        self._running: tuple[threading.Thread, threading.Event] | None = None
+        self._holds = 1  # reasons not to run: not started, paused, closed
+        self._lock = threading.Lock()
 
     def start(self) -> None:
-        self._thread.start()
+        with self._lock:
+            self._holds -= 1
+            if not self._holds:
+                stopping = threading.Event()
+                thread = threading.Thread(
+                    target=self._receive_into, args=(self.inbox, stopping), name="source", daemon=True
+                )
+                self._running = thread, stopping
+                thread.start()
 
     def close(self) -> None:
-        self._stopping.set()
-        if self._thread.is_alive():
-            self._thread.join(_CLOSING_S)
+        with self._lock:
+            self._holds += 1
+            if self._running is not None:
+                (thread, stopping), self._running = self._running, None
+                stopping.set()
+                self.interrupt()
+                thread.join(_CLOSING_S)
+
+    def interrupt(self) -> None:
+        """End a read that would keep the thread from seeing that it is to stop."""
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        self.close()
+        try:
+            yield
+        finally:
+            self.start()
 
 
 class UdpPorts:

@@ -1,0 +1,100 @@
+"""The `espectre` source, against a stand-in for the board."""
+
+import socket
+from contextlib import closing
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from multibreath._capture import read
+from multibreath._cli.app import build_app
+from multibreath._errors import MultibreathError
+from multibreath._service.config import load_settings, validated
+from multibreath._service.setup.check import check
+from multibreath._service.source_settings import EspectreSettings
+from multibreath._service.sources import espectre
+from multibreath._service.sources.factory import Sources
+from tests.service.harness import free_port, until
+from tests.service.sources.espectre_board import CSI, SECRET, espectre_board
+
+OFF = {"sensing": (200, {"enabled": False})}
+UNAVAILABLE = {"accepted": False, "code": "unavailable", "message": SECRET}
+
+
+@pytest.fixture
+def board(monkeypatch):
+    monkeypatch.setattr(espectre, "RETRY_RANGE_S", (0.05, 0.05))
+    with espectre_board() as board:
+        yield board
+
+
+def opened(url):
+    return closing(Sources().open_live(EspectreSettings(url=url)))
+
+
+def problem_of(source):
+    return until(lambda: source.take() and source.inbox.problem)
+
+
+def test_the_stream_is_opened_again_after_a_break_and_freed_at_the_end(board):
+    with opened(board.url) as source:
+        first = until(lambda: source.take().pieces)[0]
+        assert first.sender == "espectre-3cf79180d3a0aca4" and np.array_equal(first.csi[0, :, 0, 0], CSI)
+        board.cut.set()
+        until(lambda: board.asked.count("/espectre/v1/csi") > 1 and board.session.locked())
+        source.take()
+        assert until(lambda: source.take().pieces)[0].time_s[0] > first.time_s[-1]
+        assert source.problem is None and source.tally.clock_restarts == 0
+    until(lambda: not board.session.locked())
+
+
+@pytest.mark.parametrize(
+    ("answers", "words"),
+    [
+        ({"csi": (409, SECRET)}, "Another client holds"),
+        (OFF | {"csi": (409, SECRET)}, "Sensing is off"),
+        (OFF | {"csi": (200, UNAVAILABLE)}, "Sensing is off"),
+        ({"csi": (200, ""), "sensing": (200, {"traffic_generator_mode": "external"})}, "traffic generator"),
+        ({"capabilities": (200, {"protocol_version": SECRET})}, "version of its API"),
+        ({"capabilities": (200, {"protocol_version": "1.0", "features": {"csi": False}})}, "no CSI stream"),
+        ({"capabilities": (200, [SECRET])}, "not ESPectre 3"),
+        ({"capabilities": (403, SECRET)}, "must allow the origin"),
+        ({"capabilities": (302, SECRET)}, "not ESPectre 3"),
+        ({"csi": (307, SECRET)}, "not ESPectre 3"),
+    ],
+)
+def test_each_refusal_is_named_without_the_reply_and_no_redirect_is_followed(board, answers, words):
+    board.answers |= answers
+    with opened(board.url) as source:
+        assert words in problem_of(source) and SECRET not in problem_of(source)
+    assert set(board.asked) <= {f"/espectre/v1/{name}" for name in ("capabilities", "csi", "sensing")}
+
+
+def test_records_of_another_version_and_a_board_that_is_off_are_named(board):
+    board.records["version"] = 9
+    with opened(board.url) as source:
+        assert "version of its CSI records" in problem_of(source)
+    with opened(f"127.0.0.1:{free_port(socket.SOCK_STREAM)}") as source:
+        assert "cannot be reached: connection refused" in problem_of(source)
+
+
+def test_an_address_is_only_a_host_and_a_port():
+    for url in ("Board.example", "http://board.example/", "http://board.example:62587/espectre/v1/csi"):
+        assert EspectreSettings(url=url).url == "http://board.example:62587"
+    assert EspectreSettings(url="http://[::1]:80").address == ("::1", 80)
+    for rest in ("/admin", "/espectre/v1/../x", "?a", "#a", ":0", ":70000", "@other.example", "\r\nA: b", " x"):
+        with pytest.raises(MultibreathError, match="only the board's address"):
+            validated(EspectreSettings, {"url": f"http://board.example{rest}"}, "the test")
+
+
+def test_record_and_check_take_a_board(board, tmp_path, monkeypatch):
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    out = tmp_path / "room.npz"
+    result = CliRunner().invoke(build_app(), ["record", "--espectre", board.url, "--seconds", "0.3", "--out", str(out)])
+    assert result.exit_code == 0 and "motion events pause" in result.output
+    assert len(read(out)) == 30
+    config = tmp_path / "rooms.toml"
+    config.write_text(f'[rooms.bed]\nsource = {{type = "espectre", url = "{board.url}"}}')
+    *_, outcome = check(load_settings(config, port=0), wait_s=60, send=False)
+    assert outcome == ("room bed, ESPectre board at 127.0.0.1", True, "gives CSI")
