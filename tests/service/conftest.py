@@ -5,3 +5,10 @@ import pytest
 def patient_teacher(monkeypatch):
     """A slow machine must not look like a dead sensor."""
     monkeypatch.setattr("multibreath._service.rooms.teacher.MAX_SILENCE_S", 3600)
+
+
+@pytest.fixture(autouse=True)
+def search_only_loopback(monkeypatch):
+    """No test may ask the machine's real network for boards."""
+    monkeypatch.setenv("MULTIBREATH_DISCOVERY_INTERFACE", "127.0.0.1")
+    monkeypatch.setattr("multibreath._service.setup.discovery.SEARCH_S", 0.4)

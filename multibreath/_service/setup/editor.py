@@ -59,7 +59,8 @@ class Editor:
         outputs = {
             kind: permissions.shown_output(kind, file.values[kind]) if kind in file.values else None for kind in OUTPUTS
         }
-        return {"revision": file.revision, "rooms": file.values.get("rooms", {}), **outputs}
+        public_url = file.values.get("http", {}).get("public_url")
+        return {"revision": file.revision, "rooms": file.values.get("rooms", {}), **outputs, "public_url": public_url}
 
     def port_names(self) -> list[str]:
         return [name for port in serial_ports(self.extra_ports) for name in port.names]
@@ -93,6 +94,12 @@ class Editor:
             self._check_seen(file, revision, getattr(settings, kind) == getattr(self._service.settings, kind))
             table = None if given is None else permissions.completed_output(kind, given, file.values.get(kind, {}))
             self._save(file, (kind,), table)
+
+    def change_public_url(self, url: str | None, revision: str | None) -> None:
+        with self._lock:
+            file, _ = self._read()
+            self._check_seen(file, revision, as_running=True)
+            self._save(file, ("http", "public_url"), url)
 
     def output_settings(self, kind: Output, given: Table) -> OutputSettings:
         """What an output's settings would be after a change, for trying them first."""
@@ -129,13 +136,13 @@ class Editor:
             validated(RoomSettings, table, "this room")
         return _without_nulls(table)
 
-    def _save(self, file: ConfigFile, keys: tuple[str, ...], table: Table | None) -> None:
+    def _save(self, file: ConfigFile, keys: tuple[str, ...], table: Table | str | None) -> None:
         values = parent = copy.deepcopy(file.values)
         for key in keys[:-1]:
             parent = parent.setdefault(key, {})
         if table is None:
             parent.pop(keys[-1], None)
-            if not values.get(keys[0]):  # the last room has gone
+            if not values.get(keys[0]):  # the last room or key has gone
                 values.pop(keys[0], None)
         else:
             parent[keys[-1]] = table

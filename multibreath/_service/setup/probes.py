@@ -1,6 +1,7 @@
-"""Listens briefly to a serial port or a UDP port, to find out whether it gives CSI."""
+"""Listens briefly to a serial port, a UDP port or a board, to find out whether it gives CSI."""
 
 import time
+from collections import defaultdict
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 
@@ -11,8 +12,8 @@ from multibreath._capture.byte_stream import UnknownFormatError
 from multibreath._errors import MultibreathError
 from multibreath._formats.esp32.lines import SPLICED
 from multibreath._formats.options import Options
-from multibreath._service.source_settings import SerialSettings, UdpSettings
-from multibreath._service.sources import diagnosis
+from multibreath._service.source_settings import EspectreSettings, SerialSettings, UdpSettings
+from multibreath._service.sources import diagnosis, espectre
 from multibreath._service.sources.base import reading_options
 from multibreath._service.sources.factory import Sources
 from multibreath._service.sources.streams import open_serial, serial_fault
@@ -21,6 +22,7 @@ USUAL_BAUDS = (921_600, 115_200, 2_000_000, 460_800, 1_000_000, 1_152_000, 1_500
 STARTUP_S = 4.0  # opening the port may have reset the board
 LATER_BAUD_S = 0.6
 UDP_S = 3.0
+BOARD_S = 2 * espectre.SILENCE_S + 1
 _ENOUGH_PACKETS = 20
 _ENOUGH_NOISE_BYTES = 1024  # more than a boot message, which comes at another baud rate
 
@@ -79,7 +81,24 @@ def probe_udp(sources: Sources, settings: UdpSettings) -> Finding:
             source.finish()
     except MultibreathError as error:
         return Finding(problem=str(error))
-    return _found(source.tally) if source.tally.used else Finding(problem=source.problem or source.diagnosis(0))
+    if not source.tally.used:
+        return Finding(problem=source.problem or source.diagnosis(0))
+    rates_hz: defaultdict[str, float] = defaultdict(float)
+    for sender, packets in source.tally.senders.items() if source.tally.format == diagnosis.RUVIEW else ():
+        rates_hz[diagnosis.node_of(sender)] += packets / UDP_S
+    return _found(source.tally, problem=diagnosis.why_starved(rates_hz))
+
+
+def probe_espectre(sources: Sources, settings: EspectreSettings) -> Finding:
+    """A board may not yet have noticed that its last client has gone, so a refusal counts once it has been retried."""
+    with closing(sources.open_live(settings)) as source:
+        until = time.monotonic() + BOARD_S
+        while time.monotonic() < until and source.tally.packets < _ENOUGH_PACKETS:
+            time.sleep(0.1)
+            source.take()
+            if source.inbox.problem:
+                until = min(until, time.monotonic() + 2 * espectre.RETRY_RANGE_S[0])
+    return _found(source.tally) if source.tally.packets else Finding(problem=source.problem or source.diagnosis(0))
 
 
 def _listen(port: serial.Serial, options: Options, seconds: float) -> tuple[bytes, Tally]:

@@ -3,23 +3,27 @@
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Body, Depends, Header, HTTPException, Request, Response
+from fastapi import APIRouter, Body, Depends, Header, HTTPException, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, IPvAnyAddress
 
 from multibreath._errors import MultibreathError
 from multibreath._service.outputs.trial import try_output
+from multibreath._service.service import Service
 from multibreath._service.settings import is_loopback
 from multibreath._service.settings_base import Port
 from multibreath._service.setup import permissions, systemd
 from multibreath._service.setup.config_file import ConflictError, InvalidChangeError
+from multibreath._service.setup.discovery import find_boards
 from multibreath._service.setup.editor import Editor, NoSuchRoomError, Output
 from multibreath._service.setup.placement import Placement, placement_of
-from multibreath._service.setup.probes import Finding, probe_serial, probe_udp
+from multibreath._service.setup.probes import Finding, probe_espectre, probe_serial, probe_udp
 from multibreath._service.setup.serial_ports import serial_ports
-from multibreath._service.source_settings import SerialSettings, UdpSettings
+from multibreath._service.source_settings import EspectreSettings, SerialSettings, SourceSettings, UdpSettings
+from multibreath._service.sources.live import LiveSource
 from multibreath._service.web import schemas
 from multibreath._service.web.parameters import TheRoom, TheService
 
@@ -37,6 +41,12 @@ class UdpProbe(BaseModel):
 
     port: Port
     host: IPvAnyAddress = UdpSettings.model_fields["host"].default
+
+
+class PublicUrl(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    public_url: str | None
 
 
 class Trial(BaseModel):
@@ -67,6 +77,30 @@ def _trial_turn() -> Iterator[None]:
         _trials.release()
 
 
+def _device_of(source: SourceSettings) -> str | None:
+    """What the source holds that serves only one reader."""
+    if isinstance(source, SerialSettings):
+        return os.path.realpath(source.device)
+    return source.url if isinstance(source, EspectreSettings) else None
+
+
+def _users(service: Service) -> dict[str | None, tuple[str, SourceSettings]]:
+    """By device, the room that reads it and its settings there."""
+    rooms = service.settings.rooms.items()
+    return {_device_of(source): (room_id, source) for room_id, room in rooms for source in room.sources}
+
+
+@contextmanager
+def _borrowing(service: Service, room_id: str | None, wanted: SourceSettings) -> Iterator[None]:
+    with ExitStack() as stack:
+        if (room := service.rooms.get(room_id or "")) is not None:
+            for settings, source in zip(room.settings.sources, room.sources, strict=True):
+                if isinstance(source, LiveSource) and _device_of(settings) == _device_of(wanted):
+                    stack.enter_context(source.paused())
+        yield
+
+
+Lender = Annotated[str | None, Query(description="A room that reads this device, and lets go of it meanwhile")]
 TheEditor = Annotated[Editor, Depends(_editor)]
 Revision = Annotated[str | None, Header(alias="If-Match", description="`revision` from GET /api/settings")]
 RoomTable = Annotated[dict[str, Any], Body(examples=[_ROOM_EXAMPLE])]
@@ -77,6 +111,12 @@ OutputTable = Annotated[dict[str, Any], Body(examples=[{"host": "homeassistant.l
 def get_settings(editor: TheEditor) -> dict[str, Any]:
     """The rooms and outputs in the configuration file, without secrets."""
     return editor.shown()
+
+
+@router.patch("/settings", status_code=204)
+def change_public_url(editor: TheEditor, change: PublicUrl, revision: Revision = None) -> None:
+    """Set or remove `http.public_url`, the address that notifications link to. It takes effect at the next start."""
+    editor.change_public_url(change.public_url, revision)
 
 
 @router.post("/rooms", status_code=201, response_model=schemas.Room, response_model_exclude_unset=True)
@@ -132,31 +172,48 @@ def test_output(editor: TheEditor, output: Output, table: OutputTable) -> Trial:
             return Trial(ok=False, answer=str(error))
 
 
+@router.get("/setup/outputs")
+def list_output_problems(_: TheEditor, service: TheService) -> dict[str, str | None]:
+    """For each output that is on, why it is failing, or null. The broker's is null only while it is connected."""
+    return {name: outbox.output.problem for name, outbox in service.outputs.outboxes.items()}
+
+
+@router.get("/setup/boards")
+def list_boards(_: TheEditor, service: TheService) -> list[dict[str, Any]]:
+    """The ESPectre boards that announce themselves within a few seconds, each with the room that uses it."""
+    with _trial_turn():
+        boards = find_boards()
+    rooms: dict[str | None, str] = {}
+    for device, (room_id, source) in _users(service).items():
+        if isinstance(source, EspectreSettings):
+            rooms[source.sender] = rooms[device] = room_id
+    return [asdict(board) | {"room": rooms.get(board.sender) or rooms.get(board.url)} for board in boards]
+
+
+@router.post("/setup/espectre")
+def try_board(_: TheEditor, service: TheService, source: EspectreSettings, room: Lender = None) -> Finding:
+    """Open an ESPectre board's stream for a moment."""
+    with _trial_turn(), _borrowing(service, room, source):
+        return probe_espectre(service.sources, source)
+
+
 @router.get("/setup/ports")
 def list_serial_ports(editor: TheEditor, service: TheService) -> list[dict[str, Any]]:
-    """The serial ports that a room may use, each with the room that does."""
-    rooms = {
-        os.path.realpath(source.device): room_id
-        for room_id, room in service.settings.rooms.items()
-        for source in room.sources
-        if isinstance(source, SerialSettings)
-    }
-    return [
-        {
-            "device": port.names[0],
-            "description": port.description,
-            "likely": port.likely,
-            "room": rooms.get(os.path.realpath(port.names[0])),
-        }
-        for port in serial_ports(editor.extra_ports)
-    ]
+    """The serial ports that a room may use, each with the room that does, and then under the name that it has there."""
+    users, listed = _users(service), []
+    for port in serial_ports(editor.extra_ports):
+        room_id, source = users.get(os.path.realpath(port.names[0]), (None, None))
+        device = source.device if isinstance(source, SerialSettings) else port.names[0]
+        listed.append({"device": device, "description": port.description, "likely": port.likely, "room": room_id})
+    return listed
 
 
 @router.post("/setup/serial")
-def try_serial_port(editor: TheEditor, source: SerialSettings) -> Finding:
+def try_serial_port(editor: TheEditor, service: TheService, source: SerialSettings, room: Lender = None) -> Finding:
     """Look for CSI on a serial port, at the given baud rate and then at the usual ones."""
-    permissions.check_device(source.device, editor.port_names())
-    with _trial_turn():
+    in_use = [one.device for _, one in _users(service).values() if isinstance(one, SerialSettings)]
+    permissions.check_device(source.device, [*editor.port_names(), *in_use])
+    with _trial_turn(), _borrowing(service, room, source):
         return probe_serial(source)
 
 

@@ -3,11 +3,12 @@
 import { call } from "../api.js";
 import { html, setChip } from "../dom.js";
 import {
-  actions, button, card, checkbox, field, fields, form, heading, input, note, numberIn, outcome, submit,
+  actions, button, card, checkbox, field, fields, form, heading, input, isLocal, note, numberIn, outcome, sentence, submit,
 } from "./parts.js";
 import { nameOf, save, state } from "./state.js";
 
 const KEPT = "Saved; leave empty to keep";
+const POLL_MS = 1000;
 
 export function connectStep(id) {
   const cards = [
@@ -15,8 +16,10 @@ export function connectStep(id) {
     receiverCard("ntfy", "Phone notifications", "Topic address", "https://ntfy.sh/a-name-nobody-can-guess",
       "Install the ntfy app and subscribe to a topic. Whoever knows the topic's name can read it."),
     receiverCard("webhook", "Webhook", "Address", "https://example.org/hook", "Each event is posted there as JSON."),
+    addressCard(),
     limitsCard(id),
   ];
+  watchOutputs(cards.filter((one) => one.showProblem));
   const result = outcome();
   const next = () =>
     result.run("Saving…", async () => {
@@ -26,6 +29,13 @@ export function connectStep(id) {
     });
   const about = note("All of this is optional. The broker and the notifications serve every room.");
   return [heading("Connect it"), about, ...cards, result, actions(button("Next", next, "primary"))];
+}
+
+async function watchOutputs(cards) {
+  const problems = await call("setup/outputs").catch(() => undefined);
+  if (!cards[0].isConnected) return;
+  for (const one of cards) one.showProblem(problems ? problems[one.id] : "the service cannot be reached");
+  setTimeout(() => watchOutputs(cards), POLL_MS);
 }
 
 /** A card with a form. `dataset.changed` is set while it holds something that is not saved. */
@@ -43,10 +53,19 @@ function savingCard(id, title, parts, result, buttons, work) {
 
 /** `table` gives the keys to change, and `fill` puts the saved ones into the form. */
 function outputCard(kind, title, parts, table, fill) {
-  const [result, chip] = [outcome(), html("span")];
+  const [result, chip, trouble] = [outcome(), html("span"), html("p", { class: "banner" })];
+  const [working, failing] = kind === "mqtt" ? ["Connected", "Not connected"] : ["On", "Failing"];
+  /** Null while all is well, and undefined until the service has said. */
+  const showProblem = (problem) => {
+    const isOn = Boolean(state.settings[kind]);
+    if (!isOn || problem === undefined) setChip(chip, "waiting", isOn ? "Checking" : "Off");
+    else setChip(chip, problem ? "poor" : "good", problem ? failing : working);
+    trouble.hidden = !(isOn && problem);
+    if (problem) trouble.replaceChildren(...sentence(problem));
+  };
   const refresh = () => {
     const saved = state.settings[kind];
-    setChip(chip, saved ? "good" : "waiting", saved ? "On" : "Off");
+    showProblem(undefined);
     off.hidden = !saved;
     fill(saved ?? {});
   };
@@ -64,10 +83,10 @@ function outputCard(kind, title, parts, table, fill) {
   };
   const off = button("Turn off", () => result.run("Turning off…", turnOff));
   const work = () => save("PATCH", `outputs/${kind}`, table()).then(refresh);
-  const section = savingCard(kind, title, parts, result, [off, button("Test", test)], work);
+  const section = savingCard(kind, title, [...parts, trouble], result, [off, button("Test", test)], work);
   section.querySelector("header").append(chip);
   refresh();
-  return section;
+  return Object.assign(section, { showProblem });
 }
 
 const secretInput = () => input("", { type: "password", autocomplete: "new-password" });
@@ -101,15 +120,34 @@ function brokerCard() {
 
 function receiverCard(kind, title, label, example, about) {
   const [url, token] = [input("", { type: "url" }), secretInput()];
-  // A new address starts without the saved token, which must not be sent there.
-  const table = () => ({ url: url.value.trim() || undefined, token: token.value || (url.value ? null : undefined) });
+  const forget = input(false, { type: "checkbox" });
+  const forgetting = checkbox("Remove the saved token", forget);
+  // The service keeps the saved token for the same address, and refuses to send it to another.
+  const table = () => ({ url: url.value.trim() || undefined, token: token.value || (forget.checked ? null : undefined) });
   const fill = (saved) => {
     url.value = token.value = "";
     url.required = !saved.server;
     url.placeholder = saved.server ? `Saved: ${saved.server}/…` : example;
     token.placeholder = saved.has_token ? KEPT : "";
+    [forget.checked, forgetting.hidden] = [false, !saved.has_token];
   };
-  return outputCard(kind, title, [note(about), field(label, url), field("Token, if it needs one", token)], table, fill);
+  return outputCard(kind, title, [note(about), field(label, url), field("Token, if it needs one", token), forgetting], table, fill);
+}
+
+/** The service may not know its own address, as in Docker. The one that reached this page is known to work. */
+function addressCard() {
+  const [saved, here] = [state.settings.public_url, new URL(".", location).href];
+  const isProposed = !saved && !isLocal();
+  const url = input(isProposed ? here : saved, { type: "url", placeholder: "http://192.168.1.20:8765/" });
+  const parts = [
+    note("Notifications and Home Assistant link to the dashboard at this address, so your phone must be able to open it."),
+    field("Dashboard address", url),
+    note(isProposed ? "Proposed from this browser's address. " : "", "A change takes effect when multibreath is next started."),
+  ];
+  const work = () => save("PATCH", "settings", { public_url: url.value.trim() || null });
+  const section = savingCard("address", "Links in notifications", parts, outcome(), [], work);
+  if (isProposed) section.dataset.changed = "yes";
+  return section;
 }
 
 function limitsCard(id) {

@@ -35,6 +35,7 @@ async function show() {
   const open = id === NEW ? STEPS_OF_A_NEW_ROOM : names.length;
   const asked = names.findIndex((name) => name.toLowerCase() === (step ?? "place"));
   const current = asked >= 0 && asked < open ? asked : 0;
+  if (current >= STEPS_OF_A_NEW_ROOM) state.draft = undefined;
   const tabs = names.map((name, at) => {
     const tab = html(at < open ? "a" : "span", {}, html("span", { class: "number" }, `${at + 1}. `), name);
     if (at < open) tab.href = `#${id}/${name.toLowerCase()}`;

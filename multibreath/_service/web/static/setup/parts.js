@@ -72,10 +72,13 @@ export function outcome() {
   return line;
 }
 
+export const isLocal = () => ["127.0.0.1", "localhost", "[::1]"].includes(location.hostname);
+
 export const sourcesOf = (room) => room.sources ?? [room.source];
 
 export function describeSource(source) {
   const kinds = {
+    espectre: `ESPectre board at ${source.url?.replace(/^http:\/\/|:62587.*/g, "")}`,
     serial: `Serial port ${source.device}`,
     udp: `UDP port ${source.port}${source.sender ? `, ${source.sender}` : ""}`,
     file: `File ${source.path}`,

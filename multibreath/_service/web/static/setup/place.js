@@ -4,7 +4,7 @@ import { call } from "../api.js";
 import { html, linePath, setChip, svg } from "../dom.js";
 import { openLesson } from "../teaching.js";
 import { percent } from "../words.js";
-import { actions, button, card, heading, link, note, sentence, sourcesOf, titled } from "./parts.js";
+import { actions, button, card, heading, isLocal, link, note, sentence, sourcesOf, titled } from "./parts.js";
 import { nameOf, state } from "./state.js";
 
 const POLL_MS = 1000;
@@ -44,14 +44,13 @@ export function placeStep(id) {
   poll();
   const top = html("header", {}, figure, chip);
   const simulated = sourcesOf(state.settings.rooms[id])[0].type === "simulated";
-  const local = ["127.0.0.1", "localhost", "[::1]"].includes(location.hostname);
   return [
     heading(`Place the sensor in ${nameOf(id)}`),
     note("Sit or lie where people will be. The meter shows how clearly your breathing is heard, and follows a move within 20 s."),
     simulated && html("p", { class: "banner" }, "This sensor is simulated: the meter hears a made-up sleeper, not you."),
     card("placement", null, top, meter, advice, trend, html("small", {}, "The last two minutes")),
     card("health", "Links", sensors),
-    local && note("To hold this meter in your hand, start with ", html("code", {}, "multibreath setup --host 0.0.0.0"), " and open its address on your phone."),
+    isLocal() && note("To hold this meter in your hand, start with ", html("code", {}, "multibreath setup --host 0.0.0.0"), " and open its address on your phone."),
     actions(link("Next", `#${id}/teach`, "primary")),
   ];
 }

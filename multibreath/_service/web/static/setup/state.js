@@ -19,11 +19,12 @@ export async function save(method, path, body) {
   return reply;
 }
 
-/** A room's name and sensors as chosen so far. They are saved in the Name step. */
+/** A room's name and sensors as chosen so far. They are saved in the Name step, and start afresh if the file's change. */
 export function draftOf(id) {
-  if (state.draft?.id !== id) {
-    const room = id === NEW ? undefined : state.settings.rooms[id];
-    state.draft = { id, name: room ? nameOf(id) : "", sources: room ? [...sourcesOf(room)] : [] };
+  const room = id === NEW ? undefined : state.settings.rooms[id];
+  const saved = JSON.stringify(room && [room.name, sourcesOf(room)]);
+  if (state.draft?.id !== id || state.draft.saved !== saved) {
+    state.draft = { id, saved, name: room ? nameOf(id) : "", sources: room ? [...sourcesOf(room)] : [] };
   }
   return state.draft;
 }
