@@ -127,3 +127,12 @@ def test_any_time_is_a_number_or_a_clear_error(cell):
     except MultibreathError:
         return
     assert seconds is None or 0 <= seconds < float("inf")
+
+
+@pytest.mark.parametrize(
+    "row", ["a.dat,0,6E+01,1E+00,2E+00,1.2E+01;1.55e1", 'a.dat,0,60,1.0,"2,00E+00","1,20E+01 1,55E+01"']
+)
+def test_numbers_as_a_spreadsheet_writes_them_in_scientific_notation(tmp_path, row):
+    (tmp_path / "labels.csv").write_text(HEADER + row)
+    (span,) = read_labels(tmp_path)
+    assert astuple(span)[1:6] == ("occupied", 0, 60, 2, (12, 15.5))

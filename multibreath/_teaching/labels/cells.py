@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from decimal import Decimal
 
 from multibreath._errors import MultibreathError
 from multibreath._settings import MAX_PEOPLE
@@ -20,6 +21,7 @@ _SPELLINGS = {
 }
 _LABEL_OF = {spelling: label for label, spellings in _SPELLINGS.items() for spelling in spellings}
 _BLANKS = frozenset({"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"})
+_WITH_EXPONENT = re.compile(r"(?<![\w.,])\d(?:[.,]\d{1,20})?e[+-]?\d\d?(?![\w.])")
 _RATE_LIMITS_BPM = (1, 120)
 
 
@@ -31,13 +33,13 @@ def plain(cell: str) -> str:
 
 
 def is_label(cell: str) -> bool:
-    return plain(cell).rstrip(".") in _LABEL_OF
+    return _label_word(cell) in _LABEL_OF
 
 
 def label_in(cell: str) -> str:
     if not is_label(cell):
         raise MultibreathError(f"the label must be empty, occupied, still or moving, not {_quoted(cell)}")
-    return _LABEL_OF[plain(cell).rstrip(".")]
+    return _LABEL_OF[_label_word(cell)]
 
 
 def seconds_in(cell: str, *, unit_s: float, decimal_point: bool) -> float | None:
@@ -51,7 +53,7 @@ def seconds_in(cell: str, *, unit_s: float, decimal_point: bool) -> float | None
         whole = int(first) * 60 + int(second)
         return last_s * ((whole * 60 + int(third) if third else whole) + float(f"0.{fraction or 0}"))
     if len(text) < 40 and re.fullmatch(r"(\d[\d.,]* ?[a-z]+ ?)+", text):
-        parts = re.findall(r"([\d.,]+) ?([a-z]+)", text)
+        parts = re.findall(r"(?<![\d.,])([\d.,]++) ?([a-z]+)", text)
         if all(unit in SECONDS_IN for _, unit in parts):
             return sum(_number(amount, decimal_point) * SECONDS_IN[unit] for amount, unit in parts)
     if not re.fullmatch(r"\+?[\d.,][\d., '’]*(e[+-]?\d\d?)?", text):
@@ -64,14 +66,14 @@ def seconds_in(cell: str, *, unit_s: float, decimal_point: bool) -> float | None
 def people_in(cell: str) -> int | None:
     if plain(cell) in _BLANKS:
         return None
-    if not (count := re.fullmatch(r"\+?0*(\d)([.,]0+)?", plain(cell))) or int(count[1]) > MAX_PEOPLE:
+    if not (count := re.fullmatch(r"\+?0*(\d)([.,]0+)?", _written_out(cell))) or int(count[1]) > MAX_PEOPLE:
         raise MultibreathError(f"people must be a whole number from 0 to {MAX_PEOPLE}, not {_quoted(cell)}")
     return int(count[1])
 
 
 def rates_in(cell: str, *, people: int | None) -> tuple[float, ...]:
     """From 15.6, 15,6, 12;15.6, 12 15.6 or 12, 15.6."""
-    text = plain(cell).replace("bpm", " ").strip("[]() ")
+    text = _written_out(cell).replace("bpm", " ").strip("[]() ")
     if text in _BLANKS:
         return ()
     words = re.split(r"\s*(?:[;/|&+]|and|,\s)\s*|\s+", text.strip(";"))
@@ -87,6 +89,16 @@ def rates_in(cell: str, *, people: int | None) -> tuple[float, ...]:
     raise MultibreathError(
         f"rates must be breaths a minute for up to {MAX_PEOPLE} people, such as 12;15.5, not {_quoted(cell)}"
     )
+
+
+def _written_out(cell: str) -> str:
+    """Plain, and with 15 for a spreadsheet's 1.50E+01."""
+    return _WITH_EXPONENT.sub(lambda found: f"{Decimal(found[0].replace(',', '.')).normalize():f}", plain(cell))
+
+
+def _label_word(cell: str) -> str:
+    text = _written_out(cell).rstrip(".")
+    return text[0] if re.fullmatch(r"[01][.,]0+", text) else text
 
 
 def _number(text: str, decimal_point: bool) -> float:
