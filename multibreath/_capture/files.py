@@ -23,7 +23,7 @@ from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._formats.esp32.lines import SPLICED
 from multibreath._formats.options import Options
 from multibreath._formats.tally import MAX_LINKS_LISTED, Tally, listed
-from multibreath._formats.unsupported import text_mode_problem, why_unsupported
+from multibreath._formats.unsupported import text_mode_problem, why_no_rows, why_unsupported
 from multibreath._recording import Bundle, Recording
 
 MAX_READ_BYTES = 2 << 30
@@ -38,6 +38,8 @@ _CONTAINERS: dict[bytes, tuple[str, Callable[[IO[bytes]], dict[str, Array]]]] = 
     b"MATLAB ": ("mat", open_mat),
 }
 _MIN_STEPS_BACK = 5
+# A frame and the pause after it take 100 µs at the least, and nobody senses with a packet every few seconds.
+_FASTEST_RATE_HZ, _SLOWEST_STEP_S, _FEWEST_FOR_A_RATE = 10_000, 5.0, 30
 
 
 def read(
@@ -131,7 +133,7 @@ class Capture:
         self._path, self._options, self._needs_clock = path, options, needs_clock
         self._every_link = every_link
         self._last_s = self._longest_gap_s = 0.0
-        self._long_gaps = 0
+        self._long_gaps = self._slow_steps = 0
         self.senders_used: dict[str | None, None] = {}
 
     def bundles(self, progress: Callable[[float], None] | None = None) -> Iterator[Bundle]:
@@ -162,6 +164,8 @@ class Capture:
         """What was assumed or chosen."""
         tally = self.tally
         messages, senders = list(tally.notes), tally.senders
+        if doubt := self.doubt_of_clock():
+            messages.append(doubt)
         if self._long_gaps:
             messages.append(
                 f"gaps of over an hour hold no packets ({self._long_gaps:,}); "
@@ -185,12 +189,25 @@ class Capture:
             )
         return messages
 
+    def doubt_of_clock(self) -> str | None:
+        tally = self.tally
+        if self._options.packet_rate_hz or tally.clock_fault:
+            return None
+        if objection := tally.second_clock.objection():
+            return objection
+        too_fast = tally.packets > _FASTEST_RATE_HZ * tally.duration_s > 0
+        if tally.used < _FEWEST_FOR_A_RATE or not (too_fast or 2 * self._slow_steps > tally.packets):
+            return None
+        pace = f"over {_FASTEST_RATE_HZ:,} a second" if too_fast else f"over {_SLOWEST_STEP_S:g} s apart"
+        return f"packets come {pace}, as from no sensing radio. If the clock is in another unit, give --packet-rate"
+
     def _note(self, bundle: Bundle) -> None:
         if len(self.senders_used) < MAX_LINKS_LISTED:
             self.senders_used.update((piece.sender, None) for piece in bundle)
         time_s = times_of(bundle)
-        if time_s[-1] - self._last_s > LONG_GAP_S:
+        if time_s[-1] - self._last_s > _SLOWEST_STEP_S:
             steps_s = np.diff(time_s, prepend=self._last_s)
+            self._slow_steps += int((steps_s > _SLOWEST_STEP_S).sum())
             self._long_gaps += int((steps_s > LONG_GAP_S).sum())
             self._longest_gap_s = max(self._longest_gap_s, float(steps_s.max()))
         self._last_s = float(time_s[-1])
@@ -245,7 +262,8 @@ class Capture:
     def _check(self, source: Source) -> None:
         tally = self.tally
         if tally.format is None:
-            raise MultibreathError(source.fault) if source.fault else UnknownFormatError()
+            cause = source.fault or why_no_rows(source.head)
+            raise MultibreathError(cause) if cause else UnknownFormatError()
         if not tally.packets:
             found = listed(tally.skipped + tally.ignored) or source.fault or "a header"
             if SPLICED in tally.skipped:

@@ -6,11 +6,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from multibreath._capture.levels import Levels
 from multibreath._formats import radio_state
 from multibreath._formats.tally import MAX_LINKS_LISTED
-from multibreath._recording import GAIN_BIT, LEAST_PACKET_RATE_HZ, Bundle, Recording, link_of, radio_states_of
+from multibreath._recording import (
+    GAIN_BIT,
+    LEAST_PACKET_RATE_HZ,
+    WEAK_LINK_DBM,
+    Bundle,
+    Recording,
+    link_of,
+    radio_states_of,
+)
 
 _MAX_STATES_LISTED = 64
+_MIN_CLIPPED_SHARE = 0.01
 # A sender switches often enough to matter if it does so this often, and this share of its packets is affected.
 _MIN_SWITCHES, _MIN_SWITCHES_PER_MIN, _MIN_SHARE = 3, 0.5, 0.02
 STARVED_BY_FILTER = (
@@ -33,6 +43,16 @@ class LinkSummary:
     radio_states: dict[str, int]
     switches_per_min: float
     gain_range: tuple[int, int] | None
+    rssi_dbm: int | None
+    clipped_share: float
+
+    @property
+    def is_weak(self) -> bool:
+        return self.rssi_dbm is not None and self.rssi_dbm < WEAK_LINK_DBM
+
+    @property
+    def is_clipped(self) -> bool:
+        return self.clipped_share >= _MIN_CLIPPED_SHARE
 
 
 @dataclass
@@ -80,6 +100,7 @@ class _Link:
     carrier_hz: float | None
     states: _Activity = field(default_factory=_Activity)
     gains: set[int] = field(default_factory=set)
+    levels: Levels = field(default_factory=Levels)
 
 
 class LinkCensus:
@@ -109,6 +130,30 @@ class LinkCensus:
     def best_sender_rate_hz(self) -> float:
         return max((sender.rate_hz for sender in self._senders.values()), default=0.0)
 
+    @property
+    def all_are_weak(self) -> bool:
+        """Among the links that matter."""
+        links = self._leading_links()
+        return bool(links) and all(link.is_weak for link in links)
+
+    def level_advice(self) -> list[str]:
+        links = self._leading_links()[::-1]  # so that a sender's busiest link speaks for it
+        weak = {
+            link.sender: f"the signal of {sender_in_words(link.sender)} is weak: {link.rssi_dbm} dBm, and under "
+            f"{WEAK_LINK_DBM:g} the receiver's noise drowns breathing. Bring the two closer, with no wall between "
+            "them, and check that the antennas are attached"
+            for link in links
+            if link.is_weak
+        }
+        clipped = {
+            link.sender: f"the samples of {sender_in_words(link.sender)} are clipped: {link.clipped_share:.0%} are at "
+            "the largest value that the receiver can give. Move the two apart or lower the transmit power. If the "
+            "firmware scales its samples, as gain compensation does, turn that off or have it print 16 bits"
+            for link in links
+            if link.is_clipped
+        }
+        return [*list(weak.values())[-4:], *list(clipped.values())[-4:]]
+
     def advice(self) -> list[str]:
         """What to change about the senders that matter: those with a tenth or more of the leading one's packets."""
         most = max((sender.total for sender in self._senders.values()), default=0)
@@ -133,12 +178,17 @@ class LinkCensus:
                 )
         return sentences
 
+    def _leading_links(self) -> list[LinkSummary]:
+        links = self.summaries()
+        return [link for link in links if 10 * link.packets >= links[0].packets]
+
     def _note_link(self, piece: Recording) -> np.ndarray:
         """Return the packets' labels for their sender."""
         shape, states = piece.csi.shape[1:], radio_states_of(piece)
         states = np.zeros(len(piece), np.int64) if states is None else states.astype(np.int64)
         link = self._links.setdefault(link_of(piece), _Link(piece.sender, shape, piece.carrier_hz))
         link.states.note(piece.time_s, states & radio_state.WITHOUT_GAIN)
+        link.levels.note(piece)
         link.gains.update(np.unique(states >> GAIN_BIT).tolist())
         layout = self._layouts.setdefault((shape[0], shape[2]), len(self._layouts))
         return layout << 32 | states & radio_state.SENDER_BITS
@@ -183,4 +233,6 @@ def _summary(link: _Link) -> LinkSummary:
         dict(states.most_common()),
         round(link.states.switches_per_min, 1),
         (min(link.gains), max(link.gains)) if any(link.gains) else None,
+        link.levels.rssi_dbm,
+        round(link.levels.clipped_share, 3),
     )

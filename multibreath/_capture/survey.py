@@ -115,7 +115,7 @@ def survey(
         faults, improvements = [tally.clock_fault], []
     else:
         faults, improvements = _faults(timing, census.best_sender_rate_hz), census.advice() + _improvements(timing)
-    advice = [*faults, *capture.remarks(), *improvements]
+    advice = [*faults, *census.level_advice(), *capture.remarks(), *improvements]
     return Survey(
         format=tally.format or "",
         packets=tally.packets,
@@ -134,7 +134,7 @@ def survey(
         columns=tally.columns,
         skipped=dict(tally.skipped.most_common()),
         ignored=dict(tally.ignored.most_common()),
-        fit_for_sensing=not faults,
+        fit_for_sensing=not (faults or census.all_are_weak or capture.doubt_of_clock()),
         advice=[f"{sentence[0].upper()}{sentence[1:]}." for sentence in advice],
     )
 

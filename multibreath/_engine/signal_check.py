@@ -64,6 +64,8 @@ class SignalCheck:
         sentences = []
         for found in self.senders():
             own = [link for link in links if link.sender == found.sender]
+            if any(link.is_weak or link.is_clipped for link in own[:1]):  # either bends the signal as a router would
+                continue
             named_per_min = sum(link.switches_per_min for link in own)
             layouts_take_turns = sum(link.packets for link in own[1:]) > 0.02 * sum(link.packets for link in own)
             unexplained = found.switches_per_min > max(_MANY_SWITCHES_PER_MIN, 2 * named_per_min)

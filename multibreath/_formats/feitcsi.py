@@ -8,6 +8,7 @@ from multibreath._formats.intel import ax as intel_ax
 from multibreath._formats.wifi import address_text, addresses_at
 
 _ANTENNAS, _STREAMS, _TONES, _SENDER, _RATE = 46, 47, 52, 68, 92
+_RANGING_CLOCK, _RANGING_TICK_S = 8, 3.125e-9
 _MODULATIONS = ("CCK", "L-LTF", "HT-LTF", "VHT-LTF", "HE-LTF", "EHT-LTF", "", "")
 _MAX_TONES = 4096
 
@@ -44,4 +45,7 @@ class FeitCsiDecoder(RecordDecoder):
             link = Link(layout[0], tuple(range(antennas)), streams, address_text(sender), None, field)
             groups.append((link, rows, csi))
         states = intel_ax.radio_states(numbers_at(data, starts + _RATE, "<u4"))
-        return Batch.of(numbers_at(data, starts + intel_ax.CLOCK_OFFSET, "<u4"), groups, radio_state=states)
+        clock_us = numbers_at(data, starts + intel_ax.CLOCK_OFFSET, "<u4")
+        ranging_s = _RANGING_TICK_S * numbers_at(data, starts + _RANGING_CLOCK, "<u4")
+        self.tally.second_clock.note("the card's ranging clock", clock_us, ranging_s.item, _RANGING_TICK_S * 2**32)
+        return Batch.of(clock_us, groups, radio_state=states)

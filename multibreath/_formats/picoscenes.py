@@ -18,6 +18,7 @@ from multibreath._recording import MAX_ANTENNAS, MAX_SUBCARRIERS
 
 _MAGIC = 0x20150315
 _QCA9300, _INTEL_5300, _AX200, _AX210 = 0x9300, 0x5300, 0x2000, 0x2100
+_CARDS = (_QCA9300, _INTEL_5300, _AX200, _AX210)
 _FIELDS = ("L-LTF", "HT-LTF", "VHT-LTF", "HE-LTF", "HE-LTF")
 _STANDARDS = [radio_state.Standard[name] for name in ("LEGACY", "HT", "VHT", "HE", "HE")]
 # In the RxSBasic segment, by its version. Version 4 also has the host's time, in nanoseconds.
@@ -84,13 +85,18 @@ class PicoScenesDecoder(RecordDecoder):
         states, wall_s = np.zeros(len(starts), np.uint32), np.full(len(starts), np.nan)
         alike: defaultdict[_Layout, list[np.ndarray]] = defaultdict(list)
         for shape, rows in self._shapes(data, starts, sizes):
-            clock_us[rows] = numbers_at(data, starts[rows] + shape.clock_at, "<u4")
+            if shape.layout.device in _CARDS:
+                clock_us[rows] = numbers_at(data, starts[rows] + shape.clock_at, "<u4")
+            else:
+                radio_us = _radio_clock_us(numbers_at(data, starts[rows] + shape.clock_at, "<i8"))
+                clock_us[rows], wall_s[rows] = radio_us % 2**32, unix_time_or_nan(radio_us / 1e6)
             offsets[rows] = starts[rows] + shape.samples_at
             if shape.rate_at:
                 states[rows] = _radio_states(rows_at(data, starts[rows] + shape.rate_at, 1, _RATE)[:, 0])
             if shape.system_time_at:
                 wall_s[rows] = unix_time_or_nan(numbers_at(data, starts[rows] + shape.system_time_at, "<i8") / 1e9)
             alike[shape.layout].append(rows)
+        self.tally.second_clock.note("the computer's", clock_us, wall_s.item)
         groups = []
         for layout, parts in alike.items():
             rows = np.sort(np.concatenate(parts))
@@ -133,6 +139,11 @@ class PicoScenesDecoder(RecordDecoder):
         return ((shape, np.array(rows)) for shape, rows in frames_of.items())
 
 
+def _radio_clock_us(readings: np.ndarray) -> np.ndarray:
+    """A software radio counts nanoseconds where a card counts microseconds, unless its reading is a date in those."""
+    return np.where(np.isnan(unix_time_or_nan(readings / 1e6)), readings // 1000, readings)
+
+
 def _radio_states(rate: np.ndarray) -> np.ndarray:
     known = np.isin(rate["guard_ns"], (400, 800, 1600, 3200)) & (rate["packet_format"] < len(_STANDARDS))
     states = radio_state.pack(
@@ -170,19 +181,19 @@ def _parse(frame: bytes) -> tuple[_Shape, list[tuple[int, int]]]:
     basic_version, basic_start, basic_end = segments.get(b"RxSBasic", (0, 0, 0))
     rate_at = basic_start + _RATE_OFFSETS.get(basic_version, len(frame))
     rate_at *= rate_at + _RATE.itemsize <= min(basic_end, len(frame))
-    if clock_at + 4 > len(frame):
+    if clock_at + 8 > len(frame):
         raise IndexError
     address_at = position + (10 if frame_version == 1 else 14)
     address = frame[address_at : address_at + 6]
     description = b""
     matrix = csi_start + 2 * fields[4]
-    if fields[0] not in (_QCA9300, _INTEL_5300, _AX200, _AX210) and frame[matrix : matrix + 4] in (b"BBv1", b"BBv2"):
+    if fields[0] not in _CARDS and frame[matrix : matrix + 4] in (b"BBv1", b"BBv2"):
         dimension_bytes = 4 if frame[matrix : matrix + 4] == b"BBv1" else 8
         description = frame[csi_start : matrix + 5 + dimension_bytes * frame[matrix + 4] + 4]
     sender = address.hex(":") if len(address) == 6 else None
     layout = _Layout._make([sender, *fields, subcarrier_offset or 0, csi_bytes - len(description), description])
     samples_at = csi_start + len(description)
-    deciding += [(segments[b"CSI"][1], samples_at), (address_at, address_at + 6), (clock_at + 4, clock_at + 4)]
+    deciding += [(segments[b"CSI"][1], samples_at), (address_at, address_at + 6), (clock_at + 8, clock_at + 8)]
     system_time_at = basic_start + _SYSTEM_TIME_OFFSET if rate_at and basic_version == 4 else 0
     return _Shape(layout, samples_at, clock_at, rate_at, system_time_at), deciding
 

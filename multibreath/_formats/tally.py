@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from multibreath._formats.batch import Batch, Link
+from multibreath._formats.second_clock import SecondClock
 from multibreath._recording import Bundle
 
 MAX_LINKS_LISTED = 256
@@ -43,6 +44,7 @@ class Tally:
     clock_fault: str | None = None
     columns: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    second_clock: SecondClock = field(default_factory=SecondClock, compare=False)
 
     def count(self, link: Link, packets: int) -> None:
         self.packets += packets

@@ -22,10 +22,30 @@ _PROBLEMS = {
 }
 _CONTROL_CODE = re.compile("[\x01-\x08]")
 _ENOUGH = 16
+_COLUMN_NAME = re.compile(r"[\w ()\[\]./#%-]{0,40}")
+_TELLING_NAME = re.compile(r"time|csi|rssi|data", re.IGNORECASE)
+_MOST_TITLE_LINES = 5
 
 
 def why_unsupported(head: bytes) -> str | None:
     return next((problem for magic, problem in _PROBLEMS.items() if re.match(magic, head, re.DOTALL)), None)
+
+
+def why_no_rows(content: bytes) -> str | None:
+    """For a file without CSI: whether a logger began it, and then got nothing to write."""
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = content.decode("utf-16" if wide else "utf-8-sig", "replace").replace("\0", "")
+    lines = list(dict.fromkeys(line for line in text.splitlines() if line.strip(' \t,;|"')))
+    advice = "The logger got no packets: check its port, its baud rate and the transmitter"
+    if not lines or "".join(text.split()) in ("[]", "{}"):
+        return f"no CSI: the file holds no rows. {advice}"
+    names = [name.strip(" \"'") for name in re.split(r"[,;\t|]", lines[-1])]
+    is_header = all(map(_COLUMN_NAME.fullmatch, names)) and any(name.lstrip("# ")[:1].isalpha() for name in names[:2])
+    # A row under a header has its numbers among the first cells. A header that numbers its values starts from 0 or 1.
+    is_header &= next((name for name in names if name.lstrip("-")[:1].isdigit()), "0") in ("0", "1")
+    if is_header and len(lines) <= _MOST_TITLE_LINES and len(names) >= (2 if _TELLING_NAME.search(lines[-1]) else 3):
+        return f"no CSI: the log has a header but no rows. {advice}"
+    return None
 
 
 def text_mode_problem(sample: bytes) -> str | None:

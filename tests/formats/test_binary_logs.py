@@ -108,7 +108,13 @@ def test_feitcsi_without_its_pilots(tmp_path, tones, modulation, edge, pilot_col
 def test_picoscenes_for_every_device_and_version(tmp_path, device, tones, version, frame_version):
     csi = random_csi(3, tones, 2, 2)
     frames = [
-        build.picoscenes(csi[at], 5 + 2000 * at, device, version=version, frame_version=frame_version)
+        build.picoscenes(
+            csi[at],
+            (5 + 2000 * at) * (1000 if device == 0x1234 else 1),
+            device,
+            version=version,
+            frame_version=frame_version,
+        )
         for at in range(3)
     ]
     recording, warned = read_bytes(tmp_path, b"".join(frames))

@@ -266,7 +266,7 @@ def test_each_pair_of_sender_and_receiver_is_a_link():
 
 
 def tools_line(values, time_us):
-    return esp32_line("A", values, time_us).strip()
+    return esp32_line("A", values, time_us, first_word=1).strip()
 
 
 def test_a_tools_lines_from_two_boards_are_two_links():

@@ -46,15 +46,16 @@ def espectre_bundles(
 
 def _clock_us(arrays: dict[str, Array], packets: int, tally: Tally) -> np.ndarray:
     """Version 3 keeps the board's clock. Version 2 keeps only how long the recording took."""
-    for name in _CLOCKS:
-        clock = arrays.get(name)
-        if clock and clock.shape == (packets,) and clock.dtype.kind in "iu" and (readings := clock.load()).any():
-            tally.columns["time"] = f"{name}, microseconds"
-            return readings.astype(np.float64)
     duration = arrays.get("duration_ms")
     duration_ms = (
         float(duration.load().item()) if duration and duration.size == 1 and duration.dtype.kind in "fiu" else 0
     )
+    for name in _CLOCKS:
+        clock = arrays.get(name)
+        if clock and clock.shape == (packets,) and clock.dtype.kind in "iu" and (readings := clock.load()).any():
+            tally.columns["time"] = f"{name}, microseconds"
+            tally.second_clock.note("duration_ms", readings, lambda at: duration_ms / 1e3 * at / packets)
+            return readings.astype(np.float64)
     if not 0 < duration_ms < 1e12:
         raise MultibreathError("there are no packet times and no duration_ms: give the packet rate with --packet-rate")
     tally.columns["time"] = "duration_ms, divided evenly among the packets"

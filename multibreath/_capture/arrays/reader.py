@@ -8,6 +8,7 @@ import numpy as np
 
 from multibreath._capture.arrays.axes import arranged, inferred_axes, named_axes
 from multibreath._capture.arrays.containers import Array, in_memory
+from multibreath._capture.arrays.polar import from_amplitudes_and_phases
 from multibreath._capture.arrays.times import find_times, in_seconds, needs_sorting
 from multibreath._capture.bundles import cut_at, interleaved, span_of
 from multibreath._capture.pipeline import NoClockError
@@ -84,7 +85,7 @@ class _LinkReader:
         among_others: bool,
     ) -> None:
         self._tally, self._ours, self._among_others = tally, ours, among_others
-        csi = _find_csi(arrays, options.variable)
+        csi = _find_csi(arrays, options.variable, tally.notes)
         times = find_times(arrays, csi.shape)
         packets = times.size if times and times.size > 1 and times.size in csi.shape else None
         if options.axes:
@@ -211,10 +212,12 @@ def _wall_clock(arrays: dict[str, Array]) -> np.ndarray:
     return values.reshape(-1, 2)[np.argsort(values[::2], kind="stable")]
 
 
-def _find_csi(arrays: dict[str, Array], variable: str | None) -> Array:
+def _find_csi(arrays: dict[str, Array], variable: str | None, notes: list[str]) -> Array:
     held = ", ".join(f"{name} {array.shape}" for name, array in list(arrays.items())[:12]) or "no arrays"
     if variable is None:
         candidates = [name for name, array in arrays.items() if array.dtype.kind == "c" and len(array.shape) > 1]
+        if not candidates and (joined := from_amplitudes_and_phases(arrays, notes)):
+            return joined
         if "csi" not in arrays and len(candidates) != 1:
             problem = "choose one of the complex arrays with --variable" if candidates else "there is no complex array"
             raise MultibreathError(f"{problem}. It holds {held}")

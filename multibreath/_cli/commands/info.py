@@ -85,6 +85,8 @@ def _link_lines(link: "LinkSummary") -> list[str]:
     parts = [f"{count} {name}{'s' * (count != 1)}" for name, count in counts.items()]
     if link.carrier_hz:
         parts.append(f"{link.carrier_hz / 1e6:g} MHz")
+    if link.rssi_dbm is not None:
+        parts.append(f"{link.rssi_dbm} dBm")
     details = [f"{state} ({packets:,})" for state, packets in link.radio_states.items() if state != "not named"]
     details = details[:_MOST_LISTED] + _rest(len(details), "radio states")
     if link.switches_per_min:

@@ -30,7 +30,7 @@ class Radio(NamedTuple):
     primary_hz: float | None
     first_word_invalid: bool
     secondary: int | None = None  # 0 none, 1 above, 2 below
-    wide: bool = False
+    wide: bool | None = False  # None: go by the guards
     stbc: bool = False
     lost_bins: int = 0  # at the buffer's end
 
@@ -61,6 +61,7 @@ _BLOCKS_BY_BINS = {
 _BINS_WITH_20_MHZ_FIRST = (64, 128, 188, 190, 192, 306)
 # Bins that are guards in one order and subcarriers in the other. The first word and the leaky edges are avoided.
 _FFT_GUARDS, _CENTRED_GUARDS = [29, 30, 31, 33, 34, 35], [2, 3, 61, 62]
+_WIDE_FFT_GUARDS, _WIDE_CENTRED_GUARDS = [61, 62, 66, 67], [2, 3, 125, 126]
 _HE_FFT_GUARDS, _HE_CENTRED_GUARDS = [124, 125, 131, 132], [3, 4, 252, 253]
 
 
@@ -111,16 +112,33 @@ def _blocks(values: np.ndarray, radio: Radio) -> Iterator[tuple[_Block, np.ndarr
             yield (
                 (_BLOCKS_BY_BINS[26], rows, (words ^ 0x800) - 0x800) if packed else (_BLOCKS_BY_BINS[53], rows, values)
             )
+    elif bins == len(HT_40) and radio.wide:  # the firmware has left out the guards
+        yield _Block("HT-LTF", HT_40, bins), everything, values
     elif bins in _BLOCKS_BY_BINS:
         yield _BLOCKS_BY_BINS[bins], everything, values
     elif radio.wide and not radio.stbc and bins in (128, 192):
-        yield _Block("HT-LTF", HT_40, 128, centred=False, start=bins - 128), everything, values
+        centred = _power(values, _WIDE_CENTRED_GUARDS, bins - 128) < _power(values, _WIDE_FFT_GUARDS, bins - 128) / 30
+        for (is_centred,), rows in rows_by(centred):
+            yield _Block("HT-LTF", HT_40, 128, bool(is_centred), start=bins - 128), rows, values
     elif bins == 256:
         for (centred,), rows in rows_by(_power(values, _HE_CENTRED_GUARDS) < _power(values, _HE_FFT_GUARDS)):
             yield _Block("HE-LTF", HE_20, 256, bool(centred)), rows, values
     elif bins in _BINS_WITH_20_MHZ_FIRST:
-        for block, rows in _first_blocks(values, radio):
-            yield block, rows, values
+        may_be_wide = (bins == 128 and radio.secondary is None) or (bins == 192 and radio.wide is None)
+        wide = _is_wide_in_fft_order(values, bins - 128) if may_be_wide else np.zeros(len(values), bool)
+        if wide.any():
+            yield _Block("HT-LTF", HT_40, 128, centred=False, start=bins - 128), everything[wide], values
+        narrow = everything[~wide]
+        for block, rows in _first_blocks(values[narrow] if wide.any() else values, radio):
+            yield block, narrow[rows], values
+
+
+def _is_wide_in_fft_order(values: np.ndarray, start: int) -> np.ndarray:
+    """Two blocks of 20 MHz are empty either in the middle of each or at their ends. One of 40 MHz is so at neither."""
+    filled = np.min(
+        [_power(values, bins, start) for bins in ([30, 31, 33, 34], [94, 95, 97, 98], _WIDE_CENTRED_GUARDS)], axis=0
+    )
+    return filled > 30 * _power(values, _WIDE_FFT_GUARDS, start) + 1
 
 
 def _first_blocks(values: np.ndarray, radio: Radio) -> Iterator[tuple[_Block, np.ndarray]]:
@@ -136,7 +154,7 @@ def _first_blocks(values: np.ndarray, radio: Radio) -> Iterator[tuple[_Block, np
     high_throughput = np.where(centred, _power(values, [4, 60]), _power(values, [28, 36])) > 0
     wide = np.zeros(len(values), bool)
     if values.shape[1] == 256:
-        wide = np.minimum(fft_guard, _power(values, [61, 62, 66, 67])) > 0.005 * _power(values, range(2, 128))
+        wide = np.minimum(fft_guard, _power(values, _WIDE_FFT_GUARDS)) > 0.005 * _power(values, range(2, 128))
     for (is_wide, is_centred, is_ht), rows in rows_by(wide, centred | wide, high_throughput | wide):
         if is_wide:
             yield _Block("HT-LTF", HT_40, 128), rows
@@ -144,9 +162,9 @@ def _first_blocks(values: np.ndarray, radio: Radio) -> Iterator[tuple[_Block, np
             yield _Block("HT-LTF" if is_ht else "L-LTF", HT_20 if is_ht else LEGACY_20, 64, bool(is_centred)), rows
 
 
-def _power(values: np.ndarray, bins: Sequence[int]) -> np.ndarray:
-    """Each row's mean power in these bins."""
-    parts = values.take([2 * index + part for index in bins for part in (0, 1)], axis=1).astype(np.float64)
+def _power(values: np.ndarray, bins: Sequence[int], start: int = 0) -> np.ndarray:
+    """Each row's mean power in these bins of the block at `start`."""
+    parts = values.take([2 * (start + index) + part for index in bins for part in (0, 1)], axis=1).astype(np.float64)
     return np.einsum("ij,ij->i", parts, parts) / len(bins)
 
 

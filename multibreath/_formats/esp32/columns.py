@@ -23,6 +23,17 @@ _VARIANTS = (
 )
 # The header is printed once, and often missed.
 _BY_FIELD_COUNT = {len(names.split()): tuple(names.split()) for names in _VARIANTS}
+# Other names that tools give the same fields.
+_USUAL_NAMES = {
+    "cwb": "bandwidth",
+    "channel_primary": "channel",
+    "primary_channel": "channel",
+    "channel_secondary": "secondary_channel",
+    "second_channel": "secondary_channel",
+    "first_word_invalid": "first_word",
+    "cur_bb_format": "rx_format",
+    "taget": "target",
+}
 _NEEDED = {"mac", "local_timestamp", "len"}
 
 
@@ -39,8 +50,15 @@ class Header(NamedTuple):
         )
 
 
+def fields_from_address(count: int) -> Columns | None:
+    """The names of so many fields from the sender's address up to the buffer, if a tool prints that many."""
+    tails = (names[names.index("mac") :] for names in _BY_FIELD_COUNT.values())
+    return next((names for names in tails if len(names) == count), None)
+
+
 def header_in(line: bytes) -> Header | None:
     names = tuple(name.strip() for name in re.split(r"[,;\t|]", line.decode("ascii", "ignore").lower()))
+    names = tuple(_USUAL_NAMES.get(name, name) for name in names)
     if not set(names) >= _NEEDED:
         return None
     last = next((at for at, name in enumerate(names) if name in ("data", "csi_data")), len(names))

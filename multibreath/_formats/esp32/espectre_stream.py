@@ -13,7 +13,7 @@ _MAGIC = int.from_bytes(b"ESPR", "little")
 _VERSIONS_AND_LENGTH = int.from_bytes(bytes([1, 8, _PREFIX_BYTES, 0]), "little")  # protocol 1, record 8
 _RECORD_MAGIC = int.from_bytes(b"SC" + bytes([8, _RECORD_HEADER_BYTES]), "little")
 _BUFFER_BYTES, _CLOCK, _CHANNEL, _PHY, _TRAINING_FIELD, _WIDTH = (_PREFIX_BYTES + at for at in (12, 22, 42, 61, 62, 63))
-_DEVICE_ID, _RSSI = _PREFIX_BYTES + 14, _PREFIX_BYTES + 43
+_FLAGS, _DEVICE_ID, _RADIO_CLOCK, _RSSI = (_PREFIX_BYTES + at for at in (5, 14, 30, 43))
 _MAX_BUFFER_BYTES = 512
 _STANDARD_BY_PHY = np.array([radio_state.Standard[name] for name in ("UNKNOWN", "LEGACY", "HT", "VHT", *["HE"] * 4)])
 _WIDTHS_MHZ = np.array([0, 20, 40, 80, 160, 160, 0, 0])
@@ -65,4 +65,7 @@ class EspectreStreamDecoder(RecordDecoder):
             packet_kind=data[starts + _TRAINING_FIELD] & 7,
         )
         power_dbm = numbers_at(data, starts + _RSSI, "i1")
-        return Batch.of(numbers_at(data, starts + _CLOCK, "<i8"), groups, radio_state=states, power_dbm=power_dbm)
+        clock_us, has_radio_time = numbers_at(data, starts + _CLOCK, "<i8"), data[starts + _FLAGS] & 2
+        radio_s = np.where(has_radio_time, numbers_at(data, starts + _RADIO_CLOCK, "<u4") / 1e6, np.nan)
+        self.tally.second_clock.note("the radio's own", clock_us, radio_s.item)
+        return Batch.of(clock_us, groups, radio_state=states, power_dbm=power_dbm)

@@ -1,5 +1,7 @@
 """Decodes `CSI_DATA` lines as the firmware prints them, all at once: bare fields between commas, then a list."""
 
+import math
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +67,7 @@ def decode_plain(
         groups = _groups(data, fields, buffers.values, buffers.firsts[rows], buffers.counts[rows], tally)
         wall_s = _unix_times(data, commas, columns)
         clock_us, states = fields["local_timestamp"] % 2**32, radio_states(fields)
+        _note_second_clock(data, commas, columns, clock_us, tally)
         batch = Batch.of(clock_us, groups, radio_state=states, wall_s=wall_s, power_dbm=fields.get("rssi"))
         if len(batch) < len(rows):
             rows = rows[np.sort(np.concatenate([rows[:0], *(positions for _, positions, _ in groups)]))]
@@ -130,6 +133,25 @@ def _unix_times(data: np.ndarray, commas: np.ndarray, columns: Columns) -> np.nd
     return unix_time_or_nan(
         (seconds + has_fraction * fraction / 10.0 ** np.clip(ends - points - 1, 0, MAX_DIGITS)) * (dated & sound)
     )
+
+
+def _note_second_clock(
+    data: np.ndarray, commas: np.ndarray, columns: Columns, clock_us: np.ndarray, tally: Tally
+) -> None:
+    """ESP32-CSI-Tool also prints seconds. esp-radar prints milliseconds, which its own logger replaces with a date."""
+    name, unit_s = ("timestamp", 1e-3) if "target" in columns else (WALL_CLOCK_FIELD, 1.0)
+    if name not in columns:
+        return
+    starts, ends = commas[columns.index(name) : columns.index(name) + 2]
+
+    def seconds_at(row: int) -> float:
+        text = data[starts[row] + 1 : ends[row]].tobytes().decode("ascii", "replace")
+        try:
+            return datetime.fromisoformat(text).replace(tzinfo=UTC).timestamp() if ":" in text else unit_s * float(text)
+        except ValueError:
+            return math.nan
+
+    tally.second_clock.note(name, clock_us, seconds_at)
 
 
 def _is_usable(fields: dict[str, np.ndarray], counts: np.ndarray, plain: np.ndarray, tally: Tally) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from multibreath._errors import MultibreathError
 from multibreath._formats.homemade.buffers import FIRST_WORD, BufferShape, NotABuffer
 from multibreath._formats.homemade.cells import ENCODINGS, number, plain, time_of_day_s
 from multibreath._formats.homemade.entries import Entry
+from multibreath._formats.homemade.polar_columns import PolarBuffer, are_named, polar_pairs, spread_lists
 from multibreath._formats.homemade.sample import Column, chosen, columns_of
 from multibreath._formats.homemade.syntax import ANY_PUNCTUATION, SEPARATORS, Key, Row, Syntax, without_prefix
 
@@ -24,7 +25,7 @@ _IS_VALUE: dict[str, Callable[[str], object]] = {
     "whole numbers": lambda text: _NUMERAL.fullmatch(text) and number(text).is_integer(),
     "hexadecimal": re.compile(r"(0x)?[0-9a-fA-F]{2}").fullmatch,
 }
-_FRACTIONS = re.compile(r"(\d++\.\d++\D++){8}")
+_FRACTIONS = re.compile(r"(?<!\d)(\d++\.\d++\D++){8}")
 _TRUE_FRACTIONS = re.compile(r"(?:\.0*+[1-9]\d*+[^.e]{2,8}+(?=\.)){4}")
 _WHOLE_VALUES = re.compile(r"(?<![\w.])(?:\w++(?:\.0*+)?[^\w.]++){24}|(?<![\w+/])[\w+/]{100}", re.ASCII)
 _BOOT_MESSAGE = re.compile(r"0x[\da-f]|\w[:=] ?\d")
@@ -33,21 +34,27 @@ _REAL, _IMAGINARY = re.compile(r"\b(re|real|reals)\b"), re.compile(r"\b(im|imag|
 
 class NoBufferError(MultibreathError):
     def __init__(self, found: str = "") -> None:
-        advice = f", only {found}. Log the ESP32's buffer as it comes: amplitudes or phases alone are not CSI"
+        advice = f", only {found}. Log the ESP32's buffer, or both amplitudes and phases on one line"
         super().__init__(f"no CSI in a known format: no column of this text holds a buffer{advice if found else ''}")
 
 
 @dataclass(frozen=True)
 class BufferColumn:
-    """Where the buffer is: under one key, or under two that hold the imaginary and the real parts."""
+    """Where the buffer is: under one key, or under two that hold the imaginary and the real parts.
+
+    If it is `polar`, the two hold the amplitudes and the phases.
+    """
 
     keys: tuple[Key, ...]
     encoding: str
     shape: BufferShape
     description: str
+    polar: PolarBuffer | None = None
 
     def values(self, row: Row) -> np.ndarray:
         """Raises LookupError or ValueError if the row has no buffer."""
+        if self.polar:
+            return self.polar.values(*(row[key] for key in self.keys))
         return _values(row, self.keys, self.encoding)
 
 
@@ -114,16 +121,22 @@ def _syntaxes(entries: Sequence[Entry], objections: list[str]) -> Iterator[tuple
             headers = _headers(entries, syntax)
             named = next((names for names in headers if len(names) == width), [])
             if lists := _numbered_lists(named):
-                first, stop = min(one.start for one in lists.values()), max(one.stop for one in lists.values())
-                yield replace(syntax, lead=first, trail=width - stop, lists=lists), named, width
+                yield _with_lists(syntax, lists, width), named, width
             elif width >= 2 * _FEWEST_VALUES and (spread := _spread(syntax, table, objections)):
                 # A header may give the whole buffer one name, or go on for more values than these rows have.
                 fitting = (
                     names for names in headers if len(names) == spread.lead + 1 + spread.trail or len(names) > 64
                 )
                 yield spread, named or next(fitting, []), width
+            elif width >= 2 * _FEWEST_VALUES and (polar_lists := spread_lists(table, width)):
+                yield _with_lists(syntax, polar_lists, width), named, width
             elif width < 2 * _FEWEST_VALUES or max(map(len, table[-1])) >= 100:
                 yield syntax, named, width
+
+
+def _with_lists(syntax: Syntax, lists: dict[str, slice], width: int) -> Syntax:
+    first, stop = min(one.start for one in lists.values()), max(one.stop for one in lists.values())
+    return replace(syntax, lead=first, trail=width - stop, lists=lists)
 
 
 def _loose_syntax(entries: Sequence[Entry], objections: list[str]) -> Iterator[tuple[Syntax, Sequence[str], int]]:
@@ -150,7 +163,7 @@ def _numbered_lists(header: Sequence[str]) -> dict[str, slice]:
     positions = defaultdict(list)
     for at, name in enumerate(header):
         if re.search(r"\d", name):
-            positions[re.sub(r"[-_ ]*\d+", "", name)].append(at)
+            positions[re.sub(r"(?<![-_ ])[-_ ]*+\d++", "", name)].append(at)
     lists = {
         stem: slice(at[0], at[-1] + 1, at[1] - at[0])
         for stem, at in positions.items()
@@ -203,14 +216,33 @@ def _buffer_among(
     long = [column for column in columns if sum(len(str(cell)) >= 60 for cell in column.cells) >= 0.3 * len(rows)]
     if variable is not None:
         long = [chosen(columns, variable)]
-    candidates = list(_paired_parts(long)) or [(column,) for column in long]
+    polar = {column for pair in permutations(long[:8], 2) if are_named(*pair) for column in pair}
+    candidates = list(_paired_parts(long)) or [(column,) for column in long if column not in polar]
     buffers = [buffer for parts in candidates if (buffer := _as_buffer(parts, rows, objections))]
     buffers = [buffer for buffer in buffers if buffer.shape.fit.has_guards] or buffers
     contents = {b"".join(map(bytes, _decoded(rows, buffer.keys, buffer.encoding))) for buffer in buffers}
     if len(contents) > 1:
         names = " and ".join(buffer.description.split(",")[0] for buffer in buffers)
         raise MultibreathError(f"{names} could each be the CSI: choose one with --variable")
-    return buffers[0] if buffers else None
+    return buffers[0] if buffers else _polar_among(long, objections)
+
+
+def _polar_among(columns: list[Column], objections: list[str]) -> BufferColumn | None:
+    for amplitudes, phases, polar in polar_pairs(columns):
+        sample = []
+        for cells in zip(amplitudes.cells, phases.cells, strict=True):
+            with suppress(ValueError):
+                sample.append(polar.values(*cells))
+        if not (sample := [values for values in sample if len(values) >= 2 * _FEWEST_VALUES]):
+            continue
+        try:
+            shape = BufferShape.of(sample, alone=True)
+        except NotABuffer:
+            objections.insert(0, f"{len(sample[-1]) // 2} amplitudes and phases, which fit no layout of an ESP32")
+            continue
+        description = f"{amplitudes} and {phases}, as {polar.polar}"
+        return BufferColumn((amplitudes.key, phases.key), str(polar.polar), shape, description, polar)
+    return None
 
 
 def _paired_parts(columns: list[Column]) -> Iterator[tuple[Column, ...]]:
@@ -255,7 +287,7 @@ def _decoded(rows: Sequence[Row], keys: tuple[Key, ...], encoding: str) -> list[
 def _is_unsplit(column: Column) -> bool:
     text = column.texts[-1]
     is_one_value = len(text) >= 60 or np.isfinite([number(text), time_of_day_s(text)]).any()
-    return not is_one_value and re.search(r"\d.* .*\d|\d.*[,;\t|]|[,;\t|].*\d", text) is not None
+    return not is_one_value and bool(re.search(r"\d", text) and re.search(r"\d[^\d ]*+ \D*+\d|[,;\t|]", text))
 
 
 def _spread_description(syntax: Syntax, buffer: BufferColumn, width: int) -> str:

@@ -129,6 +129,11 @@ def _integers(cell: Any) -> np.ndarray:
     return np.fromstring(text, np.int64, sep=" ") if text.strip() else np.zeros(0, np.int64)
 
 
+def fractions(cell: Any) -> np.ndarray:
+    """The numbers in a cell. Raises ValueError if it holds anything else."""
+    return np.array(plain(cell).encode("ascii").translate(_TO_SPACES).split(), np.float64)
+
+
 def _hexadecimal(cell: Any) -> np.ndarray:
     words = plain(cell).encode("ascii").translate(_TO_SPACES).replace(b"0x", b"").decode().lower().split()
     text = "".join(word.zfill(2) for word in words)  # %x leaves out a leading zero

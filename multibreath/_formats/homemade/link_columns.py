@@ -37,8 +37,8 @@ _FIELDS = {
     "stbc": (r"stbc", 3),
     "ant": (r"ant|antenna", 1),
     "agc_gain": (r"agc( gain)?", 255),
-    "secondary_channel": (r"(secondary|second|sec) (channel|ch)", 2),
-    "channel": (r"channel|chan|ch|canal|kanal|канал|信道", 177),
+    "secondary_channel": (r"(secondary|second|sec) (channel|ch)|(channel|ch) (secondary|second)", 2),
+    "channel": (r"(channel|chan|ch)( primary)?|canal|kanal|канал|信道", 177),
     "frequency_mhz": (r"freq(uency)?( mhz)?", 7125),
     "first_word": (r"first word( invalid)?", 1),
 }

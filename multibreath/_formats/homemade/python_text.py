@@ -3,7 +3,7 @@
 import re
 
 _SCALAR = re.compile(r"np\.\w{3,10}\(([^()]{1,40})\)")
-_COMPLEX = re.compile(r"\(?(?<![\w.])(?:(-?\d+)\.?0* *(?=[-+]))?\+?(-?\d+)\.?0*j\b\)?")
+_COMPLEX = re.compile(r"\(?(?<![\w.])(?:(-?\d++)(?:\.0*+)? *+(?=[-+]))?\+?(-?\d++)(?:\.0*+)?j\b\)?")
 _BYTES = re.compile(r"\bb'(.*?)(?:\\r)?(?:\\n)?'")
 _GOES_ON = re.compile(r" +[-+\d\[(]| *\]| +dtype=")
 _FEWEST_COMPLEX = 24

@@ -111,7 +111,7 @@ class LogReader:
                 raise NotABuffer(_DAMAGED)
             sender = link.sender(row)
         except (LookupError, ValueError) as fault:
-            if holds_only_fractions(entry.line):
+            if not schema.spelling.buffer.polar and holds_only_fractions(entry.line):
                 self._tally.ignore("lines of amplitudes or phases")
             else:
                 self._tally.skip(str(fault) if isinstance(fault, NotABuffer) else _DAMAGED)
@@ -152,7 +152,11 @@ class LogReader:
             radio = _radio(sender, {name: int(column[positions[0]]) for name, column in fields.items()}, lost_values)
             if sound.any():
                 groups += decode_buffers(values[sound].astype(np.int16), np.array(positions)[sound], radio, self._tally)
+        if polar := schema.spelling.buffer.polar:
+            groups = [(link, rows, csi / np.float32(polar.scale)) for link, rows, csi in groups]
         clock_us, wall_s = np.array([time_us for time_us, _ in timed]), np.array([one.wall_s for one in packets])
+        if schema.clock and schema.wall:
+            self._tally.second_clock.note(f"the date in {schema.wall.column}", clock_us, wall_s.item)
         power_dbm = np.array([packet.power_dbm for packet in packets]).clip(-128)
         return Batch.of(clock_us, groups, radio_state=radio_states(fields), wall_s=wall_s, power_dbm=power_dbm)
 
@@ -171,7 +175,7 @@ def _radio(sender: str | None, fields: dict[str, int], lost_values: int) -> Radi
         channel_hz(fields.get("channel", 0)) or megahertz(fields.get("frequency_mhz", 0)),
         bool(fields.get("first_word", 1)),
         fields.get("secondary_channel"),
-        bool(fields.get("bandwidth")),
+        bool(fields["bandwidth"]) if "bandwidth" in fields else None,
         bool(fields.get("stbc")),
         lost_values // 2,
     )

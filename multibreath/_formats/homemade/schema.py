@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from multibreath._formats.homemade.link_columns import LinkColumns, find_link_co
 from multibreath._formats.homemade.sample import columns_of
 from multibreath._formats.homemade.syntax import Row, row_of_lines
 from multibreath._formats.homemade.time_parts import TimeParts, find_time_parts
+from multibreath._formats.homemade.tool_order import tool_header
 from multibreath._formats.options import Options
 
 
@@ -60,6 +61,11 @@ class Schema:
                 f"the time in {clock.column} moves in steps of {clock.tick_us / 1e6:.3g} s, "
                 "so the packets were spread evenly within each"
             )
+        if (polar := self.spelling.buffer.polar) and polar.scale != 1:
+            notes.append(
+                f"the numbers were taken for {polar.polar}, but do not give the board's whole samples again. "
+                "If the logger rounds or filters them, log the buffer as it comes"
+            )
         if fit.start < 0:
             notes.append("the firmware leaves out the buffer's first word, so the values were moved back into place")
         if not fit.has_guards:
@@ -105,6 +111,10 @@ def _with_columns(spelling: Spelling, entries: Sequence[Entry], options: Options
     if not rows:
         raise NoBufferError("runs of numbers of no steady length")
     columns = columns_of(rows, spelling.header, spelling.width)
+    buffer_at = spelling.syntax.lead if spelling.syntax.lists else spelling.buffer.keys[0]
+    lengths = np.array(list(map(len, buffers)))
+    if isinstance(buffer_at, int) and (header := tool_header(columns, buffer_at, lengths, spelling.width)):
+        spelling, columns = replace(spelling, header=header), columns_of(rows, header, spelling.width)
     link = find_link_columns(columns, buffers)
     if options.packet_rate_hz:
         return Schema(spelling, link, None, None, several_lines)

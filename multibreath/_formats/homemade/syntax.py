@@ -78,7 +78,7 @@ class Syntax:
         if separator == " ":
             line = " ".join(_LABEL_GAP.sub("=", line).replace(", ", ",").split())
         if '"' in line or "[" in line:
-            return _cell_pattern(separator).findall(line + separator)
+            return _cell_pattern(separator).findall(line + separator)[:-1]
         return line.split(separator)
 
 
@@ -120,7 +120,7 @@ def row_of_lines(lines: tuple[str, ...]) -> Row:
 @cache
 def _cell_pattern(separator: str) -> re.Pattern[str]:
     escaped = re.escape(separator)
-    return re.compile(rf'((?:[^{escaped}"\[]++|"[^"]*+"|{_LIST}|["\[])*+){escaped}')
+    return re.compile(rf'((?:[^{escaped}"\[]++|"[^"]*+"|{_LIST}|["\[])*+)(?:{escaped}|\Z)')
 
 
 def _json_row(line: str) -> Row:
