@@ -23,6 +23,7 @@ def run_service(
     import signal
     import warnings
     from contextlib import suppress
+    from datetime import datetime
 
     from multibreath._service.config import load_settings
 
@@ -30,30 +31,33 @@ def run_service(
 
     from multibreath._service.service import Service
     from multibreath._service.setup.editor import Editor
+    from multibreath._service.storage.database import NoRoomError
     from multibreath._service.storage.folder_lock import FolderLock
     from multibreath._service.web.server import WebServer, listen, url_of
 
     class Console(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             with suppress(OSError):  # the log may be on the disk that is full
-                say(self.format(record))
+                say(f"{datetime.fromtimestamp(record.created, settings.zone):%Y-%m-%d %H:%M:%S} {self.format(record)}")
 
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%F %T", handlers=[Console()])
+    logging.basicConfig(format="%(levelname)s %(message)s", handlers=[Console()])
     logging.getLogger("multibreath").setLevel(logging.INFO)
     warnings.showwarning = lambda message, *_, **__: logging.getLogger("multibreath").warning("%s", message)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if settings.data is not None:
-        FolderLock(settings.data).release()  # a second start usually finds the port taken too, which names nobody
+        with suppress(NoRoomError):
+            FolderLock(settings.data).release()  # a second start usually finds the port taken too, which names nobody
     with (
         suppress(KeyboardInterrupt),
         listen(settings.http) as listener,
         Service(settings, port=listener.getsockname()[1]) as service,
     ):
-        for room in service.rooms.values():
-            say(f"{room.name}: {', '.join(source.description for source in room.sources)}")
-        say(f"History is in {settings.data}" if settings.data else "History is not kept after exit; see --data")
         editor = Editor(service, config, overrides, extra_ports) if config and settings.http.allow_changes else None
-        greet(url_of(listener))
+        with suppress(OSError):
+            for room in service.rooms.values():
+                say(f"{room.name}: {', '.join(source.description for source in room.sources)}")
+            say(f"History is in {settings.data}" if settings.data else "History is not kept after exit; see --data")
+            greet(url_of(listener))
         WebServer(service, editor).run([listener])
 
 

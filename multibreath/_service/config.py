@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 
 from multibreath._errors import MultibreathError
 from multibreath._report.listing import one_line
-from multibreath._service.settings import CONFIG_VERSION, Settings
+from multibreath._service.settings import CONFIG_VERSION, ONE, SEVERAL, Settings
 from multibreath._service.toml_text import most_key_parts
 
 MAX_CONFIG_BYTES = 1_000_000
@@ -131,7 +131,7 @@ def _is_deeper(value: object, levels: int) -> bool:
 
 
 def _describe(location: tuple[int | str, ...], kind: str, message: str) -> str:
-    keys = [str(key) for key in location if key != "[key]"]
+    keys = [str(key) for key in location if key not in ("[key]", ONE, SEVERAL)]
     in_room = 2 if keys[:1] == ["rooms"] else 0
     if keys[in_room : in_room + 1] in (["source"], ["sources"]):
         type_at = in_room + (1 if keys[in_room] == "source" else 2)

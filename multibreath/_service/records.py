@@ -29,6 +29,16 @@ class Event:
     message: str
     details: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def subject(self) -> str:
+        """The type of the alert that it starts or ends, or else its own."""
+        return self.details.get("alert_type", self.type)
+
+    @property
+    def urgent(self) -> bool:
+        """The end of an urgent alert is urgent too: if the next start overtook it, it would read as an all-clear."""
+        return self.subject in ("no_breathing", "not_heard")
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "room": self.room,
@@ -45,7 +55,12 @@ def new_id() -> str:
 
 @dataclass(frozen=True)
 class Alert:
-    """Something that is wrong in a room from one Unix time until another. `until` is None while it lasts."""
+    """Something that is wrong in a room from one Unix time until another. `until` is None while it lasts.
+
+    Attributes:
+        acknowledged_by: The name of a key, "owner" or "MQTT".
+        closed_by: Likewise, if somebody has checked the room and closed it by hand.
+    """
 
     room: str
     type: AlertType
@@ -55,6 +70,13 @@ class Alert:
     until: float | None = None
     acknowledged: float | None = None
     id: str = field(default_factory=new_id)
+    acknowledged_by: str | None = None
+    closed_by: str | None = None
+
+    @property
+    def closable(self) -> bool:
+        """Whether it can be closed by hand. The others are measured all along, and would start again at once."""
+        return self.type in ("no_breathing", "not_heard", "absent")
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -64,6 +86,9 @@ class Alert:
             "since": iso_time(self.since),
             "until": None if self.until is None else iso_time(self.until),
             "acknowledged": None if self.acknowledged is None else iso_time(self.acknowledged),
+            "acknowledged_by": self.acknowledged_by,
+            "closable": self.closable,
+            "closed_by": self.closed_by,
             "message": self.message,
             "details": self.details,
         }

@@ -1,11 +1,13 @@
 """Rooms, the store and the ways out, wired together."""
 
+import itertools
 import logging
 import tempfile
 import threading
 import time
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import tzinfo
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,21 +16,25 @@ from multibreath._service.outputs.broadcast import Broadcast
 from multibreath._service.outputs.dispatcher import Dispatcher
 from multibreath._service.records import Changes, Event, TimedReading
 from multibreath._service.rooms.alerts.book import AlertBook
-from multibreath._service.rooms.engine import Engine
+from multibreath._service.rooms.engine import Engine, check_options
 from multibreath._service.rooms.model_choice import ModelShelf
 from multibreath._service.rooms.room import Past, Room
 from multibreath._service.rooms.status import RoomStatus
 from multibreath._service.rooms.teacher import Teacher
 from multibreath._service.rooms.workers import Workers
-from multibreath._service.settings import ALERT_TYPES, RoomSettings, Settings
+from multibreath._service.settings import ALERT_TYPES, OVER_MQTT, RoomSettings, Settings
+from multibreath._service.source_settings import UdpSettings
+from multibreath._service.sources.base import Source
 from multibreath._service.sources.factory import Sources
 from multibreath._service.sources.inbox import MAX_INBOX_BYTES
 from multibreath._service.sources.live import LiveSource
 from multibreath._service.storage.history import History
 from multibreath._service.storage.nights import UPKEEP_EVERY_S, keep_up
+from multibreath._service.storage.rows import ZONE_KEY, watch_key
 from multibreath._service.storage.store import Store
+from multibreath._service.viewers import Viewer
 
-CHANGEABLE = ("rooms", "mqtt", "webhook", "ntfy")
+CHANGEABLE = ("time_zone", "rooms", "mqtt", "webhook", "ntfy")  # and http.keys
 STOPPING_S = 3.0
 RECALLED_FOR_S = 1800.0  # older breathing says nothing of who is there now
 _ROOMS_IN_STEP = 32
@@ -56,12 +62,14 @@ class Service:
         self.sources = Sources()
         self._port = port or settings.http.port
         self._upkeep = threading.Thread(target=self._prune, name="upkeep", daemon=True)
+        self._upkeep_wanted = threading.Event()
         self._changing = threading.Lock()
+        self._left_behind: dict[str, Past] = {}
         self._search_turns: dict[str, int] = {}
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            self.folder = self.settings.data or Path(stack.enter_context(tempfile.TemporaryDirectory("-multibreath")))
+            self.folder = self.settings.data or _temporary_folder(stack)
             self.store = Store(self.folder)
             stack.callback(self.store.close)
             self.history = History(self.folder)
@@ -85,19 +93,28 @@ class Service:
     def poll_every_s(self) -> float:
         return min(max(len(self.rooms) / POLLS_A_SECOND, POLL_RANGE_S[0]), POLL_RANGE_S[1])
 
-    def statuses(self) -> list[RoomStatus]:
-        return [room.status() for room in self.rooms.values()]
+    def statuses(self, rooms: Collection[str] | None = None) -> list[RoomStatus]:
+        return [room.status() for room in self.rooms.values() if rooms is None or room.id in rooms]
 
-    def problems(self) -> list[str]:
-        """What is wrong with the service itself, as against one room's link."""
-        problems = [self.store.problem, self.store.notice, *self.outputs.problems()]
-        if (late_s := max((status.late_s for status in self.statuses()), default=0)) > LATE_S:
+    def problems(self, rooms: Collection[str] | None = None) -> list[str]:
+        """What is wrong with the service itself, as against one room's link. Or only what that means for some rooms."""
+        if rooms is None:
+            problems = [self.store.problem, self.store.notice, *self.outputs.problems()]
+            problems += [f"{room.name}: {warning}" for room in self.rooms.values() for warning in room.warnings]
+        else:
+            problems = [self.store.problem and "History is not being saved"]
+            problems += ["Notifications are not getting through"] * self.outputs.is_failing_for(rooms)
+        if (late_s := max((status.late_s for status in self.statuses(rooms)), default=0)) > LATE_S:
             problems.append(f"Readings and alerts are up to {late_s:.0f} s late: the machine is too busy")
         return [problem for problem in problems if problem]
 
     def acknowledge(self, room: str) -> None:
         if (found := self.rooms.get(room)) is not None:
-            found.acknowledge()
+            found.acknowledge(OVER_MQTT)
+
+    def close_alerts(self, room: str) -> None:
+        if (found := self.rooms.get(room)) is not None:
+            found.close_alerts(OVER_MQTT)
 
     def new_engine(self, room: str, options: dict[str, Any]) -> Engine:
         # A few rooms give the readings that `analyze` would. Many take turns to search, or all would be late.
@@ -115,10 +132,13 @@ class Service:
             log.log(level, "room %s: %s: %s", room, event.type, " ".join(event.message.split()))
         for alert in changes.alerts:
             if alert.acknowledged is not None and alert.until is None:
-                log.info("room %s: the %s alert was acknowledged", room, alert.type)
+                log.info("room %s: the %s alert was acknowledged by %s", room, alert.type, alert.acknowledged_by)
 
     def keep_memory(self, room: str, memory: dict[str, Any]) -> None:
         self.store.save_memory(room, memory)
+
+    def keep_notes(self, room: str, notes: dict[str, Any]) -> None:
+        self.store.save_value(watch_key(room), notes)
 
     def breathed_s_ago(self, room: str) -> float | None:
         now = time.time()
@@ -129,56 +149,98 @@ class Service:
         return None if breathed_at is None else now - breathed_at
 
     def announce(self, status: RoomStatus, events: Sequence[Event]) -> None:
-        self.broadcast.send("room", lambda: status.to_dict(waveforms=True))
+        self.broadcast.send("room", lambda viewer: viewer.shown(status.to_dict(waveforms=True)), room=status.id)
         for event in events:
-            self.broadcast.send("event", event.to_dict)
+            self._broadcast_event(event)
         if (mqtt := self.outputs.mqtt) is not None:
             mqtt.publish_room(status)
+        self.outputs.remind(status.alerts)
+        self.store.retry()
 
     def apply(self, settings: Settings) -> None:
-        """Take over the rooms and outputs of new settings, or raise and leave all as it was.
+        """Take over the rooms, outputs, keys and time zone of new settings, or raise and leave all as it was.
 
-        Rooms whose settings are the same keep running. Other sections take effect at the next start.
+        A room keeps running unless its signal changes. Other sections take effect at the next start.
         """
         with self._changing:
             before = self.settings
-            after = before.model_copy(update={key: getattr(settings, key) for key in CHANGEABLE})
+            changes = {key: getattr(settings, key) for key in CHANGEABLE}
+            changes["http"] = before.http.model_copy(update={"keys": settings.http.keys})
+            after = before.model_copy(update=changes)
             try:
                 self._move_to(after)
             except MultibreathError:
                 self._move_to(before)
                 raise
             self.settings = after
+            self._left_behind.clear()
             self._end_alerts_of_removed_rooms()
+            if after.time_zone != before.time_zone:
+                self._upkeep_wanted.set()
+            # A key's rooms change only with the key, and its holder learns of that by connecting again.
+            self.broadcast.close({Viewer.holding(key) for key in before.http.keys if key not in after.http.keys})
             if list(after.rooms) != list(before.rooms):
-                self.broadcast.send("rooms", lambda: {"rooms": list(after.rooms)})
+                self.broadcast.send("rooms", lambda _: {"rooms": list(after.rooms)})
+
+    def _broadcast_event(self, event: Event) -> None:
+        self.broadcast.send("event", lambda _: event.to_dict(), room=event.room)
 
     def _move_to(self, settings: Settings) -> None:
-        for room in self.rooms.values():
-            if settings.rooms.get(room.id) != room.settings:
+        """Whatever can be refused is tried first, while the old rooms still run."""
+        running = {room.id: room.settings.signal for room in self.rooms.values()}
+        coming = {room_id: one for room_id, one in settings.rooms.items() if running.get(room_id) != one.signal}
+        self.outputs.check(settings)
+        for room_id, wanted in coming.items():
+            with _naming(room_id):
+                check_options(wanted.engine_options)
+                self.store.check_kind(room_id, simulated=wanted.simulated)
+        going = [room for room in self.rooms.values() if room.id in coming or room.id not in settings.rooms]
+        for room in going:
+            if any(_stands_in_the_way(room.settings, wanted) for wanted in coming.values()):
                 self._close_room(room)
-        for room_id, room_settings in settings.rooms.items():
-            if room_id not in self.rooms:
-                self._open_room(room_id, room_settings)
+        opened: dict[str, list[Source]] = {}
+        try:
+            for room_id, wanted in coming.items():
+                with _naming(room_id):
+                    unread_s = max(0.0, time.time() - self._past_of(room_id).last_time)
+                    opened[room_id] = self.sources.open_room(wanted, max_head_start_s=unread_s)
+            for room in going:
+                if room.id in self.rooms:
+                    self._close_room(room)
+            for room_id, wanted in coming.items():
+                with _naming(room_id):
+                    self._open_room(room_id, wanted, opened[room_id], settings.zone)
+                del opened[room_id]
+        finally:
+            for source in itertools.chain(*opened.values()):
+                source.close()
         self.rooms = {room_id: self.rooms[room_id] for room_id in settings.rooms}
+        for room_id, room in self.rooms.items():
+            wanted = settings.rooms[room_id]
+            if wanted != room.settings or settings.time_zone != self.settings.time_zone:
+                room.use(wanted, settings.zone)
+                self.store.register(room_id, room.name, simulated=room.simulated)
+        self.store.save_value(ZONE_KEY, settings.time_zone)
         self._share_queue_memory()
         self.outputs.configure(settings)
 
-    def _open_room(self, room_id: str, settings: RoomSettings) -> None:
-        with ExitStack() as undo:
-            try:
-                history = self.history
-                past = Past(history.latest_time(room_id) or 0.0, history.open_alerts(room_id), history.memory(room_id))
-                sources = self.sources.open_room(settings, max_head_start_s=max(0.0, time.time() - past.last_time))
-                for source in sources:
-                    undo.callback(source.close)
-                room = Room(room_id, settings, sources, self, past)
-                undo.callback(room.close)
-                teacher = Teacher(room, ModelShelf(self.folder / "models" / room_id, settings.model))
-                self.store.register(room_id, room.name, simulated=room.simulated)
-            except MultibreathError as error:
-                raise MultibreathError(f"room {room_id}: {error}") from error
-            undo.pop_all()
+    def _past_of(self, room_id: str) -> Past:
+        """What is stored, or better what the room left if it ran here before: the disk may be full."""
+        if room_id in self._left_behind:
+            return self._left_behind[room_id]
+        history = self.history
+        try:
+            last_time, notes = history.latest_time(room_id) or 0.0, history.value(watch_key(room_id))
+            return Past(last_time, history.open_alerts(room_id), history.memory(room_id), notes)
+        except MultibreathError:
+            return Past()
+
+    def _open_room(self, room_id: str, settings: RoomSettings, sources: list[Source], zone: tzinfo | None) -> None:
+        past = self._past_of(room_id)
+        room = Room(room_id, settings, sources, self, past, zone)
+        teacher = Teacher(room, ModelShelf(self.folder / "models" / room_id, settings.model))
+        self.store.register(room_id, room.name, simulated=room.simulated)
+        self._left_behind.pop(room_id, None)
         for alert in past.alerts:
             log.warning("room %s: the %s alert from before is still open", room_id, alert.type)
         self.teachers, self.rooms = self.teachers | {room_id: teacher}, self.rooms | {room_id: room}
@@ -188,7 +250,7 @@ class Service:
         self.teachers[room.id].cancel()
         self.rooms = {key: other for key, other in self.rooms.items() if other is not room}
         self.teachers = {key: teacher for key, teacher in self.teachers.items() if key != room.id}
-        room.close()
+        self._left_behind[room.id] = room.close()
         self._workers.remove(room.id, room.visit)
 
     def _share_queue_memory(self) -> None:
@@ -199,14 +261,16 @@ class Service:
             inbox.limit_bytes = min(max(QUEUED_BYTES_IN_ALL // len(inboxes), LEAST_QUEUE_BYTES), MAX_INBOX_BYTES)
 
     def _end_alerts_of_removed_rooms(self) -> None:
-        for alert in self.history.open_alerts():
-            if alert.room not in self.rooms:
-                book = AlertBook(alert.room, [alert])
-                book.end_all(book.open, time.time(), "The room was removed")
-                self.keep(alert.room, None, book.collect())
+        with suppress(MultibreathError):  # a failing disk never stops monitoring
+            for alert in self.history.open_alerts():
+                if alert.room not in self.rooms:
+                    book = AlertBook(alert.room, [alert])
+                    book.end_all(book.open, time.time(), "The room was removed")
+                    self.keep(alert.room, None, book.collect())
 
     def _stop_rooms(self) -> None:
         self.stopping.set()
+        self._upkeep_wanted.set()
         for teacher in self.teachers.values():
             teacher.cancel()
         self._workers.join(STOPPING_S)
@@ -218,5 +282,34 @@ class Service:
     def _prune(self) -> None:
         while not self.stopping.is_set():
             days = self.settings.retention_days, self.settings.summary_retention_days
-            keep_up(self.store, self.history, self.stopping, *days)
-            self.stopping.wait(UPKEEP_EVERY_S)
+            keep_up(self.store, self.history, self.stopping, *days, self.settings.zone)
+            self._upkeep_wanted.wait(UPKEEP_EVERY_S)
+            self._upkeep_wanted.clear()
+
+
+def _temporary_folder(stack: ExitStack) -> Path:
+    try:
+        return Path(stack.enter_context(tempfile.TemporaryDirectory("-multibreath")))
+    except OSError as error:
+        raise MultibreathError(
+            f"cannot make a temporary data folder ({error.strerror}): name one with --data"
+        ) from None
+
+
+@contextmanager
+def _naming(room_id: str) -> Iterator[None]:
+    try:
+        yield
+    except MultibreathError as error:
+        raise MultibreathError(f"room {room_id}: {error}") from error
+
+
+def _udp_addresses(settings: RoomSettings) -> set[tuple[int, object]]:
+    return {(source.port, source.host) for source in settings.sources if isinstance(source, UdpSettings)}
+
+
+def _stands_in_the_way(old: RoomSettings, new: RoomSettings) -> bool:
+    """Sources share a UDP port only on the same address, and a FeitCSI sensor obeys whoever spoke to it last."""
+    pairs = itertools.product(_udp_addresses(old), _udp_addresses(new))
+    commanded = all(any(getattr(source, "feitcsi", None) for source in one.sources) for one in (old, new))
+    return commanded or any(one[0] == other[0] and one != other for one, other in pairs)

@@ -2,14 +2,20 @@
 
 import ipaddress
 import re
+from collections import Counter
+from datetime import time
 from typing import Annotated, Literal, Self, get_args
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     ConfigDict,
+    Discriminator,
     Field,
     HttpUrl,
     SecretStr,
+    Tag,
     field_validator,
     model_validator,
 )
@@ -27,9 +33,13 @@ from multibreath._tracking.pauses import LONGEST_PAUSE_S
 CONFIG_VERSION = 1
 MAX_ROOMS = 200
 MAX_SOURCES = 8
+MAX_KEYS = 1000
+MAX_OUTPUTS_OF_A_KIND = 200
 MIN_TOKEN_LENGTH = 16
+# Who acknowledged an alert, when it was not a key.
+OWNER, OVER_MQTT = "owner", "MQTT"
 
-AlertType = Literal["no_breathing", "rate_out_of_range", "sensor_lost"]
+AlertType = Literal["no_breathing", "not_heard", "absent", "rate_out_of_range", "sensor_lost"]  # most urgent first
 ALERT_TYPES: tuple[AlertType, ...] = get_args(AlertType)
 EventType = Literal[
     "entered",
@@ -39,6 +49,8 @@ EventType = Literal[
     "sensor_lost",
     "sensor_restored",
     "no_breathing",
+    "not_heard",
+    "absent",
     "alert_ended",
     "test",
 ]
@@ -64,14 +76,43 @@ def _header_safe(secret: SecretStr) -> SecretStr:
     return secret
 
 
+def _repeated(texts: list[str]) -> str | None:
+    return next((text for text, count in Counter(texts).items() if count > 1), None)
+
+
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
     if not 0 <= pair[0] < pair[1]:
         raise ValueError("give [lowest, highest] in breaths a minute")
     return pair
 
 
+def _long_enough(token: SecretStr) -> SecretStr:
+    if len(token.get_secret_value()) < MIN_TOKEN_LENGTH:
+        raise ValueError(f"use at least {MIN_TOKEN_LENGTH} characters")
+    return token
+
+
+def _time_of_day(given: object) -> time:
+    if isinstance(given, time) and given.tzinfo is None:
+        return given
+    if not (isinstance(given, str) and (match := re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])", given))):
+        raise ValueError('give a time of day from "00:00" to "23:59"')
+    return time(int(match[1]), int(match[2]))
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError('there is no such time zone: give a name such as "Pacific/Auckland"') from None
+    return name
+
+
 Identifier = Annotated[str, AfterValidator(_identifier)]
 Token = Annotated[SecretStr, AfterValidator(_header_safe)]
+AccessToken = Annotated[Token, AfterValidator(_long_enough)]
+TimeOfDay = Annotated[time, BeforeValidator(_time_of_day)]
+ZoneName = Annotated[str, Field(max_length=64), AfterValidator(_known_zone)]
 RateRange = Annotated[tuple[float, float], AfterValidator(_rising)]
 TopicPrefix = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]+(/[A-Za-z0-9_-]+)*$", max_length=200)]
 
@@ -80,9 +121,20 @@ class AlertSettings(Section):
     empty_for_s: float = Field(default=15.0, ge=0)
     pause_s: float = Field(default=10.0, ge=10, le=LONGEST_PAUSE_S)
     no_breathing_s: float = Field(default=30.0, ge=10)
+    not_heard_s: float = Field(default=300.0, ge=0)
+    absent_s: float | None = Field(default=None, ge=1)
+    absent_between: tuple[TimeOfDay, TimeOfDay] | None = None
     rate_bpm: RateRange | None = None
     rate_for_s: float = Field(default=60.0, ge=0)
     sensor_lost_s: float = Field(default=30.0, ge=1)
+
+    @model_validator(mode="after")
+    def _hours_are_of_use(self) -> Self:
+        if self.absent_between is not None and self.absent_s is None:
+            raise ValueError("absent_between needs absent_s")
+        if self.absent_between is not None and self.absent_between[0] == self.absent_between[1]:
+            raise ValueError("absent_between needs two different times; leave it out for the whole day")
+        return self
 
 
 class RoomSettings(Section):
@@ -121,6 +173,16 @@ class RoomSettings(Section):
         """Seconds of packets to a real second."""
         return getattr(self.sources[0], "speed", 1.0)
 
+    @property
+    def signal(self) -> object:
+        """Equal for two settings under which the room's sources and engine do the same."""
+        sources = [one.model_copy(update={"name": one.name is None}) for one in self.sources]
+        return sources, self.model, self.engine_options
+
+    @property
+    def engine_options(self) -> dict[str, object]:
+        return self.model_dump(include={"window_s", "hop_s", "people", "band_bpm"})
+
     @model_validator(mode="after")
     def _sources_fit_together(self) -> Self:
         if self.source is not None and self.listed_sources is not None:
@@ -134,21 +196,36 @@ class RoomSettings(Section):
         return self
 
 
+class KeySettings(Section):
+    """Lets somebody in to some of the rooms."""
+
+    name: str = Field(min_length=1, max_length=64, pattern=r"^[^\x00-\x1f\x7f]+$")
+    token: AccessToken
+    rooms: tuple[Identifier, ...]
+    may: Literal["view", "acknowledge"] = "view"
+
+
 class HttpSettings(Section):
     host: str = Field(default="127.0.0.1", min_length=1)
     port: int = Field(default=8765, ge=0, le=65535)
-    token: Token | None = None
+    token: AccessToken | None = None
+    keys: tuple[KeySettings, ...] = Field(default=(), max_length=MAX_KEYS)
     allowed_hosts: tuple[str, ...] = ()
     max_upload_mb: float = Field(default=200.0, gt=0)
     allow_changes: bool = False
     public_url: HttpUrl | None = None
 
-    @field_validator("token")
-    @classmethod
-    def _long_enough(cls, token: SecretStr | None) -> SecretStr | None:
-        if token is not None and len(token.get_secret_value()) < MIN_TOKEN_LENGTH:
-            raise ValueError(f"use at least {MIN_TOKEN_LENGTH} characters")
-        return token
+    @model_validator(mode="after")
+    def _keys_can_be_told_apart(self) -> Self:
+        if not self.keys:
+            return self
+        if self.token is None:
+            raise ValueError("keys need http.token or MULTIBREATH_TOKEN: without it, everybody sees every room")
+        if twice := _repeated([OWNER, OVER_MQTT, *(key.name for key in self.keys)]):
+            raise ValueError(f"the name {twice!r} is taken: give each key its own")
+        if _repeated([token.get_secret_value() for token in (self.token, *(key.token for key in self.keys))]):
+            raise ValueError("each key needs a token of its own, which is not http.token either")
+        return self
 
     @model_validator(mode="after")
     def _guarded(self) -> Self:
@@ -184,7 +261,12 @@ class ReceiverSettings(Section):
     url: HttpUrl = Field(repr=False)  # the address of a webhook or a topic is usually its password
     token: Token | None = None
     ca_file: LocalPath | None = None
+    name: Identifier | None = None
+    rooms: tuple[Identifier, ...] | None = None
     events: tuple[EventType, ...] | None = None
+
+    def covers(self, room: str) -> bool:
+        return self.rooms is None or room in self.rooms
 
     @model_validator(mode="after")
     def _has_a_certificate_to_check(self) -> Self:
@@ -198,6 +280,8 @@ class WebhookSettings(ReceiverSettings):
 
 
 class NtfySettings(ReceiverSettings):
+    daily_messages: int = Field(default=250, ge=10)  # what ntfy.sh allows
+
     @field_validator("url")
     @classmethod
     def _names_a_topic(cls, url: HttpUrl) -> HttpUrl:
@@ -207,18 +291,65 @@ class NtfySettings(ReceiverSettings):
 
 
 OutputSettings = MqttSettings | WebhookSettings | NtfySettings
+# A file has one table of a kind, as [ntfy], or several, as [[ntfy]].
+ONE, SEVERAL = "[one]", "[several]"
+_BY_NUMBER = Discriminator(lambda given: SEVERAL if isinstance(given, list | tuple) else ONE)
+_FEW_ENOUGH = Field(max_length=MAX_OUTPUTS_OF_A_KIND)
+_Webhooks = Annotated[
+    Annotated[WebhookSettings, Tag(ONE)] | Annotated[tuple[WebhookSettings, ...], _FEW_ENOUGH, Tag(SEVERAL)], _BY_NUMBER
+]
+_Ntfys = Annotated[
+    Annotated[NtfySettings, Tag(ONE)] | Annotated[tuple[NtfySettings, ...], _FEW_ENOUGH, Tag(SEVERAL)], _BY_NUMBER
+]
+
+
+def output_id(kind: str, name: str | None) -> str:
+    return kind if name is None else f"{kind}:{name}"
 
 
 class Settings(Section):
     version: Literal[1] = 1
     data: LocalPath | None = None
+    time_zone: ZoneName | None = None
     retention_days: float = Field(default=30.0, gt=0)
     summary_retention_days: float = Field(default=400.0, gt=0)
     http: HttpSettings = HttpSettings()
     mqtt: MqttSettings | None = None
-    webhook: WebhookSettings | None = None
-    ntfy: NtfySettings | None = None
+    webhook: _Webhooks | None = None
+    ntfy: _Ntfys | None = None
     rooms: dict[Identifier, RoomSettings] = Field(default={}, max_length=MAX_ROOMS)
+
+    @property
+    def zone(self) -> ZoneInfo | None:
+        """The home's. None stands for the machine's, as it does in `datetime`."""
+        return None if self.time_zone is None else ZoneInfo(self.time_zone)
+
+    @property
+    def outputs(self) -> dict[str, OutputSettings]:
+        """Every output, by its id."""
+        return dict([*([("mqtt", self.mqtt)] if self.mqtt else []), *self._receivers()])
+
+    def _receivers(self) -> list[tuple[str, WebhookSettings | NtfySettings]]:
+        return [
+            (output_id(kind, one.name), one)
+            for kind, given in (("webhook", self.webhook), ("ntfy", self.ntfy))
+            for one in (given if isinstance(given, tuple) else [given] if given else [])
+        ]
+
+    @model_validator(mode="after")
+    def _outputs_can_be_told_apart(self) -> Self:
+        # Messages wait under this id, and must not go to another family when the tables change places.
+        if twice := _repeated([name for name, _ in self._receivers()]):
+            raise ValueError(f'{twice}: give each output of a kind its own name, as in name = "smith"')
+        return self
+
+    @model_validator(mode="after")
+    def _listed_rooms_exist(self) -> Self:
+        lists = [(name, one.rooms or ()) for name, one in self._receivers()]
+        for owner, rooms in [*lists, *((f"the key {key.name!r}", key.rooms) for key in self.http.keys)]:
+            if unknown := [room for room in rooms if room not in self.rooms]:
+                raise ValueError(f"{owner} lists the room {unknown[0]}, and there is no such room")
+        return self
 
     @model_validator(mode="after")
     def _has_a_room_or_can_get_one(self) -> Self:

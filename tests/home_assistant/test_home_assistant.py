@@ -154,3 +154,25 @@ def test_the_blueprint_reminds_picks_its_rooms_and_says_when_the_service_has_sto
         assert (reminder["title"], reminder["message"][:22]) == (NAME, "Not acknowledged after")
     assert home.phone(3)[2]["title"] == "multibreath has stopped"
     assert {notice["phone"] for notice in home.phone()} == {"other"}
+
+
+@pytest.mark.parametrize("broker_restarts", [False, True], ids=["alone", "with its broker"])
+def test_a_service_that_died_while_home_assistant_restarted_is_told_of(home, broker, broker_restarts):
+    automation = {"notify_action": "notify.mobile_app_phone", "remind_every": 0, "stopped_for": 6}
+    home.start(automation)
+    with serving({"bed": BED}, mqtt=broker.settings) as api:
+        home.shows({RATE_ALERT: "off"})
+        home.stop()
+        home.start(automation)
+        home.shows({RATE_ALERT: "off"})
+        time.sleep(9)  # a service that runs is not told of
+        api.post("/api/alerts/test")
+        (test,) = home.phone(1)
+        assert (test["data"]["channel"], test["data"]["push"]["sound"]["critical"]) == ("alarm_stream", 1)
+        home.stop()
+    if broker_restarts:
+        broker.stop()
+        broker.start()
+    home.start(automation)
+    until(lambda: "Not being watched: Bedroom." in [notice["message"] for notice in home.phone()])
+    assert {notice["data"]["tag"] for notice in home.phone()[1:]} == {"multibreath-stopped"}  # one replaces another

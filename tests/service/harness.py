@@ -119,7 +119,7 @@ class Client(httpx.Client):
 
 @contextmanager
 def serving(rooms, *, port=0, patience_s=3600.0, **sections):
-    """A whole service in this process, on loopback whatever its settings say. Yields a client with `.service`.
+    """A whole service in this process, on loopback whatever its settings say. Its client has `.service`, `.app`.
 
     Sensors may be silent for `patience_s`, so that a slow machine does not look like a dead sensor.
     """
@@ -131,7 +131,7 @@ def serving(rooms, *, port=0, patience_s=3600.0, **sections):
         server = WebServer(service)
         thread = threading.Thread(target=server.run, args=([listener],))
         with Client(url_of(listener), token) as client:
-            client.service = service
+            client.service, client.app = service, server.config.app
             thread.start()
             try:
                 yield client

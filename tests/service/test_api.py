@@ -9,6 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from multibreath._capture import write
 from multibreath._service.outputs.broadcast import MAX_CLIENTS
+from multibreath._service.viewers import Viewer
 from tests.service.harness import PUSHED, analysed, capture, frames, server_sent, serving, until, untimed
 
 
@@ -53,11 +54,11 @@ def test_history_is_paged_and_bounded_by_time(api):
     assert api.json("/api/rooms/bed/history", last_s=86400)["readings"] == whole
 
 
-def test_csv_has_a_row_for_each_person_and_no_free_text(api):
+def test_csv_has_a_row_for_each_person_and_no_formula(api):
     text = api.get("/api/rooms/bed/history.csv").text
     rows = [(row["time"], float(row["rate_bpm"])) for row in csv.DictReader(io.StringIO(text)) if row["rate_bpm"]]
     assert rows == [(one["time"], person["rate_bpm"]) for one in api.history("bed") for person in one["people"]]
-    assert "=" not in text
+    assert {row["room_name"] for row in csv.DictReader(io.StringIO(text))} == {"'=Bed"}
 
 
 def test_the_timeline_accounts_for_the_time_that_was_read(api):
@@ -175,11 +176,11 @@ def test_the_stream_gives_the_present_then_each_reading_and_event():
 
 def test_streams_are_bounded_and_freed(api):
     responses = [api.send(api.build_request("GET", "/api/stream"), stream=True) for _ in range(MAX_CLIENTS)]
-    until(lambda: api.service.broadcast.full)
+    until(lambda: api.service.broadcast.is_full_for(Viewer()))
     assert api.get("/api/stream").status_code == 429
     for response in responses:
         response.close()
-    until(lambda: not api.service.broadcast.full)
+    until(lambda: not api.service.broadcast.is_full_for(Viewer()))
 
 
 def test_a_request_that_the_stop_cuts_off_logs_no_traceback(caplog, monkeypatch):

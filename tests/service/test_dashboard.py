@@ -5,12 +5,14 @@ import socket
 import time
 from contextlib import closing
 from dataclasses import replace
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import pytest
 
 from multibreath._presence.model import PresenceModel
 from multibreath._service.config import validated
-from multibreath._service.records import Alert
+from multibreath._service.records import Alert, iso_time
 from multibreath._service.settings import Settings
 from multibreath._service.storage.store import Store
 from tests.service.browser import PHONE, chromium, is_dark, new_page, overflows
@@ -60,7 +62,7 @@ def test_rooms_people_history_and_events_arrive_live(page):
 
         with page.expect_download() as download:
             page.click("#csv")
-        assert download.value.path().read_text().startswith("room,time,")
+        assert download.value.path().read_text().startswith("\ufeffroom,time,")
         with page.expect_popup() as report:
             page.click("#report")
         assert report.value.inner_text("h1") == MARKUP
@@ -89,8 +91,10 @@ def test_alerts_are_named_in_words_acknowledged_and_never_shown_as_an_empty_room
         assert {reading["state"] for reading in api.history("cot", 8)} == {"still"}
         page.set_viewport_size(PHONE)
         page.goto(api.url)
-        page.expect(".tile[href='#cot']").to_have_text(f"{MARKUP}No breathingNo breathing is detected.")
+        page.expect(".tile[href='#cot']").to_contain_text(f"{MARKUP}No breathingNo breathing is detected.Occupied")
         page.expect(".tile[href='#bed']").to_contain_text("Sensor lost")
+        page.expect(".tile .name").to_have_text([MARKUP, "bed"])
+        page.click(".tile[href='#bed']")
         page.expect(".device").to_have_text([f"{MARKUP}No packets yet", "ShelfNo packets yet"])
         page.expect(".alert").to_have_count(3)
         assert page.title() == f"⚠ No breathing: {MARKUP}"
@@ -166,3 +170,72 @@ def test_teaching_a_room_and_going_back(page):
         press("Go back to the default model")
         page.expect("#lesson .model").to_have_text("This room uses the default model.")
         assert room._model is PresenceModel.default()
+
+
+COUNT_LOOPS = """
+  window.loops = 0;
+  for (const [verb, step] of [["start", 1], ["stop", -1]]) {
+    const original = AudioBufferSourceNode.prototype[verb];
+    AudioBufferSourceNode.prototype[verb] = function () { window.loops += step * this.loop; original.call(this); };
+  }
+"""
+HIDE = (
+    'Object.defineProperty(document, "hidden", { value: true }); document.dispatchEvent(new Event("visibilitychange"))'
+)
+
+
+def test_a_carer_is_woken_in_a_background_tab_acknowledges_and_closes_with_a_second_step(page):
+    rooms = {f"room-{number}": PUSHED | {"alerts": {"sensor_lost_s": 3600}} for number in range(9)}
+    rooms["bed"] = PUSHED | {"name": "Bed", "alerts": {"absent_s": 10, "sensor_lost_s": 3600}}
+    key = {"name": MARKUP[:40], "token": TOKEN[::-1], "rooms": list(rooms)[1:], "may": "acknowledge"}
+    with serving(rooms, http={"token": TOKEN, "keys": [key]}, time_zone="Asia/Kathmandu") as api:
+        page.add_init_script(COUNT_LOOPS)
+        page.set_viewport_size(PHONE)
+        page.goto(f"{api.url}/#token={key['token']}")
+        page.expect(".tile").to_have_count(9)
+        page.expect("#teach").to_be_hidden()
+        page.click("#sound")
+        page.expect("#sound").to_have_text("Sound is on")
+        page.evaluate(HIDE)
+        api.push("bed", capture().between(0, 41))
+        until(lambda: (page.title(), page.evaluate("loops")) == ("⚠ Absent: Bed", 1))
+        page.expect(".tile >> nth=0").to_contain_text("Empty for under a minute")
+        since = datetime.fromisoformat(api.room("bed")["alerts"][0]["since"]).astimezone(ZoneInfo("Asia/Kathmandu"))
+        page.expect(".alert").to_contain_text(f"{since.hour}:{since:%M}.")
+        page.evaluate("scrollTo(0, document.body.scrollHeight)")
+        page.expect(".alert").to_be_in_viewport(ratio=1)
+
+        page.click(".alert button")
+        page.expect(".alert").to_contain_text(f"by {key['name']}")
+        assert page.evaluate("loops") == 0 and not overflows(page)
+        page.click(".alert button")
+        assert api.alerts("bed") == ["absent"]
+        page.click("#check-confirm")
+        page.expect("#alerts").to_be_hidden()
+        page.click("#sign-out")
+        page.expect("#sign-in").to_be_visible()
+
+
+def test_a_tile_says_who_is_there_and_what_is_wrong_with_its_sensors(page):
+    with serving(dict.fromkeys(("fine", "pair", "weak"), PUSHED)) as api:
+        fine, pair, weak = (
+            room | {"state": "breathing", "occupied": True, "time": room["since"]} for room in api.json("/api/rooms")
+        )
+        people = [
+            {"id": one, "rate_bpm": 14, "confidence": 1, "waveform": [0], "waveform_rate_hz": 5} for one in (1, 2)
+        ]
+        online = fine["link"] | {"online": True}
+        fine |= {
+            "people": people[:1],
+            "link": online,
+            "sources": [online],
+            "occupied_since": iso_time(time.time() - 7830),
+        }
+        pair |= {"people": [people[0] | {"name": MARKUP}, people[1]], "link": online, "sources": [online, pair["link"]]}
+        weak |= {"people": people, "link": online, "sources": [online], "weak_link": True}
+        page.route("**/api/rooms?*", lambda route: route.fulfill(json=[fine, pair, weak]))
+        page.route("**/api/stream", lambda _: None)
+        page.goto(api.url)
+        page.expect(".tile .present").to_have_text([f"{MARKUP} and 1 more", "2 people", "1 person"])
+        page.expect(".tile .trouble").to_have_text(["1 of 2 sensors lost", "Weak link"])
+        page.expect(".tile .since >> nth=2").to_have_text("Occupied for 2 h 10 min")

@@ -1,6 +1,6 @@
 """`multibreath report`"""
 
-from datetime import datetime
+from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -58,18 +58,20 @@ def command(
             raise MultibreathError("stored history is already analysed: only --room, --since and --until apply")
         else:
             history = History(folder)
-            page = report(
-                history, history.choose_room(room), _unix_time("--since", since), _unix_time("--until", until)
-            )
+            chosen, zone = history.choose_room(room), history.zone()
+            page = report(history, chosen, _unix_time("--since", since, zone), _unix_time("--until", until, zone), zone)
         if page is None:
             raise MultibreathError("the room has no readings in that time")
         written.write(page.encode())
     say(f"Wrote {out}")
 
 
-def _unix_time(option: str, text: str | None) -> float | None:
-    """Local time, unless the text names an offset."""
+def _unix_time(option: str, text: str | None, zone: tzinfo | None) -> float | None:
+    """In the home's time zone, unless the text names an offset."""
+    if text is None:
+        return None
     try:
-        return None if text is None else datetime.fromisoformat(text).timestamp()
+        moment = datetime.fromisoformat(text)
+        return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
     except (ValueError, OverflowError, OSError):
         raise MultibreathError(f"{option} must be a time such as 2026-03-01T22:00, not {text!r}") from None

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from datetime import datetime
+from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ WIDTH = 1000
 HEIGHT = 100
 TIME_STEPS_S = (5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
 MAX_TIME_MARKS = 8
+_CLOCK_CHANGE_S = 3600
 
 
 def bars_path(shares: np.ndarray) -> str:
@@ -55,19 +56,25 @@ class RateAxis(NamedTuple):
         return 100 * (self.high - rate_bpm) / (self.high - self.low)
 
 
-def time_marks(start: float, end: float, *, wall_clock: bool) -> list[tuple[float, str]]:
+def time_marks(start: float, end: float, *, wall_clock: bool, zone: tzinfo | None = None) -> list[tuple[float, str]]:
     """Round times, each as a percentage of the way from start to end and a label."""
     span_s = end - start
     days_s = 86400 * math.ceil(span_s / MAX_TIME_MARKS / 86400)
     step_s = next((step_s for step_s in TIME_STEPS_S if span_s / step_s <= MAX_TIME_MARKS), days_s)
-    offset = datetime.fromtimestamp(start).astimezone().utcoffset() if wall_clock else None
-    offset_s = offset.total_seconds() if offset else 0
-    first = math.ceil((start + offset_s) / step_s) * step_s - offset_s
+    if not wall_clock:
+        times = np.arange(math.ceil(start / step_s) * step_s, end + 1e-6, step_s).tolist()
+        return [(100 * (time - start) / span_s, elapsed(time)) for time in times]
     pattern = "%d %b" if step_s >= 86400 else "%a %H:%M" if span_s > 86400 else "%H:%M" if step_s >= 60 else "%H:%M:%S"
-    return [
-        (100 * (time - start) / span_s, datetime.fromtimestamp(time).strftime(pattern) if wall_clock else elapsed(time))
-        for time in np.arange(first, end + 1e-6, step_s).tolist()
-    ]
+    midnight = datetime.fromtimestamp(start, zone).replace(hour=0, minute=0, second=0, microsecond=0)
+    first = max(0, math.floor((start - midnight.timestamp() - _CLOCK_CHANGE_S) / step_s))
+    marks = {}
+    # Steps are taken on the clock's face, which skips an hour or shows it twice when the clocks change.
+    for count in range(first, first + math.ceil((span_s + 2 * _CLOCK_CHANGE_S) / step_s) + 2):
+        face = midnight + timedelta(seconds=count * step_s)
+        for time in (face.replace(fold=fold).timestamp() for fold in (0, 1)):
+            if start <= time <= end and datetime.fromtimestamp(time, zone).time() == face.time():
+                marks[time] = face.strftime(pattern)
+    return [(100 * (time - start) / span_s, marks[time]) for time in sorted(marks)]
 
 
 def elapsed(seconds: float) -> str:

@@ -13,7 +13,7 @@ from typing import get_args
 import numpy as np
 
 from multibreath._readings import Pause, Reading, State
-from multibreath._report.night.people import Key, Track, number_people
+from multibreath._report.night.people import Key, Track, name_of, number_people
 
 STATES: tuple[State, ...] = get_args(State)
 MAX_PAUSES_DRAWN = 24
@@ -81,6 +81,7 @@ class Night:
         self._longest: list[tuple[float, int, TimedPause]] = []
         self._lasting: dict[Key, TimedStop] = {}
         self._restarts: list[float] = []
+        self._names: dict[Key, str] = {}
         spans, rates = self._gather(timed_readings, since if period is None else period[0], renumber)
         self.first_reading = float(spans[0, 0]) if len(spans) else 0.0
         if period is not None and len(spans) and 0 < (rest_s := period[1] - spans[-1, 0]) <= spans[-1, 1]:
@@ -120,6 +121,10 @@ class Night:
             self._numbers[key] = max(taken) + 1 if key[1] in taken else key[1]
         return self._numbers[key]
 
+    def label(self, number: int) -> str:
+        """What to call the person with a number."""
+        return next((name for key, name in self._names.items() if self.number(key) == number), f"Person {number}")
+
     def number_at(self, time: float, person_id: int) -> int:
         """The number of the person who had an id at a time."""
         return self.number((bisect.bisect_right(self._restarts, time), person_id))
@@ -142,6 +147,16 @@ class Night:
 
     def pause_counts(self) -> Counter[int]:
         return Counter(self.number(pause.key) for pause in self.pauses)
+
+    def spent_s(self, since: float, until: float) -> dict[State, float]:
+        """The seconds in each state between two times."""
+        overlap_s = (np.minimum(self._time, until) - np.maximum(self._time - self._span_s, since)).clip(0)
+        return {state: float(overlap_s[self._state == index].sum()) for index, state in enumerate(STATES)}
+
+    def occupied_times(self, since: float, until: float) -> np.ndarray:
+        """When the readings between two times ended in which somebody was there."""
+        occupied = ~np.isin(self._state, [STATES.index("empty"), STATES.index("unknown")])
+        return self._time[occupied & (self._time > since) & (self._time <= until)]
 
     def state_shares(self, edges: np.ndarray) -> dict[State, np.ndarray]:
         """The share of each bin between `edges` that was spent in each state."""
@@ -172,6 +187,8 @@ class Night:
             spans.extend((time, span_s, STATES.index(reading.state), len(reading.people)))
             for person in reading.people:
                 rates.extend((run, person.id, time, span_s, person.rate_bpm, person.confidence))
+                if name := name_of(person):
+                    self._names[run, person.id] = name
             for pause in reading.pauses:
                 began = time - reading.end_s + pause.start_s
                 self._add_pause(TimedPause(began, (run, pause.person_id), pause.duration_s, pause))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from multibreath._readings import Pause
 from multibreath._report.night import drawing
 from multibreath._report.night.figures import SPREAD_PERCENTILES, Night, binned_rates
 from multibreath._report.night.people import Track
-from multibreath._report.night.rendering import render
+from multibreath._report.night.rendering import ALERT_NAMES, render
 
 STATE_BINS = 480
 RATE_BINS = 160
@@ -31,6 +31,8 @@ class ShownAlert(NamedTuple):
     until: float | None
     acknowledged: float | None = None
     person_id: int | None = None
+    acknowledged_by: str | None = None
+    closed_by: str | None = None
 
 
 def night_page(
@@ -38,6 +40,7 @@ def night_page(
     *,
     title: str,
     wall_clock: bool = False,
+    zone: tzinfo | None = None,
     simulated: bool = False,
     notes: Sequence[str] = (),
     alerts: Sequence[ShownAlert] = (),
@@ -48,6 +51,7 @@ def night_page(
         night: At least one reading.
         title: The capture's or room's name.
         wall_clock: Whether the night's times are Unix times, shown as local time, or seconds from the first packet.
+        zone: Of that local time; None for the machine's.
         simulated: Says so at the top of the page.
         notes: Warnings from reading the capture.
         alerts: Oldest first.
@@ -62,19 +66,22 @@ def night_page(
         if not wall_clock:
             return drawing.elapsed(time)
         needs_day = night.duration_s > LONGEST_DAY_S or not night.start - 3600 <= time <= end + 3600
-        return datetime.fromtimestamp(time).strftime("%a %H:%M:%S" if needs_day else "%H:%M:%S")
+        moment = _local(time, zone)
+        face = datetime.fromtimestamp(time, zone)
+        comes_twice = face.replace(fold=0).timestamp() != face.replace(fold=1).timestamp()
+        return moment.strftime("%a " * needs_day + "%H:%M:%S" + " %Z" * comes_twice)
 
     return render(
         "night.html",
         title=title,
-        period=_period(night) if wall_clock else None,
+        period=_period(night, zone) if wall_clock else None,
         simulated=simulated,
         notes=notes,
         night=night,
         clock=clock,
         colour=lambda person: colours.get(person, "other"),
         across=lambda time: float(np.clip(100 * (time - night.start) / (end - night.start), 0, 100)),
-        marks=drawing.time_marks(night.start, end, wall_clock=wall_clock),
+        marks=drawing.time_marks(night.start, end, wall_clock=wall_clock, zone=zone),
         lanes={state: drawing.bars_path(values) for state, values in shares.items()},
         chart=_rate_chart(night, end) if night.tracks else None,
         people=[_person(person, night.tracks[person]) for person in listed],
@@ -82,6 +89,7 @@ def night_page(
         pause_counts=night.pause_counts(),
         pauses=[_pause(timed.time, night.number(timed.key), timed.drawn) for timed in night.pauses if timed.drawn],
         alerts=[_renumbered(alert, night) for alert in alerts],
+        alert_names=ALERT_NAMES,
         max_rows=MAX_ROWS_LISTED,
         reasons=night.reasons()[:MAX_REASONS_LISTED],
     )
@@ -95,10 +103,15 @@ def _renumbered(alert: ShownAlert, night: Night) -> ShownAlert:
     return alert._replace(message=re.sub(rf"(?<=[Pp]erson ){alert.person_id}\b", str(number), alert.message))
 
 
-def _period(night: Night) -> str:
-    first, last = (datetime.fromtimestamp(time).astimezone() for time in (night.start, night.end))
+def _local(time: float, zone: tzinfo | None) -> datetime:
+    return datetime.fromtimestamp(time, UTC).astimezone(zone)
+
+
+def _period(night: Night, zone: tzinfo | None) -> str:
+    first, last = (_local(time, zone) for time in (night.start, night.end))
     until = f"{last:%H:%M}" if first.date() == last.date() else f"{last:%a %d %b, %H:%M}"
-    return f"{first:%a %d %b %Y, %H:%M} to {until} {last:%Z}"
+    first_zone = f" {first:%Z}" if first.utcoffset() != last.utcoffset() else ""
+    return f"{first:%a %d %b %Y, %H:%M}{first_zone} to {until} {last:%Z}"
 
 
 def _person(person: int, track: Track) -> dict[str, Any]:

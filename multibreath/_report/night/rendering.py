@@ -7,6 +7,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from multibreath._version import __version__
 
+ALERT_NAMES = {
+    "no_breathing": "No breathing",
+    "not_heard": "Not heard",
+    "absent": "Absent",
+    "rate_out_of_range": "Rate out of range",
+    "sensor_lost": "Sensor lost",
+}
+
 
 def render(template: str, *, title: str, **values: Any) -> str:
     """Text is escaped. Bytes of a file's name that are not text become question marks."""

@@ -1,7 +1,9 @@
 """A night in a few numbers, which are kept after its readings are deleted."""
 
-from dataclasses import dataclass
-from datetime import date
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta, tzinfo
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from multibreath._report.night.figures import SPREAD_PERCENTILES, Night
 SHORTEST_REST_S = 300.0
 # So many sleepers were heard together for this share of the time with a rate. A visitor or a false rate falls short.
 SLEEPERS_SHARE = 0.25
+# On the clock, from the midnight before the evening. Whoever gets up for good before the early hour is out of bed.
+BEDTIME_HOUR, EARLY_HOUR, MORNING_HOUR = 22, 24 + 5, 24 + 7
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,9 @@ class NightSummary:
         first_reading: Its Unix time.
         rated_s: The part of `occupied_s` with a trusted rate.
         resting_rates: One for each sleeper, slowest first.
+        alert_types: How many alerts there were of each type.
+        out_of_bed_s: Empty time in the sleeping hours, once somebody had been there. None if nobody was.
+        unwatched_s: Unscored time in the sleeping hours. Release 0.2 stored none of these three.
     """
 
     date: date
@@ -47,9 +54,22 @@ class NightSummary:
     longest_pause_s: float
     stops: int
     alerts: int
+    alert_types: dict[str, int] = field(default_factory=dict)
+    out_of_bed_s: float | None = None
+    unwatched_s: float | None = None
 
 
-def summarize(night: Night, evening: date, *, alerts: int = 0) -> NightSummary:
+def hour_of(evening: date, hour: int, zone: tzinfo | None) -> float:
+    """The Unix time at which the clock shows so many hours after the midnight before an evening."""
+    return (datetime(evening.year, evening.month, evening.day, tzinfo=zone) + timedelta(hours=hour)).timestamp()
+
+
+def summarize(night: Night, evening: date, *, alerts: Sequence[str] = (), zone: tzinfo | None = None) -> NightSummary:
+    """`alerts` has the type of each."""
+    hours = BEDTIME_HOUR, EARLY_HOUR, MORNING_HOUR
+    bedtime, early, morning = (min(hour_of(evening, hour, zone), night.end) for hour in hours)
+    watched_s = sum(spent_s for state, spent_s in night.spent_s(bedtime, morning).items() if state != "unknown")
+    there = night.occupied_times(bedtime, morning)
     return NightSummary(
         date=evening,
         since=night.start,
@@ -65,7 +85,10 @@ def summarize(night: Night, evening: date, *, alerts: int = 0) -> NightSummary:
         pauses=len(night.pauses),
         longest_pause_s=round(max((pause.duration_s for pause in night.pauses), default=0.0), 1),
         stops=len(night.stops),
-        alerts=alerts,
+        alerts=len(alerts),
+        alert_types=dict(Counter(alerts)),
+        out_of_bed_s=round(night.spent_s(there[0], max(there[-1], early))["empty"], 1) if len(there) else None,
+        unwatched_s=round(max(morning - bedtime - watched_s, 0.0), 1),
     )
 
 

@@ -1,4 +1,4 @@
-"""Weeks of nights as a page: a chart for each figure, and a list that leads to the reports."""
+"""Weeks of nights as a page: what went wrong in each, with a way to its report, and a chart for each figure."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multibreath._report.night import drawing
+from multibreath._report.night.findings import Finding, findings_of, usual_rates_bpm
 from multibreath._report.night.rendering import render
 from multibreath._report.night.summary import NightSummary
 
 FEWEST_NIGHTS_DRAWN = 14
 MAX_DATE_MARKS = 7
-USUAL_NIGHTS = 14
-FEWEST_USUAL_NIGHTS = 3
+NIGHTS_IN_VIEW = 14
 MORNING_S = 18 * 3600  # after noon; from then on the night in progress is the one a carer asks about
 
 
@@ -24,6 +24,15 @@ class Links(NamedTuple):
     dashboard: str
     weeks: Mapping[int, str]
     reports: Mapping[date, str]
+
+
+class _Line(NamedTuple):
+    """A night in the list, or from `first` to `last` a run of nights with no reading."""
+
+    first: date
+    last: date
+    night: NightSummary | None = None
+    findings: Sequence[Finding] = ()
 
 
 def trend_page(
@@ -48,6 +57,7 @@ def trend_page(
         pending: How many nights are not summarised yet. The page reloads itself until there are none.
     """
     finished = [summary for summary in summaries if summary.date < tonight or _has_reached_morning(summary, tonight)]
+    lines = _lines(summaries, tonight)
     return render(
         "trend.html",
         title=title,
@@ -57,23 +67,12 @@ def trend_page(
         tonight=tonight,
         weeks=weeks,
         links=links,
-        latest=finished[-1] if finished else None,
+        lines=lines,
+        in_view=NIGHTS_IN_VIEW,
+        lead=next((line for line in lines if line.night is None or line.night in finished), None),
         usual_bpm=usual_rates_bpm(finished),
         charts=_charts(summaries, dates_drawn([one.date for one in summaries], tonight, weeks)) if summaries else None,
     )
-
-
-def usual_rates_bpm(summaries: Sequence[NightSummary]) -> list[float]:
-    """Each sleeper's median over the nights before the last, of those that had as many sleepers as it."""
-    if not summaries:
-        return []
-    *earlier, latest = summaries
-    alike = [
-        [rate.median_bpm for rate in one.resting_rates]
-        for one in earlier
-        if len(one.resting_rates) == len(latest.resting_rates)
-    ]
-    return np.median(alike[-USUAL_NIGHTS:], axis=0).tolist() if len(alike) >= FEWEST_USUAL_NIGHTS else []
 
 
 def dates_drawn(stored: Sequence[date], tonight: date, weeks: int) -> list[date]:
@@ -83,8 +82,19 @@ def dates_drawn(stored: Sequence[date], tonight: date, weeks: int) -> list[date]
     return [last - timedelta(days=back) for back in reversed(range(count))]
 
 
+def _lines(summaries: Sequence[NightSummary], tonight: date) -> list[_Line]:
+    """Newest first. A night in which the service was off has no summary, and must not pass for a quiet one."""
+    lines, day = [], timedelta(days=1)
+    following = [*(summary.date for summary in summaries[1:]), tonight]
+    for summary, findings, after in zip(summaries, findings_of(summaries), following, strict=False):
+        lines.append(_Line(summary.date, summary.date, summary, findings))
+        if after - summary.date > day:
+            lines.append(_Line(summary.date + day, after - day))
+    return lines[::-1]
+
+
 def _has_reached_morning(summary: NightSummary, tonight: date) -> bool:
-    return summary.date == tonight and summary.until - summary.since >= MORNING_S and bool(summary.resting_rates)
+    return summary.date == tonight and summary.until - summary.since >= MORNING_S
 
 
 def _charts(summaries: Sequence[NightSummary], dates: list[date]) -> dict[str, Any]:

@@ -1,7 +1,8 @@
-"""How a message names a room and points to it on the dashboard."""
+"""How a message names a room, points to it on the dashboard and tells the time."""
 
 import socket
 from dataclasses import dataclass, field
+from datetime import tzinfo
 
 from multibreath._service.settings import Settings
 
@@ -12,6 +13,7 @@ NO_ROOM = "_service"  # stands for the room in a test event that is about none; 
 class Directory:
     dashboard_url: str | None = None
     names: dict[str, str] = field(default_factory=dict)
+    zone: tzinfo | None = None
 
     def name(self, room: str) -> str:
         return "multibreath" if room == NO_ROOM else self.names.get(room, room)

@@ -2,31 +2,35 @@
 
 import socket
 import threading
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any
 
 from multibreath._errors import MultibreathError
 from multibreath._service.config import slug
+from multibreath._service.outputs import mqtt_client
 from multibreath._service.outputs.directory import NO_ROOM, Directory, dashboard_url, room_names
 from multibreath._service.outputs.mqtt import MqttPublisher, Rooms
 from multibreath._service.outputs.ntfy import Ntfy
 from multibreath._service.outputs.outbox import Outbox, Output
+from multibreath._service.outputs.ration import Ration
+from multibreath._service.outputs.reminders import Reminders
 from multibreath._service.outputs.trial import trial_message, try_output
 from multibreath._service.outputs.webhook import Webhook
-from multibreath._service.records import Changes, Message, TimedReading
-from multibreath._service.settings import MqttSettings, NtfySettings, OutputSettings, Settings
+from multibreath._service.records import Alert, Changes, Message, TimedReading
+from multibreath._service.settings import MqttSettings, NtfySettings, OutputSettings, ReceiverSettings, Settings
 from multibreath._service.storage.history import History
 from multibreath._service.storage.store import Store
 
-OUTPUTS = ("mqtt", "webhook", "ntfy")
+OUTPUTS_AT_ONCE = 16
 
 
 class Dispatcher:
     """Stores what rooms find, and passes it on.
 
     Attributes:
-        outboxes: By the output's name. It is replaced and never changed, so any thread may walk through it.
+        outboxes: By the output's id. It is replaced and never changed, so any thread may walk through it.
     """
 
     def __init__(self, store: Store, history: History, rooms: Rooms, settings: Settings, port: int) -> None:
@@ -35,6 +39,8 @@ class Dispatcher:
         self._directory = Directory(dashboard_url(settings, port))
         self._instance = slug(f"{socket.gethostname()[:50]}-{settings.http.port}")
         self._settings: dict[str, OutputSettings] = {}
+        self._rations: dict[str, Ration] = {}
+        self._reminders = Reminders()
         self._lock = threading.Lock()
 
     @property
@@ -42,19 +48,30 @@ class Dispatcher:
         outbox = self.outboxes.get("mqtt")
         return outbox.output if outbox is not None and isinstance(outbox.output, MqttPublisher) else None
 
+    def check(self, settings: Settings) -> None:
+        """Raise if an output of these settings could not be started."""
+        for name, wanted in settings.outputs.items():
+            if wanted == self._settings.get(name):
+                continue
+            if isinstance(wanted, MqttSettings):
+                mqtt_client.new_client(wanted, "")
+            else:
+                self._make(wanted).close()
+
     def configure(self, settings: Settings) -> None:
         """Start, replace or stop outputs, and tell them of the rooms."""
-        self._directory.names = room_names(settings)
-        people = {room_id: room.people for room_id, room in settings.rooms.items()}
-        for name in OUTPUTS:
-            wanted = getattr(settings, name)
-            if wanted is None:
-                self._stop(name)
-                self._store.remove_messages(message.id for message in self._history.messages(name))
-            elif wanted != self._settings.get(name):
-                self._replace(name, wanted, people)
+        self._directory.names, self._directory.zone = room_names(settings), settings.zone
+        people, outputs = {room_id: room.people for room_id, room in settings.rooms.items()}, settings.outputs
+        for name in self.outboxes.keys() - outputs.keys():
+            self._stop(name)
+        stored = self._stored_messages()
+        self._store.remove_messages(message.id for message in stored if message.output not in outputs)
+        for name, wanted in outputs.items():
+            if wanted != self._settings.get(name):
+                self._replace(name, wanted, people, [message for message in stored if message.output == name])
             elif name == "mqtt" and self.mqtt is not None:
                 self.mqtt.set_rooms(people)
+        self.outboxes = {name: self.outboxes[name] for name in outputs}
 
     def keep(self, room: str, timed: TimedReading | None, changes: Changes) -> None:
         """Commit a reading, what it caused and the messages about that together, and queue the messages."""
@@ -68,19 +85,60 @@ class Dispatcher:
             self._store.add(room, timed, changes.events, changes.alerts, messages)
             for message in messages:
                 self.outboxes[message.output].put(message)
+            for alert in changes.alerts:
+                if alert.type == "no_breathing" and (alert.acknowledged, alert.until) != (None, None):
+                    self._reminders.forget(alert.id)
+                    for outbox in self.outboxes.values():
+                        outbox.withdraw(alert.id)
+
+    def remind(self, alerts: Sequence[Alert]) -> None:
+        """Tell ntfy again of those of a room's open alerts that are due. Home Assistant has reminders of its own."""
+        for event in self._reminders.due(alerts):
+            for name, outbox in self.outboxes.items():
+                if isinstance(outbox.output, Ntfy) and outbox.output.wants(event):
+                    outbox.withdraw(event.details["reminder_of"])
+                    outbox.put(Message(name, event))  # not stored, since the open alert is
 
     def problems(self) -> list[str]:
-        return [outbox.output.problem for outbox in self.outboxes.values() if outbox.output.problem]
+        problems = [outbox.output.problem for outbox in self.outboxes.values() if outbox.output.problem]
+        if any(outbox.ration is not None and outbox.ration.is_short for outbox in self.outboxes.values()):
+            problems.append("ntfy holds back less urgent messages, to save the rest of the day's for urgent ones")
+        return problems
+
+    def is_failing_for(self, rooms: Collection[str]) -> bool:
+        failing = (name for name, outbox in self.outboxes.items() if outbox.output.problem)
+        return any(self._covers(name, room) for name in failing for room in rooms)
 
     def send_test(self, room: str | None = None) -> list[dict[str, Any]]:
-        """Send a test alert through every output at once, past whatever waits, and say what each answered."""
-        with ThreadPoolExecutor(len(OUTPUTS)) as pool:
-            tests = [pool.submit(self._test, name, outbox, room or NO_ROOM) for name, outbox in self.outboxes.items()]
+        """Send a test alert through a room's outputs or all, past whatever waits, and say what each answered."""
+        chosen = [(name, box) for name, box in self.outboxes.items() if room is None or self._covers(name, room)]
+        with ThreadPoolExecutor(OUTPUTS_AT_ONCE) as pool:
+            tests = [pool.submit(self._test, name, outbox, room or NO_ROOM) for name, outbox in chosen]
         return [test.result() for test in tests]
 
     def stop(self) -> None:
-        for name in OUTPUTS:
-            self._stop(name)
+        with ThreadPoolExecutor(OUTPUTS_AT_ONCE) as pool:
+            list(pool.map(self._stop, list(self.outboxes)))
+
+    def _covers(self, name: str, room: str) -> bool:
+        settings = self._settings.get(name)
+        return not isinstance(settings, ReceiverSettings) or settings.covers(room)
+
+    def _stored_messages(self) -> list[Message]:
+        with suppress(MultibreathError):  # a failing disk never stops monitoring
+            return self._history.messages()
+        return []
+
+    def _recall(self, key: str) -> Any:
+        with suppress(MultibreathError):
+            return self._history.value(key)
+
+    def _ration_for(self, settings: OutputSettings) -> Ration | None:
+        if not isinstance(settings, NtfySettings):
+            return None
+        ration = self._rations.setdefault(f"{settings.url.host}:{settings.url.port}", Ration(settings.daily_messages))
+        ration.daily_messages = settings.daily_messages
+        return ration
 
     def _test(self, name: str, outbox: Outbox, room: str) -> dict[str, Any]:
         output = outbox.output
@@ -94,27 +152,28 @@ class Dispatcher:
             return {"output": name, "ok": False, "answer": f"{answer}, but Home Assistant has said that it is offline"}
         return {"output": name, "ok": True, "answer": answer}
 
-    def _replace(self, name: str, settings: OutputSettings, people: dict[str, int | None]) -> None:
+    def _replace(
+        self, name: str, settings: OutputSettings, people: dict[str, int | None], stored: Sequence[Message]
+    ) -> None:
         output = self._make(settings)
         # The old outbox goes on collecting while it stops, so that no event falls between the two.
         if (old := self.outboxes.get(name)) is not None:
             old.stop()
         with self._lock:
-            waiting: Sequence[Message] = self._history.messages(name) if old is None else old.waiting
-            self.outboxes = self.outboxes | {name: Outbox(output, waiting, self._store.remove_messages)}
             self._settings[name] = settings
+            waiting = stored if old is None else old.waiting
+            self._store.remove_messages(one.id for one in waiting if not self._covers(name, one.event.room))
+            waiting = [one for one in waiting if self._covers(name, one.event.room)]
+            outbox = Outbox(output, waiting, self._store.remove_messages, self._ration_for(settings))
+            self.outboxes = self.outboxes | {name: outbox}
         if isinstance(output, MqttPublisher):
             output.set_rooms(people)
             output.start()
 
     def _make(self, settings: OutputSettings) -> Output:
         if isinstance(settings, MqttSettings):
-            instance, recall, remember = (
-                settings.instance or self._instance,
-                self._history.value,
-                self._store.save_value,
-            )
-            return MqttPublisher(settings, instance, self._rooms, self._directory, recall, remember)
+            instance = settings.instance or self._instance
+            return MqttPublisher(settings, instance, self._rooms, self._directory, self._recall, self._store.save_value)
         return Ntfy(settings, self._directory) if isinstance(settings, NtfySettings) else Webhook(settings)
 
     def _stop(self, name: str) -> None:

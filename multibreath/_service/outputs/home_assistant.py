@@ -3,19 +3,15 @@
 from typing import Any, get_args
 
 from multibreath._readings import Person, State
+from multibreath._report.night.rendering import ALERT_NAMES
 from multibreath._service.outputs.directory import Directory
 from multibreath._service.records import iso_time
 from multibreath._service.rooms.status import RoomStatus
-from multibreath._service.settings import AlertType, EventType
+from multibreath._service.settings import EventType
 from multibreath._version import __version__
 
 RATE_SENSORS = 5
 EXPIRE_AFTER_S = 60
-PROBLEM_SENSORS: dict[AlertType, str] = {
-    "no_breathing": "No breathing",
-    "rate_out_of_range": "Rate out of range",
-    "sensor_lost": "Sensor lost",
-}
 
 
 class RateSlots:
@@ -58,7 +54,7 @@ def state_payload(status: RoomStatus, slots: RateSlots) -> dict[str, Any]:
 def alerts_payload(status: RoomStatus, directory: Directory) -> dict[str, Any]:
     """For each type of alert, its problem sensor's state and attributes."""
     payload: dict[str, Any] = {}
-    for kind in PROBLEM_SENSORS:
+    for kind in ALERT_NAMES:
         alerts = [alert for alert in status.alerts if alert.type == kind]
         payload[kind] = _switch(bool(alerts))
         payload[f"{kind}_attributes"] = {
@@ -93,7 +89,7 @@ def discovery_payloads(
             **(with_service if "entity_category" in extra else with_sensor),
             **extra,
         }
-    for kind, name in PROBLEM_SENSORS.items():
+    for kind, name in ALERT_NAMES.items():
         entities["binary_sensor", kind] = with_service | {
             "name": name,
             "device_class": "problem",
@@ -106,6 +102,11 @@ def discovery_payloads(
         "name": "Acknowledge alerts",
         "command_topic": f"{room_topic}/acknowledge",
         "icon": "mdi:bell-check",
+    }
+    entities["button", "checked"] = with_service | {
+        "name": "I have checked",
+        "command_topic": f"{room_topic}/checked",
+        "icon": "mdi:account-check",
     }
     # It has no availability: on coming back it would take its last state again, and so repeat an old event.
     entities["event", "event"] = {

@@ -12,7 +12,6 @@ from typing import Any, Protocol
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
-from multibreath._errors import MultibreathError
 from multibreath._service.outputs import home_assistant, mqtt_client
 from multibreath._service.outputs.directory import Directory
 from multibreath._service.outputs.failures import Undelivered
@@ -36,6 +35,8 @@ class Rooms(Protocol):
     def statuses(self) -> Sequence[RoomStatus]: ...
 
     def acknowledge(self, room: str) -> None: ...
+
+    def close_alerts(self, room: str) -> None: ...
 
 
 class MqttPublisher:
@@ -76,11 +77,7 @@ class MqttPublisher:
         return time.monotonic() < self._offline_until
 
     def start(self) -> None:
-        try:
-            self._settings.host.encode("idna")
-            self._client.connect_async(*mqtt_client.address_of(self._settings), mqtt_client.KEEPALIVE_S)
-        except ValueError as error:
-            raise MultibreathError(f"cannot use mqtt.host: {error}") from error
+        self._client.connect_async(*mqtt_client.address_of(self._settings), mqtt_client.KEEPALIVE_S)
         self._client.loop_start()
 
     def close(self) -> None:
@@ -151,6 +148,7 @@ class MqttPublisher:
         client.message_callback_add(f"{self._settings.discovery_prefix}/status", self._on_home_assistant_status)
         client.message_callback_add(self._discovery_topics, self._on_discovery)
         client.message_callback_add(self._room_topic("+/acknowledge"), self._on_acknowledge)
+        client.message_callback_add(self._room_topic("+/checked"), self._on_checked)
         return client
 
     def _on_connect(self, client: Client, _user: Any, _flags: Any, reason: ReasonCode, _properties: Any) -> None:
@@ -161,6 +159,7 @@ class MqttPublisher:
         self._held_until = time.monotonic() + HOLD_AFTER_OUTAGE_S * self._after_outage
         client.subscribe(f"{self._settings.discovery_prefix}/status")
         client.subscribe(self._room_topic("+/acknowledge"))
+        client.subscribe(self._room_topic("+/checked"))
         client.subscribe(self._discovery_topics)
         self._announce()
         self.problem = None
@@ -191,6 +190,10 @@ class MqttPublisher:
     def _on_acknowledge(self, _client: Client, _user: Any, message: MQTTMessage) -> None:
         if not message.retain:  # a retained press would acknowledge alerts that nobody has seen
             self._rooms.acknowledge(message.topic.split("/")[-2])
+
+    def _on_checked(self, _client: Client, _user: Any, message: MQTTMessage) -> None:
+        if not message.retain:
+            self._rooms.close_alerts(message.topic.split("/")[-2])
 
     def _announce(self) -> None:
         with self._lock:

@@ -6,6 +6,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
+from multibreath._errors import MultibreathError
 from multibreath._service.outputs.directory import Directory
 from multibreath._service.outputs.failures import connection_problem, trusting
 from multibreath._service.records import Message
@@ -16,6 +17,10 @@ HUNG_UP = "The MQTT broker closed the connection without an answer: check mqtt.p
 
 
 def new_client(settings: MqttSettings, client_id: str) -> Client:
+    try:
+        settings.host.encode("idna")
+    except ValueError as error:
+        raise MultibreathError(f"cannot use mqtt.host: {error}") from error
     client = Client(CallbackAPIVersion.VERSION2, client_id)
     if settings.username is not None:
         client.username_pw_set(settings.username, settings.password.get_secret_value() if settings.password else "")

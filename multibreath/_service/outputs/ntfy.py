@@ -1,7 +1,7 @@
 """Notifications on a phone, through an ntfy server (https://docs.ntfy.sh/publish/#publish-as-json)."""
 
 import time
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 from multibreath._service.outputs.directory import Directory
@@ -13,6 +13,8 @@ LATE_S = 60.0
 # The events sent by default, each with its priority (1 to 5) and a tag that ntfy shows as an emoji.
 _STYLES: dict[EventType, tuple[int, str]] = {
     "no_breathing": (5, "rotating_light"),
+    "not_heard": (5, "ear"),
+    "absent": (4, "door"),
     "rate_out_of_range": (4, "warning"),
     "sensor_lost": (4, "electric_plug"),
     "alert_ended": (3, "information_source"),
@@ -25,20 +27,19 @@ class Ntfy(Webhook):
     """Publishes as JSON, since a room's name could not be carried by a header."""
 
     section, title = "ntfy", "The ntfy server"
+    usual_events = tuple(_STYLES)
 
     def __init__(self, settings: NtfySettings, directory: Directory) -> None:
         super().__init__(settings)
         self._directory = directory
-
-    def wants(self, event: Event) -> bool:
-        return event.type in (_STYLES if self._settings.events is None else self._settings.events)
 
     def _request(self, event: Event) -> tuple[str, dict[str, Any]]:
         server, _, topic = str(self._settings.url).rpartition("/")
         priority, tag = _STYLES.get(event.type, (3, "information_source"))
         text = event.message
         if time.time() - event.time > LATE_S:
-            text += f" (delayed: this was on {datetime.fromtimestamp(event.time).astimezone():%d %b at %H:%M %Z})"
+            moment = datetime.fromtimestamp(event.time, UTC).astimezone(self._directory.zone)
+            text += f" (delayed: this was on {moment:%d %b at %H:%M %Z})"
         title, link = self._directory.name(event.room), self._directory.url(event.room)
         body = {"topic": topic, "title": title, "message": text, "priority": priority, "tags": [tag]}
         return f"{server}/", body if link is None else body | {"click": link}

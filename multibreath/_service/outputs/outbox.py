@@ -1,19 +1,21 @@
 """The events that wait for one output."""
 
-import itertools
 import logging
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 from multibreath._service.outputs.failures import Undelivered
+from multibreath._service.outputs.ration import Ration, matter_of
 from multibreath._service.records import Event, Message
 
 RETRY_DELAYS_S = (1.0, 2.0, 5.0, 15.0, 30.0)  # the last is repeated
 MAX_WAITING_MESSAGES = 10_000
 LONGEST_WAIT_S = 86400.0
+_LOOK_AGAIN_S = 0.1
 
 log = logging.getLogger(__name__)
 
@@ -34,91 +36,150 @@ class Output(Protocol):
     def close(self) -> None: ...
 
 
+@dataclass(eq=False)
+class _Entry:
+    message: Message
+    # Waiting is timed from here, not from the event, so that a jump of the wall clock discards nothing.
+    queued_at: float
+    retry_at: float = 0.0
+    attempts: int = 0
+    refusals: int = 0
+
+
 class Outbox:
-    """Delivers in order from a thread of its own, so a slow receiver holds up nothing.
+    """Delivers from a thread of its own, so a slow receiver holds up nothing.
+
+    Urgent messages go first, in order for each room. The others follow in order, but for those that a ration holds.
 
     Args:
         output: Takes the messages.
         waiting: Those that were stored and not delivered before.
         forget: Removes messages from the store by their ids.
+        ration: For a receiver that takes only so many a day.
 
     Attributes:
         lost: Messages given up on.
     """
 
-    def __init__(self, output: Output, waiting: Iterable[Message], forget: Callable[[Sequence[str]], None]) -> None:
-        self.output = output
+    def __init__(
+        self,
+        output: Output,
+        waiting: Iterable[Message],
+        forget: Callable[[Sequence[str]], None],
+        ration: Ration | None = None,
+    ) -> None:
+        self.output, self.ration = output, ration
         self.lost = 0
         self._forget = forget
-        # Waiting is timed from here, not from the event, so that a jump of the wall clock discards nothing.
-        self._waiting = deque((message, time.monotonic()) for message in waiting)
+        self._urgent: deque[_Entry] = deque()
+        self._others: deque[_Entry] = deque()
+        for message in waiting:
+            self._queue_of(message).append(_Entry(message, time.monotonic()))
         self._changed = threading.Condition()
-        self._stopping = threading.Event()
-        self._abandoned = False
+        self._stopping = self._abandoned = False
+        self._sending: _Entry | None = None
         self._thread = threading.Thread(target=self._run, name="outbox", daemon=True)
         self._thread.start()
 
     @property
     def waiting(self) -> list[Message]:
         with self._changed:
-            return [message for message, _ in self._waiting]
+            return [entry.message for entry in (*self._urgent, *self._others)]
 
     def put(self, message: Message) -> None:
         with self._changed:
-            self._waiting.append((message, time.monotonic()))
-            if len(self._waiting) > MAX_WAITING_MESSAGES:
-                self._remove(self._waiting[0][0], "Too many are waiting")
+            if (undone := self._undone_by(message)) is not None:
+                self._remove(undone)
+                self._forget([message.id])
+                return
+            self._queue_of(message).append(_Entry(message, time.monotonic()))
+            if len(self._urgent) + len(self._others) > MAX_WAITING_MESSAGES:
+                self._remove((self._others or self._urgent)[0], "Too many are waiting")
             self._changed.notify()
+
+    def withdraw(self, alert_id: str) -> None:
+        """Take back the reminder of an alert, if one still waits."""
+        with self._changed:
+            for entry in [one for one in self._urgent if one.message.event.details.get("reminder_of") == alert_id]:
+                self._remove(entry)
 
     def stop(self) -> None:
         """Close the output. What still waits stays in the store."""
         with self._changed:
-            self._stopping.set()
+            self._stopping = True
             self._changed.notify()
         self._thread.join(2)
         with self._changed:
             self._abandoned = True
         self.output.close()
 
+    def _queue_of(self, message: Message) -> deque[_Entry]:
+        return self._urgent if message.event.urgent else self._others
+
+    def _undone_by(self, message: Message) -> _Entry | None:
+        """The held end of an alert that this message starts again: the receiver need hear of neither."""
+        if self.ration is None:
+            return None
+        undone = (one for one in reversed(self._others) if self.ration.undoes(message, one.message))
+        return next((one for one in undone if one is not self._sending and self._is_held(one)), None)
+
+    def _is_held(self, entry: _Entry) -> bool:
+        return self.ration is not None and self.ration.holds(entry.message, time.monotonic() - entry.queued_at)
+
     def _run(self) -> None:
         while True:
             with self._changed:
-                self._changed.wait_for(lambda: self._waiting or self._stopping.is_set())
-                if not self._waiting:
-                    return
-                message, queued_at = self._waiting[0]
-            if not self._settle(message, queued_at + LONGEST_WAIT_S):
-                return
+                while (entry := self._next()) is None:
+                    if self._stopping:
+                        return
+                    self._changed.wait(_LOOK_AGAIN_S if self._urgent or self._others else None)
+                self._sending = entry
+            self._send(entry)
 
-    def _settle(self, message: Message, deadline: float) -> bool:
-        """Deliver a message or give it up. False if the service stops first."""
-        delays_s, refusals = itertools.chain(RETRY_DELAYS_S, itertools.repeat(RETRY_DELAYS_S[-1])), 0
-        failure: str | None = "It has waited for a day"
-        while time.monotonic() < deadline and not self._abandoned:
-            delay_s = 0.1
-            if self.output.ready():
-                try:
-                    self.output.deliver(message)
-                    failure = None
-                    break
-                except Undelivered as error:
-                    refusals += error.attempts is not None
-                    if error.attempts is not None and refusals >= error.attempts:
-                        failure = str(error)
-                        break
-                except Exception as error:  # this thread must outlive any one message
-                    failure = f"Internal error ({type(error).__name__})"
-                    break
-                delay_s = next(delays_s)
-            if self._stopping.wait(delay_s):
-                return False
+    def _next(self) -> _Entry | None:
+        now = time.monotonic()
+        if self._abandoned:
+            return None
+        for queue in (self._urgent, self._others):
+            while queue and now - queue[0].queued_at >= LONGEST_WAIT_S:
+                self._remove(queue[0], "It has waited for a day")
+        if self._urgent:
+            heads = list({entry.message.event.room: entry for entry in reversed(self._urgent)}.values())
+        else:
+            heads = self._first_not_held()
+        due = min((entry for entry in heads if entry.retry_at <= now), key=lambda one: one.queued_at, default=None)
+        return due if due is not None and self.output.ready() else None
+
+    def _first_not_held(self) -> list[_Entry]:
+        held = set()  # nothing overtakes a held message about the same thing
+        for entry in self._others:
+            if (matter := matter_of(entry.message)) not in held and not self._is_held(entry):
+                return [entry]
+            held.add(matter)
+        return []
+
+    def _send(self, entry: _Entry) -> None:
+        failure, again = None, False
+        try:
+            self.output.deliver(entry.message)
+            if self.ration is not None:
+                self.ration.note_sent(entry.message)
+        except Undelivered as error:
+            entry.refusals += error.attempts is not None
+            failure, again = str(error), error.attempts is None or entry.refusals < error.attempts
+        except Exception as error:  # this thread must outlive any one message
+            failure = f"Internal error ({type(error).__name__})"
         with self._changed:
-            if not self._abandoned and self._waiting[0][0] is message:
-                self._remove(message, failure)
-            return not self._abandoned
+            self._sending = None
+            if again:
+                entry.retry_at = time.monotonic() + RETRY_DELAYS_S[min(entry.attempts, len(RETRY_DELAYS_S) - 1)]
+                entry.attempts += 1
+            elif not self._abandoned and entry in self._queue_of(entry.message):
+                self._remove(entry, failure)
 
-    def _remove(self, message: Message, failure: str | None) -> None:
-        self._waiting.popleft()
+    def _remove(self, entry: _Entry, failure: str | None = None) -> None:
+        message = entry.message
+        self._queue_of(message).remove(entry)
         self._forget([message.id])
         if failure is not None:
             self.lost += 1

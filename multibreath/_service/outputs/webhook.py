@@ -2,18 +2,20 @@
 
 import logging
 import socket
-from typing import Any
+from collections.abc import Collection
+from typing import Any, get_args
 
 import certifi
 import httpx
 
 from multibreath._service.outputs.failures import Undelivered, connection_problem, trusting
 from multibreath._service.records import Event, Message
-from multibreath._service.settings import ReceiverSettings
+from multibreath._service.settings import EventType, ReceiverSettings
 
 TIMEOUT_S = 5.0
 # These say that the receiver is away or busy. Any other server error may be this one message's doing.
-_TRY_LATER = (408, 429, 502, 503, 504)
+# Those from 521 on are Cloudflare's, for a server behind it that is down, silent, out of reach or not found.
+_TRY_LATER = (408, 429, 502, 503, 504, 521, 522, 523, 530)
 _ATTEMPTS_AFTER_SERVER_ERROR = 7
 
 log = logging.getLogger(__name__)
@@ -28,10 +30,13 @@ class Webhook:
     """
 
     section, title = "webhook", "The webhook"
+    usual_events: Collection[EventType] = get_args(EventType)
 
     def __init__(self, settings: ReceiverSettings) -> None:
         self.problem: str | None = None
         self._settings = settings
+        if settings.name is not None:
+            self.title = f'{self.title} "{settings.name}"'
         self._tls = trusting(settings.ca_file, self.section)
         if settings.ca_file is None:
             self._tls.load_verify_locations(certifi.where())  # for a Python that does not find the system's
@@ -41,7 +46,8 @@ class Webhook:
         self._client = httpx.Client(headers=headers, timeout=TIMEOUT_S, trust_env=False, verify=self._tls)
 
     def wants(self, event: Event) -> bool:
-        return self._settings.events is None or event.type in self._settings.events
+        events = self.usual_events if self._settings.events is None else self._settings.events
+        return event.type in events and self._settings.covers(event.room)
 
     def ready(self) -> bool:
         return True

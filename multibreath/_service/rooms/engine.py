@@ -9,6 +9,7 @@ from multibreath._engine.room_monitor import RoomMonitor
 from multibreath._presence.model import PresenceModel
 from multibreath._readings import Reading
 from multibreath._service.sources.base import Delivery
+from multibreath._settings import Settings
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,11 @@ class Engine(Protocol):
     def memory(self) -> dict[str, Any]: ...
 
     def close(self) -> None: ...
+
+
+def check_options(options: dict[str, Any]) -> None:
+    """Raise if no engine could be made with a room's options."""
+    Settings(**options)
 
 
 class LocalEngine:

@@ -5,6 +5,7 @@ from typing import Any
 
 from multibreath._readings import Reading
 from multibreath._service.records import Event
+from multibreath._service.rooms.names import Names
 from multibreath._service.settings import AlertSettings, EventType
 
 _Finding = tuple[EventType, str, dict[str, Any]]
@@ -15,11 +16,13 @@ class EventRules:
 
     def __init__(self, room: str, settings: AlertSettings) -> None:
         self._room = room
-        self._settings = settings
+        self.settings = settings
+        self._names = Names()
         self._occupied: bool | None = None
         self._empty_since_s: float | None = None
 
     def after_reading(self, time: float, reading: Reading) -> list[Event]:
+        self._names.note(reading)
         findings = [*self._occupancy(reading.occupied, reading.end_s), *self._pauses(reading)]
         return [Event(self._room, time, *finding) for finding in findings]
 
@@ -35,15 +38,15 @@ class EventRules:
                 self._empty_since_s = now_s
             if self._occupied is None:
                 self._occupied = False
-            elif self._occupied and now_s - self._empty_since_s >= self._settings.empty_for_s:
+            elif self._occupied and now_s - self._empty_since_s >= self.settings.empty_for_s:
                 self._occupied = False
                 yield "left", "The room is empty", {}
 
     def _pauses(self, reading: Reading) -> Iterator[_Finding]:
         stopped = {stop.person_id for stop in reading.stops}
         for pause in reading.pauses:
-            if pause.duration_s >= self._settings.pause_s:
-                who, length = f"Person {pause.person_id}'s breathing", f"{pause.duration_s:.0f} s"
+            if pause.duration_s >= self.settings.pause_s:
+                who, length = f"{self._names.label(pause.person_id)}'s breathing", f"{pause.duration_s:.0f} s"
                 if pause.person_id in stopped:
                     message = f"{who} stopped {length} ago and has not started again"
                 else:

@@ -13,12 +13,20 @@ class ModelShelf:
     """A room's taught models are files named 1.model, 2.model and so on, and the highest is in use.
 
     Under them lies the configured model, or the default. Each change is one rename, so a crash leaves a whole model.
+
+    Attributes:
+        warnings: Of models that could not be read, and were passed over.
     """
 
     def __init__(self, folder: Path, configured: Path | None) -> None:
         self._folder = folder
-        self._base_kind = "default" if configured is None else "configured"
-        self._base = PresenceModel.default() if configured is None else PresenceModel.load(configured)
+        self.warnings: list[str] = []
+        self._base_kind, self._base = "default", PresenceModel.default()
+        if configured is not None:
+            try:
+                self._base_kind, self._base = "configured", PresenceModel.load(configured)
+            except MultibreathError as error:
+                self._warn(f"{error}; using the default model")
         self._taught = sorted((path for path in folder.glob("*.model") if path.stem.isdecimal()), key=_number)
         self._next_number = max(map(_number, self._taught), default=0) + 1
 
@@ -36,7 +44,7 @@ class ModelShelf:
             try:
                 return PresenceModel.load(self._taught[-1])
             except MultibreathError as error:
-                log.error("%s; using the model before it", error)
+                self._warn(f"{error}; using the model before it")
                 self._taught.pop()
         return self._base
 
@@ -60,6 +68,10 @@ class ModelShelf:
             raise MultibreathError(f"cannot set {self._taught[-1]} aside: {error.strerror}") from error
         self._taught.pop()
         return self.current()
+
+    def _warn(self, warning: str) -> None:
+        log.error("%s", warning)
+        self.warnings.append(warning)
 
 
 def _number(path: Path) -> int:

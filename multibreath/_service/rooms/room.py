@@ -5,6 +5,8 @@ import math
 import threading
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import tzinfo
 from typing import Any, NamedTuple, Protocol
 
 from multibreath._capture.bundles import span_of
@@ -12,17 +14,21 @@ from multibreath._errors import MultibreathError
 from multibreath._presence.model import PresenceModel
 from multibreath._readings import Reading
 from multibreath._service.records import Alert, Changes, Event, TimedReading
+from multibreath._service.rooms.batches import BatchGate
 from multibreath._service.rooms.device import Device, without_waiting
 from multibreath._service.rooms.engine import Engine, Findings
+from multibreath._service.rooms.spells import Spells
 from multibreath._service.rooms.status import RoomStatus, combined
 from multibreath._service.rooms.watch import Watch
 from multibreath._service.settings import RoomSettings
 from multibreath._service.sources.base import Delivery, Source
+from multibreath._service.sources.live import LiveSource
 
 HEARTBEAT_S = 10.0
 # A reading this much overdue is withdrawn, so that a room that has stopped never goes on showing a rate.
 OVERDUE_S = 15.0
-SAVE_MEMORY_EVERY_S = 300.0
+SAVE_MEMORY_EVERY_S = 60.0
+_SAVED_AT = "saved_at"  # the service's own key in an engine's stored memory
 # A window closes with the first packet after its end. This is how often, and for how long, that is looked for.
 CLOSING_POLL_S, CLOSING_WAIT_S = 0.05, 1.0
 AHEAD_OF_END_S = 0.4  # packets are decoded just before, which leaves less to do when many windows end together
@@ -46,6 +52,8 @@ class Host(Protocol):
 
     def keep_memory(self, room: str, memory: dict[str, Any]) -> None: ...
 
+    def keep_notes(self, room: str, notes: dict[str, Any]) -> None: ...
+
     def breathed_s_ago(self, room: str) -> float | None:
         """How long ago somebody last had a rate, if that was lately and nobody has moved since."""
 
@@ -53,17 +61,25 @@ class Host(Protocol):
 
 
 class Past(NamedTuple):
-    """What a room carries over from its last run: the Unix time of its last reading, its alerts and its baseline."""
+    """What a room carries over from its last run.
+
+    Attributes:
+        last_time: The Unix time of its last reading.
+        memory: The engine's.
+        notes: The rules'.
+    """
 
     last_time: float = 0.0
     alerts: Sequence[Alert] = ()
     memory: dict[str, Any] | None = None
+    notes: object = None
 
 
 class _Latest(NamedTuple):
     timed: TimedReading
     made_at: float
     late_s: float
+    spells: Spells
 
 
 class Room:
@@ -71,19 +87,31 @@ class Room:
 
     Attributes:
         listener: Is also given what every device delivers, for teaching.
+        gates: Where batches are posted, by the index of each `http` source.
+        warnings: What is to be mended, though the room is watched.
     """
 
-    def __init__(self, room_id: str, settings: RoomSettings, sources: list[Source], host: Host, past: Past) -> None:
+    def __init__(
+        self, room_id: str, settings: RoomSettings, sources: list[Source], host: Host, past: Past, zone: tzinfo | None
+    ) -> None:
         self.id, self.settings, self.sources = room_id, settings, sources
         self.name = settings.name or room_id
         self.simulated = settings.simulated
         self.listener: Callable[[Sequence[Delivery]], None] = lambda _: None
+        self.warnings: Sequence[str] = ()
         self._host, self._speed, self._live = host, settings.speed, settings.live
         self._devices = [Device(one.type, source) for one, source in zip(settings.sources, sources, strict=True)]
-        self._watch = Watch(room_id, settings, self._devices, past.alerts)
+        self.gates = {
+            index: BatchGate(room_id, source.inbox.put)
+            for index, source in enumerate(sources)
+            if isinstance(source, LiveSource) and settings.sources[index].type == "http"
+        }
+        self._watch = Watch(room_id, settings, self._devices, past.alerts, past.notes, zone)
         self._alerts, self._last_time = past.alerts, past.last_time
         self._model = self._engine_model = PresenceModel.default()
-        self._memory = past.memory if self._live else None
+        self._memory = dict(past.memory) if self._live and isinstance(past.memory, dict) else None
+        self._memory_time: float | None = (self._memory or {}).pop(_SAVED_AT, None)
+        self._remembered: object = None
         self._engine: Engine | None = self._new_engine()
         self._findings = Findings()
         self._links: Sequence[dict[str, Any]] = ()
@@ -95,29 +123,42 @@ class Room:
         self._failure: str | None = None
         self._visiting, self._publishing = threading.RLock(), threading.Lock()
 
-    def close(self) -> None:
-        """Save the baseline, wait for a visit that is under way, and free the sources."""
+    def close(self) -> Past:
+        """Save what is known, wait for a visit that is under way, free the sources, and return what is left."""
         self.save_memory()
         with self._visiting:
             self._drop_engine()
             self._closed = True
         for source in self.sources:
             source.close()
+        memory = self._memory and self._memory | {_SAVED_AT: self._memory_time}
+        return Past(self._last_time, self._alerts, memory, self._watch.notes())
 
     def save_memory(self) -> None:
-        """Store the room's baseline, unless the room is stuck. Recordings start afresh each time, and have none."""
+        """Store what rules and engine know, unless the room is stuck. A recording's engine starts afresh each time."""
         if not self._visiting.acquire(timeout=1):
             return
         try:
             self._memory_saved_at = time.monotonic()
-            heard = self._findings.origin_s is not None
-            if self._live and heard and self._engine is not None and (memory := self._engine.memory()):
-                self._memory = memory
-                self._host.keep_memory(self.id, memory)
+            with self._publishing:
+                self._keep_notes()
+            # Until its first reading an engine knows no more than it was told.
+            if self._live and self._has_read and self._engine is not None and (memory := self._engine.memory()):
+                self._memory, self._memory_time = memory, self._last_time
+                self._host.keep_memory(self.id, memory | {_SAVED_AT: self._last_time})
         except MultibreathError as error:
-            log.warning("room %s: its baseline was not saved: %s", self.id, error)
+            log.warning("room %s: its memory was not saved: %s", self.id, error)
         finally:
             self._visiting.release()
+
+    def use(self, settings: RoomSettings, zone: tzinfo | None) -> None:
+        """Go on under settings with the same `signal`."""
+        with self._publishing:
+            self.settings, self.name = settings, settings.name or self.id
+            for configured, source in zip(settings.sources, self.sources, strict=True):
+                source.description = configured.name or source.description
+            self._watch.use(settings, zone)
+            self._publish(self._watch.book.collect())
 
     def use_model(self, model: PresenceModel) -> None:
         """It takes effect with the next packets."""
@@ -129,13 +170,23 @@ class Room:
             heard = self._findings.origin_s is not None and self.status().link.online
             return self._engine.clarity() if self._engine is not None and heard else None
 
-    def acknowledge(self, alert_id: str | None = None) -> Sequence[Alert]:
+    def acknowledge(self, by: str, alert_id: str | None = None) -> Sequence[Alert]:
         """Mark one open alert, or all, as seen, and return the open ones."""
         with self._publishing:
-            self._watch.book.acknowledge(time.time(), alert_id)
+            self._watch.book.acknowledge(time.time(), by, alert_id)
             if not self._closed and (changes := self._watch.book.collect()):
                 self._publish(changes)
             return self._alerts
+
+    def close_alerts(self, by: str, alert_id: str | None = None) -> Sequence[Alert]:
+        """End one alert by hand, or all that can be, and return those that have ended."""
+        with self._publishing:
+            self._watch.close_by_hand(by, alert_id)
+            if not self._closed and (changes := self._watch.book.collect()):
+                self._publish(changes)
+                self._keep_notes()
+                return [alert for alert in changes.alerts if alert.closed_by is not None]
+            return ()
 
     def status(self) -> RoomStatus:
         now, latest = time.monotonic(), self._latest
@@ -144,11 +195,17 @@ class Room:
         late_s = max(now - self._due_at, 0.0)
         if latest is not None and self._still_holds(latest.timed.reading, now - latest.made_at, link.online):
             ended_at, reading = latest.timed
+            reading = reading if reading.source == self.name else replace(reading, source=self.name)
             late_s = late_s if self._ended else max(late_s, latest.late_s)
         else:
             ended_at, reading = None, Reading(self.name, 0, 0, "unknown", reason=self._why_unknown(link.online))
+        since, occupied_since = (self._watch.spells if latest is None else latest.spells).of(reading)
         return RoomStatus(
-            self.id, self.name, self.simulated, ended_at, reading, link, sources, self._links, self._alerts, late_s
+            *(self.id, self.name, self.simulated, ended_at, reading, link, sources, self._links, self._alerts),
+            late_s=late_s,
+            since=since,
+            occupied_since=occupied_since,
+            warnings=self.warnings,
         )
 
     def visit(self) -> float:
@@ -177,9 +234,8 @@ class Room:
         return not overdue and (online or self._ended or reading.state == "unknown")
 
     def _new_engine(self) -> Engine:
-        options = self.settings.model_dump(include={"window_s", "hop_s", "people", "band_bpm"})
-        options |= {"source": self.name, "devices": len(self.sources), "memory": self._memory}
-        self._engine_model, self._booked = PresenceModel.default(), False
+        options = self.settings.engine_options | {"devices": len(self.sources), "memory": self._memory}
+        self._engine_model, self._booked, self._has_read = PresenceModel.default(), False, False
         return self._host.new_engine(self.id, options | {"alignment": self.sources[0].alignment})
 
     def _drop_engine(self) -> None:
@@ -205,12 +261,23 @@ class Room:
         self._findings = findings = self._engine.take(without_waiting(deliveries) if self._live else deliveries)
         self._links = self._links if findings.links is None else findings.links
         for reading in findings.readings:
-            self._emit(reading)
-        if time.monotonic() - self._memory_saved_at >= SAVE_MEMORY_EVERY_S:
-            self.save_memory()
+            self._emit(replace(reading, source=self.name))
+        if findings.readings:
+            self._remember(findings.readings[-1])
         if any(delivery.behind for delivery in deliveries):
             return 0.0
         return math.inf if findings.origin_s is None else _wait_for_window_s(-self._age_s(self._next_end_s))
+
+    def _remember(self, reading: Reading) -> None:
+        """A crash gives no warning, so what matters is stored as soon as it changes: a stop, above all."""
+        self._has_read = True
+        gist = reading.occupied, [stop.person_id for stop in reading.stops]
+        if gist != self._remembered or time.monotonic() - self._memory_saved_at >= SAVE_MEMORY_EVERY_S:
+            self._remembered = gist
+            self.save_memory()
+
+    def _keep_notes(self) -> None:
+        self._host.keep_notes(self.id, self._watch.notes())
 
     def _book_windows(self, engine: Engine, deliveries: Sequence[Delivery]) -> None:
         """Sensors that all start at one instant, as after a power cut, would all want the processor at once."""
@@ -232,10 +299,14 @@ class Room:
         self._last_time = round(min(max(now - age_s, self._last_time), now), 3)
         self._next_end_s = reading.end_s + self.settings.hop_s
         with self._publishing:
+            state_since = self._watch.spells.state_since
             timed, changes = self._watch.after_reading(TimedReading(self._last_time, reading))
             self._keep(timed, changes)
+            if self._watch.spells.state_since != state_since:
+                self._keep_notes()
             made_at = time.monotonic()
-            self._latest, self._failure = _Latest(timed, made_at, max(made_at - self._due_at, 0.0)), None
+            self._latest = _Latest(timed, made_at, max(made_at - self._due_at, 0.0), self._watch.spells)
+            self._failure = None
             self._announce(self.status(), changes.events)
 
     def _watch_sources(self) -> None:

@@ -8,6 +8,8 @@ from multibreath._readings import Reading
 from multibreath._service.records import Alert, iso_time
 from multibreath._service.storage.rows import compact_waveform
 
+AMPLE_RATE_HZ = 8.0
+
 
 @dataclass(frozen=True)
 class SourceStatus:
@@ -32,6 +34,9 @@ class RoomStatus:
         sources: Each device.
         links: The engine's report on each transmitter that each device hears.
         late_s: By how much the service is behind with this room.
+        since: The Unix time from which the room has had its state.
+        occupied_since: The same for being occupied, empty or unknown.
+        warnings: What is to be mended, though the room is watched.
     """
 
     id: str
@@ -44,6 +49,16 @@ class RoomStatus:
     links: Sequence[dict[str, Any]] = ()
     alerts: Sequence[Alert] = ()
     late_s: float = 0.0
+    since: float = 0.0
+    occupied_since: float = 0.0
+    warnings: Sequence[str] = ()
+
+    @property
+    def weak_link(self) -> bool:
+        """Whether packets come, but so few or so poor that breathing may be missed."""
+        in_use = [link for link in self.links if link["used"]]
+        poor = bool(in_use) and all(link["advice"] for link in in_use)
+        return self.time is not None and self.link.online and (poor or self.reading.packet_rate_hz < AMPLE_RATE_HZ)
 
     def to_dict(self, *, waveforms: bool = False) -> dict[str, Any]:
         values = self.reading.to_dict()
@@ -55,6 +70,10 @@ class RoomStatus:
             "simulated": self.simulated,
             "time": None if self.time is None else iso_time(self.time),
             **values,
+            "since": iso_time(self.since),
+            "occupied_since": iso_time(self.occupied_since),
+            "weak_link": self.weak_link,
+            "warnings": list(self.warnings),
             "alerts": [alert.to_dict() for alert in self.alerts],
             "link": vars(self.link).copy(),
             "sources": [vars(source).copy() for source in self.sources],

@@ -78,7 +78,7 @@ class Teacher:
         self._candidate: Candidate | None = None
         self._error: str | None = None
         room.use_model(shelf.current())
-        room.listener = self._hear
+        room.listener, room.warnings = self._hear, shelf.warnings
 
     @property
     def in_lesson(self) -> bool:

@@ -1,6 +1,9 @@
 """Opening the SQLite file, and bringing it up to today's version."""
 
+import errno
+import shutil
 import sqlite3
+from contextlib import suppress
 from pathlib import Path
 
 from multibreath._errors import MultibreathError
@@ -13,6 +16,14 @@ class DamagedDatabaseError(MultibreathError):
     """The file is not, or no longer, what SQLite wrote."""
 
 
+class ForeignDatabaseError(MultibreathError):
+    """The file is another program's."""
+
+
+class NoRoomError(MultibreathError):
+    """The disk takes nothing now, and may later."""
+
+
 def connect(folder: Path, *, writable: bool = False) -> sqlite3.Connection:
     """Open the database in a data folder. Only a writer makes or migrates it; a reader changes nothing."""
     path = folder / DATABASE_NAME
@@ -21,21 +32,36 @@ def connect(folder: Path, *, writable: bool = False) -> sqlite3.Connection:
             path.touch(mode=0o600)
         elif not path.is_file():
             raise MultibreathError(f"{folder} is not a data folder of multibreath serve: it has no {DATABASE_NAME}")
-        address = f"{path.absolute().as_uri()}?mode={'rw' if writable else 'ro'}"
-        connection = sqlite3.connect(address, uri=True, timeout=0.5, check_same_thread=False)
-        connection.text_factory = _text
         try:
-            _prepare(connection, path, writable)
-        except BaseException:
-            connection.close()
-            raise
+            return _opened(path, "mode=rw" if writable else "mode=ro", writable=writable)
+        except sqlite3.Error as error:
+            if writable or not means_no_room(error, folder):
+                raise
+        # Readers share an index of the log, in a file of its own. One that is alone can keep it in memory.
+        return _opened(path, "mode=rw", "PRAGMA locking_mode = EXCLUSIVE")
     except (OSError, sqlite3.Error, UnicodeDecodeError) as error:
         if means_damage(error):
             raise DamagedDatabaseError(
                 f"{path} is damaged ({error}): multibreath serve recovers what it can"
             ) from error
-        raise MultibreathError(f"cannot open {path}: {getattr(error, 'strerror', None) or error}") from error
-    return connection
+        failure = NoRoomError if means_no_room(error, folder) else MultibreathError
+        raise failure(f"cannot open {path}: {getattr(error, 'strerror', None) or error}") from error
+
+
+def connect_without_log(folder: Path) -> sqlite3.Connection:
+    """The file as it was before whatever its write-ahead log holds."""
+    return _opened(folder / DATABASE_NAME, "immutable=1")
+
+
+def means_no_room(error: Exception, folder: Path) -> bool:
+    if isinstance(error, OSError):
+        return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    code = getattr(error, "sqlite_errorcode", 0)
+    if code == sqlite3.SQLITE_CANTOPEN:  # as when no file can be made
+        with suppress(OSError):
+            return shutil.disk_usage(folder).free == 0
+    unwritten = sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_IOERR_SHMOPEN, sqlite3.SQLITE_IOERR_SHMSIZE
+    return code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_TRUNCATE, *unwritten)
 
 
 def means_damage(error: Exception) -> bool:
@@ -49,6 +75,19 @@ def version_of(connection: sqlite3.Connection) -> int:
     return connection.execute("PRAGMA user_version").fetchone()[0]
 
 
+def _opened(path: Path, options: str, first_statement: str = "", *, writable: bool = False) -> sqlite3.Connection:
+    address = f"{path.absolute().as_uri()}?{options}"
+    connection = sqlite3.connect(address, uri=True, timeout=0.5, check_same_thread=False)
+    connection.text_factory = _text
+    try:
+        connection.execute(first_statement)
+        _prepare(connection, path, writable)
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
 def _text(stored: bytes) -> str:
     """One garbled row must not fail the query for all."""
     return stored.decode(errors="replace")
@@ -57,7 +96,7 @@ def _text(stored: bytes) -> str:
 def _prepare(connection: sqlite3.Connection, path: Path, writable: bool) -> None:
     blank = connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0] == 0
     if not (blank and writable) and connection.execute("PRAGMA application_id").fetchone()[0] != schema.APPLICATION_ID:
-        raise MultibreathError(f"{path} is not a multibreath database")
+        raise ForeignDatabaseError(f"{path} is not a multibreath database")
     version = 0 if blank else version_of(connection)
     if version > schema.VERSION:
         raise MultibreathError(

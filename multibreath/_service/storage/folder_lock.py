@@ -8,6 +8,7 @@ from datetime import datetime
 from pathlib import Path
 
 from multibreath._errors import MultibreathError
+from multibreath._service.storage.database import NoRoomError, means_no_room
 
 LOCK_NAME = "serve.lock"
 OWNER_NAME = "serve.owner"
@@ -30,8 +31,9 @@ class FolderLock:
                     f"the data folder {folder} is in use by another multibreath serve{self._named_owner()}: "
                     "stop that one, or give this one another folder with --data"
                 ) from None
+            failure = NoRoomError if means_no_room(error, folder) else MultibreathError
             cause = getattr(error, "strerror", None) or error
-            raise MultibreathError(f"cannot use {folder} as the data folder: {cause}") from error
+            raise failure(f"cannot use {folder} as the data folder: {cause}") from error
         with suppress(OSError):  # a full disk costs only the name
             owner = f"process {os.getpid()} on {socket.gethostname()}, started {datetime.now():%Y-%m-%d %H:%M:%S}"
             self._owner.write_text(owner, encoding="utf-8")

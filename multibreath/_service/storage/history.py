@@ -3,10 +3,11 @@
 import json
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 from multibreath._errors import MultibreathError
 from multibreath._report.night.summary import NightSummary
@@ -14,6 +15,7 @@ from multibreath._service.records import Alert, Event, Message, TimedReading
 from multibreath._service.storage import database
 from multibreath._service.storage.rows import (
     END_OF_TIME,
+    ZONE_KEY,
     Row,
     alert_from,
     event_from,
@@ -27,6 +29,7 @@ from multibreath._service.storage.rows import (
 
 SCAN_PAGE = 2000
 
+Rooms = str | Collection[str] | None  # one, some or all
 Cursor = tuple[int, int]  # a row's time and id: paging by them is not upset by rows that come or go meanwhile
 
 
@@ -103,9 +106,9 @@ class History:
                 return
 
     def events(
-        self, room: str | None, since: float = 0, until: float = END_OF_TIME, *, limit: int, after: Cursor | None = None
+        self, room: Rooms, since: float = 0, until: float = END_OF_TIME, *, limit: int, after: Cursor | None = None
     ) -> tuple[list[Event], Cursor | None]:
-        """A page of one room's events or of all, newest first, and the cursor of the next page if there is one."""
+        """A page of events, newest first, and the cursor of the next page if there is one."""
         end = (to_ms(until), 0)
         end = min(after or end, end)
         of_room, room_values = _of_room(room)
@@ -116,8 +119,8 @@ class History:
         )
         return list(legible(rows[:limit], event_from)), _next_cursor(rows, limit)
 
-    def alerts(self, room: str | None, since: float = 0, until: float = END_OF_TIME, *, limit: int = -1) -> list[Alert]:
-        """One room's alerts or all, that lasted into a range of time, newest first."""
+    def alerts(self, room: Rooms, since: float = 0, until: float = END_OF_TIME, *, limit: int = -1) -> list[Alert]:
+        """The alerts that lasted into a range of time, newest first."""
         of_room, room_values = _of_room(room)
         rows = self._query(
             f"SELECT * FROM alerts WHERE {of_room} time_ms < ? AND (until_ms IS NULL OR until_ms >= ?) "
@@ -145,6 +148,13 @@ class History:
         rows = self._query("SELECT value FROM key_values WHERE key = ?", (key,), since_version=2)
         return next(legible(rows, lambda row: json.loads(row[0])), default)
 
+    def zone(self) -> ZoneInfo | None:
+        """The time zone that the service last ran with; None for the machine's."""
+        try:
+            return ZoneInfo(self.value(ZONE_KEY))
+        except (TypeError, KeyError, ValueError, OSError):
+            return None
+
     def night_summaries(self, room: str) -> list[NightSummary]:
         """The stored ones, oldest first."""
         rows = self._query("SELECT * FROM nights WHERE room = ? ORDER BY date", (room,), since_version=2)
@@ -162,8 +172,11 @@ class History:
             raise failure(f"cannot read the history in {self._folder}: {error}") from error
 
 
-def _of_room(room: str | None) -> tuple[str, Row]:
-    return ("", ()) if room is None else ("room = ? AND", (room,))
+def _of_room(room: Rooms) -> tuple[str, Row]:
+    if room is None:
+        return "", ()
+    ids = (room,) if isinstance(room, str) else tuple(room)
+    return f"room IN ({', '.join('?' * len(ids))}) AND", ids
 
 
 def _next_cursor(rows: list[Row], limit: int) -> Cursor | None:

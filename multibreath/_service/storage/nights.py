@@ -1,16 +1,19 @@
-"""A room's past nights. A night runs from noon to noon in local time, and has the date of its evening."""
+"""A room's past nights. A night runs from noon to noon in the home's time zone, and has the date of its evening.
+
+A `zone` of None is the machine's.
+"""
 
 import logging
 import threading
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from multibreath._errors import MultibreathError
 from multibreath._report.night.figures import Night
-from multibreath._report.night.summary import NightSummary, summarize
+from multibreath._report.night.summary import NightSummary, hour_of, summarize
 from multibreath._service.storage import reports
 from multibreath._service.storage.database import DamagedDatabaseError
 from multibreath._service.storage.history import History
@@ -38,31 +41,34 @@ class PastNights(NamedTuple):
     pending: int
 
 
-def night_of(unix_time: float) -> date:
-    return (datetime.fromtimestamp(unix_time) - NOON).date()
+def night_of(unix_time: float, zone: tzinfo | None = None) -> date:
+    return (datetime.fromtimestamp(unix_time, zone) - NOON).date()
 
 
-def bounds(evening: date) -> tuple[float, float]:
+def bounds(evening: date, zone: tzinfo | None = None) -> tuple[float, float]:
     """In Unix time. They are 23 or 25 hours apart when the clocks change."""
-    noon = datetime(evening.year, evening.month, evening.day) + NOON
-    return noon.timestamp(), (noon + timedelta(days=1)).timestamp()
+    return hour_of(evening, 12, zone), hour_of(evening, 36, zone)
 
 
-def past_nights(history: History, room: str) -> PastNights:
+def past_nights(history: History, room: str, zone: tzinfo | None = None) -> PastNights:
     """Quick however much is stored: only a night that `keep_up` cannot have seen whole is read from its readings."""
     summaries = {summary.date: summary for summary in history.night_summaries(room)}
-    with_readings = set(_nights_with_readings(history, room))
-    for evening in with_readings & {night_of(time.time()), night_of(time.time() - 2 * UPKEEP_EVERY_S)}:
-        summaries[evening] = _up_to_date(history, room, evening, summaries.get(evening))
+    with_readings = set(_nights_with_readings(history, room, zone))
+    for evening in with_readings & {night_of(time.time() - ago_s, zone) for ago_s in (0, 2 * UPKEEP_EVERY_S)}:
+        summaries[evening] = _up_to_date(history, room, evening, summaries.get(evening), zone)
+    earliest = min(with_readings, default=date.max) - timedelta(days=1)
+    for evening in set(summaries) - with_readings:
+        if evening >= earliest and _is_whole(history, room, summaries[evening]):
+            del summaries[evening]  # in another time zone, its readings belong to another night
     pending = len(with_readings - set(summaries))
     return PastNights([summaries[evening] for evening in sorted(summaries)], with_readings, pending)
 
 
-def night_report(history: History, room: str, evening: date) -> str | None:
+def night_report(history: History, room: str, evening: date, zone: tzinfo | None = None) -> str | None:
     """The report on one whole night, as HTML; None if none of its readings are stored."""
-    if not night_of(DAY_S) <= evening <= night_of(END_OF_TIME):
+    if not night_of(2 * DAY_S) <= evening <= night_of(END_OF_TIME):
         return None
-    night = _read(history, room, evening)
+    night = _read(history, room, evening, zone)
     if not night.readings:
         return None
     notes = [
@@ -71,21 +77,27 @@ def night_report(history: History, room: str, evening: date) -> str | None:
         for summary in history.night_summaries(room)
         if summary.date == evening and summary.readings > night.readings
     ]
-    return reports.page_of(history, room, night, reports.alerts_in(history, room, *bounds(evening)), *notes)
+    return reports.page_of(history, room, night, reports.alerts_in(history, room, *bounds(evening, zone)), zone, *notes)
 
 
 def keep_up(
-    store: Store, history: History, stopping: threading.Event, retention_days: float, summary_retention_days: float
+    store: Store,
+    history: History,
+    stopping: threading.Event,
+    retention_days: float,
+    summary_retention_days: float,
+    zone: tzinfo | None = None,
 ) -> None:
     """Summarise every finished night, and only then delete what has expired."""
     try:
         for room in history.rooms():
             summaries = {summary.date: summary for summary in history.night_summaries(room)}
-            for evening in sorted(set(_nights_with_readings(history, room)) - {night_of(time.time())}, reverse=True):
+            finished = set(_nights_with_readings(history, room, zone)) - {night_of(time.time(), zone)}
+            for evening in sorted(finished, reverse=True):
                 if stopping.is_set():
                     return
                 stored = summaries.get(evening)
-                if (summary := _up_to_date(history, room, evening, stored)) is not stored:
+                if (summary := _up_to_date(history, room, evening, stored, zone)) is not stored:
                     store.save_night(room, summary)
     except DamagedDatabaseError as error:
         store.report_damage(error)
@@ -94,25 +106,35 @@ def keep_up(
     store.prune(retention_days * DAY_S, max(retention_days, summary_retention_days) * DAY_S)
 
 
-def _nights_with_readings(history: History, room: str) -> Iterator[date]:
+def _nights_with_readings(history: History, room: str, zone: tzinfo | None) -> Iterator[date]:
     until = 0.0
     while (first := history.first_time(room, until)) is not None:
-        evening = night_of(first)
-        until = bounds(evening)[1]
+        evening = night_of(first, zone)
+        until = bounds(evening, zone)[1]
         yield evening
 
 
-def _up_to_date(history: History, room: str, evening: date, stored: NightSummary | None) -> NightSummary:
-    """The stored summary, unless readings were added. Once the night's first reading is deleted, it is final."""
-    count = history.count_readings(room, *bounds(evening))
-    if stored and (count <= stored.readings or history.first_time(room, stored.first_reading) != stored.first_reading):
-        return stored
-    alerts = reports.alerts_in(history, room, *bounds(evening))
-    summary = summarize(_read(history, room, evening), evening, alerts=len(alerts))
+def _is_whole(history: History, room: str, summary: NightSummary) -> bool:
+    """Whether its readings are all still stored."""
+    return history.first_time(room, summary.first_reading) == summary.first_reading
+
+
+def _up_to_date(
+    history: History, room: str, evening: date, stored: NightSummary | None, zone: tzinfo | None
+) -> NightSummary:
+    """The stored summary, unless it is outdated. Once the night's first reading is deleted, it is final."""
+    since, until = bounds(evening, zone)
+    count = history.count_readings(room, since, until)
+    if stored is not None:
+        outdated = count > stored.readings or stored.since != since or stored.unwatched_s is None
+        if not (outdated and _is_whole(history, room, stored)):
+            return stored
+    alerts = [alert.type for alert in reports.alerts_in(history, room, since, until)]
+    summary = summarize(_read(history, room, evening, zone), evening, alerts=alerts, zone=zone)
     return replace(summary, readings=max(count, summary.readings))  # or a garbled row would leave it outdated for ever
 
 
-def _read(history: History, room: str, evening: date) -> Night:
-    since, until = bounds(evening)
+def _read(history: History, room: str, evening: date, zone: tzinfo | None) -> Night:
+    since, until = bounds(evening, zone)
     now = time.time()
     return Night(history.scan(room, since, until), period=(since, now if since < now < until else until))

@@ -3,11 +3,12 @@
 import itertools
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import Literal
 
 from multibreath._errors import MultibreathError
 from multibreath._service.storage import database, rows
@@ -33,7 +34,7 @@ class Recovery:
         """The writes that copy all but readings and events. Rooms start from these, and they are quick to find."""
         with suppress(OSError), (folder / self.file_name).open("rb") as file:
             pages = Pages(file, folder / f"{self.file_name}-wal")
-            for number in range(self.next_state_page, pages.count + 1):
+            for number in pages.numbers(self.next_state_page):
                 self.next_state_page = number + 1
                 if writes := _writes_of(pages, number, uptime_ms, history=False):
                     yield [*writes, self.progress()]
@@ -42,9 +43,10 @@ class Recovery:
         """The writes that copy the rest of the readings and events. Recovered rows age from now."""
         with suppress(OSError), (folder / self.file_name).open("rb") as file:
             pages = Pages(file, folder / f"{self.file_name}-wal")
-            for first in range(self.next_page, pages.count + 1, PAGES_A_BATCH):
-                self.next_page = first + PAGES_A_BATCH
-                numbers = range(first, self.next_page)
+            remaining = pages.numbers(self.next_page)
+            for first in range(0, len(remaining), PAGES_A_BATCH):
+                numbers = remaining[first : first + PAGES_A_BATCH]
+                self.next_page = numbers[-1] + 1
                 writes = [write for number in numbers for write in _writes_of(pages, number, uptime_ms, history=True)]
                 self.readings += sum(statement == rows.INSERT_READING for statement, _ in writes)
                 yield [*writes, self.progress()]
@@ -68,32 +70,49 @@ def unfinished(connection: sqlite3.Connection) -> Recovery | None:
 
 def is_damaged(folder: Path) -> bool:
     """Asked without writing to the file."""
-    try:
-        with closing(database.connect(folder)) as connection:
-            if (folder / database.DATABASE_NAME).stat().st_size > LARGEST_CHECKED_BYTES:
-                _read_as_at_start(connection)
-                return False
-            return connection.execute("PRAGMA quick_check(1)").fetchall() != [("ok",)]
-    except MultibreathError as error:
-        return isinstance(error, database.DamagedDatabaseError)
-    except (sqlite3.Error, UnicodeDecodeError) as error:
-        return database.means_damage(error)
+    return _fault_of(folder, database.connect) == "damaged"
 
 
-def set_aside(folder: Path) -> Recovery:
-    """Rename the database and its logs, which must be closed."""
+def has_foreign_log(folder: Path) -> bool:
+    """Whether the file is sound and ours, and is so no longer with the write-ahead log that lies beside it.
+
+    SQLite does not tie a log to its file, so this is what a backup looks like that was put back over a crashed one.
+    """
+    if not (folder / f"{database.DATABASE_NAME}-wal").is_file():
+        return False
+    spoilt = _fault_of(folder, database.connect) in ("damaged", "foreign")
+    return spoilt and _fault_of(folder, database.connect_without_log) is None
+
+
+def set_aside(folder: Path, suffixes: Sequence[str] = ("", "-wal", "-shm", "-journal")) -> str:
+    """Rename the database and its logs, which must be closed, and return the new name without a log's suffix."""
     stem = f"multibreath-damaged-{datetime.now():%Y%m%d-%H%M%S}"
     names = (f"{stem}-{count}.sqlite" if count > 1 else f"{stem}.sqlite" for count in itertools.count(1))
-    name = next(name for name in names if not (folder / name).exists())
+    name = next(name for name in names if not any(folder.glob(f"{name}*")))
     try:
-        for suffix in ("", "-wal", "-shm", "-journal"):
+        for suffix in suffixes:
             with suppress(FileNotFoundError):
                 (folder / f"{database.DATABASE_NAME}{suffix}").rename(folder / f"{name}{suffix}")
     except OSError as error:
         raise MultibreathError(
             f"the database in {folder} is damaged, and cannot be renamed: {error.strerror}"
         ) from error
-    return Recovery(name)
+    return name
+
+
+def _fault_of(
+    folder: Path, connect: Callable[[Path], sqlite3.Connection]
+) -> Literal["damaged", "foreign", "unread"] | None:
+    try:
+        with closing(connect(folder)) as connection:
+            if (folder / database.DATABASE_NAME).stat().st_size > LARGEST_CHECKED_BYTES:
+                _read_as_at_start(connection)
+                return None
+            return None if connection.execute("PRAGMA quick_check(1)").fetchall() == [("ok",)] else "damaged"
+    except database.ForeignDatabaseError:
+        return "foreign"
+    except (MultibreathError, sqlite3.Error, UnicodeDecodeError) as error:
+        return "damaged" if database.means_damage(error) else "unread"
 
 
 def _read_as_at_start(connection: sqlite3.Connection) -> None:

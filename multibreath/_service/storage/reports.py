@@ -1,5 +1,7 @@
 """The night report on stored history."""
 
+from datetime import tzinfo
+
 from multibreath._report.night.figures import Night
 from multibreath._report.night.page import ShownAlert, night_page
 from multibreath._service.records import Alert, Event
@@ -12,7 +14,9 @@ MAX_EVENTS = 20_000
 EVENT_SLACK_S = 30.0
 
 
-def report(history: History, room: str, since: float | None = None, until: float | None = None) -> str | None:
+def report(
+    history: History, room: str, since: float | None = None, until: float | None = None, zone: tzinfo | None = None
+) -> str | None:
     """The report on a room, as HTML; None if it has no readings in that time.
 
     It ends with the latest reading and lasts twelve hours, unless told otherwise.
@@ -20,19 +24,26 @@ def report(history: History, room: str, since: float | None = None, until: float
     until = (history.latest_time(room) or 0) + 0.001 if until is None else until
     since = until - DEFAULT_REPORT_S if since is None else since
     night = Night(history.scan(room, since, until), since=since)
-    return page_of(history, room, night, alerts_in(history, room, since, until)) if night.readings else None
+    return page_of(history, room, night, alerts_in(history, room, since, until), zone) if night.readings else None
 
 
-def page_of(history: History, room: str, night: Night, alerts: list[ShownAlert], *notes: str) -> str:
+def page_of(
+    history: History, room: str, night: Night, alerts: list[ShownAlert], zone: tzinfo | None, *notes: str
+) -> str:
     name, simulated = history.rooms().get(room, (room, False))
-    return night_page(night, title=name, wall_clock=True, simulated=simulated, alerts=alerts, notes=notes)
+    return night_page(night, title=name, wall_clock=True, zone=zone, simulated=simulated, alerts=alerts, notes=notes)
 
 
 def alerts_in(history: History, room: str, since: float, until: float) -> list[ShownAlert]:
     """Those that lasted into a range of time, oldest first."""
     alerts = history.alerts(room, since, until)
     shown = [
-        ShownAlert(one.type, one.message, one.since, one.until, one.acknowledged, one.details.get("person_id"))
+        ShownAlert(
+            *(one.type, one.message, one.since, one.until, one.acknowledged),
+            person_id=one.details.get("person_id"),
+            acknowledged_by=one.acknowledged_by,
+            closed_by=one.closed_by,
+        )
         for one in alerts
     ]
     shown += [

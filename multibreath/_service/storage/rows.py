@@ -21,8 +21,10 @@ INSERT_EVENT = "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?)"
 INSERT_ALERT = "INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
 INSERT_MESSAGE = "INSERT OR IGNORE INTO outbox VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)"
 INSERT_NIGHT = "INSERT OR REPLACE INTO nights VALUES (?, ?, ?, ?)"
+ZONE_KEY = "time_zone"
 END_OF_TIME = 2.5e11  # in the year 9892
 EXTRA_KEYS = ("stops", "alignment", "lost_devices")
+_WHO_KEYS = ("acknowledged_by", "closed_by")  # of an alert, kept among its details
 
 Row = tuple[Any, ...]
 Write = tuple[str, Row]  # a statement and its values
@@ -40,6 +42,10 @@ def legible(rows: Iterable[Row], parse: Callable[[Row], Record]) -> Iterator[Rec
 
 def memory_key(room: str) -> str:
     return f"memory/{room}"
+
+
+def watch_key(room: str) -> str:
+    return f"watch/{room}"
 
 
 def to_ms(seconds: float) -> int:
@@ -92,13 +98,16 @@ def event_from(row: Row) -> Event:
 
 def alert_row(alert: Alert) -> Row:
     times_ms = (None if time is None else to_ms(time) for time in (alert.since, alert.until, alert.acknowledged))
-    return alert.id, alert.room, alert.type, *times_ms, alert.message, to_json(alert.details)
+    who = {key: getattr(alert, key) for key in _WHO_KEYS if getattr(alert, key) is not None}
+    return alert.id, alert.room, alert.type, *times_ms, alert.message, to_json(alert.details | who)
 
 
 def alert_from(row: Row) -> Alert:
-    alert_id, room, kind, since_ms, *later_ms, message, details, _ = row
+    alert_id, room, kind, since_ms, *later_ms, message, details_json, _ = row
     until, acknowledged = (None if time_ms is None else _unix_time(time_ms) for time_ms in later_ms)
-    return Alert(room, kind, _unix_time(since_ms), message, json.loads(details), until, acknowledged, alert_id)
+    details = json.loads(details_json)
+    who = {key: details.pop(key, None) for key in _WHO_KEYS}
+    return Alert(room, kind, _unix_time(since_ms), message, details, until, acknowledged, alert_id, **who)
 
 
 def message_row(message: Message) -> Row:

@@ -13,6 +13,7 @@ from multibreath._service.storage.schema import PAGE_BYTES
 
 TABLE_LEAF = 0x0D
 LOG_HEADER_BYTES, FRAME_HEADER_BYTES = 32, 24
+LOG_MAGICS = (bytes.fromhex("377f0682"), bytes.fromhex("377f0683"))
 MAX_ROW_BYTES = 1 << 24
 INTEGER_BYTES = {1: 1, 2: 2, 3: 3, 4: 4, 5: 6, 6: 8}
 CONSTANTS = {0: None, 8: 0, 9: 1}
@@ -25,7 +26,12 @@ class Pages:
     def __init__(self, file: BinaryIO, log_path: Path) -> None:
         self._file = file
         self._logged = _committed_pages(log_path) if log_path.is_file() else {}
-        self.count = max([-(-file.seek(0, 2) // PAGE_BYTES), *self._logged])
+        self._in_file = -(-file.seek(0, 2) // PAGE_BYTES)
+
+    def numbers(self, first: int) -> list[int]:
+        """Of the pages that there are, from `first` on. A garbled log can name any page up to four billion."""
+        beyond = sorted(number for number in self._logged if number > self._in_file and number >= first)
+        return [*range(first, self._in_file + 1), *beyond]
 
     def rows(self, number: int) -> Iterator[tuple[Any, ...]]:
         """The legible rows on a page, of whichever table. An INTEGER PRIMARY KEY reads as None."""
@@ -72,7 +78,10 @@ def _committed_pages(log_path: Path) -> dict[int, bytes]:
     committed: dict[int, bytes] = {}
     pending: dict[int, bytes] = {}
     with log_path.open("rb") as log:
-        salt = log.read(LOG_HEADER_BYTES)[16:24]
+        header = log.read(LOG_HEADER_BYTES)
+        if header[:4] not in LOG_MAGICS or int.from_bytes(header[8:12]) != PAGE_BYTES:
+            return {}
+        salt = header[16:24]
         while len(frame := log.read(FRAME_HEADER_BYTES + PAGE_BYTES)) == FRAME_HEADER_BYTES + PAGE_BYTES:
             if frame[8:16] != salt:  # left from before the last checkpoint, or damaged
                 break

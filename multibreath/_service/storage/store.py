@@ -8,6 +8,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from multibreath._report.night.summary import NightSummary
 from multibreath._service.records import Alert, Event, Message, TimedReading
 from multibreath._service.storage import database, recovery, rows
 from multibreath._service.storage.folder_lock import FolderLock
+from multibreath._service.storage.history import History
 from multibreath._service.storage.schema import AGE
 from multibreath._service.storage.uptime import UPTIME_KEY, Uptime
 
@@ -23,12 +25,16 @@ RETRY_AFTER_S = 5.0
 MAX_WAITING_ROWS = 50_000
 PRUNE_BATCH = 2000
 LONGEST_WAIT_FOR_RECOVERY_S = 5.0  # after that the rooms start, and readings are copied beside them
+_UPTIME = object()  # stands for it in a row until that is written: the database knows where that clock stands
+_OF_STATE = (rows.INSERT_ROOM, rows.INSERT_ALERT, rows.INSERT_VALUE)
 
 log = logging.getLogger(__name__)
 
 
 class Store:
     """The one writer of the database. Rows that cannot be written wait in memory, up to a limit, for the disk.
+
+    That holds from the start: on a full disk the database is opened once there is room.
 
     Attributes:
         problem: Why the last write failed; None while all is well.
@@ -41,14 +47,21 @@ class Store:
         self._folder = folder
         self._lock = threading.Lock()
         self._waiting: deque[rows.Write] = deque(maxlen=MAX_WAITING_ROWS)
+        # Of a room, an alert or a value only the latest matters, and it must not be crowded out by readings.
+        self._waiting_state: dict[tuple[str, str], rows.Write] = {}
         self._retry_at = 0.0
         self._closed = False
+        self._connection: sqlite3.Connection | None = None
+        self._folder_lock: FolderLock | None = None
         self._recovery: recovery.Recovery | None = None
-        self._folder_lock = FolderLock(folder)
+        self._foreign_log: str | None = None
         try:
-            self._open(damaged=recovery.is_damaged(folder))
+            self._open()
+        except database.NoRoomError as error:
+            self._note_failure(error)
+            return
         except BaseException:
-            self._folder_lock.release()
+            self._release()
             raise
         if self._recovery is not None:
             # An open alert or a waiting message that came back after the rooms and outputs had started would be lost.
@@ -59,19 +72,27 @@ class Store:
     @property
     def notice(self) -> str | None:
         """What became of a damaged database, until the next start or until its file is taken away."""
-        if self._recovery is None or not (self._folder / self._recovery.file_name).exists():
-            return None
-        return self._recovery.notice()
+        if self._recovery is not None and (self._folder / self._recovery.file_name).exists():
+            return self._recovery.notice()
+        if self._foreign_log is not None and (self._folder / self._foreign_log).exists():
+            return f"A log beside the database did not belong to it, and is kept as {self._foreign_log}."
+        return None
 
-    def register(self, room: str, name: str, *, simulated: bool) -> None:
-        """Record a room's name. Simulated and measured history never share a room."""
-        with self._lock:
-            known = self._connection.execute("SELECT simulated FROM rooms WHERE id = ?", (room,)).fetchone()
-        if known is not None and bool(known[0]) != simulated:
+    def check_kind(self, room: str, *, simulated: bool) -> None:
+        """Simulated and measured history never share a room."""
+        try:
+            known = History(self._folder).rooms().get(room)
+        except MultibreathError:
+            return  # a failing disk never stops monitoring
+        if known is not None and known.simulated != simulated:
             raise MultibreathError(
-                f"the data folder holds {'simulated' if known[0] else 'measured'} history for room {room}: "
+                f"the data folder holds {'simulated' if known.simulated else 'measured'} history for room {room}: "
                 "add this source as a new room, or use another folder, so that simulated and measured are not mixed"
             )
+
+    def register(self, room: str, name: str, *, simulated: bool) -> None:
+        """Record a room's name."""
+        self.check_kind(room, simulated=simulated)
         self._write([(rows.INSERT_ROOM, (room, name, simulated))])
 
     def add(
@@ -87,8 +108,7 @@ class Store:
         writes += [(rows.INSERT_EVENT, rows.event_row(event)) for event in events]
         writes += [(rows.INSERT_ALERT, rows.alert_row(alert)) for alert in alerts]
         writes += [(rows.INSERT_MESSAGE, rows.message_row(message)) for message in messages]
-        uptime_ms = self._uptime.now_ms()
-        self._write([(statement, (*values, uptime_ms)) for statement, values in writes])
+        self._write([(statement, (*values, _UPTIME)) for statement, values in writes])
 
     def remove_messages(self, ids: Iterable[str]) -> None:
         """Take messages out of the outbox, once they are delivered or given up."""
@@ -103,10 +123,12 @@ class Store:
         self._write([(rows.INSERT_VALUE, (key, rows.to_json(value)))])
 
     def save_night(self, room: str, summary: NightSummary) -> None:
-        self._write([(rows.INSERT_NIGHT, (*rows.night_row(room, summary), self._uptime.now_ms()))])
+        self._write([(rows.INSERT_NIGHT, (*rows.night_row(room, summary), _UPTIME))])
 
     def prune(self, retention_s: float, summary_retention_s: float = math.inf) -> None:
         """Delete what is older than so much uptime, in batches short enough not to hold up the rooms."""
+        if self._connection is None:
+            return
         now_ms = self._uptime.now_ms()
         self.save_value(UPTIME_KEY, now_ms)
         for table, expired, kept_s in (
@@ -127,6 +149,11 @@ class Store:
             if not self._closed:
                 self._replace_if_damaged(error)
 
+    def retry(self) -> None:
+        """Write what waits, if it is time to try again. Rooms with no packets write nothing that would."""
+        if self.problem is not None:
+            self._write([])
+
     def close(self) -> None:
         self._retry_at = 0.0
         self._write([])
@@ -134,24 +161,44 @@ class Store:
             if self._waiting:
                 log.error("%d readings and events were never saved", len(self._waiting) + self.lost)
             self._closed = True
+            self._release()
+
+    def _release(self) -> None:
+        if self._connection is not None:
             self._connection.close()
+        if self._folder_lock is not None:
             self._folder_lock.release()
 
-    def _open(self, *, damaged: bool) -> None:
-        if damaged:
-            self._recovery = recovery.set_aside(self._folder)
+    def _open(self, *, damaged: bool = False) -> None:
+        self._folder_lock = self._folder_lock or FolderLock(self._folder)
+        if not damaged and recovery.has_foreign_log(self._folder):
+            self._foreign_log = recovery.set_aside(self._folder, ("-wal", "-shm")) + "-wal"
+            log.error("%s", self.notice)
+        if damaged := damaged or recovery.is_damaged(self._folder):
+            self._recovery = recovery.Recovery(recovery.set_aside(self._folder))
             log.error("the database is damaged: it is kept as %s, and monitoring goes on", self._recovery.file_name)
-            self._waiting.append(self._recovery.progress())
+            self._queue([self._recovery.progress()])
         try:
-            self._connection = database.connect(self._folder, writable=True)
-            self._uptime = Uptime(self._connection)
-            self._recovery = self._recovery or recovery.unfinished(self._connection)
+            with ExitStack() as undo:
+                connection = undo.enter_context(closing(database.connect(self._folder, writable=True)))
+                self._uptime = Uptime(connection)
+                self._recovery = self._recovery or recovery.unfinished(connection)
+                undo.pop_all()
+            self._connection = connection
         except (sqlite3.Error, database.DamagedDatabaseError) as error:
-            if isinstance(error, sqlite3.Error):
-                self._connection.close()
             if damaged or not database.means_damage(error):
-                raise MultibreathError(f"cannot open the database in {self._folder}: {error}") from error
+                failure = database.NoRoomError if database.means_no_room(error, self._folder) else MultibreathError
+                raise failure(f"cannot open the database in {self._folder}: {error}") from error
             self._open(damaged=True)
+
+    def _open_beside_the_rooms(self, *, damaged: bool = False) -> None:
+        try:
+            self._open(damaged=damaged)
+        except MultibreathError as error:
+            self._note_failure(error)
+        else:
+            if self._recovery is not None and not self._recovery.finished:
+                self._start_recovery(self._recovery)
 
     def _start_recovery(self, job: recovery.Recovery) -> threading.Thread:
         def copy() -> None:
@@ -171,20 +218,14 @@ class Store:
         return thread
 
     def _replace_if_damaged(self, error: Exception) -> None:
-        if not database.means_damage(error):
-            return
-        self._connection.close()
-        try:
-            self._open(damaged=True)
-        except MultibreathError as failure:
-            log.error("%s", failure)
-        else:
-            assert self._recovery is not None
-            self._start_recovery(self._recovery)
+        if database.means_damage(error) and self._connection is not None:
+            self._connection.close()
+            self._connection = None
+            self._open_beside_the_rooms(damaged=True)
 
     def _delete(self, statement: str, values: rows.Row) -> int:
         with self._lock:
-            if self._closed:
+            if self._closed or self._connection is None:
                 return 0
             try:
                 with self._connection:
@@ -194,24 +235,43 @@ class Store:
                 self._replace_if_damaged(error)
                 return 0
 
+    def _queue(self, writes: list[rows.Write]) -> None:
+        for statement, values in writes:
+            if statement in _OF_STATE:
+                self._waiting_state[statement, values[0]] = statement, values
+            else:
+                self.lost += len(self._waiting) == self._waiting.maxlen
+                self._waiting.append((statement, values))
+
     def _write(self, writes: list[rows.Write]) -> None:
         with self._lock:
-            self.lost += max(0, len(self._waiting) + len(writes) - MAX_WAITING_ROWS)
-            self._waiting.extend(writes)
-            if self._closed or not self._waiting or time.monotonic() < self._retry_at:
+            self._queue(writes)
+            if self._closed or not (self._waiting or self._waiting_state) or time.monotonic() < self._retry_at:
                 return
-            try:
-                with self._connection:
-                    for statement, values in self._waiting:
-                        self._connection.execute(statement, values)
-            except sqlite3.Error as error:
-                if self.problem is None:
-                    log.error("history is not being saved (%s); monitoring goes on", error)
-                self.problem = f"History is not being saved: {error}"
-                self._retry_at = time.monotonic() + RETRY_AFTER_S
-                self._replace_if_damaged(error)
-            else:
-                if self.problem is not None:
-                    log.info("history is being saved again")
-                self.problem = None
-                self._waiting.clear()
+            if self._connection is None:
+                self._open_beside_the_rooms()
+            if self._connection is not None:
+                self._commit(self._connection)
+
+    def _commit(self, connection: sqlite3.Connection) -> None:
+        uptime_ms = self._uptime.now_ms()
+        try:
+            with connection:
+                for statement, values in itertools.chain(self._waiting, self._waiting_state.values()):
+                    connection.execute(statement, (*values[:-1], uptime_ms) if values[-1] is _UPTIME else values)
+        except sqlite3.Error as error:
+            self._note_failure(error)
+            self._replace_if_damaged(error)
+        else:
+            if self.problem is not None:
+                log.info("history is being saved again")
+            self.problem = None
+            self._waiting.clear()
+            self._waiting_state.clear()
+
+    def _note_failure(self, error: Exception) -> None:
+        if self.problem is None:
+            log.error("history is not being saved (%s); monitoring goes on", error)
+        cause = "the disk is full, or takes no writes" if isinstance(error, database.NoRoomError) else error
+        self.problem = f"History is not being saved: {cause}"
+        self._retry_at = time.monotonic() + RETRY_AFTER_S

@@ -23,6 +23,7 @@ from multibreath._service.web import (
     settings_routes,
     teaching_routes,
 )
+from multibreath._service.web.access import check_right
 from multibreath._service.web.guard import Guard
 
 STATIC = Path(__file__).parent / "static"
@@ -38,7 +39,8 @@ def build_app(service: Service, editor: Editor | None = None) -> FastAPI:
         redoc_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
-        dependencies=[Depends(HTTPBearer(auto_error=False))],  # for OpenAPI only: the guard does the checking
+        # The first is for OpenAPI only: the guard checks the token.
+        dependencies=[Depends(HTTPBearer(auto_error=False)), Depends(check_right)],
     )
     app.state.editor = editor
     app.state.service, app.state.analysis_turn = service, asyncio.Lock()
@@ -69,8 +71,9 @@ def build_app(service: Service, editor: Editor | None = None) -> FastAPI:
         return JSONResponse({"detail": "; ".join(faults).encode(errors="replace").decode()}, 422)
 
     @app.exception_handler(MultibreathError)
-    async def unavailable(_: Request, error: MultibreathError) -> Response:
-        return JSONResponse({"detail": str(error)}, 503)
+    async def unavailable(request: Request, error: MultibreathError) -> Response:
+        cause = str(error) if request.state.viewer.is_owner else "the service cannot answer this now"
+        return JSONResponse({"detail": cause}, 503)
 
     @app.exception_handler(ClientDisconnect)
     async def abandoned(_: Request, __: ClientDisconnect) -> Response:
@@ -81,5 +84,5 @@ def build_app(service: Service, editor: Editor | None = None) -> FastAPI:
             return int(service.settings.http.max_upload_mb * 1e6)
         return input_routes.MAX_PUSH_BYTES if path.endswith("/packets") else MAX_BODY_BYTES
 
-    app.add_middleware(Guard, settings=service.settings.http, body_limit=body_limit)
+    app.add_middleware(Guard, current=lambda: service.settings.http, body_limit=body_limit)
     return app

@@ -1,5 +1,7 @@
 """What every request must pass: its host name, its origin, the token and a limit on its size."""
 
+import asyncio
+import functools
 import hashlib
 import hmac
 import ipaddress
@@ -14,7 +16,10 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from multibreath._service.settings import HttpSettings, is_loopback
+from multibreath._service.viewers import Viewer
+from multibreath._service.web.access import NOBODY
 
+BODY_SILENCE_S = 30.0
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -24,19 +29,27 @@ _HEADERS = {
 }
 
 
+@functools.lru_cache(maxsize=4096)
 def session_cookie(token: str) -> tuple[str, str]:
     """The name and value that stand for a token in a browser. Cookies ignore ports, so each token has its own name."""
     digest = hmac.new(token.encode(), b"dashboard session", hashlib.sha512).hexdigest()
     return f"multibreath_{digest[:8]}", digest[64:]
 
 
-class Guard:
-    """ASGI middleware. Everything is closed except the pages' own files, which hold no data."""
+def tokens_of(settings: HttpSettings) -> dict[str, Viewer]:
+    owner = {} if settings.token is None else {settings.token.get_secret_value(): Viewer()}
+    return owner | {key.token.get_secret_value(): Viewer.holding(key) for key in settings.keys}
 
-    def __init__(self, app: ASGIApp, settings: HttpSettings, body_limit: Callable[[str], int]) -> None:
-        self._app = app
+
+class Guard:
+    """ASGI middleware. Everything is closed except the pages' own files, which hold no data.
+
+    It leaves the `Viewer` in the request's state. `current` gives the settings, whose keys come and go.
+    """
+
+    def __init__(self, app: ASGIApp, current: Callable[[], HttpSettings], body_limit: Callable[[str], int]) -> None:
+        self._app, self._current, settings = app, current, current()
         self._body_limit = body_limit
-        self._token = None if settings.token is None else settings.token.get_secret_value()
         self._wide = not is_loopback(settings.host)
         self._proxy_names = {name.lower() for name in settings.allowed_hosts}
         machine = socket.gethostname().lower()
@@ -52,36 +65,43 @@ class Guard:
                     headers.setdefault(name, value)
             await send(message)
 
-        limit, received = self._body_limit(scope["path"]), 0
+        limit, received, awaited = self._body_limit(scope["path"]), 0, True
 
         async def receive_within_limit() -> Message:
-            nonlocal received
-            message = await receive()
+            nonlocal received, awaited
+            try:
+                async with asyncio.timeout(BODY_SILENCE_S if awaited else None):
+                    message = await receive()
+            except TimeoutError:
+                raise HTTPException(408, "the body stopped coming", {"Connection": "close"}) from None
+            awaited = message.get("more_body", False)
             received += len(message.get("body", b""))
             if received > limit:
                 raise _too_large(limit)
             return message
 
         try:
-            self._check(HTTPConnection(scope), limit)
+            request = HTTPConnection(scope)
+            request.state.viewer = self._check(request, limit)
         except HTTPException as refusal:
             response = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
             await response(scope, receive, send_with_headers)
         else:
             await self._app(scope, receive_within_limit, send_with_headers)
 
-    def _check(self, request: HTTPConnection, limit: int) -> None:
+    def _check(self, request: HTTPConnection, limit: int) -> Viewer:
         host, path = request.headers.get("host", "").lower(), request.scope["path"]
         if not self._is_our_name(_host_name(f"//{host}")):
             raise HTTPException(400, "unknown host name: add it to http.allowed_hosts")
         if request.scope["method"] in ("GET", "HEAD") and (path in ("/", "/setup") or path.startswith("/static/")):
-            return
+            return NOBODY
         if not self._is_from_our_page(request, host):
             raise HTTPException(403, "requests from other web pages are refused")
-        if not self._is_signed_in(request):
+        if (viewer := self._viewer_of(request)) is None:
             raise HTTPException(401, "send the token as Authorization: Bearer TOKEN", {"WWW-Authenticate": "Bearer"})
         if int(request.headers.get("content-length", 0)) > limit:
             raise _too_large(limit)
+        return viewer
 
     def _is_our_name(self, name: str) -> bool:
         """A page that points its own domain at this machine still sends that domain as the host."""
@@ -102,14 +122,18 @@ class Guard:
         # A proxy may replace Host, and the browser still names the proxy as the origin.
         return is_loopback(_host_name(f"//{host}")) and _host_name(origin) in self._proxy_names
 
-    def _is_signed_in(self, request: HTTPConnection) -> bool:
-        if self._token is None:
-            return True
+    def _viewer_of(self, request: HTTPConnection) -> Viewer | None:
+        if (settings := self._current()).token is None:
+            return Viewer()
         scheme, _, offered = request.headers.get("authorization", "").partition(" ")
-        if scheme.lower() == "bearer":
-            return hmac.compare_digest(offered.strip().encode(), self._token.encode())
-        name, value = session_cookie(self._token)
-        return hmac.compare_digest(request.cookies.get(name, "").encode(), value.encode())
+        for token, viewer in tokens_of(settings).items():
+            name, value = session_cookie(token)
+            given, wanted = (
+                (offered.strip(), token) if scheme.lower() == "bearer" else (request.cookies.get(name, ""), value)
+            )
+            if hmac.compare_digest(given.encode(), wanted.encode()):
+                return viewer
+        return None
 
 
 def _host_name(url: str) -> str:

@@ -13,7 +13,6 @@ from multibreath._capture import encode_frames
 from multibreath._errors import MultibreathError
 from multibreath._recording import Recording
 from multibreath._service.child_process import run_in_child_process
-from multibreath._service.sources.live import LiveSource
 from multibreath._service.web import schemas
 from multibreath._service.web.parameters import TheRoom, TheService
 from multibreath._service.web.upload import analysed
@@ -42,17 +41,17 @@ async def push_packets(
     ] = None,
 ) -> None:
     """The next bytes of a capture, or packets as JSON, for a room whose source is `http`."""
-    pushed = [at for at, one in enumerate(found.settings.sources) if one.type == "http" and index in (None, at)]
+    pushed = [at for at in found.gates if index in (None, at)]
     if len(pushed) > 1:
         raise HTTPException(422, f"this room has several http sources: add ?source= with one of {pushed}")
-    if not pushed or not isinstance(source := found.sources[pushed[0]], LiveSource):
+    if not pushed:
         raise HTTPException(409, 'this room takes no packets over HTTP: its source is not of type "http"')
     data = await request.body()
     if not data:
         raise HTTPException(422, "the body is empty")
     if request.headers.get("content-type", "").lower().startswith("application/json"):
         data = await asyncio.to_thread(_frames, data)
-    if not source.inbox.put(data):
+    if not await asyncio.to_thread(found.gates[pushed[0]].offer, data):
         raise HTTPException(429, "the room is behind, and these packets were dropped", {"Retry-After": "1"})
 
 

@@ -1,6 +1,7 @@
 """The present: rooms, the live stream, health and metrics."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator
 from importlib.metadata import version
 from typing import Any
@@ -10,10 +11,13 @@ from fastapi.responses import JSONResponse, PlainTextResponse, StreamingResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from multibreath._service.outputs.broadcast import server_sent
+from multibreath._service.records import iso_time
+from multibreath._service.service import Service
 from multibreath._service.web import schemas
-from multibreath._service.web.guard import session_cookie
+from multibreath._service.web.access import TheViewer
+from multibreath._service.web.guard import session_cookie, tokens_of
 from multibreath._service.web.metrics import metrics_text
-from multibreath._service.web.parameters import TheRoom, TheService
+from multibreath._service.web.parameters import Statuses, TheRoom, TheService
 
 SESSION_S = 30 * 86400
 VERSION = version("multibreath")
@@ -22,30 +26,31 @@ router = APIRouter(tags=["Live"])
 
 
 @router.get("/api/rooms", response_model=list[schemas.Room], response_model_exclude_unset=True)
-async def list_rooms(service: TheService, waveforms: bool = False) -> Any:
+async def list_rooms(statuses: Statuses, viewer: TheViewer, waveforms: bool = False) -> Any:
     """Each room's latest reading."""
     # Checking 200 rooms against the schema would take longer than making them.
-    return JSONResponse([status.to_dict(waveforms=waveforms) for status in service.statuses()])
+    return JSONResponse([viewer.shown(status.to_dict(waveforms=waveforms)) for status in statuses])
 
 
 @router.get("/api/rooms/{room}", response_model=schemas.Room, response_model_exclude_unset=True)
-async def get_room(found: TheRoom, waveforms: bool = False) -> Any:
+async def get_room(found: TheRoom, viewer: TheViewer, waveforms: bool = False) -> Any:
     """One room's latest reading."""
-    return found.status().to_dict(waveforms=waveforms)
+    return viewer.shown(found.status().to_dict(waveforms=waveforms))
 
 
 @router.get("/api/stream", response_class=StreamingResponse, responses={200: {"content": {"text/event-stream": {}}}})
-async def stream(service: TheService) -> Response:
+async def stream(service: TheService, viewer: TheViewer) -> Response:
     """Server-sent events: `room` for every room at once and then at each change, and `event` for each event.
 
     `rooms` says that rooms were added or removed.
     """
-    if service.broadcast.full:
+    if service.broadcast.is_full_for(viewer):
         raise HTTPException(429, "too many live streams are open")
 
     async def messages() -> AsyncIterator[str]:
-        with service.broadcast.mailbox() as mailbox:
-            yield "".join(server_sent("room", status.to_dict(waveforms=True)) for status in service.statuses())
+        with service.broadcast.mailbox(viewer) as mailbox:
+            rooms = (viewer.shown(status.to_dict(waveforms=True)) for status in service.statuses(viewer.rooms))
+            yield "".join(server_sent("room", room) for room in rooms)
             while (message := await mailbox.get()) is not None:
                 yield message
 
@@ -53,9 +58,9 @@ async def stream(service: TheService) -> Response:
 
 
 @router.get("/api/health", response_model=schemas.Health)
-async def health(service: TheService) -> Any:
+async def health(service: TheService, statuses: Statuses, viewer: TheViewer) -> Any:
     """`degraded` when the store or an output is failing, readings are late, or a sensor is silent."""
-    problems, statuses = service.problems(), service.statuses()
+    problems = service.problems(viewer.rooms)
     silent = any(not source.online for status in statuses for source in status.sources)
     return {
         "status": "degraded" if problems or silent else "ok",
@@ -63,20 +68,37 @@ async def health(service: TheService) -> Any:
         "problems": problems,
         "rooms_offline": [status.id for status in statuses if not status.link.online],
         "rooms_with_alerts": [status.id for status in statuses if status.alerts],
-        "changes_allowed": service.settings.http.allow_changes,
+        "changes_allowed": service.settings.http.allow_changes and viewer.is_owner,
+        "time": iso_time(time.time()),
+        "time_zone": service.settings.time_zone,
+        "viewer": {"name": viewer.name, "may": viewer.may, "signed_in": service.settings.http.token is not None},
     }
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
-async def metrics(service: TheService) -> Response:
+async def metrics(service: TheService, viewer: TheViewer) -> Response:
     """Prometheus metrics."""
-    return Response(await asyncio.to_thread(metrics_text, service), media_type=CONTENT_TYPE_LATEST)
+    return Response(await asyncio.to_thread(metrics_text, service, viewer), media_type=CONTENT_TYPE_LATEST)
 
 
 @router.post("/api/session", status_code=204)
-async def open_session(service: TheService, request: Request, response: Response) -> None:
-    """Trade the token for a cookie, which a browser also sends with links and the live stream."""
-    if (token := service.settings.http.token) is not None:
-        secure = request.headers.get("origin", "").startswith("https:")
-        name, value = session_cookie(token.get_secret_value())
-        response.set_cookie(name, value, max_age=SESSION_S, httponly=True, samesite="strict", secure=secure)
+async def open_session(service: TheService, viewer: TheViewer, request: Request, response: Response) -> None:
+    """Trade the token or a key for a cookie, which a browser also sends with links and the live stream."""
+    _drop_cookies(service, request, response)
+    secure = request.headers.get("origin", "").startswith("https:")
+    for token, holder in tokens_of(service.settings.http).items():
+        if holder == viewer:
+            name, value = session_cookie(token)
+            response.set_cookie(name, value, max_age=SESSION_S, httponly=True, samesite="strict", secure=secure)
+
+
+@router.delete("/api/session", status_code=204)
+async def close_session(service: TheService, request: Request, response: Response) -> None:
+    """Take the cookie away again."""
+    _drop_cookies(service, request, response)
+
+
+def _drop_cookies(service: Service, request: Request, response: Response) -> None:
+    for name, _ in map(session_cookie, tokens_of(service.settings.http)):
+        if name in request.cookies:
+            response.delete_cookie(name, httponly=True, samesite="strict")

@@ -10,6 +10,7 @@ from multibreath._report.night.figures import STATES
 from multibreath._service.rooms.status import RoomStatus
 from multibreath._service.service import Service
 from multibreath._service.settings import ALERT_TYPES
+from multibreath._service.viewers import Viewer
 
 _Family = type[GaugeMetricFamily] | type[CounterMetricFamily]
 _BY_ROOM: list[tuple[_Family, str, str, Callable[[RoomStatus], float | None]]] = [
@@ -26,15 +27,16 @@ _BY_ROOM: list[tuple[_Family, str, str, Callable[[RoomStatus], float | None]]] =
 
 
 class _ServiceCollector(Collector):
-    def __init__(self, service: Service) -> None:
-        self._service = service
+    def __init__(self, service: Service, viewer: Viewer) -> None:
+        self._service, self._viewer = service, viewer
 
     def collect(self) -> Iterator[Metric]:
-        service, statuses = self._service, self._service.statuses()
+        service, statuses = self._service, self._service.statuses(self._viewer.rooms)
         for family, name, meaning, value_of in _BY_ROOM:
             metric = family(f"multibreath_{name}", meaning, labels=["room"])
             for status in statuses:
-                if (value := value_of(status)) is not None:
+                # On a shared port, what one room refuses is what the others get.
+                if (value := value_of(status)) is not None and (name != "refused" or self._viewer.is_owner):
                     metric.add_metric([status.id], float(value))
             yield metric
 
@@ -47,7 +49,9 @@ class _ServiceCollector(Collector):
             for rank, rate_bpm in enumerate(sorted(person.rate_bpm for person in status.reading.people), 1):
                 rates.add_metric([status.id, str(rank)], rate_bpm)
 
-        yield from (states, rates, *_alerts(statuses), _sources(statuses), *_outputs(service))
+        yield from (states, rates, *_alerts(statuses), _sources(statuses))
+        if self._viewer.is_owner:
+            yield from _outputs(service)
 
 
 def _alerts(statuses: list[RoomStatus]) -> tuple[Metric, ...]:
@@ -86,8 +90,9 @@ def _outputs(service: Service) -> tuple[Metric, ...]:
     return up, lost, waiting
 
 
-def metrics_text(service: Service) -> bytes:
+def metrics_text(service: Service, viewer: Viewer) -> bytes:
     registry = CollectorRegistry()
-    registry.register(_ServiceCollector(service))
-    ProcessCollector(registry=registry)
+    registry.register(_ServiceCollector(service, viewer))
+    if viewer.is_owner:
+        ProcessCollector(registry=registry)
     return generate_latest(registry)

@@ -5,10 +5,11 @@ from dataclasses import asdict
 from datetime import date
 from typing import Annotated, Any
 
-from fastapi import APIRouter, HTTPException, Path, Query, Request, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import HTMLResponse
 from pydantic import BaseModel, Field
 
+from multibreath._report.night.findings import Kind, findings_of
 from multibreath._report.night.summary import RestingRate
 from multibreath._report.night.trend import Links, trend_page
 from multibreath._service.records import iso_time
@@ -19,6 +20,11 @@ from multibreath._service.web.parameters import TheRoom, TheService
 WEEKS_OFFERED = (2, 5, 13, 52)
 
 router = APIRouter(tags=["History"])
+
+
+class Finding(BaseModel):
+    kind: Kind
+    text: str
 
 
 class Night(BaseModel):
@@ -38,6 +44,10 @@ class Night(BaseModel):
     longest_pause_s: float
     stops: int
     alerts: int
+    alert_types: dict[str, int] = Field(description="How many alerts there were of each type")
+    out_of_bed_s: float | None = Field(description="Empty time from 22:00 to 07:00, once somebody had been there")
+    unwatched_s: float | None = Field(description="Unscored time from 22:00 to 07:00")
+    findings: list[Finding] = Field(description="What went wrong; none in a quiet night")
 
 
 class NightList(BaseModel):
@@ -47,15 +57,17 @@ class NightList(BaseModel):
 
 @router.get("/api/rooms/{room}/nights", response_model=NightList)
 def past_nights(service: TheService, found: TheRoom) -> Any:
-    """A summary of each night, newest first. A night runs from noon to noon in the service's local time."""
-    past, tonight = nights.past_nights(service.history, found.id), nights.night_of(time.time())
+    """A summary of each night, newest first. A night runs from noon to noon in the home's time zone."""
+    zone = service.settings.zone
+    past, tonight = nights.past_nights(service.history, found.id, zone), nights.night_of(time.time(), zone)
     listed = [
         asdict(summary)
         | {"since": iso_time(summary.since), "until": iso_time(summary.until)}
         | {"in_progress": summary.date == tonight, "has_report": summary.date in past.with_readings}
-        for summary in reversed(past.summaries)
+        | {"findings": [finding._asdict() for finding in findings]}
+        for summary, findings in zip(past.summaries, findings_of(past.summaries), strict=True)
     ]
-    return {"nights": listed, "pending": past.pending}
+    return {"nights": listed[::-1], "pending": past.pending}
 
 
 @router.get("/api/rooms/{room}/nights/{evening}", response_class=HTMLResponse)
@@ -63,14 +75,14 @@ def night_report(
     service: TheService, found: TheRoom, request: Request, evening: Annotated[date, Path(description="As 2026-03-01")]
 ) -> Response:
     """The night report on one whole night, as one HTML page."""
-    return report_response(nights.night_report(service.history, found.id, evening), found.name, request)
+    page = nights.night_report(service.history, found.id, evening, service.settings.zone)
+    return report_response(page, found.name, request)
 
 
 @router.get("/nights", include_in_schema=False)
-def nights_page(service: TheService, room: str, weeks: Annotated[int, Query(ge=1, le=104)] = 5) -> Response:
-    if (found := service.rooms.get(room)) is None:
-        raise HTTPException(404, "no such room; GET /api/rooms lists them")
-    past = nights.past_nights(service.history, room)
+def nights_page(service: TheService, found: TheRoom, weeks: Annotated[int, Query(ge=1, le=104)] = 5) -> Response:
+    room, zone = found.id, service.settings.zone
+    past = nights.past_nights(service.history, room, zone)
     links = Links(
         dashboard=f"./#{room}",
         weeks={count: f"nights?room={room}&weeks={count}" for count in WEEKS_OFFERED},
@@ -79,7 +91,7 @@ def nights_page(service: TheService, room: str, weeks: Annotated[int, Query(ge=1
     page = trend_page(
         past.summaries,
         title=found.name,
-        tonight=nights.night_of(time.time()),
+        tonight=nights.night_of(time.time(), zone),
         weeks=weeks,
         links=links,
         simulated=found.simulated,

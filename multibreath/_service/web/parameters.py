@@ -1,16 +1,20 @@
 """What the routes share: the service, a room by its id, a range of time and a cursor."""
 
+import hmac
 import math
 import time
+from collections.abc import Collection
 from datetime import UTC, datetime
 from typing import Annotated, NamedTuple
 
 from fastapi import Depends, HTTPException, Query, Request
 
 from multibreath._service.rooms.room import Room
+from multibreath._service.rooms.status import RoomStatus
 from multibreath._service.service import Service
 from multibreath._service.storage.history import Cursor
 from multibreath._service.storage.rows import END_OF_TIME
+from multibreath._service.web.access import TheViewer
 
 _TIME_HELP = "ISO 8601 or Unix seconds; UTC unless it names an offset"
 
@@ -38,14 +42,19 @@ async def _service(request: Request) -> Service:
 TheService = Annotated[Service, Depends(_service)]
 
 
-async def find_room(room: str, service: TheService) -> Room:
-    if room not in service.rooms:
+async def find_room(room: str, service: TheService, viewer: TheViewer) -> Room:
+    if room not in service.rooms or not viewer.sees(room):
         raise HTTPException(404, "no such room; GET /api/rooms lists them")
     return service.rooms[room]
 
 
-async def _room_filter(service: TheService, room: str | None = None) -> str | None:
-    return None if room is None else (await find_room(room, service)).id
+async def _room_filter(service: TheService, viewer: TheViewer, room: str | None = None) -> Collection[str] | None:
+    """The room that is asked for, or else those that may be seen. None stands for all."""
+    return viewer.rooms if room is None else [(await find_room(room, service, viewer)).id]
+
+
+async def _statuses(service: TheService, viewer: TheViewer) -> list[RoomStatus]:
+    return service.statuses(viewer.rooms)
 
 
 async def _time_range(
@@ -65,16 +74,24 @@ async def _time_range(
 
 
 async def _cursor(
+    service: TheService,
     cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,15}-[0-9]{1,18}$", description="A page's next")] = None,
 ) -> Cursor | None:
     if cursor is None:
         return None
-    time_ms, row = cursor.split("-")
-    return int(time_ms), int(row)
+    time_ms, row = map(int, cursor.split("-"))
+    return time_ms, row ^ _mask(service, time_ms)
 
 
-def cursor_text(cursor: Cursor | None) -> str | None:
-    return None if cursor is None else f"{cursor[0]}-{cursor[1]}"
+def cursor_text(service: Service, cursor: Cursor | None) -> str | None:
+    return None if cursor is None else f"{cursor[0]}-{cursor[1] ^ _mask(service, cursor[0])}"
+
+
+def _mask(service: Service, time_ms: int) -> int:
+    """Rows are numbered across all rooms, so plain numbers would tell a key how much happens in the others."""
+    if (token := service.settings.http.token) is None:
+        return 0
+    return int.from_bytes(hmac.digest(token.get_secret_value().encode(), b"cursor %d" % time_ms, "sha256")[:7])
 
 
 def _unix_time(moment: datetime | None) -> float | None:
@@ -84,7 +101,8 @@ def _unix_time(moment: datetime | None) -> float | None:
 
 
 TheRoom = Annotated[Room, Depends(find_room)]
-RoomFilter = Annotated[str | None, Depends(_room_filter)]
+Statuses = Annotated[list[RoomStatus], Depends(_statuses)]
+RoomFilter = Annotated[Collection[str] | None, Depends(_room_filter)]
 Times = Annotated[TimeRange, Depends(_time_range)]
 After = Annotated[Cursor | None, Depends(_cursor)]
 Limit = Annotated[int, Query(ge=1, le=5000)]

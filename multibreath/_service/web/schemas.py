@@ -7,12 +7,15 @@ from pydantic import BaseModel, ConfigDict, Field
 from multibreath._readings import Alignment, State
 from multibreath._service.rooms.teacher import Label
 from multibreath._service.settings import AlertType, EventType
+from multibreath._service.viewers import Right
 
 ModelKind = Literal["default", "configured", "taught"]
 _TIME = {"format": "date-time"}
 
 
 class Person(BaseModel):
+    model_config = ConfigDict(extra="allow")
+
     id: int = Field(description="Stays the same while the person is followed; identifies nobody")
     rate_bpm: float
     confidence: float = Field(description="Estimated chance that the rate is within 2 bpm of a real person's")
@@ -83,12 +86,15 @@ class Alert(BaseModel):
     since: str = Field(description="When the trouble began", json_schema_extra={**_TIME})
     until: str | None = Field(description="Null while it lasts", json_schema_extra={**_TIME})
     acknowledged: str | None = Field(description="When somebody said they had seen it", json_schema_extra={**_TIME})
+    acknowledged_by: str | None = Field(description="The name of a key, `owner` or `MQTT`")
+    closable: bool = Field(description="Whether this type can be closed by hand")
+    closed_by: str | None = Field(description="Who checked the room and closed it by hand")
     message: str
     details: dict[str, Any]
 
 
 class TestAnswer(BaseModel):
-    output: Literal["mqtt", "webhook", "ntfy"]
+    output: str = Field(description="`mqtt`, `webhook` or `ntfy`, and after a colon its name if it has one")
     ok: bool
     answer: str
 
@@ -97,6 +103,10 @@ class Room(Reading):
     room: str = Field(description="The room's id")
     simulated: bool
     time: str | None = Field(description="Null when there is no current reading", json_schema_extra={**_TIME})
+    since: str = Field(description="Since when it has had this state", json_schema_extra={**_TIME})
+    occupied_since: str = Field(description="Since when `occupied` has had its value", json_schema_extra={**_TIME})
+    weak_link: bool = Field(description="Packets come, but so few or so poor that breathing may be missed")
+    warnings: list[str] = Field(description="What is to be mended, though the room is watched")
     alerts: list[Alert] = Field(description="What is wrong now")
     link: Source = Field(description="The room's sources taken together")
     sources: list[Source] = Field(description="Each device, in the order of the configuration")
@@ -129,6 +139,12 @@ class Timeline(BaseModel):
     rates_bpm: dict[int, list[float | None]] = Field(description="Each person's median rate in each bin")
 
 
+class Viewer(BaseModel):
+    name: str = Field(description="The key's, or `owner`")
+    may: Right
+    signed_in: bool = Field(description="False if the service has no token")
+
+
 class Health(BaseModel):
     status: Literal["ok", "degraded"]
     version: str
@@ -136,6 +152,9 @@ class Health(BaseModel):
     rooms_offline: list[str]
     rooms_with_alerts: list[str]
     changes_allowed: bool = Field(description="Whether rooms and outputs can be changed through the API")
+    time: str = Field(description="The service's clock", json_schema_extra={**_TIME})
+    time_zone: str | None = Field(description="The home's, if it is set")
+    viewer: Viewer = Field(description="Who is asking")
 
 
 class Analysis(BaseModel):

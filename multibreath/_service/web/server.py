@@ -12,8 +12,8 @@ from multibreath._service.service import Service
 from multibreath._service.settings import HttpSettings
 from multibreath._service.setup.editor import Editor
 from multibreath._service.web.app import build_app
+from multibreath._service.web.connections import MAX_CONNECTIONS, ImpatientProtocol
 
-MAX_CONNECTIONS = 256
 GRACE_S = 3  # for requests that are under way when the service stops
 
 
@@ -52,6 +52,7 @@ class WebServer(uvicorn.Server):
             log_level="warning",
             access_log=False,
             lifespan="off",
+            http=ImpatientProtocol,
             ws="none",
             server_header=False,
             proxy_headers=False,

@@ -130,7 +130,18 @@ def test_an_event_waits_for_home_assistant_through_a_restart_of_the_service(brok
             assert "below 20" in until(lambda: home.latest.get("multibreath/bed/event"))
 
             home.client.publish(home.entities()["bed_acknowledge"]["command_topic"], "PRESS")
-            until(lambda: api.room("bed")["alerts"][0]["acknowledged"])
+            until(lambda: api.room("bed")["alerts"][0]["acknowledged_by"] == "MQTT")
+
+
+def test_an_absence_is_a_problem_sensor_and_can_be_closed_by_hand(broker):
+    broker.start()
+    room = PUSHED | {"alerts": {"absent_s": 5}}
+    with home_assistant(broker) as home, serving({"bed": room}, mqtt=broker.settings) as api:
+        api.push("bed", capture().between(0, 41))
+        home.shows(bed_absent="ON", bed_not_heard="OFF")
+        home.client.publish(home.entities()["bed_checked"]["command_topic"], "PRESS")
+        home.shows(bed_absent="OFF")
+        assert api.json("/api/alerts")[0]["closed_by"] == "MQTT"
 
 
 def test_events_stop_waiting_for_a_home_assistant_that_never_returns(broker, monkeypatch):

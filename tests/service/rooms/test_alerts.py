@@ -27,7 +27,7 @@ def reading_of(index, step):
 
 
 def spans_of(steps, make_watch, make_reading=reading_of):
-    """The indices at which each alert started and ended. The steps "restart" and "acknowledge" are those deeds."""
+    """The indices at which each alert started and ended. "restart", "acknowledge" and "check" are those deeds."""
     book, spans = AlertBook("bed"), {}
     watch = make_watch(book)
     for index, step in enumerate(steps):
@@ -35,7 +35,10 @@ def spans_of(steps, make_watch, make_reading=reading_of):
             book = AlertBook("bed", book.open)
             watch = make_watch(book)
         elif step == "acknowledge":
-            book.acknowledge(index)
+            book.acknowledge(index, "owner")
+        elif step == "check":
+            watch.note_closed(book.open[0])
+            book.close(book.open[0], index, "owner")
         else:
             watch.after_reading(index, make_reading(index, step))
         for event in book.collect().events:
@@ -81,14 +84,20 @@ STOP, STOP_BESIDE_SLEEPER = ("still", 1), ({2: 14}, 1)
         ([*[STOP] * 4, 15], []),
         ([*[STOP] * 9, 15], [[4, 9]]),
         ([*[STOP] * 5, "still", "still", STOP, 15], [[4, 8]]),
-        ([*[STOP] * 5, "unknown", STOP, "acknowledge", "still"], [[4, 8]]),
+        ([*[STOP] * 5, "unknown", STOP, "acknowledge", "still"], [[4]]),
         ([*[STOP] * 5, "acknowledge", STOP, STOP], [[4]]),
         ([*[STOP] * 5, "empty", "empty"], [[4]]),
         ([*[STOP] * 5, "unknown", "still", "empty", "moving"], [[4, 8]]),
         ([*[STOP] * 5, "restart", "unknown", "empty", "still", 15], [[4, 9]]),
         ([*[STOP] * 5, "acknowledge", "restart", "empty", "empty", "moving"], [[4, 9]]),
         ([*[STOP_BESIDE_SLEEPER] * 5, "restart", 14, STOP, 14], [[4], [7, 8]]),
-        ([*[STOP] * 5, "restart", "empty", "acknowledge", "unknown", "empty"], [[4, 9]]),
+        ([*[STOP] * 5, "restart", "empty", "acknowledge", "unknown", "empty"], [[4]]),
+        ([*[STOP] * 5, "restart", ("unknown", 7), ("still", 7), {7: 15}], [[4, 8]]),
+        ([STOP, *[("unknown", 1)] * 5], [[4]]),
+        ([*[STOP] * 5, "check", STOP, STOP, 15, STOP], [[4, 5], [9]]),
+        ([*[STOP_BESIDE_SLEEPER] * 5, "moving", {2: 14}, "moving", {2: 14, 3: 18}], [[4, 8]]),
+        ([*[{1: 18, 2: 14}] * 3, ("moving", 1), ("moving", 1), "moving", {2: 14}], [[4]]),
+        ([15, 15, {1: 15, 2: 30}, 15, STOP, "moving"], [[4, 5]]),
         ([*[STOP_BESIDE_SLEEPER] * 5, "restart", {1: 14}, {1: 14, 2: 18}], [[4, 7]]),
     ],
 )

@@ -14,6 +14,7 @@ from multibreath._service.outputs.broadcast import MAX_WAITING_MESSAGES, Broadca
 from multibreath._service.rooms.scheduler import Scheduler
 from multibreath._service.sources.inbox import Inbox
 from multibreath._service.sources.udp import UdpPort
+from multibreath._service.viewers import Viewer
 from tests.service.harness import PUSHED, capture, free_port, serving, until
 
 
@@ -25,7 +26,7 @@ def test_a_stuck_room_drops_packets_visibly_and_stalls_no_other(monkeypatch):
         try:
             api.push("stuck", capture()[:10])
             until(stuck.is_set)
-            replies = [api.post("/api/rooms/stuck/packets", content=bytes(1_900_000)) for _ in range(6)]
+            replies = [api.post("/api/rooms/stuck/packets", content=bytes(1_900_000 + n)) for n in range(6)]
             assert [reply.status_code for reply in replies] == [204] * 4 + [429] * 2
             assert 'multibreath_dropped_total{room="stuck"} 2.0' in api.get("/metrics").text
             api.push("fine", capture(15))
@@ -104,9 +105,9 @@ def test_datagrams_that_wait_in_the_kernel_keep_their_times_and_those_it_drops_a
 def test_a_client_that_reads_nothing_is_let_go():
     async def flood():
         broadcast = Broadcast()
-        with broadcast.mailbox() as deaf, broadcast.mailbox() as keen:
+        with broadcast.mailbox(Viewer()) as deaf, broadcast.mailbox(Viewer()) as keen:
             for _ in range(MAX_WAITING_MESSAGES + 5):
-                broadcast.send("room", dict)
+                broadcast.send("room", lambda _: {})
                 assert await keen.get() == "event: room\ndata: {}\n\n"
             return deaf.qsize(), await deaf.get()
 

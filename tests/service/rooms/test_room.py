@@ -66,7 +66,7 @@ def test_a_room_s_baseline_is_handed_back_after_a_restart(tmp_path, monkeypatch)
     given, start = [], RoomMonitor.__init__
     monkeypatch.setattr(RoomMonitor, "__init__", lambda self, **kw: given.append(kw["memory"]) or start(self, **kw))
     monkeypatch.setattr(RoomMonitor, "memory", lambda self: {"heard": True})
-    for packets in (capture()[:20], capture()[:0], capture()[:0]):
+    for packets in (capture().between(0, 31), capture()[:20], capture()[:0]):
         with serving({"bed": PUSHED}, data=tmp_path) as api:
             api.push("bed", packets)
     assert given == [None, {"heard": True}, {"heard": True}]

@@ -1,25 +1,37 @@
 """Past nights, from stored readings to the page in a real browser."""
 
+import csv
+import io
+import re
 import threading
 import time
 from contextlib import closing
+from dataclasses import replace
 from datetime import date, timedelta
+from types import SimpleNamespace
+from zoneinfo import ZoneInfo
 
 import pytest
 
-from multibreath._readings import Pause, Person, Reading
+from multibreath._readings import Pause, Person, Reading, Stop
+from multibreath._report.night.findings import findings_of
+from multibreath._report.night.rendering import duration
+from multibreath._report.night.summary import hour_of
 from multibreath._report.night.trend import Links, dates_drawn, trend_page
 from multibreath._service.records import Alert, Event, TimedReading
 from multibreath._service.storage.history import History
 from multibreath._service.storage.nights import bounds, keep_up, night_of, past_nights
 from multibreath._service.storage.reports import report
+from multibreath._service.storage.rows import ZONE_KEY
 from multibreath._service.storage.store import Store
+from multibreath._service.web.export import csv_chunks
 from tests.service.browser import PHONE, chromium, new_page, overflows
 from tests.service.harness import PUSHED, capture, serving, until
 from tests.service.storage.samples import sql
 
 NAME = "<b>Gran & Grandad"
 HOUR_S = 3600
+AUCKLAND = ZoneInfo("Pacific/Auckland")
 RATES_BPM = {6: 14, 5: 13, 4: 15, 2: 14, 1: 18}  # by how many nights ago
 
 
@@ -74,11 +86,12 @@ def test_the_page_shows_the_trend_and_leads_to_each_report(api):
         dots = [dot.bounding_box() for dot in page.locator("#rate-trend .median").all()]
         assert [round((dots[0]["y"] - dot["y"]) / (dots[1]["y"] - dots[0]["y"])) for dot in dots] == [0, -1, 1, 0, 4]
         assert page.locator("#time-trend .unscored").count() == 7  # the night with no readings too
-        assert (page.locator("#nights tbody tr").count(), page.locator("#nights a").count()) == (6, 5)
+        assert (page.locator(".nights > li").count(), page.locator("#nights a").count()) == (7, 5)
+        assert "there are no readings" in page.inner_text(".nights > li:nth-child(4)")
         page.set_viewport_size(PHONE)
         assert not overflows(page)
 
-        unscored = page.inner_text("#nights tbody tr:nth-child(2) td:last-child")
+        unscored = duration(api.json("/api/rooms/bed/nights")["nights"][1]["unscored_s"])
         page.click("#nights a >> nth=1")
         assert page.inner_text("#unscored .figure") == unscored
         assert page.locator("#rates tbody tr").count() == 1
@@ -153,3 +166,68 @@ def test_a_night_follows_local_time_when_the_clocks_change():
 def test_the_trend_reaches_tonight_unless_that_would_hide_every_night(tonight, last):
     dates = dates_drawn([date(2025, 1, 1), date(2026, 3, 1)], tonight, weeks=5)
     assert (len(dates), dates[-1]) == (35, last)
+
+
+def night_with(folder, evening, zone, *spells):
+    """The summary of a night in which each state lasts until an hour on the clock, counted on past midnight."""
+    with closing(Store(folder)) as store:
+        store.register("bed", "Bed", simulated=False)
+        store.save_value(ZONE_KEY, zone.key)
+        now = hour_of(evening, 21, zone)
+        for state, hour in spells:
+            while now < hour_of(evening, hour, zone):
+                now += 300
+                store.add("bed", TimedReading(now, Reading("Bed", now - 300, now, state)) if state != "off" else None)
+        keep_up(store, History(folder), threading.Event(), 30, 30, zone)
+    return past_nights(History(folder), "bed", zone).summaries
+
+
+@pytest.mark.parametrize(
+    ("evening", "spells", "hours", "texts"),
+    [
+        ("06-14", [("empty", 23), ("still", 30), ("empty", 32)], 24, []),
+        ("06-14", [("empty", 32)], 24, []),
+        ("06-14", [("still", 27), ("empty", 32)], 24, ["Out of bed for 2 h 00 min"]),
+        ("09-27", [("still", 25), ("empty", 28), ("still", 32)], 23, ["Out of bed for 2 h 00 min"]),
+        ("04-05", [("still", 25), ("unknown", 28), ("off", 29), ("still", 32)], 25, ["Not watched for 5 h 00 min"]),
+    ],
+)
+def test_time_out_of_bed_and_unwatched_follow_the_home_s_clock(tmp_path, evening, spells, hours, texts):
+    (night,) = night_with(tmp_path, date.fromisoformat(f"2025-{evening}"), AUCKLAND, *spells)
+    assert (night.until - night.since) / HOUR_S == hours
+    assert [finding.text for finding in findings_of([night])[0]] == texts
+
+
+def test_the_report_command_and_stored_nights_follow_a_new_time_zone(tmp_path, cli):
+    night_with(tmp_path, date(2025, 4, 5), AUCKLAND, ("still", 32))
+    cli("report", tmp_path, "--since", "2025-04-05T23:00", "--out", tmp_path / "night.html")
+    page = (tmp_path / "night.html").read_text()
+    assert "Sat 05 Apr 2025, 23:00 NZDT to Sun 06 Apr, 08:00 NZST" in page
+    assert re.findall(r">(\d\d):00</span>", page)[:6] == ["00", "02", "02", "04", "06", "08"]
+    moved = night_with(tmp_path, date(2025, 4, 5), ZoneInfo("America/Lima"))
+    assert [(night.date.day, night.readings) for night in moved] == [(4, 107), (5, 37)]
+
+
+def test_the_page_leads_with_what_went_wrong_and_gives_a_quiet_night_one_line(api):
+    nights = api.json("/api/rooms/bed/nights")["nights"]
+    assert [finding["text"] for finding in nights[1]["findings"]] == [
+        "1 alert: rate out of range",
+        f"Not watched for {duration(nights[1]['unwatched_s'])}",
+        "Breathed faster than usual: 18.0 a minute, not 14.0",
+    ]
+    quiet = replace(History(api.service.folder).night_summaries("bed")[0], unwatched_s=0)
+    tonight = quiet.date + timedelta(days=1)
+    page = trend_page([quiet], title="Bed", tonight=tonight, weeks=2, links=Links("", {}, {}))
+    assert page.count('<p class="calm">Quiet · 14.0 a minute</p>') == 2 and 'class="findings"' not in page
+
+
+def test_the_csv_has_stops_alerts_names_and_the_home_s_time_and_no_formula():
+    person = SimpleNamespace(id=1, rate_bpm=14, confidence=0.9, name="=Zoë;@home")
+    stopped = Reading("", 40, 70, "still", stops=(Stop(1, 35),))
+    readings = [TimedReading(0, Reading("", 0, 30, "breathing", (person,))), TimedReading(40, stopped)]
+    alerts = [Alert("bed", "no_breathing", 5, ""), Alert("bed", "sensor_lost", 10, "", until=20)]
+    rows = csv.DictReader(io.StringIO("".join(csv_chunks("bed", 'Gran, "upstairs"', readings, alerts, AUCKLAND))))
+    assert [list(row.values())[-5:] for row in rows] == [
+        ["1970-01-01 12:00:00", 'Gran, "upstairs"', "'=Zoë;'@home", "", ""],
+        ["1970-01-01 12:00:40", 'Gran, "upstairs"', "", "'=Zoë;'@home for 35 s", "No breathing; Sensor lost"],
+    ]

@@ -32,22 +32,30 @@ class AlertBook:
         self._note(alert, Event(self._room, time, kind, news, details | {"alert_id": alert.id}))
         return alert
 
-    def end(self, alert_id: str, time: float, news: str, event_type: EventType = "alert_ended") -> None:
+    def end(
+        self, alert_id: str, time: float, news: str, event_type: EventType = "alert_ended", *, by: str | None = None
+    ) -> None:
         (alert,) = (one for one in self.open if one.id == alert_id)
         self.open = tuple(one for one in self.open if one is not alert)
-        ended = replace(alert, until=max(time, alert.since))
+        ended = replace(alert, until=max(time, alert.since), closed_by=by)
         details = {"alert_id": alert.id, "alert_type": alert.type, "duration_s": round(max(0, time - alert.since))}
+        details |= {key: alert.details[key] for key in ("source", "above") if key in alert.details}
         self._note(ended, Event(self._room, time, event_type, news, details))
 
     def end_all(self, alerts: Sequence[Alert], time: float, why: str) -> None:
         for alert in alerts:
             self.end(alert.id, time, f"{why}, which ends its alert: {alert.message}")
 
-    def acknowledge(self, time: float, alert_id: str | None = None) -> None:
+    def close(self, alert: Alert, time: float, by: str) -> None:
+        """End an alert because somebody has checked the room."""
+        self.acknowledge(time, by, alert.id)
+        self.end(alert.id, time, f"Checked, and closed by hand ({by}): {alert.message}", by=by)
+
+    def acknowledge(self, time: float, by: str, alert_id: str | None = None) -> None:
         """Mark one alert, or all, as seen by somebody. It stays open."""
         for alert in self.open:
             if alert_id in (None, alert.id) and alert.acknowledged is None:
-                seen = replace(alert, acknowledged=time)
+                seen = replace(alert, acknowledged=time, acknowledged_by=by)
                 self.open = tuple(seen if one is alert else one for one in self.open)
                 self._changes.alerts.append(seen)
 

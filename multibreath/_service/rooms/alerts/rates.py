@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from multibreath._readings import Person, Reading
+from multibreath._report.night.people import name_of
 from multibreath._service.rooms.alerts.book import AlertBook
 from multibreath._service.settings import AlertSettings
 
@@ -34,13 +35,21 @@ class RateWatch:
     def __init__(self, book: AlertBook, settings: AlertSettings, time: float, speed: float = 1.0) -> None:
         self._book, self._settings, self._speed = book, settings, speed
         self._last_s: float | None = None
-        limits = list(settings.rate_bpm or ())
-        outdated = [alert for alert in book.of_type("rate_out_of_range") if alert.details["range_bpm"] != limits]
-        book.end_all(outdated, time, "The range of rates was changed")
         self._excursions = [
             _Excursion(None, alert.details["above"], 0.0, alert.details["people"], alert_id=alert.id)
             for alert in book.of_type("rate_out_of_range")
         ]
+        self.use(settings, time)
+
+    def use(self, settings: AlertSettings, time: float) -> None:
+        """Another range ends the alerts of the old one, and starts the counts again."""
+        limits, alerts = list(settings.rate_bpm or ()), self._book.of_type("rate_out_of_range")
+        outdated = [alert for alert in alerts if alert.details["range_bpm"] != limits]
+        self._book.end_all(outdated, time, "The range of rates was changed")
+        if outdated or settings.rate_bpm != self._settings.rate_bpm:
+            lasting = {alert.id for alert in self._book.open}
+            self._excursions = [one for one in self._excursions if one.alert_id in lasting]
+        self._settings = settings
 
     def interrupt(self) -> None:
         self._last_s = None
@@ -78,12 +87,13 @@ class RateWatch:
         low, high = self._settings.rate_bpm or (0, 0)
         side = f"above {high:g} breaths/min" if excursion.above else f"below {low:g} breaths/min"
         details = {"person_id": person.id, "rate_bpm": round(person.rate_bpm, 2), "range_bpm": [low, high]}
+        who = name_of(person) or f"Person {person.id}"
         excursion.alert_id = self._book.start(
             "rate_out_of_range",
             time,
             lasted_s / self._speed,
-            f"Person {person.id}'s rate is {side}",
-            f"Person {person.id}'s rate has been {side} for {lasted_s:.0f} s",
+            f"{who}'s rate is {side}",
+            f"{who}'s rate has been {side} for {lasted_s:.0f} s",
             details | {"above": excursion.above, "people": excursion.people},
         ).id
 

@@ -1,6 +1,7 @@
 // Talking to the service.
 
 const RETRY_MS = 2000;
+const POLL_MS = 5000;
 const SILENCE_MS = 25000; // every room is sent at least every ten seconds
 const TIMEOUT_MS = 30000;
 
@@ -16,32 +17,63 @@ export async function call(path, { method = "GET", body, headers = {} } = {}) {
   throw Object.assign(new Error(reply.detail ?? `the service answered ${response.status}`), { status: response.status });
 }
 
-/** Follows the live stream, and starts again whenever it breaks or falls silent. */
+export const signIn = (token) =>
+  call("session", { method: "POST", headers: { Authorization: `Bearer ${token.replace(/[^!-~]/g, " ")}` } });
+
+/** Signs in with `#token=…`, if the address has that. What follows the # never leaves the browser, so it reaches no log. */
+export async function useTokenInAddress() {
+  const token = location.hash.match(/^#token=(.+)/)?.[1];
+  if (!token) return;
+  history.replaceState(null, "", location.pathname);
+  await signIn(token);
+}
+
+/**
+ * Follows the live stream, and starts again whenever it breaks or falls silent.
+ *
+ * A browser allows a host only six connections. So a tab in the background gives its stream up when another tab opens
+ * one, unless it `mustStay()`, and then asks for the rooms now and then.
+ */
 export class Stream {
   #handlers;
   #source;
   #timer;
   #attempt = 0;
+  #tabs = new BroadcastChannel("multibreath streams");
+  #polling = false;
 
-  /** `handlers` has `rooms(list)` for each new start, `room(room)`, `event(event)` and `lost(error)`. */
+  /** `handlers` has `start(health, rooms)` for each new start, `room(room)`, `event(event)`, `lost(error)` and `mustStay()`. */
   constructor(handlers) {
     this.#handlers = handlers;
-    // A browser allows a host only six connections, so a tab in the background gives its own up.
-    document.addEventListener("visibilitychange", () => (document.hidden ? this.#lose() : this.open()));
+    this.#tabs.onmessage = () => {
+      if (!document.hidden || this.#polling || handlers.mustStay()) return;
+      this.#polling = true;
+      this.open();
+    };
+    document.addEventListener("visibilitychange", () => {
+      if (document.hidden) return;
+      this.#polling = false;
+      this.open(); // a phone may have frozen the page, and what it shows may be old
+    });
   }
 
   async open() {
     const attempt = this.#close();
     let hasRooms;
     try {
-      const rooms = await call("rooms?waveforms=true");
+      const [health, rooms] = await Promise.all([call("health"), call("rooms?waveforms=true")]);
       if (attempt !== this.#attempt) return;
       hasRooms = rooms.length > 0;
-      this.#handlers.rooms(rooms);
+      this.#handlers.start(health, rooms);
     } catch (error) {
       if (attempt === this.#attempt) this.#lose(error);
       return;
     }
+    if (this.#polling) {
+      this.#timer = setTimeout(() => this.open(), POLL_MS);
+      return;
+    }
+    this.#tabs.postMessage("opened");
     this.#source = new EventSource("api/stream");
     this.#source.onerror = () => this.#lose();
     for (const kind of ["room", "event"]) {
@@ -62,7 +94,7 @@ export class Stream {
   #lose(error) {
     this.#close();
     this.#handlers.lost(error);
-    if (!document.hidden && error?.status !== 401) this.#timer = setTimeout(() => this.open(), RETRY_MS);
+    if (error?.status !== 401) this.#timer = setTimeout(() => this.open(), RETRY_MS);
   }
 
   #close() {

@@ -1,7 +1,8 @@
 // A timeline as a chart: each person's rate, above a strip of the room's states.
 
+import { clockTime, faceMinutes, moment, shortDate } from "./clock.js";
 import { byId, html, linePath, svg } from "./dom.js";
-import { STATES, clockTime, colourOf, moment, shortDate } from "./words.js";
+import { STATES, colourOf } from "./words.js";
 
 const [LEFT, TOP, PLOT_BOTTOM, STRIP_TOP, STRIP_HEIGHT, HEIGHT] = [28, 24, 156, 168, 16, 206];
 const TIME_STEPS_MIN = [2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 4320];
@@ -74,17 +75,19 @@ function rateLevels(rates) {
   return Array.from({ length: Math.ceil(highest / step) - first + 1 }, (_, at) => (first + at) * step);
 }
 
-/** Round local times, each as a share of the way across and a label. */
+/** Round times of the home's clock, each as a share of the way across and a label. */
 function timeMarks(since, until, width) {
   const pixelsAMinute = (60000 * width) / (until - since);
   const stepMin = TIME_STEPS_MIN.find((step) => step * pixelsAMinute >= LABEL_WIDTH) ?? TIME_STEPS_MIN.at(-1);
   const marks = [];
-  for (let minutes = 0; ; minutes += stepMin) {
-    const time = new Date(new Date(since).setHours(0, minutes, 0, 0));
-    const share = (time - since) / (until - since);
-    if (share * width > width - LABEL_WIDTH / 3) return marks;
-    if (share > 0) marks.push([share, minutes % 1440 ? clockTime(time) : shortDate(time)]);
+  // Every zone is a whole number of quarter hours off, so this meets each round time, also when the clocks change.
+  const strideMs = 60000 * [15, 5, 1].find((minutes) => stepMin % minutes === 0);
+  for (let time = Math.ceil(since / strideMs) * strideMs; time < until; time += strideMs) {
+    const [share, minutes] = [(time - since) / (until - since), faceMinutes(time)];
+    if (minutes % stepMin || share <= 0 || share * width > width - LABEL_WIDTH / 3) continue;
+    marks.push([share, minutes % 1440 ? clockTime(time) : shortDate(time)]);
   }
+  return marks;
 }
 
 const key = (tone, text) => html("span", { class: tone }, html("i", { class: "dot" }), text);

@@ -1,8 +1,9 @@
 // The latest events, of the chosen room or of all.
 
 import { call } from "./api.js";
+import { moment, wholeTime } from "./clock.js";
 import { byId, html, makeSwitch } from "./dom.js";
-import { ALERTS, moment } from "./words.js";
+import { ALERTS } from "./words.js";
 
 const SHOWN = 50;
 const SETTLE_MS = 300;
@@ -49,6 +50,6 @@ function eventRow(event) {
     { class: event.type in ALERTS ? "urgent" : (TONES[event.type] ?? "poor") },
     html("i", { class: "dot" }),
     html("span", {}, event.message.replace(/(\d) s\b/, "$1\u00a0s"), html("small", {}, nameOf(event.room))),
-    html("time", { datetime: event.time, title: time.toLocaleString() }, moment(time)),
+    html("time", { datetime: event.time, title: wholeTime(time) }, moment(time)),
   );
 }

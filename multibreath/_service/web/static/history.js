@@ -40,7 +40,7 @@ async function load() {
   const request = ++latestRequest;
   clearTimeout(timer);
   [timer, askedAt] = [undefined, Date.now()];
-  byId("csv").href = `api/rooms/${chosen}/history.csv?last_s=${rangeS}`;
+  byId("csv").href = `api/rooms/${chosen}/history.csv?last_s=${rangeS}&bom=true`;
   byId("report").href = `api/rooms/${chosen}/report?last_s=${Math.max(rangeS, RANGES_S["12 h"])}`;
   // The service measures the range back from its own clock, which this device's may not match.
   const reply = await call(`rooms/${chosen}/timeline?last_s=${rangeS}&bins=${BINS}`).catch((error) => error);

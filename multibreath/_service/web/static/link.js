@@ -3,12 +3,10 @@
 import { byId, html, setChip } from "./dom.js";
 import { capitalised, counted, duration, percent } from "./words.js";
 
-const AMPLE_RATE_HZ = 8;
-
 export function showLink(room) {
   const { link } = room;
   setChip(byId("link-quality"), ...quality(room));
-  byId("link-problem").textContent = link.problem ?? "";
+  byId("link-problem").textContent = [link.problem, ...room.warnings].filter(Boolean).map(capitalised).join("\n");
   const facts = [
     ["Source", link.description],
     link.online
@@ -50,11 +48,11 @@ function linkRow(link) {
   );
 }
 
-function quality(room) {
+export function quality(room) {
   if (room.stale) return ["unknown", "Unknown"];
   if (!room.link.online) return ["unknown", "No packets"];
-  const silent = room.sources.filter((source) => !source.online).length;
-  if (silent) return ["poor", `${silent} of ${room.sources.length} silent`];
+  const lost = room.sources.filter((source, index) => !source.online || room.lost_devices.includes(index)).length;
+  if (lost && lost < room.sources.length) return ["poor", `${lost} of ${room.sources.length} sensors lost`];
   if (!room.time) return ["good", "Receiving"];
-  return room.state === "unknown" || room.packet_rate_hz < AMPLE_RATE_HZ ? ["poor", "Weak"] : ["good", "Good"];
+  return room.state === "unknown" || room.weak_link ? ["poor", "Weak link"] : ["good", "Good"];
 }

@@ -14,14 +14,21 @@ blueprint:
         text:
     alert_types:
       name: Alerts
-      default: [no_breathing, rate_out_of_range, sensor_lost]
-      selector:
+      default: [no_breathing, not_heard, absent, rate_out_of_range, sensor_lost]
+      selector: &alerts
         select:
           multiple: true
           options:
             - {value: no_breathing, label: No breathing}
+            - {value: not_heard, label: Not heard}
+            - {value: absent, label: Absent}
             - {value: rate_out_of_range, label: Rate out of range}
             - {value: sensor_lost, label: Sensor lost}
+    critical_types:
+      name: Alerts that sound on a silent phone
+      description: A critical alert on iOS, and the alarm stream on Android. So is the test alert, if any is chosen.
+      default: [no_breathing]
+      selector: *alerts
     rooms:
       name: Rooms
       description: The ids of the rooms in multibreath's configuration. Leave it empty for all rooms.
@@ -56,6 +63,7 @@ trigger_variables:
 variables:
   notify_action: !input notify_action
   alert_types: !input alert_types
+  critical_types: !input critical_types
   rooms: !input rooms
   remind_every: !input remind_every
 
@@ -68,6 +76,10 @@ triggers:
     trigger: mqtt
     topic: "{{ prefix }}/_service/+/status"
     payload: offline
+  # A last will can be lost with a broker that restarts too, and a restart ends the wait for the service's return.
+  - id: started
+    trigger: homeassistant
+    event: start
   - id: reminder
     trigger: time_pattern
     minutes: "*"
@@ -86,13 +98,29 @@ actions:
       - if: "{{ wait.trigger is not none }}"
         then:
           - stop: It has come back
+  - if: "{{ trigger.id == 'started' }}"
+    then:
+      - delay:
+          seconds: !input stopped_for
   - variables:
       notices: >-
         {% set found = namespace(notices=[]) %}
         {% if trigger.id == 'stopped' %}
           {% set found.notices = [dict(
-            title='multibreath has stopped', urgent=true, url=none,
+            title='multibreath has stopped', urgent=true, critical=false, url=none,
             message='The rooms of ' ~ trigger.topic.split('/')[-2] ~ ' are not being watched.')] %}
+        {% elif trigger.id == 'started' %}
+          {% set names = namespace(rooms=[]) %}
+          {% for sensor in states.binary_sensor if sensor.state == 'unavailable'
+               and sensor.attributes.get('device_class') == 'problem'
+               and device_attr(sensor.entity_id, 'manufacturer') == 'multibreath' %}
+            {% set names.rooms = names.rooms + [device_attr(sensor.entity_id, 'name')] %}
+          {% endfor %}
+          {% if names.rooms %}
+            {% set found.notices = [dict(
+              title='multibreath has stopped', urgent=true, critical=false, url=none,
+              message='Not being watched: ' ~ names.rooms | unique | join(', ') ~ '.')] %}
+          {% endif %}
         {% elif trigger.id == 'event' %}
           {% set event = trigger.payload_json %}
           {% set kind = event.details.get('alert_type', event.type) %}
@@ -101,6 +129,7 @@ actions:
             {% set when = ' (delayed: this was at ' ~ as_local(as_datetime(event.time)).strftime('%H:%M') ~ ')' %}
             {% set found.notices = [dict(
               title=event.room_name, urgent=(kind == event.type), url=event.url,
+              critical=(event.type in critical_types or (kind == 'test' and critical_types | length > 0)),
               message=event.message ~ (when if late else ''))] %}
           {% endif %}
         {% elif remind_every > 0 %}
@@ -111,7 +140,7 @@ actions:
               {% set minutes = ((now() - as_datetime(alert.since)).total_seconds() // 60) | int %}
               {% if minutes > 0 and minutes % (remind_every | int) == 0 %}
                 {% set found.notices = found.notices + [dict(
-                  title=alert.room_name, urgent=true, url=alert.url,
+                  title=alert.room_name, urgent=true, critical=(alert.alert_type in critical_types), url=alert.url,
                   message='Not acknowledged after ' ~ minutes ~ ' min: ' ~ alert.message)] %}
               {% endif %}
             {% endif %}
@@ -125,7 +154,11 @@ actions:
           data: >-
             {% set notice = repeat.item %}
             {% set link = dict(url=notice.url, clickAction=notice.url) if notice.url else {} %}
+            {% set link = dict(link, tag='multibreath-stopped') if trigger.id in ('stopped', 'started') else link %}
             {% set at_once = dict(ttl=0, priority='high', channel='multibreath alerts', importance='high',
                                   push={'interruption-level': 'time-sensitive'}) if notice.urgent else {} %}
+            {% set at_once = dict(at_once, channel='alarm_stream', push={
+                 'interruption-level': 'critical', 'sound': dict(name='default', critical=1, volume=1.0)})
+               if notice.critical else at_once %}
             {% set for_app = dict(data=dict(link, **at_once)) if notify_action.startswith('notify.mobile_app_') else {} %}
             {{ dict(title=notice.title, message=notice.message, **for_app) }}

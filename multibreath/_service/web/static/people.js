@@ -1,7 +1,7 @@
 // Each person's rate, confidence and waveform in the chosen room.
 
 import { byId, html, linePath, setChip, svg } from "./dom.js";
-import { STATES, colourOf, meaningOf, percent } from "./words.js";
+import { STATES, colourOf, meaningOf, nameOfPerson, percent } from "./words.js";
 
 const USUAL_HOP_S = 5;
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
@@ -36,7 +36,7 @@ function personRow(person, drawing) {
     html(
       "div",
       { class: "figures" },
-      html("span", { class: "who" }, `Person ${person.id}`),
+      html("span", { class: "who" }, nameOfPerson(person)),
       html("span", { class: "rate" }, html("b", {}, person.rate_bpm.toFixed(1)), html("small", {}, " breaths/min")),
       html(
         "small",

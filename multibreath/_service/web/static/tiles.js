@@ -1,8 +1,10 @@
 // Every room at a glance.
 
 import { warningSign } from "./alerts.js";
+import { lengthSince } from "./clock.js";
 import { byId, html } from "./dom.js";
-import { ALERTS, STATES, colourOf, duration, meaningOf, urgency } from "./words.js";
+import { quality } from "./link.js";
+import { ALERTS, STATES, colourOf, counted, duration, hasAlert, meaningOf, urgency } from "./words.js";
 
 const MOST_ROOMY_TILES = 12;
 const LATE_S = 3;
@@ -20,26 +22,80 @@ export function layOutTiles(rooms, onChoice) {
 export function showTile(room) {
   const tile = tiles.get(room.room);
   const alerts = [...room.alerts].sort((one, other) => urgency(one) - urgency(other));
-  const unseen = alerts.some((alert) => !alert.acknowledged);
-  const rates = room.people.map((one) => html("b", { class: colourOf(one.id) }, one.rate_bpm.toFixed(0)));
-  const names = [...new Set(alerts.map((alert) => ALERTS[alert.type]))];
+  const shown = {
+    name: room.source,
+    state: room.state,
+    alerts: [...new Set(alerts.map((alert) => ALERTS[alert.type]))],
+    unseen: alerts.some((alert) => !alert.acknowledged),
+    troubles: troublesOf(room),
+    simulated: room.simulated,
+    rates: room.people.map((one) => [colourOf(one.id), one.rate_bpm.toFixed(0)]),
+    who: whoIsIn(room),
+    since: sinceWhen(room),
+  };
+  const outline = JSON.stringify(shown);
+  if (outline === tile.outline) return;
+  tile.outline = outline;
+  tile.rank = rankOf(room, alerts, shown);
   tile.classList.toggle("alerting", alerts.length > 0);
-  tile.classList.toggle("unseen", unseen);
-  tile.replaceChildren(
-    html("span", { class: "name", title: room.source }, room.source),
+  tile.classList.toggle("unseen", shown.unseen);
+  tile.replaceChildren(...partsOf(shown));
+}
+
+/** Rooms that need attention come first. Only tiles that are out of place move, so the others keep focus and hover. */
+export function sortTiles() {
+  const wanted = [...tiles.values()].sort((one, other) => one.rank - other.rank);
+  const [list, focused] = [byId("rooms"), document.activeElement];
+  wanted.forEach((tile, at) => list.children[at] !== tile && list.insertBefore(tile, list.children[at]));
+  if (focused !== document.activeElement) focused.focus({ preventScroll: true });
+}
+
+/** The room of the first tile. */
+export const firstRoom = () => [...tiles].find(([, tile]) => tile === byId("rooms").firstChild)?.[0];
+
+function rankOf(room, alerts, { unseen, troubles }) {
+  // Somebody who does not breathe stays ahead of a lost sensor, also once that has been acknowledged.
+  if (alerts.length) return 2 * urgency(alerts[0]) + !unseen;
+  return room.state === "unknown" ? 100 : troubles.length ? 101 : 102;
+}
+
+function troublesOf(room) {
+  const [tone, link] = quality(room);
+  const late = room.late_s >= LATE_S && `${duration(room.late_s)} late`;
+  return [tone === "poor" && link, room.warnings.length > 0 && "Model not read", late].filter(Boolean);
+}
+
+function whoIsIn(room) {
+  const names = room.people.map((one) => one.name).filter(Boolean);
+  const others = room.people.length - names.length;
+  if (!room.people.length) return room.state === "empty" && !room.alerts.length ? "" : meaningOf(room);
+  const who = names.length ? names.join(", ") + (others ? ` and ${others} more` : "") : counted(others, "person", "people");
+  return room.stops.length || hasAlert(room, "no_breathing") ? `Only ${who} heard` : who;
+}
+
+function sinceWhen(room) {
+  if (room.stale || (room.occupied === false && hasAlert(room, "not_heard"))) return "";
+  const state = room.occupied === null ? "Not watched" : room.occupied ? "Occupied" : "Empty";
+  return `${state} for ${lengthSince(room.occupied_since)}`;
+}
+
+function partsOf({ name, state, alerts, unseen, troubles, simulated, rates, who, since }) {
+  const figures = rates.map(([colour, rate]) => html("b", { class: colour }, rate));
+  return [
+    html("span", { class: "name", title: name }, name),
     html(
       "span",
       { class: "marks" },
-      ...names.map((name) => html("strong", { class: "alert-name" }, warningSign(), name)),
-      !alerts.length && html("span", { class: `chip ${room.state}` }, STATES[room.state].label),
+      ...alerts.map((alert) => html("strong", { class: "alert-name" }, warningSign(), alert)),
+      !alerts.length && html("span", { class: `chip ${state}` }, STATES[state].label),
       alerts.length > 0 && !unseen && html("span", { class: "tag" }, "Acknowledged"),
-      room.late_s >= LATE_S && html("span", { class: "tag" }, `${duration(room.late_s)} late`),
-      room.simulated && html("span", { class: "tag" }, "Simulated"),
+      ...troubles.map((trouble) => html("span", { class: "chip poor trouble" }, trouble)),
+      simulated && html("span", { class: "tag" }, "Simulated"),
     ),
-    rates.length
-      ? html("span", { class: "rates" }, ...rates, html("small", {}, "breaths/min"))
-      : html("small", { class: "why" }, meaningOf(room)),
-  );
+    rates.length > 0 && html("span", { class: "rates" }, ...figures, html("small", {}, "breaths/min")),
+    who && html("span", { class: rates.length ? "present" : "why" }, who),
+    since && html("small", { class: "since" }, since),
+  ].filter(Boolean);
 }
 
 export function markChosenTile(chosen) {

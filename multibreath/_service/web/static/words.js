@@ -1,4 +1,4 @@
-// How states, people and times are put to the user.
+// How states, people and lengths of time are put to the user.
 
 export const STATES = {
   breathing: { label: "Breathing" },
@@ -9,19 +9,32 @@ export const STATES = {
 };
 
 // The most urgent first.
-export const ALERTS = { no_breathing: "No breathing", rate_out_of_range: "Rate out of range", sensor_lost: "Sensor lost" };
+export const ALERTS = {
+  no_breathing: "No breathing",
+  not_heard: "Not heard",
+  absent: "Absent",
+  rate_out_of_range: "Rate out of range",
+  sensor_lost: "Sensor lost",
+};
 export const urgency = (alert) => Object.keys(ALERTS).indexOf(alert.type);
-const isNotBreathing = (room) => room.alerts.some((alert) => alert.type === "no_breathing");
+export const hasAlert = (room, type) => room.alerts.some((alert) => alert.type === type);
 
 const PERSON_COLOURS = 6;
 
 export const colourOf = (personId) => `p${(personId - 1) % PERSON_COLOURS}`;
+export const nameOfPerson = (person) => person.name ?? `Person ${person.id}`;
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const percent = (share) => `${Math.round(100 * share)}%`;
 export const counted = (count, one, many) => `${count} ${count === 1 ? one : many}`;
 
+export function outputName(id) {
+  const [kind, name] = id.split(":");
+  return { mqtt: "MQTT and Home Assistant", webhook: "Webhook", ntfy: "ntfy" }[kind] + (name ? ` (${name})` : "");
+}
+
 export function meaningOf(room) {
-  if (room.state !== "unknown" && (isNotBreathing(room) || room.stops?.length)) return "No breathing is detected.";
+  if (room.state !== "unknown" && (hasAlert(room, "no_breathing") || room.stops.length)) return "No breathing is detected.";
+  if (room.state !== "unknown" && hasAlert(room, "not_heard")) return "No breathing is heard.";
   return STATES[room.state].meaning ?? `${capitalised(room.reason ?? "nothing is known")}.`;
 }
 
@@ -30,12 +43,4 @@ export function duration(seconds) {
   if (whole < 60) return `${whole} s`;
   if (whole >= 3600) return `${Math.floor(whole / 3600)} h ${Math.floor((whole % 3600) / 60)} min`;
   return `${Math.floor(whole / 60)} min${whole % 60 ? ` ${whole % 60} s` : ""}`;
-}
-
-export const clockTime = (date) => date.toLocaleTimeString([], { hour: "numeric", minute: "2-digit" });
-export const shortDate = (date) => date.toLocaleDateString([], { day: "numeric", month: "short" });
-
-export function moment(date) {
-  const today = date.toDateString() === new Date().toDateString();
-  return today ? clockTime(date) : `${shortDate(date)}, ${clockTime(date)}`;
 }

@@ -1,0 +1,149 @@
+"""Batches that are posted to a room: a repeat is dropped, and a wild time costs that batch alone."""
+
+import logging
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from multibreath._capture.bundles import between, span_of, times_of
+from multibreath._errors import MultibreathError
+from multibreath._formats.frames import MAGIC, Frame, FrameDecoder, encode_bundle
+from multibreath._formats.tally import Tally
+from multibreath._recording import Recording, selected
+
+REMEMBERED_BODIES, REMEMBERED_PACKETS = 1024, 8192
+SHORTEST_REPEAT_BYTES = 256  # a log that is cut anywhere can hold the same few bytes twice
+LONGEST_STEP_S = 30.0  # forward, besides the real time that has passed
+LONGEST_STEP_BACK_S = 0.5
+SURE_AFTER_S = 60.0  # a clock that has run steadily for so long after a jump needs no second batch as a witness
+
+log = logging.getLogger(__name__)
+
+
+class _Run(NamedTuple):
+    """Packets with no wild step between them, and when they came on the monotonic clock."""
+
+    frames: list[Frame]
+    first_s: float
+    last_s: float
+    arrival_s: float
+
+    def leads_to(self, later: "_Run") -> bool:
+        return -LONGEST_STEP_BACK_S <= later.first_s - self.last_s <= LONGEST_STEP_S + later.arrival_s - self.arrival_s
+
+    @property
+    def is_sure(self) -> bool:
+        packets = sum(len(piece) for frame in self.frames for piece in frame.bundle)
+        return SURE_AFTER_S <= self.last_s - self.first_s <= packets
+
+
+class BatchGate:
+    """Stands before one source. After a jump of the sender's clock, a batch waits for the next one to bear it out.
+
+    Times are looked at only in whole frames, which is also what JSON is turned into. The reader of a device's own log
+    looks after that log's clock.
+
+    Args:
+        put: Hands bytes to the source, and says whether it took them.
+    """
+
+    def __init__(self, room: str, put: Callable[[bytes], bool]) -> None:
+        self._room, self._put = room, put
+        self._bodies: deque[int] = deque(maxlen=REMEMBERED_BODIES)
+        self._packets = np.empty(0, np.int64)
+        self._latest: _Run | None = None
+        self._doubted: _Run | None = None
+        self._lock = threading.Lock()
+
+    def offer(self, body: bytes) -> bool:
+        """False if the source had no room. Nothing is then remembered, so the batch can be sent again."""
+        with self._lock:
+            frames = _whole_frames(body)
+            if hash(body) in self._bodies and len(body) >= SHORTEST_REPEAT_BYTES:
+                return True
+            if not (self._offer_frames(frames, body) if frames else self._put(body)):
+                return False
+            self._bodies.append(hash(body))
+            if not frames:
+                self._latest = self._doubted = None  # what time these bytes reach is not known
+            return True
+
+    def _offer_frames(self, frames: list[Frame], body: bytes) -> bool:
+        fresh, marks = self._without_repeats(frames)
+        runs = list(_runs(fresh, time.monotonic()))
+        latest, doubted = self._latest, self._doubted
+        passed: list[_Run] = []
+        for run in runs:
+            if doubted is not None and latest is not None and not latest.leads_to(run) and doubted.leads_to(run):
+                passed += [doubted, run]
+            elif latest is None or latest.leads_to(run) or run.is_sure:
+                passed.append(run)
+            else:
+                doubted = run
+                continue
+            latest, doubted = run._replace(frames=[]), None
+        untouched = len(runs) == len(passed) == 1 and len(marks) == sum(len(p) for one in frames for p in one.bundle)
+        if passed and not self._put(body if untouched else _encoded(passed)):
+            return False
+        if doubted is not None and self._doubted is None:
+            log.warning("room %s: a batch's time jumps, so it is used only if the next one follows it", self._room)
+        self._latest, self._doubted = latest, doubted
+        self._packets = np.concatenate([self._packets, marks])[-REMEMBERED_PACKETS:]
+        return True
+
+    def _without_repeats(self, frames: list[Frame]) -> tuple[list[Frame], np.ndarray]:
+        """The packets that have not come before, and a mark of each."""
+        marks = np.array([mark for frame in frames for piece in frame.bundle for mark in _marks(piece)], np.int64)
+        is_new = ~np.isin(marks, self._packets)
+        if is_new.all():
+            return frames, marks
+        fresh, done = [], 0
+        for frame in frames:
+            bundle = []
+            for piece in frame.bundle:
+                new, done = is_new[done : done + len(piece)], done + len(piece)
+                bundle += [selected(piece, new)] if new.any() else []
+            fresh += [frame._replace(bundle=bundle)] if bundle else []
+        return fresh, marks[is_new]
+
+
+def _whole_frames(body: bytes) -> list[Frame]:
+    """Empty unless the body is nothing but sound frames."""
+    tally = Tally()
+    try:
+        frames = FrameDecoder(tally).feed(body, final=True) if body.startswith(MAGIC) else []
+    except MultibreathError:
+        return []  # the source says what is wrong with them
+    sound = not any(tally.skipped.values()) and all(len(piece) for frame in frames for piece in frame.bundle)
+    return frames if sound else []
+
+
+def _marks(piece: Recording) -> Iterator[int]:
+    return (hash((time_s, csi.tobytes())) for time_s, csi in zip(piece.time_s.tolist(), piece.csi, strict=True))
+
+
+def _runs(frames: Sequence[Frame], arrival_s: float) -> Iterator[_Run]:
+    run = None
+    for frame in frames:
+        times_s = times_of(frame.bundle)
+        cuts_s = times_s[1:][np.diff(times_s) > LONGEST_STEP_S].tolist()
+        for start_s, end_s in zip([-math.inf, *cuts_s], [*cuts_s, math.inf], strict=True):
+            part = frame._replace(bundle=between(frame.bundle, start_s, end_s)) if cuts_s else frame
+            following = _Run([part], *span_of(part.bundle), arrival_s)
+            if run is not None and run.leads_to(following):
+                run.frames.append(part)
+                run = run._replace(last_s=following.last_s)
+            else:
+                yield from [run] if run else []
+                run = following
+    yield from [run] if run else []
+
+
+def _encoded(runs: Sequence[_Run]) -> bytes:
+    frames = (frame for run in runs for frame in run.frames)
+    return b"".join(part for one in frames for part in encode_bundle(one.bundle, 1 << 20, every_link=one.every_link))
