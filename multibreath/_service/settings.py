@@ -95,7 +95,7 @@ def _long_enough(token: SecretStr) -> SecretStr:
 def _time_of_day(given: object) -> time:
     if isinstance(given, time) and given.tzinfo is None:
         return given
-    if not (isinstance(given, str) and (match := re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])", given))):
+    if not (isinstance(given, str) and (match := re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(:00)?", given))):
         raise ValueError('give a time of day from "00:00" to "23:59"')
     return time(int(match[1]), int(match[2]))
 

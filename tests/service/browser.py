@@ -21,12 +21,12 @@ def chromium():
 
 
 @contextmanager
-def new_page(browser):
+def new_page(browser, **options):
     """A page with `.requested` addresses and an `.expect`. A script's error or a blocked resource fails the test."""
     from playwright.sync_api import expect
 
     faults = []
-    with browser.new_context(reduced_motion="reduce", locale="en-GB") as context:
+    with browser.new_context(reduced_motion="reduce", locale="en-GB", **options) as context:
         context.set_default_timeout(1000 * DEADLINE_S)
         page = context.new_page()
         page.requested, page.expect = [], lambda selector: expect(page.locator(selector))

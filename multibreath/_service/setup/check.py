@@ -33,12 +33,11 @@ def check(settings: Settings, *, wait_s: float, send: bool) -> Iterator[Outcome]
     except MultibreathError as error:
         yield Outcome("http", False, _with_hint(error))
     yield from _check_rooms(settings, wait_s)
-    for kind in OUTPUTS:
-        if (output := getattr(settings, kind)) is not None:
-            try:
-                yield Outcome(kind, True, try_output(output, send=send))
-            except MultibreathError as error:
-                yield Outcome(kind, False, str(error))
+    for name, output in settings.outputs.items():
+        try:
+            yield Outcome(name, True, try_output(output, send=send))
+        except MultibreathError as error:
+            yield Outcome(name, False, str(error))
 
 
 def _check_folder(settings: Settings) -> Outcome:
@@ -60,6 +59,8 @@ def _check_rooms(settings: Settings, wait_s: float) -> Iterator[Outcome]:
                 service.apply(bare.model_copy(update={"rooms": service.settings.rooms | {room_id: room}}))
             except MultibreathError as error:
                 yield Outcome(f"room {room_id}", False, _with_hint(error).removeprefix(f"room {room_id}: "))
+            else:
+                yield from (Outcome(f"room {room_id}", False, warning) for warning in service.rooms[room_id].warnings)
 
         def sources() -> list[tuple[str, SourceSettings, dict]]:
             return [

@@ -121,13 +121,20 @@ def _update(table: MutableMapping[str, Any], old: dict[str, Any], new: dict[str,
         if isinstance(value, dict) and isinstance(old.get(key), dict):
             _update(table[key], old[key], value, (*keys, key))
             continue
-        if isinstance(table.get(key), AoT):
+        is_listed = keys == () and isinstance(value, list)  # several outputs of a kind
+        if isinstance(table.get(key), AoT) or (is_listed and key in table):
             del table[key]
         has_header = not isinstance(table, InlineTable) and keys in ((), ("rooms",))
         if isinstance(value, dict) and has_header:
             section = tomlkit.table(is_super_table=(*keys, key) == ("rooms",))
             _update(section, {}, value, (*keys, key))
             table[key] = section
+        elif is_listed:
+            sections = tomlkit.aot()
+            for inner in value:
+                _update(section := tomlkit.table(), {}, inner, (key,))
+                sections.append(section)
+            table[key] = sections
         else:
             table[key] = _inline(value)
     for key in old.keys() - new.keys():

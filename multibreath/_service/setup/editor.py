@@ -1,8 +1,9 @@
-"""Changes to rooms and outputs, made to the file and the running service together or to neither."""
+"""Changes to rooms, outputs and keys, made to the file and the running service together or to neither."""
 
 import copy
 import itertools
 import os
+import secrets
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ from multibreath._service.settings import (
     RoomSettings,
     Settings,
     WebhookSettings,
+    output_id,
 )
 from multibreath._service.setup import permissions
 from multibreath._service.setup.config_file import ConfigFile, ConflictError, InvalidChangeError
@@ -31,6 +33,13 @@ OUTPUTS: dict[str, type[OutputSettings]] = {
     "webhook": WebhookSettings,
     "ntfy": NtfySettings,
 }
+_KEYS = ("http", "keys")
+_Changes = dict[tuple[str, ...], object]  # by their path of keys, the values to set; None removes one
+
+
+class NoSuchKeyError(MultibreathError):
+    def __init__(self) -> None:
+        super().__init__("there is no key of that name")
 
 
 class NoSuchRoomError(MultibreathError):
@@ -54,13 +63,23 @@ class Editor:
         self._lock = threading.Lock()
 
     def shown(self) -> dict[str, Any]:
-        """The file's rooms and outputs, without secrets."""
-        file, _ = self._read()
+        """The file's rooms, outputs and keys, without secrets. Each kind of output stands for the one with no name."""
+        file, settings = self._read()
         outputs = {
-            kind: permissions.shown_output(kind, file.values[kind]) if kind in file.values else None for kind in OUTPUTS
+            output_id(kind, table.get("name")): permissions.shown_output(kind, table)
+            for kind in OUTPUTS
+            for table in _tables_of(file.values, kind)
         }
-        public_url = file.values.get("http", {}).get("public_url")
-        return {"revision": file.revision, "rooms": file.values.get("rooms", {}), **outputs, "public_url": public_url}
+        return {
+            "revision": file.revision,
+            "rooms": file.values.get("rooms", {}),
+            **dict.fromkeys(OUTPUTS),
+            **outputs,
+            "public_url": file.values.get("http", {}).get("public_url"),
+            "time_zone": settings.time_zone,
+            "has_token": self._service.settings.http.token is not None,
+            "keys": [key.model_dump(exclude={"token"}) for key in settings.http.keys],
+        }
 
     def port_names(self) -> list[str]:
         return [name for port in serial_ports(self.extra_ports) for name in port.names]
@@ -73,7 +92,7 @@ class Editor:
                 room_id = self._new_id(table, settings)
             if room_id in settings.rooms:
                 raise ConflictError(f"there is a room {room_id} already")
-            self._save(file, ("rooms", room_id), self._checked_room(table, {}))
+            self._save(file, {("rooms", room_id): self._checked_room(table, {})})
         return room_id
 
     def change_room(self, room_id: str, table: Table | None, revision: str | None, *, merge: bool = False) -> None:
@@ -86,24 +105,56 @@ class Editor:
             if table is not None and merge:
                 replaced = ("source", "sources") if table.get("source") or table.get("sources") else ()
                 table = {key: value for key, value in stored.items() if key not in replaced} | table
-            self._save(file, ("rooms", room_id), None if table is None else self._checked_room(table, stored))
+            if table is None:
+                self._save(file, _without_room(file.values, room_id))
+            else:
+                self._save(file, {("rooms", room_id): self._checked_room(table, stored)})
 
-    def change_output(self, kind: Output, given: Table | None, revision: str | None) -> None:
+    def change_output(self, kind: Output, name: str | None, given: Table | None, revision: str | None) -> None:
+        """Set up or change the output with this name, or with none. None for `given` removes it."""
         with self._lock:
             file, settings = self._read()
             self._check_seen(file, revision, getattr(settings, kind) == getattr(self._service.settings, kind))
-            table = None if given is None else permissions.completed_output(kind, given, file.values.get(kind, {}))
-            self._save(file, (kind,), table)
+            tables = {table.get("name"): table for table in _tables_of(file.values, kind)}
+            if given is None:
+                tables.pop(name, None)
+            else:
+                tables[name] = self._completed_output(file, kind, name, given)
+            listed = list(tables.values())
+            is_one = len(listed) == 1 and not isinstance(file.values.get(kind), list)
+            self._save(file, {(kind,): listed[0] if is_one else listed or None})
 
-    def change_public_url(self, url: str | None, revision: str | None) -> None:
+    def change_general(self, changes: dict[str, str | None], revision: str | None) -> None:
+        """Set or remove `time_zone` and `public_url`."""
+        paths = {"time_zone": ("time_zone",), "public_url": ("http", "public_url")}
         with self._lock:
             file, _ = self._read()
             self._check_seen(file, revision, as_running=True)
-            self._save(file, ("http", "public_url"), url)
+            self._save(file, {paths[key]: value for key, value in changes.items()})
 
-    def output_settings(self, kind: Output, given: Table) -> OutputSettings:
+    def add_key(self, table: Table, revision: str | None) -> str:
+        """Returns the new key's token."""
+        token = secrets.token_hex(16)
+        with self._lock:
+            file, _ = self._read()
+            self._check_seen(file, revision, as_running=True)
+            if self._service.settings.http.token is None:
+                raise ConflictError("keys need a token for the owner first: run multibreath setup --host 0.0.0.0")
+            self._save(file, {_KEYS: [*_keys_of(file.values), table | {"token": token}]})
+        return token
+
+    def revoke_key(self, name: str, revision: str | None) -> None:
+        with self._lock:
+            file, settings = self._read()
+            self._check_seen(file, revision, as_running=True)
+            # One that was taken out of the file by hand still works until a change is made.
+            if all(key.name != name for key in (*settings.http.keys, *self._service.settings.http.keys)):
+                raise NoSuchKeyError
+            self._save(file, {_KEYS: [key for key in _keys_of(file.values) if key["name"] != name] or None})
+
+    def output_settings(self, kind: Output, name: str | None, given: Table) -> OutputSettings:
         """What an output's settings would be after a change, for trying them first."""
-        table = permissions.completed_output(kind, given, self._read()[0].values.get(kind, {}))
+        table = self._completed_output(self._read()[0], kind, name, given)
         if kind == "mqtt" and (password := os.environ.get(MQTT_PASSWORD_VARIABLE)):
             table["password"] = password
         with _as(InvalidChangeError):
@@ -136,16 +187,24 @@ class Editor:
             validated(RoomSettings, table, "this room")
         return _without_nulls(table)
 
-    def _save(self, file: ConfigFile, keys: tuple[str, ...], table: Table | str | None) -> None:
-        values = parent = copy.deepcopy(file.values)
-        for key in keys[:-1]:
-            parent = parent.setdefault(key, {})
-        if table is None:
-            parent.pop(keys[-1], None)
-            if not values.get(keys[0]):  # the last room or key has gone
-                values.pop(keys[0], None)
-        else:
-            parent[keys[-1]] = table
+    def _completed_output(self, file: ConfigFile, kind: Output, name: str | None, given: Table) -> Table:
+        if given.get("name", name) != name:
+            raise InvalidChangeError("name: give it in the address, as ?name=smith; it cannot be changed")
+        stored = next((table for table in _tables_of(file.values, kind) if table.get("name") == name), {})
+        return permissions.completed_output(kind, {"name": name} | given, stored)
+
+    def _save(self, file: ConfigFile, changes: _Changes) -> None:
+        values = copy.deepcopy(file.values)
+        for keys, value in changes.items():
+            parent = values
+            for key in keys[:-1]:
+                parent = parent.setdefault(key, {})
+            if value is None:
+                parent.pop(keys[-1], None)
+                if not values.get(keys[0]):  # the last room or key has gone
+                    values.pop(keys[0], None)
+            else:
+                parent[keys[-1]] = value
         with _as(InvalidChangeError):
             settings = settings_from(values, self.path, self.overrides)
         before = self._service.settings
@@ -164,6 +223,28 @@ def _as(kind: type[MultibreathError], lead: str = "") -> Iterator[None]:
         yield
     except MultibreathError as error:
         raise kind(f"{lead}{error}") from error
+
+
+def _tables_of(values: Table, kind: str) -> list[Table]:
+    tables = values.get(kind, [])
+    return tables if isinstance(tables, list) else [tables]
+
+
+def _keys_of(values: Table) -> list[Table]:
+    return values.get("http", {}).get("keys", [])
+
+
+def _without_room(values: Table, room_id: str) -> _Changes:
+    """Keys and outputs lose the room too, or they would pass to whoever gets its id next."""
+
+    def struck_out(value: Table | list[Table]) -> object:
+        if isinstance(value, list):
+            return list(map(struck_out, value))
+        return value | {"rooms": [one for one in value["rooms"] if one != room_id]} if "rooms" in value else value
+
+    holders: dict[tuple[str, ...], Any] = {(kind,): values.get(kind) for kind in OUTPUTS}
+    holders[_KEYS] = _keys_of(values)
+    return {("rooms", room_id): None, **{keys: struck_out(value) for keys, value in holders.items() if value}}
 
 
 def _without_nulls(value: Any) -> Any:

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Body, Depends, Header, HTTPException, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, IPvAnyAddress
@@ -18,7 +18,7 @@ from multibreath._service.settings_base import Port
 from multibreath._service.setup import permissions, systemd
 from multibreath._service.setup.config_file import ConflictError, InvalidChangeError
 from multibreath._service.setup.discovery import find_boards
-from multibreath._service.setup.editor import Editor, NoSuchRoomError, Output
+from multibreath._service.setup.editor import Editor, NoSuchKeyError, NoSuchRoomError, Output
 from multibreath._service.setup.placement import Placement, placement_of
 from multibreath._service.setup.probes import Finding, probe_espectre, probe_serial, probe_udp
 from multibreath._service.setup.serial_ports import serial_ports
@@ -28,7 +28,13 @@ from multibreath._service.web import schemas
 from multibreath._service.web.parameters import TheRoom, TheService
 
 MAX_TRIALS_AT_ONCE = 8  # each holds one of the web server's threads for seconds
-_STATUS = {permissions.ForbiddenError: 403, NoSuchRoomError: 404, ConflictError: 409, InvalidChangeError: 422}
+_STATUS = {
+    permissions.ForbiddenError: 403,
+    NoSuchRoomError: 404,
+    NoSuchKeyError: 404,
+    ConflictError: 409,
+    InvalidChangeError: 422,
+}
 _PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-real-ip")
 _ROOM_EXAMPLE = {"name": "Bedroom", "source": {"type": "udp", "port": 5005}}
 
@@ -43,10 +49,19 @@ class UdpProbe(BaseModel):
     host: IPvAnyAddress = UdpSettings.model_fields["host"].default
 
 
-class PublicUrl(BaseModel):
+class General(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    public_url: str | None
+    public_url: str | None = None
+    time_zone: str | None = None
+
+
+class NewKey(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    name: str
+    rooms: list[str]
+    may: Literal["view", "acknowledge"] = "view"
 
 
 class Trial(BaseModel):
@@ -101,6 +116,7 @@ def _borrowing(service: Service, room_id: str | None, wanted: SourceSettings) ->
 
 
 Lender = Annotated[str | None, Query(description="A room that reads this device, and lets go of it meanwhile")]
+Name = Annotated[str | None, Query(description="Which of several outputs of a kind")]
 TheEditor = Annotated[Editor, Depends(_editor)]
 Revision = Annotated[str | None, Header(alias="If-Match", description="`revision` from GET /api/settings")]
 RoomTable = Annotated[dict[str, Any], Body(examples=[_ROOM_EXAMPLE])]
@@ -109,14 +125,26 @@ OutputTable = Annotated[dict[str, Any], Body(examples=[{"host": "homeassistant.l
 
 @router.get("/settings")
 def get_settings(editor: TheEditor) -> dict[str, Any]:
-    """The rooms and outputs in the configuration file, without secrets."""
+    """The rooms, outputs and keys in the configuration file, without secrets."""
     return editor.shown()
 
 
 @router.patch("/settings", status_code=204)
-def change_public_url(editor: TheEditor, change: PublicUrl, revision: Revision = None) -> None:
-    """Set or remove `http.public_url`, the address that notifications link to. It takes effect at the next start."""
-    editor.change_public_url(change.public_url, revision)
+def change_general(editor: TheEditor, change: General, revision: Revision = None) -> None:
+    """Set or remove `time_zone`, and `http.public_url`, which takes effect at the next start."""
+    editor.change_general(change.model_dump(exclude_unset=True), revision)
+
+
+@router.post("/keys", status_code=201)
+def add_key(editor: TheEditor, key: NewKey, revision: Revision = None) -> dict[str, Any]:
+    """Make a key. Only this answer has its token."""
+    return key.model_dump() | {"token": editor.add_key(key.model_dump(), revision)}
+
+
+@router.delete("/keys", status_code=204)
+def revoke_key(editor: TheEditor, name: str, revision: Revision = None) -> None:
+    """Revoke a key, which signs its browsers out and ends its streams."""
+    editor.revoke_key(name, revision)
 
 
 @router.post("/rooms", status_code=201, response_model=schemas.Room, response_model_exclude_unset=True)
@@ -150,21 +178,23 @@ def remove_room(editor: TheEditor, room: str, revision: Revision = None) -> None
 
 
 @router.patch("/outputs/{output}", status_code=204)
-def change_output(editor: TheEditor, output: Output, table: OutputTable, revision: Revision = None) -> None:
+def change_output(
+    editor: TheEditor, output: Output, table: OutputTable, name: Name = None, revision: Revision = None
+) -> None:
     """Set up an output, or replace the given keys of its table. Null removes a key."""
-    editor.change_output(output, table, revision)
+    editor.change_output(output, name, table, revision)
 
 
 @router.delete("/outputs/{output}", status_code=204)
-def remove_output(editor: TheEditor, output: Output, revision: Revision = None) -> None:
+def remove_output(editor: TheEditor, output: Output, name: Name = None, revision: Revision = None) -> None:
     """Turn an output off, and forget its settings."""
-    editor.change_output(output, None, revision)
+    editor.change_output(output, name, None, revision)
 
 
 @router.post("/outputs/{output}/test")
-def test_output(editor: TheEditor, output: Output, table: OutputTable) -> Trial:
+def test_output(editor: TheEditor, output: Output, table: OutputTable, name: Name = None) -> Trial:
     """Send a test alert with the settings that this change would give. Nothing is saved."""
-    settings = editor.output_settings(output, table)
+    settings = editor.output_settings(output, name, table)
     with _trial_turn():
         try:
             return Trial(ok=True, answer=try_output(settings))

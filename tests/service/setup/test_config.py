@@ -90,7 +90,6 @@ def test_the_command_line_and_the_environment_win(load, monkeypatch, tmp_path):
     ("text", "complaint"),
     [
         (f"{ROOM}window_s = 2", "room bed: the window must be"),
-        (f'{ROOM}model = "absent.model"', "room bed: .*absent.model"),
         (f'{ROOM}chip = "z80"', "room bed: the chip must be"),
         ('[rooms.bed]\nsource = {type = "replay", path = "absent.dat"}', "room bed: .*absent.dat"),
     ],

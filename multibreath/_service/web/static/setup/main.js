@@ -1,14 +1,15 @@
-// Shows the step that the address names: #ROOM/STEP, or the list of rooms.
+// Shows the step that the address names: #ROOM/STEP, the keys, or the list of rooms.
 
-import { call } from "../api.js";
+import { signIn, useTokenInAddress } from "../api.js";
 import { byId, html } from "../dom.js";
 import { connectStep } from "./connect.js";
 import { findStep } from "./find.js";
 import { finishStep } from "./finish.js";
+import { keysPage } from "./keys.js";
 import { actions, card, field, form, heading, input, note, outcome, sentence, submit } from "./parts.js";
 import { placeStep, teachStep } from "./place.js";
 import { nameStep, roomList } from "./rooms.js";
-import { NEW, loadSettings, state } from "./state.js";
+import { KEYS, NEW, loadSettings, state } from "./state.js";
 
 const STEPS = { Find: findStep, Name: nameStep, Place: placeStep, Teach: teachStep, Connect: connectStep, Run: finishStep };
 const STEPS_OF_A_NEW_ROOM = 2;
@@ -28,6 +29,10 @@ async function show() {
   const { rooms } = state.settings;
   const hasRooms = Object.keys(rooms).length > 0;
   let [id, step] = location.hash.slice(1).split("/");
+  if (id === KEYS && hasRooms) {
+    byId("to-rooms").hidden = false;
+    return draw([], keysPage());
+  }
   if (id !== NEW && !Object.hasOwn(rooms, id)) id = hasRooms ? undefined : NEW;
   byId("to-rooms").hidden = !(hasRooms && id);
   if (!id) return draw([], roomList(show));
@@ -51,18 +56,6 @@ function draw(tabs, parts) {
   byId("step").replaceChildren(...parts.filter(Boolean));
   byId("step").querySelector("h2")?.focus({ preventScroll: true });
   scrollTo(0, 0);
-}
-
-function signIn(token) {
-  return call("session", { method: "POST", headers: { Authorization: `Bearer ${token.replace(/[^!-~]/g, " ")}` } });
-}
-
-/** What follows the # never leaves the browser, so the token reaches no log. */
-async function useTokenInAddress() {
-  const token = location.hash.match(/^#token=(.+)/)?.[1];
-  if (!token) return;
-  history.replaceState(null, "", location.pathname);
-  await signIn(token);
 }
 
 function signInForm() {

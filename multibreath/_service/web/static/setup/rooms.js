@@ -4,7 +4,7 @@ import { html } from "../dom.js";
 import {
   actions, button, card, describeSource, field, form, heading, input, link, note, outcome, sourcesOf, submit, titled,
 } from "./parts.js";
-import { NEW, draftOf, nameOf, save, state } from "./state.js";
+import { KEYS, NEW, draftOf, nameOf, save, state } from "./state.js";
 
 export function roomList(onChange) {
   state.draft = undefined;
@@ -14,14 +14,18 @@ export function roomList(onChange) {
       if (!confirm(`Stop watching ${nameOf(id)}? Its history is kept.`)) return;
       result.run("Removing…", () => save("DELETE", `rooms/${id}`).then(() => void onChange()));
     };
-    const buttons = actions(link("Place", `#${id}/place`), link("Change", `#${id}/name`), button("Remove", remove));
+    const buttons = actions(link("Place", `#${id}/place`), link("Change", `#${id}/name`), link("Alerts", `#${id}/connect`), button("Remove", remove));
     return html("div", { class: "row room" }, titled(nameOf(id), sourcesOf(room).map(describeSource).join("; ")), buttons);
   });
   const [first] = Object.keys(state.settings.rooms);
   return [
     heading("Your rooms"),
     card("room-list", null, html("div", { class: "stack" }, ...rows), result),
-    actions(link("Broker and notifications", `#${first}/connect`), link("Add a room", `#${NEW}/find`, "primary")),
+    actions(
+      link("Keys for other people", `#${KEYS}`),
+      link("Broker and notifications", `#${first}/connect`),
+      link("Add a room", `#${NEW}/find`, "primary"),
+    ),
   ];
 }
 

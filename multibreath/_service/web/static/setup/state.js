@@ -6,6 +6,8 @@ import { sourcesOf } from "./parts.js";
 /** Stands for a room's id while it has none. No id can be spelt like it. */
 export const NEW = "+";
 
+export const KEYS = "+keys";
+
 export const state = { settings: undefined, draft: undefined };
 
 export async function loadSettings() {
