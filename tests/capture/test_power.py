@@ -48,7 +48,7 @@ def homemade_log():
         (lambda: nexmon_log(new_header=True), -60),
         (nexmon_log, None),
         (homemade_log, -71),
-        (lambda: "".join(build.esp32_lines(CSI, variant="tool", rssi="-70.0")), -70),
+        (lambda: "".join(build.esp32_lines(CSI, variant="tool", rssi="−70.0")), -70),
         (lambda: "".join(build.esp32_lines(CSI, rssi="n/a")), None),
         (lambda: "".join(build.esp32_lines(CSI, rssi=-128)), None),
         (lambda: b"".join(map(build.atheros, build.random_csi(20, 56, 1, 1), build.times_us(20))), None),

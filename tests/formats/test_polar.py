@@ -69,6 +69,15 @@ def test_other_fractions_are_refused(cells, header, complaint):
         decode(table(cells, header))
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("damage", ["inf", "nan", "1e300", "x"])
+def test_a_damaged_value_costs_only_its_line(damage):
+    lines = SPELLINGS["two lists"]().splitlines()
+    lines[5] = lines[5].replace(" 0.0,", f" {damage},", 1)
+    (recording,), tally = decode("\n".join(lines))
+    assert (len(recording), tally.skipped.total()) == (len(CSI) - 1, 1)
+
+
 @pytest.mark.parametrize("in_degrees", [False, True])
 def test_arrays_of_amplitudes_and_phases(tmp_path, in_degrees):
     np.savez(tmp_path / "a.npz", time_s=TIME_S, csi_amp=np.abs(CSI), csi_phase=np.angle(CSI, deg=in_degrees))

@@ -12,7 +12,7 @@ from multibreath._formats.wifi import MAC_ADDRESS
 
 _START = re.compile(rb"CSI_DATA *([,;\t|])")
 _COLOUR = re.compile(rb"\x1b\[[0-9;]*[A-Za-z]")
-_POWER = re.compile(rb" {0,8}-\d{1,3}([.,]0{1,2})? {0,8}")
+_POWER = re.compile(rb" {0,8}(?:-|\xe2\x88\x92)(\d{1,3})(?:[.,]0{1,2})? {0,8}")
 _TO_SPACES = bytes.maketrans(b";\t|", b"   ")
 _SIGNED_TEXT = [b"%d" % ((byte ^ 128) - 128) for byte in range(256)]
 # A line with a closing bracket and more separators than this is the tail of a packet.
@@ -80,8 +80,9 @@ def _plain(fields: list[bytes], columns: Columns, values: bytes) -> PlainLine:
     mac = fields[mac_at].strip().lower()
     if not MAC_ADDRESS.fullmatch(mac):
         raise UnusableLineError(NO_ADDRESS)
-    if "rssi" in columns and not _POWER.fullmatch(fields[columns.index("rssi")]):
-        fields[columns.index("rssi")] = b"0"  # the packet is of use without its power
+    if "rssi" in columns:  # a packet is of use even if its power cannot be read
+        power = _POWER.fullmatch(fields[at := columns.index("rssi")])
+        fields[at] = b"-" + power[1] if power else b"0"
     numbers = [fields[at] if fields[at].isdigit() else b"%d" % _whole_number(fields[at]) for at in numbers_at]
     wall_clock = fields[columns.index(WALL_CLOCK_FIELD)].strip() if WALL_CLOCK_FIELD in columns else b""
     return PlainLine(

@@ -18,6 +18,7 @@ AMPLITUDES, PHASES = "the amplitudes", "the phases"
 
 _USUAL_BINS = (192, 128, 64, 56, 52)
 _MAX_OTHER_COLUMNS = 32
+_LARGEST = 1e15
 _MAX_ERROR_OF_A_BIN = 0.25
 # Where the largest sample of the first rows is put among the 16-bit numbers, which leaves room for later ones.
 _SCALED_PEAK = 2000
@@ -36,7 +37,7 @@ class PolarBuffer:
         pairs = []
         for cells in zip(amplitudes.cells, phases.cells, strict=True):
             with suppress(ValueError):
-                pairs.append(np.stack([fractions(cell) for cell in cells]))
+                pairs.append(_parts(*cells))
         if len(pairs) < 0.3 * len(amplitudes.cells):
             return None
         shape = Counter(pair.shape for pair in pairs).most_common(1)[0][0]
@@ -44,14 +45,16 @@ class PolarBuffer:
         if (polar := Polar.of(parts[0], parts[1], (amplitudes.words, phases.words))) is None:
             return None
         csi = polar.joined(*parts)
+        if not (np.abs(csi) < _LARGEST).all():
+            return None
         if has_whole_parts(csi):
             return cls(polar, 1.0)
         peak = float(np.median(np.abs(csi).max(axis=1)))
-        return cls(polar, _SCALED_PEAK / peak) if are_named(amplitudes, phases) and 1e-20 < peak < 1e20 else None
+        return cls(polar, _SCALED_PEAK / peak) if are_named(amplitudes, phases) and peak > 1e-20 else None
 
     def values(self, amplitudes: Any, phases: Any) -> np.ndarray:
         """Raises ValueError unless the cells hold as many amplitudes as phases."""
-        csi = self.polar.joined(*np.stack([fractions(amplitudes), fractions(phases)]))
+        csi = self.polar.joined(*_parts(amplitudes, phases))
         if not (np.abs(csi) < 2**31 / self.scale).all():
             raise ValueError("not a sample")
         return _as_buffer(self.scale * csi)
@@ -77,7 +80,7 @@ def spread_lists(table: list[list[str]], width: int) -> dict[str, slice] | None:
     found = []
     for amplitudes, phases in _places(width):
         parts = np.stack([numbers[:, amplitudes], numbers[:, phases]])
-        if np.isfinite(parts).all() and (polar := Polar.of(parts[0], parts[1])):
+        if (np.abs(parts) < _LARGEST).all() and (polar := Polar.of(parts[0], parts[1])):
             csi = polar.joined(*parts)
             # A place that is one column off still pairs all but one bin rightly.
             if has_whole_parts(csi) and np.abs(csi - np.round(csi)).mean(axis=0).max() < _MAX_ERROR_OF_A_BIN:
@@ -86,6 +89,15 @@ def spread_lists(table: list[list[str]], width: int) -> dict[str, slice] | None:
     if len(found) > 1:
         found = [(lists, csi) for lists, csi in found[:_MAX_OTHER_COLUMNS] if _has_guards(csi)]
     return found[0][0] if len(found) == 1 else None
+
+
+def _parts(amplitudes: Any, phases: Any) -> np.ndarray:
+    """Two rows. An empty bin may have no phase, and in dB an amplitude of minus infinity."""
+    parts = np.stack([fractions(amplitudes), fractions(phases)])
+    parts[1, np.isnan(parts[1]) & (parts[0] <= 0)] = 0
+    if not ((parts[0] < _LARGEST) & (np.abs(parts[1]) < _LARGEST)).all():
+        raise ValueError("not a sample")
+    return parts
 
 
 def _places(width: int) -> Iterator[tuple[slice, slice]]:
