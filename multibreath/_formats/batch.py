@@ -101,14 +101,16 @@ class Batch:
 
     def groups(self) -> Iterator[Group]:
         for (index,), positions in rows_by(self.group):
-            csi = self.csi[index]
-            yield self.links[index], positions, csi if len(positions) == len(csi) else csi[self.row[positions]]
+            rows = self.row[positions]
+            is_run = rows[-1] - rows[0] == len(rows) - 1 and (rows[1:] > rows[:-1]).all()
+            yield self.links[index], positions, self.csi[index][slice(rows[0], rows[-1] + 1) if is_run else rows]
 
     def compact(self) -> "Batch":
         """The same packets without a hold on the CSI of others, for keeping."""
         if not len(self):
             return EMPTY
-        kept = Batch.of(self.clock_us, list(self.groups()), radio_state=self.radio_state.copy())
+        groups = [(link, positions, csi.copy()) for link, positions, csi in self.groups()]
+        kept = Batch.of(self.clock_us, groups, radio_state=self.radio_state.copy())
         return replace(kept, era=self.era.copy(), wall_s=self.wall_s.copy(), power_dbm=self.power_dbm.copy())
 
 
