@@ -1,5 +1,6 @@
 """Captures that once read wrongly without a word, or were refused without a cause."""
 
+import io
 import re
 import struct
 from pathlib import Path
@@ -7,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from multibreath._capture import write
 from multibreath._capture.survey import survey
 from multibreath._errors import MultibreathError
-from multibreath._recording import epoch_of
+from multibreath._recording import Recording, epoch_of
 from tests.formats import builders as build
 from tests.formats.builders import band, random_csi, read_bytes
 
@@ -59,7 +61,21 @@ def feitcsi_log(pace):
     return b"".join(records)
 
 
-@pytest.mark.parametrize("log", [tool_log, radar_log, own_log, feitcsi_log])
+def espectre_stream(pace):
+    records = [bytearray(build.espectre_record(WIDE[0, :56], 10 * at)) for at in range(200)]
+    for at, record in enumerate(records):
+        record[65] |= 2  # the radio's time is valid
+        struct.pack_into("<I", record, 90, 100_000 * at * pace)
+    return b"".join(records)
+
+
+def espectre_npz(pace):
+    buffers, file = np.array(list(map(build.legacy_values, CSI)), np.int8), io.BytesIO()
+    np.savez(file, csi_data=buffers, device_ticks_us=CLOCK_US, duration_ms=20_000 * pace)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("log", [tool_log, radar_log, own_log, feitcsi_log, espectre_stream, espectre_npz])
 def test_a_clock_that_a_second_one_contradicts_is_warned_of(tmp_path, log):
     assert read_bytes(tmp_path, log(1))[1] == ""
     assert "clock runs 2 times as slowly as" in read_bytes(tmp_path, log(2))[1]
@@ -129,6 +145,11 @@ def test_info_says_weak_or_clipped(tmp_path, rssi, gain, word):
 def test_a_log_without_rows_is_called_so(tmp_path, text):
     with pytest.raises(MultibreathError, match=r"no rows\. The logger got no packets"):
         read_bytes(tmp_path, text)
+
+
+def test_info_names_the_filter_that_starves_a_ruview_node(tmp_path):
+    write(Recording(CSI, np.arange(200) / 1.7, sender="node-1"), tmp_path / "node.npz")
+    assert "`--filter-mac` starves" in " ".join(survey(tmp_path / "node.npz").advice)
 
 
 def test_lines_on_which_a_pattern_could_backtrack_are_refused(tmp_path):
