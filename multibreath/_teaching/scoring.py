@@ -17,6 +17,8 @@ FIGURES = {
     "ghost": f"share with a rate that is nobody's: one too many, or over {TOLERANCE_BPM:g} bpm off",
     "close": f"share of true rates that are given within {CLOSE_BPM:g} bpm",
     "error_bpm": f"mean error of the rates that are within {TOLERANCE_BPM:g} bpm",
+    "error_all_bpm": "mean error of all the rates that were given, however far off",
+    "coverage": "share of true rates for which a rate was given, right or wrong",
     "unknown": "share of readings whose state is unknown",
 }
 
@@ -39,6 +41,9 @@ def score_reading(reading: Reading, span: LabelledSpan) -> Figures:
         figures["close"] = sum(error <= CLOSE_BPM for error in errors_bpm) / len(span.rates_bpm)
         if errors_bpm:
             figures["error_bpm"] = fmean(errors_bpm)
+        if found:
+            figures["error_all_bpm"] = float(_all_errors_bpm(reading, span.rates_bpm).mean())
+        figures["coverage"] = min(found / len(span.rates_bpm), 1.0)
     return figures
 
 
@@ -50,8 +55,20 @@ def mean_figures(many: Sequence[Mapping[str, float]]) -> Figures:
 
 def rate_errors_bpm(reading: Reading, true_bpm: Sequence[float]) -> np.ndarray:
     """For each reported rate its error, or infinity if it is nobody's. The most rates possible are paired."""
-    distances = np.abs(np.subtract.outer([person.rate_bpm for person in reading.people], true_bpm))
+    distances = _distances_bpm(reading, true_bpm)
     rows, columns = linear_sum_assignment(np.where(distances <= TOLERANCE_BPM, distances, 1000))
     errors_bpm = np.full(len(reading.people), np.inf)
     errors_bpm[rows] = distances[rows, columns]
     return np.where(errors_bpm <= TOLERANCE_BPM, errors_bpm, np.inf)
+
+
+def _all_errors_bpm(reading: Reading, true_bpm: Sequence[float]) -> np.ndarray:
+    """Rates are paired one to one for the least error. One that is left over is held against the nearest true rate."""
+    distances = _distances_bpm(reading, true_bpm)
+    errors_bpm, (rows, columns) = distances.min(axis=1), linear_sum_assignment(distances)
+    errors_bpm[rows] = distances[rows, columns]
+    return errors_bpm
+
+
+def _distances_bpm(reading: Reading, true_bpm: Sequence[float]) -> np.ndarray:
+    return np.abs(np.subtract.outer([person.rate_bpm for person in reading.people], true_bpm))

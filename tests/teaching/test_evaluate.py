@@ -11,6 +11,7 @@ from multibreath._teaching.labelled_spans import LabelledSpan
 from multibreath._teaching.scoring import score_reading
 
 TWO = LabelledSpan("a", "still", people=2, rates_bpm=(12, 15))
+OF_ALL_RATES = ("error_all_bpm", "coverage")
 
 
 def reading(*rates_bpm, state="breathing"):
@@ -33,7 +34,24 @@ def reading(*rates_bpm, state="breathing"):
     ],
 )
 def test_figures_worked_by_hand(found, take, figures):
-    assert score_reading(found, take) == pytest.approx({"unknown": 0} | figures)
+    scored = {name: value for name, value in score_reading(found, take).items() if name not in OF_ALL_RATES}
+    assert scored == pytest.approx({"unknown": 0} | figures)
+
+
+@pytest.mark.parametrize(
+    ("rates_bpm", "error_bpm", "coverage"),
+    [
+        ((15.2, 13), 0.6, 1),
+        ((12, 24), 4.5, 1),
+        ((12, 12.5), 1.25, 1),
+        ((20,), 5, 0.5),
+        ((12, 15, 30), 5, 1),
+        ((), None, 0),
+    ],
+)
+def test_the_error_over_all_rates_leaves_none_out(rates_bpm, error_bpm, coverage):
+    scored = score_reading(reading(*rates_bpm), TWO)
+    assert [scored.get(name) for name in OF_ALL_RATES] == pytest.approx([error_bpm, coverage])
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +71,8 @@ def test_each_span_is_scored_and_bad_ones_are_listed(study, cli):
     empty, right, wrong = found["spans"]
     assert (empty["readings"], empty["presence"], empty["ghost"]) == (4, 1, 0)
     assert (right["hit"], right["ghost"], wrong["hit"], wrong["ghost"]) == (1, 0, 0, 1)
-    assert right["error_bpm"] < 0.5
+    assert right["error_bpm"] < 0.5 and "error_bpm" not in wrong
+    assert (wrong["error_all_bpm"], wrong["coverage"]) == pytest.approx((9, 1), abs=0.5)
     assert (found["totals"]["still"]["hit"], found["totals"]["all"]["spans"]) == (0.5, 3)
     assert done.returncode == 1 and len(found["failures"]) == 2
     assert "gone.dat: no such file" in done.stderr and "no whole window of 30 s" in done.stderr
