@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from multibreath._engine.analysis import analyze, analyze_room
     from multibreath._engine.monitor import Monitor
     from multibreath._errors import MultibreathError, MultibreathWarning
+    from multibreath._papers.tensorbeat import TensorBeatSteps, tensorbeat_steps
     from multibreath._physics.scene import Occupant, Radio, Scene
     from multibreath._physics.simulator import Simulation, Truth, simulate
     from multibreath._presence.model import PresenceModel
@@ -35,6 +36,7 @@ __all__ = [
     "Scene",
     "Simulation",
     "Stop",
+    "TensorBeatSteps",
     "TrainingResult",
     "Truth",
     "analyze",
@@ -42,6 +44,7 @@ __all__ = [
     "read",
     "simulate",
     "stream",
+    "tensorbeat_steps",
     "train",
     "write",
 ]
@@ -52,6 +55,7 @@ _NAMES_BY_MODULE = {
     "_engine.analysis": ("analyze", "analyze_room"),
     "_engine.monitor": ("Monitor",),
     "_readings": ("Pause", "Person", "Reading", "Stop"),
+    "_papers.tensorbeat": ("TensorBeatSteps", "tensorbeat_steps"),
     "_physics.scene": ("Occupant", "Radio", "Scene"),
     "_physics.simulator": ("Simulation", "Truth", "simulate"),
     "_presence.model": ("PresenceModel",),
