@@ -20,19 +20,19 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
 
 
-def text_of(path: Path) -> str:
+def text_of(path: Path, kind: str = "labels table", most_bytes: int = MAX_TABLE_BYTES) -> str:
     try:
         with path.open("rb") as file:
-            content = file.read(MAX_TABLE_BYTES + 1)
+            content = file.read(most_bytes + 1)
     except OSError as error:
         raise MultibreathError(f"cannot be read: {error.strerror or error}") from error
-    if len(content) > MAX_TABLE_BYTES:
-        raise MultibreathError(f"it is larger than {MAX_TABLE_BYTES >> 20} MiB, so it is not a labels table")
+    if len(content) > most_bytes:
+        raise MultibreathError(f"it is larger than {most_bytes >> 20} MiB, so it is not a {kind}")
     if content.startswith(_WORKBOOKS):
-        raise MultibreathError("this is a workbook or an archive, not a labels table; save the sheet as CSV")
+        raise MultibreathError(f"this is a workbook or an archive, not a {kind}; save the sheet as CSV")
     text = _decoded(content).rstrip("\0")
     if "\0" in text:
-        raise MultibreathError("it is not text, so it is not a labels table")
+        raise MultibreathError(f"it is not text, so it is not a {kind}")
     return _INVISIBLE.sub("", text)
 
 
