@@ -15,31 +15,40 @@ from multibreath._errors import MultibreathError
 from multibreath._formats.frames import MAGIC, Frame, FrameDecoder, encode_bundle
 from multibreath._formats.tally import Tally
 from multibreath._recording import Recording, selected
+from multibreath._service.sources.live_clock import MAX_UNWITNESSED_GAP_S
 
 REMEMBERED_BODIES, REMEMBERED_PACKETS = 1024, 8192
 SHORTEST_REPEAT_BYTES = 256  # a log that is cut anywhere can hold the same few bytes twice
 LONGEST_STEP_S = 30.0  # forward, besides the real time that has passed
 LONGEST_STEP_BACK_S = 0.5
 SURE_AFTER_S = 60.0  # a clock that has run steadily for so long after a jump needs no second batch as a witness
+_LEAST_STEP_S = 0.01
 
 log = logging.getLogger(__name__)
 
 
 class _Run(NamedTuple):
-    """Packets with no wild step between them, and when they came on the monotonic clock."""
+    """Packets with no wild step between them, when they came on the monotonic clock, and by how much they are moved."""
 
     frames: list[Frame]
     first_s: float
     last_s: float
     arrival_s: float
+    shift_s: float = 0.0
 
     def leads_to(self, later: "_Run") -> bool:
         return -LONGEST_STEP_BACK_S <= later.first_s - self.last_s <= LONGEST_STEP_S + later.arrival_s - self.arrival_s
 
+    def placed_after(self, earlier: "_Run") -> "_Run":
+        """A leap that no real time has filled is a clock that was set, and must not be read as a long gap."""
+        step_s = self.first_s - earlier.last_s
+        real_s = max(self.arrival_s - earlier.arrival_s - (self.last_s - self.first_s), _LEAST_STEP_S)
+        leap_s = step_s - real_s if step_s - real_s > MAX_UNWITNESSED_GAP_S else 0.0
+        return self._replace(shift_s=earlier.shift_s - leap_s)
+
     @property
     def is_sure(self) -> bool:
-        packets = sum(len(piece) for frame in self.frames for piece in frame.bundle)
-        return SURE_AFTER_S <= self.last_s - self.first_s <= packets
+        return SURE_AFTER_S <= self.last_s - self.first_s <= _packets_in(self.frames)
 
 
 class BatchGate:
@@ -79,20 +88,22 @@ class BatchGate:
         latest, doubted = self._latest, self._doubted
         passed: list[_Run] = []
         for run in runs:
-            if doubted is not None and latest is not None and not latest.leads_to(run) and doubted.leads_to(run):
-                passed += [doubted, run]
-            elif latest is None or latest.leads_to(run) or run.is_sure:
-                passed.append(run)
+            if latest is None or latest.leads_to(run) or run.is_sure:
+                believed = [run]
+            elif doubted is not None and doubted.leads_to(run):
+                believed = [doubted, run]
             else:
                 doubted = run
                 continue
-            latest, doubted = run._replace(frames=[]), None
-        untouched = len(runs) == len(passed) == 1 and len(marks) == sum(len(p) for one in frames for p in one.bundle)
-        if passed and not self._put(body if untouched else _encoded(passed)):
+            for one in believed:
+                passed.append(latest := one if latest is None else one.placed_after(latest))
+            doubted = None
+        is_whole = len(runs) == len(passed) == 1 and len(marks) == _packets_in(frames)
+        if passed and not self._put(body if is_whole and not passed[0].shift_s else _encoded(passed)):
             return False
         if doubted is not None and self._doubted is None:
             log.warning("room %s: a batch's time jumps, so it is used only if the next one follows it", self._room)
-        self._latest, self._doubted = latest, doubted
+        self._latest, self._doubted = latest and latest._replace(frames=[]), doubted
         self._packets = np.concatenate([self._packets, marks])[-REMEMBERED_PACKETS:]
         return True
 
@@ -144,6 +155,14 @@ def _runs(frames: Sequence[Frame], arrival_s: float) -> Iterator[_Run]:
     yield from [run] if run else []
 
 
+def _packets_in(frames: Sequence[Frame]) -> int:
+    return sum(len(piece) for frame in frames for piece in frame.bundle)
+
+
 def _encoded(runs: Sequence[_Run]) -> bytes:
-    frames = (frame for run in runs for frame in run.frames)
-    return b"".join(part for one in frames for part in encode_bundle(one.bundle, 1 << 20, every_link=one.every_link))
+    parts: list[bytes] = []
+    for run in runs:
+        for bundle, every_link in run.frames:
+            moved = [selected(piece, slice(None), shift_s=run.shift_s) for piece in bundle]
+            parts += encode_bundle(moved, 1 << 20, every_link=every_link)
+    return b"".join(parts)

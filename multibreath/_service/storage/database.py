@@ -95,7 +95,9 @@ def _text(stored: bytes) -> str:
 
 def _prepare(connection: sqlite3.Connection, path: Path, writable: bool) -> None:
     blank = connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0] == 0
-    if not (blank and writable) and connection.execute("PRAGMA application_id").fetchone()[0] != schema.APPLICATION_ID:
+    if blank and not writable:
+        raise MultibreathError(f"{path} holds no history yet")
+    if not blank and connection.execute("PRAGMA application_id").fetchone()[0] != schema.APPLICATION_ID:
         raise ForeignDatabaseError(f"{path} is not a multibreath database")
     version = 0 if blank else version_of(connection)
     if version > schema.VERSION:

@@ -31,16 +31,17 @@ def times(*batches):
         ([(0, 5), (5, 10, 900), (10, 15, -900), (15, 20)], [(0, 5), (15, 20)]),
         ([(0, 5), (50, 55), (55, 60)], [(0, 5), (50, 60)]),
         ([(20, 25), (25, 30, -25), (30, 35, -25)], [(20, 25), (25, 35, -25)]),
-        ([(0, 5), (5, 68, 1e6)], [(0, 5), (5, 68, 1e6)]),
+        ([(0, 5), (5, 68, 300)], [(0, 5), (5, 68, 300)]),
+        ([(0, 5), (5, 10, 1e9), (10, 15, 1e9), (15, 20, 1e9)], [(0, 20)]),
     ],
-    ids=["twice", "overlapping", "far ahead", "ahead", "behind", "both", "a true gap", "a reboot", "long enough"],
+    ids=["twice", "overlapping", "far ahead", "ahead", "behind", "both", "a true gap", "a reboot", "long", "set"],
 )
 def test_repeats_are_dropped_and_a_jump_needs_a_witness(sent, passed):
     bodies = []
     gate = BatchGate("bed", lambda body: not bodies.append(body))
     assert all(gate.offer(frames(batch(*one))) for one in sent)
     taken = [frame.bundle[0] for frame in FrameDecoder(Tally()).feed(b"".join(bodies))]
-    assert times(*taken) == times(*(batch(*one) for one in passed))
+    assert times(*taken) == pytest.approx(times(*(batch(*one) for one in passed)), abs=0.3)
 
 
 def test_a_batch_that_found_no_room_can_be_sent_again_and_a_log_s_bytes_are_no_repeat_while_few():

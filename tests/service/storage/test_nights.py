@@ -86,8 +86,8 @@ def test_the_page_shows_the_trend_and_leads_to_each_report(api):
         dots = [dot.bounding_box() for dot in page.locator("#rate-trend .median").all()]
         assert [round((dots[0]["y"] - dot["y"]) / (dots[1]["y"] - dots[0]["y"])) for dot in dots] == [0, -1, 1, 0, 4]
         assert page.locator("#time-trend .unscored").count() == 7  # the night with no readings too
-        assert (page.locator(".nights > li").count(), page.locator("#nights a").count()) == (7, 5)
-        assert "there are no readings" in page.inner_text(".nights > li:nth-child(4)")
+        assert (page.locator("#nights tbody tr").count(), page.locator("#nights a").count()) == (7, 5)
+        assert "there are no readings" in page.inner_text("#nights tbody tr:nth-child(4)")
         page.set_viewport_size(PHONE)
         assert not overflows(page)
 

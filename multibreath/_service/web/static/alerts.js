@@ -7,10 +7,12 @@ import { byId, html, svg } from "./dom.js";
 import { ALERTS, capitalised, outputName, urgency } from "./words.js";
 
 const SIGN = "M12 1.5 24 22.5H0zM10.7 8.5l.3 7h2l.3-7zM10.7 17.2v2.6h2.6v-2.6z";
+const DOUBLE_TAP_MS = 600;
 const NO_SERVICE = "No connection to the service";
 
 // What this browser has silenced for itself: its key may only view, or there is no service to tell.
 const silenced = new Set();
+let acknowledgedAt = -Infinity;
 let latest;
 let drawn;
 
@@ -57,10 +59,14 @@ function lostRow(since) {
 
 function alertRow(alert, mayAcknowledge) {
   const failure = html("p");
-  const acknowledge = () =>
+  const acknowledge = (click) => {
+    // The next alert moves up under the finger, and a double tap must not silence that one unseen.
+    if (click.timeStamp - acknowledgedAt < DOUBLE_TAP_MS) return;
+    acknowledgedAt = click.timeStamp;
     call(`alerts/${alert.id}/acknowledge`, { method: "POST" }).catch((error) => {
       failure.textContent = `Not acknowledged: ${error.message}.`;
     });
+  };
   const by = alert.acknowledged_by ? ` by ${alert.acknowledged_by}` : "";
   return html(
     "div",

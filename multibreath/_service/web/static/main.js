@@ -111,8 +111,8 @@ function showRoom(room) {
 /** On a phone the room is far below the tiles, and must not come to lie under the alerts. */
 function showChosenRoom() {
   byId("glance").style.scrollMarginTop = `${byId("alerts").offsetHeight + 8}px`;
-  byId("now").scrollIntoView({ block: "nearest" });
-  byId("glance").scrollIntoView({ block: "nearest" });
+  if (byId("now").getBoundingClientRect().bottom > innerHeight) byId("glance").scrollIntoView();
+  else byId("glance").scrollIntoView({ block: "nearest" });
 }
 
 function showPage(page) {

@@ -66,6 +66,7 @@ variables:
   critical_types: !input critical_types
   rooms: !input rooms
   remind_every: !input remind_every
+  stopped_for: !input stopped_for
 
 # Messages trigger this, not changes of state: after a restart every entity changes state, and would notify again.
 triggers:
@@ -112,6 +113,7 @@ actions:
         {% elif trigger.id == 'started' %}
           {% set names = namespace(rooms=[]) %}
           {% for sensor in states.binary_sensor if sensor.state == 'unavailable'
+               and (now() - sensor.last_changed).total_seconds() >= stopped_for / 2
                and sensor.attributes.get('device_class') == 'problem'
                and device_attr(sensor.entity_id, 'manufacturer') == 'multibreath' %}
             {% set names.rooms = names.rooms + [device_attr(sensor.entity_id, 'name')] %}

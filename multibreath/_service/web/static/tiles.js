@@ -36,7 +36,7 @@ export function showTile(room) {
   const outline = JSON.stringify(shown);
   if (outline === tile.outline) return;
   tile.outline = outline;
-  tile.rank = rankOf(room, alerts, shown);
+  tile.rank = rankOf(room, alerts, shown.unseen);
   tile.classList.toggle("alerting", alerts.length > 0);
   tile.classList.toggle("unseen", shown.unseen);
   tile.replaceChildren(...partsOf(shown));
@@ -53,10 +53,11 @@ export function sortTiles() {
 /** The room of the first tile. */
 export const firstRoom = () => [...tiles].find(([, tile]) => tile === byId("rooms").firstChild)?.[0];
 
-function rankOf(room, alerts, { unseen, troubles }) {
+function rankOf(room, alerts, unseen) {
   // Somebody who does not breathe stays ahead of a lost sensor, also once that has been acknowledged.
   if (alerts.length) return 2 * urgency(alerts[0]) + !unseen;
-  return room.state === "unknown" ? 100 : troubles.length ? 101 : 102;
+  // Lateness comes and goes, and would keep the tiles moving.
+  return room.state === "unknown" ? 100 : quality(room)[0] === "poor" || room.warnings.length ? 101 : 102;
 }
 
 function troublesOf(room) {
