@@ -83,6 +83,24 @@ def eventful_scene(seed: int, *, duration_s: float) -> Scene:
     return replace(scene, people=(person,))
 
 
+def gate_scene(seed: int, *, duration_s: float) -> Scene:
+    """An eventful scene, or one sitter whose breathing hardly shows and whose fidgets do, as on real ESP32 links."""
+    rng = np.random.default_rng([seed, 18])
+    if rng.random() > 0.16:
+        return eventful_scene(seed, duration_s=duration_s)
+    scene = everyday_scene(seed, duration_s=duration_s, people=1)
+    person = replace(scene.people[0], enter_s=None, leave_s=None, walks=(), pauses=())
+    closer = max(_log_uniform(rng, 0.04, 0.25) / person.reflection, 1)
+    sitter = replace(
+        person,
+        reflection=closer * person.reflection,
+        depth_mm=person.depth_mm / closer * _log_uniform(rng, 0.15, 1),
+        sway_mm=person.sway_mm / closer,
+        fidgets=_spans(rng, duration_s, _log_uniform(rng, 0.7, 3), (1.2, 6)),
+    )
+    return replace(scene, people=(sitter,))
+
+
 def pause_scene(seed: int, *, duration_s: float) -> Scene:
     """One or two sleepers who pause, turn over, fidget or leave, in the second half of the scene."""
     rng = np.random.default_rng([seed, 15])

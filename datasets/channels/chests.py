@@ -1,0 +1,105 @@
+"""How one person's chest moves: to a metronome, freely, or as a real person's did."""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from scipy import fft, signal
+
+from datasets.channels.draws import log_uniform, wander
+from multibreath._physics.bodies import draw_breaths
+from multibreath._physics.scene import Occupant
+from multibreath._signal.signal import SAMPLE_RATE_HZ, SAMPLES_PER_MIN, samples_in
+
+HELD_OUT_NIGHT = "night2"
+_MOST_SPEED = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Chest:
+    """For each sample, the chest's expansion, of about unit amplitude, and the breaths taken so far."""
+
+    volume: np.ndarray
+    breaths: np.ndarray
+
+    def held(self, first: int, length: int) -> tuple["Chest", int]:
+        """With breathing stopped after the next breath out. Also gives the sample at which it stops."""
+        one_breath = int(self.breaths.searchsorted(self.breaths[first] + 1)) - first
+        first += int(self.volume[first : first + max(one_breath, 1)].argmin())
+        at = np.arange(len(self.volume))
+        at -= np.clip(at - first, 0, length)
+        return Chest(self.volume[at], self.breaths[at]), first
+
+
+def draw_chest(rng: np.random.Generator, samples: int, rate_bpm: float, real: Path | None, *, calm: bool) -> Chest:
+    """`real` is a folder of recorded breathing."""
+    kind = rng.random()
+    if calm or kind < 0.32:
+        return _paced(rng, samples, rate_bpm, calm)
+    if kind < 0.52:
+        return _erratic(rng, samples, rate_bpm)
+    if real is not None and kind < 0.76:
+        return _recorded(rng, samples, rate_bpm, real)
+    person = Occupant(
+        rate_bpm=rate_bpm,
+        final_rate_bpm=rate_bpm * np.exp(rng.normal(0, 0.2)) if rng.random() < 0.15 else None,
+        wander=log_uniform(rng, 0.025, 0.17),
+        rate_drift=log_uniform(rng, 0.015, 0.14),
+    )
+    time_s = np.arange(samples) / SAMPLE_RATE_HZ
+    breaths = draw_breaths(person, time_s[-1], rng)
+    return Chest(2 * breaths.chest(time_s) - 1, breaths.count(time_s))
+
+
+def _paced(rng: np.random.Generator, samples: int, rate_bpm: float, calm: bool) -> Chest:
+    """Somebody who follows a metronome is early or late, but never for long."""
+    drift, lateness, depth = wander(rng, samples, [log_uniform(rng, 12, 80), log_uniform(rng, 2, 8), 12]).T
+    breaths = np.cumsum(rate_bpm * (1 + log_uniform(rng, 0.001, 0.025) * drift)) / SAMPLES_PER_MIN + rng.random()
+    breaths = np.maximum.accumulate(breaths + log_uniform(rng, 0.003, 0.02 if calm else 0.08) * lateness)
+    return _shaped(rng, breaths, np.exp(log_uniform(rng, 0.02, 0.1 if calm else 0.35) * depth), rate_bpm)
+
+
+def _erratic(rng: np.random.Generator, samples: int, rate_bpm: float) -> Chest:
+    """Somebody who is awake has spells of quick and shallow breaths."""
+    spells, each, depth = wander(rng, samples, [log_uniform(rng, 5, 30), 25 / rate_bpm, log_uniform(rng, 2, 12)]).T
+    speeds = np.exp(rng.uniform(0.06, 0.18) * spells + rng.uniform(0.04, 0.16) * each)
+    depths = np.exp(rng.uniform(0.1, 0.35) * depth) / speeds ** rng.uniform(0, 1.5)
+    return _shaped(rng, np.cumsum(rate_bpm * speeds) / SAMPLES_PER_MIN + rng.random(), depths, rate_bpm)
+
+
+def _shaped(rng: np.random.Generator, breaths: np.ndarray, depths: np.ndarray, rate_bpm: float) -> Chest:
+    """Slow breathers rest longer between breaths."""
+    rest = rng.uniform(0, np.interp(rate_bpm, [6, 14], [0.6, 0.25]))
+    half_turns = np.interp(breaths % 1 / (1 - rest), [0, rng.uniform(0.35, 0.55), 1], [0, 1, 2])
+    return Chest(depths * (1 - np.cos(np.pi * half_turns)) - 1, breaths)
+
+
+def _recorded(rng: np.random.Generator, samples: int, rate_bpm: float, folder: Path) -> Chest:
+    """A stretch of real breathing, played at the speed that gives the rate."""
+    records = recorded_chests(folder)
+    lengths = np.sqrt([len(record.volume) for record in records])
+    record = records[rng.choice(len(records), p=lengths / lengths.sum())]
+    first = int(rng.integers(max(len(record.volume) - samples, 1)))
+    own_bpm = np.diff(record.breaths[first : first + samples]).mean() * SAMPLES_PER_MIN
+    at = first + np.arange(samples) * min(rate_bpm / own_bpm, _MOST_SPEED)
+    if at[-1] >= len(record.volume):
+        return _paced(rng, samples, rate_bpm, calm=False)
+    volume, breaths = (np.interp(at, np.arange(len(part)), part) for part in (record.volume, record.breaths))
+    return Chest((volume - volume.mean()) / (2**0.5 * volume.std()), breaths)
+
+
+@cache
+def recorded_chests(folder: Path) -> list[Chest]:
+    return [read_chest(path) for path in sorted(folder.glob("*.npz")) if not path.name.startswith(HELD_OUT_NIGHT)]
+
+
+def read_chest(path: Path) -> Chest:
+    """Breaths are counted by the phase of the volume's fundamental."""
+    with np.load(path) as file:
+        volume = file["volume"].astype(float)
+    rates_hz, powers = signal.welch(volume, SAMPLE_RATE_HZ, nperseg=samples_in(60))
+    usual_hz = rates_hz[(powers * (rates_hz > 0.12)).argmax()]
+    passing = signal.butter(2, [0.55 * usual_hz, 1.55 * usual_hz], "bandpass", fs=SAMPLE_RATE_HZ, output="sos")
+    line = signal.hilbert(signal.sosfiltfilt(passing, volume), fft.next_fast_len(len(volume)))[: len(volume)]
+    return Chest(volume, np.maximum.accumulate(np.unwrap(np.angle(line))) / (2 * np.pi))
