@@ -6,6 +6,9 @@ from typing import Any, Literal
 import numpy as np
 
 State = Literal["empty", "breathing", "still", "moving", "unknown"]
+Why = Literal[
+    "nobody", "too_faint", "out_of_band", "moving", "stopped", "starting", "no_packets", "too_few_packets", "weak_link"
+]
 Alignment = Literal["wall_clock", "arrival", "start"]
 WAVEFORM_RATE_HZ = 5.0
 
@@ -79,6 +82,8 @@ class Reading:
         stops: Who is not breathing now. They have no rate, and the room stays occupied.
         alignment: How several devices were put on one clock: by `wall_clock`, by `arrival` or by their `start`.
         lost_devices: Of several devices, the indices of those that give no usable packets now.
+        why: A fixed word for why there is no rate; None while there is one.
+        occupied_chance: Estimated chance that somebody is there; None where that cannot be told.
     """
 
     source: str
@@ -92,6 +97,8 @@ class Reading:
     stops: tuple[Stop, ...] = ()
     alignment: Alignment | None = None
     lost_devices: tuple[int, ...] = ()
+    why: Why | None = None
+    occupied_chance: float | None = None
 
     @property
     def occupied(self) -> bool | None:
@@ -119,4 +126,6 @@ class Reading:
             "stops": [{"person_id": one.person_id, "since_s": round(one.since_s, 1)} for one in self.stops],
             "alignment": self.alignment,
             "lost_devices": list(self.lost_devices),
+            "why": self.why,
+            "occupied_chance": None if self.occupied_chance is None else round(self.occupied_chance, 2),
         }

@@ -12,6 +12,7 @@ OWN_METHODS = ("default", "tensor")
 WINDOW_LIMITS_S = (10.0, 300.0)
 HOP_LIMITS_S = (0.5, 3600.0)
 BAND_LIMITS_BPM = (4.0, 70.0)
+DEFAULT_BAND_BPM = (5.0, 45.0)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,6 +3,7 @@
 import pytest
 
 from benchmarks.scorer import scores
+from multibreath import analyze
 
 FLOORS = {
     "empty": {"presence": 0.95},
@@ -34,3 +35,15 @@ def test_accuracy_holds(shared, name):
     assert {figure: figures[figure] for figure, floor in FLOORS[name].items() if figures[figure] < floor} == {}
     assert figures["ghost"] <= GHOST_CEILINGS[name]
     assert name != "manikin" or figures["mae"] <= 0.08
+
+
+def test_a_link_too_weak_to_hear_anybody_never_reads_empty(shared):
+    readings = list(analyze(shared / "faults" / "weak-link-person.csv.gz"))
+    assert "empty" not in {reading.state for reading in readings}
+    assert all(
+        reading.why == "weak_link" and "-89 dBm" in reading.reason for reading in readings if not reading.occupied
+    )
+
+
+def test_an_empty_room_that_is_pinged_slowly_reads_empty(shared):
+    assert {reading.state for reading in analyze(shared / "faults" / "slow-ping-empty.csv.gz")} == {"empty"}

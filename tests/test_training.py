@@ -5,31 +5,64 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from datasets.channels.rooms import channel_room
 from multibreath import MultibreathError, Occupant, PresenceModel, Scene, analyze, simulate
 from multibreath._dsp.network import Network
-from multibreath._separation.line_features import LINE_FEATURES
-from multibreath._tracking.occupancy import OccupancyModel
+from multibreath._separation.map_features import MAP_FEATURES, RATES_BPM
+from multibreath._separation.rate_map import MapNetwork
+from multibreath._tracking.quiet_runs import QUIET_FEATURES
+from multibreath._tracking.weights import Weights
 
 MODELS = Path(__file__).parents[1] / "models"
+NEEDS_TORCH = 'training needs torch: pip install ".[training]"'
 
 
-def test_a_small_rebuild_gives_models_of_the_shipped_shape(tmp_path):
-    call = [sys.executable, "-m", "training", "--share", "0.012", "--jobs", "1", "--out", tmp_path]
+def test_a_small_rebuild_gives_models_of_the_shipped_shape_and_resumes(tmp_path):
+    pytest.importorskip("torch", reason=NEEDS_TORCH)
+    out, work = tmp_path / "out", tmp_path / "work"
+    call = [sys.executable, "-m", "training", "--share", "0.01", "--jobs", "1", "--out", out, "--work", work]
     subprocess.run(call, cwd=MODELS.parent, check=True, capture_output=True)
-    assert {path.name for path in tmp_path.iterdir()} == {path.name for path in MODELS.iterdir()} - {"README.md"}
+    assert {path.name for path in out.iterdir()} == {path.name for path in MODELS.iterdir()} - {"README.md"}
     for shipped in MODELS.glob("*.npz"):
-        with np.load(shipped) as old, np.load(tmp_path / shipped.name) as new:
+        with np.load(shipped) as old, np.load(out / shipped.name) as new:
             assert {name: new[name].shape for name in new} == {name: old[name].shape for name in old}
             assert new["inputs"].tolist() == old["inputs"].tolist()
-            assert len(set(new["inputs"])) == new["limits"].shape[1]
-    assert OccupancyModel.load(tmp_path / "occupancy.json").transitions.sum(axis=2) == pytest.approx(1, abs=1e-4)
-    model = PresenceModel.load(tmp_path / "presence.model")
+    assert Weights.load(out / "belief.json").activity.transitions.sum(axis=2) == pytest.approx(1, abs=1e-4)
+    model = PresenceModel.load(out / "presence.model")
     for people in ((), (Occupant(),), (Occupant(walks=((-5, 50),)),)):
         [reading] = analyze(simulate(Scene(duration_s=30, people=people)).recording, model=model)
         assert reading.occupied == bool(people)
 
+    first = (out / "belief.json").read_text()
+    again = subprocess.run(call, cwd=MODELS.parent, check=True, capture_output=True, text=True)
+    assert again.stderr.count(", 0 still to simulate") == again.stderr.count("still to simulate") > 0
+    assert "step" not in again.stderr and (out / "belief.json").read_text() == first
 
-@pytest.mark.parametrize("inputs", [LINE_FEATURES[::-1], (*LINE_FEATURES[:-1], "something_new")])
+
+def test_numpy_runs_the_network_that_torch_trains():
+    torch = pytest.importorskip("torch", reason=NEEDS_TORCH)
+    from training.network import TorchMap
+
+    torch.manual_seed(0)
+    network, features = TorchMap(), torch.randn(1, 7, len(RATES_BPM), len(MAP_FEATURES))
+    log_breathers, odds, log_shares = (part[0].detach().numpy() for part in network(features))
+    ours = network.as_arrays()(features[0].numpy())
+    for found, expected in zip(ours, (np.exp(log_breathers), odds, np.exp(log_shares)), strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-5)
+
+
+def test_a_simulated_room_is_a_function_of_its_seed():
+    first, again, other = (channel_room(seed, 60).values for seed in (1, 1, 2))
+    assert np.array_equal(first, again) and not np.array_equal(first[:, :14], other[:, :14])
+
+
+@pytest.mark.parametrize("inputs", [QUIET_FEATURES[::-1], (*QUIET_FEATURES[:-1], "something_new")])
 def test_a_network_that_was_trained_on_other_inputs_is_refused(inputs):
     with pytest.raises(MultibreathError, match="trained on other inputs"):
-        Network.load(MODELS / "lines.npz", inputs)
+        Network.load(MODELS / "pauses.npz", inputs)
+
+
+def test_a_map_that_was_trained_on_other_inputs_is_refused(tmp_path):
+    np.savez(tmp_path / "map.npz", inputs=np.array(MAP_FEATURES[::-1]))
+    with pytest.raises(MultibreathError, match="trained on other inputs"):
+        MapNetwork.load(tmp_path / "map.npz")

@@ -1,69 +1,101 @@
-"""Follows longer simulated scenes as the engine would, and keeps what the later models learn from."""
+"""Follows simulated rooms at the engine's own pace, and keeps what the forest and the belief learn from."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
-from joblib import Parallel, delayed
 
-from datasets.scenes import eventful_scene
-from multibreath._dsp.network import Network
-from multibreath._engine.evidence import Evidence, Examiner
+from datasets.scenes import gate_scene
 from multibreath._engine.schedule import SEARCH_EVERY_S
+from multibreath._engine.search import Search, heard_in, search, search_room
 from multibreath._presence.baseline import Baseline
-from multibreath._presence.features import excess_energies
-from multibreath._presence.motion import motion_features
-from multibreath._tracking.relations import Relations
-from training.rehearsal import Rehearsal
+from multibreath._presence.features import DEFAULT_AGES_S, LEVELS_SPAN_S, excess_energies, gate_features
+from multibreath._presence.motion import motion_features, walking_s
+from multibreath._separation.rate_map import MapNetwork
+from multibreath._signal.room_signal import Columns
+from multibreath._signal.whitening import measure_levels
+from multibreath._tracking.count import TRACK_FEATURES, CountWeights, track_features
+from multibreath._tracking.tracks import MOST_TRACKS, Track, moved_to
+from training.rehearsal import ChannelRehearsal, PacketRehearsal, Rehearsal
 
-_DURATIONS_S = (60, 100, 100, 160, 160, 250)
+_DURATIONS_S = (40, 60, 60, 100, 100, 160, 220)
+_COUNTED_ENDS_S = (15, 20, *range(30, 200, 10), 220, 250, 280)
+_RIGHT_WITHIN_BPM = 2.0
+_UNFITTED = CountWeights(np.zeros(len(TRACK_FEATURES)), *np.ones(3))
 
 
 @dataclass(eq=False)
-class Search:
-    """`owners` says whose breathing each track is, or -1. Odds and chance are filled in as models are learnt."""
+class Searched:
+    """`real` says which tracks are people. The gate's odds and its chance are filled in as models are learnt."""
 
+    end_s: float
     track_features: np.ndarray
-    relations: Relations
-    owners: np.ndarray
-    gate_features: np.ndarray
-    baseline_excess: float
-    occupied: bool
-    person_odds: np.ndarray = field(default_factory=lambda: np.empty(0))
+    real: np.ndarray
+    gate_features: np.ndarray = field(default_factory=lambda: np.empty(0))
+    occupied: bool = False
+    person_odds: float = 0.0
     gate_chance: float = 0.5
 
 
 @dataclass(eq=False)
-class FollowedScene:
+class Followed:
     """`steps` holds, for every five seconds, the latest search's index, the motion features and the true state."""
 
     half: int
-    searches: list[Search] = field(default_factory=list)
+    people: int
+    searches: list[Searched] = field(default_factory=list)
     steps: list[tuple[int, np.ndarray, str]] = field(default_factory=list)
+    walked: bool = False
 
 
-def follow_scenes(seeds: range, lines: Network, *, jobs: int) -> list[FollowedScene]:
-    scenes = Parallel(n_jobs=jobs, batch_size=10)(delayed(_followed)(seed, lines) for seed in seeds)
-    return [scene for scene in scenes if scene.searches]
+def follow_channels(seeds: range, network: MapNetwork, real_chests: Path | None) -> list[Followed]:
+    """For the count alone: the forest needs packets."""
+    rooms = []
+    for seed in seeds:
+        ends_s = [float(end_s) for end_s in _COUNTED_ENDS_S[: 8 + seed * 5 % (len(_COUNTED_ENDS_S) - 7)]]
+        rehearsal, tracks = ChannelRehearsal(seed, ends_s[-1], real_chests), tuple[Track, ...]()
+        rooms.append(Followed(seed % 2, len(rehearsal.people)))
+        for span, end_s, _ in rehearsal.moments(ends_s):
+            found = search(span, end_s, tracks, network, rehearsal.separators, rehearsal.band_bpm[1])
+            tracks = found.tracks
+            rooms[-1].searches.append(_searched(found, rehearsal, end_s))
+    return rooms
 
 
-def _followed(seed: int, lines: Network) -> FollowedScene:
-    rehearsal = Rehearsal(eventful_scene(seed, duration_s=_DURATIONS_S[seed % len(_DURATIONS_S)]), seed)
-    scene, baseline = FollowedScene(seed // len(_DURATIONS_S) % 2), Baseline()
-    latest: Evidence | None = None
+def follow_packets(seeds: range, network: MapNetwork) -> list[Followed]:
+    return [room for seed in seeds if (room := _followed(seed, network)).searches]
+
+
+def _followed(seed: int, network: MapNetwork) -> Followed:
+    rehearsal = PacketRehearsal(gate_scene(seed, duration_s=_DURATIONS_S[seed % len(_DURATIONS_S)]), seed)
+    room, baseline = Followed(seed // len(_DURATIONS_S) % 2, len(rehearsal.people)), Baseline()
+    tracks, columns = tuple[Track, ...](), Columns()
     for signal in rehearsal.signals():
         end_s, state = signal.end_s, rehearsal.truth.state(signal.end_s - 5, signal.end_s)
-        if latest is None or not latest.signal.links.keys() & signal.links.keys():
-            examiner, latest = Examiner(band_bpm=rehearsal.band_bpm, separators=rehearsal.separators, lines=lines), None
-        # Some scenes are searched seldom, as a settled room is.
-        every_s = 3 * SEARCH_EVERY_S if end_s > 120 and seed % 5 < 2 else SEARCH_EVERY_S
-        if latest is None or end_s // every_s != latest.signal.end_s // every_s:
-            elapsed_s, latest = end_s - latest.signal.end_s if latest else 0, examiner.examine(signal)
-            names, energies = [link.name for link in signal.links.values()], excess_energies(latest.candidates.space)
+        tracks, changed, columns = moved_to(tracks, columns, signal.columns), columns != signal.columns, signal.columns
+        if changed or end_s // SEARCH_EVERY_S != tracks[0].heard_s // SEARCH_EVERY_S:
+            found = search_room(signal, tracks, network, rehearsal.separators, rehearsal.band_bpm[1])
+            tracks, levels = found.tracks, measure_levels(signal.span(signal.first_after_walks(LEVELS_SPAN_S)))
+            names, energies = [link.name for link in signal.links.values()], excess_energies(levels)
             excess = baseline.excess(names, energies)
-            baseline.learn(names, energies, elapsed_s, empty=state == "empty", heard=state == "breathing")
-            phasors, rates_bpm = zip(*((track.phasor, track.rate_bpm) for track in latest.tracks), strict=True)
-            owners = rehearsal.owners(np.array(phasors), np.array(rates_bpm), signal.time_s[-len(phasors[0]) :])
-            found = latest.track_features, latest.relations, owners, latest.gate_features
-            scene.searches.append(Search(*found, excess, state != "empty"))
-        scene.steps.append((len(scene.searches) - 1, motion_features(signal), state))
-    return scene
+            baseline.learn(names, energies, SEARCH_EVERY_S, empty=state == "empty", heard=state == "breathing")
+            searched = _searched(found, rehearsal, end_s)
+            searched.gate_features = gate_features(signal, levels, heard_in(found, _UNFITTED), excess, DEFAULT_AGES_S)
+            searched.occupied = state != "empty"
+            room.searches.append(searched)
+        if state == "breathing" and not rehearsal.breathing(end_s):
+            state = "silent"
+        room.steps.append((len(room.searches) - 1, motion := motion_features(signal), state))
+        room.walked |= bool(walking_s(motion) > 2)
+    return room
+
+
+def _searched(found: Search, rehearsal: Rehearsal, end_s: float) -> Searched:
+    """Each breather is the strongest track that has their rate."""
+    real, rates_bpm = np.zeros(MOST_TRACKS, bool), [rate_bpm for _, rate_bpm in rehearsal.breathing(end_s)]
+    for at, track in enumerate(found.tracks):
+        nearest_bpm = min(rates_bpm, key=lambda rate_bpm: abs(rate_bpm - track.rate_bpm), default=np.inf)
+        if abs(nearest_bpm - track.rate_bpm) <= _RIGHT_WITHIN_BPM:
+            real[at] = True
+            rates_bpm.remove(nearest_bpm)
+    return Searched(end_s, track_features(found.tracks), real)

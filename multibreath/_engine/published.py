@@ -6,13 +6,13 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from multibreath._engine.findings import Findings
 from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._papers.table import method_named, why_not
 from multibreath._readings import Person
 from multibreath._recording import Recording, concatenate, link_of, selected
 from multibreath._settings import Settings
 from multibreath._signal.steps import Step
-from multibreath._tracking.verdict import Verdict
 
 _MOST_WINDOW_BYTES = 100e6  # a whole window of packets is kept, so more than this is thinned evenly
 
@@ -51,18 +51,19 @@ class PublishedRoute:
             links.setdefault(link_of(piece), []).append(piece)
         return max(links.values(), key=lambda pieces: sum(map(len, pieces)))
 
-    def verdict(self, end_s: float) -> Verdict:
+    def findings(self, end_s: float) -> Findings:
         method, settings = self._method, self._settings
         window = concatenate(self._busiest_link()).between(end_s - settings.window_s, np.inf)
         found = method.estimate(window, people=settings.people or 1, band_bpm=settings.band_bpm or method.band_bpm)
         if found is None:
-            return Verdict("moving")
+            return Findings("moving", why="moving")
         people = tuple(
             Person(number, float(one.rate_bpm), float(one.confidence), one.waveform, one.waveform_rate_hz)
             for number, one in enumerate(sorted(found, key=lambda one: one.rate_bpm), start=1)
         )
         if people:
-            return Verdict("breathing", people)
+            return Findings("breathing", people)
         if self.gated or settings.people:
-            return Verdict("still")
-        return Verdict("unknown", reason=f"{method.name} found no rate, and cannot tell whether anybody is there")
+            return Findings("still", why="too_faint")
+        reason = f"{method.name} found no rate, and cannot tell whether anybody is there"
+        return Findings("unknown", why="too_faint", reason=reason)

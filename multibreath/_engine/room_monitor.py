@@ -2,28 +2,29 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from multibreath._engine.clarity import clarity_of
-from multibreath._engine.evidence import HISTORY_MARGIN_S, SEARCH_SPAN_S, Examiner
+from multibreath._engine.findings import Findings
 from multibreath._engine.lone_rate import with_farsense_rate
 from multibreath._engine.published import PublishedRoute
-from multibreath._engine.schedule import Schedule
-from multibreath._engine.stages import Stages
+from multibreath._engine.stages import Stages, history_s
 from multibreath._errors import MultibreathError
 from multibreath._presence.baseline import Baseline
 from multibreath._presence.model import PresenceModel
 from multibreath._readings import Alignment, Pause, Reading
 from multibreath._recording import Bundle
-from multibreath._separation.search import DEFAULT_BAND_BPM, Separators
+from multibreath._separation.sources import Separators
 from multibreath._settings import OWN_METHODS, Settings
+from multibreath._signal.link import Fault
 from multibreath._signal.link_report import LinkReport
 from multibreath._signal.room import Room
 from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.steps import Step, Stepper
-from multibreath._tracking.verdict import Follower, Verdict
+from multibreath._tracking.belief import MOST_STAYED, after_silence, for_new_gate, without_stops
+from multibreath._tracking.memory import recalled, remembered
 
+_NAMED_FROM_S = 60.0  # with a longer window too, so that pauses before the first reading have an id
 MAX_DEVICES = 32
 
 
@@ -31,7 +32,8 @@ class RoomMonitor:
     """`Monitor` for a room of one or more devices, which are all fed on one clock.
 
     A reading comes once every device has been fed or advanced past its end, so the order of feeding changes nothing.
-    `memory` is what `memory()` gave before a restart. `separators` leaves one out, to measure what it adds.
+    `memory` is what `memory()` gave before a restart. `separators` leaves one out, and `farsense_rate` takes a lone
+    person's rate from FarSense as the tensor method does: both serve to measure what a part adds.
     `search_offset_s` is the `Schedule`'s offset.
     """
 
@@ -41,6 +43,7 @@ class RoomMonitor:
         devices: int = 1,
         memory: dict[str, Any] | None = None,
         separators: Separators | None = None,
+        farsense_rate: bool = False,
         search_offset_s: float = 0.0,
         source: str = "",
         window_s: float = 30,
@@ -57,19 +60,16 @@ class RoomMonitor:
         self._devices = devices
         self.alignment: Alignment = "arrival"
         self._published = None if method in OWN_METHODS else PublishedRoute(method, settings, devices)
-        self._tensor = method == "tensor"
-        separators = separators or Separators(sobi=not self._tensor)
-        band_bpm = settings.band_bpm or DEFAULT_BAND_BPM
-        new_examiner = partial(Examiner, window_s=settings.window_s, band_bpm=band_bpm, separators=separators)
-        self._stages = Stages(
-            Schedule(settings.window_s, search_offset_s), new_examiner, Follower(settings), Baseline(memory)
-        )
+        self._farsense_rate = farsense_rate or method == "tensor"
+        separators = separators or Separators(sobi=method != "tensor")
+        self._stages = Stages(settings, separators, Baseline(memory), search_offset_s)
         self._stepper = Stepper(settings.window_s, settings.hop_s, devices)
-        self._room = Room(devices, window_s=window_s, history_s=max(SEARCH_SPAN_S, window_s) + HISTORY_MARGIN_S)
-        self._signal: RoomSignal | str = "no packets"
+        self._room = Room(devices, window_s=window_s, history_s=history_s(settings.window_s))
+        self._signal: RoomSignal | Fault | None = None
         self._pauses: list[Pause] = []
-        self._finished = False
-        self.use_model(model or PresenceModel.default())
+        self._end_s, self._finished = 0.0, False
+        self._model = PresenceModel.default()
+        self.use_model(model or self._model)
 
     @property
     def origin_s(self) -> float | None:
@@ -82,11 +82,27 @@ class RoomMonitor:
 
     def recall_breathing(self, ago_s: float) -> None:
         """Somebody was heard so long before a restart, and may have gone quiet since. Only before the first packet."""
-        self._stages.follower.occupancy.recall_breathing(ago_s)
+        heard = after_silence(replace(self._stages.belief, stayed=MOST_STAYED), ago_s)
+        self._stages.belief = replace(self._stages.belief, stayed=max(heard.stayed, self._stages.belief.stayed))
+
+    def recall_belief(self, memory: dict[str, Any] | None, ago_s: float) -> bool:
+        """Take up the stops and people of a `memory()` from so long before time zero. Only before the first packet.
+
+        Says whether it held a belief that can be read.
+        """
+        belief = recalled(self._stages.belief, (memory or {}).get("belief"), max(ago_s, 0.0))
+        self._stages.belief = belief or self._stages.belief
+        return belief is not None
+
+    def end_stops(self) -> None:
+        """Somebody has checked, so nobody's stop stands."""
+        self._stages.belief = without_stops(self._stages.belief)
 
     def use_model(self, model: PresenceModel) -> None:
         if not isinstance(model, PresenceModel):
             raise MultibreathError(f"the model must be a PresenceModel, as from PresenceModel.load, not {model!r}")
+        if model is not self._model and self._signal is not None:
+            self._stages.belief = for_new_gate(self._stages.belief)
         self._model = model
         self._checked_devices: set[int] = set()
 
@@ -110,38 +126,39 @@ class RoomMonitor:
 
     def clarity(self) -> float | None:
         """How clearly breathing was heard in the last 15 s, from 0 to 1; None with no signal. It costs a search."""
-        return None if isinstance(self._signal, str) else clarity_of(self._signal)
+        return clarity_of(self._signal) if isinstance(self._signal, RoomSignal) else None
 
     def memory(self) -> dict[str, Any]:
-        """What is worth keeping over a restart, as plain values for JSON: the room's baseline."""
-        return self._stages.baseline.memory()
+        """What is worth keeping over a restart, as plain values for JSON: the room's baseline and its belief."""
+        return self._stages.baseline.memory() | {"belief": remembered(self._stages.belief, self._end_s)}
 
     def _readings(self, steps: Iterable[Step]) -> list[Reading]:
         readings = []
         for step in steps:
             self._check_devices(step)
-            verdict = self._verdict(step)
-            self._pauses += verdict.pauses
+            findings = self._findings(step)
+            self._pauses += findings.pauses
             if step.reported:
-                readings.append(self._reading(step.end_s, verdict))
+                readings.append(self._reading(step.end_s, findings))
         return readings
 
-    def _verdict(self, step: Step) -> Verdict:
+    def _findings(self, step: Step) -> Findings:
         signal = self._signal = self._room.take(step)
+        self._end_s = step.end_s
         if self._published:
             self._published.take(step)
-        if isinstance(signal, str):
-            return Verdict("unknown", stops=self._stages.follower.stops, reason=signal)
+        if isinstance(signal, Fault):
+            return Findings("unknown", why=signal.why, reason=signal.reason, stops=self._stages.belief.stops)
         if self._published is None or self._published.gated:
-            shown = step.reported or step.end_s >= min(self._window_s, SEARCH_SPAN_S)
-            verdict = self._stages.step(signal, self._model, shown=shown)
-            if self._tensor and step.reported and len(verdict.people) == 1:
-                return replace(verdict, people=(with_farsense_rate(verdict.people[0], signal, self._window_s),))
+            shown = step.reported or step.end_s >= min(self._window_s, _NAMED_FROM_S)
+            findings = self._stages.step(signal, self._model, shown=shown)
+            if self._farsense_rate and step.reported and len(findings.people) == 1:
+                return replace(findings, people=(with_farsense_rate(findings.people[0], signal, self._window_s),))
             if self._published is None:
-                return verdict
-            if verdict.state in ("empty", "moving", "unknown"):
-                return Verdict(verdict.state, reason=verdict.reason)
-        return self._published.verdict(step.end_s) if step.reported else Verdict("unknown")
+                return findings
+            if findings.state in ("empty", "moving", "unknown"):
+                return replace(findings, pauses=(), stops=())
+        return self._published.findings(step.end_s) if step.reported else Findings("unknown")
 
     def _check_devices(self, step: Step) -> None:
         for device, heard in enumerate(step.devices):
@@ -149,18 +166,20 @@ class RoomMonitor:
                 self._model.check_device(max(heard.pieces, key=len))
                 self._checked_devices.add(device)
 
-    def _reading(self, end_s: float, verdict: Verdict) -> Reading:
+    def _reading(self, end_s: float, findings: Findings) -> Reading:
         pauses, self._pauses = tuple(self._pauses), []
         return Reading(
             source=self._source,
             start_s=max(end_s - self._window_s, 0.0),
             end_s=end_s,
-            state=verdict.state,
-            people=verdict.people,
+            state=findings.state,
+            people=findings.people,
             pauses=pauses,
-            reason=verdict.reason,
+            reason=findings.reason,
             packet_rate_hz=self._room.packet_rate_hz,
-            stops=verdict.stops,
+            stops=findings.stops,
             alignment=self.alignment if self._devices > 1 else None,
             lost_devices=self._room.lost_devices,
+            why=findings.why,
+            occupied_chance=findings.occupied_chance,
         )

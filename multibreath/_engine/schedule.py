@@ -4,13 +4,15 @@ import math
 
 import numpy as np
 
-from multibreath._signal.room_signal import RoomSignal
-from multibreath._tracking.verdict import Follower
+from multibreath._signal.room_signal import Columns, RoomSignal
+from multibreath._tracking.activity import NOBODY
+from multibreath._tracking.belief import Belief
 
 SEARCH_EVERY_S, SETTLED_SEARCH_EVERY_S = 10.0, 40.0
 _SETTLED_AFTER_S = 120.0
 # The count changes only when somebody moves. A doubt that outlasts this much quiet is not settled by searching faster.
 _COUNTED_AFTER_S = 300.0
+_DOUBTFUL_WITHIN = 0.35  # of an even chance
 
 
 class Schedule:
@@ -22,23 +24,23 @@ class Schedule:
     def __init__(self, window_s: float, offset_s: float = 0.0) -> None:
         self._phase_s = window_s + offset_s
         self._since_s = self._stirred_s = self._searched_s = -math.inf
-        self._links: set[object] = set()
-        self.settled = False
+        self._columns = Columns()
 
-    def starts_afresh(self, signal: RoomSignal) -> bool:
-        """Whether the signal shares no link with the one that was last searched."""
-        return self._links.isdisjoint(signal.links)
-
-    def due(self, signal: RoomSignal, motion: np.ndarray, follower: Follower) -> bool:
+    def due(self, signal: RoomSignal, motion: np.ndarray, belief: Belief) -> bool:
         """Whether to search now. A yes is taken to be acted on."""
-        if self.starts_afresh(signal):
+        if not belief.tracks:
             self._since_s = signal.end_s
-        if stirred := motion.any() or follower.in_doubt or signal.end_s - self._since_s < _SETTLED_AFTER_S:
+        unheard = any(person.id not in belief.breathing for person in belief.people if person.filter is not None)
+        stirred = motion.any() or unheard or belief.stops or _doubtful(belief.activity[NOBODY])
+        if stirred := stirred or signal.end_s - self._since_s < _SETTLED_AFTER_S:
             self._stirred_s = signal.end_s
-        counting = follower.headcount.in_doubt and signal.end_s - self._stirred_s < _COUNTED_AFTER_S
-        self.settled = not stirred and not counting
-        every_s = SETTLED_SEARCH_EVERY_S if self.settled else SEARCH_EVERY_S
+        counting = _doubtful(belief.confidences) and signal.end_s - self._stirred_s < _COUNTED_AFTER_S
+        every_s = SEARCH_EVERY_S if stirred or counting else SETTLED_SEARCH_EVERY_S
         now, then = (np.floor((at_s - self._phase_s) / every_s + 1e-6) for at_s in (signal.end_s, self._searched_s))
-        if due := bool(now != then or self._links != signal.links.keys()):
-            self._searched_s, self._links = signal.end_s, set(signal.links)
+        if due := bool(now != then or not belief.tracks or self._columns != signal.columns):
+            self._searched_s, self._columns = signal.end_s, signal.columns
         return due
+
+
+def _doubtful(chances: np.ndarray) -> bool:
+    return bool((np.abs(chances - 0.5) < _DOUBTFUL_WITHIN).any())

@@ -1,49 +1,79 @@
 """The default path for one room: the stages in order, step by step."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
 
-from multibreath._engine.evidence import Evidence, Examiner
+from multibreath._engine.findings import FILTER_EDGE_S, Findings, findings_of
 from multibreath._engine.schedule import Schedule
+from multibreath._engine.search import Search, heard_in, search_room
 from multibreath._presence.baseline import Baseline
-from multibreath._presence.features import excess_energies
+from multibreath._presence.features import LEVELS_SPAN_S, excess_energies, gate_features
 from multibreath._presence.model import PresenceModel
 from multibreath._presence.motion import motion_features
+from multibreath._separation.map_features import MAP_SPAN_S
+from multibreath._separation.rate_map import MapNetwork, map_network
+from multibreath._separation.sources import Separators
+from multibreath._settings import DEFAULT_BAND_BPM, Settings
 from multibreath._signal.room_signal import RoomSignal
-from multibreath._tracking.occupancy import occupancy_features
-from multibreath._tracking.verdict import Follower, Verdict
+from multibreath._signal.whitening import measure_levels
+from multibreath._tracking.belief import Evidence, first_belief, on_channels, update
+from multibreath._tracking.listening import hearing_of
+from multibreath._tracking.pauses import PauseOdds, listen, shipped_pause_odds
+from multibreath._tracking.weights import Weights, shipped_weights
+
+_SURELY_EMPTY_UNDER = 0.15
+
+
+@dataclass(frozen=True)
+class Models:
+    """All but the forest, which users may replace."""
+
+    network: MapNetwork
+    weights: Weights
+    pause_odds: PauseOdds = shipped_pause_odds
+
+
+def history_s(window_s: float) -> float:
+    """How much signal the stages need."""
+    return max(MAP_SPAN_S, window_s + FILTER_EDGE_S)
 
 
 class Stages:
-    _examiner: Examiner
-    _evidence: Evidence
+    """`belief` and the room's `baseline` are all that outlives the signal's history. `latest` is the latest search."""
+
+    latest: Search
 
     def __init__(
-        self, schedule: Schedule, new_examiner: Callable[[], Examiner], follower: Follower, baseline: Baseline
+        self,
+        settings: Settings,
+        separators: Separators,
+        baseline: Baseline,
+        search_offset_s: float = 0.0,
+        models: Models | None = None,
     ) -> None:
-        self._schedule, self._new_examiner, self.follower, self.baseline = schedule, new_examiner, follower, baseline
-        self._searched_s, self._gate_chance, self._excess = 0.0, 0.0, 0.0
+        self._window_s, self._top_bpm = settings.window_s, (settings.band_bpm or DEFAULT_BAND_BPM)[1]
+        self._separators, self._models = separators, models or Models(map_network(), shipped_weights())
+        self._schedule = Schedule(settings.window_s, search_offset_s)
+        self.belief, self.baseline, self.gate_chance = first_belief(settings, self._models.weights), baseline, 0.5
 
-    def step(self, signal: RoomSignal, model: PresenceModel, *, shown: bool = True) -> Verdict:
-        """From the room's cleaned signal to who is there. No id is spent until readings are `shown`."""
-        motion = motion_features(signal)
-        if self._schedule.starts_afresh(signal):
-            self._examiner = self._new_examiner()
-        if self._schedule.due(signal, motion, self.follower):
-            # Whitening; SOBI and Hankel CP; tracks and their odds; PresSense's features.
-            evidence = self._evidence = self._examiner.examine(
-                signal, model.sub_window_ages_s, settled=self._schedule.settled
-            )
-            self._gate_chance = float(model.chances(evidence.gate_features[None])[0])
-            self._compare_with_baseline(evidence)
-            self.follower.weigh_search(evidence.tracks, signal.end_s, motion, self._gate_chance)
-        best_odds = max(track.person_odds for track in self._evidence.tracks)
-        features = occupancy_features(self._gate_chance, best_odds, self._excess, motion)
-        # The room's state; the count; ids; pauses and stops; rates.
-        return self.follower.step(signal, self._evidence.candidates.space, features, shown=shown)
+    def step(self, signal: RoomSignal, gate: PresenceModel, *, shown: bool = True) -> Findings:
+        """From the room's cleaned signal to who is there."""
+        belief, motion, tracks = on_channels(self.belief, signal.columns), motion_features(signal), None
+        if self._schedule.due(signal, motion, belief):
+            # The sources, the rate map, and a track for each of its peaks.
+            self.latest = search_room(signal, belief.tracks, self._models.network, self._separators, self._top_bpm)
+            tracks, self.gate_chance = self.latest.tracks, self._ask(gate, signal)
+        hearing = hearing_of(signal, self.latest.sources.space, self._window_s + FILTER_EDGE_S)
+        breaths = listen(belief.people, hearing, self._models.pause_odds)
+        evidence = Evidence(signal.end_s, motion, hearing.disturbed, self.gate_chance, tracks, breaths, shown)
+        self.belief = update(belief, evidence)
+        return findings_of(self.belief, signal, hearing)
 
-    def _compare_with_baseline(self, evidence: Evidence) -> None:
-        signal, follower = evidence.signal, self.follower
-        names, energies = [link.name for link in signal.links.values()], excess_energies(evidence.candidates.space)
-        elapsed_s, self._searched_s = min(signal.end_s - self._searched_s, 60), signal.end_s
-        self._excess = self.baseline.excess(names, energies)
-        self.baseline.learn(names, energies, elapsed_s, empty=follower.surely_empty, heard=bool(follower.counted))
+    def _ask(self, gate: PresenceModel, signal: RoomSignal) -> float:
+        """The forest's chance that anybody is there. The baseline then learns from the same levels."""
+        belief, levels = self.belief, measure_levels(signal.span(signal.first_after_walks(LEVELS_SPAN_S)))
+        names, energies = [link.name for link in signal.links.values()], excess_energies(levels)
+        heard, excess = heard_in(self.latest, belief.weights.count), self.baseline.excess(names, energies)
+        elapsed_s = min(signal.end_s - belief.tracks[0].heard_s, LEVELS_SPAN_S) if belief.tracks else 0.0
+        empty = belief.occupied_chance < _SURELY_EMPTY_UNDER
+        self.baseline.learn(names, energies, elapsed_s, empty=empty, heard=bool(belief.breathing))
+        return float(gate.chances(gate_features(signal, levels, heard, excess, gate.sub_window_ages_s)[None])[0])

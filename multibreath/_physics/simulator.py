@@ -76,7 +76,7 @@ class Simulator:
         if scene.clutter:
             self._echoes.append(Clutter(scene.clutter, self._room, room_rng, rng))
         self._router = Router(self._room, np.random.default_rng([seed, 5])) if radio.radio_states > 1 else None
-        self.breaths = [body.breaths for body in bodies]
+        self.bodies, self.breaths = bodies, [body.breaths for body in bodies]
         self.truth = Truth(list(zip(scene.people, self.breaths, strict=True)))
 
     def pieces(self) -> Iterator[Recording]:

@@ -5,21 +5,27 @@ nor packet rate is among them. Stored models name their features: add new ones, 
 """
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
+from multibreath._dsp.peak_distances import correlation_peaks, peak_distance_histogram
+from multibreath._dsp.periodicity import autocorrelation
+from multibreath._dsp.timing import moving_mean, runs
 from multibreath._presence import pressense
+from multibreath._presence.motion import movement_levels
 from multibreath._signal.link_signal import LinkSignal
 from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.signal import SAMPLE_RATE_HZ, samples_in
-from multibreath._signal.whitening import ENERGY_BANDS_BPM, Subspace
+from multibreath._signal.whitening import ENERGY_BANDS_BPM, Levels
 
+LEVELS_SPAN_S, _FIDGETS_SPAN_S = 60.0, 120.0
 SUB_WINDOW_S = 15.0
 SUB_WINDOW_AGES_S = (0, 5, 10, 15)
 DEFAULT_AGES_S = (0, 15)  # these two cover the same half minute as all four, at half the cost
 _MOTION_SPANS_S = (5, 15, 30)
 _MOST_STREAMS = 12
-_SWEEPING_FAN_BPM, _SWEEPING_FAN_DOUBT = (6.2, 6.7), 3.0
+_PDH_PIECE_S, _PDH_HOP_S, _PDH_BAND_BPM = 30.0, 10.0, (7.0, 37.0)
 _POWER_RANKS = (1, 2, 3, 5, 8)
 _BANDS = tuple(f"{low:g}_to_{high:g}_bpm" for low, high in ENERGY_BANDS_BPM)
 
@@ -44,7 +50,25 @@ FEATURE_NAMES: tuple[str, ...] = (
     "calm_span_s",
     "smooth_share_of_change",
     *ROOM_FEATURES,
+    *("best_line_bpm", "source_pdh_mean_bin", "source_pdh_spread_bpm", "source_peak_distance_spread_bpm"),
+    *("source_pdh_to_line_rate", "fidgets", "fidgeting_s", "longest_fidget_s", "baseline_excess"),
 )
+
+
+class Heard(NamedTuple):
+    """What the search for breathers found.
+
+    Attributes:
+        line_odds: The highest log odds on the rate map.
+        person_odds: Each track's log odds of being a person.
+        series: The breathing of the likeliest.
+        rate_bpm: Its rate.
+    """
+
+    line_odds: float
+    person_odds: np.ndarray
+    series: np.ndarray
+    rate_bpm: float
 
 
 def ages_of(columns: Collection[int]) -> tuple[int, ...]:
@@ -54,46 +78,61 @@ def ages_of(columns: Collection[int]) -> tuple[int, ...]:
 
 
 def gate_features(
-    signal: RoomSignal, space: Subspace, line_odds: np.ndarray, person_odds: np.ndarray, ages_s: Collection[int]
+    signal: RoomSignal, levels: Levels, heard: Heard, baseline_excess: float, ages_s: Collection[int]
 ) -> np.ndarray:
     """One value for each of `FEATURE_NAMES`, on the link that moves most. Sub-windows not in `ages_s` are left zero."""
-    shares = [np.square(space.signatures[where, 0]).sum() for where in signal.columns.values()]
-    index = shares.index(max(shares))
+    index = int(levels.band_energies[:, :2].sum(axis=1).argmax())
     link = list(signal.links.values())[index]
     tables = [
         _sub_window_features(link, age_s) if age_s in ages_s else np.zeros(len(pressense.FEATURE_NAMES))
         for age_s in SUB_WINDOW_AGES_S
     ]
-    powers, energies = space.powers, space.band_energies[index]
+    powers, energies = levels.powers, levels.band_energies[index]
     rest = [
-        *odds_features(line_odds, person_odds),
+        *odds_features(heard.line_odds, heard.person_odds),
         *powers[[rank - 1 for rank in _POWER_RANKS]],
         powers[0] / powers[2],
-        min(len(space.weights) / SAMPLE_RATE_HZ, 60),
+        min(len(levels.weights) / SAMPLE_RATE_HZ, 60),
         _smooth_share(link),
-        *excess_energies(space)[index],
+        *excess_energies(levels)[index],
         *energies,
         *(energies[:2] / (energies[1:] + 1e-9)),
-        space.weights.mean(),
+        levels.weights.mean(),
         link.motion[-samples_in(60) :].max(),
+        heard.rate_bpm,
+        *_source_pdh(heard),
+        *_fidgets(signal),
+        baseline_excess,
     ]
     return np.concatenate([*tables, _motion_features(link), rest], dtype=np.float32)
 
 
-def odds_of_presence(log_odds: np.ndarray | float, rates_bpm: np.ndarray | float) -> np.ndarray:
-    """Few people breathe as slowly as a fan sweeps, so such a line is a weaker sign that anybody is there."""
-    return np.asarray(log_odds - np.interp(rates_bpm, _SWEEPING_FAN_BPM, (_SWEEPING_FAN_DOUBT, 0)))
-
-
-def odds_features(line_odds: np.ndarray, person_odds: np.ndarray) -> np.ndarray:
+def odds_features(line_odds: float, person_odds: np.ndarray) -> np.ndarray:
     """`best_line_odds`, `best_person_odds` and `second_person_odds`."""
     best, second, *_ = sorted([*person_odds.tolist(), -20.0], reverse=True)
-    return np.clip([line_odds.max(), best, second], -12, 12)
+    return np.clip([line_odds, best, second], -12, 12)
 
 
-def excess_energies(space: Subspace) -> np.ndarray:
+def excess_energies(levels: Levels) -> np.ndarray:
     """Shaped (link, band): what moves beyond the noise, in the channel's own units, so that packet rate drops out."""
-    return np.maximum(space.band_energies - 0.5, 0.1) * space.noise_levels[:, None]
+    return np.maximum(levels.band_energies - 0.5, 0.1) * levels.noise_levels[:, None]
+
+
+def _source_pdh(heard: Heard) -> list[float]:
+    """PresSense's PDH where breathing is clearest. Pieces of one source take the place of its subcarriers."""
+    length = min(samples_in(_PDH_PIECE_S), len(heard.series))
+    pieces = np.lib.stride_tricks.sliding_window_view(heard.series, length)[:: -samples_in(_PDH_HOP_S)]
+    peaks = correlation_peaks(autocorrelation(pieces.T), sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=_PDH_BAND_BPM)
+    found = peak_distance_histogram(peaks, sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=_PDH_BAND_BPM)
+    per_piece = found.mean_bin / len(pieces)
+    return [per_piece, found.spread_bpm, found.distance_spread_bpm, abs(found.rate_bpm / heard.rate_bpm - 1)]
+
+
+def _fidgets(signal: RoomSignal) -> list[float]:
+    """Since the last walk. Somebody who is too faint to hear still shifts now and then, and takes seconds to."""
+    moves = movement_levels(signal)[signal.first_after_walks(_FIDGETS_SPAN_S) :] > 1
+    lengths_s = np.diff(runs(moving_mean(moves, samples_in(1.0)) > 0.3)).ravel() / SAMPLE_RATE_HZ
+    return [len(lengths_s), lengths_s.sum(), lengths_s.max(initial=0)]
 
 
 def _sub_window_features(link: LinkSignal, age_s: float) -> np.ndarray:

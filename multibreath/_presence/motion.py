@@ -15,15 +15,26 @@ MOTION_FEATURES = tuple(
 )
 
 
-def motion_features(signal: RoomSignal) -> np.ndarray:
-    """One value for each of `MOTION_FEATURES`. All are zero while nothing moves, on any link."""
+def walking_s(features: np.ndarray) -> np.ndarray:
+    """How many of the last 15 s held walking, if the last 5 s did. The features lie along the last axis."""
+    of_5s, of_15s = (features[..., MOTION_FEATURES.index(f"walking_share_last_{span_s}s")] for span_s in (5, 15))
+    return 15 * of_15s**2 * (of_5s > 0)  # the features are roots
+
+
+def movement_levels(signal: RoomSignal) -> np.ndarray:
+    """For each sample, on the link where it is largest: above 1 while somebody moves."""
     levels = []
     for link in signal.links.values():
         motion = np.minimum(link.motion, _SMOOTHEST_MOVEMENT * link.roughness)
         heard = motion[link.heard]
         quiet = np.partition(heard, len(heard) // 5)[len(heard) // 5]
-        levels.append(motion[-samples_in(_SPANS_S[-1]) :] / max(_FAINTEST_MOVEMENT, _MOVEMENT_TO_QUIET * quiet))
-    level = np.maximum.reduce(levels)
+        levels.append(motion / max(_FAINTEST_MOVEMENT, _MOVEMENT_TO_QUIET * quiet))
+    return np.maximum.reduce(levels)
+
+
+def motion_features(signal: RoomSignal) -> np.ndarray:
+    """One value for each of `MOTION_FEATURES`. All are zero while nothing moves, on any link."""
+    level = movement_levels(signal)[-samples_in(_SPANS_S[-1]) :]
     walking = signal.walking[::-1][: len(level)]
     if level.max() <= 1 and not walking.any():
         return np.zeros(len(MOTION_FEATURES))

@@ -1,9 +1,8 @@
-"""The room's signal in, candidate breathers out, each with its odds.
+"""The room's signal in, the rate map out.
 
-In: a `Span`, real and shaped (sample, channel) at five samples a second, of 15 s to a minute.
-Out: `Candidates`: up to 16 spectral lines, each with a rate in bpm, a mix of the components, a phasor shaped (sample,)
-whose angle is the phase of breathing, and the log odds that it is somebody's breathing.
+In: a `Subspace` of 15 s to two minutes, and what the kept filters heard.
+Out: `Sources`, and a `RateMap`: how many people breathe at each of 80 rates, and in which source each is heard best.
 
-`sobi` proposes by where people are; `hankel_cp`, with `dtw_pairing` and `stable_roommates`, by how fast they breathe.
-`search` runs both, and one network scores the `lines` of both on their `line_features`.
+`sources` come from `sobi`, from `hankel_cp` with `dtw_pairing` and `stable_roommates`, and from the kept filters.
+The network of `rate_map` reads their `map_features`. `peaks` takes single breathers off it, and `phasors` their phase.
 """

@@ -10,21 +10,22 @@ import numpy as np
 
 from multibreath._separation.dtw_pairing import pair_signals
 from multibreath._signal.signal import SAMPLES_PER_MIN
-from multibreath._signal.whitening import Subspace
 
 _MOST_COMPONENTS = 10
 _MOST_ROWS = 50
 _SWEEPS = 2
 
 
-def tensor_breathers(space: Subspace, *, people: int, top_bpm: float) -> tuple[np.ndarray, np.ndarray]:
-    """Up to `people` rates under `top_bpm`, and the mixes of the components, as columns, that carry them."""
+def tensor_breathers(
+    components: np.ndarray, powers: np.ndarray, *, people: int, top_bpm: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Up to `people` rates under `top_bpm`, and the mixes of (sample, component), as columns, that carry them."""
     from tensorly.decomposition import parafac
 
     thinning = int(SAMPLES_PER_MIN / (2.1 * top_bpm))
     # Halfway between equal components, which favour noise, and true sizes, which favour one loud person's sway.
-    sizes = space.component_powers[:_MOST_COMPONENTS] ** 0.15
-    series = _thinner(len(space.series), thinning) @ (space.series[:, :_MOST_COMPONENTS] * sizes).astype(float)
+    sizes = powers[:_MOST_COMPONENTS] ** 0.15
+    series = _thinner(len(components), thinning) @ (components[:, :_MOST_COMPONENTS] * sizes).astype(float)
     side = min((len(series) + 1) // 2, _MOST_ROWS)
     tensor = series[np.arange(side)[:, None] + np.arange(len(series) + 1 - side)]
     rank = min(2 * people, (side - 2) // 2 * 2)
@@ -33,8 +34,8 @@ def tensor_breathers(space: Subspace, *, people: int, top_bpm: float) -> tuple[n
         early = parafac(tensor, rank, init=(np.ones(rank), start), n_iter_max=_SWEEPS, tol=0).factors[0]
         turns = _turns_radians(early.T[np.array(pair_signals(early.T))]) / thinning
     except np.linalg.LinAlgError:
-        return np.empty(0), np.empty((space.series.shape[1], 0))
-    return turns * SAMPLES_PER_MIN / (2 * np.pi), _mixes_at(space.series, turns)
+        return np.empty(0), np.empty((components.shape[1], 0))
+    return turns * SAMPLES_PER_MIN / (2 * np.pi), _mixes_at(components, turns)
 
 
 @lru_cache(maxsize=16)

@@ -2,10 +2,19 @@
 
 from collections import deque
 from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from multibreath._recording import LEAST_BURST_RATE_HZ, LEAST_PACKET_RATE_HZ, Recording, concatenate, link_of
+from multibreath._readings import Why
+from multibreath._recording import (
+    LEAST_BURST_RATE_HZ,
+    LEAST_PACKET_RATE_HZ,
+    Recording,
+    concatenate,
+    link_of,
+    rssi_dbm_of,
+)
 from multibreath._signal.cleaner import Block, Cleaner
 from multibreath._signal.link_signal import LinkSignal
 from multibreath._signal.signal import SHORTEST_SPAN_S
@@ -16,6 +25,13 @@ _RESTART_GAP_S = 15.0
 _FIRST_BLOCK_S = 2.0  # the cleaner learns the layout from its first block
 _LEAST_HEARD_SHARE = 0.6
 _SLACK_S = 0.5  # the first packet after a restart need not come on the dot
+
+
+class Fault(NamedTuple):
+    """Why there is no signal to look at: as a fixed word, and in a sentence."""
+
+    why: Why
+    reason: str
 
 
 class Link:
@@ -32,6 +48,7 @@ class Link:
         self._counts: deque[tuple[float, int]] = deque()
         self._end_s = self.heard_s = start_s
         self._fault = "no packets"
+        self._rssi_dbm: float | None = None
         self._seen: deque[bytes] = deque(maxlen=_COMPARED_PACKETS)
         self._carriers_hz: dict[str | None, set[float | None]] = {}
         self.restart(start_s, "the recording began" if start_s == 0 else "the sender came")
@@ -48,7 +65,7 @@ class Link:
         elif self._frozen(max(pieces, key=len)):
             self._fault = "the sensor has repeated the same values"
         else:
-            usable = self._clean(self._on_one_channel(pieces))
+            usable, self._rssi_dbm = self._clean(self._on_one_channel(pieces)), rssi_dbm_of(max(pieces, key=len))
         self._counts.append((self._end_s, usable))
         self._end_s = end_s
         while len(self._counts) > 1 and self._counts[0][0] < end_s - self._window_s - 1e-6:
@@ -68,26 +85,27 @@ class Link:
             return "the channel, sender or layout changed"
         return "the device restarted or its clock changed"
 
-    def fault(self) -> str | None:
-        """Why there is no signal to look at, if so."""
+    def fault(self) -> Fault | None:
         if self._end_s - self.heard_s > _SILENT_AFTER_S:
-            return f"{self._fault} for {self._end_s - self.heard_s:.0f} s"
+            return Fault("no_packets", f"{self._fault} for {self._end_s - self.heard_s:.0f} s")
         age_s = self._end_s - self.since_s
         if age_s < SHORTEST_SPAN_S - (_SLACK_S if self.since_s else 0):
-            return f"only {age_s:.1f} s since {self._cause}; {SHORTEST_SPAN_S:g} s are needed"
+            return Fault("starting", f"only {age_s:.1f} s since {self._cause}; {SHORTEST_SPAN_S:g} s are needed")
         rate_hz = self._rate_hz(self.since_s)
         if rate_hz < LEAST_PACKET_RATE_HZ or not self.blocks:
-            return f"only {rate_hz:.1f} usable packets a second; {LEAST_PACKET_RATE_HZ:g} are needed"
+            reason = f"only {rate_hz:.1f} usable packets a second; {LEAST_PACKET_RATE_HZ:g} are needed"
+            return Fault("too_few_packets", reason)
         return None
 
-    def signal(self, time_s: np.ndarray, name: str) -> LinkSignal | str:
+    def signal(self, time_s: np.ndarray, name: str) -> LinkSignal | Fault:
         """The cleaned history at those times, or why its packets are too uneven."""
-        signal = LinkSignal(tuple(self.blocks), time_s, f"{name} {self.blocks[-1].shape}")
+        signal = LinkSignal(tuple(self.blocks), time_s, f"{name} {self.blocks[-1].shape}", self._rssi_dbm)
         heard_share = signal.heard[time_s > max(self._end_s - self._window_s, self.since_s)].mean()
         if heard_share < _LEAST_HEARD_SHARE:
-            return f"gaps between packets fill {1 - heard_share:.0%} of the window"
+            return gaps_fault(heard_share)
         if signal.rows_per_s(self._window_s) < LEAST_BURST_RATE_HZ:
-            return f"packets come in bursts, fewer than {LEAST_BURST_RATE_HZ:g} a second; send them evenly"
+            reason = f"packets come in bursts, fewer than {LEAST_BURST_RATE_HZ:g} a second; send them evenly"
+            return Fault("too_few_packets", reason)
         return signal
 
     def _rate_hz(self, since_s: float) -> float:
@@ -135,6 +153,10 @@ class Link:
             self.blocks.popleft()
         self.heard_s = float(last_s)
         return block.packets
+
+
+def gaps_fault(heard_share: float) -> Fault:
+    return Fault("too_few_packets", f"gaps between packets fill {1 - heard_share:.0%} of the window")
 
 
 def _from(piece: Recording, time_s: float) -> Recording:

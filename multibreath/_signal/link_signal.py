@@ -11,7 +11,6 @@ from multibreath._signal.cleaner import Block, Setting
 from multibreath._signal.signal import SAMPLE_RATE_HZ, SAMPLES_PER_MIN, LinkSpan, samples_in
 
 _HEARD_WITHIN_S = 0.6
-_SPARSE_BELOW_HZ = 7.0
 _MOST_SETTINGS = 24
 _DRIFT_BELOW_BPM = 3.0
 _TRUSTED_NOISE_MULTIPLE, _CHANCE_MULTIPLE = 4.0, 2.0
@@ -27,26 +26,29 @@ class LinkSignal:
 
     Attributes:
         name: Says which device, sender and channel it is, and stays the same over a restart.
+        rssi_dbm: Its latest received power, if the device tells it.
         heard: For each sample, whether packets arrived near it.
         shape: (subcarrier group, antenna, stream) of the channel.
     """
 
-    def __init__(self, blocks: Sequence[Block], time_s: np.ndarray, name: str = "") -> None:
-        self._blocks, self.time_s, self.name = blocks, time_s, name
+    def __init__(
+        self, blocks: Sequence[Block], time_s: np.ndarray, name: str = "", rssi_dbm: float | None = None
+    ) -> None:
+        self._blocks, self.time_s, self.name, self.rssi_dbm = blocks, time_s, name, rssi_dbm
         rows_s = self._rows_s = np.concatenate([block.time_s for block in blocks])
         after = rows_s.searchsorted(time_s)
         nearest_s = np.minimum(*(np.abs(rows_s.take(after - back, mode="clip") - time_s) for back in (0, 1)))
         self.heard = nearest_s < _HEARD_WITHIN_S
         self.shape = blocks[-1].shape
         self._size = self.shape[0] * self.shape[1] * self.shape[2]
-        self._noises: dict[int, tuple[np.ndarray, float]] = {}
+        self._noises: dict[int, np.ndarray] = {}
 
     @cached_property
     def values(self) -> np.ndarray:
         """Shaped (sample, channel), as in a `Block`."""
         values = interpolate_rows(self.time_s, self._rows_s, np.concatenate([block.values for block in self._blocks]))
         if (shares := self._shares()) is not None:
-            values -= shares @ _offsets(values, shares, self._noise(0)[0])
+            values -= shares @ _offsets(values, shares, self._noise(0))
         return values
 
     @cached_property
@@ -72,12 +74,6 @@ class LinkSignal:
         start_s = max(self.time_s[-1] - span_s, self.time_s[0], self._rows_s[0])
         return float((self._rows_s >= start_s).sum() / max(self.time_s[-1] - start_s, 1e-3))
 
-    @property
-    def sparse(self) -> bool:
-        """Whether packets are so few that the noise is measured on the very samples that are searched."""
-        noise_samples = sum(block.noise_samples for block in self._blocks)
-        return bool(noise_samples < _SPARSE_BELOW_HZ * (self._rows_s[-1] - self._rows_s[0]))
-
     def channel(self, first: int, stop: int | None = None) -> np.ndarray:
         """The complex channel, shaped (sample, subcarrier group, antenna, stream)."""
         rows = self.values[first:stop]
@@ -92,14 +88,14 @@ class LinkSignal:
         turns = np.array([1j * static, 1j * static * position, static])
         ignored = np.concatenate([turns.real, turns.imag, np.zeros((3, len(mean) - 2 * self._size))], axis=1)
         ignored /= np.linalg.norm(ignored, axis=1, keepdims=True) + 1e-12
-        noise, doubt = self._noise(first)
+        noise = self._noise(first)
         antennas, streams = map(min, zip(*(block.chains for block in self._blocks), strict=True))
         smooth = _smooth_shapes(self.shape, self._blocks[-1].band_subcarriers, antennas, streams)
         # A chain that comes and goes would chop a breather's line into several, so only the lasting ones are searched.
         lasting = np.abs(smooth).sum(axis=1) > 0
         if not lasting.all():
             noise, ignored = noise * (lasting[:, None] == lasting), ignored * lasting
-        return LinkSpan(self.values[first:], noise, doubt, ignored, smooth)
+        return LinkSpan(self.values[first:], noise, ignored, smooth)
 
     def _shares(self) -> np.ndarray | None:
         """Shaped (sample, setting), without their means: the share of each radio state and gain level that varies."""
@@ -119,7 +115,7 @@ class LinkSignal:
         varying = np.argsort(-spreads, kind="stable")[: min(_MOST_SETTINGS, np.count_nonzero(spreads > 0.05))]
         return shares[:, varying] if len(varying) else None
 
-    def _noise(self, first: int) -> tuple[np.ndarray, float]:
+    def _noise(self, first: int) -> np.ndarray:
         if first in self._noises:
             return self._noises[first]
         blocks = [block for block in self._blocks if block.time_s[-1] >= self.time_s[first]] or self._blocks
@@ -135,7 +131,7 @@ class LinkSignal:
         noise.flat[:: len(noise) + 1] += (0.1 + doubt) * floor + 1e-9
         # Where rows are sparse, interpolation spreads one row's noise over several samples.
         steps_s = np.minimum(np.diff(self._rows_s[self._rows_s >= self.time_s[first]]), 2 * _HEARD_WITHIN_S)
-        self._noises[first] = noise * max(steps_s @ steps_s / (steps_s.sum() + 1e-9) * SAMPLE_RATE_HZ, 1), doubt
+        self._noises[first] = noise * max(steps_s @ steps_s / (steps_s.sum() + 1e-9) * SAMPLE_RATE_HZ, 1)
         return self._noises[first]
 
     def _level(self, changes: np.ndarray, gain: float) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from multibreath._signal.link import Link
+from multibreath._signal.link import Fault, Link
 from multibreath._signal.link_report import LinkReport, report_on
 from multibreath._signal.link_signal import LinkSignal
 from multibreath._signal.room_signal import RoomSignal
@@ -33,7 +33,7 @@ class Room:
         alive = {device for (device, _), link in self._links.items() if self._end_s - link.heard_s < _LOST_AFTER_S}
         return tuple(sorted(set(range(len(self._senders))) - alive)) if len(self._senders) > 1 else ()
 
-    def take(self, step: Step) -> RoomSignal | str:
+    def take(self, step: Step) -> RoomSignal | Fault:
         """The room's signal up to the end of the step, or why nothing can be told."""
         routes = {
             (device, name): pieces
@@ -68,18 +68,18 @@ class Room:
         name = senders.leader if link == MAIN_LINK else link
         return f"{device} {name} {senders.known[name].carrier_hz if name in senders.known else None}"
 
-    def _signal(self) -> RoomSignal | str:
-        faults = {key: link.fault() for key, link in self._links.items()}
-        fit = {key: self._links[key] for key, fault in faults.items() if fault is None}
+    def _signal(self) -> RoomSignal | Fault:
+        faults = {key: fault for key, link in self._links.items() if (fault := link.fault())}
+        fit = {key: link for key, link in self._links.items() if key not in faults}
         signals: dict[Hashable, LinkSignal] = {}
         if fit:
             length_s = min(self._history_s, self._end_s - min(link.blocks[0].time_s[0] for link in fit.values()) + 0.1)
             time_s = self._end_s - (np.arange(max(samples_in(length_s), 8))[::-1] + 0.5) / SAMPLE_RATE_HZ
             for key, link in fit.items():
-                if isinstance(signal := link.signal(time_s, self._name(*key)), str):
+                if isinstance(signal := link.signal(time_s, self._name(*key)), Fault):
                     faults[key] = signal
                 else:
                     signals[*key, link.since_s] = signal
         if signals:
             return RoomSignal(signals, time_s, self._end_s)
-        return str(faults[max(self._links, key=lambda key: self._links[key].heard_s)])
+        return faults[max(self._links, key=lambda key: self._links[key].heard_s)]

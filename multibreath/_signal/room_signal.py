@@ -38,16 +38,8 @@ class RoomSignal:
         return dict(zip(self.links, map(slice, edges, edges[1:]), strict=True))
 
     @cached_property
-    def motion(self) -> np.ndarray:
-        return np.maximum.reduce([link.motion for link in self.links.values()])
-
-    @cached_property
     def walking(self) -> np.ndarray:
         return np.logical_or.reduce([link.walking for link in self.links.values()])
-
-    @property
-    def sparse(self) -> bool:
-        return any(link.sparse for link in self.links.values())
 
     def first_after_walks(self, longest_s: float) -> int:
         """The first sample to search for breathing: after the last walk, if that leaves enough."""
@@ -60,7 +52,7 @@ class RoomSignal:
 
     def span(self, first: int) -> Span:
         """Everything from sample `first` on."""
-        return Span(tuple(link.span(first) for link in self.links.values()), self.heard[first:], self.motion[first:])
+        return Span(tuple(link.span(first) for link in self.links.values()), self.heard[first:])
 
 
 def carried(vector: np.ndarray, old: Columns, new: Columns) -> np.ndarray:

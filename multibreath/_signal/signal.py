@@ -16,14 +16,12 @@ class LinkSpan:
     Attributes:
         values: Real, shaped (sample, channel), in units of the static channel's size.
         noise: Covariance of one sample's noise, made invertible.
-        noise_doubt: How poorly that covariance is known, from 0 to 1. Sparse packets leave few to measure it by.
         ignored: Directions, shaped (direction, channel), in which only the cleaning moves the signal.
         smooth: Shaped (channel, direction): spans what an echo from within a room can do to the channels.
     """
 
     values: np.ndarray
     noise: np.ndarray
-    noise_doubt: float
     ignored: np.ndarray
     smooth: np.ndarray
 
@@ -34,12 +32,10 @@ class Span:
 
     Attributes:
         heard: For each sample, whether packets arrived near it on any link.
-        motion: For each sample, how much the channel changed in 0.6 s, on the link where it changed most.
     """
 
     links: tuple[LinkSpan, ...]
     heard: np.ndarray
-    motion: np.ndarray
 
     @property
     def channels(self) -> int:

@@ -10,6 +10,7 @@ from scipy.linalg.lapack import dgeqrf, dorgqr, dpotrf, dtrtri, ssyevd, ssyevr
 from multibreath._dsp.timing import moving_mean
 from multibreath._signal.signal import SAMPLES_PER_MIN, LinkSpan, Span, samples_in
 
+TOP_BPM = 75.0  # room for an infant, and for an adult's harmonics
 MAX_COMPONENTS = 14
 NARROWBAND_COMPONENTS = 2
 ENERGY_BANDS_BPM = ((4.0, 10.0), (10.0, 30.0), (30.0, 60.0))
@@ -27,24 +28,45 @@ class Subspace:
     Attributes:
         series: Uncorrelated and of unit variance, shaped (sample, component).
         component_powers: Of those components, as multiples of the most that noise alone would give.
-        powers: The same for the 14 leading principal directions of all the whitened channels.
         filters: Turn channels into components, shaped (channel, component).
         patterns: What one unit of each component does to the channels, shaped (channel, component).
-        signatures: The same in whitened channels, where the angle between two people means something.
         weights: For each sample, 1 if it is quiet, falling to 0 in a fidget, a step or a gap.
-        band_energies: Shaped (link, band): mean energy in each of `ENERGY_BANDS_BPM`, as a multiple of the noise's.
-        noise_levels: For each link, the variance of its noise in a usual channel.
+        directions: How many whitened channels were searched.
     """
 
     series: np.ndarray
     component_powers: np.ndarray
-    powers: np.ndarray
     filters: np.ndarray
     patterns: np.ndarray
-    signatures: np.ndarray
     weights: np.ndarray
+    directions: int
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """How far the signal stands above its noise.
+
+    Attributes:
+        powers: Of the 14 leading principal directions, as multiples of the most that noise alone would give.
+        band_energies: Shaped (link, band): mean energy in each of `ENERGY_BANDS_BPM`, as a multiple of the noise's.
+        noise_levels: For each link, the variance of its noise in a usual channel.
+        weights: As in `Subspace`.
+    """
+
+    powers: np.ndarray
     band_energies: np.ndarray
     noise_levels: np.ndarray
+    weights: np.ndarray
+
+
+class _Whitened(NamedTuple):
+    """For each link: the root of its noise, its inverse, the directions of echoes, and the cosines of its signal."""
+
+    roots: list[np.ndarray]
+    whitenings: list[np.ndarray]
+    smooths: list[np.ndarray]
+    spectra: list[np.ndarray]
+    weights: np.ndarray
 
 
 class CosineBand(NamedTuple):
@@ -57,10 +79,42 @@ class CosineBand(NamedTuple):
     rates_bpm: np.ndarray
 
 
-def find_subspace(span: Span, *, top_bpm: float) -> Subspace:
-    """The components between 3 bpm and `top_bpm` that stand above the noise, in all or part of that band."""
-    samples, band = len(span.heard), cosine_band(len(span.heard), top_bpm)
-    roots = [_noise_root(link) for link in span.links]
+def find_subspace(span: Span) -> Subspace:
+    """The components between 3 bpm and `TOP_BPM` that stand above the noise, in all or part of that band."""
+    samples, band = len(span.heard), cosine_band(len(span.heard))
+    roots, whitenings, smooths, spectra, weights = _whitened(span)
+    spectrum = band.gains * np.hstack([one @ smooth for one, smooth in zip(spectra, smooths, strict=True)])
+    energies, directions = _principal(spectrum, MAX_COMPONENTS)
+    noise_edge = _noise_edge(band, spectrum.shape[1])
+    most = int(np.clip(samples // 12, 6, MAX_COMPONENTS)) - NARROWBAND_COMPONENTS
+    strong = directions[:, : min(np.count_nonzero(energies > 0.8 * noise_edge), most)]
+    kept = _with_narrowband(strong, spectrum, samples)
+    energies, turn = _principal(spectrum @ kept, MAX_COMPONENTS)
+    spread, edges = np.sqrt(energies / samples), np.cumsum([smooth.shape[1] for smooth in smooths[:-1]], dtype=int)
+    kept = kept @ turn
+    by_link = [smooth @ part for smooth, part in zip(smooths, np.split(kept, edges), strict=True)]
+    return Subspace(
+        series=band.basis.T @ (spectrum @ kept) / spread,
+        component_powers=energies / noise_edge,
+        filters=np.vstack([one @ part for one, part in zip(whitenings, by_link, strict=True)]) / spread,
+        patterns=np.vstack([root @ part for root, part in zip(roots, by_link, strict=True)]) * spread,
+        weights=weights,
+        directions=spectrum.shape[1],
+    )
+
+
+def measure_levels(span: Span) -> Levels:
+    band, whitened = cosine_band(len(span.heard)), _whitened(span)
+    return Levels(
+        powers=_principal_energies(band.gains * np.hstack(whitened.spectra)) / _noise_edge(band, span.channels),
+        band_energies=_band_energies(whitened.spectra, band.rates_bpm),
+        noise_levels=np.array([np.sort(link.noise.diagonal())[len(link.noise) // 2] for link in span.links]),
+        weights=whitened.weights,
+    )
+
+
+def _whitened(span: Span) -> _Whitened:
+    band, roots = cosine_band(len(span.heard)), [_noise_root(link) for link in span.links]
     whitenings = [dtrtri(root, lower=True)[0].T for root in roots]
     # Most whitened channels hold noise alone. Leaving them out lets a fainter person stand above the rest.
     smooths = [_orthonormal(one.T @ link.smooth) for link, one in zip(span.links, whitenings, strict=True)]
@@ -74,30 +128,7 @@ def find_subspace(span: Span, *, top_bpm: float) -> Subspace:
     weights = transient_weights(band.differencing @ (spectrum @ directions)) * span.heard
     disturbed = np.flatnonzero(weights < 1)
     removal = band.summing[:, disturbed] * (1 - weights[disturbed]), band.differencing[disturbed]
-    spectra = [one - removal[0] @ (removal[1] @ one) for one in spectra]
-    powers = _principal_energies(band.gains * np.hstack(spectra)) / _noise_edge(band, span.channels)
-
-    spectrum = band.gains * np.hstack([one @ smooth for one, smooth in zip(spectra, smooths, strict=True)])
-    energies, directions = _principal(spectrum, MAX_COMPONENTS)
-    noise_edge = _noise_edge(band, spectrum.shape[1])
-    most = int(np.clip(samples // 12, 6, MAX_COMPONENTS)) - NARROWBAND_COMPONENTS
-    strong = directions[:, : min(np.count_nonzero(energies > 0.8 * noise_edge), most)]
-    kept = _with_narrowband(strong, spectrum, samples, top_bpm)
-    energies, turn = _principal(spectrum @ kept, MAX_COMPONENTS)
-    spread, edges = np.sqrt(energies / samples), np.cumsum([smooth.shape[1] for smooth in smooths[:-1]], dtype=int)
-    kept = kept @ turn
-    by_link = [smooth @ part for smooth, part in zip(smooths, np.split(kept, edges), strict=True)]
-    return Subspace(
-        series=band.basis.T @ (spectrum @ kept) / spread,
-        component_powers=energies / noise_edge,
-        powers=powers,
-        filters=np.vstack([one @ part for one, part in zip(whitenings, by_link, strict=True)]) / spread,
-        patterns=np.vstack([root @ part for root, part in zip(roots, by_link, strict=True)]) * spread,
-        signatures=np.vstack(by_link) * spread,
-        weights=weights,
-        band_energies=_band_energies(spectra, band.rates_bpm),
-        noise_levels=np.array([np.sort(link.noise.diagonal())[len(link.noise) // 2] for link in span.links]),
-    )
+    return _Whitened(roots, whitenings, smooths, [one - removal[0] @ (removal[1] @ one) for one in spectra], weights)
 
 
 def transient_weights(slopes: np.ndarray) -> np.ndarray:
@@ -113,9 +144,9 @@ def drift_gains(rates_bpm: np.ndarray) -> np.ndarray:
     return np.clip(rates_bpm - _LOWEST_BPM + 1, 0, 2) / 2 * rates_bpm / np.hypot(rates_bpm, _KNEE_BPM)
 
 
-@lru_cache(maxsize=16)
-def cosine_band(samples: int, top_bpm: float) -> CosineBand:
-    order = np.arange(1, min(int(2 * samples * top_bpm / SAMPLES_PER_MIN), samples))[:, None]
+@lru_cache(maxsize=24)
+def cosine_band(samples: int) -> CosineBand:
+    order = np.arange(1, min(int(2 * samples * TOP_BPM / SAMPLES_PER_MIN), samples))[:, None]
     basis = np.sqrt(2 / samples) * np.cos(np.pi * order * (np.arange(samples) + 0.5) / samples)
     rates_bpm = order * SAMPLES_PER_MIN / (2 * samples)
     differencing, summing = np.diff(basis.T, axis=0, prepend=basis.T[:1]), np.cumsum(basis[:, ::-1], axis=1)[:, ::-1]
@@ -123,9 +154,9 @@ def cosine_band(samples: int, top_bpm: float) -> CosineBand:
     return CosineBand(*(np.ascontiguousarray(part, np.float32) for part in parts))
 
 
-def _with_narrowband(strong: np.ndarray, spectrum: np.ndarray, samples: int, top_bpm: float) -> np.ndarray:
+def _with_narrowband(strong: np.ndarray, spectrum: np.ndarray, samples: int) -> np.ndarray:
     """A breather who is lost in the noise of the whole band can stand out in the few bins around their rate."""
-    emphasis, nearness = _narrow_bands(samples, top_bpm)
+    emphasis, nearness = _narrow_bands(samples)
     rest = spectrum[: len(emphasis)] * emphasis
     rest -= rest @ strong @ strong.T
     count = min(NARROWBAND_COMPONENTS, rest.shape[1] - strong.shape[1])
@@ -137,10 +168,10 @@ def _with_narrowband(strong: np.ndarray, spectrum: np.ndarray, samples: int, top
     return np.hstack([strong, rows @ _leading(rest.T @ (rest @ rest.T * nearness) @ rest, count)[1]])
 
 
-@lru_cache(maxsize=16)
-def _narrow_bands(samples: int, top_bpm: float) -> tuple[np.ndarray, np.ndarray]:
+@lru_cache(maxsize=24)
+def _narrow_bands(samples: int) -> tuple[np.ndarray, np.ndarray]:
     """A weight for each cosine that favours usual rates, and how far two cosines lie in one breather's band."""
-    rates_bpm = cosine_band(samples, top_bpm).rates_bpm
+    rates_bpm = cosine_band(samples).rates_bpm
     rates_bpm = rates_bpm[rates_bpm < 1.4 * _USUAL_TOP_BPM]
     stretched = np.log(rates_bpm + 15) / 0.045
     nearness = np.exp(-0.4 * (stretched[:, None] - stretched) ** 2) - 0.7 * np.eye(len(rates_bpm))

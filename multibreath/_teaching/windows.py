@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from multibreath._engine.evidence import evidence_of
+from multibreath._engine.replay import gate_rows_of
 from multibreath._presence.features import FEATURE_NAMES
 from multibreath._signal.signal import samples_in
 from multibreath._teaching.clips import GAP_S, Clip
@@ -63,9 +63,9 @@ def recorded_windows(clip: Clip) -> Windows:
 def windows_of(clip: Clip, *, simulated: bool = False, second_half: bool = False) -> Windows:
     """What the engine would see if it searched every five seconds, starting afresh at the clip's first packet."""
     found = []
-    for one in evidence_of([[bundle] for bundle in clip.devices]):
+    for one in gate_rows_of([[bundle] for bundle in clip.devices]):
         walking = one.signal.walking[-samples_in(6) :].mean() > 0.6
-        found.append((one.gate_features, one.signal.end_s, walking, max(track.person_odds for track in one.tracks)))
+        found.append((one.features, one.signal.end_s, walking, one.person_odds.max()))
     found = [one for one in found if np.isfinite(one[0]).all()]
     features, ends_s, walking, odds = zip(*found, strict=True) if found else ((), (), (), ())
     return Windows(

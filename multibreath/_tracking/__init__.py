@@ -1,10 +1,8 @@
 """Evidence over time in, who is there out.
 
-In: each search's `Candidates` with their log odds, the gate's chance, and the `RoomSignal` of every step.
-Out: a `Verdict`: the room's state, each person's id, rate in bpm and waveform, and pauses and stops in seconds.
+In: each search's rate map, the gate's chance, and what every step's signal says of motion and of each person's breath.
+Out: a `Belief`, the one value that `belief.update` changes.
 
-`tracks` follows lines for minutes and goes on `listening` where they were. `track_classifier` scores them on
-their `track_features` and `relations`, `headcount` decides how many are people, `identities` numbers them,
-and `pauses` notices when one stops breathing.
-`occupancy` is the hidden Markov model of the room, and `verdict` puts it all together.
+`tracks` keeps a filter for each peak of the map, and `listening` hears through it. The belief holds the room's
+`activity`, the `count`, and the `people` with their `pauses`. Its `weights` are fitted, and `memory` stores it.
 """

@@ -4,15 +4,48 @@ What a filter hears is kept as slopes from one sample to the next. They can be j
 weighting them takes out steps and fidgets.
 """
 
-from functools import lru_cache
+from dataclasses import dataclass
 
 import numpy as np
 
-from multibreath._separation.lines import passband
-from multibreath._signal.signal import SAMPLES_PER_MIN
-from multibreath._signal.whitening import drift_gains
+from multibreath._signal.room_signal import RoomSignal
+from multibreath._signal.signal import samples_in
+from multibreath._signal.whitening import Subspace, transient_weights
 
-_TOP_BPM = 90.0
+_FIDGET_WEIGHT = 0.3
+_LEAST_HEARING_S = 75.0  # holds the longest pause, and enough breaths before it
+
+
+@dataclass(frozen=True, eq=False)
+class Hearing:
+    """The end of one step's signal, ready to be listened to.
+
+    Attributes:
+        values: The channels, less their first sample.
+        components: The latest search's, on the scale of the noise, shaped (sample, component).
+        weights: For each sample, 1 if it is quiet, falling to 0 in a fidget, a step or a gap.
+    """
+
+    time_s: np.ndarray
+    values: np.ndarray
+    heard: np.ndarray
+    components: np.ndarray
+    weights: np.ndarray
+
+    @property
+    def disturbed(self) -> bool:
+        """Whether the last step held a fidget."""
+        return bool((self.weights < _FIDGET_WEIGHT)[self.heard][-samples_in(5) :].any())
+
+
+def hearing_of(signal: RoomSignal, space: Subspace, span_s: float) -> Hearing:
+    last = slice(-samples_in(max(span_s, _LEAST_HEARING_S)), None)
+    values = signal.values[last] - signal.values[last][0]
+    components = values @ (space.filters * np.sqrt(space.component_powers)).astype(np.float32)
+    slopes = np.zeros((len(values), min(components.shape[1], 8)), np.float32)
+    slopes[1:-1] = components[2:, :8] - components[:-2, :8]
+    weights = transient_weights(slopes) * signal.heard[last]
+    return Hearing(signal.time_s[last], values, signal.heard[last], components, weights)
 
 
 def slopes_through(filters: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -24,29 +57,3 @@ def slopes_through(filters: np.ndarray, values: np.ndarray, weights: np.ndarray)
     slopes = np.zeros(series.shape, np.float32)
     slopes[:, 1:] = (series[:, 1:] - series[:, :-1]) * weights[1:]
     return slopes
-
-
-class Heard:
-    """The spectra of what some filters heard, from slopes shaped (filter, sample)."""
-
-    def __init__(self, slopes: np.ndarray) -> None:
-        self._samples = slopes.shape[1]
-        self._length = 1 << (self._samples + 60).bit_length()
-        self.bins_bpm, summing = _summing(self._length)
-        self.transforms = np.fft.rfft(slopes, self._length)[:, : len(summing)] * summing
-
-    def phasors(self, rates_bpm: np.ndarray, widths: np.ndarray) -> np.ndarray:
-        """Each filter's line as an analytic signal, shaped (filter, sample)."""
-        gains = passband(rates_bpm, self.bins_bpm, widths).astype(np.float32) * np.float32(2**0.5)
-        return np.fft.ifft(self.transforms * gains, self._length)[:, : self._samples]
-
-    def waveforms(self) -> np.ndarray:
-        return np.fft.irfft(self.transforms, self._length)[:, : self._samples]
-
-
-@lru_cache(maxsize=8)
-def _summing(length: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each bin's rate, and the gain that turns slopes back into values with their drift taken out."""
-    bins_bpm = np.arange(int(_TOP_BPM / SAMPLES_PER_MIN * length)) * SAMPLES_PER_MIN / length
-    differencing = 1 - np.exp(-2j * np.pi * bins_bpm / SAMPLES_PER_MIN)
-    return bins_bpm.astype(np.float32), (drift_gains(bins_bpm) / (differencing + 1e-9)).astype(np.complex64)

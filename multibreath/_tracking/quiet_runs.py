@@ -6,9 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from multibreath._signal.signal import SAMPLE_RATE_HZ, SAMPLES_PER_MIN, samples_in
+from multibreath._tracking.listening import Hearing
 
 _QUIET_SHARE = 0.3  # of the usual power
-_SHORTEST_S, LEAST_BEFORE_S, _BEFORE_S = 8.0, 12.0, 40.0
+_SHORTEST_S, _LEAST_BEFORE_S, _BEFORE_S = 8.0, 12.0, 40.0
 _ENDED_WITHIN_S = 9.0
 
 QUIET_FEATURES = (
@@ -18,23 +19,6 @@ QUIET_FEATURES = (
     *("log_power_anywhere", "log_best_power_elsewhere", "log_broad_power_anywhere", "log_shift", "log_loudness"),
     *("least_weight_at_start", "mean_weight_at_start", "mean_weight", "mean_weight_before", "heard_share"),
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Hearing:
-    """One step's signal, ready to be listened to.
-
-    Attributes:
-        values: The channels, less their first sample.
-        components: The latest search's, on the scale of the noise, shaped (sample, component).
-        weights: For each sample, 1 if it is quiet, falling to 0 in a fidget, a step or a gap.
-    """
-
-    time_s: np.ndarray
-    values: np.ndarray
-    heard: np.ndarray
-    components: np.ndarray
-    weights: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +49,7 @@ def _one_breath(samples: int, period: int) -> tuple[np.ndarray, np.ndarray]:
 
 def latest_quiet_run(powers: np.ndarray, rate_bpm: float, earliest: int) -> QuietRun | None:
     """The quietest long run that starts at sample `earliest` or later, and goes on or has just ended."""
-    samples, earliest = len(powers), max(earliest, samples_in(LEAST_BEFORE_S))
+    samples, earliest = len(powers), max(earliest, samples_in(_LEAST_BEFORE_S))
     usual = float(np.partition(powers, 3 * samples // 4)[3 * samples // 4]) + 1e-12
     if earliest > samples - samples_in(_SHORTEST_S) or powers[-samples_in(_ENDED_WITHIN_S + 3) :].min() > 0.3 * usual:
         return None

@@ -1,233 +1,151 @@
-"""Follows each line from search to search, and gathers the evidence for its spatial signature over minutes."""
+"""Keeps a spatial filter for each peak of the rate map, from one search to the next.
 
-import math
-from collections import deque
-from dataclasses import dataclass, field
+A track's filter hears the next samples before it learns from them. A real breather goes on in them, and a line that
+was fitted to noise does not: what it heard is a source for the next map, and is the evidence that is new.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.special import expit
 
-from multibreath._separation.lines import WIDE, half_width_bpm, recent_rates_bpm
-from multibreath._separation.search import Candidates
-from multibreath._signal.room_signal import Columns, RoomSignal, carried
-from multibreath._signal.signal import samples_in
-from multibreath._tracking.listening import Heard, slopes_through
-from multibreath._tracking.rate_memory import RateMemory
+from multibreath._separation.peaks import LEAST_MASS, LEAST_ODDS, Peak, peaks_of
+from multibreath._separation.phasors import NARROW, WIDE, Spectra, half_width_bpm
+from multibreath._separation.rate_map import RateMap
+from multibreath._separation.sources import KEPT, Kept, Sources
+from multibreath._settings import MAX_PEOPLE
+from multibreath._signal.room_signal import Columns, carried
+from multibreath._signal.signal import SAMPLE_RATE_HZ, samples_in
+from multibreath._signal.whitening import Subspace
+from multibreath._tracking.listening import slopes_through
 
-MEMORIES_S = np.array([15.0, 50.0, 180.0])
-HEARD_S = 150.0
-LOWEST_ODDS, _HIGHEST_ODDS = -8.0, 6.0
-MOST_TRACKS = 9
-_NEW_FROM_ODDS, _FORGOTTEN_BELOW_ODDS = -6.0, -6.5
-# Two lines are one if they keep step and are near in place, or are in the very same place and near in rate.
-_IN_STEP, _NEAR_PLACE, _SAME_PLACE = 0.8, 0.7, 0.93
-_LEAST_LIKENESS, _LARGEST_LEAP = 0.55, 0.25
-_COMPARED_S = 40.0
-_FILTER_MEMORY_S, _EARLIER_S = 40.0, 55.0
+MOST_TRACKS = MAX_PEOPLE + 1
+_MEMORY_S, _LEARNT_FROM_S = 60.0, 70.0
+_LEAST_LIKENESS = 0.05
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Track:
-    """A line followed over time. It has an id once it has been reported.
+    """Something that may be a breather.
 
     Attributes:
-        found_s: When a search last found it. The attributes up to `line_features` are from then.
-        latest_filter: The mix of channels that gave its line.
-        latest_signature: What the line did to the whitened channels, of unit length.
-        filter: The running mean of `latest_filter`, through which it is listened to.
-        signature: The running mean of `latest_signature`.
-        line_odds: Log odds of its line in the latest search, of the best like it from SOBI, and from CP.
-        sums: Shaped (memory, 4): fading sums of the line's odds, its chance, whether it was found, and 1.
-        slopes: What `filter` heard, in up to `HEARD_S`.
-        foreseen: How many of the latest `slopes` came after the filter that heard them was fitted.
-        past: (time, rate, signature) of earlier searches, back to one that shares no samples with the latest.
-        person_odds: Log odds that it is a person whom no better track stands for.
-        count_odds: The same, given how many people there have seemed to be.
+        born_s: When it was first found. With `rank`, its place among that search's peaks, this names it.
+        filter: Weights on the room's channels that give this breathing, at unit variance.
+        slopes: What the filter of the day heard, up to `heard_s`.
+        width: Of the passband that holds this line and no other.
+        mass: Of its peak in the latest search; 0 if it had none.
+        odds: Of its peak.
+        mean_mass: Over the last minute or so.
     """
 
     born_s: float
-    found_s: float = 0.0
+    rank: int
+    filter: np.ndarray
+    slopes: np.ndarray
+    heard_s: float
+    rate_bpm: float
     width: float = WIDE
-    power: float = 1.0
-    latest_filter: np.ndarray = field(default_factory=lambda: np.empty(0))
-    latest_signature: np.ndarray = field(default_factory=lambda: np.empty(0))
-    line_features: np.ndarray = field(default_factory=lambda: np.empty(0))
-    filter: np.ndarray = field(default_factory=lambda: np.empty(0))
-    signature: np.ndarray = field(default_factory=lambda: np.empty(0))
-    rate_bpm: float = 0.0
-    phasor: np.ndarray = field(default_factory=lambda: np.empty(0))
-    line_odds: tuple[float, float, float] = (LOWEST_ODDS,) * 3
-    sums: np.ndarray = field(default_factory=lambda: np.zeros((len(MEMORIES_S), 4)))
-    slopes: np.ndarray = field(default_factory=lambda: np.empty(0, np.float32))
-    foreseen: int = 0
-    past: deque[tuple[float, float, np.ndarray]] = field(default_factory=deque)
-    person_odds: float = LOWEST_ODDS
-    count_odds: float = LOWEST_ODDS
-    id: int | None = None
+    mass: float = 0.0
+    odds: float = 0.0
+    mean_mass: float = 0.0
 
     @property
-    def missed(self) -> bool:
-        """Whether the latest search did not find it."""
-        return self.found_s < self.past[-1][0]
-
-    @property
-    def standing(self) -> float:
-        """The best of its mean odds over the short and the long run."""
-        return float((self.sums[:, 0] / self.sums[:, 3]).max())
+    def key(self) -> tuple[float, int]:
+        return self.born_s, self.rank
 
 
-class Tracker:
-    def __init__(self, window_samples: int) -> None:
-        self.tracks: list[Track] = []
-        self.rate_memory = RateMemory()
-        self._window_samples = window_samples
-        self._end_s = -math.inf
-        self._columns: Columns = {}
-
-    def move_to(self, columns: Columns) -> None:
-        """Keep the filters on their links as links come and go."""
-        if columns != self._columns:
-            for track in self.tracks:
-                for name in ("filter", "latest_filter", "signature", "latest_signature"):
-                    setattr(track, name, carried(getattr(track, name), self._columns, columns))
-                track.past = deque((*rest, carried(place, self._columns, columns)) for *rest, place in track.past)  # type: ignore[misc]
-            self._columns = columns
-
-    def update(self, signal: RoomSignal, candidates: Candidates, log_odds: np.ndarray) -> list[Track]:
-        """The tracks after a search whose lines have those odds, the best first."""
-        self.move_to(signal.columns)
-        space, lines, end_s = candidates.space, candidates.lines, signal.end_s
-        elapsed_s, self._end_s = min(end_s - self._end_s, 60.0), end_s
-        values, log_odds = signal.values[-len(space.weights) :], log_odds.clip(LOWEST_ODDS, _HIGHEST_ODDS)
-        values = values - values[0]
-        signatures = _unit(lines.steady_mixes @ space.signatures.T)
-        self.rate_memory.add(candidates, log_odds - LOWEST_ODDS, min(elapsed_s, end_s - signal.time_s[0] - 10))
-        kept, odds_by_separator = _distinct_lines(candidates, signatures, log_odds)
-        matches = self._match(candidates, kept, signatures, log_odds, samples_in(elapsed_s))
-        self._listen(values, space.weights, samples_in(elapsed_s), matches)
-        for line in kept:
-            if line not in matches.values() and (log_odds[line] > _NEW_FROM_ODDS or not self.tracks):
-                self.tracks.append(Track(end_s))
-                matches[self.tracks[-1]] = line
-        # A new track needs some weight even when two searches end on the same sample.
-        fading = np.exp(-max(elapsed_s, 0.1) / MEMORIES_S)[:, None]
-        for track in self.tracks:
-            track.line_odds = (LOWEST_ODDS,) * 3
-            if found := track in matches:
-                line = matches[track]
-                track.line_odds, track.found_s = (float(log_odds[line]), *odds_by_separator[line]), end_s
-                _tune(track, candidates, line, signatures[line], values, elapsed_s)
-            odds = track.line_odds[0]
-            track.sums = fading * track.sums + (1 - fading) * (odds, 1 / (1 + math.exp(-odds)), found, 1)
-            track.past.append((end_s, track.rate_bpm, track.latest_signature))
-            while len(track.past) > 1 and track.past[1][0] <= end_s - _EARLIER_S:
-                track.past.popleft()
-        standings = {track: track.standing for track in self.tracks}
-        ranked = sorted(self.tracks, key=lambda track: -standings[track])
-        best, *others = _without_copies(ranked, list(matches))[:MOST_TRACKS]
-        self.tracks = [best, *(track for track in others if standings[track] > _FORGOTTEN_BELOW_ODDS)]
-        return self.tracks
-
-    def _match(
-        self, candidates: Candidates, kept: list[int], signatures: np.ndarray, log_odds: np.ndarray, new_samples: int
-    ) -> dict[Track, int]:
-        """A line goes on from a track if they kept step in the time that both cover."""
-        phasors, free = candidates.lines.steady_phasors[kept], self.tracks
-        stop = phasors.shape[1] - new_samples
-        shared = min([stop, samples_in(_COMPARED_S), *(len(track.phasor) for track in free)])
-        if not free or shared <= 0:
-            return {}
-        before = _unit(np.array([track.phasor[-shared:] for track in free]))
-        in_step = np.abs(before.conj() @ _unit(phasors[:, stop - shared : stop]).T)
-        rates_bpm, before_bpm = candidates.rates_bpm[kept], np.array([[track.rate_bpm] for track in free])
-        same_place = np.abs(np.array([track.signature for track in free]) @ signatures[kept].T)
-        likeness = 0.5 * in_step + 0.25 * closeness(rates_bpm, before_bpm) + 0.25 * same_place
-        allowed = (likeness > _LEAST_LIKENESS) & (np.abs(rates_bpm / before_bpm - 1) < _LARGEST_LEAP)
-        allowed |= _in_one_place(same_place, rates_bpm, before_bpm)
-        # Where a person shows in two lines, the better track takes the line that the classifier prefers.
-        standing = expit(np.array([[track.standing] for track in free]) / 2)
-        worth = (likeness + 0.3 * expit(log_odds[kept] / 2)) * (0.1 + standing) * allowed
-        pairs = zip(*linear_sum_assignment(worth, maximize=True), strict=True)
-        return {free[row]: kept[column] for row, column in pairs if allowed[row, column]}
-
-    def _listen(self, values: np.ndarray, weights: np.ndarray, new_samples: int, matches: dict[Track, int]) -> None:
-        """New samples are heard before the filter learns from them, so noise that was fitted once cannot last."""
-        if not self.tracks:
-            return
-        slopes = slopes_through(np.array([track.filter for track in self.tracks]), values, weights)
-        unheard = np.zeros(max(new_samples - len(values), 0), np.float32)
-        for track, heard in zip(self.tracks, slopes, strict=True):
-            track.slopes = np.concatenate([track.slopes, unheard, heard[-new_samples:]])[-samples_in(HEARD_S) :]
-            track.foreseen = min(track.foreseen + new_samples, len(track.slopes))
-        if rows := [row for row, track in enumerate(self.tracks) if track not in matches]:
-            missed = [self.tracks[row] for row in rows]
-            rates_bpm, widths = np.array([(track.rate_bpm, track.width) for track in missed]).T
-            phasors = Heard(slopes[rows]).phasors(rates_bpm, widths)
-            rates_bpm = recent_rates_bpm(phasors, weights, self._window_samples)
-            for track, phasor, rate_bpm in zip(missed, phasors, rates_bpm.tolist(), strict=True):
-                track.phasor, track.rate_bpm = phasor, max(rate_bpm, 1.0)
-
-
-def closeness(rates_bpm: np.ndarray | float, rate_bpm: np.ndarray | float, widths: float = 1) -> np.ndarray:
-    """1 for equal rates, falling to 0 beyond what one person's rate changes between searches."""
-    return np.exp(-0.5 * ((rates_bpm - rate_bpm) / (widths * (0.7 + 0.06 * rate_bpm))) ** 2)
-
-
-def _in_one_place(cosines: np.ndarray, rates_bpm: np.ndarray, others_bpm: np.ndarray) -> np.ndarray:
-    return (cosines > _SAME_PLACE) & (np.abs(rates_bpm - others_bpm) < half_width_bpm((rates_bpm + others_bpm) / 2))
-
-
-def _without_copies(tracks: list[Track], found: list[Track]) -> list[Track]:
-    """A track that the search missed, and that listens to what it found for another, has nothing of its own."""
-    if not found or len(found) == len(tracks):
+def moved_to(tracks: tuple[Track, ...], old: Columns, new: Columns) -> tuple[Track, ...]:
+    """The tracks with their filters on the room's present channels. Those whose links have all gone are lost."""
+    if old == new:
         return tracks
-    places, rates_bpm = np.array([one.latest_signature for one in found]), np.array([one.rate_bpm for one in found])
-    cosines = np.abs(np.array([track.signature for track in tracks]) @ places.T)
-    copies = _in_one_place(cosines, rates_bpm, np.array([[track.rate_bpm] for track in tracks])).sum(axis=1)
-    return [track for track, copy in zip(tracks, copies.tolist(), strict=True) if track in found or not copy]
+    moved = (replace(track, filter=carried(track.filter, old, new)) for track in tracks)
+    return tuple(track for track in moved if track.filter.any())
 
 
-def _distinct_lines(
-    candidates: Candidates, signatures: np.ndarray, log_odds: np.ndarray
-) -> tuple[list[int], list[tuple[float, float]]]:
-    """A person found by both separators is one: the best line of each kind, and for each line both separators' odds."""
-    phasors = _unit(candidates.lines.steady_phasors)
-    cosines, rates_bpm = np.abs(signatures @ signatures.T), candidates.lines.rates_bpm
-    same = (np.abs(phasors.conj() @ phasors.T) > _IN_STEP) & (cosines > _NEAR_PLACE)
-    same |= _in_one_place(cosines, rates_bpm, rates_bpm[:, None])
-    kept: list[int] = []
-    copies = same.tolist()
-    for line in np.argsort(-log_odds, kind="stable").tolist():
-        if not any(copies[line][better] for better in kept):
-            kept.append(line)
-    wide = candidates.lines.widths > 1
-    best = (np.where(same & kind, log_odds, LOWEST_ODDS).max(axis=1).tolist() for kind in (wide, ~wide))
-    return kept, list(zip(*best, strict=True))
+def kept_sources(tracks: tuple[Track, ...], values: np.ndarray, weights: np.ndarray, end_s: float) -> list[Kept]:
+    """What each track heard over a span: through its filter since the last search, and earlier ones before."""
+    kept = []
+    filters = np.array([track.filter for track in tracks]).reshape(len(tracks), values.shape[1])
+    for track, slopes in zip(tracks, slopes_through(filters, values - values[0], weights), strict=True):
+        stop = max(len(slopes) - samples_in(end_s - track.heard_s), 0)
+        if length := min(stop, len(track.slopes)):
+            slopes[stop - length : stop] = track.slopes[-length:]
+        kept.append(Kept(track.filter, slopes, track.rate_bpm, end_s - track.born_s))
+    return kept
 
 
-def _tune(
-    track: Track, candidates: Candidates, line: int, signature: np.ndarray, values: np.ndarray, elapsed_s: float
-) -> None:
-    space, lines = candidates.space, candidates.lines
-    mix, track.phasor = lines.steady_mixes[line], lines.steady_phasors[line]
-    track.rate_bpm, track.width = max(float(candidates.rates_bpm[line]), 1.0), float(lines.widths[line])
-    track.power, track.line_features = float(mix**2 @ space.component_powers), candidates.features[line]
-    if not len(track.filter):
-        track.latest_filter = track.filter = (space.filters @ mix).astype(np.float32)
-        track.latest_signature = track.signature = signature
-        track.slopes = slopes_through(track.filter[None], values, space.weights)[0]
-        return
-    agreement = float(track.signature @ signature)
-    sign = 1 if agreement >= 0 else -1  # a source's sign is arbitrary
-    track.latest_filter, track.latest_signature = sign * (space.filters @ mix).astype(np.float32), sign * signature
-    # A poor line teaches little. A plain one in a new place is a person who has turned.
-    odds = track.line_odds[0]
-    share = (1 - math.exp(-elapsed_s / _FILTER_MEMORY_S)) / (1 + math.exp(track.standing - odds - 3))
-    share = max(share, (1 - agreement**2) / (1 + math.exp(2 - odds)))
-    track.filter = track.filter + np.float32(share) * (track.latest_filter - track.filter)
-    track.signature = _unit(track.signature + np.float32(share) * (track.latest_signature - track.signature))
+def followed(
+    tracks: tuple[Track, ...], kept: list[Kept], sources: Sources, rate_map: RateMap, end_s: float
+) -> tuple[Track, ...]:
+    """The tracks after a search, the strongest first. There is always one."""
+    space, recency = sources.space, _recency(sources.series.shape[1])
+    spectra = Spectra(sources.series * np.sqrt(recency))
+    peaks = peaks_of(rate_map, spectra)
+    widths = _widths(peaks)
+    mixes = _mixes_that_hear(sources.series[[peak.source for peak in peaks]], peaks, widths, space, recency)
+    filters, matches = (mixes @ space.filters.T).astype(np.float32), _matches(tracks, peaks, sources, spectra)
+    elapsed_s = end_s - tracks[0].heard_s if tracks else np.inf
+    # Early on, and after a walk, each search holds all the samples of those before, and so outweighs them.
+    share = min(elapsed_s / np.clip(len(recency) / SAMPLE_RATE_HZ - 15, 1, _MEMORY_S), 1)
+
+    after = []
+    for index, track in enumerate(tracks):
+        if index < len(kept):
+            track = replace(track, slopes=kept[index].slopes)
+        track = replace(track, heard_s=end_s, mass=0.0, odds=LEAST_ODDS, mean_mass=(1 - share) * track.mean_mass)
+        if (at := matches.get(index)) is not None:
+            sign = np.float32(1 if track.filter @ space.patterns @ mixes[at] >= 0 else -1)
+            # Somebody who is hardly heard keeps their filter, or it would learn the noise.
+            learnt = track.filter + np.float32(peaks[at].mass) * (sign * filters[at] - track.filter)
+            track = _at_peak(replace(track, filter=learnt), peaks[at], widths[at], share)
+        after.append(track)
+    for at in sorted(set(range(len(peaks))) - set(matches.values())):
+        slopes = np.diff(space.series @ mixes[at], prepend=space.series[0] @ mixes[at]).astype(np.float32)
+        after.append(_at_peak(Track(end_s, at, filters[at], slopes, end_s, 0.0), peaks[at], widths[at], share))
+    after.sort(key=lambda track: -(track.mass + track.mean_mass))
+    return (after[0], *(track for track in after[1:MOST_TRACKS] if track.mass + track.mean_mass >= LEAST_MASS))
 
 
-def _unit(rows: np.ndarray) -> np.ndarray:
-    return rows / (np.sqrt(np.vecdot(rows, rows).real)[..., None] + 1e-12)
+def _at_peak(track: Track, peak: Peak, width: float, share: float) -> Track:
+    mean_mass = track.mean_mass + share * peak.mass
+    return replace(track, rate_bpm=peak.rate_bpm, width=width, mass=peak.mass, odds=peak.odds, mean_mass=mean_mass)
+
+
+def _recency(samples: int) -> np.ndarray:
+    return np.exp(-np.arange(samples, dtype=np.float32)[::-1] / samples_in(_LEARNT_FROM_S))
+
+
+def _widths(peaks: list[Peak]) -> list[float]:
+    rates_bpm, masses = np.array([(peak.rate_bpm, peak.mass) for peak in peaks]).T
+    gaps_bpm = np.abs(rates_bpm - rates_bpm[:, None]) + 100 * np.eye(len(peaks)) + 100 * (masses < 0.5)
+    return np.clip(gaps_bpm.min(axis=1) / 2 / half_width_bpm(rates_bpm), NARROW, WIDE).tolist()
+
+
+def _mixes_that_hear(
+    series: np.ndarray, peaks: list[Peak], widths: list[float], space: Subspace, recency: np.ndarray
+) -> np.ndarray:
+    """For each line, the mix of components that has lately kept closest to its phase, whatever its depth."""
+    phasors = Spectra(series).phasors(np.array([peak.rate_bpm for peak in peaks]), np.array(widths))
+    sizes = np.abs(phasors)
+    references = phasors.real / (sizes + 0.3 * sizes.mean(axis=1, keepdims=True) + 1e-9)
+    weights = recency * space.weights
+    weighted = space.series * (weights / (weights.sum() + 1e-9))[:, None]
+    covariance = weighted.T @ space.series + 0.3 * np.eye(weighted.shape[1])
+    # Components that are mostly noise fit any reference a little, by chance.
+    mixes = np.linalg.solve(covariance, (references @ weighted).T).T / (1 + 1 / space.component_powers)
+    return mixes / (np.linalg.norm(mixes, axis=1, keepdims=True) + 1e-12)
+
+
+def _matches(tracks: tuple[Track, ...], peaks: list[Peak], sources: Sources, spectra: Spectra) -> dict[int, int]:
+    """For each track, the peak that is near its rate and in step with it. The surest choose first."""
+    if not tracks:
+        return {}
+    rates_bpm, standings = np.array([(track.rate_bpm, track.mean_mass) for track in tracks]).T
+    likeness, heard = np.empty((len(tracks), len(peaks))), sources.kinds[0] == KEPT
+    for at, peak in enumerate(peaks):
+        in_step = spectra.coherences(peak.source, peak.rate_bpm)[: len(tracks)] if heard else 0.0
+        nearness = np.exp(-0.5 * ((rates_bpm - peak.rate_bpm) / half_width_bpm(rates_bpm)) ** 2)
+        likeness[:, at] = nearness * (0.3 + 0.7 * in_step)
+    merits = likeness * np.sqrt(np.outer(standings + LEAST_MASS, [peak.mass + LEAST_MASS for peak in peaks]))
+    pairs = zip(*linear_sum_assignment(merits, maximize=True), strict=True)
+    return {int(index): int(at) for index, at in pairs if likeness[index, at] > _LEAST_LIKENESS}

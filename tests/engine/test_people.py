@@ -117,11 +117,33 @@ def test_a_stop_that_begins_soon_after_a_walk_lasts(seed):
     assert all(reading.stops for reading in readings if reading.end_s >= 90)
 
 
-def test_a_stop_ends_when_they_move_and_spares_the_other_sleeper():
-    readings, _ = watch(at(13, pauses=((60, 500),), leave_s=160), at(19), seed=1, duration_s=220)
-    by_end_s = {reading.end_s: reading for reading in readings}
-    assert (len(by_end_s[140].stops), rates_bpm(by_end_s[140])) == (1, pytest.approx([19], abs=0.6))
+def test_a_lone_sleepers_stop_ends_when_they_move():
+    readings, _ = watch(at(13, pauses=((60, 500),), leave_s=160), seed=1, duration_s=200)
+    assert all(reading.stops for reading in readings if 80 <= reading.end_s <= 150)
     assert not any(reading.stops for reading in readings if reading.end_s >= 165)
+
+
+@pytest.mark.parametrize("partner", [{"fidgets": ((110, 5),)}, {"walks": ((110, 12),)}], ids=["turns", "walks"])
+def test_a_stop_outlives_a_partner_who_moves_and_ends_when_both_are_heard(partner):
+    readings, _ = watch(at(13, pauses=((60, 140),)), at(19, **partner), seed=1, duration_s=270)
+    during = [reading for reading in readings if 80 <= reading.end_s <= 200]
+    assert {len(reading.stops) for reading in during} == {1}
+    assert rates_bpm(during[-1]) == pytest.approx([19], abs=0.7)
+    assert (readings[-1].stops, rates_bpm(readings[-1])) == ((), pytest.approx([13, 19], abs=0.7))
+
+
+def test_a_stop_outlives_a_gap_in_the_packets():
+    room = {"radio": Radio(gaps=((90, 25),))}
+    readings, _ = watch(at(15, pauses=((60, 140),)), seed=1, duration_s=250, room=room)
+    during = [reading for reading in readings if 80 <= reading.end_s <= 200]
+    assert {(reading.state, len(reading.stops)) for reading in during} == {("still", 1), ("unknown", 1)}
+    assert (readings[-1].stops, [person.id for person in readings[-1].people]) == ((), [1])
+
+
+def test_a_ghost_does_not_end_a_stop():
+    scene = Scene(duration_s=420, people=[Occupant(rate_bpm=16, pauses=((90, 330),))], room_seed=2)
+    during = [one for one in analyze(simulate(scene, seed=2).recording) if one.end_s >= 110]
+    assert {(len(reading.stops), reading.people, reading.why) for reading in during} == {(1, (), "stopped")}
 
 
 def test_a_short_hold_of_breath_is_no_pause():
@@ -144,6 +166,18 @@ def test_the_band_can_reach_an_infant_and_can_leave_somebody_out():
     assert rates_bpm(readings[-1]) == pytest.approx(truth.rates_bpm(30, 60), abs=1)
     assert rates_bpm(watch(infant, seed=1)[0][-1]) == []
     assert rates_bpm(watch(at(10, depth_mm=10), seed=1, band_bpm=(15, 45))[0][-1]) == []
+
+
+def test_a_given_count_is_of_those_in_the_band():
+    readings, truth = watch(at(48, depth_mm=2.5), at(15), seed=1, people=1, band_bpm=(30, 70))
+    assert rates_bpm(readings[-1]) == pytest.approx(truth.rates_bpm(30, 60)[:1], abs=1)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_somebody_at_six_breaths_a_minute_is_never_an_empty_room(seed):
+    room = {"radio": Radio(antennas=1, subcarriers=52, carrier_hz=2.437e9)}
+    readings, _ = watch(at(6), seed=seed, room=room)
+    assert all(reading.occupied for reading in readings)
 
 
 def test_a_given_count_invents_no_rate():

@@ -53,5 +53,5 @@ def test_a_room_learns_its_baseline_unattended_and_keeps_it_over_a_restart():
 
     learnt = memory_after()
     assert len(learnt["baselines"]) == 1
-    assert memory_after(Occupant(), memory=learnt) == learnt
+    assert memory_after(Occupant(), memory=learnt)["baselines"] == learnt["baselines"]
     assert memory_after(Occupant())["baselines"] == {}

@@ -6,7 +6,7 @@ import pytest
 
 import multibreath
 from multibreath import MultibreathError, Occupant, PresenceModel
-from multibreath._engine.evidence import evidence_of
+from multibreath._engine.replay import gate_rows_of
 from multibreath._teaching.augmentation import with_scene
 
 
@@ -68,7 +68,7 @@ def test_the_empty_room_alone_teaches_it_to_ignore_a_neighbour(room):
 
     result = multibreath.train(empty=[room(35, neighbour(13 + seed), seed=seed) for seed in range(3)])
     later = np.array(
-        [one.gate_features for seed in (11, 12, 13) for one in evidence_of([[[room(45, neighbour(14), seed=seed)]]])]
+        [one.features for seed in (11, 12, 13) for one in gate_rows_of([[[room(45, neighbour(14), seed=seed)]]])]
     )
     assert result.model.chances(later).mean() < PresenceModel.default().chances(later).mean() - 0.15
     assert occupied_share(room(45, neighbour(14), Occupant(rate_bpm=19, reflection=0.3), seed=14), result.model) == 1

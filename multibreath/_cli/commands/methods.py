@@ -13,8 +13,7 @@ def command(as_json: Annotated[bool, typer.Option("--json", help="Print JSON ins
     from rich.table import Table
 
     from multibreath._papers.table import METHODS
-    from multibreath._separation.search import DEFAULT_BAND_BPM
-    from multibreath._settings import MAX_PEOPLE
+    from multibreath._settings import DEFAULT_BAND_BPM, MAX_PEOPLE
 
     default = {
         "name": "default",

@@ -1,0 +1,51 @@
+"""Reads single breathers off the rate map."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from multibreath._separation.map_features import RATES_BPM
+from multibreath._separation.phasors import Spectra
+from multibreath._separation.rate_map import NEAR_BPM, RateMap
+from multibreath._settings import MAX_PEOPLE
+
+LEAST_MASS, LEAST_ODDS = 0.05, -4.0
+_TWIN_MARGIN_BPM = 0.6
+_DISTANCES = np.abs(RATES_BPM - RATES_BPM[:, None]) / (1.4 + 0.07 * RATES_BPM[:, None])
+_NEARNESS = np.exp(-6 * _DISTANCES**2)
+_WITHIN_REACH = [np.argsort(row)[: np.count_nonzero(row <= 1)] for row in _DISTANCES]
+
+
+class Peak(NamedTuple):
+    """`mass` is how much of a breather the map expects here, and `odds` the log odds of one besides those before."""
+
+    rate_bpm: float
+    mass: float
+    odds: float
+    source: int
+
+
+def peaks_of(rate_map: RateMap, spectra: Spectra) -> list[Peak]:
+    """Takes up to one breather's mass from the highest place, again and again. So two at one rate are two peaks."""
+    left, peaks = rate_map.breathers.copy(), list[Peak]()
+    for _ in range(MAX_PEOPLE + 1):
+        near = _WITHIN_REACH[int((_NEARNESS @ left).argmax())]
+        taken = np.diff(np.minimum(left[near].cumsum(), 1), prepend=0)
+        left[near] -= taken
+        if (mass := float(taken.sum())) < LEAST_MASS and peaks:
+            break
+        taken = (taken + 1e-12) / (taken + 1e-12).sum()
+        rate_bpm, merits = float(taken @ RATES_BPM[near]), rate_map.shares[:, near] @ taken
+        twins = [other for other in peaks if abs(other.rate_bpm - rate_bpm) < NEAR_BPM + _TWIN_MARGIN_BPM]
+        for twin in twins:
+            merits *= (1.001 - spectra.coherences(twin.source, rate_bpm)) ** 2
+        peaks.append(Peak(rate_bpm, mass, _odds_of(rate_map, rate_bpm, twins), int(merits.argmax())))
+    return peaks
+
+
+def _odds_of(rate_map: RateMap, rate_bpm: float, twins: list[Peak]) -> float:
+    """Beside a stronger peak, the question is whether two breathe near the middle of them."""
+    sure_bpm = [twin.rate_bpm for twin in twins if twin.mass > 0.5]
+    if len(sure_bpm) > 1:
+        return LEAST_ODDS / 2
+    return float(np.interp(np.mean([rate_bpm, *sure_bpm]), RATES_BPM, rate_map.odds[len(sure_bpm)]))

@@ -1,0 +1,97 @@
+"""Up to two minutes of signal as a few sources, each of which may carry one person's breathing.
+
+Three separators offer them. SOBI goes by where people are, Hankel CP by how fast they breathe, and a kept filter
+by what it learnt of one person before it heard these samples.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from multibreath._separation.hankel_cp import tensor_breathers
+from multibreath._separation.sobi import separating_rotation
+from multibreath._signal.signal import samples_in
+from multibreath._signal.whitening import TOP_BPM, Subspace, cosine_band
+
+SOBI, HANKEL_CP, KEPT = range(3)
+_MOST_SOBI_SOURCES = 6
+_TENSOR_PEOPLE, _TENSOR_PEOPLE_ALONE = 3, 6
+_TENSOR_SPAN_S = 60.0  # CP needs steady rates, and few people keep theirs for longer
+_LINE_WIDTH_BPM = 3.0
+
+
+@dataclass(frozen=True)
+class Separators:
+    sobi: bool = True
+    hankel_cp: bool = True
+    kept_filters: bool = True
+
+
+class Kept(NamedTuple):
+    """What a kept filter heard over the span, and for how long it has been listening."""
+
+    filter: np.ndarray
+    slopes: np.ndarray
+    rate_bpm: float
+    age_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """Every array's first axis is the source. The kept ones come first, in the order in which they were given.
+
+    Attributes:
+        series: Of unit variance, shaped (source, sample).
+        mixes: How each is made from the components of `space`.
+        kinds: `SOBI`, `HANKEL_CP` or `KEPT`.
+        rates_bpm: Where its separator expects a breather; 0 for SOBI, which does not say.
+        ages_s: How much of a kept source's end was heard by a filter that had not learnt from it.
+    """
+
+    space: Subspace
+    series: np.ndarray
+    mixes: np.ndarray
+    kinds: np.ndarray
+    rates_bpm: np.ndarray
+    ages_s: np.ndarray
+
+
+def find_sources(space: Subspace, kept: list[Kept], separators: Separators, *, top_bpm: float) -> Sources:
+    """Hankel CP looks for breathers up to `top_bpm`."""
+    none = np.empty((0, space.series.shape[1]), np.float32)
+    tensor_bpm, tensor_mixes = np.empty(0), none
+    if separators.hankel_cp:
+        people = _TENSOR_PEOPLE if separators.sobi else _TENSOR_PEOPLE_ALONE
+        recent = space.series[-samples_in(_TENSOR_SPAN_S) :]
+        tensor_bpm, columns = tensor_breathers(recent, space.component_powers, people=people, top_bpm=top_bpm)
+        tensor_mixes = columns.T
+    sobi_mixes = _sobi_mixes(space) if separators.sobi or not len(tensor_bpm) else none
+    mixes = np.vstack([tensor_mixes, sobi_mixes], dtype=np.float32)
+    series = mixes @ space.series.T
+    if kept:
+        series = np.vstack([waveforms_of(np.array([one.slopes for one in kept])), series])
+        mixes = np.vstack([np.array([one.filter for one in kept]) @ space.patterns, mixes], dtype=np.float32)
+    unsaid = np.zeros(len(series))
+    return Sources(
+        space=space,
+        series=(series / (series.std(axis=1, keepdims=True) + 1e-12)).astype(np.float32),
+        mixes=mixes / (np.linalg.norm(mixes, axis=1, keepdims=True) + 1e-12),
+        kinds=np.repeat([KEPT, HANKEL_CP, SOBI], [len(kept), len(tensor_bpm), len(sobi_mixes)]),
+        rates_bpm=np.concatenate([[one.rate_bpm for one in kept], tensor_bpm, unsaid])[: len(series)],
+        ages_s=np.concatenate([[one.age_s for one in kept], unsaid])[: len(series)],
+    )
+
+
+def waveforms_of(slopes: np.ndarray) -> np.ndarray:
+    """Sums slopes shaped (series, sample), and takes drift and noise out as the search does."""
+    band = cosine_band(slopes.shape[1])
+    return (slopes @ band.summing.T * band.gains.T) @ band.basis
+
+
+def _sobi_mixes(space: Subspace) -> np.ndarray:
+    """Those of SOBI's sources that put most of their power into one line."""
+    mixes, band = separating_rotation(space.series, top_bpm=TOP_BPM).T, cosine_band(len(space.series))
+    running = np.cumsum((mixes @ (band.basis @ space.series).T) ** 2, axis=1)
+    width = max(int(band.rates_bpm.searchsorted(_LINE_WIDTH_BPM)), 2)
+    return mixes[np.argsort(-(running[:, width:] - running[:, :-width]).max(axis=1))[:_MOST_SOBI_SOURCES]]
