@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.accuracy import crowds, real, simulated
+from benchmarks.accuracy import ablation, real, simulated, sleepers
 from benchmarks.tables import ROOT, show
 from multibreath import MultibreathWarning
 
@@ -21,9 +21,13 @@ SIMULATED: dict[str, Callable[[], str]] = {
 REAL: dict[str, Callable[[Path], str]] = {
     "sets": real.recordings,
     "composites": real.composites,
-    "halves": crowds.halves,
-    "ablation": crowds.ablation,
+    "halves": real.halves,
+    "empty-readings": real.empty_readings,
+    "separators": ablation.separators,
+    "lone-rate": ablation.lone_rate,
+    "gate": ablation.gate,
     "stops": real.stops,
+    "real-nights": sleepers.real_nights,
     "real-reliability": real.reliability,
 }
 

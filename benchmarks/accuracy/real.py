@@ -1,95 +1,110 @@
 """Accuracy on the real recordings and on composites of them, by the scorers that come with them."""
 
-import csv
 import json
 import subprocess
 import sys
-import warnings
+import tempfile
+from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
 import numpy as np
-from joblib import Parallel, delayed
 
-from benchmarks.accuracy import crowds
-from benchmarks.accuracy.simulated import Check, reliability_table
+from benchmarks.accuracy.cases import checks_of, labelled, mixed
+from benchmarks.accuracy.halves import HALVES, half_of, lay_out
+from benchmarks.accuracy.simulated import reliability_table
 from benchmarks.scorer import Scores, scores
 from benchmarks.tables import markdown
-from multibreath import Reading, analyze
 
 _FIGURES = ("presence", "motion", "count", "hit", "ghost", "mae")
-_WITH_RATES = "single,manikin,pair,mix2,mix3,esp32_rate"
-_MIXTURES = ("intel1", *crowds.CROWDS, "nodes1", "nodes2")
+_WITH_RATES = "single,paced,manikin,pair,mix2,mix3,esp32_rate"
+_MIXTURES = ("intel1", "intel2", "intel3", "esp2", "esp3", "paced2", "paced3", "nodes1", "nodes2")
+_STOPS = ("stops", "gapstops", "pairstops")
 
 
 def recordings(shared: Path) -> str:
-    unknown, given = scores(shared), scores(shared, "--known-count", "--sets", _WITH_RATES)
-    tensor = scores(shared, "--sets", _WITH_RATES, "--", "--method", "tensor")
+    given = scores(shared, "--known-count", "--sets", _WITH_RATES)
     rows = (
-        [name, *(found.get(figure, np.nan) for figure in _FIGURES), *(_of(one, name, "hit") for one in (given, tensor))]
-        for name, found in unknown.items()
+        [name, *(found.get(figure, np.nan) for figure in _FIGURES), _of(given, name, "hit")]
+        for name, found in _by_file_and_set(shared).items()
+        if "/" not in name
     )
-    return markdown(["set", *_FIGURES, "hit, count given", "hit, `tensor`"], rows)
+    return markdown(["set", *_FIGURES, "hit, count given"], rows)
 
 
 def composites(shared: Path) -> str:
     sets = "--sets", ",".join(_MIXTURES)
     unknown, given = _composites(shared, *sets), _composites(shared, *sets, "--known-count")
-    tensor = _composites(shared, *sets, "--method", "tensor")
     rows = (
         [
             name,
             *(_of(unknown, name, figure) for figure in ("hit", "ghost", "near", "ids")),
-            *(_of(one, name, figure) for one in (given, tensor) for figure in ("hit", "ghost")),
+            *(_of(given, name, figure) for figure in ("hit", "ghost")),
         ]
         for name in _MIXTURES
     )
-    return markdown(["set", "hit", "ghost", "near", "ids", "count given: hit", "ghost", "`tensor`: hit", "ghost"], rows)
+    return markdown(["set", "hit", "ghost", "near", "ids", "count given: hit", "ghost"], rows)
+
+
+def halves(shared: Path) -> str:
+    """A mixture belongs to a half if all its people do."""
+    found, rows = _by_file_and_set(shared), []
+    for name in (name for name in found if "/" not in name and half_of(name + "/")):
+        figure = "hit" if "hit" in found[name] else "presence"
+        files = [
+            [one for file, one in found.items() if file.startswith(name + "/") and half_of(file) == half]
+            for half in HALVES
+        ]
+        cells = (
+            float(np.mean([one[key] for one in some])) if some else np.nan
+            for some in files
+            for key in (figure, "ghost")
+        )
+        rows.append([name, figure, *cells])
+    with tempfile.TemporaryDirectory() as folder:
+        folders = [lay_out(shared / "recordings", half, Path(folder, half)) for half in HALVES]
+        both = [_composites(shared, "--sets", ",".join(_MIXTURES), "--recordings", str(one)) for one in folders]
+    rows += [[name, "hit", *(_of(one, name, key) for one in both for key in ("hit", "ghost"))] for name in _MIXTURES]
+    return markdown(["set", "figure", "open half", "its ghost", "unseen half", "its ghost"], rows)
+
+
+def empty_readings(shared: Path) -> str:
+    """Over all readings, so that a long recording counts for more than a short one."""
+    found, rows = labelled(shared, ("esp32_empty",)), []
+    for half in (*HALVES, None):
+        states = [one.state for label, readings in found if half in (None, half_of(label["file"])) for one in readings]
+        rows.append(
+            [half or "both", len(states), *(states.count(state) / len(states) for state in ("empty", "unknown"))]
+        )
+    return markdown(["half of `esp32_empty`", "readings", "`empty`", "`unknown`"], rows)
 
 
 def stops(shared: Path) -> str:
-    unknown, given = (
-        _composites(shared, "--sets", "holds,stops"),
-        _composites(shared, "--sets", "stops", "--known-count"),
-    )
+    spliced = _composites(shared, "--sets", ",".join(("holds", *_STOPS)))
     empty = scores(shared, "--sets", "empty,esp32_empty", "--", "--people", "1")
-    readings = [one for _, found in _labelled(shared, ("still", "esp32_still", "esp32_rate")) for one in found]
+    readings = [one for _, found in labelled(shared, ("still", "esp32_still", "esp32_rate")) for one in found]
     pauses = [pause.duration_s for reading in readings for pause in reading.pauses]
-    rows: list[list[object]] = [
-        ["spliced stops of 20 s that are reported as a pause", unknown["holds"]["found"]],
-        ["readings of an endless stop that say `empty` or give a rate", unknown["stops"]["misled"]],
-        ["the same with `--people 1`", given["stops"]["misled"]],
+    rows: list[Sequence[object]] = [
+        ["`holds`: stops of 20 s that are reported as a pause", spliced["holds"]["found"]],
+        *([f"`{name}`: kept; misled", "{kept:.2f}; {misled:.2f}".format(**spliced[name])] for name in _STOPS),
         *([f"readings of `{name}` with a rate under `--people 1`", found["ghost"]] for name, found in empty.items()),
         [
             "pauses reported where none is known (`still`, `esp32_still`, `esp32_rate`)",
-            f"{len(pauses)} in {len(readings) / 720:.1f} hours, {sum(length_s >= 45 for length_s in pauses)} of 45 s",
+            f"{len(pauses)} in {len(readings) / 360:.1f} hours, {sum(length_s >= 45 for length_s in pauses)} of 45 s",
         ],
     ]
     return markdown(["figure", "result"], rows)
 
 
 def reliability(shared: Path) -> str:
-    """Over every recording and mixture whose rates are known, with the empty rooms and the walkers."""
+    """Over the recordings whose rates are known and the mixtures of two, with the empty rooms and the walkers."""
     names = (*_WITH_RATES.split(","), "empty", "esp32_empty", "moving", "esp32_walking")
-    checks: list[Check] = [
-        (reading, [float(rate) for rate in label["rates_bpm"].split(";") if rate])
-        for label, readings in _labelled(shared, names)
-        for reading in readings
-    ]
-    mixed = [check for name in crowds.CROWDS for check in crowds.checks(shared, name, separators=None)]
-    return reliability_table(checks + mixed)
+    return reliability_table(checks_of(labelled(shared, names)) + mixed(shared, "intel2") + mixed(shared, "esp2"))
 
 
-def _labelled(shared: Path, sets: tuple[str, ...]) -> list[tuple[dict[str, str], list[Reading]]]:
-    with (shared / "recordings" / "manifest.csv").open() as manifest:
-        labels = [label for label in csv.DictReader(manifest) if label["set"] in sets]
-    found = Parallel(n_jobs=-1)(delayed(_readings_of)(shared / "recordings", label) for label in labels)
-    return list(zip(labels, found, strict=True))
-
-
-def _readings_of(folder: Path, label: dict[str, str]) -> list[Reading]:
-    start_s, end_s = float(label["start_s"]), float(label["end_s"])
-    with warnings.catch_warnings(action="ignore"):
-        return [one for one in analyze(folder / label["file"]) if start_s <= one.start_s and one.end_s <= end_s + 1]
+@cache
+def _by_file_and_set(shared: Path) -> Scores:
+    return scores(shared, "--files")
 
 
 def _composites(shared: Path, *options: str) -> Scores:
