@@ -10,7 +10,8 @@ from multibreath._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from multibreath._capture import read, stream, write
-    from multibreath._engine.analysis import analyze, analyze_room
+    from multibreath._engine.analysis import analyze, analyze_room, breathing
+    from multibreath._engine.breaths.result import Breathing
     from multibreath._engine.monitor import Monitor
     from multibreath._errors import MultibreathError, MultibreathWarning
     from multibreath._papers.tensorbeat import TensorBeatSteps, tensorbeat_steps
@@ -19,10 +20,12 @@ if TYPE_CHECKING:
     from multibreath._presence.model import PresenceModel
     from multibreath._readings import Pause, Person, Reading, Stop
     from multibreath._recording import Recording
+    from multibreath._report.frame import to_frame
     from multibreath._teaching.train import TrainingResult, train
 
 
 __all__ = [
+    "Breathing",
     "Monitor",
     "MultibreathError",
     "MultibreathWarning",
@@ -41,10 +44,12 @@ __all__ = [
     "Truth",
     "analyze",
     "analyze_room",
+    "breathing",
     "read",
     "simulate",
     "stream",
     "tensorbeat_steps",
+    "to_frame",
     "train",
     "write",
 ]
@@ -52,7 +57,9 @@ __all__ = [
 # Names are loaded on first use, so that the command line starts without numpy.
 _NAMES_BY_MODULE = {
     "_errors": ("MultibreathError", "MultibreathWarning"),
-    "_engine.analysis": ("analyze", "analyze_room"),
+    "_engine.analysis": ("analyze", "analyze_room", "breathing"),
+    "_engine.breaths.result": ("Breathing",),
+    "_report.frame": ("to_frame",),
     "_engine.monitor": ("Monitor",),
     "_readings": ("Pause", "Person", "Reading", "Stop"),
     "_papers.tensorbeat": ("TensorBeatSteps", "tensorbeat_steps"),

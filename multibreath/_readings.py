@@ -1,6 +1,7 @@
 """What the engine reports."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any, Literal
 
 import numpy as np
@@ -84,6 +85,7 @@ class Reading:
         lost_devices: Of several devices, the indices of those that give no usable packets now.
         why: A fixed word for why there is no rate; None while there is one.
         occupied_chance: Estimated chance that somebody is there; None where that cannot be told.
+        time: When the window ended, in UTC; None if the capture has no wall clock.
     """
 
     source: str
@@ -99,6 +101,7 @@ class Reading:
     lost_devices: tuple[int, ...] = ()
     why: Why | None = None
     occupied_chance: float | None = None
+    time: datetime | None = None
 
     @property
     def occupied(self) -> bool | None:
@@ -107,7 +110,10 @@ class Reading:
 
     def to_dict(self) -> dict[str, Any]:
         """The reading as plain values for JSON, without waveforms."""
-        return {
+        dated: dict[str, Any] = (
+            {"time": self.time.isoformat(timespec="milliseconds").replace("+00:00", "Z")} if self.time else {}
+        )
+        return dated | {
             "source": self.source,
             "start_s": round(self.start_s, 3),
             "end_s": round(self.end_s, 3),

@@ -2,17 +2,23 @@
 
 import math
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from multibreath._capture import stream_links
 from multibreath._engine.alignment import aligned
+from multibreath._engine.breaths.result import Breathing
+from multibreath._engine.breaths.whole import breathing_of
+from multibreath._engine.hindsight.second_pass import SecondPass, Settled
+from multibreath._engine.moments import Moment
 from multibreath._engine.room_monitor import RoomMonitor
 from multibreath._errors import MultibreathError
 from multibreath._formats.options import Options
 from multibreath._presence.model import PresenceModel
 from multibreath._readings import Reading
 from multibreath._recording import Bundle, Recording
+from multibreath._settings import OWN_METHODS
 
 Capture = Recording | str | os.PathLike[str] | Iterable[Recording]
 _PACKETS_AT_ONCE = 2000  # so that the first readings of a long recording come at once
@@ -25,9 +31,10 @@ def analyze(
     window_s: float = 30,
     hop_s: float = 5,
     people: int | None = None,
-    method: str = "default",
+    method: str | Callable[..., Any] = "default",
     model: PresenceModel | None = None,
     band_bpm: tuple[float, float] | None = None,
+    hindsight: bool = False,
 ) -> Iterator[Reading]:
     """Yield a reading at the end of the first window and then at every hop.
 
@@ -35,11 +42,13 @@ def analyze(
         capture: A recording, the path of a capture, or consecutive pieces as from `stream`. A path is read in flat
             memory, and all its links are used.
         source: Copied into every reading; by default the path, if there is one.
+        hindsight: Let each reading draw on the minutes after it too. Readings then come some minutes late.
 
     The other options are those of `Monitor`.
     """
     options: dict[str, Any] = {"people": people, "method": method, "model": model, "band_bpm": band_bpm}
-    return analyze_room([capture], source=source, window_s=window_s, hop_s=hop_s, **options)
+    options |= {"window_s": window_s, "hop_s": hop_s, "hindsight": hindsight}
+    return analyze_room([capture], source=source, **options)
 
 
 def analyze_room(
@@ -49,9 +58,10 @@ def analyze_room(
     window_s: float = 30,
     hop_s: float = 5,
     people: int | None = None,
-    method: str = "default",
+    method: str | Callable[..., Any] = "default",
     model: PresenceModel | None = None,
     band_bpm: tuple[float, float] | None = None,
+    hindsight: bool = False,
 ) -> Iterator[Reading]:
     """`analyze` for several devices that heard one room at the same time.
 
@@ -65,12 +75,52 @@ def analyze_room(
     if source is None:
         source = " + ".join(os.fspath(one) for one in captures if isinstance(one, str | os.PathLike))
     options: dict[str, Any] = {"people": people, "method": method, "model": model, "band_bpm": band_bpm}
-    return room_readings(list(map(bundles_of, captures)), source=source, window_s=window_s, hop_s=hop_s, **options)
+    options |= {"window_s": window_s, "hop_s": hop_s, "hindsight": hindsight}
+    return room_readings(list(map(bundles_of, captures)), source=source, **options)
 
 
-def room_readings(devices: Sequence[Iterable[Bundle]], **options: Any) -> Iterator[Reading]:
+def breathing(
+    capture: Recording | str | os.PathLike[str] | Iterable[Recording],
+    *,
+    people: int | None = None,
+    model: PresenceModel | None = None,
+    band_bpm: tuple[float, float] | None = None,
+) -> list[Breathing]:
+    """For each person, one waveform over the whole capture, of at most 48 hours, and the time of each breath.
+
+    It takes what `analyze` takes, and uses hindsight. Only the result grows with the capture's length.
+    """
+    return breathing_of(settled_steps([bundles_of(capture)], people=people, model=model, band_bpm=band_bpm))
+
+
+def room_readings(devices: Sequence[Iterable[Bundle]], *, hindsight: bool = False, **options: Any) -> Iterator[Reading]:
     """The options are those of `Monitor`, and are checked at once."""
+    if hindsight:
+        return (one.reading for one in settled_steps(devices, **options) if one.reported)
     return _readings(RoomMonitor(devices=len(devices), **options), devices)
+
+
+def settled_steps(
+    devices: Sequence[Iterable[Bundle]], watcher: Callable[[Moment], None] | None = None, **options: Any
+) -> Iterator[Settled]:
+    """Every step as hindsight sees it. `watcher` is shown each as it first passed."""
+    if options.get("method", "default") not in OWN_METHODS:
+        raise MultibreathError("only the methods default and tensor follow people over time, which this needs")
+    monitor, second_pass, ready = RoomMonitor(devices=len(devices), **options), SecondPass(), deque[Settled]()
+
+    def watch(moment: Moment) -> None:
+        ready.extend(second_pass.take(moment))
+        if watcher:
+            watcher(moment)
+
+    def steps() -> Iterator[Settled]:
+        for _ in _readings(monitor, devices):
+            while ready:
+                yield ready.popleft()
+        yield from (*ready, *second_pass.finish())
+
+    monitor.watcher = watch
+    return steps()
 
 
 def bundles_of(capture: Capture) -> Iterable[Bundle]:
@@ -89,6 +139,7 @@ def _in_bundles(pieces: Iterable[Recording]) -> Iterator[Bundle]:
 
 def _readings(monitor: RoomMonitor, devices: Sequence[Iterable[Bundle]]) -> Iterator[Reading]:
     monitor.alignment, turns = aligned(devices)
+    monitor.dated = True
     for device, bundle in turns:
         yield from monitor.advance(device, math.inf) if bundle is None else monitor.feed(device, bundle)
     yield from monitor.finish()

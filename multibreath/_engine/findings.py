@@ -37,7 +37,7 @@ class Findings:
 def findings_of(belief: Belief, signal: RoomSignal, hearing: Hearing) -> Findings:
     found = Findings("still", (), belief.pauses, belief.stops, occupied_chance=belief.occupied_chance)
     if belief.occupied_chance < 0.5:
-        if fault := _cannot_hear(signal, belief.settings.window_s):
+        if fault := cannot_hear(signal, belief.settings.window_s):
             return Findings("unknown", why=fault.why, reason=fault.reason)
         return replace(found, state="empty", why="nobody")
     if belief.breathing:
@@ -49,7 +49,7 @@ def findings_of(belief: Belief, signal: RoomSignal, hearing: Hearing) -> Finding
     return replace(found, why="out_of_band" if belief.odds.max() > 0 and belief.chances.max() < 0.01 else "too_faint")
 
 
-def _cannot_hear(signal: RoomSignal, window_s: float) -> Fault | None:
+def cannot_hear(signal: RoomSignal, window_s: float) -> Fault | None:
     """Hearing nobody means nothing on a link that could not have heard them."""
     if (heard_share := signal.heard[-samples_in(min(window_s, 30)) :].mean()) < _LEAST_HEARD_FOR_EMPTY:
         return gaps_fault(heard_share)

@@ -1,6 +1,8 @@
 """The public streaming interface, for one device."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 from multibreath._engine.room_monitor import RoomMonitor
 from multibreath._errors import MultibreathError
@@ -17,7 +19,8 @@ class Monitor:
         window_s: The span that a rate is the mean of, 10 to 300 s. People are found and counted over minutes.
         hop_s: Time between readings, at least 0.5 s.
         people: Says that this many still people are there, 1 to 5. The room then never reads empty.
-        method: "default", "tensor", or the name of a published method.
+        method: "default", "tensor", the name of a published method, or a function of your own. That is given each
+            window as a `Recording`, and `people` and `band_bpm` if it takes them, and returns the rates.
         model: The presence model; the default one if None.
         band_bpm: The lowest and highest rate to report, within 4 to 70. None is 5 to 45, or a published method's own.
     """
@@ -29,13 +32,14 @@ class Monitor:
         window_s: float = 30,
         hop_s: float = 5,
         people: int | None = None,
-        method: str = "default",
+        method: str | Callable[..., Any] = "default",
         model: PresenceModel | None = None,
         band_bpm: tuple[float, float] | None = None,
     ) -> None:
         self._room = RoomMonitor(
             source=source, window_s=window_s, hop_s=hop_s, people=people, method=method, model=model, band_bpm=band_bpm
         )
+        self._room.dated = True
 
     def use_model(self, model: PresenceModel) -> None:
         """Gate with another presence model from now on."""

@@ -1,4 +1,4 @@
-"""Runs a published method on each window of raw packets."""
+"""Runs a published method, or a user's own, on each window of raw packets."""
 
 import warnings
 from collections import deque
@@ -9,6 +9,7 @@ import numpy as np
 from multibreath._engine.findings import Findings
 from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._papers.table import method_named, why_not
+from multibreath._papers.users_method import MethodChoice, method_from
 from multibreath._readings import Person
 from multibreath._recording import Recording, concatenate, link_of, selected
 from multibreath._settings import Settings
@@ -20,15 +21,16 @@ _MOST_WINDOW_BYTES = 100e6  # a whole window of packets is kept, so more than th
 class PublishedRoute:
     """The methods follow nobody, so ids only number the rates of one window, slowest first."""
 
-    def __init__(self, name: str, settings: Settings, devices: int) -> None:
-        self._method, self._settings = method_named(name), settings
+    def __init__(self, method: MethodChoice, settings: Settings, devices: int) -> None:
+        self._method = method_named(method) if isinstance(method, str) else method_from(method)
+        self._settings, name = settings, self._method.name
         self.gated = self._method.gated and settings.people is None
         self._pieces: deque[Recording] = deque()
         if devices > 1:
             raise MultibreathError(f"{name} takes one device; use the method default or tensor for several")
         if problem := why_not(self._method, people=settings.people):
             raise MultibreathError(problem)
-        if settings.people is None and self._method.max_people > 1:
+        if settings.people is None and self._method.max_people > 1 and not self._method.counts:
             message = f"{name} cannot count people, so it looks for one; give their number with --people"
             warnings.warn(message, MultibreathWarning, stacklevel=3)
 

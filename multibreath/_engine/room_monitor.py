@@ -1,19 +1,22 @@
 """The one streaming engine that files, replays and live sources all go through."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from multibreath._engine.clarity import clarity_of
-from multibreath._engine.findings import Findings
+from multibreath._engine.findings import Findings, cannot_hear
 from multibreath._engine.lone_rate import with_farsense_rate
+from multibreath._engine.moments import Moment, Working
 from multibreath._engine.published import PublishedRoute
 from multibreath._engine.stages import Stages, history_s
 from multibreath._errors import MultibreathError
+from multibreath._papers.users_method import MethodChoice
 from multibreath._presence.baseline import Baseline
 from multibreath._presence.model import PresenceModel
 from multibreath._readings import Alignment, Pause, Reading
-from multibreath._recording import Bundle
+from multibreath._recording import Bundle, epoch_of
 from multibreath._separation.sources import Separators
 from multibreath._settings import OWN_METHODS, Settings
 from multibreath._signal.link import Fault
@@ -25,6 +28,7 @@ from multibreath._tracking.belief import MOST_STAYED, after_silence, for_new_gat
 from multibreath._tracking.memory import recalled, remembered
 
 _NAMED_FROM_S = 60.0  # with a longer window too, so that pauses before the first reading have an id
+_LATEST_UNIX_S = 1e10
 MAX_DEVICES = 32
 
 
@@ -35,6 +39,10 @@ class RoomMonitor:
     `memory` is what `memory()` gave before a restart. `separators` leaves one out, and `farsense_rate` takes a lone
     person's rate from FarSense as the tensor method does: both serve to measure what a part adds.
     `search_offset_s` is the `Schedule`'s offset.
+
+    Attributes:
+        dated: Whether readings get their `time` from the packets' wall clock. The service keeps its own.
+        watcher: Is shown every step of the default path.
     """
 
     def __init__(
@@ -49,7 +57,7 @@ class RoomMonitor:
         window_s: float = 30,
         hop_s: float = 5,
         people: int | None = None,
-        method: str = "default",
+        method: MethodChoice = "default",
         model: PresenceModel | None = None,
         band_bpm: tuple[float, float] | None = None,
     ) -> None:
@@ -59,6 +67,9 @@ class RoomMonitor:
         self._source, self._window_s = source, settings.window_s
         self._devices = devices
         self.alignment: Alignment = "arrival"
+        self.dated = False
+        self.watcher: Callable[[Moment], None] | None = None
+        self._epoch_s: float | None = None
         self._published = None if method in OWN_METHODS else PublishedRoute(method, settings, devices)
         self._farsense_rate = farsense_rate or method == "tensor"
         separators = separators or Separators(sobi=method != "tensor")
@@ -138,9 +149,26 @@ class RoomMonitor:
             self._check_devices(step)
             findings = self._findings(step)
             self._pauses += findings.pauses
+            self._note_clock(step)
             if step.reported:
-                readings.append(self._reading(step.end_s, findings))
+                readings.append(self._reading(step.end_s, findings, tuple(self._pauses)))
+                self._pauses = []
+            if self.watcher:
+                self.watcher(self._moment(step, findings))
         return readings
+
+    def _moment(self, step: Step, findings: Findings) -> Moment:
+        stages, working = self._stages, None
+        if isinstance(self._signal, RoomSignal):
+            deafness = cannot_hear(self._signal, self._window_s)
+            working = Working(self._signal, stages.hearing, stages.latest, stages.evidence, deafness)
+        return Moment(self._reading(step.end_s, findings, findings.pauses), step.reported, stages.belief, working)
+
+    def _note_clock(self, step: Step) -> None:
+        """The first clock stands, so that `time` keeps step with `end_s` though the device's clock is set."""
+        if self.dated and self._epoch_s is None:
+            epochs_s = (epoch_of(piece) for heard in step.devices for piece in heard.pieces)
+            self._epoch_s = next((epoch_s for epoch_s in epochs_s if epoch_s and 0 < epoch_s < _LATEST_UNIX_S), None)
 
     def _findings(self, step: Step) -> Findings:
         signal = self._signal = self._room.take(step)
@@ -166,8 +194,7 @@ class RoomMonitor:
                 self._model.check_device(max(heard.pieces, key=len))
                 self._checked_devices.add(device)
 
-    def _reading(self, end_s: float, findings: Findings) -> Reading:
-        pauses, self._pauses = tuple(self._pauses), []
+    def _reading(self, end_s: float, findings: Findings, pauses: tuple[Pause, ...]) -> Reading:
         return Reading(
             source=self._source,
             start_s=max(end_s - self._window_s, 0.0),
@@ -182,4 +209,7 @@ class RoomMonitor:
             lost_devices=self._room.lost_devices,
             why=findings.why,
             occupied_chance=findings.occupied_chance,
+            time=None
+            if self._epoch_s is None
+            else datetime.fromtimestamp(self._epoch_s, UTC) + timedelta(seconds=end_s),
         )

@@ -16,7 +16,7 @@ from multibreath._settings import DEFAULT_BAND_BPM, Settings
 from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.whitening import measure_levels
 from multibreath._tracking.belief import Evidence, first_belief, on_channels, update
-from multibreath._tracking.listening import hearing_of
+from multibreath._tracking.listening import Hearing, hearing_of
 from multibreath._tracking.pauses import PauseOdds, listen, shipped_pause_odds
 from multibreath._tracking.weights import Weights, shipped_weights
 
@@ -38,9 +38,11 @@ def history_s(window_s: float) -> float:
 
 
 class Stages:
-    """`belief` and the room's `baseline` are all that outlives the signal's history. `latest` is the latest search."""
+    """`belief` and the room's `baseline` are all that outlives the signal's history. The rest is of the latest step."""
 
     latest: Search
+    hearing: Hearing
+    evidence: Evidence
 
     def __init__(
         self,
@@ -65,7 +67,7 @@ class Stages:
         hearing = hearing_of(signal, self.latest.sources.space, self._window_s + FILTER_EDGE_S)
         breaths = listen(belief.people, hearing, self._models.pause_odds)
         evidence = Evidence(signal.end_s, motion, hearing.disturbed, self.gate_chance, tracks, breaths, shown)
-        self.belief = update(belief, evidence)
+        self.belief, self.hearing, self.evidence = update(belief, evidence), hearing, evidence
         return findings_of(self.belief, signal, hearing)
 
     def _ask(self, gate: PresenceModel, signal: RoomSignal) -> float:

@@ -34,3 +34,4 @@ class Method:
     min_antennas: int = 1
     max_people: int = 1
     gated: bool = False  # runs behind the presence model
+    counts: bool = False  # needs no telling how many people there are

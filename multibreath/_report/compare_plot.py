@@ -56,7 +56,9 @@ def _draw_waveforms(axes: Axes, reading: Reading | None) -> None:
         return
     for place, one in enumerate(sorted(reading.people, key=lambda one: one.rate_bpm)):
         time_s = reading.end_s - np.arange(len(one.waveform))[::-1] / one.waveform_rate_hz
-        scaled = (one.waveform - one.waveform.min()) / (np.ptp(one.waveform) or 1)
-        axes.plot(time_s, scaled + 1.1 * place, color=f"C{place}", linewidth=1)
+        if len(one.waveform):
+            scaled = (one.waveform - one.waveform.min()) / (np.ptp(one.waveform) or 1)
+            axes.plot(time_s, scaled + 1.1 * place, color=f"C{place}", linewidth=1)
+        axes.set_ylim(-0.05, 1.1 * place + 1.05)
         label = f" {one.rate_bpm:.1f} bpm"
         axes.text(1, 1.1 * place + 0.5, label, va="center", color=f"C{place}", transform=axes.get_yaxis_transform())

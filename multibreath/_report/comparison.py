@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from multibreath._engine.monitor import Monitor
 from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._papers.table import METHODS, why_not
+from multibreath._papers.users_method import NamedFunction
 from multibreath._physics.scene import Occupant, Scene
 from multibreath._physics.simulator import simulate
 from multibreath._readings import Reading
@@ -78,7 +79,13 @@ class Comparison:
 
 
 def compare(
-    pieces: Iterable[Recording], *, source: str, settings: Settings, start_s: float, duration_s: float
+    pieces: Iterable[Recording],
+    *,
+    source: str,
+    settings: Settings,
+    start_s: float,
+    duration_s: float,
+    own: Sequence[NamedFunction] = (),
 ) -> Comparison:
     """One pass over the span. Windows overlap by two thirds, whatever hop the settings give."""
     if not 0 <= start_s < np.inf:
@@ -87,14 +94,21 @@ def compare(
         limits = f"{settings.window_s:g} s (one window) to {MAX_DURATION_S:g} s"
         raise MultibreathError(f"the duration must be {limits}, not {duration_s:g}")
     runs = [Run("default"), *(Run(name, refusal=why_not(one, people=settings.people)) for name, one in METHODS.items())]
+    functions = {str(function): function for function in own}
+    runs += map(Run, functions)
     span = _Span(pieces, source, start_s, start_s + duration_s)
     monitors: dict[str, Monitor] = {}
 
     def step(run: Run, piece: Recording | None) -> None:
         if run.method not in monitors:
-            monitors[run.method] = _warm_monitor(run.method, source, settings)
+            monitors[run.method] = _warm_monitor(functions.get(run.method, run.method), source, settings)
         monitor, started_s = monitors[run.method], time.process_time()
-        readings = monitor.finish() if piece is None else monitor.feed(piece)
+        try:
+            readings = monitor.finish() if piece is None else monitor.feed(piece)
+        except MultibreathError as error:
+            if run.method not in functions:
+                raise
+            readings, run.refusal = [], str(error)
         run.cpu_s += time.process_time() - started_s
         run.readings += [
             replace(one, start_s=one.start_s + span.first_s, end_s=one.end_s + span.first_s, pauses=())
@@ -138,12 +152,13 @@ class _Span:
             raise MultibreathError(f"{self._source} has no packets from {self._start_s:g} to {self._end_s:g} s{ending}")
 
 
-def _warm_monitor(method: str, source: str, settings: Settings) -> Monitor:
+def _warm_monitor(method: str | NamedFunction, source: str, settings: Settings) -> Monitor:
     """A new monitor, after a rehearsal that pays for the method's imports, so that they are not timed."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MultibreathWarning)  # that a method cannot count is said once for all
-        rehearsal = Monitor(method=method, people=settings.people, window_s=15)
-        rehearsal.feed(simulate(Scene(duration_s=16, people=(Occupant(),))).recording)
+        if isinstance(method, str):  # a user's function may take only their own device's packets
+            rehearsal = Monitor(method=method, people=settings.people, window_s=15)
+            rehearsal.feed(simulate(Scene(duration_s=16, people=(Occupant(),))).recording)
         return Monitor(
             source=source,
             method=method,

@@ -13,9 +13,9 @@ from multibreath._readings import Reading
 CSV_COLUMNS = (
     *("source", "start_s", "end_s", "state", "occupied", "person_id", "rate_bpm", "confidence"),
     *("pause_person_id", "pause_start_s", "pause_duration_s", "reason", "packet_rate_hz"),
-    *("stop_person_id", "stop_since_s", "alignment", "lost_devices"),
+    *("stop_person_id", "stop_since_s", "alignment", "lost_devices", "why", "occupied_chance", "time"),
 )
-TABLE_HEADING = f"{'time':>8}  {'state':9}  person: breaths a minute (confidence)"
+TABLE_HEADING = f"{'time':>8}  {'state':9}  occupied  person: breaths a minute (confidence), or why there is no rate"
 
 ALIGNED_BY = {"wall_clock": "their wall clocks", "arrival": "when their packets arrived", "start": "their starts"}
 
@@ -96,8 +96,10 @@ def _table_lines(readings: Iterable[Reading]) -> Iterator[str]:
         people = [f"{one.id}: {one.rate_bpm:4.1f} ({one.confidence:.2f})" for one in reading.people]
         stops = [f"person {one.person_id} not breathing since {clock(round(one.since_s))}" for one in reading.stops]
         lost = [f"{device_name(device)} lost" for device in reading.lost_devices]
-        details = "   ".join([*people, *stops, *pause_notes(reading), *lost, reading.reason or ""])
-        yield f"{clock(reading.end_s):>8}  {reading.state:9}  {details}".rstrip()
+        why = filter(None, [": ".join(filter(None, [reading.why, reading.reason]))])
+        details = "   ".join([*people, *why, *stops, *pause_notes(reading), *lost])
+        chance = "" if reading.occupied_chance is None else f"{reading.occupied_chance:.2f}"
+        yield f"{clock(reading.end_s):>8}  {reading.state:9}  {chance:>8}  {details}".rstrip()
     total = states.total()
     if not total:
         return

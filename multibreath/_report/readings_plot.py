@@ -20,7 +20,7 @@ STATE_COLOURS = {
     "moving": "#e9a23b",
     "unknown": "#6b7280",
 }
-_PERSON_COLOURS = ("#1f6fb2", "#c2457a", "#5b8c2a", "#7a52b3", "#b5651d", "#444444")
+PERSON_COLOURS = ("#1f6fb2", "#c2457a", "#5b8c2a", "#7a52b3", "#b5651d", "#444444")
 _LOST_COLOUR = "#b3261e"
 _LONGEST_WAVEFORM_S = 600.0
 
@@ -28,7 +28,7 @@ _LONGEST_WAVEFORM_S = 600.0
 def draw_readings(readings: Sequence[Reading], *, true_rates_bpm: Sequence[Sequence[float]] = ()) -> Figure:
     """`true_rates_bpm` has the true rates at each reading, where they are known."""
     seen = Counter(person.id for reading in readings for person in reading.people)
-    shown = sorted(person_id for person_id, _ in seen.most_common(len(_PERSON_COLOURS)))
+    shown = sorted(person_id for person_id, _ in seen.most_common(len(PERSON_COLOURS)))
     figure = Figure(figsize=(11, 4.2 + 1.15 * len(shown)), layout="constrained")
     lost = sorted({device for reading in readings for device in reading.lost_devices})
     heights = [0.35 + 0.25 * len(lost), 2.6, *[1] * len(shown)]
@@ -45,7 +45,7 @@ def draw_readings(readings: Sequence[Reading], *, true_rates_bpm: Sequence[Seque
     true_points = [(time, rate) for time, truth in zip(times, true_rates_bpm, strict=False) for rate in truth]
     if true_points:
         rates.plot(*zip(*true_points, strict=True), "_", color="#999999", markersize=9, label="truth")
-    for person_id, colour, axes in zip(shown, _PERSON_COLOURS, waves, strict=False):
+    for person_id, colour, axes in zip(shown, PERSON_COLOURS, waves, strict=False):
         found = [next((one for one in reading.people if one.id == person_id), None) for reading in readings]
         rates_bpm = [np.nan if one is None else one.rate_bpm for one in found]
         rates.plot(times, rates_bpm, ".-", color=colour, markersize=4, linewidth=1, label=f"person {person_id}")
@@ -119,9 +119,9 @@ def _draw_waveform(axes: Axes, readings: Sequence[Reading], found: Sequence[Pers
     last_s = max(reading.end_s for reading, one in zip(readings, found, strict=True) if one is not None)
     drawn_s = 0.0 if readings[-1].end_s <= _LONGEST_WAVEFORM_S else max(last_s - 120, 0)
     axes.set_xlim(drawn_s, last_s)
-    times_s, values = [], []
+    times_s, values = [np.empty(0)], [np.empty(0)]
     for (before, one), reading in zip(pairwise([None, *found]), readings, strict=True):
-        if one is None or reading.end_s <= drawn_s:
+        if one is None or not len(one.waveform) or reading.end_s <= drawn_s:
             continue
         time_s = reading.end_s - np.arange(len(one.waveform))[::-1] / one.waveform_rate_hz
         fresh = time_s > drawn_s + 1e-6

@@ -7,12 +7,15 @@ from functools import partial
 from typing import Any
 
 from multibreath._capture import stream_links
-from multibreath._engine.analysis import room_readings
-from multibreath._engine.monitor import Monitor
+from multibreath._engine.analysis import room_readings, settled_steps
+from multibreath._engine.hindsight.second_pass import Settled
+from multibreath._engine.moments import Moment
 from multibreath._formats.options import Options
+from multibreath._papers.users_method import NamedFunction
 from multibreath._presence import model_file
 from multibreath._presence.model import PresenceModel, stored_of
 from multibreath._readings import Reading
+from multibreath._recording import Bundle
 from multibreath._studies.cluster import clustered
 from multibreath._studies.outcomes import outcomes_of
 from multibreath._studies.results import DEFAULT_MODEL
@@ -28,13 +31,14 @@ class Analysis:
     window_s: float = 30
     hop_s: float = 5
     people: int | None = None
-    method: str = "default"
+    method: str | NamedFunction = "default"
     band_bpm: tuple[float, float] | None = None
     model: PresenceModel | None = None
+    hindsight: bool = False
     reading: Options = field(default_factory=Options)
 
     def __post_init__(self) -> None:
-        Monitor(**self.engine_options())
+        room_readings([()], hindsight=self.hindsight, **self.engine_options())
 
     def readings(self, path: str, *, source: str, progress: Progress | None = None) -> Iterator[Reading]:
         return self.room_readings([path], source=source, progress=progress)
@@ -43,6 +47,16 @@ class Analysis:
         self, paths: Sequence[str], *, source: str, progress: Progress | None = None
     ) -> Iterator[Reading]:
         """The readings of one room, from a capture for each of its devices."""
+        devices = self._devices(paths, progress)
+        return room_readings(devices, source=source, hindsight=self.hindsight, **self.engine_options())
+
+    def settled_steps(
+        self, paths: Sequence[str], progress: Progress | None = None, watcher: Callable[[Moment], None] | None = None
+    ) -> Iterator[Settled]:
+        """Every step of that room with hindsight. `watcher` is shown each as it first passed."""
+        return settled_steps(self._devices(paths, progress), watcher, **self.engine_options())
+
+    def _devices(self, paths: Sequence[str], progress: Progress | None) -> list[Iterator[Bundle]]:
         shares = [0.0] * len(paths)
 
         def note(device: int, share: float) -> None:
@@ -50,15 +64,17 @@ class Analysis:
             if progress:
                 progress(sum(shares) / len(shares))
 
-        devices = [stream_links(path, self.reading, progress=partial(note, at)) for at, path in enumerate(paths)]
-        return room_readings(devices, source=source, **self.engine_options())
+        return [stream_links(path, self.reading, progress=partial(note, at)) for at, path in enumerate(paths)]
 
     def settings(self) -> dict[str, Any]:
         """Everything that the readings depend on besides the capture and the release, as plain values."""
         model = DEFAULT_MODEL
         if self.model is not None:
             model = hashlib.sha256(model_file.encode(stored_of(self.model))).hexdigest()[:12]
-        return {**self.engine_options(), "model": model, **asdict(self.reading)}
+        method = f"{self.method} {self.method.fingerprint}" if isinstance(self.method, NamedFunction) else self.method
+        # Folders from before there was hindsight have no such key, which reads as None.
+        plain = {"model": model, "method": method, "hindsight": self.hindsight or None}
+        return self.engine_options() | plain | asdict(self.reading)
 
     def engine_options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("window_s", "hop_s", "people", "method", "band_bpm", "model")}

@@ -29,12 +29,16 @@ def command(
     ] = None,
     start: Annotated[float, typer.Option(metavar="SECONDS", help="Skip this much of the capture.")] = 0,
     duration: Annotated[float, typer.Option(metavar="SECONDS", help="Compare at most this much, up to 3600.")] = 300,
+    own: Annotated[
+        list[str] | None, typer.Option("--method", metavar="FILE.py:FUNCTION", help="Add one of your own. Repeatable.")
+    ] = None,
     plot: PlotFile = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with every reading.")] = False,
     reading: ReadingOptions,
 ) -> None:
     """Run the default and every published method on a capture, and show rates, time taken and waveforms."""
     from multibreath._capture.files import stream
+    from multibreath._papers.users_method import NamedFunction
     from multibreath._report.comparison import compare
     from multibreath._settings import Settings
 
@@ -43,9 +47,10 @@ def command(
         from multibreath._report.figure_files import figure_kind, save_figure
 
         figure_kind(plot)
+    functions = [NamedFunction.parse(text) for text in own or ()]
     pieces = stream(file, **reading.given())
     settings = Settings(window_s=window_s, people=people, band_bpm=band_bpm)
-    found = compare(pieces, source=file, settings=settings, start_s=start, duration_s=duration)
+    found = compare(pieces, source=file, settings=settings, start_s=start, duration_s=duration, own=functions)
     if as_json:
         span = {"start_s": round(found.start_s, 3), "end_s": round(found.end_s, 3)}
         print(json.dumps({"source": file, **span, "methods": [run.to_dict() for run in found.runs]}))
@@ -106,6 +111,8 @@ def _sketch(person: "Person", bars: str) -> str:
     import numpy as np
 
     tail = person.waveform[-round(_SKETCH_S * person.waveform_rate_hz) :]
+    if not len(tail):
+        return "no waveform"
     levels = np.array([part.mean() for part in np.array_split(tail, min(_SKETCH_WIDTH, len(tail)))])
     heights = (levels - levels.min()) / (np.ptp(levels) or 1) * (len(bars) - 1)
     return "".join(bars[round(height)] for height in heights)

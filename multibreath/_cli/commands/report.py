@@ -25,7 +25,7 @@ def command(
         typer.Argument(metavar="FILE...", help="A capture in any format, or the data folder of `multibreath serve`."),
     ],
     out: Annotated[Path, typer.Option(metavar="FILE.html", help="The page to write.")],
-    analysis: Annotated["Analysis", Group(analysis_options, without=("method",))],
+    analysis: Annotated["Analysis", Group(analysis_options, without=("method", "hindsight"))],
     one_room: OneRoom = False,
     room: Annotated[str | None, _of_history("ID", "Which room, if there are several.")] = None,
     since: Annotated[

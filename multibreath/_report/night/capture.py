@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from multibreath._capture.files import name_of
@@ -9,6 +10,7 @@ from multibreath._errors import MultibreathWarning
 from multibreath._report.listing import DeviceSummary
 from multibreath._report.night.figures import Night
 from multibreath._report.night.page import night_page
+from multibreath._settings import OWN_METHODS
 from multibreath._studies.analysis import Analysis, Progress
 
 
@@ -17,6 +19,7 @@ def capture_page(paths: Sequence[Path], analysis: Analysis, progress: Progress |
     devices = DeviceSummary()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MultibreathWarning)
+        analysis = replace(analysis, hindsight=analysis.method in OWN_METHODS)
         readings = analysis.room_readings(list(map(str, paths)), source="", progress=progress)
         night = Night((reading.end_s, devices.noting(reading)) for reading in readings)
     for warning in caught:

@@ -1,0 +1,1 @@
+"""Whole waveforms, single breaths, hindsight and the chance of occupancy, measured for docs/usage.md."""

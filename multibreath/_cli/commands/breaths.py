@@ -1,0 +1,44 @@
+"""`multibreath breaths`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from multibreath._cli.console import progress, say
+from multibreath._cli.engine_options import OneRoom, RoomFiles, analysis_options, require_one_room
+from multibreath._cli.option_groups import Group
+from multibreath._errors import MultibreathError
+
+if TYPE_CHECKING:
+    from multibreath._studies.analysis import Analysis
+
+
+def command(
+    files: RoomFiles,
+    *,
+    out: Annotated[Path, typer.Option(metavar="FILE.edf|FILE.csv", help="The file to write.")],
+    one_room: OneRoom = False,
+    analysis: Annotated["Analysis", Group(analysis_options, without=("window_s", "hop_s", "method", "hindsight"))],
+) -> None:
+    """Write each person's whole waveform and the time of each breath, as EDF+ or CSV."""
+    import numpy as np
+
+    from multibreath._engine.breaths.whole import breathing_of
+    from multibreath._files import replacing
+    from multibreath._report.breath_files import writer_for
+
+    require_one_room(files, one_room)
+    write = writer_for(out)
+    with replacing(out) as file:  # opened first, so that a bad --out fails before the night is analysed
+        with progress(" + ".join(files)) as show:
+            people = breathing_of(analysis.settled_steps(files, show))
+        if not people:
+            raise MultibreathError(
+                "nobody was heard breathing, so nothing was written; `multibreath explain` shows why"
+            )
+        write(people, file)
+    for person in people:
+        heard = np.isfinite(person.waveform).mean()
+        say(f"person {person.id}: {len(person.breaths_s):,} breaths, heard for {heard:.0%} of the time")
+    say(f"Wrote {out}")

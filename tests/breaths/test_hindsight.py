@@ -1,0 +1,92 @@
+import json
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+import multibreath
+from multibreath import MultibreathError, Occupant, Radio, Scene
+from multibreath._engine.analysis import bundles_of, settled_steps
+from multibreath._engine.hindsight.second_pass import SecondPass
+from multibreath._studies.analysis import Analysis
+from multibreath._studies.results import ResultsFolder
+
+SMALL = Radio(antennas=2, subcarriers=10, packet_rate_hz=10)
+
+
+@cache
+def visit():
+    """The live steps and the later ones, of somebody who comes in after a minute and leaves after eleven."""
+    scene = Scene(
+        duration_s=760, people=(Occupant(rate_bpm=14, reflection=0.15, enter_s=60, leave_s=660),), radio=SMALL
+    )
+    moments = []
+    later = [
+        (step, moments[-1].reading.end_s)
+        for step in settled_steps([bundles_of(multibreath.simulate(scene, seed=1).recording)], moments.append)
+    ]
+    return moments, later
+
+
+def retold(moments, odds_at):
+    """The second pass over a first one whose searches gave other odds."""
+    second_pass = SecondPass()
+    changed = [
+        one._replace(belief=replace(one.belief, odds=odds_at(one.reading.end_s, one.belief.odds))) for one in moments
+    ]
+    return [
+        step.reading for step in (*(step for one in changed for step in second_pass.take(one)), *second_pass.finish())
+    ]
+
+
+def test_nobody_is_heard_before_they_come_or_after_they_go():
+    moments, later = visit()
+    readings = [step.reading for step, _ in later]
+    assert [one.end_s for one in readings] == [one.reading.end_s for one in moments]
+    assert {one.state for one in readings if 15 <= one.end_s <= 45 or one.end_s >= 710} == {"empty"}
+    assert not any(one.people for one in readings if one.end_s < 65 or one.end_s > 680)
+    stay = [one for one in readings if 100 <= one.end_s <= 640]
+    assert {tuple(person.id for person in one.people) for one in stay} == {(1,)}
+    assert [one.people[0].rate_bpm for one in stay] == pytest.approx([14] * len(stay), abs=1.5)
+    assert all((one.why is None) == bool(one.people) for one in readings)
+
+
+def test_steps_come_while_the_capture_goes_on_and_old_signal_is_dropped():
+    _, later = visit()
+    assert later[0][1] < 760
+    assert later[-1][0].tape.reels[0].first > 0
+
+
+def test_somebody_who_becomes_clear_late_has_a_rate_before():
+    readings = retold(visit()[0], lambda end_s, odds: np.minimum(odds, -1) if end_s < 140 else odds)
+    assert all(len(one.people) == 1 for one in readings if 110 <= one.end_s <= 140)
+
+
+def test_a_passing_ghost_goes():
+    readings = retold(visit()[0], lambda end_s, odds: np.maximum(odds, 4) if 15 <= end_s < 25 else odds)
+    assert not any(one.people for one in readings if one.end_s <= 60)
+
+
+def test_the_command_gives_the_librarys_readings_with_pauses_under_their_ids(couple, run):
+    rows = [
+        json.loads(line)
+        for line in run("analyze", couple.path, "--hindsight", "--format", "jsonl", "--hop", 20).splitlines()
+    ]
+    assert [row["end_s"] for row in rows] == list(range(30, 240, 20))
+    assert [pause["person_id"] for row in rows for pause in row["pauses"]] == [couple.people[0].id]
+    assert len(rows[0]["people"]) == 2 and rows[0]["time"].startswith("2026-03-01T21:20:30")
+
+
+def test_a_published_method_has_no_hindsight():
+    with pytest.raises(MultibreathError, match="default and tensor"):
+        multibreath.analyze("unread.dat", method="farsense", hindsight=True)
+
+
+def test_an_older_folder_of_results_resumes_without_hindsight_only(tmp_path):
+    before = {key: value for key, value in Analysis().settings().items() if key != "hindsight"}
+    folder = ResultsFolder(tmp_path, before, ".jsonl")
+    folder.keep(*folder.still_to_do([__file__]), ["{}"])
+    with pytest.raises(MultibreathError, match="hindsight was None and is True"):
+        ResultsFolder(tmp_path, Analysis(hindsight=True).settings(), ".jsonl")
+    assert ResultsFolder(tmp_path, Analysis().settings(), ".jsonl").still_to_do([__file__]) == []
