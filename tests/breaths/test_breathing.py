@@ -42,7 +42,7 @@ def test_a_gap_stays_a_gap_and_a_pause_is_marked(couple):
 
 def test_a_plain_stretch_teaches_what_the_arc_means():
     plain, even = [(-0.6, 0.5)] * 30, [(0.6, 0.0)] * 30
-    assert inhaling_upwards([even]) == [0]
+    assert 0 < inhaling_upwards([even])[0] < PLAIN_FROM
     assert inhaling_upwards([plain, even])[1] < -PLAIN_FROM
 
 

@@ -15,12 +15,18 @@ _ARC_WEIGHT = 0.5
 
 
 def inhaling_upwards(stretches: Sequence[Sequence[tuple[float, float]]]) -> np.ndarray:
-    """For each of one person's stretches, from each of its windows' `turning` and `resting_low`. Positive for yes."""
+    """For each of one person's stretches, from each of its windows' `turning` and `resting_low`. Positive for yes.
+
+    Under `PLAIN_FROM` in size it is a guess.
+    """
     arcs, shapes = np.array(
         [np.reshape(cues, (-1, 2)).sum(axis=0) / (len(cues) + _DOUBT_WINDOWS) for cues in stretches]
     ).T
     lessons = arcs * shapes * [len(cues) for cues in stretches]
-    return shapes + _ARC_WEIGHT * np.tanh(lessons.sum() - lessons) * arcs
+    told = shapes + _ARC_WEIGHT * np.tanh(lessons.sum() - lessons) * arcs
+    # Where nothing tells, the arc still keeps the sign steady from one stretch to the next.
+    guessed = shapes + _ARC_WEIGHT * arcs * (-1 if (lessons * (np.abs(shapes) >= PLAIN_FROM)).sum() < 0 else 1)
+    return np.where(np.abs(told) >= PLAIN_FROM, told, np.sign(guessed) * PLAIN_FROM / 2)
 
 
 def turning(slopes: np.ndarray, waveform: np.ndarray, calm: np.ndarray) -> float:

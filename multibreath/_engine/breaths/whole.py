@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from datetime import timedelta
 
 import numpy as np
+from scipy.ndimage import binary_closing
 
 from multibreath._dsp.breath_peaks import band_passed, breath_times_s, usual_depths
 from multibreath._dsp.timing import runs
@@ -85,6 +86,7 @@ def _whole(
             time_s[take.first] + peaks_s[(good & ~paused[at])[np.round(peaks_s * SAMPLE_RATE_HZ).astype(int)]]
         )
     gaps = np.isnan(waveform)
+    moved |= binary_closing(moved, np.ones(_SHORTEST))  # what was too short to keep between two movements
     flags: dict[Mark, np.ndarray] = {
         "not_heard": gaps & ~moved,
         "movement": gaps & moved,

@@ -13,7 +13,7 @@ LEAST_OVERLAP_S = 45.0
 _MOST_BLOCKS = 40
 _MOST_CORRELATION = 0.98  # nearer to 1, chance alone would tell one offset from another
 # The best offset's log likelihood must pass that of any other by this much, and by this share of its own.
-_LEAST_LEAD, _LEAST_LEAD_SHARE = 6.0, 0.25
+_LEAST_LEAD, _LEAST_LEAD_SHARE = 7.0, 0.25
 
 
 @dataclass(frozen=True)
