@@ -1,13 +1,15 @@
 """Numbers the people whom hindsight hears, and finds them again among those of the first pass."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from multibreath._engine.hindsight.pooling import Candidate
 from multibreath._engine.hindsight.tape import Tape
+from multibreath._readings import Pause, Stop
 from multibreath._separation.phasors import half_width_bpm
 from multibreath._separation.sources import waveforms_of
 from multibreath._settings import MAX_PEOPLE
@@ -17,6 +19,8 @@ from multibreath._tracking.belief import Belief
 _MOST_REMEMBERED, _MOST_ALIASES = 2 * MAX_PEOPLE, 100
 _COMPARED_S, _ESTABLISHED_AFTER_S = 60.0, 120.0
 _LEAST_KINSHIP = 0.3
+
+Event = TypeVar("Event", Pause, Stop)
 
 
 class _Known(NamedTuple):
@@ -56,6 +60,11 @@ class Names:
         self._known = dict(list(self._known.items())[-_MOST_REMEMBERED:])
         self.aliases = dict(list(self.aliases.items())[-_MOST_ALIASES:])
         return ids
+
+    def renamed(self, events: Sequence[Event]) -> tuple[Event, ...]:
+        """The first pass's pauses or stops under the ids of now, without those of its ghosts."""
+        known = (one for one in events if one.person_id in self.aliases)
+        return tuple(replace(one, person_id=self.aliases[one.person_id]) for one in known)
 
     def forget(self) -> None:
         """The room is empty, so whoever comes next is somebody new."""

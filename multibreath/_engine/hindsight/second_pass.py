@@ -74,19 +74,10 @@ class SecondPass:
             candidates = candidates_at(step, [search for search in self._searches if search.stay == step.stay])
             found = breathers_among(candidates, belief, proven, Window(self._tape, reading.end_s, began_s))
         ids = names.ids_of([one for one, _ in found], belief, self._tape, reading.end_s, began_s)
-        people = tuple(
-            sorted((replace(one, id=id_) for id_, (_, one) in zip(ids, found, strict=True)), key=lambda one: one.id)
-        )
-        stops = tuple(
-            replace(one, person_id=names.aliases[one.person_id])
-            for one in reading.stops
-            if one.person_id in names.aliases
-        )
-        self._pauses += [
-            replace(one, person_id=names.aliases[one.person_id])
-            for one in reading.pauses
-            if one.person_id in names.aliases
-        ]
+        heard, stops = dict(zip(ids, found, strict=True)), names.renamed(reading.stops)
+        breathing = sorted(heard.keys() - {stop.person_id for stop in stops})
+        people = tuple(replace(heard[id_][1], id=id_) for id_ in breathing)
+        self._pauses += names.renamed(reading.pauses)
         reading = replace(reading, people=people, stops=stops, pauses=tuple(self._pauses) if step.reported else ())
         if step.reported:
             self._pauses = []
@@ -96,13 +87,7 @@ class SecondPass:
             reading = self._with_state(reading, step, belief)
         if reading.state == "empty":
             names.forget()
-        return Settled(
-            reading,
-            step.reported,
-            dict(zip(ids, (one for one, _ in found), strict=True)),
-            self._tape,
-            began_s,
-        )
+        return Settled(reading, step.reported, {id_: heard[id_][0] for id_ in breathing}, self._tape, began_s)
 
     def _with_state(self, reading: Reading, step: Passed, belief: Belief) -> Reading:
         """Only somebody who proved to be real can have stayed unheard, or have stopped."""
