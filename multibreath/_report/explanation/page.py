@@ -8,6 +8,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from multibreath._engine.moments import Moment
@@ -16,6 +17,7 @@ from multibreath._readings import Reading
 from multibreath._report.explanation.drawing import LONGEST_WAVEFORMS_S, WHY_COLOURS, stages_figure
 from multibreath._report.explanation.trace import Trace, trace_of, without_waveforms
 from multibreath._report.listing import clock, one_line
+from multibreath._separation.map_features import RATES_BPM
 from multibreath._studies.analysis import Analysis, Progress
 from multibreath._version import __version__
 
@@ -91,5 +93,6 @@ def _in_words(why: str, steps: Sequence[Trace]) -> str:
         return f"somebody seems to breathe at {best.best_bpm:.0f} a minute, outside the band; see --band"
     gate = f"the gate gives {median(one.gate_chance for one in insides):.2f} that anybody is there"
     if best.best_chance > 0.5:
-        return f"{gate}; a track at {best.best_bpm:.0f} a minute is likely a person, but has fallen quiet or is new"
-    return f"{gate}; the best track, at {best.best_bpm:.0f} a minute, reaches {best.best_chance:.2f} and needs 0.50"
+        return f"{gate}; a track at {best.best_bpm:.0f} a minute may be a person, but is in doubt or has fallen quiet"
+    peak_bpm = RATES_BPM[np.sum([one.breathers for one in insides], axis=0).argmax()]
+    return f"{gate}; the map is highest at {peak_bpm:.0f} a minute, and no track's chance passes {best.best_chance:.2f}"
