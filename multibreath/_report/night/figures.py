@@ -34,7 +34,7 @@ class TimedPause:
 class TimedStop:
     """A stop in breathing on the night's clock, and that person's state in the first reading without it.
 
-    `followed_by` is None if the readings end, or the service restarts, while it lasts.
+    `followed_by` is None if the readings end, or a restart of the service loses it, while it lasts.
     """
 
     time: float
@@ -181,7 +181,12 @@ class Night:
             # A run's first window starts at 0. Times that merely go back are a wall clock that was set back.
             if renumber and reading.end_s <= previous_end_s and reading.start_s < 1:
                 self._restarts.append(time)
-                self._lasting.clear()
+                recalled = {stop.person_id for stop in reading.stops if stop.since_s < 0}
+                self._lasting = {
+                    (len(self._restarts), person): stop
+                    for (_, person), stop in self._lasting.items()
+                    if person in recalled
+                }
             run = len(self._restarts)
             span_s = max(0.0, min(time - previous_time, reading.end_s - reading.start_s))
             spans.extend((time, span_s, STATES.index(reading.state), len(reading.people)))

@@ -33,6 +33,10 @@ class Engine(Protocol):
 
     def recall_breathing(self, ago_s: float) -> None: ...
 
+    def recall_belief(self, memory: dict[str, Any], ago_s: float) -> bool: ...
+
+    def end_stops(self) -> None: ...
+
     def use_model(self, model: PresenceModel) -> None: ...
 
     def clarity(self) -> float | None: ...
@@ -76,6 +80,12 @@ class LocalEngine:
 
     def recall_breathing(self, ago_s: float) -> None:
         self._monitor.recall_breathing(ago_s)
+
+    def recall_belief(self, memory: dict[str, Any], ago_s: float) -> bool:
+        return self._monitor.recall_belief(memory, ago_s)
+
+    def end_stops(self) -> None:
+        self._monitor.end_stops()
 
     def use_model(self, model: PresenceModel) -> None:
         self._monitor.use_model(model)

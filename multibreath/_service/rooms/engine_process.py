@@ -82,6 +82,12 @@ class RemoteEngine:
     def recall_breathing(self, ago_s: float) -> None:
         self.call("recall_breathing", ago_s)
 
+    def recall_belief(self, memory: dict[str, Any], ago_s: float) -> bool:
+        return self.call("recall_belief", memory, ago_s)
+
+    def end_stops(self) -> None:
+        self.call("end_stops")
+
     def use_model(self, model: PresenceModel) -> None:
         # The default is not sent, so that the rooms in a process share one copy of it.
         self.call("use_model", None if model is PresenceModel.default() else model)

@@ -256,17 +256,26 @@ class Room:
             self._engine_model = model
         if not self._booked and any(delivery.bundles for delivery in deliveries):
             self._book_windows(self._engine, deliveries)
-            if self._live and (ago_s := self._host.breathed_s_ago(self.id)) is not None:
-                self._engine.recall_breathing(ago_s)
+            self._recall(self._engine)
         self._findings = findings = self._engine.take(without_waiting(deliveries) if self._live else deliveries)
         self._links = self._links if findings.links is None else findings.links
         for reading in findings.readings:
             self._emit(replace(reading, source=self.name))
         if findings.readings:
+            if self._watch.only_checked_stops:
+                self._engine.end_stops()
             self._remember(findings.readings[-1])
         if any(delivery.behind for delivery in deliveries):
             return 0.0
         return math.inf if findings.origin_s is None else _wait_for_window_s(-self._age_s(self._next_end_s))
+
+    def _recall(self, engine: Engine) -> None:
+        """Hand a new engine the last one's belief, or else at least that somebody was breathing."""
+        memory, saved_at = self._memory, self._memory_time
+        if memory and isinstance(saved_at, float) and engine.recall_belief(memory, max(time.time() - saved_at, 0.0)):
+            return
+        if self._live and (ago_s := self._host.breathed_s_ago(self.id)) is not None:
+            engine.recall_breathing(ago_s)
 
     def _remember(self, reading: Reading) -> None:
         """A crash gives no warning, so what matters is stored as soon as it changes: a stop, above all."""
