@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol
 from multibreath._capture.bundles import span_of
 from multibreath._errors import MultibreathError
 from multibreath._presence.model import PresenceModel
-from multibreath._readings import Reading
+from multibreath._readings import Reading, Why
 from multibreath._service.records import Alert, Changes, Event, TimedReading
 from multibreath._service.rooms.batches import BatchGate
 from multibreath._service.rooms.device import Device, without_waiting
@@ -198,7 +198,11 @@ class Room:
             reading = reading if reading.source == self.name else replace(reading, source=self.name)
             late_s = late_s if self._ended else max(late_s, latest.late_s)
         else:
-            ended_at, reading = None, Reading(self.name, 0, 0, "unknown", reason=self._why_unknown(link.online))
+            why: Why = "starting" if link.online and latest is None else "no_packets"
+            ended_at, reading = (
+                None,
+                Reading(self.name, 0, 0, "unknown", reason=self._why_unknown(link.online), why=why),
+            )
         since, occupied_since = (self._watch.spells if latest is None else latest.spells).of(reading)
         return RoomStatus(
             *(self.id, self.name, self.simulated, ended_at, reading, link, sources, self._links, self._alerts),
@@ -264,6 +268,7 @@ class Room:
         if findings.readings:
             if self._watch.only_checked_stops:
                 self._engine.end_stops()
+                self._remembered = None
             self._remember(findings.readings[-1])
         if any(delivery.behind for delivery in deliveries):
             return 0.0

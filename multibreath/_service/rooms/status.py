@@ -57,7 +57,7 @@ class RoomStatus:
     def weak_link(self) -> bool:
         """Whether packets come, but so few or so poor that breathing may be missed."""
         in_use = [link for link in self.links if link["used"]]
-        poor = bool(in_use) and all(link["advice"] for link in in_use)
+        poor = self.reading.why == "weak_link" or (bool(in_use) and all(link["advice"] for link in in_use))
         return self.time is not None and self.link.online and (poor or self.reading.packet_rate_hz < AMPLE_RATE_HZ)
 
     def to_dict(self, *, waveforms: bool = False) -> dict[str, Any]:

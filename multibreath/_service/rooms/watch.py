@@ -105,7 +105,7 @@ class Watch:
         ended_at, reading = timed.time, self._breathing.after_reading(*timed)
         if reading.state == "empty" and self.book.of_type("no_breathing"):
             # An engine that has started afresh cannot tell a person who does not breathe from an empty room.
-            reading = replace(reading, state="still")
+            reading = replace(reading, state="still", why="stopped", occupied_chance=None)
         self._unheard.after_reading(ended_at, reading, self._hop_s)
         self._absence.after_reading(ended_at, reading, self._hop_s)
         self._rates.after_reading(ended_at, reading)

@@ -23,7 +23,7 @@ INSERT_MESSAGE = "INSERT OR IGNORE INTO outbox VALUES (NULL, ?, ?, ?, ?, ?, ?, ?
 INSERT_NIGHT = "INSERT OR REPLACE INTO nights VALUES (?, ?, ?, ?)"
 ZONE_KEY = "time_zone"
 END_OF_TIME = 2.5e11  # in the year 9892
-EXTRA_KEYS = ("stops", "alignment", "lost_devices")
+EXTRA_KEYS = ("stops", "alignment", "lost_devices", "why", "occupied_chance")
 _WHO_KEYS = ("acknowledged_by", "closed_by")  # of an alert, kept among its details
 
 Row = tuple[Any, ...]
@@ -60,7 +60,7 @@ def reading_row(room: str, timed: TimedReading) -> Row:
     reading = timed.reading
     people = [[one.id, round(one.rate_bpm, 2), round(one.confidence, 2)] for one in reading.people]
     pauses = [vars(one) | {"waveform": compact_waveform(one.waveform)} for one in reading.pauses]
-    extras = {key: value for key, value in reading.to_dict().items() if key in EXTRA_KEYS and value}
+    extras = {key: value for key, value in reading.to_dict().items() if key in EXTRA_KEYS and value not in (None, [])}
     return (
         room,
         to_ms(timed.time),
@@ -145,6 +145,8 @@ def _extras_from(stored: dict[str, Any]) -> dict[str, Any]:
         "stops": tuple(Stop(one["person_id"], one["since_s"]) for one in stored.get("stops", ())),
         "alignment": stored.get("alignment"),
         "lost_devices": tuple(stored.get("lost_devices", ())),
+        "why": stored.get("why"),
+        "occupied_chance": stored.get("occupied_chance"),
     }
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from multibreath._readings import Alignment, State
+from multibreath._readings import Alignment, State, Why
 from multibreath._service.rooms.teacher import Label
 from multibreath._service.settings import AlertType, EventType
 from multibreath._service.viewers import Right
@@ -49,6 +49,8 @@ class Reading(BaseModel):
     stops: list[Stop] = Field(description="Who is not breathing now")
     alignment: Alignment | None = Field(description="How several devices were put on one clock")
     lost_devices: list[int] = Field(description="Of several devices, those that give no usable packets")
+    why: Why | None = Field(description="A fixed word for why there is no rate")
+    occupied_chance: float | None = Field(description="Estimated chance that somebody is there")
 
 
 class StoredReading(Reading):

@@ -26,7 +26,9 @@ CONFIG = '[rooms.bed]\nsource = {type = "http"}'
 
 def test_a_reading_comes_back_with_every_key(tmp_path):
     reading = Reading("bed", 5, 35, "breathing", (Person(2, 14.5, 0.9),), (Pause(1, 9, 11),), "why", 20)
-    reading = replace(reading, stops=(Stop(1, 21.5),), alignment="arrival", lost_devices=(0, 2))
+    reading = replace(
+        reading, stops=(Stop(1, 21.5),), alignment="arrival", lost_devices=(0, 2), why="stopped", occupied_chance=0.25
+    )
     assert all(reading.to_dict().values()), "give the new key a value here"
     with closing(Store(tmp_path)) as store:
         store.add("bed", TimedReading(100, reading))
