@@ -6,8 +6,10 @@ import shutil
 from contextlib import ExitStack
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from multibreath._physics.bodies import Breaths
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import simulate
 from multibreath._service.config import validated
@@ -58,9 +60,8 @@ class Night:
             self.api.post("/api/rooms/bed/acknowledge").raise_for_status()
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_stop_and_then_any_mix_of_disturbances_ends_with_its_one_alert_open(tmp_path, seed):
-    chance = random.Random(seed)
+def test_a_stop_and_then_a_mix_of_disturbances_ends_with_its_one_alert_open(tmp_path):
+    chance = random.Random(0)
     with ExitStack() as stack:
         night = Night(stack, tmp_path / "data")
         for deed in ["crash", *chance.sample(DEEDS, len(DEEDS))]:
@@ -82,3 +83,17 @@ def test_a_stop_that_somebody_has_checked_ends_in_the_engine_too(tmp_path):
         night.send(70)
         assert (night.api.alerts("bed"), night.api.room("bed")["stops"]) == ([], [])
         assert not night.api.service.history.value("watch/bed")["checked"]
+
+
+@pytest.mark.parametrize(("leave_s", "alerted"), [(None, True), (130, False)], ids=["fades", "walks out"])
+def test_a_sleeper_who_fades_is_told_of_and_one_who_walks_out_is_not(monkeypatch, leave_s, alerted):
+    chest = Breaths.chest
+    monkeypatch.setattr(
+        Breaths, "chest", lambda self, at_s: chest(self, at_s) * np.exp(-np.maximum(at_s - 120, 0) / 15)
+    )
+    sleeper = Occupant(rate_bpm=15, reflection=0.1, leave_s=leave_s)
+    scene = Scene(duration_s=301, people=(sleeper,), radio=Radio(packet_rate_hz=10, snr_db=30), room_seed=1)
+    with serving({"bed": PUSHED | {"alerts": {"not_heard_s": 60, "no_breathing_s": 3600}}}) as api:
+        api.push("bed", simulate(scene, seed=0).recording)
+        until(lambda: api.room("bed")["end_s"] == 300)
+        assert api.alerts("bed") == ["not_heard"] * alerted

@@ -106,14 +106,13 @@ def test_a_stop_that_was_checked_is_not_raised_again_even_if_recalled_after_a_cr
     ("script", "told"),
     [
         ("breathing 2, still 9, breathing 1", [("not_heard", "23:07"), ("alert_ended", "23:11")]),
-        ("breathing 2, still 1, empty 9, moving 1", [("not_heard", "23:07"), ("alert_ended", "23:12")]),
-        ("breathing 2, still 3, off 1, unknown 0.5, empty 9", [("not_heard", "23:08")]),
+        ("breathing 2, still 6, empty 4, moving 1", [("not_heard", "23:07"), ("alert_ended", "23:12")]),
+        ("breathing 2, still 3, off 1, unknown 0.5, still 9", [("not_heard", "23:08")]),
         ("breathing 2, still 4, moving 1, still 4, breathing 1, still 4", []),
-        ("breathing 2, moving 0.25, breathing 0.5, still 1, empty 20", []),
-        ("breathing 2, moving 0.25, breathing 2, empty 20", [("not_heard", "23:09")]),
+        ("breathing 2, still 0.5, empty 1, still 20", []),
         ("breathing 0.5, empty 1, breathing 0.75, still 20", []),
         ("breathing 2, unknown 20", []),
-        ("breathing 2, off 10, empty 20", []),
+        ("breathing 2, off 60, still 20", []),
         ("breathing 2, still 6, check, still 20, off 1, still 20", [("not_heard", "23:07")]),
     ],
 )

@@ -8,9 +8,6 @@ from multibreath._service.rooms.alerts.book import AlertBook
 from multibreath._service.settings import AlertSettings
 
 HEARD_FOR_S = 60.0  # a false rate in an empty room seldom lasts so long
-# A rate can outlast the person who has walked out, so movement is forgotten only after this much breathing.
-SETTLED_AFTER_S = 60.0
-MAY_LEAVE_UNSEEN_S = 120.0
 FORGOTTEN_AFTER_S = 1800.0
 
 
@@ -21,20 +18,19 @@ class Hearing:
     Attributes:
         heard_s: For how long somebody had a rate.
         unheard_s: For how long the room has since been watched with neither breathing nor movement.
-        unsettled_s: How much more breathing it takes to be sure that nobody has left.
         unwatched_s: For how long nothing has been known.
     """
 
     heard_s: float = 0.0
     unheard_s: float = 0.0
-    unsettled_s: float = 0.0
     unwatched_s: float = 0.0
 
 
 class UnheardWatch:
     """Raises `not_heard` when somebody was breathing, nobody has left, and no breathing has been heard for long.
 
-    A person who fades can read as an empty room, so that counts as leaving only after movement, or a long gap.
+    The engine keeps a room `still` for many minutes unless it has seen somebody go, so `empty` counts as leaving. It
+    ends no alert, since in the end the engine also gives up on somebody who is there.
     """
 
     def __init__(self, book: AlertBook, settings: AlertSettings, hearing: Hearing, speed: float = 1.0) -> None:
@@ -49,8 +45,6 @@ class UnheardWatch:
         self.hearing.unwatched_s += span_s
         if self.hearing.unwatched_s > FORGOTTEN_AFTER_S:
             self.hearing = Hearing()
-        elif self.hearing.unwatched_s > MAY_LEAVE_UNSEEN_S:
-            self.hearing.unsettled_s = SETTLED_AFTER_S
 
     def after_reading(self, time: float, reading: Reading, step_s: float) -> None:
         if reading.state == "unknown":
@@ -60,12 +54,11 @@ class UnheardWatch:
         hearing.unwatched_s = 0.0
         if reading.people:
             hearing.heard_s, hearing.unheard_s = hearing.heard_s + step_s, 0.0
-            hearing.unsettled_s = max(hearing.unsettled_s - step_s, 0.0)
             self._end(time, "Breathing is heard again")
         elif reading.state == "moving":
-            hearing.unheard_s, hearing.unsettled_s = 0.0, SETTLED_AFTER_S
+            hearing.unheard_s = 0.0
             self._end(time, "Movement is detected, after no breathing was heard")
-        elif reading.state == "empty" and (hearing.unsettled_s or hearing.heard_s < HEARD_FOR_S):
+        elif reading.state == "empty":
             self.hearing = Hearing()
         elif hearing.heard_s >= HEARD_FOR_S:
             hearing.unheard_s += step_s

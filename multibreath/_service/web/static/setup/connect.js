@@ -218,7 +218,7 @@ function limitsCard(id) {
   const [stop, lost] = [number(saved().no_breathing_s, 10, "30"), number(saved().sensor_lost_s, 1, "30")];
   const [lowest, highest] = [0, 1].map((end) => number(saved().rate_bpm?.[end], 0, "Off"));
   const minutes = (seconds, placeholder) => number(seconds === undefined ? "" : seconds / 60, 0, placeholder);
-  const [unheard, absent] = [minutes(saved().not_heard_s, "5"), minutes(saved().absent_s, "Off")];
+  const [unheard, absent] = [minutes(saved().not_heard_s, "3"), minutes(saved().absent_s, "Off")];
   const hours = [0, 1].map((end) => input(saved().absent_between?.[end].padStart(5, "0"), { type: "time" }));
   const secondsIn = (control) => (control.value === "" ? null : Math.round(60 * numberIn(control)));
   const work = () => {
