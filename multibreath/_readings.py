@@ -24,6 +24,7 @@ class Person:
         confidence: Estimated chance that the rate is within 2 bpm of a real person's.
         waveform: Breathing through the window, sampled evenly up to its end. Scale and sign are arbitrary.
         waveform_rate_hz: Samples a second in `waveform`.
+        name: Which of the model's residents this is; None until that is clear. A guest may be taken for one.
     """
 
     id: int
@@ -31,6 +32,7 @@ class Person:
     confidence: float
     waveform: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False, compare=False)
     waveform_rate_hz: float = field(default=WAVEFORM_RATE_HZ, repr=False)
+    name: str | None = None
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,12 @@ class Reading:
             "state": self.state,
             "occupied": self.occupied,
             "people": [
-                {"id": one.id, "rate_bpm": round(one.rate_bpm, 2), "confidence": round(one.confidence, 2)}
+                {
+                    "id": one.id,
+                    "rate_bpm": round(one.rate_bpm, 2),
+                    "confidence": round(one.confidence, 2),
+                    "name": one.name,
+                }
                 for one in self.people
             ],
             "pauses": [
