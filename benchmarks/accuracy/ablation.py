@@ -28,7 +28,7 @@ _EMPTY, _OCCUPIED = ("empty", "esp32_empty", "radio_empty"), ("esp32_still", "es
 class _NoForest(PresenceModel):
     """Takes the likeliest track's word for whether anybody is there."""
 
-    def chances(self, features: np.ndarray) -> np.ndarray:
+    def chances(self, features: np.ndarray, shapes: np.ndarray | None = None) -> np.ndarray:
         return expit(features[:, FEATURE_NAMES.index("best_person_odds")])
 
 

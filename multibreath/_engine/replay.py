@@ -27,6 +27,7 @@ class GateRow(NamedTuple):
     signal: RoomSignal
     features: np.ndarray
     person_odds: np.ndarray
+    tracks: tuple[Track, ...]
 
 
 def signals_of(devices: Sequence[Iterable[Bundle]]) -> Iterator[RoomSignal | Fault]:
@@ -43,7 +44,7 @@ def gate_rows_of(devices: Sequence[Iterable[Bundle]]) -> Iterator[GateRow]:
             found = search_room(signal, moved_to(tracks, columns, signal.columns), map_network(), Separators())
             tracks, columns, heard = found.tracks, signal.columns, heard_in(found, shipped_weights().count)
             levels = measure_levels(signal.span(signal.first_after_walks(LEVELS_SPAN_S)))
-            yield GateRow(signal, gate_features(signal, levels, heard, 0.0, DEFAULT_AGES_S), heard.person_odds)
+            yield GateRow(signal, gate_features(signal, levels, heard, 0.0, DEFAULT_AGES_S), heard.person_odds, tracks)
 
 
 def _steps_of(devices: Sequence[Iterable[Bundle]]) -> Iterator[Step]:

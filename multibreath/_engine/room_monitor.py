@@ -7,6 +7,7 @@ from typing import Any
 
 from multibreath._engine.clarity import clarity_of
 from multibreath._engine.findings import Findings, cannot_hear
+from multibreath._engine.gate_view import GateView
 from multibreath._engine.lone_rate import with_farsense_rate
 from multibreath._engine.moments import Moment, Working
 from multibreath._engine.published import PublishedRoute
@@ -26,6 +27,7 @@ from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.steps import Step, Stepper
 from multibreath._tracking.belief import MOST_STAYED, after_silence, for_new_gate, without_stops
 from multibreath._tracking.memory import recalled, remembered
+from multibreath._tracking.naming import Namer
 
 _NAMED_FROM_S = 60.0  # with a longer window too, so that pauses before the first reading have an id
 _LATEST_UNIX_S = 1e10
@@ -79,7 +81,7 @@ class RoomMonitor:
         self._signal: RoomSignal | Fault | None = None
         self._pauses: list[Pause] = []
         self._end_s, self._finished = 0.0, False
-        self._model = PresenceModel.default()
+        self._model, self._namer = PresenceModel.default(), Namer(())
         self.use_model(model or self._model)
 
     @property
@@ -114,8 +116,14 @@ class RoomMonitor:
             raise MultibreathError(f"the model must be a PresenceModel, as from PresenceModel.load, not {model!r}")
         if model is not self._model and self._signal is not None:
             self._stages.belief = for_new_gate(self._stages.belief)
+        if model.residents != self._namer.residents and self._published is None:
+            self._namer = Namer(model.residents)
         self._model = model
         self._checked_devices: set[int] = set()
+
+    def listen_to_gate(self, listener: Callable[[GateView], None]) -> None:
+        """It is given what the gate sees at each search."""
+        self._stages.gate_listener = listener
 
     def feed(self, device: int, bundle: Bundle) -> list[Reading]:
         if self._finished:
@@ -200,7 +208,7 @@ class RoomMonitor:
             start_s=max(end_s - self._window_s, 0.0),
             end_s=end_s,
             state=findings.state,
-            people=findings.people,
+            people=self._namer.named(findings.people, end_s),
             pauses=pauses,
             reason=findings.reason,
             packet_rate_hz=self._room.packet_rate_hz,

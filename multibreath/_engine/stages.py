@@ -1,14 +1,17 @@
 """The default path for one room: the stages in order, step by step."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from multibreath._engine.findings import FILTER_EDGE_S, Findings, findings_of
+from multibreath._engine.gate_view import GateView
 from multibreath._engine.schedule import Schedule
 from multibreath._engine.search import Search, heard_in, search_room
 from multibreath._presence.baseline import Baseline
 from multibreath._presence.features import LEVELS_SPAN_S, excess_energies, gate_features
 from multibreath._presence.model import PresenceModel
 from multibreath._presence.motion import motion_features
+from multibreath._presence.room_shape import room_shape
 from multibreath._separation.map_features import MAP_SPAN_S
 from multibreath._separation.rate_map import MapNetwork, map_network
 from multibreath._separation.sources import Separators
@@ -16,6 +19,7 @@ from multibreath._settings import DEFAULT_BAND_BPM, Settings
 from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.whitening import measure_levels
 from multibreath._tracking.belief import Evidence, first_belief, on_channels, update
+from multibreath._tracking.ignored import loudness_of, muted
 from multibreath._tracking.listening import Hearing, hearing_of
 from multibreath._tracking.pauses import PauseOdds, listen, shipped_pause_odds
 from multibreath._tracking.weights import Weights, shipped_weights
@@ -43,6 +47,7 @@ class Stages:
     latest: Search
     hearing: Hearing
     evidence: Evidence
+    gate_listener: Callable[[GateView], None] | None = None
 
     def __init__(
         self,
@@ -63,7 +68,7 @@ class Stages:
         if self._schedule.due(signal, motion, belief):
             # The sources, the rate map, and a track for each of its peaks.
             self.latest = search_room(signal, belief.tracks, self._models.network, self._separators, self._top_bpm)
-            tracks, self.gate_chance = self.latest.tracks, self._ask(gate, signal)
+            tracks, self.gate_chance = muted(self.latest.tracks, gate), self._ask(gate, signal)
         hearing = hearing_of(signal, self.latest.sources.space, self._window_s + FILTER_EDGE_S)
         breaths = listen(belief.people, hearing, self._models.pause_odds)
         evidence = Evidence(signal.end_s, motion, hearing.disturbed, self.gate_chance, tracks, breaths, shown)
@@ -78,4 +83,7 @@ class Stages:
         elapsed_s = min(signal.end_s - belief.tracks[0].heard_s, LEVELS_SPAN_S) if belief.tracks else 0.0
         empty = belief.occupied_chance < _SURELY_EMPTY_UNDER
         self.baseline.learn(names, energies, elapsed_s, empty=empty, heard=bool(belief.breathing))
-        return float(gate.chances(gate_features(signal, levels, heard, excess, gate.sub_window_ages_s)[None])[0])
+        features, shape = gate_features(signal, levels, heard, excess, gate.sub_window_ages_s), room_shape(signal)
+        if self.gate_listener:
+            self.gate_listener(GateView(signal.end_s, features, shape, loudness_of(self.latest.tracks[0])))
+        return float(gate.chances(features[None], shape[None])[0])
