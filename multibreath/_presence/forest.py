@@ -50,6 +50,11 @@ class Forest:
         """Which nodes are leaves."""
         return self.children[:, 0] == np.arange(len(self.children))
 
+    @property
+    def columns(self) -> np.ndarray:
+        """Those that any tree tests."""
+        return np.unique(self.features[~self.leaves])
+
     def fault(self, *, columns: int) -> str | None:
         """Why predicting from rows of so many columns could fail, take for ever or give no chance, if it could."""
         count = self.chances.size

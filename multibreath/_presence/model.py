@@ -14,24 +14,39 @@ import numpy as np
 from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._files import replacing, shipped_model
 from multibreath._presence import model_file
+from multibreath._presence.archive import MAX_BYTES
+from multibreath._presence.corrections import Corrections
 from multibreath._presence.device import Device
 from multibreath._presence.features import FEATURE_NAMES, ages_of
 from multibreath._presence.forest import Forest
+from multibreath._presence.residents import Resident
 from multibreath._recording import Recording
 
 DEFAULT_FILE = "presence.model"
 
 
 class PresenceModel:
-    """Tells an occupied room from an empty one. Get one from `default`, `load` or `train`.
+    """Tells an occupied room from an empty one, and its residents apart. Get one from `default`, `load` or `train`.
 
     The interface is `default`, `load`, `save` and `describe`. The constructor and the other methods serve the engine,
     and may change.
     """
 
-    def __init__(self, forest: Forest, summary: dict[str, Any], devices: Sequence[Device] = ()) -> None:
-        self._stored = model_file.Stored(forest, FEATURE_NAMES, tuple(devices), summary)
-        self.sub_window_ages_s = ages_of(np.unique(forest.features[~forest.leaves]).tolist())
+    def __init__(
+        self,
+        forest: Forest,
+        summary: dict[str, Any],
+        devices: Sequence[Device] = (),
+        corrections: Corrections | None = None,
+        residents: Sequence[Resident] = (),
+        lessons: bytes = b"",
+    ) -> None:
+        self.residents = tuple(residents)
+        self._stored = model_file.Stored(
+            forest, FEATURE_NAMES, tuple(devices), summary, corrections, self.residents, lessons
+        )
+        forests = [forest, corrections.forest] if corrections else [forest]
+        self.sub_window_ages_s = ages_of({int(column) for one in forests for column in one.columns})
 
     def __repr__(self) -> str:
         return f"<PresenceModel of {len(self._stored.forest.roots)} trees>"
@@ -51,7 +66,9 @@ class PresenceModel:
         """
         try:
             stored = model_file.decode(_content_of(Path(path)))
-            return PresenceModel(_on_our_columns(stored), stored.summary, stored.devices)
+            forest, taught = _on_our_columns(stored.forest, stored.feature_names), stored.corrections
+            taught = taught and replace(taught, forest=_on_our_columns(taught.forest, stored.feature_names))
+            return PresenceModel(forest, stored.summary, stored.devices, taught, stored.residents, stored.lessons)
         except MultibreathError as error:
             raise MultibreathError(f"cannot use the model {os.fspath(path)}: {error}") from error
 
@@ -61,12 +78,23 @@ class PresenceModel:
             file.write(model_file.encode(self._stored))
 
     def describe(self) -> dict[str, Any]:
-        """As plain values: the file's `format` and `version`, a `training` summary, `devices` and `features`."""
+        """As plain values: the file's `format` and `version`, a `training` summary, `devices` and `features`.
+
+        A taught model also has `residents`, and lists its `lessons` under `training`.
+        """
         return copy.deepcopy(self._stored.header())
 
-    def chances(self, features: np.ndarray) -> np.ndarray:
-        """The chance of being occupied for each row of (window, feature)."""
-        return self._stored.forest.predict(features)
+    def chances(self, features: np.ndarray, shapes: np.ndarray | None = None) -> np.ndarray:
+        """The chance of being occupied for each row of (window, feature). Without `shapes` the room has changed."""
+        chances, corrections = self._stored.forest.predict(features), self._stored.corrections
+        if corrections is None:
+            return chances
+        return corrections.applied(chances, features, np.full((len(features), 1), np.inf) if shapes is None else shapes)
+
+    def ignores(self, rate_bpm: float, loudness: float) -> bool:
+        """Whether the room was taught that such a breather does not count."""
+        corrections = self._stored.corrections
+        return corrections is not None and corrections.mistakes.ignores(rate_bpm, loudness)
 
     def check_device(self, packets: Recording) -> None:
         """Warn if the model was taught on another device."""
@@ -90,16 +118,16 @@ def _content_of(path: Path) -> bytes:
         if not path.is_file():
             raise MultibreathError("it is not an ordinary file" if path.exists() else "there is no such file")
         with path.open("rb") as file:
-            return file.read(model_file.MAX_BYTES + 1)
+            return file.read(MAX_BYTES + 1)
     except OSError as error:
         raise MultibreathError(f"it cannot be read: {error.strerror or error}") from error
 
 
-def _on_our_columns(stored: model_file.Stored) -> Forest:
+def _on_our_columns(forest: Forest, names: Sequence[str]) -> Forest:
     """Columns are matched by name, so a model outlives releases that add or reorder features."""
-    forest, ours = stored.forest, {name: column for column, name in enumerate(FEATURE_NAMES)}
-    tested = (stored.feature_names[column] for column in np.unique(forest.features[~forest.leaves]))
+    ours = {name: column for column, name in enumerate(FEATURE_NAMES)}
+    tested = (names[column] for column in forest.columns)
     if unknown := [name for name in tested if name not in ours]:
         raise MultibreathError(f"this release has no feature {unknown[0][:80]!r}; upgrade multibreath or train again")
-    columns = np.array([ours.get(name, 0) for name in stored.feature_names], np.int32)
+    columns = np.array([ours.get(name, 0) for name in names], np.int32)
     return replace(forest, features=np.where(forest.leaves, 0, columns[forest.features]).astype(np.int32))

@@ -7,13 +7,14 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import zip_longest
+from typing import Any
 
 from multibreath._readings import Reading
 
 CSV_COLUMNS = (
     *("source", "start_s", "end_s", "state", "occupied", "person_id", "rate_bpm", "confidence"),
     *("pause_person_id", "pause_start_s", "pause_duration_s", "reason", "packet_rate_hz"),
-    *("stop_person_id", "stop_since_s", "alignment", "lost_devices", "why", "occupied_chance", "time"),
+    *("stop_person_id", "stop_since_s", "alignment", "lost_devices", "why", "occupied_chance", "time", "name"),
 )
 TABLE_HEADING = f"{'time':>8}  {'state':9}  occupied  person: breaths a minute (confidence), or why there is no rate"
 
@@ -84,6 +85,7 @@ def pause_notes(reading: Reading) -> list[str]:
 def _table_lines(readings: Iterable[Reading]) -> Iterator[str]:
     states: Counter[str] = Counter()
     rates: defaultdict[int, Counter[float]] = defaultdict(Counter)
+    names: dict[int, str] = {}
     pauses, devices = 0, DeviceSummary()
     for reading in map(devices.noting, readings):
         if not states:
@@ -93,7 +95,11 @@ def _table_lines(readings: Iterable[Reading]) -> Iterator[str]:
         pauses += len(reading.pauses)
         for person in reading.people:
             rates[person.id][round(person.rate_bpm, 1)] += 1
-        people = [f"{one.id}: {one.rate_bpm:4.1f} ({one.confidence:.2f})" for one in reading.people]
+            if person.name:
+                names[person.id] = f" ({one_line(person.name)})"
+        people = [
+            f"{one_line(one.name or str(one.id))}: {one.rate_bpm:4.1f} ({one.confidence:.2f})" for one in reading.people
+        ]
         stops = [f"person {one.person_id} not breathing since {clock(round(one.since_s))}" for one in reading.stops]
         lost = [f"{device_name(device)} lost" for device in reading.lost_devices]
         why = filter(None, [": ".join(filter(None, [reading.why, reading.reason]))])
@@ -109,7 +115,7 @@ def _table_lines(readings: Iterable[Reading]) -> Iterator[str]:
     for person_id, counts in sorted(rates.items()):
         ordered = sorted(counts.elements())
         yield (
-            f"person {person_id}: median {ordered[len(ordered) // 2]:.1f} breaths a minute, "
+            f"person {person_id}{names.get(person_id, '')}: median {ordered[len(ordered) // 2]:.1f} breaths a minute, "
             f"{ordered[0]:.1f} to {ordered[-1]:.1f}, in {len(ordered) / total:.0%} of readings"
         )
     yield from devices.lines()
@@ -126,11 +132,11 @@ def _csv_lines(readings: Iterable[Reading]) -> Iterator[str]:
         plain = reading.to_dict()
         plain["source"] = spreadsheet_text(reading.source)
         plain["occupied"] = {True: "true", False: "false", None: ""}[reading.occupied]
-        nothing: dict[str, float] = {}
+        nothing: dict[str, Any] = {}
         plain["lost_devices"] = " ".join(map(str, reading.lost_devices))
         lists = plain["people"] or [nothing], plain["pauses"], plain["stops"]
         for person, pause, stop in zip_longest(*lists, fillvalue=nothing):
-            cells = plain | person | {"person_id": person.get("id")}
+            cells = plain | person | {"person_id": person.get("id"), "name": spreadsheet_text(person.get("name") or "")}
             cells |= {f"pause_{key}": pause[key] for key in pause} | {f"stop_{key}": stop[key] for key in stop}
             line = io.StringIO()
             csv.writer(line).writerow([cells.get(column) for column in CSV_COLUMNS])

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from multibreath._report.listing import clock
+from multibreath._report.listing import clock, one_line
 from multibreath._teaching.scoring import FIGURES
 
 KIND_NAMES = {"empty": "empty", "occupied": "occupied", "simulated": "simulated people"}
@@ -22,12 +22,32 @@ def validation_lines(validation: dict[str, Any]) -> Iterator[str]:
         counts = [[truth, *map(str, said.values())] for truth, said in validation["confusion"].items()]
         tested = [row for row in counts if validation["windows"][row[0]]]
         yield from _aligned([["The room was", "said empty", "said occupied"], *tested])
-    else:
-        yield "Not validated: the recordings are too short to hold any time out."
-    yield ""
-    features = [[one["name"], _share(one["importance"])] for one in validation["features"]]
-    yield from _aligned([["Features that matter", "share"], *features])
-    yield ""
+        yield ""
+    elif validation["sittings"]:
+        yield from ("Not validated: the recordings are too short to hold any time out.", "")
+    if validation["caveat"]:
+        yield from (validation["caveat"], "")
+    if features := [[one["meaning"], _share(one["importance"])] for one in validation["features"]]:
+        yield from _aligned([["Features that matter", "share"], *features])
+        yield ""
+
+
+def lesson_lines(lessons: Sequence[dict[str, Any]], residents: Sequence[dict[str, Any]]) -> Iterator[str]:
+    rows = [
+        [
+            str(one["number"]),
+            one["origin"],
+            *(clock(round(seconds)) if seconds else "-" for seconds in one["seconds"].values()),
+            one_line(", ".join(one["residents"])),
+        ]
+        for one in lessons
+    ]
+    yield from (
+        _aligned([["Lesson", "from", "empty", "occupied", "residents"], *rows], texts=5) if rows else ["No lessons."]
+    )
+    if rows := [[one_line(one["name"]), f"{one['rate_bpm']:.1f}", clock(round(one["heard_s"]))] for one in residents]:
+        yield from ("", *_aligned([["Resident", "breaths a minute", "heard for"], *rows]), "")
+        yield "Names tell these few people apart by how they breathe. They identify nobody: a guest may get one."
 
 
 def evaluation_lines(evaluation: dict[str, Any]) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Draws how a room's model did on held-out windows, beside the default model."""
 
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ def draw_validation(validation: Validation) -> Figure:
     figures = validation.to_dict()
     figure = Figure(figsize=(11, 7.5), layout="constrained")
     figure.suptitle("The room's model on windows that it was not trained on")
+    figure.supxlabel(figures["caveat"] or "", fontsize="medium")
     grid = figure.add_gridspec(2, 1)
     top, bottom = (figure.add_subfigure(grid[row]) for row in range(2))
     accuracy, chances = top.subplots(1, 2)
@@ -72,8 +74,10 @@ def _draw_confusion(axes: Axes, confusion: dict[str, dict[str, int]]) -> None:
 
 
 def _draw_features(axes: Axes, features: list[dict[str, Any]]) -> None:
-    axes.barh([one["name"] for one in features], [one["importance"] for one in features], color=_MODELS["room"][1])
+    meanings = [fill(one["meaning"], 42) for one in features]
+    axes.barh(meanings, [one["importance"] for one in features], color=_MODELS["room"][1])
+    axes.tick_params(axis="y", labelsize="small")
     axes.invert_yaxis()
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5]))
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    axes.set(title="Features that matter", xlabel="share of the new trees' impurity decrease")
+    axes.set(title="Features that matter", xlabel="share in telling empty from occupied")

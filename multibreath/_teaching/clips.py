@@ -30,6 +30,7 @@ class Clip:
         capture: The number of the capture that it comes from.
         origin_s: The time of that capture's first packet.
         alone: Its span has no other clip.
+        resident: The name of the one person who is there.
     """
 
     devices: tuple[Bundle, ...]
@@ -37,6 +38,7 @@ class Clip:
     occupied: bool
     origin_s: float
     alone: bool
+    resident: str | None = None
 
     @property
     def pieces(self) -> list[Recording]:
@@ -98,7 +100,7 @@ def clips_of(
 class _Cutter:
     def __init__(self, span: LabelledSpan, capture: int, origin_s: float, devices: int) -> None:
         self._span = span
-        self._waiting = Clip(((),) * devices, capture, span.occupied, origin_s, alone=True)
+        self._waiting = Clip(((),) * devices, capture, span.occupied, origin_s, alone=True, resident=span.resident)
 
     def feed(self, bundles: list[tuple[int, Bundle]], reached_s: float) -> Iterator[Clip]:
         """Every device has been fed up to `reached_s`."""

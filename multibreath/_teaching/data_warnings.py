@@ -1,12 +1,14 @@
 """What a user should know about their recordings before trusting the model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from multibreath._presence.model import PresenceModel
 from multibreath._teaching.gathering import Material, Source
+from multibreath._teaching.lessons import Lesson
 from multibreath._teaching.validation import CLASSES
 from multibreath._teaching.windows import Windows
 
@@ -16,16 +18,28 @@ _SURE_BREATHING_ODDS, _SURE_CHANCE, _LASTING_WINDOWS = 3.0, 0.8, 3
 _PACKET_RATE_RATIO = 1.5
 _POOR_SHARE, _NOTABLE_LOSS = 0.8, 0.1
 _MOST_NAMED = 5
+_DISTINCT_BPM = 3.0
 
 
-def data_warnings(material: Material, windows: Windows, validation: dict[str, Any]) -> list[str]:
+def recording_warnings(material: Material, windows: Windows, validation: dict[str, Any]) -> list[str]:
     return [
         *_too_short(material, validation),
-        *_somebody_in_the_empty_room(material, windows[windows.recorded(occupied=False)]),
+        *somebody_in_the_empty_room(material.names, windows[windows.recorded(occupied=False)]),
         *_unlike_devices(material.sources),
         *_unlike_packet_rates(material.sources),
-        *_poor_results(validation),
     ]
+
+
+def result_warnings(lessons: Sequence[Lesson], model: PresenceModel, validation: dict[str, Any]) -> Iterator[str]:
+    yield from _poor_results(validation)
+    if any(one.seconds["occupied"] for one in lessons) and not any(one.seconds["empty"] for one in lessons):
+        yield "presence stays as the default model has it until a lesson also shows the empty room"
+    for first, second in combinations(model.residents, 2):
+        if abs(first.rate_bpm - second.rate_bpm) < _DISTINCT_BPM:
+            yield (
+                f"{first.name} and {second.name} breathe much alike, at {first.rate_bpm:.1f} and {second.rate_bpm:.1f} "
+                "a minute, so they will often go unnamed and may be mixed up"
+            )
 
 
 def _too_short(material: Material, validation: dict[str, Any]) -> Iterator[str]:
@@ -35,7 +49,7 @@ def _too_short(material: Material, validation: dict[str, Any]) -> Iterator[str]:
             yield f"the {name} class has only {seconds:.0f} s{untested}; record at least {ENOUGH_S:.0f} s"
 
 
-def _somebody_in_the_empty_room(material: Material, empty: Windows) -> Iterator[str]:
+def somebody_in_the_empty_room(names: Sequence[str], empty: Windows) -> Iterator[str]:
     found = []
     for capture in np.unique(empty.capture):
         own = empty[empty.capture == capture]
@@ -46,12 +60,12 @@ def _somebody_in_the_empty_room(material: Material, empty: Windows) -> Iterator[
             "movement": _first_run_s(own, chances > _SURE_CHANCE, _LASTING_WINDOWS),
         }
         if sign := next((sign for sign, time_s in signs.items() if time_s is not None), None):
-            found.append(f"{material.names[capture]} ({sign} at about {signs[sign]:.0f} s)")
+            found.append(f"{names[capture]} ({sign} at about {signs[sign]:.0f} s)")
     if found:
         more = f" and {len(found) - _MOST_NAMED} more" if len(found) > _MOST_NAMED else ""
         yield (
             f"the empty room seems to hold a person in {', '.join(found[:_MOST_NAMED])}{more}. The model learns to "
-            "ignore them, which is right only if they were outside; otherwise record again or leave that time out"
+            "ignore them, which is right for a pet or somebody outside; otherwise leave that time out"
         )
 
 
@@ -77,7 +91,7 @@ def _unlike_devices(sources: list[Source]) -> Iterator[str]:
 
 def _unlike_packet_rates(sources: list[Source]) -> Iterator[str]:
     empty_hz, occupied_hz = (packet_rate_hz([one for one in sources if one.occupied == value]) for value in (0, 1))
-    if occupied_hz and not 1 / _PACKET_RATE_RATIO <= empty_hz / occupied_hz <= _PACKET_RATE_RATIO:
+    if empty_hz and occupied_hz and not 1 / _PACKET_RATE_RATIO <= empty_hz / occupied_hz <= _PACKET_RATE_RATIO:
         yield (
             f"the packet rate is {empty_hz:.0f} a second when empty and {occupied_hz:.0f} when occupied, and the model "
             "may learn the difference in noise; record both at the rate that the room will run at"
@@ -94,5 +108,5 @@ def _poor_results(validation: dict[str, Any]) -> Iterator[str]:
         if room is not None and (room < _POOR_SHARE or room < default - _NOTABLE_LOSS):
             yield (
                 f"the model told only {room:.0%} of the held-out {name} windows right (the default: {default:.0%}); "
-                "check the labels, record longer, or put the link nearer to where people rest"
+                "check the labels, add a lesson, or put the link nearer to where people rest"
             )

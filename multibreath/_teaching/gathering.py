@@ -9,9 +9,11 @@ import numpy as np
 from multibreath._errors import MultibreathError
 from multibreath._formats.options import Options
 from multibreath._presence.device import Device
+from multibreath._readings import Person
 from multibreath._studies.workers import run_tasks, worker_count
 from multibreath._teaching.augmentation import staged_windows
 from multibreath._teaching.clips import Clip, clips_of
+from multibreath._teaching.habits import heard_alone
 from multibreath._teaching.labelled_spans import LabelledSpan
 from multibreath._teaching.windows import Windows, recorded_windows
 
@@ -27,13 +29,15 @@ _MOST_VALUES_PER_S = 4e6
 
 @dataclass(frozen=True)
 class Source:
-    """What is remembered of a clip that gave windows."""
+    """What is remembered of a clip that gave windows. `heard` is its `resident`'s breathing."""
 
     name: str
     occupied: bool
     devices: tuple[Device, ...]
     duration_s: float
     packets: int
+    resident: str | None
+    heard: list[Person]
 
 
 @dataclass
@@ -55,6 +59,9 @@ class Material:
     def seconds(self, *, occupied: bool) -> float:
         return sum(source.duration_s for source in self.sources if source.occupied == occupied)
 
+    def heard(self, resident: str) -> list[Person]:
+        return [person for source in self.sources if source.resident == resident for person in source.heard]
+
 
 def gather(
     captures: Sequence[Sequence[LabelledSpan]], reading: Options, *, seed: int, jobs: int, progress: Progress
@@ -64,13 +71,14 @@ def gather(
     found: list[tuple[int, Windows, Source]] = []
     drawn: list[tuple[float, Clip]] = []
     for clips in _batches(_all_clips(captures, reading, material.failures, progress), worker_count(jobs)):
-        for number, windows in run_tasks([partial(recorded_windows, clip) for clip in clips], jobs=jobs):
+        for number, (windows, heard) in run_tasks([partial(_examined, clip) for clip in clips], jobs=jobs):
             clip = clips[number]
             if not len(windows):
                 continue
             name = material.names[clip.capture]
             devices = tuple(Device.of(max(bundle, key=len)) for bundle in clip.devices if bundle)
-            source = Source(name, clip.occupied, devices, clip.duration_s, sum(map(len, clip.pieces)))
+            packets = sum(map(len, clip.pieces))
+            source = Source(name, clip.occupied, devices, clip.duration_s, packets, clip.resident, heard)
             found.append((clip.capture, windows, source))
             if not clip.occupied:
                 drawn = _first_few([*drawn, (rng.exponential() / len(windows), clip)])
@@ -100,6 +108,10 @@ def stage(material: Material, *, seed: int, jobs: int, progress: Progress) -> li
         parts.append(windows)
         progress((number + 1) / count)
     return parts
+
+
+def _examined(clip: Clip) -> tuple[Windows, list[Person]]:
+    return recorded_windows(clip), heard_alone(clip) if clip.resident else []
 
 
 def _all_clips(

@@ -1,11 +1,12 @@
 """A span of a capture and what was going on in it: the unit of teaching and of evaluation."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from multibreath._errors import MultibreathError
+from multibreath._presence.residents import checked_name
 from multibreath._recording import Bundle, Recording
 from multibreath._studies.folders import captures_in
 
@@ -36,6 +37,7 @@ class LabelledSpan:
         rates_bpm: One for each of them, if known.
         recording: The packets, if they are not in a file.
         room: The captures, if there are several devices.
+        resident: The name of the one person who is there.
     """
 
     name: str
@@ -46,6 +48,7 @@ class LabelledSpan:
     rates_bpm: tuple[float, ...] = ()
     recording: Recording | None = None
     room: RoomCapture | None = None
+    resident: str | None = None
 
     @property
     def occupied(self) -> bool:
@@ -81,11 +84,23 @@ def whole_capture_spans(captures: Capture | Iterable[Capture], label: str) -> li
     return spans
 
 
+def resident_spans(residents: Mapping[str, Capture | Iterable[Capture]]) -> list[LabelledSpan]:
+    if not isinstance(residents, Mapping):
+        raise MultibreathError(f"residents takes each name's captures as a dict, not {type(residents).__name__}")
+    spans = []
+    for given, captures in residents.items():
+        name = checked_name(given)
+        if not (own := whole_capture_spans(captures, name)):
+            raise MultibreathError(f"the resident {name} has no capture")
+        spans += [replace(span, label="occupied", resident=name) for span in own]
+    return spans
+
+
 def as_one_room(spans: list[LabelledSpan]) -> list[LabelledSpan]:
     """Spans with the same label and times become one span of a room, each capture being one of its devices."""
     groups: dict[object, list[LabelledSpan]] = {}
     for span in spans:
-        groups.setdefault((span.label, span.start_s, span.end_s), []).append(span)
+        groups.setdefault((span.label, span.resident, span.start_s, span.end_s), []).append(span)
     if len(counts := {len(group) for group in groups.values()}) > 1:
         raise MultibreathError(
             f"one room needs one capture from each device for every label, but some have {min(counts)} and some "
@@ -110,6 +125,8 @@ def by_capture(spans: Iterable[LabelledSpan]) -> list[list[LabelledSpan]]:
 
 
 def _in_order(spans: list[LabelledSpan]) -> list[LabelledSpan]:
+    if len(names := sorted({span.resident for span in spans if span.resident})) > 1:
+        raise MultibreathError(f"{spans[0].name} is given for both {names[0]} and {names[1]}; record each one alone")
     distinct = {(one.label, one.start_s, one.end_s, one.people, one.rates_bpm): one for one in spans}
     ordered = sorted(distinct.values(), key=lambda span: span.start_s)
     for before, span in pairwise(ordered):

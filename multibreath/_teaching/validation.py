@@ -9,12 +9,21 @@ import numpy as np
 from multibreath._presence.features import FEATURE_NAMES
 from multibreath._presence.forest import Forest
 from multibreath._teaching.clips import GAP_S
+from multibreath._teaching.feature_words import meaning_of
 from multibreath._teaching.windows import Windows
 
 CLASSES = {"empty": False, "occupied": True}
 THRESHOLD = 0.5
 _MOST_FOLDS = 4
 _MOST_FEATURES = 8
+_ONE_SITTING = (
+    "These figures come from the one sitting that it was taught on, so they do not predict another day. "
+    "Add a second lesson on another day to find out."
+)
+_SEVERAL_SITTINGS = (
+    "Each lesson was tested by a model taught on the others. "
+    "That predicts another day if the lessons were on different days."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +43,7 @@ class Validation:
     default_chances: np.ndarray
     splits: dict[str, str | None]
     importances: np.ndarray
+    sittings: int
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values. A share is None if there were no windows to take it of.
@@ -43,8 +53,10 @@ class Validation:
                 windows with a `simulated` person in the held-out empty room.
             windows: How many held-out windows there are of each of the three.
             confusion: The room's model's counts, as `confusion[truth][verdict]`.
-            splits: For each class, whether it was held out by "recording" or by "time".
-            features: The `name` and `importance` of those that matter most in this room.
+            splits: For each class, whether it was held out by "lesson", by "recording" or by "time".
+            sittings: How many lessons show the room empty or occupied.
+            caveat: What the figures say of another day, fit to show to a user.
+            features: The `name`, `meaning` and `importance` of those that matter most in this room.
         """
         kinds, said_occupied = self.kinds(), self.room_chances > THRESHOLD
         ranked = np.argsort(-self.importances, kind="stable")[:_MOST_FEATURES]
@@ -57,8 +69,14 @@ class Validation:
                 for truth in CLASSES
             },
             "splits": dict(self.splits),
+            "sittings": self.sittings,
+            "caveat": _SEVERAL_SITTINGS if self.sittings > 1 else _ONE_SITTING if self.sittings else None,
             "features": [
-                {"name": FEATURE_NAMES[column], "importance": round(float(self.importances[column]), 3)}
+                {
+                    "name": (name := FEATURE_NAMES[column]),
+                    "meaning": meaning_of(name) or name.replace("_", " "),
+                    "importance": round(float(self.importances[column]), 3),
+                }
                 for column in ranked
                 if self.importances[column]
             ],
@@ -74,17 +92,28 @@ class Validation:
 
 
 def validate(
-    windows: Windows, default: Forest, learn: Callable[[Windows], Forest], importances: np.ndarray
+    windows: Windows, default: Forest, held_out: Callable[[Windows, Windows], np.ndarray], importances: np.ndarray
 ) -> Validation:
+    """`held_out` learns from the first windows, and gives its chances for the second."""
     folds, splits = folds_of(windows)
     chances = np.full(len(windows), np.nan)
     for fold in folds:
-        chances[fold.test] = learn(windows[fold.train]).predict(windows.features[fold.test])
-    tested = windows[~np.isnan(chances)]
-    return Validation(tested, chances[~np.isnan(chances)], default.predict(tested.features), splits, importances)
+        chances[fold.test] = held_out(windows[fold.train], windows[fold.test])
+    tested, chances = windows[~np.isnan(chances)], chances[~np.isnan(chances)]
+    sittings = len(np.unique(windows.lesson))
+    return Validation(tested, chances, default.predict(tested.features), splits, importances, sittings)
 
 
 def folds_of(windows: Windows) -> tuple[list[Fold], dict[str, str | None]]:
+    """Whole lessons are held out if there are several."""
+    if len(lessons := np.unique(windows.lesson)) < 2:
+        return _folds_of_a_sitting(windows)
+    held = [np.isin(windows.lesson, group) for group in np.array_split(lessons, min(len(lessons), _MOST_FOLDS))]
+    splits = {name: "lesson" if windows.recorded(occupied=value).any() else None for name, value in CLASSES.items()}
+    return [Fold(~own, own & ~windows.second_half) for own in held], splits
+
+
+def _folds_of_a_sitting(windows: Windows) -> tuple[list[Fold], dict[str, str | None]]:
     """Each class is held out a block at a time. Simulated windows go with the empty time that they were staged in."""
     splits, blocks = {}, {}
     for name, occupied in CLASSES.items():

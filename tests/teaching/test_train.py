@@ -1,13 +1,19 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import multibreath
 from multibreath import MultibreathError, Occupant, PresenceModel
-from multibreath._engine.replay import gate_rows_of
+from multibreath._engine.room_monitor import RoomMonitor
 from multibreath._teaching.augmentation import with_scene
+from multibreath._teaching.lessons import revised
+from multibreath._teaching.past_lessons import corrected_span
+from multibreath._teaching.train import result_of
+
+DATA = Path(__file__).parents[1] / "data"
 
 
 def occupied_share(recording, model):
@@ -58,7 +64,7 @@ def test_the_command_makes_the_same_model_from_a_table_on_two_cores(taught, less
     taught[0].model.save(tmp_path / "b.model")
     assert (tmp_path / "a.model").read_bytes() == (tmp_path / "b.model").read_bytes()
     assert done.returncode == 1 and "left out" in done.stderr and "broken.npz" in done.stderr
-    assert all(text in done.stdout for text in ("new model", "default", "said occupied", "Features that matter"))
+    assert all(text in done.stdout for text in ("new model", "default", "Features that matter", "not predict another day"))
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -67,10 +73,9 @@ def test_the_empty_room_alone_teaches_it_to_ignore_a_neighbour(room):
         return Occupant(rate_bpm=rate_bpm, reflection=0.04)
 
     result = multibreath.train(empty=[room(35, neighbour(13 + seed), seed=seed) for seed in range(3)])
-    later = np.array(
-        [one.features for seed in (11, 12, 13) for one in gate_rows_of([[[room(45, neighbour(14), seed=seed)]]])]
-    )
-    assert result.model.chances(later).mean() < PresenceModel.default().chances(later).mean() - 0.15
+    later = [room(45, neighbour(14), seed=seed) for seed in (11, 12, 13)]
+    taught, by_default = (np.mean([occupied_share(one, model) for one in later]) for model in (result.model, None))
+    assert taught < by_default - 0.3
     assert occupied_share(room(45, neighbour(14), Occupant(rate_bpm=19, reflection=0.3), seed=14), result.model) == 1
     figures = result.validation.to_dict()
     assert figures["room"]["occupied"] is None and figures["windows"]["simulated"] > 0
@@ -142,3 +147,25 @@ def test_a_real_room_is_learnt_from_a_minute(shared):
     model = multibreath.train(empty=empty.between(0, 60)).model
     assert occupied_share(empty.between(95, 200), model) < 0.25
     assert occupied_share(shared / "recordings/moving/intel_room_a_1.dat", model) > 0.95
+
+
+def test_one_lesson_silences_a_cat_and_not_a_person_beside_it(shared):
+    cat = multibreath.read(shared / "faults/cat.csv.gz")
+    views, monitor = [], RoomMonitor()
+    monitor.listen_to_gate(views.append)
+    assert monitor.feed(0, [cat.between(0, cat.time_s[0] + 65)])[-1].people
+    model = result_of(revised([], corrected_span(views, occupied=False), ())).model
+    assert not any(reading.people for reading in multibreath.analyze(cat, model=model))
+
+    scene = multibreath.Scene(duration_s=91, people=(Occupant(rate_bpm=14),))
+    *_, reading = multibreath.analyze(with_scene(cat, scene, np.random.default_rng(0)), model=model)
+    assert [person.rate_bpm for person in reading.people] == [pytest.approx(14, abs=1)]
+
+
+def test_a_new_model_acts_within_a_minute_on_a_room_that_believes_in_a_neighbour(room):
+    model, neighbour = PresenceModel.load(DATA / "room_v2.model"), Occupant(rate_bpm=26, reflection=0.05, depth_mm=3)
+    packets, monitor = room(150, neighbour, seed=21), multibreath.Monitor()
+    assert monitor.feed(packets.between(0, 90))[-1].people
+    monitor.use_model(model)
+    *_, fresh = multibreath.analyze(packets.between(90, 150), model=model)
+    assert monitor.feed(packets.between(90, 150))[-1].state == fresh.state == "empty"

@@ -3,7 +3,7 @@
 import json
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,15 +13,38 @@ from multibreath._cli.reading_options import ReadingOptions
 from multibreath._cli.study_options import AsJson, EmptyCaptures, OccupiedCaptures, WorkerOptions
 from multibreath._errors import MultibreathError
 
+if TYPE_CHECKING:
+    from multibreath._presence.model import PresenceModel
+
+_LESSONS = "Lessons"
+
 
 def command(
     *,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the model, such as room.model.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Where to write the model, such as room.model.")
+    ] = None,
     empty: EmptyCaptures = None,
     occupied: OccupiedCaptures = None,
     tables: Annotated[
         list[str] | None,
         typer.Option("--labels", metavar="TABLE", help="A table of file, start, end and label. Repeatable."),
+    ] = None,
+    residents: Annotated[
+        list[str] | None,
+        typer.Option("--resident", metavar="NAME=PATH", help="A capture of somebody alone, to name them. Repeatable."),
+    ] = None,
+    extend: Annotated[
+        Path | None,
+        typer.Option(metavar="MODEL", help="Add the captures to this model's lessons.", rich_help_panel=_LESSONS),
+    ] = None,
+    forget: Annotated[
+        list[int] | None,
+        typer.Option(metavar="N", help="With --extend, leave out this lesson. Repeatable.", rich_help_panel=_LESSONS),
+    ] = None,
+    listed: Annotated[
+        Path | None,
+        typer.Option("--list", metavar="MODEL", help="Only list this model's lessons.", rich_help_panel=_LESSONS),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same captures and seed give the same model.")] = 0,
     one_room: OneRoom = False,
@@ -31,38 +54,73 @@ def command(
     reading: ReadingOptions,
 ) -> None:
     """Teach a presence model your room, from a few minutes of it empty and, if you have them, occupied."""
-    from multibreath._teaching.labelled_spans import as_one_room
+    from multibreath._presence.model import PresenceModel
+    from multibreath._report.scores import lesson_lines, validation_lines
+    from multibreath._teaching.labelled_spans import as_one_room, resident_spans
     from multibreath._teaching.labels.table import all_labelled_spans
 
+    if listed is not None:
+        if any((out, empty, occupied, tables, residents, extend, forget)):
+            raise typer.BadParameter("it only lists, and takes no captures and no --out", param_hint="--list")
+        known = _known_to(PresenceModel.load(listed))
+        print(json.dumps(known) if as_json else "\n".join(lesson_lines(**known)))
+        return
+    if out is None:
+        raise typer.BadParameter("say where to write the model, such as room.model", param_hint="--out")
+    if forget and extend is None:
+        raise typer.BadParameter("give the model that has the lesson, with --extend", param_hint="--forget")
     spans = all_labelled_spans(empty=empty or (), occupied=occupied or (), tables=tables or ())
+    spans += resident_spans(_by_name(residents or []))
     _check_target(out, [*(span.name for span in spans), *(tables or ())])
     if plot is not None:
         from multibreath._report.figure_files import figure_kind, save_figure
         from multibreath._report.validation_plot import draw_validation
 
         figure_kind(plot)
-    from multibreath._report.scores import validation_lines
     from multibreath._studies.cluster import on_cluster
-    from multibreath._teaching.train import train_on
+    from multibreath._teaching.train import earlier_lessons, train_on
 
+    earlier = [] if extend is None else earlier_lessons(PresenceModel.load(extend))
+    spans = as_one_room(spans) if one_room else spans
     with on_cluster(workers.scheduler), progress("Training") as show:
         result = train_on(
-            as_one_room(spans) if one_room else spans, reading, seed=seed, jobs=workers.jobs, progress=show
+            spans, reading, seed=seed, jobs=workers.jobs, progress=show, earlier=earlier, forget=forget or ()
         )
     result.model.save(out)
 
-    validation = result.validation.to_dict()
-    report = {"validation": validation, "warnings": result.warnings, "failures": result.failures}
-    print(json.dumps(report) if as_json else "\n".join(validation_lines(validation)), flush=True)
+    validation, known = result.validation.to_dict(), _known_to(result.model)
+    report = {"validation": validation, "warnings": result.warnings, "failures": result.failures, **known}
+    print(
+        json.dumps(report) if as_json else "\n".join([*validation_lines(validation), *lesson_lines(**known)]),
+        flush=True,
+    )
     for warning in result.warnings:
         say(f"warning: {warning}")
     for failure in result.failures:
         say(f"error: left out {failure}")
     say(f"Wrote {out}. Use it with --model, or as a room's model in the service's settings.")
+    say(f"To add a lesson, train again with --extend {out}.")
     if plot is not None:
         save_figure(draw_validation(result.validation), plot)
     if result.failures:
         raise typer.Exit(1)
+
+
+def _by_name(residents: list[str]) -> dict[str, list[str]]:
+    paths: dict[str, list[str]] = {}
+    for resident in residents:
+        name, _, path = resident.partition("=")
+        if not path:
+            raise typer.BadParameter(f"give NAME=PATH, such as Ana=ana.dat, not {resident!r}", param_hint="--resident")
+        paths.setdefault(name, []).append(os.path.expanduser(path))  # noqa: PTH111 (no shell expands it after the =)
+    return paths
+
+
+def _known_to(model: "PresenceModel") -> dict[str, Any]:
+    from multibreath._teaching.lesson_file import lessons_of
+
+    lessons = [lesson.outline() for lesson in lessons_of(model)]
+    return {"lessons": lessons, "residents": model.describe().get("residents", [])}
 
 
 def _check_target(out: Path, inputs: list[str]) -> None:
