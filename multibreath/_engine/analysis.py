@@ -106,7 +106,8 @@ def settled_steps(
     """Every step as hindsight sees it. `watcher` is shown each as it first passed."""
     if options.get("method", "default") not in OWN_METHODS:
         raise MultibreathError("only the methods default and tensor follow people over time, which this needs")
-    monitor, second_pass, ready = RoomMonitor(devices=len(devices), **options), SecondPass(), deque[Settled]()
+    monitor, ready = RoomMonitor(devices=len(devices), **options), deque[Settled]()
+    second_pass = SecondPass((options.get("model") or PresenceModel.default()).residents)
 
     def watch(moment: Moment) -> None:
         ready.extend(second_pass.take(moment))

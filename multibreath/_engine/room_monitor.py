@@ -159,6 +159,7 @@ class RoomMonitor:
             self._pauses += findings.pauses
             self._note_clock(step)
             if step.reported:
+                findings = replace(findings, people=self._namer.named(findings.people, step.end_s))
                 readings.append(self._reading(step.end_s, findings, tuple(self._pauses)))
                 self._pauses = []
             if self.watcher:
@@ -208,7 +209,7 @@ class RoomMonitor:
             start_s=max(end_s - self._window_s, 0.0),
             end_s=end_s,
             state=findings.state,
-            people=self._namer.named(findings.people, end_s),
+            people=findings.people,
             pauses=pauses,
             reason=findings.reason,
             packet_rate_hz=self._room.packet_rate_hz,

@@ -57,7 +57,7 @@ def _weights(windows: Windows, default: Forest, mistakes: Mistakes | None) -> np
             for group in (kind & (windows.lesson == lesson) for lesson in np.unique(windows.lesson[kind])):
                 weights[group] = kind_share * merits[group] / merits[group].sum()
         weights[members] /= weights[members].sum() or 1
-    # A simulated person too faint to show, or to stand out from a neighbour, would teach that the empty room is occupied.
+    # A simulated person who does not stand out from the noise, or a neighbour, would teach that they are somebody.
     staged = windows.simulated & windows.occupied
     weights[staged] *= np.maximum(chances[staged] ** 2, 1e-3)
     if mistakes is not None:

@@ -30,7 +30,9 @@ def test_a_couple_is_named_on_another_night_in_other_places(room):
 
     residents = {"=Ana": room(70, sleeper(12), seed=1), "Ben": [room(70, sleeper(17), seed=2)]}
     model = multibreath.train(residents=residents).model
-    readings = list(multibreath.analyze(room(90, sleeper(17.6), sleeper(12.4), seed=3), model=model))
+    night = room(90, sleeper(17.6), sleeper(12.4), seed=3)
+    assert {person.name for person in multibreath.breathing(night, model=model)} == set(residents)
+    readings = list(multibreath.analyze(night, model=model))
     assert [person.name for person in readings[0].people] == [None] * len(readings[0].people)
     last = {person["name"]: person["rate_bpm"] for person in readings[-1].to_dict()["people"]}
     assert last == pytest.approx({"=Ana": 12.4, "Ben": 17.6}, abs=1)

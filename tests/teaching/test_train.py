@@ -64,7 +64,9 @@ def test_the_command_makes_the_same_model_from_a_table_on_two_cores(taught, less
     taught[0].model.save(tmp_path / "b.model")
     assert (tmp_path / "a.model").read_bytes() == (tmp_path / "b.model").read_bytes()
     assert done.returncode == 1 and "left out" in done.stderr and "broken.npz" in done.stderr
-    assert all(text in done.stdout for text in ("new model", "default", "Features that matter", "not predict another day"))
+    assert all(
+        text in done.stdout for text in ("new model", "default", "Features that matter", "not predict another day")
+    )
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 

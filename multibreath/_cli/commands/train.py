@@ -20,6 +20,7 @@ _LESSONS = "Lessons"
 
 
 def command(
+    context: typer.Context,
     *,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Where to write the model, such as room.model.")
@@ -66,7 +67,7 @@ def command(
         print(json.dumps(known) if as_json else "\n".join(lesson_lines(**known)))
         return
     if out is None:
-        raise typer.BadParameter("say where to write the model, such as room.model", param_hint="--out")
+        context.fail("Missing option '--out'.")
     if forget and extend is None:
         raise typer.BadParameter("give the model that has the lesson, with --extend", param_hint="--forget")
     spans = all_labelled_spans(empty=empty or (), occupied=occupied or (), tables=tables or ())

@@ -34,7 +34,7 @@ def breathing_of(steps: Iterable[Settled]) -> list[Breathing]:
             raise MultibreathError(f"whole waveforms are made of at most {LONGEST_S / 3600:g} hours; split the capture")
         for person in reading.people:
             splicers[person.id].hear(step, step.heard[person.id].filter, person.rate_bpm)
-            names[person.id] = getattr(person, "name", None) or names.get(person.id)
+            names[person.id] = person.name or names.get(person.id)
         for stop in reading.stops:
             splicers[stop.person_id].go_on(step)
             pauses[stop.person_id].append((stop.since_s, reading.end_s))

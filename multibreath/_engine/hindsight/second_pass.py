@@ -1,6 +1,7 @@
 """Turns the steps of the first pass into readings that know what came after."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,10 +11,12 @@ from multibreath._engine.hindsight.names import Names
 from multibreath._engine.hindsight.pooling import Candidate, Key, candidates_at
 from multibreath._engine.hindsight.tape import Tape
 from multibreath._engine.moments import Moment
+from multibreath._presence.residents import Resident
 from multibreath._readings import Pause, Reading, Why
 from multibreath._separation.map_features import MAP_SPAN_S
 from multibreath._signal.signal import SAMPLE_RATE_HZ
 from multibreath._tracking.belief import Belief
+from multibreath._tracking.naming import Namer
 
 LEAST_HINDSIGHT_S = 240.0
 _SETTLED_AT_ONCE_S = 240.0
@@ -30,8 +33,8 @@ class Settled(NamedTuple):
 
 
 class SecondPass:
-    def __init__(self) -> None:
-        self._tape, self._names = Tape(), Names()
+    def __init__(self, residents: Sequence[Resident] = ()) -> None:
+        self._tape, self._names, self._namer = Tape(), Names(), Namer(residents)
         self._waiting: list[Passed] = []
         self._searches: list[Passed] = []
         self._stay, self._stays_began_s, self._stay_with_breather = 0, {0: 0.0}, -1
@@ -76,7 +79,7 @@ class SecondPass:
         ids = names.ids_of([one for one, _ in found], belief, self._tape, reading.end_s, began_s)
         heard, stops = dict(zip(ids, found, strict=True)), names.renamed(reading.stops)
         breathing = sorted(heard.keys() - {stop.person_id for stop in stops})
-        people = tuple(replace(heard[id_][1], id=id_) for id_ in breathing)
+        people = self._namer.named(tuple(replace(heard[id_][1], id=id_) for id_ in breathing), reading.end_s)
         self._pauses += names.renamed(reading.pauses)
         reading = replace(reading, people=people, stops=stops, pauses=tuple(self._pauses) if step.reported else ())
         if step.reported:
