@@ -13,7 +13,7 @@ from multibreath._presence.residents import Resident
 from multibreath._readings import Person
 
 _HEARD_FIRST_S, _MEMORY_S, _FORGOTTEN_AFTER_S = 30.0, 300.0, 1800.0
-_LONGEST_STEP_S = 30.0
+_LONGEST_STEP_S, _STILL_THERE_S = 30.0, 120.0
 # A rate strays by this share of its mean, and stays there for about so long.
 STRAY, STRAY_S = 0.06, 60.0
 # Noise and posture change how even the breaths seem, so the logarithm of that is weak evidence.
@@ -60,7 +60,17 @@ class Namer:
             name = self.residents[chances.argmax()].name
             clear = chances.max() >= (_KEPT_FROM if name == one.name else _NAMED_FROM)
             one.name = name if clear and one.heard_for_s > _HEARD_FIRST_S else None
-        return tuple(replace(person, name=one.name) for person, one in zip(people, heard, strict=True))
+        return tuple(replace(person, name=self._name_now(person, end_s)) for person in people)
+
+    def _name_now(self, person: Person, end_s: float) -> str | None:
+        """Where two rates cross, ids may swap. So a rate that is more like the other's has no name while it lasts."""
+        own, log_rate = self._followed[person.id], math.log(person.rate_bpm)
+        for other in self._followed.values():
+            there = other.heard_s == end_s or (other.name and end_s - other.heard_s < _STILL_THERE_S)
+            settled = other.name != own.name and other.heard_for_s > _HEARD_FIRST_S
+            if there and settled and abs(log_rate - other.log_rate) < abs(log_rate - own.log_rate):
+                return None
+        return own.name
 
     def _fits(self, one: _Followed) -> np.ndarray:
         """The log likelihood of being each resident, and last of being a guest."""

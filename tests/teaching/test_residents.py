@@ -60,6 +60,12 @@ def test_a_name_outlasts_a_minute_of_fast_breathing():
     assert Counter(names_over_time(namer, {1: 21}, 60, after_s=600)) == {("Ana",): 12}
 
 
+def test_swapped_ids_lose_their_names_at_once():
+    namer = Namer([ANA, BEN])
+    names_over_time(namer, {1: 13, 2: 17}, 600)
+    assert names_over_time(namer, {1: 17, 2: 13}, 5, after_s=600) == [(None, None)]
+
+
 def test_rhythm_settles_what_the_rate_leaves_open():
     even, uneven = breathing([4.0]), breathing([3.3, 3.5, 4.6, 4.6])
     assert unevenness_of(even) < 0.04 < 0.08 < unevenness_of(uneven)
