@@ -17,6 +17,7 @@ from multibreath._service.outputs.dispatcher import Dispatcher
 from multibreath._service.records import Changes, Event, TimedReading
 from multibreath._service.rooms.alerts.book import AlertBook
 from multibreath._service.rooms.engine import Engine, check_options
+from multibreath._service.rooms.feature_log import FeatureLog, prune_feature_logs
 from multibreath._service.rooms.model_choice import ModelShelf
 from multibreath._service.rooms.room import Past, Room
 from multibreath._service.rooms.status import RoomStatus
@@ -238,7 +239,8 @@ class Service:
     def _open_room(self, room_id: str, settings: RoomSettings, sources: list[Source], zone: tzinfo | None) -> None:
         past = self._past_of(room_id)
         room = Room(room_id, settings, sources, self, past, zone)
-        teacher = Teacher(room, ModelShelf(self.folder / "models" / room_id, settings.model))
+        shelf = ModelShelf(self.folder / "models" / room_id, settings.model)
+        teacher = Teacher(room, shelf, FeatureLog(self.folder / "features" / room_id))
         self.store.register(room_id, room.name, simulated=room.simulated)
         self._left_behind.pop(room_id, None)
         for alert in past.alerts:
@@ -283,6 +285,7 @@ class Service:
         while not self.stopping.is_set():
             days = self.settings.retention_days, self.settings.summary_retention_days
             keep_up(self.store, self.history, self.stopping, *days, self.settings.zone)
+            prune_feature_logs(self.folder / "features", 86400 * self.settings.retention_days)
             self._upkeep_wanted.wait(UPKEEP_EVERY_S)
             self._upkeep_wanted.clear()
 

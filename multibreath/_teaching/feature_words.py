@@ -24,7 +24,7 @@ _MEANINGS = {
     "product_line_bpm": "the pace of the strongest rhythm",
     "ratio_line_bpm": "the pace of the strongest rhythm between antennas",
     "ratio_line_power": "the strength of the strongest rhythm",
-    "ratio_power_spread": "how much that rhythm's strength differs across the band",
+    "ratio_power_spread": "how unevenly the strongest rhythm is spread over the band",
     "psd_rate_bpm": "the breathing rate by the spectrum",
     "pdh_mean_bin": "how many parts of the band share a rhythm",
     "pdh_spread_bpm": "how much the rhythm differs across the band",

@@ -155,13 +155,15 @@ def test_teaching_a_room_and_going_back(page):
             page.expect("#lesson h3").to_have_text(f"Record the room {label}")
             page.get_by_label("Start after").select_option("0")
             page.get_by_label("Record for").select_option("120")
-            press("Start recording")
+            page.get_by_role("button", name="Start recording").dblclick()
             page.expect("#lesson-count").to_have_text("0 s of 2 min")
             recording = capture(*rates_bpm, duration_s=125)
             api.push("bed", replace(recording, time_s=recording.time_s + start_s))
         page.expect("#lesson h3").to_have_text("Ready to train")
-        press("Train")
+        page.get_by_role("button", name="Train").dblclick()  # the second click would land on "Start over"
         page.expect("#lesson td").to_have_text([re.compile(r"^\d+%$")] * 6)
+        page.expect("#lesson .caveat").to_contain_text("do not predict another day")
+        assert [address.rsplit("/", 1)[1] for address in page.requested].count("train") == 1
         assert room._model is PresenceModel.default()
 
         press("Use the new model")
@@ -170,6 +172,32 @@ def test_teaching_a_room_and_going_back(page):
         press("Go back to the default model")
         page.expect("#lesson .model").to_have_text("This room uses the default model.")
         assert room._model is PresenceModel.default()
+
+
+def test_correcting_the_past_and_naming_somebody(page):
+    def press(name):
+        page.get_by_role("button", name=name).click()
+
+    name = MARKUP[:28]
+    with serving({"bed": PUSHED}, time_zone="Asia/Kathmandu") as api:
+        api.push("bed", capture(15))
+        api.history("bed", at_least=8)
+        page.set_viewport_size(PHONE)
+        page.goto(api.url)
+        press("Teach this room")
+        press("Name somebody")
+        page.get_by_label("Name").fill(name)
+        press("This is them")
+        press("Use the new model")
+        press("Teach more")
+        press("Correct the past")
+        page.expect("#lesson .lessons li").to_contain_text(["read as occupied"])
+        assert not overflows(page)
+        press("Nobody was here")
+        page.expect("#lesson .banner").to_contain_text(["seems to hold a person in the marked time"])
+        press("Use the new model")
+        press("Teach more")
+        page.expect("#lesson .lessons li").to_contain_text([name, "empty"])
 
 
 COUNT_LOOPS = """

@@ -13,7 +13,7 @@ from typing import get_args
 import numpy as np
 
 from multibreath._readings import Pause, Reading, State
-from multibreath._report.night.people import Key, Track, name_of, number_people
+from multibreath._report.night.people import Key, Track, number_people
 
 STATES: tuple[State, ...] = get_args(State)
 MAX_PAUSES_DRAWN = 24
@@ -81,7 +81,8 @@ class Night:
         self._longest: list[tuple[float, int, TimedPause]] = []
         self._lasting: dict[Key, TimedStop] = {}
         self._restarts: list[float] = []
-        self._names: dict[Key, str] = {}
+        self._names: defaultdict[Key, Counter[str]] = defaultdict(Counter)
+        self._named: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
         spans, rates = self._gather(timed_readings, since if period is None else period[0], renumber)
         self.first_reading = float(spans[0, 0]) if len(spans) else 0.0
         if period is not None and len(spans) and 0 < (rest_s := period[1] - spans[-1, 0]) <= spans[-1, 1]:
@@ -122,8 +123,13 @@ class Night:
         return self._numbers[key]
 
     def label(self, number: int) -> str:
-        """What to call the person with a number."""
-        return next((name for key, name in self._names.items() if self.number(key) == number), f"Person {number}")
+        """What to call the person with a number: the name that they had most."""
+        names = sum((own for key, own in self._names.items() if self.number(key) == number), Counter[str]())
+        return names.most_common(1)[0][0] if names else f"Person {number}"
+
+    def rates_by_name(self, least_s: float) -> dict[str, np.ndarray]:
+        """Of the residents who were named for so long."""
+        return {name: np.array(own[1::2]) for name, own in self._named.items() if sum(own[::2]) >= least_s}
 
     def number_at(self, time: float, person_id: int) -> int:
         """The number of the person who had an id at a time."""
@@ -192,8 +198,9 @@ class Night:
             spans.extend((time, span_s, STATES.index(reading.state), len(reading.people)))
             for person in reading.people:
                 rates.extend((run, person.id, time, span_s, person.rate_bpm, person.confidence))
-                if name := name_of(person):
-                    self._names[run, person.id] = name
+                if person.name:
+                    self._names[run, person.id][person.name] += 1
+                    self._named[person.name].extend((span_s, person.rate_bpm))
             for pause in reading.pauses:
                 began = time - reading.end_s + pause.start_s
                 self._add_pause(TimedPause(began, (run, pause.person_id), pause.duration_s, pause))

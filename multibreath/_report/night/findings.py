@@ -25,17 +25,25 @@ def findings_of(summaries: Sequence[NightSummary]) -> list[list[Finding]]:
     return [list(_findings(night, usual_rates_bpm(summaries[: at + 1]))) for at, night in enumerate(summaries)]
 
 
-def usual_rates_bpm(summaries: Sequence[NightSummary]) -> list[float]:
-    """Each sleeper's median over the nights before the last, of those that had as many sleepers as it."""
+def usual_rates_bpm(summaries: Sequence[NightSummary]) -> list[float | None]:
+    """For each sleeper of the last night, their median over the nights before, if there are enough.
+
+    A resident's are the nights with their name. Anybody else's are those that had as many sleepers.
+    """
     if not summaries:
         return []
-    *earlier, latest = summaries
-    alike = [one for one in earlier if len(one.resting_rates) == len(latest.resting_rates)][-USUAL_NIGHTS:]
-    medians_bpm = [[rate.median_bpm for rate in one.resting_rates] for one in alike]
-    return np.median(medians_bpm, axis=0).tolist() if len(alike) >= FEWEST_USUAL_NIGHTS else []
+    *earlier, latest = (summary.resting_rates for summary in summaries)
+    usual_bpm = []
+    for rank, sleeper in enumerate(latest):
+        by_name = [rate for night in earlier for rate in night if sleeper.name and rate.name == sleeper.name]
+        by_rank = [night[rank] for night in earlier if len(night) == len(latest)]
+        by_rank = [rate for rate in by_rank if not sleeper.name or rate.name in (None, sleeper.name)]
+        own = [rate.median_bpm for rate in (by_name if len(by_name) >= FEWEST_USUAL_NIGHTS else by_rank)]
+        usual_bpm.append(float(np.median(own[-USUAL_NIGHTS:])) if len(own) >= FEWEST_USUAL_NIGHTS else None)
+    return usual_bpm
 
 
-def _findings(night: NightSummary, usual_bpm: Sequence[float]) -> Iterator[Finding]:
+def _findings(night: NightSummary, usual_bpm: Sequence[float | None]) -> Iterator[Finding]:
     if night.stops:
         yield Finding("stops", f"{night.stops} stop{'s' * (night.stops > 1)} in breathing")
     if night.alerts:
@@ -47,11 +55,10 @@ def _findings(night: NightSummary, usual_bpm: Sequence[float]) -> Iterator[Findi
     if night.unwatched_s is not None and night.unwatched_s >= LEAST_UNWATCHED_S:
         yield Finding("unwatched", f"Not watched for {_in_minutes(night.unwatched_s)}")
     for rate, usual in zip(night.resting_rates, usual_bpm, strict=False):
-        if abs(rate.median_bpm - usual) >= LEAST_RATE_CHANGE_BPM:
+        if usual is not None and abs(rate.median_bpm - usual) >= LEAST_RATE_CHANGE_BPM:
             pace = "faster" if rate.median_bpm > usual else "slower"
-            yield Finding(
-                "unusual_rate", f"Breathed {pace} than usual: {rate.median_bpm:.1f} a minute, not {usual:.1f}"
-            )
+            who = f"{rate.name} breathed" if rate.name else "Breathed"
+            yield Finding("unusual_rate", f"{who} {pace} than usual: {rate.median_bpm:.1f} a minute, not {usual:.1f}")
 
 
 def _in_minutes(seconds: float) -> str:

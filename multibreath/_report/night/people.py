@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multibreath._readings import Person
-
 # A sleeper is heard within this much scored time before a restart, and again after it.
 LONGEST_UNHEARD_S = 600.0
 LONGEST_OUTAGE_S = 6 * 3600.0
@@ -25,11 +23,6 @@ class Track:
     span_s: np.ndarray
     rate_bpm: np.ndarray
     confidence: np.ndarray
-
-
-def name_of(person: Person) -> str | None:
-    """A resident's name, if the room's model has recognised them."""
-    return getattr(person, "name", None)
 
 
 def number_people(tracks: dict[Key, Track], scored_s: Callable[[float], float]) -> dict[Key, int]:

@@ -18,11 +18,12 @@ BEDTIME_HOUR, EARLY_HOUR, MORNING_HOUR = 22, 24 + 5, 24 + 7
 
 @dataclass(frozen=True)
 class RestingRate:
-    """One sleeper's median rate, and its 10th and 90th percentiles."""
+    """One sleeper's median rate, and its 10th and 90th percentiles. A resident's has their name."""
 
     low_bpm: float
     median_bpm: float
     high_bpm: float
+    name: str | None = None
 
 
 @dataclass(frozen=True)
@@ -93,10 +94,18 @@ def summarize(night: Night, evening: date, *, alerts: Sequence[str] = (), zone: 
 
 
 def resting_rates(night: Night) -> tuple[RestingRate, ...]:
-    """Nobody is recognised from night to night, so sleepers are told apart by the order of their rates.
+    """Each resident who was named for long enough takes the place of the sleeper who breathed most like them."""
+    unnamed, named = list(_rates_by_order(night)), []
+    for name, rates_bpm in night.rates_by_name(SHORTEST_REST_S).items():
+        low_bpm, median_bpm, high_bpm = np.percentile(rates_bpm, SPREAD_PERCENTILES).round(2).tolist()
+        named.append(RestingRate(low_bpm, median_bpm, high_bpm, name))
+        if unnamed:
+            del unnamed[np.argmin([abs(rate.median_bpm - median_bpm) for rate in unnamed])]
+    return tuple(sorted(named + unnamed, key=lambda rate: rate.median_bpm))
 
-    Only readings with a rate for every sleeper count: in the others it is not known whose rate is missing.
-    """
+
+def _rates_by_order(night: Night) -> tuple[RestingRate, ...]:
+    """Only readings with a rate for every sleeper count: in the others it is not known whose rate is missing."""
     spans_s = night.spans_by_count_s()
     at_least_s = np.cumsum(spans_s[::-1])[::-1]
     enough = (spans_s >= SHORTEST_REST_S) & (at_least_s >= SLEEPERS_SHARE * spans_s[1:].sum())

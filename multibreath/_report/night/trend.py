@@ -112,17 +112,28 @@ def _charts(summaries: Sequence[NightSummary], dates: list[date]) -> dict[str, A
 
 
 def _rate_chart(nights: list[NightSummary | None]) -> dict[str, Any] | None:
-    """Each number of sleepers has its own lines, since a lone sleeper may be either of a couple."""
-    series: dict[tuple[int, int], np.ndarray] = {}
+    """Each resident has a line. So has each rank of each number of sleepers: a lone one may be either of a couple."""
+    names = sorted({rate.name for night in nights if night for rate in night.resting_rates if rate.name})
+    named = {name: f"p{5 - at % 5}" for at, name in enumerate(names)}
+    series: dict[tuple[str, object], np.ndarray] = {}
+    tones, ranks = {}, set()
     for column, night in enumerate(nights):
         rates = night.resting_rates if night else ()
         for rank, rate in enumerate(rates):
-            values = series.setdefault((len(rates), rank), np.full((len(nights), 3), np.nan))
+            tone = named[rate.name] if rate.name else "p0" if len(rates) == 1 else f"p{1 + rank % 5}"
+            values = series.setdefault((tone, rate.name or len(rates)), np.full((len(nights), 3), np.nan))
             values[column] = rate.low_bpm, rate.median_bpm, rate.high_bpm
+            tones[night and night.date, rank] = tone
+            ranks |= set() if rate.name else {tone}
     if not series:
         return None
     axis = drawing.RateAxis.enclosing(np.concatenate(list(series.values())))
     return {
         "axis": axis,
-        "series": [(*key, drawing.line_path(series[key][:, 1], axis.low, axis.high)) for key in sorted(series)],
+        "series": [
+            (tone, drawing.line_path(values[:, 1], axis.low, axis.high)) for (tone, _), values in series.items()
+        ],
+        "tones": tones,
+        "named": named,
+        "by_order": bool(ranks - {"p0"} or (ranks and named)),
     }

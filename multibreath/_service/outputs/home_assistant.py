@@ -1,5 +1,7 @@
 """What Home Assistant is told: the entities of a room, and their state."""
 
+import hashlib
+from collections.abc import Sequence
 from typing import Any, get_args
 
 from multibreath._readings import Person, State
@@ -48,7 +50,8 @@ def state_payload(status: RoomStatus, slots: RateSlots) -> dict[str, Any]:
     for slot, person in enumerate([*slots.people(status), *[None] * (RATE_SENSORS - slots.count)], 1):
         payload[f"rate_{slot}"] = person and round(person.rate_bpm, 2)
         payload[f"confidence_{slot}"] = person and round(100 * person.confidence)
-    return payload
+    heard = {person.name: round(person.rate_bpm, 2) for person in reading.people}
+    return payload | {"resident_rates": {_key_of(name): heard.get(name) for name in status.residents}}
 
 
 def alerts_payload(status: RoomStatus, directory: Directory) -> dict[str, Any]:
@@ -70,7 +73,14 @@ def alerts_payload(status: RoomStatus, directory: Directory) -> dict[str, Any]:
 
 
 def discovery_payloads(
-    room: str, directory: Directory, *, rate_sensors: int, room_topic: str, service_topic: str, discovery_prefix: str
+    room: str,
+    directory: Directory,
+    *,
+    rate_sensors: int,
+    residents: Sequence[str],
+    room_topic: str,
+    service_topic: str,
+    discovery_prefix: str,
 ) -> dict[str, dict[str, Any]]:
     """Each entity's configuration, by topic."""
     # Alerts and diagnostics must go on when the sensor is gone, so they depend on the service alone.
@@ -80,7 +90,7 @@ def discovery_payloads(
         "availability_mode": "all",
     }
     entities: dict[tuple[str, str], dict[str, Any]] = {}
-    for component, key, name, extra in _reading_entities(rate_sensors):
+    for component, key, name, extra in _reading_entities(rate_sensors, residents):
         entities[component, key] = {
             "name": name,
             "state_topic": f"{room_topic}/state",
@@ -130,22 +140,33 @@ def discovery_payloads(
     }
 
 
-def _reading_entities(rate_sensors: int) -> list[tuple[str, str, str, dict[str, Any]]]:
+def _reading_entities(rate_sensors: int, residents: Sequence[str]) -> list[tuple[str, str, str, dict[str, Any]]]:
     measured = {"state_class": "measurement"}
     rate = measured | {"unit_of_measurement": "breaths/min", "suggested_display_precision": 1, "icon": "mdi:lungs"}
     confidence = measured | {"unit_of_measurement": "%", "icon": "mdi:gauge"}
     diagnostic = {"entity_category": "diagnostic"}
     slots = range(1, rate_sensors + 1)
+    keys = {_key_of(name): name for name in residents}
+    template = "{{{{ value_json.resident_rates.get('{}') }}}}".format
     return [
         ("binary_sensor", "occupancy", "Occupancy", {"device_class": "occupancy"}),
         ("binary_sensor", "motion", "Motion", {"device_class": "motion"}),
         ("sensor", "people_count", "People", measured | {"icon": "mdi:account-multiple"}),
         ("sensor", "state", "State", {"device_class": "enum", "options": list(get_args(State))}),
         *(("sensor", f"rate_{slot}", f"Breathing rate {slot}", rate) for slot in slots),
+        *(
+            ("sensor", key, f"{name} breathing rate", rate | {"value_template": template(key)})
+            for key, name in keys.items()
+        ),
         *(("sensor", f"confidence_{slot}", f"Confidence {slot}", confidence) for slot in slots),
         ("binary_sensor", "connected", "Link", diagnostic | {"device_class": "connectivity"}),
         ("sensor", "packet_rate_hz", "Packet rate", diagnostic | measured | {"unit_of_measurement": "packets/s"}),
     ]
+
+
+def _key_of(name: str) -> str:
+    """A name is a user's text, so it stays out of topics and templates."""
+    return f"resident_{hashlib.sha256(name.encode()).hexdigest()[:10]}"
 
 
 def _switch(value: bool | None) -> str | None:

@@ -63,6 +63,7 @@ class MqttPublisher:
         self._discovery_topics = f"{settings.discovery_prefix}/+/+/+/config"
         self._ledger = EntityLedger(self._service_topic, recall(_ENTITIES_KEY))
         self._slots: dict[str, home_assistant.RateSlots] = {}
+        self._residents: dict[str, tuple[str, ...]] = {}  # as announced
         self._retained: dict[str, str] = {}
         self._wanted: set[str] = set()
         self._after_outage = False
@@ -107,6 +108,8 @@ class MqttPublisher:
                 return
             payload = home_assistant.state_payload(status, self._slots[status.id])
             if self._client.is_connected():
+                if self._residents.get(status.id, status.residents) != status.residents:
+                    self._announce()
                 self._client.publish(f"{topic}/state", json.dumps(payload))
                 self._retain(f"{topic}/status", "online" if status.link.online else "offline")
                 self._retain(f"{topic}/alerts", json.dumps(home_assistant.alerts_payload(status, self._directory)))
@@ -211,10 +214,12 @@ class MqttPublisher:
     def _announce_room(self, status: RoomStatus) -> list[str]:
         if status.id not in self._slots:
             return []
+        self._residents[status.id] = status.residents
         payloads = home_assistant.discovery_payloads(
             status.id,
             self._directory,
             rate_sensors=self._slots[status.id].count,
+            residents=status.residents,
             room_topic=self._room_topic(status.id),
             service_topic=self._service_topic,
             discovery_prefix=self._settings.discovery_prefix,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from multibreath._engine.gate_view import GateView
 from multibreath._engine.room_monitor import RoomMonitor
 from multibreath._presence.model import PresenceModel
 from multibreath._readings import Reading
@@ -19,11 +20,13 @@ class Findings:
     Attributes:
         origin_s: The time on the sources' clock from which readings count; None until it is known.
         links: Each link's report, or None if they are as before.
+        views: What the gate saw at each search.
     """
 
     readings: list[Reading] = field(default_factory=list)
     origin_s: float | None = None
     links: list[dict[str, Any]] | None = None
+    views: list[GateView] = field(default_factory=list)
 
 
 class Engine(Protocol):
@@ -60,7 +63,8 @@ class LocalEngine:
         self._first_window = True
 
     def take(self, deliveries: Sequence[Delivery]) -> Findings:
-        monitor, readings = self._monitor, []
+        monitor, readings, views = self._monitor, [], list[GateView]()
+        monitor.listen_to_gate(views.append)
         for device, delivery in enumerate(deliveries):
             for bundle in delivery.bundles:
                 readings += monitor.feed(device, bundle)
@@ -73,7 +77,7 @@ class LocalEngine:
         # Whoever has just plugged a board in should not wait for the first reading to learn what it hears.
         links = [link.to_dict() for link in monitor.links()] if readings or self._first_window else None
         self._first_window &= not readings
-        return Findings(readings, monitor.origin_s, links)
+        return Findings(readings, monitor.origin_s, links, views)
 
     def postpone(self, delay_s: float) -> None:
         self._monitor.postpone(delay_s)

@@ -1,10 +1,13 @@
 """Which presence model a room uses, and the way back to the one before."""
 
 import logging
+from contextlib import suppress
 from pathlib import Path
 
 from multibreath._errors import MultibreathError
 from multibreath._presence.model import PresenceModel
+
+MOST_KEPT = 10  # each holds all its lessons
 
 log = logging.getLogger(__name__)
 
@@ -57,6 +60,9 @@ class ModelShelf:
         model.save(path)
         self._taught.append(path)
         self._next_number += 1
+        while len(self._taught) > MOST_KEPT:
+            with suppress(OSError):
+                self._taught.pop(0).unlink()
 
     def pop(self) -> PresenceModel:
         """Set the newest model aside, and return the one before it."""

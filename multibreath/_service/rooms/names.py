@@ -1,7 +1,6 @@
 """What people are called."""
 
 from multibreath._readings import Reading
-from multibreath._report.night.people import name_of
 
 
 class Names:
@@ -13,7 +12,7 @@ class Names:
     def note(self, reading: Reading) -> None:
         if reading.state == "empty":
             self._names.clear()
-        self._names.update({person.id: name for person in reading.people if (name := name_of(person))})
+        self._names.update({person.id: person.name for person in reading.people if person.name})
 
     def get(self, person_id: int) -> str | None:
         return self._names.get(person_id)

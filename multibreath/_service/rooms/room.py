@@ -10,6 +10,7 @@ from datetime import tzinfo
 from typing import Any, NamedTuple, Protocol
 
 from multibreath._capture.bundles import span_of
+from multibreath._engine.gate_view import GateView
 from multibreath._errors import MultibreathError
 from multibreath._presence.model import PresenceModel
 from multibreath._readings import Reading, Why
@@ -87,6 +88,7 @@ class Room:
 
     Attributes:
         listener: Is also given what every device delivers, for teaching.
+        search_listener: Is given what the gate saw at each search, at its Unix time.
         gates: Where batches are posted, by the index of each `http` source.
         warnings: What is to be mended, though the room is watched.
     """
@@ -98,6 +100,7 @@ class Room:
         self.name = settings.name or room_id
         self.simulated = settings.simulated
         self.listener: Callable[[Sequence[Delivery]], None] = lambda _: None
+        self.search_listener: Callable[[GateView], None] = lambda _: None
         self.warnings: Sequence[str] = ()
         self._host, self._speed, self._live = host, settings.speed, settings.live
         self._devices = [Device(one.type, source) for one, source in zip(settings.sources, sources, strict=True)]
@@ -210,6 +213,7 @@ class Room:
             since=since,
             occupied_since=occupied_since,
             warnings=self.warnings,
+            residents=tuple(resident.name for resident in self._model.residents),
         )
 
     def visit(self) -> float:
@@ -263,6 +267,8 @@ class Room:
             self._recall(self._engine)
         self._findings = findings = self._engine.take(without_waiting(deliveries) if self._live else deliveries)
         self._links = self._links if findings.links is None else findings.links
+        for view in findings.views:
+            self.search_listener(view._replace(time_s=time.time() - max(self._age_s(view.time_s), 0.0)))
         for reading in findings.readings:
             self._emit(replace(reading, source=self.name))
         if findings.readings:

@@ -37,6 +37,7 @@ class RoomStatus:
         since: The Unix time from which the room has had its state.
         occupied_since: The same for being occupied, empty or unknown.
         warnings: What is to be mended, though the room is watched.
+        residents: The names that its model knows.
     """
 
     id: str
@@ -52,6 +53,7 @@ class RoomStatus:
     since: float = 0.0
     occupied_since: float = 0.0
     warnings: Sequence[str] = ()
+    residents: tuple[str, ...] = ()
 
     @property
     def weak_link(self) -> bool:
@@ -74,6 +76,7 @@ class RoomStatus:
             "occupied_since": iso_time(self.occupied_since),
             "weak_link": self.weak_link,
             "warnings": list(self.warnings),
+            "residents": list(self.residents),
             "alerts": [alert.to_dict() for alert in self.alerts],
             "link": vars(self.link).copy(),
             "sources": [vars(source).copy() for source in self.sources],

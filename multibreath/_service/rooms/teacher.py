@@ -1,23 +1,30 @@
-"""Teaching a running room: record it empty and occupied, train, and switch only when the user says so."""
+"""Teaching a running room: record it or mark its past, train, and switch only when the user says so."""
 
 import logging
 import math
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from multibreath._capture.bundles import span_of
 from multibreath._errors import MultibreathError
-from multibreath._formats.options import Options
 from multibreath._presence.model import PresenceModel
+from multibreath._presence.residents import checked_name
 from multibreath._recording import Bundle
 from multibreath._service.child_process import run_in_child_process
+from multibreath._service.records import iso_time
+from multibreath._service.rooms.candidates import Candidate, with_lessons_changed, with_recordings
+from multibreath._service.rooms.feature_log import FeatureLog
 from multibreath._service.rooms.model_choice import ModelShelf
+from multibreath._service.rooms.past_people import PastPerson
 from multibreath._service.rooms.room import Room
 from multibreath._service.sources.base import Delivery
 from multibreath._teaching.labelled_spans import LabelledSpan, RoomCapture
+from multibreath._teaching.lesson_file import lessons_of
+from multibreath._teaching.past_lessons import corrected_span, named_person
 
 Label = Literal["empty", "occupied"]
 
@@ -34,6 +41,7 @@ class _RoomRecording:
     """A recording of the room, by all its devices on one clock."""
 
     label: Label
+    resident: str | None
     duration_s: float
     starts_at: float
     heard_at: float
@@ -56,33 +64,31 @@ class _RoomRecording:
         self.size_bytes += sum(piece.csi.nbytes for piece in bundle)
         self.devices[device].append(bundle)
 
-
-@dataclass(frozen=True)
-class Candidate:
-    """A trained model that is not yet in use."""
-
-    model: PresenceModel
-    validation: dict[str, Any]
-    warnings: list[str]
+    def span(self) -> LabelledSpan:
+        room = RoomCapture(tuple(filter(None, self.devices)), on_one_clock=True)
+        return LabelledSpan(f"{self.label} recording", self.label, room=room, resident=self.resident)
 
 
 class Teacher:
-    """Recordings stay in memory and are dropped when the lesson ends. Only `apply` and `revert` touch the model."""
+    """Recordings stay in memory and are dropped when the lesson ends. Only `apply` and `revert` touch the model.
 
-    def __init__(self, room: Room, shelf: ModelShelf) -> None:
-        self._room, self._shelf = room, shelf
+    Every other change of the lessons makes a candidate from the model in use, for the user to look at first.
+    """
+
+    def __init__(self, room: Room, shelf: ModelShelf, features: FeatureLog) -> None:
+        self._room, self._shelf, self._features = room, shelf, features
         self._lock = threading.RLock()
         self._under_way: _RoomRecording | None = None
         self._recordings: dict[Label, _RoomRecording] = {}
         self._training: threading.Event | None = None  # setting it cancels the training
         self._candidate: Candidate | None = None
         self._error: str | None = None
-        room.use_model(shelf.current())
-        room.listener, room.warnings = self._hear, shelf.warnings
+        self._use(shelf.current())
+        room.listener, room.search_listener, room.warnings = self._hear, features.add, shelf.warnings
 
     @property
     def in_lesson(self) -> bool:
-        return bool(self._under_way or self._recordings)
+        return bool(self._under_way or self._recordings or self._training)
 
     def status(self) -> dict[str, Any]:
         with self._lock:
@@ -106,44 +112,80 @@ class Teacher:
                     "duration_s": recording.duration_s,
                 },
                 "recorded_s": {label: round(one.recorded_s, 1) for label, one in self._recordings.items()},
+                "lessons": self._lessons,
+                "residents": _residents_of(candidate.model if candidate else self._model),
                 "validation": candidate and candidate.validation,
                 "warnings": candidate.warnings if candidate else [],
                 "error": self._error,
             }
 
-    def record(self, label: Label, duration_s: float, delay_s: float) -> None:
+    def record(self, label: Label, duration_s: float, delay_s: float, resident: str | None = None) -> None:
+        if resident is not None and label == "empty":
+            raise MultibreathError("an empty room has no resident in it")
+        resident = None if resident is None else checked_name(resident)
         with self._lock:
             self._begin()
             starts_at = time.monotonic() + delay_s
-            self._under_way = _RoomRecording(label, duration_s, starts_at, starts_at, [[] for _ in self._room.sources])
+            devices: list[list[Bundle]] = [[] for _ in self._room.sources]
+            self._under_way = _RoomRecording(label, resident, duration_s, starts_at, starts_at, devices)
 
     def train(self) -> None:
         with self._lock:
-            if "empty" not in self._recordings:
+            spans = [one.span() for one in self._recordings.values()]
+            if not any(self._lessons or span.resident or not span.occupied for span in spans):
                 raise MultibreathError("record the empty room first")
-            self._begin()
-            self._training = threading.Event()
-            arguments = dict(self._recordings), self._training
-            threading.Thread(target=self._train, args=arguments, name=f"teach {self._room.id}", daemon=True).start()
+            began_s_ago = time.monotonic() - min(one.starts_at for one in self._recordings.values())
+            self._start(with_recordings, spans, round(time.time() - began_s_ago, 3))
+
+    def correct(self, label: Label, since: float, until: float) -> None:
+        """Between those Unix times the room was, in fact, as the label says."""
+        lesson = corrected_span(self._features.between(since, until), occupied=label == "occupied")
+        self._start(with_lessons_changed, lesson, ())
+
+    def name(self, person: PastPerson, name: str) -> None:
+        self._start(with_lessons_changed, named_person(name, person.heard, person.heard_s, person.since), ())
+
+    def forget(self, number: int) -> None:
+        with self._lock:
+            if all(lesson["number"] != number for lesson in self._lessons):
+                raise MultibreathError(f"the model in use has no lesson {number}")
+            self._start(with_lessons_changed, None, (number,))
 
     def apply(self) -> None:
         with self._lock:
             if self._candidate is None:
                 raise MultibreathError("there is no trained model to switch to")
             self._shelf.push(self._candidate.model)
-            self._room.use_model(self._candidate.model)
+            self._use(self._candidate.model)
             self.cancel()
 
     def revert(self) -> None:
         with self._lock:
-            self._room.use_model(self._shelf.pop())
+            self._use(self._shelf.pop())
+            self._drop_candidate()  # it holds the lessons that were just undone
 
     def cancel(self) -> None:
         with self._lock:
-            if self._training is not None:
-                self._training.set()
-            self._under_way = self._training = self._candidate = self._error = None
-            self._recordings = {}
+            self._drop_candidate()
+            self._under_way, self._recordings = None, {}
+
+    def _drop_candidate(self) -> None:
+        if self._training is not None:
+            self._training.set()
+        self._training = self._candidate = self._error = None
+
+    def _use(self, model: PresenceModel) -> None:
+        self._room.use_model(model)
+        self._model, self._lessons = model, list[dict[str, Any]]()
+        with suppress(MultibreathError):  # the model works without them, and the next training says so
+            self._lessons = [one.outline() | {"time": one.time and iso_time(one.time)} for one in lessons_of(model)]
+
+    def _start(self, work: Callable[..., Candidate], *arguments: object) -> None:
+        with self._lock:
+            self._begin()
+            self._training = threading.Event()
+            task = work, (self._model, *arguments), self._training
+            threading.Thread(target=self._train, args=task, name=f"teach {self._room.id}", daemon=True).start()
 
     def _begin(self) -> None:
         self._give_up_on_silence()
@@ -170,10 +212,10 @@ class Teacher:
             if recording.complete:
                 self._recordings[recording.label], self._under_way = recording, None
 
-    def _train(self, recordings: dict[Label, _RoomRecording], cancelled: threading.Event) -> None:
+    def _train(self, work: Callable[..., Candidate], arguments: Sequence[object], cancelled: threading.Event) -> None:
         candidate = failure = None
         try:
-            candidate, _ = run_in_child_process(_trained, recordings, timeout_s=MAX_TRAINING_S, cancelled=cancelled)
+            candidate, _ = run_in_child_process(work, *arguments, timeout_s=MAX_TRAINING_S, cancelled=cancelled)
         except MultibreathError as error:
             failure = f"Training failed: {error}"
         except Exception:
@@ -184,12 +226,5 @@ class Teacher:
                 self._training, self._candidate, self._error = None, candidate, failure
 
 
-def _trained(recordings: dict[Label, _RoomRecording]) -> Candidate:
-    from multibreath._teaching.train import train_on  # scikit-learn is loaded in the worker only
-
-    spans = [
-        LabelledSpan(f"{label} recording", label, room=RoomCapture(tuple(filter(None, one.devices)), on_one_clock=True))
-        for label, one in recordings.items()
-    ]
-    result = train_on(spans, Options(), seed=0, jobs=1, progress=None)
-    return Candidate(result.model, result.validation.to_dict(), list(result.warnings))
+def _residents_of(model: PresenceModel) -> list[dict[str, Any]]:
+    return [{"name": resident.name, "rate_bpm": resident.rate_bpm} for resident in model.residents]

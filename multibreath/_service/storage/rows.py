@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict
 from datetime import date
+from itertools import zip_longest
 from typing import Any, TypeVar
 
 import numpy as np
@@ -61,6 +62,8 @@ def reading_row(room: str, timed: TimedReading) -> Row:
     people = [[one.id, round(one.rate_bpm, 2), round(one.confidence, 2)] for one in reading.people]
     pauses = [vars(one) | {"waveform": compact_waveform(one.waveform)} for one in reading.pauses]
     extras = {key: value for key, value in reading.to_dict().items() if key in EXTRA_KEYS and value not in (None, [])}
+    if any(names := [one.name for one in reading.people]):
+        extras["names"] = names
     return (
         room,
         to_ms(timed.time),
@@ -79,9 +82,11 @@ def reading_from(row: Row, name: str) -> TimedReading:
     time_ms, start_s, end_s, state, people_json, pauses_json, reason, packet_rate_hz = row[2:10]
     if state not in STATES or not end_s >= start_s:
         raise ValueError("not a reading")
-    people = tuple(Person(*one) for one in json.loads(people_json))
     pauses = tuple(map(_pause_from, json.loads(pauses_json))) if pauses_json else ()
-    extras = _extras_from(json.loads(row[10])) if len(row) > 10 and row[10] else {}  # version 1 has no such column
+    stored = json.loads(row[10]) if len(row) > 10 and row[10] else {}  # version 1 has no such column
+    named = zip_longest(json.loads(people_json), stored.get("names", ()))
+    people = tuple(Person(id_, rate_bpm, confidence, name=who) for (id_, rate_bpm, confidence), who in named)
+    extras = _extras_from(stored) if stored else {}
     return TimedReading(
         _unix_time(time_ms), Reading(name, start_s, end_s, state, people, pauses, reason, packet_rate_hz, **extras)
     )

@@ -7,7 +7,6 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, tzinfo
 
-from multibreath._report.night.people import name_of
 from multibreath._report.night.rendering import ALERT_NAMES
 from multibreath._service.records import Alert, TimedReading, iso_time
 from multibreath._service.rooms.names import Names
@@ -48,7 +47,7 @@ def _rows(
         place = f"{datetime.fromtimestamp(time, zone):%Y-%m-%d %H:%M:%S}", _text(room_name)
         for one in reading.people:
             figures = one.id, f"{one.rate_bpm:.2f}", f"{one.confidence:.2f}"
-            yield *start, *figures, *place, _text(name_of(one) or ""), *trouble
+            yield *start, *figures, *place, _text(one.name or ""), *trouble
         if not reading.people:
             yield *start, "", "", "", *place, "", *trouble
 

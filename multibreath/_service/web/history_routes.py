@@ -69,6 +69,7 @@ def timeline(
             person: [None if np.isnan(rate) else round(rate, 2) for rate in rates.tolist()]
             for person, rates in medians.items()
         },
+        "names": {person: night.label(person) for person in medians},
     }
 
 

@@ -19,6 +19,7 @@ class Person(BaseModel):
     id: int = Field(description="Stays the same while the person is followed; identifies nobody")
     rate_bpm: float
     confidence: float = Field(description="Estimated chance that the rate is within 2 bpm of a real person's")
+    name: str | None = Field(description="Which resident this is; null until that is clear")
     waveform: list[float] | None = Field(default=None, description="Only with waveforms=true; between -1 and 1")
     waveform_rate_hz: float | None = None
 
@@ -109,6 +110,7 @@ class Room(Reading):
     occupied_since: str = Field(description="Since when `occupied` has had its value", json_schema_extra={**_TIME})
     weak_link: bool = Field(description="Packets come, but so few or so poor that breathing may be missed")
     warnings: list[str] = Field(description="What is to be mended, though the room is watched")
+    residents: list[str] = Field(description="The names that the room's model knows")
     alerts: list[Alert] = Field(description="What is wrong now")
     link: Source = Field(description="The room's sources taken together")
     sources: list[Source] = Field(description="Each device, in the order of the configuration")
@@ -139,6 +141,7 @@ class Timeline(BaseModel):
     until: str = Field(json_schema_extra={**_TIME})
     states: dict[State, list[float]] = Field(description="Share of each bin spent in each state")
     rates_bpm: dict[int, list[float | None]] = Field(description="Each person's median rate in each bin")
+    names: dict[int, str] = Field(description="What to call each of those people")
 
 
 class Viewer(BaseModel):
@@ -182,6 +185,42 @@ class RecordingRequest(BaseModel):
     label: Label
     duration_s: float = Field(default=120, ge=30, le=900)
     delay_s: float = Field(default=0, ge=0, le=600, description="Time to leave the room or settle down first")
+    resident: str | None = Field(default=None, description="The name of the one person in the occupied room")
+
+
+class Correction(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    label: Label = Field(description="What the room was in fact")
+
+
+class Naming(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    person_id: int
+    name: str
+
+
+class PastPerson(BaseModel):
+    id: int
+    name: str | None
+    since: str = Field(json_schema_extra={**_TIME})
+    until: str = Field(json_schema_extra={**_TIME})
+    heard_s: float
+    rate_bpm: float
+
+
+class Lesson(BaseModel):
+    number: int
+    origin: Literal["recording", "history"]
+    time: str | None = Field(description="When it began; null if `train` made it", json_schema_extra={**_TIME})
+    seconds: dict[Label, float]
+    residents: list[str]
+
+
+class Resident(BaseModel):
+    name: str
+    rate_bpm: float
 
 
 class RecordingProgress(BaseModel):
@@ -197,6 +236,8 @@ class Teaching(BaseModel):
     previous_model: ModelKind | None = Field(description="What revert would go back to")
     recording: RecordingProgress | None
     recorded_s: dict[Label, float]
+    lessons: list[Lesson] = Field(description="Of the model in use")
+    residents: list[Resident] = Field(description="Of the trained model, or else of the one in use")
     validation: dict[str, Any] | None
     warnings: list[str]
     error: str | None

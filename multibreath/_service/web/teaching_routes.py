@@ -6,11 +6,16 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, HTTPException
 
 from multibreath._errors import MultibreathError
+from multibreath._service.rooms.feature_log import KEPT_S
+from multibreath._service.rooms.past_people import PastPerson, past_people
 from multibreath._service.rooms.teacher import MAX_ROOMS_TEACHING, Teacher
 from multibreath._service.web import schemas
-from multibreath._service.web.parameters import TheRoom, TheService
+from multibreath._service.web.parameters import TheRoom, TheService, Times
+from multibreath._teaching.habits import LEAST_HEARD_S
 
 router = APIRouter(prefix="/api/rooms/{room}/teaching", tags=["Teaching"])
+
+_DAY_S, _MOST_LISTED = 86400.0, 8
 
 
 def _teacher(service: TheService, found: TheRoom) -> Iterator[Teacher]:
@@ -23,6 +28,22 @@ def _teacher(service: TheService, found: TheRoom) -> Iterator[Teacher]:
 TheTeacher = Annotated[Teacher, Depends(_teacher)]
 
 
+def _free_teacher(service: TheService, teacher: TheTeacher) -> Teacher:
+    others = [room for room, other in service.teachers.items() if other is not teacher and other.in_lesson]
+    if len(others) >= MAX_ROOMS_TEACHING:
+        raise MultibreathError(f"finish or discard teaching in one of these rooms first: {', '.join(others)}")
+    return teacher
+
+
+def _people(service: TheService, found: TheRoom, times: Times) -> list[PastPerson]:
+    since, until = times.bounded(default_s=_DAY_S, longest_s=KEPT_S)
+    return past_people(service.history.scan(found.id, since, until + 0.001), found.settings.hop_s)
+
+
+FreeTeacher = Annotated[Teacher, Depends(_free_teacher)]
+People = Annotated[list[PastPerson], Depends(_people)]
+
+
 @router.get("", response_model=schemas.Teaching)
 def teaching_status(teacher: TheTeacher) -> Any:
     """Where the lesson stands, and which model is in use."""
@@ -30,19 +51,47 @@ def teaching_status(teacher: TheTeacher) -> Any:
 
 
 @router.post("/record", response_model=schemas.Teaching)
-def record(service: TheService, teacher: TheTeacher, request: schemas.RecordingRequest) -> Any:
+def record(teacher: FreeTeacher, request: schemas.RecordingRequest) -> Any:
     """Start recording the room as empty or occupied. It replaces an earlier recording with that label."""
-    others = [room for room, other in service.teachers.items() if other is not teacher and other.in_lesson]
-    if len(others) >= MAX_ROOMS_TEACHING:
-        raise MultibreathError(f"finish or discard teaching in one of these rooms first: {', '.join(others)}")
-    teacher.record(request.label, request.duration_s, request.delay_s)
+    teacher.record(request.label, request.duration_s, request.delay_s, request.resident)
     return teacher.status()
 
 
 @router.post("/train", response_model=schemas.Teaching)
 def train(teacher: TheTeacher) -> Any:
-    """Start training on the recordings. The model in use does not change."""
+    """Start training, with the recordings as one more lesson. The model in use does not change."""
     teacher.train()
+    return teacher.status()
+
+
+@router.post("/correct", response_model=schemas.Teaching)
+def correct(teacher: FreeTeacher, times: Times, request: schemas.Correction) -> Any:
+    """Start training, with a span of the last two days as one more lesson. The model in use does not change."""
+    if times.since is None:
+        raise HTTPException(422, "say when it was, with since and until, or with last_s")
+    teacher.correct(request.label, *times.whole())
+    return teacher.status()
+
+
+@router.get("/people", response_model=list[schemas.PastPerson])
+def people_to_name(people: People) -> Any:
+    """Those who were heard longest, by default in the last day."""
+    return [person.to_dict() for person in people[:_MOST_LISTED] if person.heard_s >= LEAST_HEARD_S]
+
+
+@router.post("/name", response_model=schemas.Teaching)
+def name_person(teacher: FreeTeacher, people: People, request: schemas.Naming) -> Any:
+    """Start training, with the rates of one of those people as a resident's. Give their `since` and `until`."""
+    if (person := next((one for one in people if one.heard[0].id == request.person_id), None)) is None:
+        raise MultibreathError(f"no person {request.person_id} was heard in that time")
+    teacher.name(person, request.name)
+    return teacher.status()
+
+
+@router.delete("/lessons/{number}", response_model=schemas.Teaching)
+def forget_lesson(teacher: FreeTeacher, number: int) -> Any:
+    """Start training without that lesson. The model in use does not change."""
+    teacher.forget(number)
     return teacher.status()
 
 

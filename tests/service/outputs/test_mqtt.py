@@ -3,12 +3,15 @@
 import json
 import subprocess
 from contextlib import contextmanager
+from dataclasses import replace
 
 import jinja2
 import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from multibreath._presence.model import PresenceModel, stored_of
+from multibreath._presence.residents import Resident
 from multibreath._readings import Person, Reading
 from multibreath._service.outputs import mqtt
 from multibreath._service.outputs.home_assistant import RateSlots
@@ -203,6 +206,27 @@ def test_a_password_is_used_and_never_logged_and_kill_9_fires_the_last_will(brok
             home.shows(bed_connected="unavailable")
     assert "refused" in api.log.read_text()
     assert "secret-password" not in api.log.read_text() and TOKEN not in api.log.read_text()
+
+
+def test_each_resident_has_a_sensor_whatever_their_name_and_it_is_stored(broker):
+    def sensors():
+        return {one["name"]: key for key, one in home.entities().items() if key.startswith("bed_resident_")}
+
+    name, default = "{{ 7*7 }}/#+ 'Ana", PresenceModel.default()
+    residents = Resident(name, 12, 0.06, None, 300), Resident("Ben", 19, 0.06, None, 300)
+    broker.start()
+    with home_assistant(broker) as home, serving({"bed": PUSHED}, mqtt=broker.settings) as api:
+        home.shows(bed_connected="OFF")
+        api.service.rooms["bed"].use_model(PresenceModel(stored_of(default).forest, {}, residents=residents))
+        api.push("bed", capture(12))
+        (person,) = api.history("bed", at_least=8)[-1]["people"]
+        assert person["name"] == name
+        keys = until(lambda: len(sensors()) == 2 and sensors())
+        home.shows(**{keys[f"{name} breathing rate"]: str(person["rate_bpm"]), keys["Ben breathing rate"]: "unknown"})
+        assert api.json("/api/rooms/bed/timeline")["names"] == {"1": name}
+        api.service.rooms["bed"].use_model(default)
+        api.push("bed", replace(capture(12), time_s=capture(12).time_s + 68).between(68, 80))
+        until(lambda: not sensors())
 
 
 def test_a_person_keeps_their_sensor_while_others_come_and_go():

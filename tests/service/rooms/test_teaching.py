@@ -1,13 +1,21 @@
+import os
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
+import numpy as np
 import pytest
 
+from multibreath._engine.gate_view import GateView
 from multibreath._errors import MultibreathError
+from multibreath._presence.features import FEATURE_NAMES
 from multibreath._presence.model import PresenceModel
-from multibreath._service.rooms import teacher
+from multibreath._service.rooms import feature_log, teacher
+from multibreath._service.rooms.feature_log import FeatureLog, prune_feature_logs
 from multibreath._service.rooms.model_choice import ModelShelf
 from tests.service.harness import PUSHED, capture, serving, until
 
+DATA = Path(__file__).parents[2] / "data"
 LESSON = "/api/rooms/bed/teaching"
 
 
@@ -44,6 +52,55 @@ def test_failed_training_leaves_the_old_model_in_place(tmp_path):
         assert api.json(LESSON)["model"] == "default"
         assert api.service.rooms["bed"]._model is PresenceModel.default()
     assert not (tmp_path / "models").exists()
+
+
+def test_a_correction_from_the_history_acts_at_once_and_can_be_removed(tmp_path):
+    def use(answer):
+        answer.raise_for_status()
+        until(lambda: api.json(LESSON)["phase"] != "training")
+        return api.post(f"{LESSON}/apply").raise_for_status().json()["lessons"]
+
+    packets = capture(15, duration_s=130)
+    with serving({"bed": PUSHED}, data=tmp_path) as api:
+        for step, body, status, cause in (
+            ("correct", {"label": "empty"}, 422, "say when"),
+            ("correct?last_s=600", {"label": "empty"}, 409, "too little is kept"),
+            ("name", {"person_id": 1, "name": "Ana"}, 409, "no person 1"),
+            ("record", {"label": "occupied", "resident": "A\nB"}, 409, "one line"),
+        ):
+            answer = api.post(f"{LESSON}/{step}", json=body)
+            assert answer.status_code == status and cause in answer.text
+        api.push("bed", packets.between(0, 72))
+        assert api.history("bed", at_least=9)[-1]["state"] == "breathing"
+        (lesson,) = use(api.post(f"{LESSON}/correct?last_s=600", json={"label": "empty"}))
+        assert lesson["origin"] == "history" and lesson["seconds"]["empty"] > 40
+        api.push("bed", packets.between(72, 130))
+        assert api.history("bed", at_least=20)[-1]["state"] == "empty"
+        assert api.delete(f"{LESSON}/lessons/2").status_code == 409
+        assert use(api.delete(f"{LESSON}/lessons/1")) == []
+
+
+def test_kept_features_stay_within_their_size_and_age(tmp_path, monkeypatch):
+    monkeypatch.setattr(feature_log, "MAX_BYTES", 600_000)
+    log = FeatureLog(tmp_path / "bed")
+    for at in range(3000):
+        log.add(GateView(at, np.full(len(FEATURE_NAMES), at), np.zeros(12), 0))
+    paths = sorted((tmp_path / "bed").iterdir())
+    assert 300_000 < sum(path.stat().st_size for path in paths) <= 600_000
+    assert [(view.time_s, view.features[-1]) for view in log.between(2998, 9999)] == [(2998, 2998), (2999, 2999)]
+    kept = len(log.between(0, 9999))
+    os.utime(paths[0], (0, 0))
+    prune_feature_logs(tmp_path, 1e12)
+    assert 0 < len(log.between(0, 9999)) < kept
+
+
+def test_features_of_version_1_are_read_beside_a_cut_and_a_damaged_file(tmp_path):
+    shutil.copy(DATA / "features_v1.rows", tmp_path / "1.rows")
+    (tmp_path / "2.rows").write_bytes((DATA / "features_v1.rows").read_bytes()[:-9])
+    (tmp_path / "3.rows").write_bytes(b"\xff the power failed")
+    views = FeatureLog(tmp_path).between(0, 100)
+    assert [view.time_s for view in views] == [20, 20, 30]
+    assert views[-1].features[FEATURE_NAMES.index("best_line_bpm")] == pytest.approx(15, abs=1.5)
 
 
 def test_taught_models_outlive_a_restart_and_are_undone_in_turn(tmp_path):

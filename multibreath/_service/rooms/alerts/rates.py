@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 from multibreath._readings import Person, Reading
-from multibreath._report.night.people import name_of
 from multibreath._service.rooms.alerts.book import AlertBook
 from multibreath._service.settings import AlertSettings
 
@@ -87,7 +86,7 @@ class RateWatch:
         low, high = self._settings.rate_bpm or (0, 0)
         side = f"above {high:g} breaths/min" if excursion.above else f"below {low:g} breaths/min"
         details = {"person_id": person.id, "rate_bpm": round(person.rate_bpm, 2), "range_bpm": [low, high]}
-        who = name_of(person) or f"Person {person.id}"
+        who = person.name or f"Person {person.id}"
         excursion.alert_id = self._book.start(
             "rate_out_of_range",
             time,

@@ -25,7 +25,7 @@ export function drawChart(timeline) {
     const bin = Math.max(0, Math.min(bins - 1, Math.floor(((x - LEFT) * bins) / (width - LEFT))));
     for (const end of ["x1", "x2"]) cursor.setAttribute(end, xOf(bin + 0.5));
     cursor.setAttribute("visibility", "visible");
-    showValues(new Date(since + ((bin + 0.5) * (until - since)) / bins), states[bin], people, bin);
+    showValues(new Date(since + ((bin + 0.5) * (until - since)) / bins), states[bin], people, bin, timeline.names);
   };
   const leave = () => {
     cursor.setAttribute("visibility", "hidden");
@@ -96,11 +96,11 @@ function showLegend() {
   byId("chart-note").replaceChildren(...Object.entries(STATES).map(([state, { label }]) => key(state, label)));
 }
 
-function showValues(time, state, people, bin) {
+function showValues(time, state, people, bin, names) {
   const present = people.filter(([, rates]) => rates[bin] !== null);
   byId("chart-note").replaceChildren(
     html("b", {}, moment(time)),
     key(state, STATES[state]?.label ?? "Not recorded"),
-    ...present.map(([id, rates]) => key(colourOf(id), `Person ${id}: ${rates[bin].toFixed(1)}`)),
+    ...present.map(([id, rates]) => key(colourOf(id), `${names[id]}: ${rates[bin].toFixed(1)}`)),
   );
 }

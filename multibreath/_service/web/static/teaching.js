@@ -2,6 +2,8 @@
 
 import { call } from "./api.js";
 import { byId, html } from "./dom.js";
+import { actions, button, nameField, stepsTaken } from "./teaching_parts.js";
+import { correctionForm, lessonList, namingForm } from "./teaching_past.js";
 import { capitalised, counted, duration, percent } from "./words.js";
 
 const POLL_MS = 1000;
@@ -10,25 +12,27 @@ const DELAYS_S = [0, 15, 30, 60];
 const MODELS = { default: "the default model", configured: "the configured model", taught: "a taught model" };
 const ADVICE = {
   empty:
-    "Go out, take any pets with you, and stay well away from the sensor and the transmitter. " +
-    "Fans and heating should run as they usually do.",
+    "Go out, and stay well away from the sensor and the transmitter. " +
+    "Fans and heating should run as they usually do, and a pet that is to be ignored may sleep here.",
   occupied:
     "Sit or lie where people usually do, and keep still. " +
     "Change places once or twice, and include the spot farthest from the sensor.",
 };
 const TESTS = { empty: "Empty room", occupied: "Occupied room", simulated: "Simulated people" };
+const UNTESTED = "It is too short to be tested, so nothing predicts another day. Add a second lesson on another day.";
 
 let room;
 let drawn;
 let failure;
 let switched;
+let page; // chosen by the user, while the service waits: "occupied", "correct" or "name"
 let latestRequest = 0;
 let timer;
 
 byId("lesson-close").addEventListener("click", () => byId("lesson").close());
 
 export function openLesson(id, name) {
-  [room, drawn, failure, switched] = [id, undefined, undefined, false];
+  [room, drawn, failure, switched, page] = [id, undefined, undefined, false, undefined];
   byId("lesson-title").textContent = `Teach ${name}`;
   byId("lesson-body").replaceChildren();
   byId("lesson").showModal();
@@ -47,23 +51,34 @@ async function poll() {
   timer = setTimeout(poll, POLL_MS);
 }
 
-async function take(step, body) {
-  const request = step === "discard" ? ["", { method: "DELETE" }] : [`/${step}`, { method: "POST", body }];
-  failure = await call(`rooms/${room}/teaching${request[0]}`, request[1]).then(
+/** The buttons do nothing until what the step leads to is drawn. */
+async function take(step, body, method = "POST") {
+  stepsTaken.waiting = true;
+  failure = await call(`rooms/${room}/teaching${step && `/${step}`}`, { method, body }).then(
     () => undefined,
     (error) => error.message,
   );
   switched = step === "apply" && !failure;
+  if (!failure) page = undefined;
+  await poll();
+  stepsTaken.waiting = false;
+}
+
+const discard = () => take("", undefined, "DELETE");
+
+function turnTo(next) {
+  [page, failure, switched] = [next, undefined, false];
   poll();
 }
 
 /** The controls are made anew only when the step changes, so that polling never takes one from under a finger. */
 function draw(lesson) {
   const { recording } = lesson;
-  const outline = JSON.stringify([{ ...lesson, recording: recording?.label }, switched]);
+  const outline = JSON.stringify([{ ...lesson, recording: recording?.label }, switched, page]);
   if (outline !== drawn) {
     drawn = outline;
     const [step, ...parts] = view(lesson);
+    byId("lesson-steps").hidden = step === undefined;
     [...byId("lesson-steps").children].forEach((item, at) => {
       item.className = at < step ? "done" : at === step ? "current" : "";
     });
@@ -79,7 +94,7 @@ function draw(lesson) {
 
 /** The step that the lesson is at, followed by what to show. */
 function view(lesson) {
-  const startOver = button("Start over", () => take("discard"));
+  const startOver = button("Start over", discard);
   if (lesson.phase === "recording") {
     const { label } = lesson.recording;
     return [
@@ -96,18 +111,33 @@ function view(lesson) {
     return [2, html("h3", {}, "Training"), note, html("progress", { "aria-label": "Training" }), actions(startOver)];
   }
   if (lesson.phase === "trained") {
-    const keep = button("Keep the old model", () => take("discard"));
+    const keep = button("Keep the old model", discard);
     return [2, ...verdict(lesson), actions(keep, button("Use the new model", () => take("apply"), "primary"))];
   }
   if (switched) {
     const done = button("Done", () => byId("lesson").close(), "primary");
-    return [3, html("h3", {}, "The new model is in use"), modelNote(lesson), actions(done)];
+    const more = button("Teach more", () => turnTo(undefined));
+    return [3, html("h3", {}, "The new model is in use"), modelNote(lesson), actions(more, done)];
   }
-  if (!lesson.recorded_s.empty) return [0, ...recordingForm("empty"), modelNote(lesson)];
+  const back = button("Back", () => turnTo(undefined));
+  if (page === "correct") return [undefined, ...correctionForm(room, take, back)];
+  if (page === "name") return [undefined, ...namingForm(room, take, back, button("Record them", () => turnTo("occupied")))];
   if (!lesson.recorded_s.occupied) {
-    return [1, ...recordingForm("occupied", startOver, button("Skip and train", () => take("train")))];
+    if (lesson.recorded_s.empty) {
+      return [1, ...recordingForm("occupied", startOver, button("Skip and train", () => take("train")))];
+    }
+    if (page === "occupied") return [1, ...recordingForm("occupied", back)];
+    const others = [button("Correct the past", () => turnTo("correct")), button("Name somebody", () => turnTo("name"))];
+    const skip = lesson.lessons.length ? [button("Skip", () => turnTo("occupied"))] : [];
+    return [
+      0,
+      ...recordingForm("empty", ...skip),
+      html("div", { class: "other-ways" }, ...others),
+      ...lessonList(lesson.lessons, take),
+      modelNote(lesson),
+    ];
   }
-  const { empty, occupied } = lesson.recorded_s;
+  const { empty = 0, occupied } = lesson.recorded_s;
   return [
     2,
     html("h3", {}, "Ready to train"),
@@ -124,26 +154,36 @@ function recordingForm(label, ...otherButtons) {
     return select;
   };
   const [length, delay] = [choice(LENGTHS_S, 300), choice(DELAYS_S, 30)];
-  const start = () => take("record", { label, duration_s: Number(length.value), delay_s: Number(delay.value) });
+  const name = label === "occupied" && nameField("Name, if one resident is there alone (optional)");
+  const start = () => {
+    const resident = (name && name.control.value.trim()) || undefined;
+    take("record", { label, resident, duration_s: Number(length.value), delay_s: Number(delay.value) });
+  };
   return [
     html("h3", {}, `Record the room ${label}`),
     html("p", {}, ADVICE[label]),
     html("div", { class: "fields" }, html("label", {}, "Start after", delay), html("label", {}, "Record for", length)),
+    name,
     actions(...otherButtons, button("Start recording", start, "primary")),
   ];
 }
 
-function verdict({ validation, warnings }) {
+function verdict({ validation, warnings, residents }) {
   const cell = (share) => html("td", {}, share === null ? "Not tested" : percent(share));
   const rows = Object.entries(TESTS).map(([test, name]) => {
     const title = html("th", {}, name, html("small", {}, counted(validation.windows[test], "window", "windows")));
     return html("tr", {}, title, cell(validation.default[test]), cell(validation.room[test]));
   });
   const head = html("tr", {}, ...["Told right", "Default model", "New model"].map((name) => html("th", {}, name)));
+  const tested = Object.values(validation.windows).some(Boolean);
+  const features = validation.features.map((one) => html("li", {}, `${capitalised(one.meaning)}: ${percent(one.importance)}`));
   return [
-    html("h3", {}, "How well it does"),
-    html("p", {}, "Tested on time held out from training, and on simulated people put into your empty room."),
-    html("table", {}, html("thead", {}, head), html("tbody", {}, ...rows)),
+    html("h3", {}, tested ? "How well it does" : "Ready to use"),
+    tested && html("p", {}, "Tested on time held out from training, and on simulated people put into your empty room."),
+    tested && html("table", {}, html("thead", {}, head), html("tbody", {}, ...rows)),
+    validation.caveat && html("p", { class: "caveat" }, tested ? validation.caveat : UNTESTED),
+    features.length && html("details", {}, html("summary", {}, "What tells empty from occupied"), html("ul", {}, ...features)),
+    residents.length && html("p", {}, `Residents: ${residents.map((one) => `${one.name} (${one.rate_bpm.toFixed(1)} a minute)`).join(", ")}.`),
     ...warnings.map((warning) => html("p", { class: "banner" }, capitalised(warning))),
   ];
 }
@@ -153,6 +193,3 @@ function modelNote({ model, previous_model: previous }) {
   const back = previous && button(`Go back to ${name}`, () => take("revert"), "plain");
   return html("p", { class: "model quiet" }, `This room uses ${MODELS[model]}. `, back);
 }
-
-const button = (text, onclick, style = "") => html("button", { class: style, onclick }, text);
-const actions = (...buttons) => html("div", { class: "actions" }, ...buttons);
