@@ -2,6 +2,7 @@
 
 import csv
 import runpy
+import sys
 import warnings
 from collections import defaultdict
 from functools import cache
@@ -109,6 +110,7 @@ def _cases(shared: Path, name: str) -> list[_Case]:
 
 def _paced_pairs(shared: Path) -> list[_Case]:
     """The mixtures of the scorer that comes with the recordings."""
+    sys.path.append(str(shared))  # it imports the script beside it
     scorer = runpy.run_path(str(shared / "composites.py"))
     parts = [
         {"path": shared / "recordings" / label["file"], "from_s": 0, "rates_bpm": {30: float(label["rates_bpm"])}}
