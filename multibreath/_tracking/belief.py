@@ -213,18 +213,27 @@ def _with_breathers(belief: Belief, evidence: Evidence, step_s: float) -> Belief
     known, ids_given = named(belief.people, tracks, belief.ids_given, belief.settings.people, belief.moved_s, end_s)
     people, breathing = [], {}
     for person in known:
-        breath = evidence.breaths.get(person.id, Breath())
-        if person.track in places and not person.stopped and not breath.quiet:
-            at = breathing[person.id] = places[person.track]
-            person = replace(person, heard_s=end_s, heard_for_s=person.heard_for_s + step_s)
-            if not breath.lull_goes_on:
-                person = _tuned(person, belief.tracks[at], float(belief.odds[at]), belief.moved_s, end_s)
+        if person.track in places and not person.stopped:
+            person = _listened_to(person, belief, evidence, places[person.track], step_s)
+            if person.heard_s == end_s:
+                breathing[person.id] = places[person.track]
         people.append(person)
     sureness = max((confidences[at] for at in breathing.values()), default=0.0) ** 4
     stayed = belief.stayed + max(MOST_STAYED - belief.stayed, 0) * float(sureness) * step_s / _STAYING_S
     return replace(belief, people=tuple(people), ids_given=ids_given, breathing=breathing, stayed=stayed)
 
 
-def _tuned(person: Sleeper, track: Track, odds: float, moved_s: float, end_s: float) -> Sleeper:
-    fresh_s = max(end_s - SHORTEST_PAUSE_S, moved_s + SHORTEST_PAUSE_S) if person.filter is None else person.fresh_s
-    return replace(person, filter=track.filter, rate_bpm=track.rate_bpm, odds=odds, fresh_s=fresh_s)
+def _listened_to(person: Sleeper, belief: Belief, evidence: Evidence, at: int, step_s: float) -> Sleeper:
+    """Their own filter notices silence sooner than the map. If the map goes on hearing them, they have only turned."""
+    breath, track, end_s = evidence.breaths.get(person.id, Breath()), belief.tracks[at], evidence.end_s
+    plain = evidence.tracks is not None and belief.odds[at] > _PLAIN_ODDS
+    if breath.quiet and not plain:
+        return person
+    person, fresh_s = replace(person, heard_s=end_s, heard_for_s=person.heard_for_s + step_s), person.fresh_s
+    silent = breath.quiet or breath.lull_goes_on
+    if silent and not (plain and end_s - person.tuned_s >= SHORTEST_PAUSE_S):
+        return person
+    if silent or person.filter is None:
+        fresh_s = max(end_s - SHORTEST_PAUSE_S, belief.moved_s + SHORTEST_PAUSE_S)
+    odds = float(belief.odds[at])
+    return replace(person, filter=track.filter, tuned_s=end_s, rate_bpm=track.rate_bpm, odds=odds, fresh_s=fresh_s)

@@ -44,6 +44,7 @@ class Sleeper:
         heard_for_s: For how long in all.
         track: The key of the track that has them, or had them last.
         filter: As it was when it last gave their breathing and nobody else's; None once it cannot be trusted.
+        tuned_s: When that was.
         odds: Their track's log odds then.
         fresh_s: No pause that starts earlier is news.
     """
@@ -54,6 +55,7 @@ class Sleeper:
     heard_for_s: float = 0.0
     track: tuple[float, int] | None = None
     filter: np.ndarray | None = None
+    tuned_s: float = -math.inf
     odds: float = 0.0
     fresh_s: float = -math.inf
     stopped: Stopped | None = None
