@@ -25,7 +25,7 @@ from training.shards import Shard, shards_of
 ROOT = Path(__file__).parents[1]
 # Scenes, steps and the peak learning rate. Each round's scenes are followed with the map of the round before.
 MAP_ROUNDS = ((6000, 800, 4e-3), (7000, 3000, 3e-3), (12000, 10000, 3e-3))
-COUNT_SCENES, GATE_SCENES, PAUSE_SCENES = 1000, 3000, 1200
+COUNT_SCENES, GATE_SCENES, PAUSE_SCENES = 750, 5000, 2000
 # Each stage has scenes of its own: it must learn how far to trust the ones before on scenes that they have not seen.
 _SEEDS_PER_STAGE, _COUNT_STAGE, _GATE_STAGE, _PAUSE_STAGE = 100_000, 5, 6, 7
 
@@ -62,7 +62,7 @@ def main() -> None:
     gate = learn_gate(rooms, count, seed=seed, jobs=options.jobs)
     weights = Weights(learn_activity(rooms), count)
 
-    listen = partial(simulate_quiet_runs, network=network, weights=weights, gate=gate)
+    listen = partial(simulate_quiet_runs, network=network, weights=weights, gate=gate, real_chests=chests)
     pauses = learn_pauses(list(chain(*simulated("pauses", listen, _PAUSE_STAGE, PAUSE_SCENES))), seed=seed)
     for model, name in ((network, MAP_FILE), (gate, DEFAULT_FILE), (weights, BELIEF_FILE), (pauses, PAUSES_FILE)):
         model.save(out / name)

@@ -13,7 +13,7 @@ from training.followed import Followed
 
 WITHOUT_PDH_FILE = "without-pdh.model"  # kept in the work folder, for the benchmark of what PDH adds
 MISS_COST = 1.5  # calling a sleeper's room empty is this many times as bad as the reverse
-_LINE_ODDS = FEATURE_NAMES.index("best_line_odds")
+_PERSON_ODDS = FEATURE_NAMES.index("best_person_odds")
 
 
 def learn_gate(
@@ -28,8 +28,8 @@ def learn_gate(
     for half in halves:
         features = np.array([search.gate_features for search in half]) * [name not in without for name in FEATURE_NAMES]
         for row, search in zip(features, half, strict=True):
-            row[_LINE_ODDS : _LINE_ODDS + 3] = odds_features(row[_LINE_ODDS], track_odds(search.track_features, count))
-            search.person_odds = row[_LINE_ODDS + 1]
+            odds = track_odds(search.track_features, count)
+            row[_PERSON_ODDS : _PERSON_ODDS + 2], search.person_odds = odds_features(0, odds)[1:], odds.max()
         occupied = np.array([search.occupied for search in half])
         weights = np.where(occupied, MISS_COST / occupied.mean(), 1 / (1 - occupied.mean()))
         classifier = RandomForestClassifier(30, min_samples_leaf=20, max_features=0.2, random_state=seed, n_jobs=jobs)

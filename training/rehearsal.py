@@ -69,9 +69,9 @@ def purities(series: np.ndarray, person: Breather, end_s: float) -> np.ndarray:
 
 
 class ChannelRehearsal(Rehearsal):
-    def __init__(self, seed: int, duration_s: float, real_chests: Path | None) -> None:
+    def __init__(self, seed: int, duration_s: float, real_chests: Path | None, **options: float) -> None:
         super().__init__(seed)
-        self._room = channel_room(seed, max(duration_s, 60), real_chests)
+        self._room = channel_room(seed, max(duration_s, 60), real_chests, **options)
         self.people = self._room.people
 
     def moments(self, ends_s: list[float]) -> Iterator[Moment]:
@@ -101,7 +101,7 @@ class PacketRehearsal(Rehearsal):
         for person, breaths in zip(scene.people, self._simulators[0].breaths, strict=True):
             there = (time_s > (person.enter_s or -1)) & (time_s < (person.leave_s or np.inf))
             paused = within(time_s, breaths.pauses) > 0.5
-            self.people.append(Breather(breaths.count(time_s), there & ~walking & ~paused))
+            self.people.append(Breather(breaths.count(time_s), there & ~walking & ~paused, paused))
 
     def signals(self) -> Iterator[RoomSignal]:
         """Every five seconds. Devices that are aligned by their starts are out by a second or two."""

@@ -19,10 +19,11 @@ _CALM_SHARE, _INFANT_SHARE = 0.08, 0.04
 
 @dataclass(frozen=True, eq=False)
 class Breather:
-    """For each sample, the breaths taken so far, and whether they are there and breathing."""
+    """For each sample: the breaths so far, whether they are there and breathing, and whether they have stopped."""
 
     breaths: np.ndarray
     breathing: np.ndarray
+    stopped: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,10 @@ class ChannelRoom:
     people: list[Breather]
 
 
-def channel_room(seed: int, duration_s: float, real_chests: Path | None = None) -> ChannelRoom:
+def channel_room(
+    seed: int, duration_s: float, real_chests: Path | None = None, stop_share: float = 0.08
+) -> ChannelRoom:
+    """`stop_share` of the people stop breathing for a while."""
     rng, samples = np.random.default_rng([seed, 30]), samples_in(duration_s)
     channels, usual_db = _LAYOUTS[rng.integers(len(_LAYOUTS))]
     calm = rng.random() < _CALM_SHARE
@@ -53,12 +57,14 @@ def channel_room(seed: int, duration_s: float, real_chests: Path | None = None) 
     for index, rate_bpm in enumerate(_rates_bpm(rng, count)):
         below_db = rng.uniform(0, 20) * (index > 0) - 5 if unequal else rng.normal(0, 4)
         power_db = max(level_db - below_db, rng.uniform(-10, -6))
-        chest, breathing, there = _with_event(rng, draw_chest(rng, samples, rate_bpm, real_chests, calm=calm))
+        chest, breathing, there = _with_event(
+            rng, draw_chest(rng, samples, rate_bpm, real_chests, calm=calm), stop_share
+        )
         own_build = PLAIN if calm else (SITTER, SLEEPER, PLAIN)[build if rng.random() < 0.7 else rng.integers(2)]
         values += placed(body_echoes(rng, chest, own_build) * there[:, None], power_db)
         if (walking := np.abs(np.gradient(there))).any():
             values += placed(_walker(rng, samples) * (walking / walking.max())[:, None], power_db + rng.uniform(0, 20))
-        people.append(Breather(chest.breaths, breathing))
+        people.append(Breather(chest.breaths, breathing, ~breathing & (there == 1)))
     if rng.random() < 0.15 and not calm:
         unheard = body_echoes(rng, draw_chest(rng, samples, 15, None, calm=True), SITTER, breathes=False)
         values += placed(unheard, level_db + rng.normal(-2, 4))
@@ -87,9 +93,12 @@ def _rates_bpm(rng: np.random.Generator, count: int) -> np.ndarray:
     return np.maximum(rates_bpm, 5) if apart.all() else _rates_bpm(rng, count)
 
 
-def _with_event(rng: np.random.Generator, chest: Chest) -> tuple[Chest, np.ndarray, np.ndarray]:
+def _with_event(rng: np.random.Generator, chest: Chest, stop_share: float) -> tuple[Chest, np.ndarray, np.ndarray]:
     """Now and then somebody stops breathing, comes or goes. Gives when they breathe, and how far they are there."""
-    samples, event = len(chest.volume), rng.choice(["stays", "stops", "comes", "goes"], p=[0.87, 0.08, 0.02, 0.03])
+    samples, event = (
+        len(chest.volume),
+        rng.choice(["stays", "stops", "comes", "goes"], p=[0.95 - stop_share, stop_share, 0.02, 0.03]),
+    )
     at, moment = np.arange(samples), int(rng.uniform(0.15, 0.85) * samples)
     if event == "stops":
         length = samples_in(log_uniform(rng, 8, 200))

@@ -69,8 +69,9 @@ class Stages:
             # The sources, the rate map, and a track for each of its peaks.
             self.latest = search_room(signal, belief.tracks, self._models.network, self._separators, self._top_bpm)
             tracks, self.gate_chance = muted(self.latest.tracks, gate), self._ask(gate, signal)
-        hearing = hearing_of(signal, self.latest.sources.space, self._window_s + FILTER_EDGE_S)
-        breaths = listen(belief.people, hearing, self._models.pause_odds)
+        space, span_s = self.latest.sources.space, self._window_s + FILTER_EDGE_S
+        hearing = hearing_of(signal.time_s, signal.values, signal.heard, space, span_s)
+        breaths = listen(belief.people, self.latest.tracks, hearing, self._models.pause_odds)
         evidence = Evidence(signal.end_s, motion, hearing.disturbed, self.gate_chance, tracks, breaths, shown)
         self.belief, self.hearing, self.evidence = update(belief, evidence), hearing, evidence
         return findings_of(self.belief, signal, hearing)

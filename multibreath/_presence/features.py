@@ -25,6 +25,8 @@ SUB_WINDOW_AGES_S = (0, 5, 10, 15)
 DEFAULT_AGES_S = (0, 15)  # these two cover the same half minute as all four, at half the cost
 _MOTION_SPANS_S = (5, 15, 30)
 _MOST_STREAMS = 12
+# Stored room models were taught on odds that spread further, and lay lower in clutter. This matches their quantiles.
+_ODDS_GAIN, _ODDS_SHIFT = 1.5, -2.0
 _PDH_PIECE_S, _PDH_HOP_S, _PDH_BAND_BPM = 30.0, 10.0, (7.0, 37.0)
 _POWER_RANKS = (1, 2, 3, 5, 8)
 _BANDS = tuple(f"{low:g}_to_{high:g}_bpm" for low, high in ENERGY_BANDS_BPM)
@@ -108,9 +110,9 @@ def gate_features(
 
 
 def odds_features(line_odds: float, person_odds: np.ndarray) -> np.ndarray:
-    """`best_line_odds`, `best_person_odds` and `second_person_odds`."""
+    """`best_line_odds`, `best_person_odds` and `second_person_odds`, on the scale that stored room models know."""
     best, second, *_ = sorted([*person_odds.tolist(), -20.0], reverse=True)
-    return np.clip([line_odds, best, second], -12, 12)
+    return np.clip(_ODDS_GAIN * np.array([line_odds, best, second]) + _ODDS_SHIFT, -12, 12)
 
 
 def excess_energies(levels: Levels) -> np.ndarray:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.signal import samples_in
 from multibreath._signal.whitening import Subspace, transient_weights
 
@@ -38,14 +37,14 @@ class Hearing:
         return bool((self.weights < _FIDGET_WEIGHT)[self.heard][-samples_in(5) :].any())
 
 
-def hearing_of(signal: RoomSignal, space: Subspace, span_s: float) -> Hearing:
+def hearing_of(time_s: np.ndarray, values: np.ndarray, heard: np.ndarray, space: Subspace, span_s: float) -> Hearing:
     last = slice(-samples_in(max(span_s, _LEAST_HEARING_S)), None)
-    values = signal.values[last] - signal.values[last][0]
+    values = values[last] - values[last][0]
     components = values @ (space.filters * np.sqrt(space.component_powers)).astype(np.float32)
     slopes = np.zeros((len(values), min(components.shape[1], 8)), np.float32)
     slopes[1:-1] = components[2:, :8] - components[:-2, :8]
-    weights = transient_weights(slopes) * signal.heard[last]
-    return Hearing(signal.time_s[last], values, signal.heard[last], components, weights)
+    weights = transient_weights(slopes) * heard[last]
+    return Hearing(time_s[last], values, heard[last], components, weights)
 
 
 def slopes_through(filters: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:

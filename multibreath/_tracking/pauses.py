@@ -14,6 +14,7 @@ from multibreath._signal.signal import SAMPLE_RATE_HZ, SAMPLES_PER_MIN, samples_
 from multibreath._tracking.listening import Hearing, slopes_through
 from multibreath._tracking.people import Sleeper, Stopped
 from multibreath._tracking.quiet_runs import QUIET_FEATURES, QuietRun, breath_powers, latest_quiet_run, quiet_features
+from multibreath._tracking.tracks import Track
 
 PAUSES_FILE = "pauses.npz"
 SHORTEST_PAUSE_S = 10.0
@@ -59,14 +60,16 @@ def shipped_pause_odds(features: np.ndarray, _start_s: float, _stop_s: float) ->
     return float(pause_classifier().log_odds(features[None])[0])
 
 
-def listen(people: tuple[Sleeper, ...], hearing: Hearing, pause_odds: PauseOdds) -> dict[int, Breath]:
+def listen(
+    people: tuple[Sleeper, ...], tracks: tuple[Track, ...], hearing: Hearing, pause_odds: PauseOdds
+) -> dict[int, Breath]:
     """By id, for those who have a filter."""
     filters = {person: person.filter for person in people if person.filter is not None}
     if not filters:
         return {}
     heard = slopes_through(np.array(list(filters.values())), hearing.values, hearing.weights).cumsum(axis=1)
     return {
-        person.id: _breath_of(person, series, hearing, len(filters) - 1, pause_odds)
+        person.id: _breath_of(person, series, hearing, len(filters) - 1, tracks, pause_odds)
         for person, series in zip(filters, heard, strict=True)
     }
 
@@ -100,7 +103,9 @@ def after_listening(
     return replace(person, stopped=stop), None
 
 
-def _breath_of(person: Sleeper, series: np.ndarray, hearing: Hearing, others: int, pause_odds: PauseOdds) -> Breath:
+def _breath_of(
+    person: Sleeper, series: np.ndarray, hearing: Hearing, others: int, tracks: tuple[Track, ...], pause_odds: PauseOdds
+) -> Breath:
     powers, stop = breath_powers(series, person.rate_bpm), person.stopped
     resumed = bool(stop and np.median(powers[-samples_in(_RESUMED_S) :]) > _RESUMED_SHARE * stop.usual)
     breath = Breath(_is_quiet(powers, hearing.weights, person.rate_bpm), resumed)
@@ -109,7 +114,7 @@ def _breath_of(person: Sleeper, series: np.ndarray, hearing: Hearing, others: in
     run = latest_quiet_run(powers, person.rate_bpm, int(hearing.time_s.searchsorted(person.fresh_s)))
     if run is None or (lull := _as_pause(run, person, series, hearing.time_s)) is None:
         return breath
-    features = quiet_features(run, series, hearing, rate_bpm=person.rate_bpm, person_odds=person.odds, others=others)
+    features = quiet_features(run, series, hearing, person, others, tracks)
     odds = pause_odds(features, lull.start_s, lull.start_s + lull.duration_s)
     return replace(breath, lull=lull, lull_goes_on=run.goes_on, lull_odds=odds, usual=run.usual)
 

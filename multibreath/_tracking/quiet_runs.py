@@ -7,6 +7,8 @@ import numpy as np
 
 from multibreath._signal.signal import SAMPLE_RATE_HZ, SAMPLES_PER_MIN, samples_in
 from multibreath._tracking.listening import Hearing
+from multibreath._tracking.people import Sleeper
+from multibreath._tracking.tracks import Track
 
 _QUIET_SHARE = 0.3  # of the usual power
 _SHORTEST_S, _LEAST_BEFORE_S, _BEFORE_S = 8.0, 12.0, 40.0
@@ -18,6 +20,7 @@ QUIET_FEATURES = (
     *("log_shallowest_before", "log_spread_before", "log_power_just_before", "log_line_share_before"),
     *("log_power_anywhere", "log_best_power_elsewhere", "log_broad_power_anywhere", "log_shift", "log_loudness"),
     *("least_weight_at_start", "mean_weight_at_start", "mean_weight", "mean_weight_before", "heard_share"),
+    *("track_mass", "track_mean_mass", "mass_of_others", "mass_lost", "since_search_s"),
 )
 
 
@@ -69,9 +72,10 @@ def latest_quiet_run(powers: np.ndarray, rate_bpm: float, earliest: int) -> Quie
 
 
 def quiet_features(
-    run: QuietRun, series: np.ndarray, hearing: Hearing, *, rate_bpm: float, person_odds: float, others: int
+    run: QuietRun, series: np.ndarray, hearing: Hearing, person: Sleeper, others: int, tracks: tuple[Track, ...]
 ) -> np.ndarray:
     """One value for each of `QUIET_FEATURES`. Powers are shares of the usual one, unless they say otherwise."""
+    rate_bpm = person.rate_bpm
     period, powers = round(SAMPLES_PER_MIN / rate_bpm), breath_powers(series, rate_bpm) / run.usual
     inset = min(period // 3, (run.stop - run.first) // 4)
     inside, before = (
@@ -107,13 +111,22 @@ def quiet_features(
     return np.array(
         [
             *(np.log(duration_s), np.log(duration_s * rate_bpm / 60), run.goes_on, np.log(rate_bpm)),
-            *(np.log(len(earlier) / SAMPLE_RATE_HZ), min(person_odds, 6), others),
+            *(np.log(len(earlier) / SAMPLE_RATE_HZ), min(person.odds, 6), others),
             *np.log(np.array(shares) + 0.01),
             *(weights[start].min(), weights[start].mean(), weights[inside].mean(), weights[before].mean()),
             hearing.heard[start.start : run.stop].mean(),
+            *_on_the_map(person, tracks, float(hearing.time_s[-1])),
         ],
         np.float32,
     )
+
+
+def _on_the_map(person: Sleeper, tracks: tuple[Track, ...], now_s: float) -> list[float]:
+    """Somebody who stopped leaves the map. Somebody who turned stays on it, if in another track."""
+    masses = np.array([(track.mass, track.mean_mass) for track in tracks])
+    own = masses[[track.key == person.track for track in tracks]].sum(axis=0)
+    mass, mean_mass = masses.sum(axis=0)
+    return [*own, mass - own[0], mean_mass - mass, now_s - tracks[0].heard_s]
 
 
 def _without_trend(series: np.ndarray) -> np.ndarray:
