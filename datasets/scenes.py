@@ -107,7 +107,7 @@ def pause_scene(seed: int, *, duration_s: float) -> Scene:
     scene = everyday_scene(seed, duration_s=duration_s, people=1 + (rng.random() < 0.5))
     people = []
     for person in scene.people:
-        moment_s, event = rng.uniform(0.35, 0.65) * duration_s, rng.choice(4, p=[0.4, 0.27, 0.1, 0.23])
+        moment_s, event = rng.uniform(0.35, 0.65) * duration_s, rng.choice(4, p=[0.35, 0.25, 0.25, 0.15])
         pauses = ((moment_s, _log_uniform(rng, 10, 90)),) if event == 0 else ()
         fidgets = (*person.fidgets, (moment_s, rng.uniform(1, 6))) if event == 1 else person.fidgets
         person = replace(person, enter_s=None, leave_s=moment_s if event == 2 else None)

@@ -33,7 +33,7 @@ _MISS_COST, _MOVING_WEIGHT, _DECAY = 2.5, 0.5, 1e-4
 
 def learn_count(rooms: list[Followed]) -> CountWeights:
     """By the log loss of each track's chance, with the count unknown and with it given."""
-    rooms = sorted((room for room in rooms if not room.walked), key=lambda room: -len(room.searches))
+    rooms = sorted((room for room in rooms if room.people and not room.walked), key=lambda room: -len(room.searches))
     features, real, elapsed_s = (
         _by_step([[one.track_features for one in room.searches] for room in rooms]),
         _by_step([[one.real for one in room.searches] for room in rooms]),

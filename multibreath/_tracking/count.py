@@ -1,4 +1,4 @@
-"""How many people there are, and so which tracks are people.
+"""How many people there are if anybody is, and so which tracks are people.
 
 People stay for hours, so the count is remembered, and it lends odds to as many tracks as it expects. The likeliest
 tracks are served first, and whoever the count has beyond them is there unheard. Every function takes any
@@ -16,7 +16,7 @@ from multibreath._tracking.tracks import MOST_TRACKS, Track
 
 TRACK_FEATURES = ("one", "mass_odds", "peak_odds", "mean_mass_odds")
 NO_TRACK_ODDS = -20.0
-ANY_COUNT = np.full(MAX_PEOPLE + 1, 1 / (MAX_PEOPLE + 1))
+ANY_COUNT = (np.arange(MAX_PEOPLE + 1) > 0) / MAX_PEOPLE  # whether anybody is there at all is for the gate to say
 _UNHEARD = np.arange(MAX_PEOPLE + 1) - np.arange(MOST_TRACKS + 1)[:, None]  # (people heard, count)
 
 
