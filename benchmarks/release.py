@@ -1,4 +1,4 @@
-"""Version 0.1.0, to be measured beside today's code."""
+"""Earlier releases, to be measured beside today's code."""
 
 import subprocess
 import tempfile
@@ -8,16 +8,16 @@ from pathlib import Path
 
 from benchmarks.tables import ROOT
 
-RELEASE = "a2aa675"
+RELEASES = {"0.1.0": "a2aa675", "0.2.0": "733c259"}
 
 
 @contextmanager
-def released_tree() -> Iterator[Path]:
+def released_tree(version: str = "0.1.0") -> Iterator[Path]:
     """A folder with that version's package. Both have one name, so run it in a process with this as `PYTHONPATH`."""
-    call = ["git", "archive", RELEASE, "multibreath", "models"]
+    call = ["git", "archive", RELEASES[version], "multibreath", "models"]
     archive = subprocess.run(call, cwd=ROOT, capture_output=True, check=False)
     if archive.returncode:
-        raise SystemExit(f"version 0.1.0 is commit {RELEASE}, which this copy of the project lacks")
+        raise SystemExit(f"version {version} is commit {RELEASES[version]}, which this copy of the project lacks")
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
         yield Path(folder)

@@ -96,7 +96,7 @@ def gate_scene(seed: int, *, duration_s: float) -> Scene:
         reflection=closer * person.reflection,
         depth_mm=person.depth_mm / closer * _log_uniform(rng, 0.15, 1),
         sway_mm=person.sway_mm / closer,
-        fidgets=_spans(rng, duration_s, _log_uniform(rng, 0.7, 3), (1.2, 6)),
+        fidgets=_spans(rng, scene.duration_s, _log_uniform(rng, 0.7, 3), (1.2, 6)),
     )
     return replace(scene, people=(sitter,))
 

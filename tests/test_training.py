@@ -27,7 +27,7 @@ def test_a_small_rebuild_gives_models_of_the_shipped_shape_and_resumes(tmp_path)
         with np.load(shipped) as old, np.load(out / shipped.name) as new:
             assert {name: new[name].shape for name in new} == {name: old[name].shape for name in old}
             assert new["inputs"].tolist() == old["inputs"].tolist()
-    assert Weights.load(out / "belief.json").activity.transitions.sum(axis=2) == pytest.approx(1, abs=1e-4)
+    assert Weights.load(out / "belief.json").activity.start.sum() == pytest.approx(1, abs=1e-4)
     model = PresenceModel.load(out / "presence.model")
     for people in ((), (Occupant(),), (Occupant(walks=((-5, 50),)),)):
         [reading] = analyze(simulate(Scene(duration_s=30, people=people)).recording, model=model)

@@ -25,7 +25,7 @@ from training.shards import Shard, shards_of
 ROOT = Path(__file__).parents[1]
 # Scenes, steps and the peak learning rate. Each round's scenes are followed with the map of the round before.
 MAP_ROUNDS = ((6000, 800, 4e-3), (7000, 3000, 3e-3), (12000, 10000, 3e-3))
-COUNT_SCENES, GATE_SCENES, PAUSE_SCENES = 750, 5000, 2000
+COUNT_SCENES, GATE_SCENES, PAUSE_SCENES = 750, 4000, 2000
 # Each stage has scenes of its own: it must learn how far to trust the ones before on scenes that they have not seen.
 _SEEDS_PER_STAGE, _COUNT_STAGE, _GATE_STAGE, _PAUSE_STAGE = 100_000, 5, 6, 7
 

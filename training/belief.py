@@ -9,8 +9,10 @@ from sklearn.linear_model import LogisticRegression
 from multibreath._tracking.activity import (
     ACTIVITY_FEATURES,
     AT_REST,
+    FIRST_STEPS_S,
     MOVING,
     NOBODY,
+    STEP_S,
     ActivityWeights,
     activity_features,
     next_activity,
@@ -21,25 +23,30 @@ from training.followed import Followed
 _GIVEN_COUNT_WEIGHT = 0.25
 _STATES = {"empty": NOBODY, "breathing": AT_REST, "moving": MOVING, "silent": -1}
 _PRESENCE = [
-    ACTIVITY_FEATURES.index(name) for name in ("gate_odds", "walking_share_last_15s", "walking_share_last_30s")
+    ACTIVITY_FEATURES.index(name)
+    for name in ("gate_odds", "any_movement", "walking_share_last_15s", "walking_share_last_30s")
 ]
 _LEAST_GATE_WEIGHT = 0.4  # a taught forest is surer than the default one, and must be able to decide
-_CHANGES = ~np.eye(3, dtype=bool)
 # While all is calm, and after a movement: nobody comes or goes without one.
-_FIRST_CHANGES = [[0.002, 0.001, 0.002, 0.001, 0.05, 0.1], [0.005, 0.05, 0.005, 0.05, 0.03, 0.1]]
+_FIRST_CHANGES = [[0.002, 0.002], [0.03, 0.03]]
 _FURTHEST_FROM_GUESS = 1.5
-_MISS_COST, _MOVING_WEIGHT, _DECAY = 2.5, 0.5, 1e-4
+_MISS_COST, _MOVING_SHIFT, _DECAY = 1.45, -0.7, 1e-4
 
 
 def learn_count(rooms: list[Followed]) -> CountWeights:
-    """By the log loss of each track's chance, with the count unknown and with it given."""
-    rooms = sorted((room for room in rooms if room.people and not room.walked), key=lambda room: -len(room.searches))
+    """By the log loss of each track's chance, with the count unknown and with it given.
+
+    The count is of those who are heard at some time: many simulated people are too faint for that, and few real ones.
+    """
+    rooms = sorted(
+        (room for room in rooms if _heard_in(room) and not room.walked), key=lambda room: -len(room.searches)
+    )
     features, real, elapsed_s = (
         _by_step([[one.track_features for one in room.searches] for room in rooms]),
         _by_step([[one.real for one in room.searches] for room in rooms]),
         _by_step([list(np.diff([one.end_s for one in room.searches], prepend=0)) for room in rooms]),
     )
-    given = np.eye(len(ANY_COUNT))[[room.people for room in rooms]]
+    given = np.eye(len(ANY_COUNT))[list(map(_heard_in, rooms))]
     priors, shares = np.stack([np.broadcast_to(ANY_COUNT, given.shape), given]), np.array([1, _GIVEN_COUNT_WEIGHT])
 
     def weights_of(parameters: np.ndarray) -> CountWeights:
@@ -67,43 +74,43 @@ def learn_activity(rooms: list[Followed]) -> ActivityWeights:
     rows, labels = np.concatenate(features), np.concatenate(states)
     costs = np.array([1 / (labels == NOBODY).sum(), *[_MISS_COST / (labels > NOBODY).sum()] * 2, 0])
     motion = _motion_weights(rows[labels > NOBODY], labels[labels > NOBODY] == MOVING)
-    guess = np.log([0.5, 1, 0.2, 0.1, 0.5, 0.3, *np.ravel(_FIRST_CHANGES)])
+    guess = np.log([1, 0.1, 0.3, 0.3, 0.3, *np.ravel(_FIRST_CHANGES)])
 
     def weights_of(parameters: np.ndarray) -> ActivityWeights:
-        temper, start, told, changes = np.split(np.exp(parameters), [1, 3, 3 + len(_PRESENCE)])
-        transitions, presence = np.tile(np.eye(3), (2, 1, 1)), np.zeros(len(ACTIVITY_FEATURES))
-        transitions[:, _CHANGES] = changes.reshape(2, -1)
+        (start_odds,), told, changes = np.split(np.exp(parameters), [1, 1 + len(_PRESENCE)])
         # No constant: for every forest, taught ones too, a chance of one half is no evidence either way.
+        presence = np.zeros(len(ACTIVITY_FEATURES))
         presence[_PRESENCE] = told + np.eye(len(told))[0] * _LEAST_GATE_WEIGHT
-        transitions /= transitions.sum(axis=2, keepdims=True)
-        return ActivityWeights(np.r_[1, start] / (1 + start.sum()), transitions, presence, temper * motion)
+        start = np.array([1, 0.8 * start_odds, 0.2 * start_odds]) / (1 + start_odds)
+        return ActivityWeights(start, changes.reshape(2, 2), presence, motion)
 
     def loss(parameters: np.ndarray) -> float:
         weights, total = weights_of(parameters), 0.0
-        chances = np.tile(weights.start, (len(rooms), 1))
-        for step, state in zip(features, states, strict=True):
+        for at, (step, state) in enumerate(zip(features, states, strict=True)):
+            if at * STEP_S <= FIRST_STEPS_S:
+                chances = np.tile(weights.start, (len(rooms), 1))
             chances = next_activity(chances[: len(step)], step, 1.0, weights)
             # Bounded, since some simulated people are too faint to show at all, and log loss would serve them alone.
-            errors = np.abs(chances[:, [NOBODY, MOVING]] - (state[:, None] == [NOBODY, MOVING])) ** 1.5 @ [
-                1,
-                _MOVING_WEIGHT,
-            ]
-            total += errors @ costs[state]
+            total += np.abs(chances[:, NOBODY] - (state == NOBODY)) ** 1.5 @ costs[state]
         return total + _DECAY * float(((parameters - guess) ** 2).sum())
 
     return weights_of(_fitted(loss, guess))
 
 
 def _motion_weights(rows: np.ndarray, moving: np.ndarray) -> np.ndarray:
-    """Without the gate, which a user may replace."""
+    """Without the gate, which a user may replace. People rest far more than they walk, hence the shift."""
     regression = LogisticRegression(C=0.01, class_weight="balanced", max_iter=300)
     weights = regression.fit(rows * (np.arange(rows.shape[1]) > _PRESENCE[0]), moving).coef_[0]
-    return np.r_[regression.intercept_, weights[1:]]
+    return np.r_[regression.intercept_ + _MOVING_SHIFT, weights[1:]]
 
 
 def _fitted(loss: Callable[[np.ndarray], float], guess: np.ndarray) -> np.ndarray:
     bounds = Bounds(guess - _FURTHEST_FROM_GUESS, guess + _FURTHEST_FROM_GUESS)
     return minimize(loss, guess, method="L-BFGS-B", bounds=bounds, options={"maxiter": 40, "eps": 1e-6}).x
+
+
+def _heard_in(room: Followed) -> int:
+    return int(np.quantile([search.real.sum() for search in room.searches], 0.7, method="higher"))
 
 
 def _activity_rows(room: Followed) -> np.ndarray:

@@ -12,7 +12,7 @@ from multibreath._tracking.count import CountWeights, track_odds
 from training.followed import Followed
 
 WITHOUT_PDH_FILE = "without-pdh.model"  # kept in the work folder, for the benchmark of what PDH adds
-MISS_COST = 1.5  # calling a sleeper's room empty is this many times as bad as the reverse
+MISS_COST = 2.1  # calling a sleeper's room empty is this many times as bad as the reverse
 _PERSON_ODDS = FEATURE_NAMES.index("best_person_odds")
 
 
@@ -32,7 +32,7 @@ def learn_gate(
             row[_PERSON_ODDS : _PERSON_ODDS + 2], search.person_odds = odds_features(0, odds)[1:], odds.max()
         occupied = np.array([search.occupied for search in half])
         weights = np.where(occupied, MISS_COST / occupied.mean(), 1 / (1 - occupied.mean()))
-        classifier = RandomForestClassifier(30, min_samples_leaf=20, max_features=0.2, random_state=seed, n_jobs=jobs)
+        classifier = RandomForestClassifier(40, min_samples_leaf=30, max_features=0.2, random_state=seed, n_jobs=jobs)
         classifier.fit(features, occupied, weights)
         tables.append(features)
         forests.append(Forest.from_sklearn(classifier))

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.accuracy import ablation, real, simulated, sleepers
+from benchmarks.accuracy import ablation, real, simulated, sleepers, stored
 from benchmarks.tables import ROOT, show
 from multibreath import MultibreathWarning
 
@@ -28,6 +28,7 @@ REAL: dict[str, Callable[[Path], str]] = {
     "gate": ablation.gate,
     "stops": real.stops,
     "real-nights": sleepers.real_nights,
+    "stored-models": stored.stored_models,
     "real-reliability": real.reliability,
 }
 

@@ -1,4 +1,4 @@
-"""What shows in the room, as a hidden Markov model: nobody, somebody at rest, or somebody who moves about.
+"""What shows in the room: nobody or somebody, as a hidden Markov model, and whether they rest or move about.
 
 Every function takes any number of leading axes, so training replays thousands of rooms at once.
 """
@@ -12,6 +12,8 @@ from multibreath._presence.motion import MOTION_FEATURES
 
 NOBODY, AT_REST, MOVING = range(3)
 STEP_S = 5.0
+# For this long after the first search, each holds all the samples of those before, and takes their place.
+FIRST_STEPS_S = 15.0
 ACTIVITY_FEATURES = ("one", "gate_odds", "any_movement", "person_odds_in_movement", *MOTION_FEATURES)
 _MOVED = [ACTIVITY_FEATURES.index(f"{name}_last_15s") for name in ("peak_movement", "walking_share")]
 
@@ -22,13 +24,13 @@ class ActivityWeights:
 
     Attributes:
         start: The chance of each state before anything is heard.
-        transitions: Shaped (2, from, to): while nothing has moved for 15 s, and when something has.
+        changes: The chances of coming and of going: in one row while nothing has moved for 15 s, and in one if it has.
         presence: Each feature's weight in the log likelihood of somebody over nobody. This is where the gate speaks.
-        motion: Each feature's weight in the log odds that they move.
+        motion: Each feature's weight in the log odds that they move. The features span half a minute.
     """
 
     start: np.ndarray
-    transitions: np.ndarray
+    changes: np.ndarray
     presence: np.ndarray
     motion: np.ndarray
 
@@ -45,9 +47,11 @@ def activity_features(
 
 def next_activity(chances: np.ndarray, features: np.ndarray, share: float, weights: ActivityWeights) -> np.ndarray:
     """The chances of the states after a step that lasts `share` of `STEP_S`."""
-    stirred = features[..., _MOVED].max(axis=-1, keepdims=True) > 0
-    chances = chances + share * (np.where(stirred, *(chances @ weights.transitions[::-1])) - chances)
-    somebody, moving = np.exp(features @ weights.presence), expit(features @ weights.motion)
-    somebody /= np.maximum(moving, 1 - moving)  # so that motion only shares out what the gate has said
-    chances = chances * np.stack([np.ones_like(moving), somebody * (1 - moving), somebody * moving], axis=-1) ** share
-    return chances / chances.sum(axis=-1, keepdims=True)
+    stirred = features[..., _MOVED].max(axis=-1) > 0
+    coming, going = np.moveaxis(share * weights.changes[stirred.astype(int)], -1, 0)
+    nobody = chances[..., NOBODY] * (1 - coming) + (1 - chances[..., NOBODY]) * going
+    moving = expit(features @ weights.motion)
+    # Movement speaks for somebody, but only a little: a radio's faults look like it, and the gate knows them apart.
+    likelihood = np.exp(features @ weights.presence) * (1 + moving**2)
+    nobody = nobody / (nobody + (1 - nobody) * likelihood**share)
+    return np.stack([nobody, (1 - nobody) * (1 - moving), (1 - nobody) * moving], axis=-1)

@@ -10,7 +10,7 @@ from multibreath._presence.motion import walking_s
 from multibreath._readings import Pause, Stop
 from multibreath._settings import DEFAULT_BAND_BPM, Settings
 from multibreath._signal.room_signal import Columns, carried
-from multibreath._tracking.activity import MOVING, NOBODY, STEP_S, activity_features, next_activity
+from multibreath._tracking.activity import FIRST_STEPS_S, MOVING, NOBODY, STEP_S, activity_features, next_activity
 from multibreath._tracking.count import ANY_COUNT, NO_TRACK_ODDS, counted, loosened, track_features, track_odds
 from multibreath._tracking.pauses import SHORTEST_PAUSE_S, Breath, after_listening
 from multibreath._tracking.people import Sleeper, named
@@ -24,7 +24,7 @@ _STAYING_S, _DOUBT_DOUBLES_S = 20.0, 300.0
 _LEAST_WALK_S = 0.7  # one twitch, or one step of the channel, lasts up to 0.6 s
 _RECOUNTED_IN_S = 15.0  # of walking
 _EDGE_BPM = 0.5  # a rate on the edge of the band must not come and go
-_RATE_FROM = 0.55  # over a half, since no rate is better than a wrong one
+_SURELY_MOVING = 0.9  # a fidget leaves rates to the map
 _PLAIN_ODDS = 1.0
 _DEAF_AFTER_S = 45.0
 
@@ -57,6 +57,8 @@ class Belief:
     Attributes:
         activity: The chance that nobody shows, that somebody is at rest, and that somebody moves.
         count: The chance of each number of people.
+        heard_for_s: How much signal there has been since the first search.
+        gate_chance: The forest's, at the latest search.
         stayed: The chance that somebody who was heard earlier is still there, heard or not.
         moved_s: When somebody last walked.
         tracks: What may be breathers, with filters on the channels that `columns` names.
@@ -72,6 +74,8 @@ class Belief:
     activity: np.ndarray
     count: np.ndarray
     end_s: float | None = None
+    heard_for_s: float = 0.0
+    gate_chance: float = 0.5
     stayed: float = 0.0
     moved_s: float = -math.inf
     columns: Columns = field(default_factory=dict)
@@ -95,8 +99,12 @@ class Belief:
 
     @property
     def confidences(self) -> np.ndarray:
-        """For each track, the chance that it is somebody at rest in this room."""
-        return self.chances * (1 - self.activity[NOBODY]) * (self.activity[MOVING] < 0.5)
+        """For each track, the chance that it is somebody at rest in this room.
+
+        The gate counts over time and once more as it is now. Clutter that keeps it in doubt for minutes adds up to
+        `still`, but must not add up to a rate.
+        """
+        return self.chances * (1 - self.activity[NOBODY]) * self.gate_chance * (self.activity[MOVING] < _SURELY_MOVING)
 
 
 def first_belief(settings: Settings, weights: Weights) -> Belief:
@@ -133,7 +141,7 @@ def update(belief: Belief, evidence: Evidence) -> Belief:
     belief = _with_activity(belief, evidence, step_s)
     belief = _with_stops(belief, evidence)
     belief = _with_breathers(belief, evidence, step_s)
-    return replace(belief, end_s=evidence.end_s)
+    return replace(belief, end_s=evidence.end_s, heard_for_s=belief.heard_for_s + step_s)
 
 
 def after_silence(belief: Belief, silent_s: float) -> Belief:
@@ -169,8 +177,11 @@ def _with_count(belief: Belief, evidence: Evidence) -> Belief:
 
 def _with_activity(belief: Belief, evidence: Evidence, step_s: float) -> Belief:
     features = activity_features(evidence.gate_chance, belief.odds.max(), evidence.motion)
-    activity = next_activity(belief.activity, features, step_s / STEP_S, belief.weights.activity)
-    belief = replace(belief, activity=activity, stayed=belief.stayed ** (2 ** (step_s / _DOUBT_DOUBLES_S)))
+    weights, starting = belief.weights.activity, belief.heard_for_s <= FIRST_STEPS_S
+    before, share = (weights.start, 1.0) if starting else (belief.activity, step_s / STEP_S)
+    activity = next_activity(before, features, share, weights)
+    stayed = belief.stayed ** (2 ** (step_s / _DOUBT_DOUBLES_S))
+    belief = replace(belief, activity=activity, gate_chance=evidence.gate_chance, stayed=stayed)
     if walking_s(evidence.motion) < _LEAST_WALK_S:
         return belief
     count = loosened(belief.count, _count_prior(belief.settings), activity[MOVING] * step_s / _RECOUNTED_IN_S)
@@ -201,9 +212,7 @@ def _with_breathers(belief: Belief, evidence: Evidence, step_s: float) -> Belief
         return replace(belief, people=(), breathing={})
     end_s, confidences = evidence.end_s, belief.confidences
     places = {
-        belief.tracks[at].key: int(at)
-        for at in np.argsort(-confidences)
-        if confidences[at] > _RATE_FROM and evidence.shown
+        belief.tracks[at].key: int(at) for at in np.argsort(-confidences) if confidences[at] > 0.5 and evidence.shown
     }
     if stops := [(one.track, one.stopped.company) for one in belief.people if one.stopped]:
         # While a stop stands, one more breather than the others who were here is what is left of it, or a ghost.

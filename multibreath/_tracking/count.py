@@ -14,8 +14,10 @@ from multibreath._separation.peaks import LEAST_ODDS
 from multibreath._settings import MAX_PEOPLE
 from multibreath._tracking.tracks import MOST_TRACKS, Track
 
-TRACK_FEATURES = ("one", "mass_odds", "peak_odds", "mean_mass_odds")
+TRACK_FEATURES = ("one", "map_odds")
 NO_TRACK_ODDS = -20.0
+# Simulated people come, go and stop every few minutes, so a fit would trust the latest search more than life allows.
+_LATEST_SHARE = 0.3
 ANY_COUNT = (np.arange(MAX_PEOPLE + 1) > 0) / MAX_PEOPLE  # whether anybody is there at all is for the gate to say
 _UNHEARD = np.arange(MAX_PEOPLE + 1) - np.arange(MOST_TRACKS + 1)[:, None]  # (people heard, count)
 
@@ -40,8 +42,8 @@ def track_features(tracks: tuple[Track, ...]) -> np.ndarray:
     """Shaped (`MOST_TRACKS`, feature), and all zero where there is no track."""
     features = np.zeros((MOST_TRACKS, len(TRACK_FEATURES)))
     for row, track in zip(features, tracks, strict=False):
-        mass_odds, mean_mass_odds = logit(np.clip([track.mass, track.mean_mass], 0.02, 0.96))
-        row[:] = 1, mass_odds, min(max(track.odds, LEAST_ODDS), 7), mean_mass_odds
+        latest, lasting = min(max(track.odds, LEAST_ODDS), 7), logit(min(max(track.mean_mass, 0.02), 0.96))
+        row[:] = 1, _LATEST_SHARE * latest + (1 - _LATEST_SHARE) * lasting
     return features
 
 
