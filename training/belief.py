@@ -36,7 +36,7 @@ _MISS_COST, _MOVING_SHIFT, _DECAY = 1.45, -0.7, 1e-4
 def learn_count(rooms: list[Followed]) -> CountWeights:
     """By the log loss of each track's chance, with the count unknown and with it given.
 
-    The count is of those who are heard at some time: many simulated people are too faint for that, and few real ones.
+    The count is of those who are heard at some time: many simulated people are too faint for that.
     """
     rooms = sorted(
         (room for room in rooms if _heard_in(room) and not room.walked), key=lambda room: -len(room.searches)
