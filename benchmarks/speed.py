@@ -1,4 +1,4 @@
-"""The engine's speed and memory beside version 0.1.0's, on one core and in one run: `python -m benchmarks.speed`."""
+"""The engine's speed and memory beside version 0.2.0's, on one core and in one run: `python -m benchmarks.speed`."""
 
 import argparse
 import os
@@ -34,7 +34,7 @@ def whole_nights(hours: float) -> str:
         "one sleeper, ESP32 lines": (1, _ESP32, _write_esp32_lines, hours / 4),
     }
     rows = []
-    with released_tree() as release, tempfile.TemporaryDirectory() as folder:
+    with released_tree("0.2.0") as release, tempfile.TemporaryDirectory() as folder:
         for name, (people, radio, write, length_h) in nights.items():
             scene = Scene(duration_s=_LAP_S, people=_SLEEPERS[:people], radio=radio, drift=0.003)
             # A child's peak memory starts from its parent's, so this process must stay small.
@@ -47,7 +47,7 @@ def whole_nights(hours: float) -> str:
     headings = [
         "night",
         "hours",
-        "0.1.0: times real time",
+        "0.2.0: times real time",
         "now",
         "ratio",
         "peak memory",

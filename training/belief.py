@@ -30,7 +30,7 @@ _LEAST_GATE_WEIGHT = 0.4  # a taught forest is surer than the default one, and m
 # While all is calm, and after a movement: nobody comes or goes without one.
 _FIRST_CHANGES = [[0.002, 0.002], [0.03, 0.03]]
 _FURTHEST_FROM_GUESS = 1.5
-_MISS_COST, _MOVING_SHIFT, _DECAY = 1.45, -0.7, 1e-4
+_MISS_COST, _MOVING_SHIFT, _DECAY = 1.8, -0.7, 1e-4
 
 
 def learn_count(rooms: list[Followed]) -> CountWeights:

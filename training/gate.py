@@ -12,7 +12,7 @@ from multibreath._tracking.count import CountWeights, track_odds
 from training.followed import Followed
 
 WITHOUT_PDH_FILE = "without-pdh.model"  # kept in the work folder, for the benchmark of what PDH adds
-MISS_COST = 2.1  # calling a sleeper's room empty is this many times as bad as the reverse
+MISS_COST = 1.1  # calling a sleeper's room empty is this many times as bad as the reverse
 _PERSON_ODDS = FEATURE_NAMES.index("best_person_odds")
 
 
