@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multibreath._engine.findings import FILTER_EDGE_S
-from multibreath._engine.hindsight.backward import Passed
-from multibreath._engine.hindsight.pooling import Candidate, Key
+from multibreath._engine.hindsight.pooling import Candidate
 from multibreath._engine.hindsight.tape import Tape
 from multibreath._readings import Person
 from multibreath._separation.phasors import Spectra, recent_rates_bpm
@@ -21,7 +20,6 @@ from multibreath._tracking.tracks import MOST_TRACKS
 
 _EDGE_BPM = 0.5
 _RATE_FROM, _MOST_CONFIDENCE = 0.55, 0.99
-_PROVEN_FROM, _PROVEN_RATE_FROM = 0.6, 0.35
 _LEAST_CALM_S = 7.0
 _LEAST_POWER = 0.05  # filters give their person at unit variance
 _NEAR_BPM, _HOPELESS_ODDS, _ECHO_FROM = 2.5, -2.5, 0.6
@@ -34,19 +32,7 @@ class Window(NamedTuple):
     stay_began_s: float
 
 
-def proven_keys(searches: Sequence[Passed]) -> set[Key]:
-    """The tracks that were plainly people at some time."""
-    return {
-        track.key
-        for search in searches
-        for track, chance in zip(search.belief.tracks, search.belief.chances, strict=False)
-        if chance > _PROVEN_FROM
-    }
-
-
-def breathers_among(
-    candidates: Sequence[Candidate], belief: Belief, proven: set[Key], window: Window
-) -> list[tuple[Candidate, Person]]:
+def breathers_among(candidates: Sequence[Candidate], belief: Belief, window: Window) -> list[tuple[Candidate, Person]]:
     """From the likeliest down. The people have no ids yet."""
     low_bpm, high_bpm = belief.settings.band_bpm or DEFAULT_BAND_BPM
     inside = [one for one in candidates if low_bpm - _EDGE_BPM <= one.track.rate_bpm <= high_bpm + _EDGE_BPM]
@@ -55,9 +41,11 @@ def breathers_among(
     chances = counted(belief.count, odds, 0.0, belief.weights.count)[1] * (1 - belief.activity[NOBODY])
     stopped, found = {person.track for person in belief.people if person.stopped}, []
     for one, chance in zip(distinct, chances.tolist(), strict=False):
-        # Somebody who was heard plainly is the likeliest cause of their own track, if nothing is likelier.
-        least = _PROVEN_RATE_FROM if one is distinct[0] and one.keys & proven else _RATE_FROM
-        if chance > least and not one.keys & stopped and (person := _listened(one, chance, belief.settings, window)):
+        if (
+            chance > _RATE_FROM
+            and not one.keys & stopped
+            and (person := _listened(one, chance, belief.settings, window))
+        ):
             found.append((one, person))
     return found
 

@@ -14,8 +14,7 @@ _SAME_WITHIN_BPM = 2.0
 _MOST_ODDS = 4.0  # so that no search decides alone
 _LEAST_ODDS = -4.0
 _RATE_LAG_S, _RATE_REACH_S = 15.0, 30.0
-# A search counts for less the longer before the window it ran, and the longer after it.
-_BEFORE_S, _AFTER_S = 90.0, 180.0
+_BEFORE_S = 90.0  # a search counts for less the longer before the window it ran
 _COVERED_FROM_S = 30.0
 
 Key = tuple[float, int]  # of a track
@@ -56,7 +55,6 @@ def candidates_at(step: Passed, searches: Sequence[Passed]) -> list[Candidate]:
     spans_s = np.array([search.span_s for search in searches])
     ahead_s = ends_s - end_s
     weights = spans_s * np.clip(1 + ahead_s / _BEFORE_S, 0, 1) * np.clip((spans_s - ahead_s) / _COVERED_FROM_S, 0, 1)
-    weights *= np.exp(-np.maximum(ahead_s, 0) / _AFTER_S)
     if not weights.any():
         return []
     votes = [

@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from multibreath._engine.hindsight.backward import Passed, beliefs_with_hindsight
-from multibreath._engine.hindsight.breathers import Window, breathers_among, proven_keys
+from multibreath._engine.hindsight.breathers import Window, breathers_among
 from multibreath._engine.hindsight.names import Names
-from multibreath._engine.hindsight.pooling import Candidate, Key, candidates_at
+from multibreath._engine.hindsight.pooling import Candidate, candidates_at
 from multibreath._engine.hindsight.tape import Tape
 from multibreath._engine.moments import Moment
 from multibreath._presence.residents import Resident
@@ -62,20 +62,19 @@ class SecondPass:
 
     def _settle(self, until_s: float) -> list[Settled]:
         steps = zip(self._waiting, beliefs_with_hindsight(self._waiting), strict=True)
-        proven = proven_keys(self._searches)
-        settled = [self._settled(step, belief, proven) for step, belief in steps if step.reading.end_s <= until_s]
+        settled = [self._settled(step, belief) for step, belief in steps if step.reading.end_s <= until_s]
         stay = self._waiting[len(settled) - 1].stay
         del self._waiting[: len(settled)]
         self._searches = [search for search in self._searches if search.reading.end_s > until_s - MAP_SPAN_S]
         self._stays_began_s = {number: at_s for number, at_s in self._stays_began_s.items() if number >= stay}
         return settled
 
-    def _settled(self, step: Passed, belief: Belief, proven: set[Key]) -> Settled:
+    def _settled(self, step: Passed, belief: Belief) -> Settled:
         reading, names = step.reading, self._names
         began_s, found = self._stays_began_s[step.stay], []
         if step.evidence and reading.state != "moving":
             candidates = candidates_at(step, [search for search in self._searches if search.stay == step.stay])
-            found = breathers_among(candidates, belief, proven, Window(self._tape, reading.end_s, began_s))
+            found = breathers_among(candidates, belief, Window(self._tape, reading.end_s, began_s))
         ids = names.ids_of([one for one, _ in found], belief, self._tape, reading.end_s, began_s)
         heard, stops = dict(zip(ids, found, strict=True)), names.renamed(reading.stops)
         breathing = sorted(heard.keys() - {stop.person_id for stop in stops})

@@ -98,7 +98,7 @@ def stages_figure(traces: Sequence[Trace], hindsight: Sequence[Reading]) -> Figu
     counts = series(lambda one: one.count, (MAX_PEOPLE + 1,))
     axes["count"].pcolormesh(edges_s, np.arange(MAX_PEOPLE + 2) - 0.5, counts.T, cmap="Greens", vmin=0, vmax=1)
     axes["count"].set(ylabel="people", yticks=range(MAX_PEOPLE + 1))
-    _title(axes["count"], "The belief's count")
+    _title(axes["count"], "The belief's count, if anybody is there")
     axes["packets"].stairs([reading.packet_rate_hz for reading in readings], edges_s, color="0.6", fill=True)
     _title(axes["packets"], "Usable packets a second")
     _time_axis(axes["packets"], edges_s[0], max(edges_s[-1], edges_s[0] + 1))
