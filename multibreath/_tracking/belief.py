@@ -25,6 +25,7 @@ _LEAST_WALK_S = 0.7  # one twitch, or one step of the channel, lasts up to 0.6 s
 _RECOUNTED_IN_S = 15.0  # of walking
 _EDGE_BPM = 0.5  # a rate on the edge of the band must not come and go
 _WALKS_FROM = 0.65  # over a half, since a fidget need not cost a rate
+_GATE_IS_SURE_FROM = 0.75
 _PLAIN_ODDS = 1.0
 _DEAF_AFTER_S = 45.0
 
@@ -104,7 +105,8 @@ class Belief:
         The gate counts over time and once more as it is now. Clutter that keeps it in doubt for minutes adds up to
         `still`, but must not add up to a rate.
         """
-        return self.chances * (1 - self.activity[NOBODY]) * self.gate_chance * (self.activity[MOVING] < _WALKS_FROM)
+        allowed = min(self.gate_chance / _GATE_IS_SURE_FROM, 1) * (self.activity[MOVING] < _WALKS_FROM)
+        return self.chances * (1 - self.activity[NOBODY]) * allowed
 
 
 def first_belief(settings: Settings, weights: Weights) -> Belief:
