@@ -1,6 +1,6 @@
-"""Measures room teaching, always on time or files that were not trained on, and prints the tables of docs/teaching.md.
+"""Measures teaching, always on other sittings than were taught, and prints the tables of docs/teaching.md.
 
-python -m benchmarks.teaching [real] [simulated] [speed] [--write]
+python -m benchmarks.teaching [real] [simulated] [names] [speed] [--write]
 """
 
 import argparse
@@ -9,58 +9,55 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import replace
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
 
+from benchmarks import teaching_names
 from benchmarks.accuracy.simulated import FIRST_SEED
 from benchmarks.tables import ROOT, markdown, show
-from datasets.scenes import everyday_scene
-from multibreath import (
-    MultibreathWarning,
-    Occupant,
-    PresenceModel,
-    Radio,
-    Recording,
-    Scene,
-    analyze,
-    read,
-    simulate,
-    train,
-)
+from benchmarks.teaching_days import KINDS, SimulatedRoom
+from multibreath import Occupant, PresenceModel, Radio, Recording, Scene, analyze, read, simulate, train
+from multibreath._presence.model import stored_of
+from multibreath._teaching.lesson_file import lessons_of
+from multibreath._teaching.train import result_of
 
-_MODELS = ("default", "two classes", "empty only")
-_TEST_S = 45
-_SITTERS = ("lab_day_1", "lab_night_1", "lab_night_2", "lecture_1", "lecture_2")
+_CLASSES = ("empty", "occupied")
+_HEADER = ("Tested on", "Readings", "Default", "Two classes", "Empty only", "Worst change")
+# For each room, the files of each of its sittings. The lab was not looked at until the design was fixed.
+_SITTINGS = {
+    "Lecture room": [f"esp32_[es]*/lecture_{number}.*" for number in (1, 2)],
+    "Basement": [f"esp32_*/basement_{numbers}.*" for numbers in ("0[1-4]", "0[5-8]", "[01][9012]", "1[3-7]")],
+    "Lab (unseen)": [f"esp32_[es]*/lab_{name}.*" for name in ("day_1", "day_2", "night_1", "night_2")],
+    "ESP32 room": [f"[em]*/esp32_c{number}.*" for number in (1, 2)],
+    "Intel room": [f"[em]*/intel_d{numbers}.*" for numbers in ("1", "[24]", "[35]")],
+}
 
-
-@dataclass(frozen=True)
-class Trial:
-    """What to teach with, and named sets of other recordings with whether they are occupied."""
-
-    empty: Sequence[Recording]
-    occupied: Sequence[Recording]
-    tests: Mapping[str, tuple[bool, Sequence[Recording]]]
+Sitting = dict[str, list[Recording]]  # by class
+Verdicts = dict[str, np.ndarray]  # for each class, whether each reading was right, shaped (model, reading)
 
 
-def real_table(recordings: Path, jobs: int) -> str:
+def real_table(recordings: Path, jobs: int, rooms: Iterable[str] = _SITTINGS) -> str:
+    found = Parallel(jobs)(delayed(_real_pairs)(recordings, room) for room in rooms)
+    rows = [row for room, pairs in zip(rooms, found, strict=True) for row in _rows(room, pairs)]
+    return markdown(("Room", "Pairs", *_HEADER), rows)
+
+
+def simulated_table(seeds: Sequence[int], jobs: int) -> str:
     rows = []
-    for name, room in (("Room A", "a"), ("Room B", "b"), ("ESP32 room", "esp32")):
-        rows += _rows(name, _real_trial, [(recordings, room, fold) for fold in (0, 1)], jobs)
-    for name in _SITTERS:
-        rows += _rows(name.replace("_", " ").capitalize(), _sitter_trial, [(recordings, name)], jobs)
-    return _table(rows)
+    for kind, name in KINDS.items():
+        rows += _rows(name, Parallel(jobs)(delayed(_simulated_days)(kind, seed) for seed in seeds))
+    return markdown(("Room", "Rooms", *_HEADER), rows)
 
 
-def simulated_table(rooms: int, jobs: int) -> str:
-    seeds = range(FIRST_SEED, FIRST_SEED + 2 * rooms)
-    rows = _rows("Office", _office_trial, [(seed, 0.1) for seed in seeds[:rooms]], jobs)
-    rows += _rows("Office, thin wall", _office_trial, [(seed, 0.3) for seed in seeds[:rooms]], jobs)
-    rows += _rows("Any room and device", _everyday_trial, [(seed,) for seed in seeds], jobs)
-    return _table(rows)
+def names_table(shared: Path, couples: int, jobs: int) -> str:
+    rows = teaching_names.simulated_rows(range(FIRST_SEED, FIRST_SEED + couples), jobs)
+    for unseen in (False, True) if (shared / "recordings").is_dir() else ():
+        rows += teaching_names.mixture_rows(shared, jobs, unseen=unseen)
+    return teaching_names.table(rows)
 
 
 def speed_table() -> str:
@@ -81,143 +78,74 @@ def speed_table() -> str:
     return markdown(("Ten simulated minutes of", "CPU seconds on one core", "Share of their length"), rows)
 
 
-def _real_trial(recordings: Path, room: str, fold: int) -> Trial:
-    """One half, or one file, of the empty room teaches and the other tests. The second fold swaps them."""
-
-    def load(*names: str) -> list[Recording]:
-        with warnings.catch_warnings(action="ignore", category=MultibreathWarning):
-            return [read(recordings / name) for name in names]
-
-    if room == "esp32":
-        empty = load("empty/esp32_c1.csv", "empty/esp32_c2.csv")
-        occupied = load("moving/esp32_c1.csv", "moving/esp32_c2.csv", "still/esp32_c3.csv", "single/esp32_c1.csv")
-        taught = occupied.pop(fold)
-    else:
-        (whole,) = load(f"empty/intel_room_{room}.dat")
-        empty = [whole.between(0, whole.duration_s / 2 - 0.5), whole.between(whole.duration_s / 2 + 0.5, np.inf)]
-        occupied = load("moving/intel_room_a_1.dat", "moving/intel_room_a_3.dat", "moving/intel_room_b_1.dat")
-        taught = occupied.pop(fold if room == "a" else 2).between(90 * fold, 90 * fold + 90)
-    return Trial([empty[fold]], [taught], {"empty": (False, [empty[1 - fold]]), "occupied": (True, occupied)})
-
-
-def _sitter_trial(recordings: Path, name: str) -> Trial:
-    """The first half of a room's empty and its sitter's labelled span teaches, and the second half tests."""
+def _real_pairs(recordings: Path, room: str) -> list[Verdicts]:
+    """Every sitting teaches, and every other one tests."""
     with (recordings / "manifest.csv").open() as manifest:
-        labels = {label["file"]: label for label in csv.DictReader(manifest)}
-
-    def halves(file: str) -> list[Recording]:
-        whole = read(recordings / file)
-        start_s, end_s = (whole.time_s[0] + float(labels[file][key]) for key in ("start_s", "end_s"))
-        return [whole.between(*span) for span in pairwise((start_s, (start_s + end_s) / 2, end_s))]
-
-    # The first half of that day's first empty recording is nearly all gaps.
-    empty, still = halves(f"esp32_empty/{name.replace('day_1', 'day_2')}.npz"), halves(f"esp32_still/{name}.npz")
-    return Trial(empty[:1], still[:1], {"empty": (False, empty[1:]), "sitter": (True, still[1:])})
-
-
-def _office_trial(seed: int, outsider_reflection: float) -> Trial:
-    """As in PresSense: two antennas at 2.4 GHz, people who sit and walk outside, and other people in the test."""
-    rng = np.random.default_rng([seed, 20])
-
-    def record(duration_s: float, *inside: Occupant) -> Recording:
-        outside = [
-            Occupant(
-                rate_bpm=rng.uniform(12, 20),
-                reflection=outsider_reflection,
-                walks=tuple((start_s, 6.0) for start_s in rng.uniform(0, duration_s, rng.poisson(duration_s / 60))),
-                outside=True,
-            )
-            for _ in range(rng.integers(1, 4))
-        ]
-        scene = Scene(
-            duration_s=duration_s,
-            people=(*inside, *outside),
-            radio=Radio(antennas=2, carrier_hz=2.437e9, gain_steps_per_min=1),
-            drift=np.exp(rng.uniform(np.log(0.001), np.log(0.02))),
-            steps_per_min=0.5,
-            room_seed=seed,
-        )
-        return simulate(scene, seed=int(rng.integers(2**31))).recording
-
-    def sitter(chest_share: float = 1.0) -> Occupant:
-        depth_mm, reflection, sway_mm = rng.uniform([3, 0.03, 0], [7, 0.12, 2])
-        return Occupant(
-            rate_bpm=rng.uniform(11, 26), depth_mm=chest_share * depth_mm, reflection=reflection, sway_mm=sway_mm
-        )
-
-    tests = {
-        "empty": (False, [record(_TEST_S) for _ in range(12)]),
-        "occupied": (True, [record(_TEST_S, sitter()) for _ in range(12)]),
-        "occupied, side on": (True, [record(_TEST_S, sitter(0.2)) for _ in range(6)]),
-    }
-    return Trial([record(60) for _ in range(5)], [record(60, sitter()) for _ in range(5)], tests)
+        unused = list(csv.DictReader(manifest))
+    sittings: list[Sitting] = []
+    with warnings.catch_warnings(action="ignore"):
+        for pattern in _SITTINGS[room]:
+            sittings.append({name: [] for name in _CLASSES})
+            for label in [label for label in unused if Path(label["file"]).match(pattern)]:
+                unused.remove(label)
+                whole = read(recordings / label["file"])
+                span_s = (whole.time_s[0] + float(label[key]) for key in ("start_s", "end_s"))
+                sittings[-1][_CLASSES[label["state"] != "empty"]].append(whole.between(*span_s))
+        taught, by_default = list(map(_models, sittings)), [_right(one, None) for one in sittings]
+        return [_verdicts(taught[a], sittings[b], by_default[b]) for a, b in permutations(range(len(sittings)), 2)]
 
 
-def _everyday_trial(seed: int) -> Trial:
-    """Ninety seconds a class, with nobody but a walker to learn from, then still people down to the faintest."""
-    rng = np.random.default_rng([seed, 21])
-    room = replace(everyday_scene(10**9 + seed, duration_s=90, people=0), room_seed=seed)
-
-    def record(duration_s: float, *people: Occupant) -> Recording:
-        radio = replace(room.radio, snr_db=room.radio.snr_db + rng.normal(0, 1))
-        drift = room.drift * np.exp(rng.normal(0, 0.4))
-        scene = replace(room, duration_s=duration_s, people=people, radio=radio, drift=drift)
-        return simulate(scene, seed=int(rng.integers(2**31))).recording
-
-    def still() -> Occupant:
-        (person,) = everyday_scene(10**9 + int(rng.integers(10**9)), duration_s=_TEST_S, people=1).people
-        return replace(person, enter_s=None, leave_s=None, walks=(), pauses=())
-
-    tests = {
-        "empty": (False, [record(_TEST_S) for _ in range(6)]),
-        "occupied": (True, [record(_TEST_S, still()) for _ in range(8)]),
-    }
-    return Trial([record(90)], [record(90, Occupant(walks=((-10, 200),)))], tests)
+def _simulated_days(kind: str, seed: int) -> Verdicts:
+    room = SimulatedRoom(kind, seed)
+    models = _models({"empty": [room.record(150, occupied=False)], "occupied": [room.record(90, occupied=True)]})
+    days = {name: [room.record(75, occupied=name == "occupied") for _ in range(6)] for name in _CLASSES}
+    return _verdicts(models, days, _right(days, None))
 
 
-def _rows(name: str, make: Callable[..., Trial], cases: Sequence[tuple[object, ...]], jobs: int) -> list[list[str]]:
-    print(f"{name} ...", file=sys.stderr)
-    results = Parallel(jobs)(delayed(_verdicts)(make, case) for case in cases)
-    rows = []
-    for test in results[0]:
-        right = np.concatenate([result[test] for result in results], axis=1)
-        rows.append([name, test, f"{right.shape[1]}", *(f"{share:.3f}" for share in right.mean(axis=1))])
-    return rows
+def _models(sitting: Sitting) -> list[PresenceModel]:
+    """Taught on both classes, and on the empty room alone. The second is the first's lesson without its sitter."""
+    model = train(empty=sitting["empty"], occupied=sitting["occupied"]).model
+    (lesson,) = lessons_of(model)
+    empty = lesson.windows[~lesson.windows.occupied | lesson.windows.simulated]
+    return [model, result_of([replace(lesson, windows=empty)]).model]
 
 
-def _verdicts(make: Callable[..., Trial], case: tuple[object, ...]) -> dict[str, np.ndarray]:
-    """For each test, whether each reading was right, shaped (model, reading)."""
-    trial = make(*case)
-    models = (
-        PresenceModel.default(),
-        train(empty=trial.empty, occupied=trial.occupied).model,
-        train(empty=trial.empty).model,
-    )
+def _verdicts(models: Sequence[PresenceModel], sitting: Sitting, by_default: Mapping[str, list[bool]]) -> Verdicts:
+    """A model that has found nothing to correct is the default."""
+    found = [by_default, *(_right(sitting, one) if stored_of(one).corrections else by_default for one in models)]
+    return {name: np.array([one[name] for one in found]) for name in _CLASSES if by_default[name]}
+
+
+def _right(sitting: Sitting, model: PresenceModel | None) -> dict[str, list[bool]]:
     return {
-        test: np.array([_right(recordings, occupied, model) for model in models])
-        for test, (occupied, recordings) in trial.tests.items()
+        name: [reading.occupied == (name == "occupied") for one in own for reading in analyze(one, model=model)]
+        for name, own in sitting.items()
     }
 
 
-def _right(recordings: Iterable[Recording], occupied: bool, model: PresenceModel) -> list[bool]:
-    return [reading.occupied == occupied for one in recordings for reading in analyze(one, model=model)]
-
-
-def _table(rows: Iterable[Sequence[str]]) -> str:
-    return markdown(("Room", "Tested on", "Readings", *(name.capitalize() for name in _MODELS)), rows)
+def _rows(room: str, trials: Sequence[Verdicts]) -> list[list[object]]:
+    print(f"{room} is done", file=sys.stderr)
+    rows: list[list[object]] = []
+    for name in _CLASSES:
+        own = [trial[name] for trial in trials if name in trial]
+        right, worst = np.hstack(own), min(one[1:].mean(axis=1).min() - one[0].mean() for one in own)
+        rows.append([room, len(own), name, right.shape[1], *right.mean(axis=1).tolist(), f"{worst:+.2f}"])
+    return rows
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("tables", nargs="*", default=["real", "simulated", "speed"], help="default: all three")
+    parser.add_argument("tables", nargs="*", default=["real", "simulated", "names", "speed"], help="default: all")
     parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared")
-    parser.add_argument("--rooms", type=int, default=5, help="simulated offices of each kind")
+    parser.add_argument("--rooms", type=int, default=4, help="simulated rooms of each kind")
+    parser.add_argument("--couples", type=int, default=24, help="simulated couples")
     parser.add_argument("--jobs", type=int, default=-1, help="processes; all cores by default")
     parser.add_argument("--write", action="store_true", help="also put the tables into docs/")
     arguments = parser.parse_args()
     makers: dict[str, Callable[[], str]] = {
         "real": lambda: real_table(arguments.shared / "recordings", arguments.jobs),
-        "simulated": lambda: simulated_table(arguments.rooms, arguments.jobs),
+        "simulated": lambda: simulated_table(range(FIRST_SEED, FIRST_SEED + arguments.rooms), arguments.jobs),
+        "names": lambda: names_table(arguments.shared, arguments.couples, arguments.jobs),
         "speed": speed_table,
     }
     for name in arguments.tables:
