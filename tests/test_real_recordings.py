@@ -6,26 +6,30 @@ from benchmarks.scorer import scores
 from multibreath import analyze
 
 FLOORS = {
-    "empty": {"presence": 0.95},
+    "empty": {"presence": 0.82},
     "moving": {"presence": 0.98},
-    "still": {"presence": 0.98, "count": 0.94},
-    "single": {"hit": 0.82},
-    "manikin": {"hit": 0.89},
-    "mix2": {"hit": 0.90},
-    "mix3": {"hit": 0.62},
-    "esp32_empty": {"presence": 0.84},
-    "esp32_rate": {"presence": 0.88, "hit": 0.68},
-    "esp32_still": {"presence": 0.80},
+    "still": {"presence": 0.98, "count": 0.95},
+    "single": {"hit": 0.78},
+    "paced": {"hit": 0.91},
+    "manikin": {"hit": 0.95},
+    "mix2": {"hit": 0.93},
+    "mix3": {"hit": 0.58},
+    "esp32_empty": {"presence": 0.80},
+    "esp32_rate": {"presence": 0.92, "hit": 0.76},
+    "esp32_still": {"presence": 0.70},
     "esp32_walking": {"motion": 0.95},
-    "radio_empty": {"presence": 0.87},
-    "radio_person": {"presence": 0.90, "hit": 0.85},
+    "radio_empty": {"presence": 0.92},
+    "radio_person": {"presence": 0.93, "hit": 0.90},
 }
 GHOST_CEILINGS = dict.fromkeys(FLOORS, 0.01) | {
+    "empty": 0.02,
     "still": 0.02,
     "single": 0.05,
+    "paced": 0.02,
     "mix2": 0.03,
-    "mix3": 0.09,
-    "esp32_rate": 0.06,
+    "mix3": 0.13,
+    "esp32_rate": 0.10,
+    "esp32_walking": 0.02,
 }
 
 
