@@ -11,6 +11,7 @@ from multibreath._settings import MAX_PEOPLE
 
 LEAST_MASS, LEAST_ODDS = 0.05, -4.0
 _TWIN_MARGIN_BPM = 0.6
+_COPY_COHERENCES = (0.8, 0.93)
 _DISTANCES = np.abs(RATES_BPM - RATES_BPM[:, None]) / (1.4 + 0.07 * RATES_BPM[:, None])
 _NEARNESS = np.exp(-6 * _DISTANCES**2)
 _WITHIN_REACH = [np.argsort(row)[: np.count_nonzero(row <= 1)] for row in _DISTANCES]
@@ -37,9 +38,12 @@ def peaks_of(rate_map: RateMap, spectra: Spectra) -> list[Peak]:
         taken = (taken + 1e-12) / (taken + 1e-12).sum()
         rate_bpm, merits = float(taken @ RATES_BPM[near]), rate_map.shares[:, near] @ taken
         twins = [other for other in peaks if abs(other.rate_bpm - rate_bpm) < NEAR_BPM + _TWIN_MARGIN_BPM]
-        for twin in twins:
-            merits *= (1.001 - spectra.coherences(twin.source, rate_bpm)) ** 2
-        peaks.append(Peak(rate_bpm, mass, _odds_of(rate_map, rate_bpm, twins), int(merits.argmax())))
+        in_step = np.max([0 * merits, *(spectra.coherences(twin.source, rate_bpm) for twin in twins)], axis=0)
+        source = int((merits * (1.001 - in_step) ** 2).argmax())
+        # If all sources here keep step with a stronger peak, it is one chest, heard later or from another side.
+        if (own := float(np.interp(in_step @ merits / merits.sum(), _COPY_COHERENCES, (1, 0)))) > 0:
+            odds = own * _odds_of(rate_map, rate_bpm, twins) + (1 - own) * LEAST_ODDS
+            peaks.append(Peak(rate_bpm, own * mass, odds, source))
     return peaks
 
 
