@@ -22,6 +22,7 @@ from pydantic import (
 
 from multibreath._service.settings_base import LocalPath, Port, Section
 from multibreath._service.source_settings import (
+    EspectreSettings,
     ReplaySettings,
     SerialSettings,
     SourceSettings,
@@ -367,6 +368,8 @@ class Settings(Section):
                 advice = "give each its own port, source.allow or sender"
             elif isinstance(source, SerialSettings):
                 claim, advice = source.device, "a serial port serves one room"
+            elif isinstance(source, EspectreSettings):
+                claim, advice = source.address, "a board streams to one room"
             else:
                 continue
             if (other := claimed.get(claim)) is not None:

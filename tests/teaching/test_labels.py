@@ -21,7 +21,7 @@ def read(tmp_path):
 
     def read(content):
         (tmp_path / "labels.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-        return [(os.path.relpath(take.name, tmp_path), *astuple(take)[1:-2]) for take in read_labels(tmp_path)]
+        return [(os.path.relpath(take.name, tmp_path), *astuple(take)[1:6]) for take in read_labels(tmp_path)]
 
     return read
 

@@ -62,6 +62,7 @@ def test_a_file_saved_on_windows_is_read(load, encoding):
         ("[rooms.bed]\nsource = {port = 5}", "rooms.bed.source: needs a type"),
         ('[rooms.bed]\nsource = {type = "udp"}', "rooms.bed.source.port: is required"),
         ("".join(f'[rooms.{room}]\nsource = {{type = "udp", port = 5500}}\n' for room in "ab"), "the same packets"),
+        ("".join(f'[rooms.{room}]\nsource = {{type = "espectre", url = "http://b"}}\n' for room in "ab"), "one room"),
         (f'{ROOM}[http]\nhost = "0.0.0.0"', "needs a token"),
         (f'{ROOM}[http]\nallowed_hosts = ["proxy.example"]', "needs a token"),
         (f'{ROOM}[mqtt]\nhost = "localhost"\nprefix = "a/#"', "mqtt.prefix"),
