@@ -14,6 +14,7 @@ TOP_BPM = 75.0  # room for an infant, and for an adult's harmonics
 MAX_COMPONENTS = 14
 NARROWBAND_COMPONENTS = 2
 ENERGY_BANDS_BPM = ((4.0, 10.0), (10.0, 30.0), (30.0, 60.0))
+_MOST_NARROWBAND_DIRECTIONS = 256  # among more, some mix of noise alone always makes a fine line
 _LOWEST_BPM = 3.0
 _KNEE_BPM = 9.0
 _USUAL_TOP_BPM = 34.0
@@ -88,7 +89,10 @@ def find_subspace(span: Span) -> Subspace:
     noise_edge = _noise_edge(band, spectrum.shape[1])
     most = int(np.clip(samples // 12, 6, MAX_COMPONENTS)) - NARROWBAND_COMPONENTS
     strong = directions[:, : min(np.count_nonzero(energies > 0.8 * noise_edge), most)]
-    kept = _with_narrowband(strong, spectrum, samples)
+    if spectrum.shape[1] <= _MOST_NARROWBAND_DIRECTIONS:
+        kept = _with_narrowband(strong, spectrum, samples)
+    else:
+        kept = directions[:, : strong.shape[1] + NARROWBAND_COMPONENTS]
     energies, turn = _principal(spectrum @ kept, MAX_COMPONENTS)
     spread, edges = np.sqrt(energies / samples), np.cumsum([smooth.shape[1] for smooth in smooths[:-1]], dtype=int)
     kept = kept @ turn
