@@ -42,7 +42,6 @@ class Followed:
     """`steps` holds, for every five seconds, the latest search's index, the motion features and the true state."""
 
     half: int
-    people: int
     searches: list[Searched] = field(default_factory=list)
     steps: list[tuple[int, np.ndarray, str]] = field(default_factory=list)
     walked: bool = False
@@ -54,7 +53,7 @@ def follow_channels(seeds: range, network: MapNetwork, real_chests: Path | None)
     for seed in seeds:
         ends_s = [float(end_s) for end_s in _COUNTED_ENDS_S[: 8 + seed * 5 % (len(_COUNTED_ENDS_S) - 7)]]
         rehearsal, tracks = ChannelRehearsal(seed, ends_s[-1], real_chests), tuple[Track, ...]()
-        rooms.append(Followed(seed % 2, len(rehearsal.people)))
+        rooms.append(Followed(seed % 2))
         for span, end_s, _ in rehearsal.moments(ends_s):
             found = search(span, end_s, tracks, network, rehearsal.separators, rehearsal.band_bpm[1])
             tracks = found.tracks
@@ -68,7 +67,7 @@ def follow_packets(seeds: range, network: MapNetwork) -> list[Followed]:
 
 def _followed(seed: int, network: MapNetwork) -> Followed:
     rehearsal = PacketRehearsal(gate_scene(seed, duration_s=_DURATIONS_S[seed % len(_DURATIONS_S)]), seed)
-    room, baseline = Followed(seed // len(_DURATIONS_S) % 2, len(rehearsal.people)), Baseline()
+    room, baseline = Followed(seed // len(_DURATIONS_S) % 2), Baseline()
     tracks, columns = tuple[Track, ...](), Columns()
     for signal in rehearsal.signals():
         end_s, state = signal.end_s, rehearsal.truth.state(signal.end_s - 5, signal.end_s)

@@ -1,5 +1,7 @@
 import pytest
 
+from tests.service.browser import chromium, new_page
+
 
 @pytest.fixture(autouse=True)
 def patient_teacher(monkeypatch):
@@ -12,3 +14,15 @@ def search_only_loopback(monkeypatch):
     """No test may ask the machine's real network for boards."""
     monkeypatch.setenv("MULTIBREATH_DISCOVERY_INTERFACE", "127.0.0.1")
     monkeypatch.setattr("multibreath._service.setup.discovery.SEARCH_S", 0.4)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser):
+    with new_page(browser) as page:
+        yield page

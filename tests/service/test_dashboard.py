@@ -15,23 +15,11 @@ from multibreath._service.config import validated
 from multibreath._service.records import Alert, iso_time
 from multibreath._service.settings import Settings
 from multibreath._service.storage.store import Store
-from tests.service.browser import PHONE, chromium, is_dark, new_page, overflows
+from tests.service.browser import PHONE, is_dark, overflows
 from tests.service.harness import PUSHED, TOKEN, capture, free_port, serving, until
 from tests.service.outputs.servers import receiver
 
 MARKUP = "<img src=x onerror=alert(1)> & a name far too long to fit on any phone"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def page(browser):
-    with new_page(browser) as page:
-        yield page
 
 
 def test_rooms_people_history_and_events_arrive_live(page):

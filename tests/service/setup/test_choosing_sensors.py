@@ -2,25 +2,10 @@
 
 import tomllib
 
-import pytest
-
-from tests.service.browser import chromium, new_page
 from tests.service.harness import TOKEN, free_port, until
 from tests.service.setup.test_setup_page import fill, look, press
 from tests.service.sources.board import board, breathing_lines
 from tests.service.sources.espectre_board import SECRET, announcing, espectre_board
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def page(browser):
-    with new_page(browser) as page:
-        yield page
 
 
 def saved(api):

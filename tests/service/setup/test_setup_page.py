@@ -13,7 +13,7 @@ import pytest
 from paho.mqtt.client import Client as MqttClient
 from paho.mqtt.enums import CallbackAPIVersion
 
-from tests.service.browser import PHONE, chromium, new_page, overflows
+from tests.service.browser import PHONE, new_page, overflows
 from tests.service.harness import DEADLINE_S, TOKEN, free_port, running, set_patience, until
 from tests.service.outputs.servers import receiver
 from tests.service.sources.board import RATE_BPM, board, breathing_lines, ruview_nodes
@@ -21,12 +21,6 @@ from tests.service.sources.board import RATE_BPM, board, breathing_lines, ruview
 NAME = 'Zoë\'s <b>"room"</b>'
 DESKTOP = {"width": 1100, "height": 800}
 READY = r"Set up your rooms at (\S+)/setup\n"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 def look(page, name):
