@@ -1,4 +1,4 @@
-"""Decoding speed against csiread and against version 0.1.0, and memory on long files: `python -m benchmarks.readers`.
+"""Decoding speed against csiread, and memory on long files: `python -m benchmarks.readers`.
 
 The files are made here, with random samples behind valid headers. Times are CPU time, the best of several turns that
 alternate between the two readers. With `--analyze`, the peak memory of the whole `analyze` command is measured
@@ -20,13 +20,11 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.release import released_tree
-from benchmarks.tables import ROOT, markdown, show
+from benchmarks.tables import markdown, show
 from multibreath._capture import read, stream
 from multibreath._capture.convert import convert
 
 MAX_RATIO = 1.0
-LEAST_TEXT_SPEEDUP = 4.0
 TURNS = 7
 MAX_GROWTH = 1.2
 HOURS = (1, 10)
@@ -161,33 +159,6 @@ def compare_with_csiread(folder: Path, *, write: bool, packets: int = 40_000) ->
     return max(ratios) <= MAX_RATIO
 
 
-def compare_with_release(folder: Path, release: Path, *, write: bool, packets: int = 40_000) -> bool:
-    """Each version reads in a process of its own, since the two have the same name."""
-    cases = {
-        "ESP32-CSI-Tool, 128 values": partial(write_esp32, values=128, csi_tool=True),
-        "esp-csi, 128 values": partial(write_esp32, values=128, csi_tool=False),
-        "esp-csi, 384 values": partial(write_esp32, values=384, csi_tool=False),
-    }
-    rows, speedups = [], []
-    for name, make in cases.items():
-        path = make(folder / "capture", packets)
-        turns = [[read_s_in(tree, path, packets) for tree in (ROOT, release)] for _ in range(3)]
-        ours_s, theirs_s = np.min(turns, axis=0)
-        speedups.append(theirs_s / ours_s)
-        rows.append([name, f"{ours_s * 1e3:.0f} ms", f"{theirs_s * 1e3:.0f} ms", f"{speedups[-1]:.1f}"])
-    show("text-readers", markdown([f"{packets:,} lines", "`read`", "0.1.0", "times as fast"], rows), write=write)
-    return min(speedups) >= LEAST_TEXT_SPEEDUP
-
-
-def read_s_in(tree: Path, path: Path, packets: int) -> float:
-    script = (
-        "import time, timeit; from multibreath import read\n"
-        f"def work(): assert len(read({str(path)!r})) == {packets}\n"
-        "print(min(timeit.repeat(work, timer=time.process_time, repeat=2, number=1)))"
-    )
-    return float(subprocess.check_output([sys.executable, "-c", script], cwd=tree))  # `-c` looks there first
-
-
 def measure_long_files(folder: Path, *, write: bool) -> bool:
     logs = [write_intel(folder / f"{hours}.dat", hours * PACKETS_AN_HOUR, 1) for hours in HOURS]
     jobs = {
@@ -224,13 +195,12 @@ def main() -> int:
     parser.add_argument("--analyze", action="store_true", help="measure the whole command's peak memory instead")
     parser.add_argument("--write", action="store_true", help="also put the tables into docs/")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name, released_tree() as release:
+    with tempfile.TemporaryDirectory() as name:
         folder, write = Path(name), options.write
         if options.analyze:
             return 0 if measure_analyze(folder) else 1
         checks = {
             "no slower than csiread": compare_with_csiread(folder, write=write),
-            f"lines {LEAST_TEXT_SPEEDUP:g} times as fast as 0.1.0": compare_with_release(folder, release, write=write),
             "memory flat": measure_long_files(folder, write=write),
         }
     print("; ".join(f"{claim}: {'yes' if holds else 'NO'}" for claim, holds in checks.items()))

@@ -12,7 +12,7 @@ RELEASES = {"0.1.0": "a2aa675", "0.2.0": "733c259"}
 
 
 @contextmanager
-def released_tree(version: str = "0.1.0") -> Iterator[Path]:
+def released_tree(version: str) -> Iterator[Path]:
     """A folder with that version's package. Both have one name, so run it in a process with this as `PYTHONPATH`."""
     call = ["git", "archive", RELEASES[version], "multibreath", "models"]
     archive = subprocess.run(call, cwd=ROOT, capture_output=True, check=False)

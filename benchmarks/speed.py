@@ -10,6 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -23,27 +24,44 @@ from multibreath._papers import farsense, tensorbeat
 
 _SLEEPERS = (Occupant(rate_bpm=13, sway_mm=0.5), Occupant(rate_bpm=18, reflection=0.05, sway_mm=0.5))
 _ESP32 = Radio(antennas=1, subcarriers=52, carrier_hz=2.437e9, packet_rate_hz=100)
-_LAP_S, _SCENES = 360, 3
+_LAP_S, _SCENES = 720, 3
+
+
+class _Run(NamedTuple):
+    cpu_s: float
+    peak_mb: float
+    rates: list[int]  # how many each line of output has
 
 
 def whole_nights(hours: float) -> str:
-    """The command line, from a file to JSON Lines, in a process of its own. A scene of six minutes repeats."""
+    """The command line, from a file to JSON Lines, in a process of its own. A lap of twelve minutes repeats."""
     nights: dict[str, tuple[int, Radio, Callable[..., None], float]] = {
         "one sleeper, Intel 5300": (1, Radio(), write_intel, hours),
         "two sleepers, Intel 5300": (2, Radio(), write_intel, hours),
         "one sleeper, ESP32 lines": (1, _ESP32, _write_esp32_lines, hours / 4),
     }
-    rows = []
+    rows: list[list[object]] = []
     with released_tree("0.2.0") as release, tempfile.TemporaryDirectory() as folder:
-        for name, (people, radio, write, length_h) in nights.items():
-            scene = Scene(duration_s=_LAP_S, people=_SLEEPERS[:people], radio=radio, drift=0.003)
-            # A child's peak memory starts from its parent's, so this process must stay small.
-            with ProcessPoolExecutor(1) as writer:
-                writer.submit(_write_night, write, scene, Path(folder, "night"), length_h).result()
-            old_s, _, _ = _analyze_in(release, Path(folder, "night"), people)
-            new_s, peak_mb, counted = _analyze_in(ROOT, Path(folder, "night"), people)
-            speeds = (f"{length_h * 3600 / cpu_s:,.0f}" for cpu_s in (old_s, new_s))
-            rows.append([name, f"{length_h:g}", *speeds, old_s / new_s, f"{peak_mb:.0f} MB", f"{counted:.1%}"])
+        for at, (name, (people, radio, write, length_h)) in enumerate(nights.items()):
+            path = _night(write, people, radio, Path(folder, f"night{at}"), length_h)
+            old, new = (_run(tree, "analyze", path, "--format", "jsonl") for tree in (release, ROOT))
+            counted = np.mean([rates == people for rates in new.rates])
+            speeds = (f"{length_h * 3600 / run.cpu_s:,.0f}" for run in (old, new))
+            rows.append(
+                [name, f"{length_h:g}", *speeds, old.cpu_s / new.cpu_s, f"{new.peak_mb:.0f} MB", f"{counted:.1%}"]
+            )
+        first = Path(folder, "night0")
+        short = _night(write_intel, 1, Radio(), Path(folder, "short"), hours / 10)
+        others = {
+            "the first, a tenth as long": (hours / 10, "analyze", short, "--format", "jsonl"),
+            "the first, `--hindsight`": (hours, "analyze", first, "--hindsight", "--format", "jsonl"),
+            "the first, `breaths`": (hours, "breaths", first, "--out", Path(folder, "night.edf")),
+        }
+        for name, (length_h, *arguments) in others.items():
+            run = _run(ROOT, *arguments)
+            rows.append(
+                [name, f"{length_h:g}", "", f"{length_h * 3600 / run.cpu_s:,.0f}", "", f"{run.peak_mb:.0f} MB", ""]
+            )
     headings = [
         "night",
         "hours",
@@ -89,8 +107,22 @@ def against_the_papers() -> str:
     return markdown(["paper, people", "as published", "the default, from a cold start", "times faster"], rows)
 
 
-def _write_night(write: Callable[..., None], scene: Scene, path: Path, hours: float) -> None:
-    write(simulate(scene, seed=1).recording, path, repeats=round(hours * 3600 / _LAP_S))
+def _night(write: Callable[..., None], people: int, radio: Radio, path: Path, hours: float) -> Path:
+    # A child's peak memory starts from its parent's, so this process must stay small.
+    with ProcessPoolExecutor(1) as writer:
+        writer.submit(_write_night, write, people, radio, path, hours).result()
+    return path
+
+
+def _write_night(write: Callable[..., None], people: int, radio: Radio, path: Path, hours: float) -> None:
+    """The scene plays forwards and then backwards, so that the channel never jumps where it repeats."""
+    half = simulate(Scene(duration_s=_LAP_S / 2, people=_SLEEPERS[:people], radio=radio, drift=0.003), seed=1).recording
+    time_s = half.time_s - half.time_s[0]
+    back_s = 2 * time_s[-1] + 1 / radio.packet_rate_hz - time_s[::-1]
+    lap = Recording(
+        np.concatenate([half.csi, half.csi[::-1]]), np.r_[time_s, back_s], half.subcarriers, half.carrier_hz
+    )
+    write(lap, path, repeats=max(round(hours * 3600 / _LAP_S), 1))
 
 
 def _write_esp32_lines(lap: Recording, path: Path, *, repeats: int) -> None:
@@ -117,19 +149,18 @@ def _cpu_s(work: Callable[[], object], *, repeats: int) -> float:
     return float(np.median(times_s))
 
 
-def _analyze_in(tree: Path, path: Path, people: int) -> tuple[float, float, float]:
-    """Processor seconds, peak megabytes, and the share of readings with that many rates."""
-    call = [sys.executable, "-m", "multibreath", "analyze", str(path), "--format", "jsonl"]
+def _run(tree: Path, *arguments: object) -> _Run:
+    call = [sys.executable, "-m", "multibreath", *map(str, arguments)]
     environment = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     with subprocess.Popen(
         call, cwd=tree, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
     ) as process:
         assert process.stdout is not None
-        counted = [line.count("rate_bpm") == people for line in process.stdout]
+        rates = [line.count("rate_bpm") for line in process.stdout]
         _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise SystemExit(f"analyze failed on {path}")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, float(np.mean(counted))
+        raise SystemExit(f"this failed: {' '.join(call)}")
+    return _Run(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, rates)
 
 
 def main() -> None:

@@ -1,8 +1,9 @@
-"""Single breaths in a waveform, whether a belt's or ours."""
+"""Single breaths in a waveform, whether a belt's or ours.
+
+SciPy is imported late: its signal module takes half a second and 30 MB, which readings alone need not pay.
+"""
 
 import numpy as np
-from scipy.ndimage import percentile_filter
-from scipy.signal import butter, find_peaks, sosfiltfilt
 
 from multibreath._dsp.periodicity import refine_peaks
 
@@ -11,17 +12,23 @@ _DEPTH_SPAN_S = 120.0  # long enough that a pause does not set the depth
 
 def band_passed(series: np.ndarray, band_bpm: tuple[float, float], *, sample_rate_hz: float) -> np.ndarray:
     """Without delay, so that peaks stay in place."""
+    from scipy.signal import butter, sosfiltfilt
+
     sections = butter(2, np.array(band_bpm) / 60, "bandpass", fs=sample_rate_hz, output="sos")
     return sosfiltfilt(sections, series, padtype="even", padlen=min(len(series) - 1, round(20 * sample_rate_hz)))
 
 
 def usual_depths(waveform: np.ndarray, *, sample_rate_hz: float) -> np.ndarray:
     """For each sample, how deep the breaths around it are."""
+    from scipy.ndimage import percentile_filter
+
     size = min(round(_DEPTH_SPAN_S * sample_rate_hz), len(waveform))
     return percentile_filter(waveform, 90, size) - percentile_filter(waveform, 10, size)
 
 
 def breath_times_s(waveform: np.ndarray, least_depths: np.ndarray, *, sample_rate_hz: float) -> np.ndarray:
     """The peaks that rise that far above the troughs on both sides, in seconds from the first sample."""
+    from scipy.signal import find_peaks
+
     peaks, _ = find_peaks(waveform, prominence=least_depths + 1e-9, wlen=round(30 * sample_rate_hz))
     return refine_peaks(waveform, peaks) / sample_rate_hz
