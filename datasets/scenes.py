@@ -38,8 +38,8 @@ def everyday_scene(seed: int, *, duration_s: float, people: int | None = None) -
     sizes *= np.maximum(15 / rates_bpm, 0.6) ** 0.7  # slow breaths are deep
     if people == 1 and rng.random() < 0.17:
         sizes[0] = _log_uniform(rng, 0.04, 0.35)  # right beside the link
-    clutter = min(noise * np.sqrt(_log_uniform(rng, 0.7, 60 if rng.random() < 0.8 else 400)), 0.04)
-    clutter *= rng.random() < (0.45 if radio.antennas == 1 else 0.25) + 0.2 * (people > 0)
+    clutter = min(noise * np.sqrt(_log_uniform(rng, 1, 60 if rng.random() < 0.7 else 400)), 0.05)
+    clutter *= rng.random() < (0.7 if radio.antennas == 1 else 0.4)
     if people and rng.random() < 0.3:
         clutter = max(clutter, sizes.max() * rng.uniform(0.1, 0.6))  # hands, head and clothes
     return Scene(
@@ -51,11 +51,11 @@ def everyday_scene(seed: int, *, duration_s: float, people: int | None = None) -
         other_radios=tuple(
             replace(radio, snr_db=radio.snr_db + rng.normal(0, 2), radio_states=1, gaps=()) for _ in range(others)
         ),
-        drift=_log_uniform(rng, 0.0005, 0.02) if people else _log_uniform(rng, 0.0005, 0.06),
+        drift=_log_uniform(rng, 0.0005, 0.03 if people else 0.04),
         clutter=min(clutter, 0.15),
-        steps_per_min=_log_uniform(rng, 0.3, 4 if people else 10) * (rng.random() < (0.3 if people else 0.45)),
+        steps_per_min=_log_uniform(rng, 0.3, 4) * (rng.random() < 0.3),
         delay_spread_s=_log_uniform(rng, 8e-9, 90e-9),
-        step_size=_log_uniform(rng, 0.005, 0.1),
+        step_size=_log_uniform(rng, 0.005, 0.06),
         fan=_log_uniform(rng, 0.01, 0.08) * (rng.random() < (0.06 if people else 0.2)),
     )
 
@@ -63,7 +63,7 @@ def everyday_scene(seed: int, *, duration_s: float, people: int | None = None) -
 def eventful_scene(seed: int, *, duration_s: float) -> Scene:
     """An everyday scene in which people also come, go and walk about. The room is empty about a third of the time."""
     rng = np.random.default_rng([seed, 12])
-    kind = rng.choice(["any", "empty", "walker", "leaves", "enters"], p=[0.62, 0.12, 0.08, 0.1, 0.08])
+    kind = rng.choice(["any", "empty", "walker", "leaves", "enters"], p=[0.55, 0.19, 0.1, 0.1, 0.06])
     people = {"any": None, "empty": 0}.get(kind, 1)
     scene = everyday_scene(seed, duration_s=duration_s, people=people)
     if kind in ("any", "empty"):
@@ -86,17 +86,20 @@ def eventful_scene(seed: int, *, duration_s: float) -> Scene:
 def gate_scene(seed: int, *, duration_s: float) -> Scene:
     """An eventful scene, or one sitter whose breathing hardly shows and whose fidgets do, as on real ESP32 links."""
     rng = np.random.default_rng([seed, 18])
-    if rng.random() > 0.16:
-        return eventful_scene(seed, duration_s=duration_s)
-    scene = everyday_scene(seed, duration_s=duration_s, people=1)
+    if (kind := rng.random()) > 0.24:
+        return _maybe_in_a_hall(rng, eventful_scene(seed, duration_s=duration_s))
+    scene = _maybe_in_a_hall(rng, everyday_scene(seed, duration_s=duration_s, people=1))
     person = replace(scene.people[0], enter_s=None, leave_s=None, walks=(), pauses=())
+    if kind < 0.06:  # they started the recording, and are on their way out
+        return replace(scene, people=(replace(person, leave_s=rng.uniform(1.5, 10)),))
     closer = max(_log_uniform(rng, 0.04, 0.25) / person.reflection, 1)
     sitter = replace(
         person,
         reflection=closer * person.reflection,
         depth_mm=person.depth_mm / closer * _log_uniform(rng, 0.15, 1),
         sway_mm=person.sway_mm / closer,
-        fidgets=_spans(rng, scene.duration_s, _log_uniform(rng, 0.7, 3), (1.2, 6)),
+        fidgets=_spans(rng, scene.duration_s, _log_uniform(rng, 1, 5), (1, 6)),
+        enter_s=rng.uniform(-4, 6) if rng.random() < 0.3 else None,
     )
     return replace(scene, people=(sitter,))
 
@@ -215,6 +218,15 @@ def restless_scene(seed: int, *, stop_s: float | None = None) -> Scene:
         sway_mm=scene.people[0].sway_mm if stop_s is None else 0.2,
     )
     return replace(scene, people=(sleeper,))
+
+
+def _maybe_in_a_hall(rng: np.random.Generator, scene: Scene) -> Scene:
+    """In a large building, far things stir in many directions at once, as strongly as a sitter does."""
+    if rng.random() > (0.45 if scene.radio.antennas == 1 else 0.25):
+        return scene
+    size = min(_noise_size(scene.radio) * np.sqrt(_log_uniform(rng, 40, 1500)), 0.08)
+    clutter, drift = size * rng.uniform(0.3, 1), min(size * _log_uniform(rng, 0.3, 3), 0.08)
+    return replace(scene, clutter=clutter, drift=drift, delay_spread_s=_log_uniform(rng, 50e-9, 220e-9))
 
 
 def _everyday_rates_bpm(rng: np.random.Generator, people: int, paced: bool) -> np.ndarray:

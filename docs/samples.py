@@ -1,5 +1,6 @@
 """Remakes the sample output of usage.md, and the command line's pictures, from today's code: `make samples`."""
 
+import base64
 import json
 import re
 import shlex
@@ -49,6 +50,12 @@ def draw_validation(folder: str) -> None:
     run(folder, "train", *classes, "--out", "room.model", "--plot", DOCS / "images/validation.png")
 
 
+def draw_explanation(folder: str) -> None:
+    run(folder, "explain", "room.npz", "--out", "why.html")
+    (picture,) = re.findall(r"base64,([^\"]+)", Path(folder, "why.html").read_text("utf-8"))
+    (DOCS / "images/explain.png").write_bytes(base64.b64decode(picture))
+
+
 def main() -> None:
     page = PAGE.read_text("utf-8")
     (plan,) = re.findall(r"^multibreath (plan .*) --plot \S+$", page, re.MULTILINE)
@@ -56,6 +63,7 @@ def main() -> None:
         run(folder, "demo", "--save", "room.npz", "--plot", DOCS / "images/demo.png")
         run(folder, *shlex.split(plan), "--plot", DOCS / "images/plan.png")
         draw_comparison(folder)
+        draw_explanation(folder)
         draw_validation(folder)
         samples = {
             "text": table_sample(run(folder, "analyze", "room.npz")),

@@ -14,7 +14,7 @@ from multibreath._presence.model import DEFAULT_FILE
 from multibreath._separation.rate_map import MAP_FILE, MapNetwork
 from multibreath._tracking.pauses import PAUSES_FILE
 from multibreath._tracking.weights import BELIEF_FILE, Weights
-from training.belief import learn_activity, learn_count
+from training.belief import learn_activity, learn_count, learn_trust
 from training.followed import follow_channels, follow_packets
 from training.gate import WITHOUT_PDH_FILE, learn_gate
 from training.map_examples import Examples, simulate_examples
@@ -24,8 +24,8 @@ from training.shards import Shard, shards_of
 
 ROOT = Path(__file__).parents[1]
 # Scenes, steps and the peak learning rate. Each round's scenes are followed with the map of the round before.
-MAP_ROUNDS = ((6000, 800, 4e-3), (7000, 3000, 3e-3), (12000, 10000, 3e-3))
-COUNT_SCENES, GATE_SCENES, PAUSE_SCENES = 750, 4000, 2000
+MAP_ROUNDS = ((6000, 800, 4e-3), (7000, 3000, 3e-3), (22000, 17000, 3e-3))
+COUNT_SCENES, GATE_SCENES, PAUSE_SCENES = 1000, 4500, 4000
 # Each stage has scenes of its own: it must learn how far to trust the ones before on scenes that they have not seen.
 _SEEDS_PER_STAGE, _COUNT_STAGE, _GATE_STAGE, _PAUSE_STAGE = 100_000, 5, 6, 7
 
@@ -60,7 +60,8 @@ def main() -> None:
     pdh = [name for name in FEATURE_NAMES if "pdh" in name or "peak_distance" in name]
     learn_gate(rooms, count, seed=seed, jobs=options.jobs, without=pdh).save(options.work / WITHOUT_PDH_FILE)
     gate = learn_gate(rooms, count, seed=seed, jobs=options.jobs)
-    weights = Weights(learn_activity(rooms), count)
+    activity = learn_activity(rooms)
+    weights = Weights(activity, count, learn_trust(rooms, activity, count))
 
     listen = partial(simulate_quiet_runs, network=network, weights=weights, gate=gate, real_chests=chests)
     pauses = learn_pauses(list(chain(*simulated("pauses", listen, _PAUSE_STAGE, PAUSE_SCENES))), seed=seed)

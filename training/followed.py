@@ -1,19 +1,20 @@
 """Follows simulated rooms at the engine's own pace, and keeps what the forest and the belief learn from."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from datasets.scenes import gate_scene
+from multibreath._engine.gate_view import gate_view
 from multibreath._engine.schedule import SEARCH_EVERY_S
-from multibreath._engine.search import Search, heard_in, search, search_room
+from multibreath._engine.search import Search, search, search_room
 from multibreath._presence.baseline import Baseline
-from multibreath._presence.features import DEFAULT_AGES_S, LEVELS_SPAN_S, excess_energies, gate_features
-from multibreath._presence.motion import motion_features, walking_s
+from multibreath._presence.features import DEFAULT_AGES_S
+from multibreath._presence.motion import motion_features, walk_length_s
 from multibreath._separation.rate_map import MapNetwork
 from multibreath._signal.room_signal import Columns
-from multibreath._signal.whitening import measure_levels
 from multibreath._tracking.count import TRACK_FEATURES, CountWeights, track_features
 from multibreath._tracking.tracks import MOST_TRACKS, Track, moved_to
 from training.rehearsal import ChannelRehearsal, PacketRehearsal, Rehearsal
@@ -26,7 +27,7 @@ _UNFITTED = CountWeights(np.zeros(len(TRACK_FEATURES)), *np.ones(3))
 
 @dataclass(eq=False)
 class Searched:
-    """`real` says which tracks are people. The gate's odds and its chance are filled in as models are learnt."""
+    """`real` says which tracks are people. The last three are filled in as the gate is learnt."""
 
     end_s: float
     track_features: np.ndarray
@@ -35,6 +36,7 @@ class Searched:
     occupied: bool = False
     person_odds: float = 0.0
     gate_chance: float = 0.5
+    lifelikeness: float = 1.0
 
 
 @dataclass(eq=False)
@@ -74,18 +76,16 @@ def _followed(seed: int, network: MapNetwork) -> Followed:
         tracks, changed, columns = moved_to(tracks, columns, signal.columns), columns != signal.columns, signal.columns
         if changed or end_s // SEARCH_EVERY_S != tracks[0].heard_s // SEARCH_EVERY_S:
             found = search_room(signal, tracks, network, rehearsal.separators, rehearsal.band_bpm[1])
-            tracks, levels = found.tracks, measure_levels(signal.span(signal.first_after_walks(LEVELS_SPAN_S)))
-            names, energies = [link.name for link in signal.links.values()], excess_energies(levels)
-            excess = baseline.excess(names, energies)
-            baseline.learn(names, energies, SEARCH_EVERY_S, empty=state == "empty", heard=state == "breathing")
-            searched = _searched(found, rehearsal, end_s)
-            searched.gate_features = gate_features(signal, levels, heard_in(found, _UNFITTED), excess, DEFAULT_AGES_S)
+            tracks, searched = found.tracks, _searched(found, rehearsal, end_s)
+            empty, heard = state == "empty", state == "breathing"
+            excess_of = partial(baseline.compare_and_learn, elapsed_s=SEARCH_EVERY_S, empty=empty, heard=heard)
+            searched.gate_features = gate_view(signal, found, _UNFITTED, DEFAULT_AGES_S, excess_of).features
             searched.occupied = state != "empty"
             room.searches.append(searched)
         if state == "breathing" and not rehearsal.breathing(end_s):
             state = "silent"
         room.steps.append((len(room.searches) - 1, motion := motion_features(signal), state))
-        room.walked |= bool(walking_s(motion) > 2)
+        room.walked |= walk_length_s(motion) > 4
     return room
 
 

@@ -17,7 +17,7 @@ from multibreath._tracking.tracks import Track, moved_to
 from training.rehearsal import ChannelRehearsal, PacketRehearsal, Rehearsal, purities
 
 _PACKET_SCENE_EVERY = 6
-_GAPS_S, _GAP_SHARES = (10, 20, 40), (0.45, 0.25, 0.3)
+_GAPS_S, _GAP_SHARES = (10, 20, 40, 120), (0.44, 0.25, 0.27, 0.04)
 
 
 class Examples(NamedTuple):

@@ -1,6 +1,5 @@
 """Learns to tell a pause in breathing from a person who turned and faded, or breathed shallowly for a while."""
 
-import math
 from pathlib import Path
 
 import numpy as np
@@ -18,15 +17,17 @@ from multibreath._settings import Settings
 from multibreath._signal.signal import SAMPLE_RATE_HZ, samples_in
 from multibreath._tracking.activity import STEP_S
 from multibreath._tracking.belief import Evidence, first_belief, update
-from multibreath._tracking.listening import hearing_of
-from multibreath._tracking.pauses import PauseOdds, listen
+from multibreath._tracking.pauses import PauseOdds, measure_breaths, measured_span_s
 from multibreath._tracking.quiet_runs import QUIET_FEATURES
+from multibreath._tracking.recent import recent_of
 from multibreath._tracking.weights import Weights
 from training.networks import averaged, fit_network
-from training.rehearsal import WINDOW_S, ChannelRehearsal, PacketRehearsal, Rehearsal
+from training.rehearsal import ChannelRehearsal, PacketRehearsal, Rehearsal
 
-_DURATION_S, _PACKET_SCENE_EVERY = 130, 4
-_LEAST_OVERLAP = 0.7
+_DURATION_S, _PACKET_SCENE_EVERY = 190, 6
+_SHARES, _CALM_SEARCH_EVERY_S = {"stop_share": 0.3, "periodic_share": 0.25}, 30.0
+# A pause is at least so many seconds of a quiet run, and so large a share. A run with hardly any of it is none.
+_LEAST_STOPPED_S, _LEAST_OVERLAP, _HARDLY_S = 8.0, 0.5, 4.0
 
 Run = tuple[np.ndarray, bool]  # its features, and whether it was a pause
 
@@ -34,7 +35,7 @@ Run = tuple[np.ndarray, bool]  # its features, and whether it was a pause
 def learn_pauses(runs: list[Run], *, seed: int) -> Network:
     features, paused = map(np.array, zip(*runs, strict=True))
     return averaged(
-        [fit_network(QUIET_FEATURES, features, paused, sizes=(24,), decay=0.3, seed=seed + one) for one in range(3)]
+        [fit_network(QUIET_FEATURES, features, paused, sizes=(24,), decay=1.0, seed=seed + one) for one in range(3)]
     )
 
 
@@ -50,33 +51,38 @@ def simulate_quiet_runs(
             stages = Stages(Settings(band_bpm=packets.band_bpm), packets.separators, Baseline(), models=models)
             for signal in packets.signals():
                 stages.step(signal, gate)
-        elif 1 <= len((channels := ChannelRehearsal(seed, _DURATION_S, real_chests, stop_share=0.35)).people) <= 3:
-            _listen_to_channels(channels, Models(network, weights, _noting(channels, runs)))
+        elif 1 <= len((channels := ChannelRehearsal(seed, _DURATION_S, real_chests, **_SHARES)).people) <= 3:
+            _follow_channels(channels, Models(network, weights, _noting(channels, runs)))
     return runs
 
 
-def _listen_to_channels(rehearsal: ChannelRehearsal, models: Models) -> None:
+def _follow_channels(rehearsal: ChannelRehearsal, models: Models) -> None:
     """As `Stages` would, if the gate were sure and nobody walked."""
     belief, calm = first_belief(Settings(), models.weights), np.zeros(len(MOTION_FEATURES))
-    for span, end_s, _ in rehearsal.moments(np.arange(30, _DURATION_S + 1, STEP_S).tolist()):
-        tracks = None
-        if end_s % SEARCH_EVERY_S == 0:
+    for span, end_s, _ in rehearsal.moments(np.arange(20, _DURATION_S + 1, STEP_S).tolist()):
+        tracks, settled = (
+            None,
+            end_s > 40 and all(one.filter is None or one.id in belief.breathing for one in belief.people),
+        )
+        if end_s % (_CALM_SEARCH_EVERY_S if settled else SEARCH_EVERY_S) == 0:
             found = search(span, end_s, belief.tracks, models.network, rehearsal.separators)
             tracks = found.tracks
         time_s = end_s - (np.arange(len(span.heard))[::-1] + 0.5) / SAMPLE_RATE_HZ
-        hearing = hearing_of(time_s, span.links[0].values, span.heard, found.sources.space, WINDOW_S)
-        breaths = listen(belief.people, found.tracks, hearing, models.pause_odds)
-        belief = update(belief, Evidence(end_s, calm, hearing.disturbed, 1.0, tracks, breaths))
+        span_s = measured_span_s(belief.people, belief.end_s)
+        recent = recent_of(time_s, span.links[0].values, span.heard, found.sources.space, span_s)
+        breaths = measure_breaths(belief.people, found.tracks, recent, models.pause_odds)
+        belief = update(belief, Evidence(end_s, calm, recent.disturbed, 1.0, tracks, breaths))
 
 
 def _noting(rehearsal: Rehearsal, runs: list[Run]) -> PauseOdds:
-    """Stands in for the network, keeps each run that it is asked about, and calls none a pause."""
+    """Stands in for the network. It keeps each run that it is asked about, and leaves all in doubt, so they go on."""
 
     def note(features: np.ndarray, start_s: float, stop_s: float) -> float:
         lull = slice(samples_in(start_s), samples_in(stop_s))
-        overlap = max(person.stopped[lull].mean() for person in rehearsal.people)
-        if not 0.3 < overlap <= _LEAST_OVERLAP:
-            runs.append((features, bool(overlap > _LEAST_OVERLAP)))
-        return -math.inf
+        stopped_s = max(person.stopped[lull].sum() for person in rehearsal.people) / SAMPLE_RATE_HZ
+        paused = stopped_s >= max(_LEAST_STOPPED_S, _LEAST_OVERLAP * (stop_s - start_s))
+        if paused or stopped_s < _HARDLY_S:
+            runs.append((features, bool(paused)))
+        return 0.0
 
     return note

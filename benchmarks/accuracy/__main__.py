@@ -27,6 +27,8 @@ REAL: dict[str, Callable[[Path], str]] = {
     "lone-rate": ablation.lone_rate,
     "gate": ablation.gate,
     "stops": real.stops,
+    "silences": real.silences,
+    "slow-pings": real.slow_pings,
     "real-nights": sleepers.real_nights,
     "stored-models": stored.stored_models,
     "real-reliability": real.reliability,

@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +16,15 @@ from benchmarks.accuracy.halves import HALVES, half_of, lay_out
 from benchmarks.accuracy.simulated import reliability_table
 from benchmarks.scorer import Scores, scores
 from benchmarks.tables import markdown
+from multibreath import Reading, analyze, read
+from multibreath._recording import selected
+from multibreath._service.rooms.alerts.unheard import HEARD_FOR_S
+from multibreath._service.settings import AlertSettings
 
 _FIGURES = ("presence", "motion", "count", "hit", "ghost", "mae")
 _WITH_RATES = "single,paced,manikin,pair,mix2,mix3,esp32_rate"
 _MIXTURES = ("intel1", "intel2", "intel3", "esp2", "esp3", "paced2", "paced3", "nodes1", "nodes2")
+_SITTERS = ("esp32_still", "esp32_rate", "paced")
 _STOPS = ("stops", "gapstops", "pairstops")
 
 
@@ -96,10 +102,42 @@ def stops(shared: Path) -> str:
     return markdown(["figure", "result"], rows)
 
 
+def silences(shared: Path) -> str:
+    """What the alert `not_heard` would count: `still` readings in a row, after a minute with a rate."""
+    rows = []
+    for label, names in {"`still`": ("still",), "other sitters, and paced breathers": _SITTERS}.items():
+        found = [readings for _, readings in labelled(shared, names)]
+        longest_s = [_longest_silence_s(readings) for readings in found]
+        raised = sum(length_s >= AlertSettings().not_heard_s for length_s in longest_s)
+        rows.append([label, len(found), f"{sum(map(len, found)) / 6:.0f}", raised, f"{max(longest_s):.0f} s"])
+    return markdown(["real recordings", "count", "minutes", "`not_heard` raised", "longest silence"], rows)
+
+
+def slow_pings(shared: Path) -> str:
+    """Two real empty minutes, each thinned in 16 ways."""
+    tries = []
+    for name, rate_hz, first in product(("esp32_c1", "esp32_c2"), (5, 10, 15, 20), range(4)):
+        whole = read(next((shared / "recordings" / "empty").glob(f"{name}.*")))
+        slots = np.floor(whole.time_s * rate_hz + first / 4)
+        tries.append([one.occupied for one in analyze(selected(whole, np.diff(slots, prepend=-1) > 0))])
+    occupied = np.mean([bool(one) for readings in tries for one in readings])
+    row = [len(tries), sum(map(any, tries)), float(occupied)]
+    return markdown(["tries at 5 to 20 packets a second", "with any reading occupied", "share of readings"], [row])
+
+
 def reliability(shared: Path) -> str:
     """Over the recordings whose rates are known and the mixtures of two, with the empty rooms and the walkers."""
     names = (*_WITH_RATES.split(","), "empty", "esp32_empty", "moving", "esp32_walking")
     return reliability_table(checks_of(labelled(shared, names)) + mixed(shared, "intel2") + mixed(shared, "esp2"))
+
+
+def _longest_silence_s(readings: list[Reading], hop_s: float = 10) -> float:
+    heard_s = silent_s = longest_s = 0.0
+    for reading in readings:
+        heard_s = 0.0 if reading.state == "empty" else heard_s + hop_s * bool(reading.people)
+        silent_s = silent_s + hop_s if reading.state == "still" and heard_s >= HEARD_FOR_S else 0.0
+        longest_s = max(longest_s, silent_s)
+    return longest_s
 
 
 @cache

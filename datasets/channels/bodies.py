@@ -17,10 +17,12 @@ class Build(NamedTuple):
     fidgets_per_min: tuple[float, float]
     looseness: float  # how far the parts stray from the chest's depth and timing
     limbs: bool
+    breath_radians: tuple[float, float] = (0.12, 2.0)
 
 
 _LIMB_DIRECTIONS = 6
 SITTER = Build((3, 12), (0.03, 1.2), (0.1, 4.0), 1.0, limbs=False)
+NEAR_SITTER = Build((8, 20), (0.1, 1.2), (0.2, 4.0), 1.0, limbs=False, breath_radians=(0.5, 3.0))
 SLEEPER = Build((2, 6), (0.01, 0.3), (0.2, 4.0), 0.7, limbs=True)
 PLAIN = Build((1, 3), (0.005, 0.2), (0.01, 0.3), 0.2, limbs=False)
 
@@ -35,8 +37,10 @@ def body_echoes(rng: np.random.Generator, chest: Chest, build: Build, *, breathe
     ]
     for fidget in fidgets:
         rest += log_uniform(rng, 0.1, 2.5) * _fidget(rng, samples, parts, *fidget)
-    moved = rest + log_uniform(rng, 0.12, 2.0) * _breathing(rng, chest, parts, build.looseness)
-    sizes = np.r_[1, log_uniforms(rng, 0.15, 1, parts - 1) * rng.uniform(0.6, 0.97) ** np.arange(parts - 1)]
+    moved = rest + log_uniform(rng, *build.breath_radians) * _breathing(rng, chest, parts, build.looseness)
+    sizes = np.r_[
+        1, log_uniforms(rng, 0.15, 1, parts - 1) * rng.uniform(0.6 + 0.012 * parts, 0.97) ** np.arange(parts - 1)
+    ]
     sizes = np.r_[sizes, sizes * log_uniforms(rng, 0.25, 1, parts)].astype(np.float32)
     with_breath, without = (np.hstack([np.cos(angles), np.sin(angles)]) * sizes for angles in (moved, rest))
     echoes = (with_breath if breathes else without) / np.sqrt(searched_power(with_breath - without))
@@ -58,10 +62,9 @@ def _breathing(rng: np.random.Generator, chest: Chest, parts: int, looseness: fl
     for order, most in ((2, 0.4 * rng.uniform(0.2, 1.5)), (3, 0.12)):
         phases = (rng.uniform(0, 7) + rng.normal(0, 0.6, parts)).astype(np.float32)
         volumes += looseness * rng.uniform(0, most, parts) * np.sin(order * angles + phases)
-    # Depth strays about the resting chest, so that somebody who has stopped lies still.
     volumes -= volumes.mean(axis=0)
-    breathing = np.gradient(chest.breaths)[:, None] > 0
-    volumes *= 1 + looseness * rng.uniform(0.05, 0.4) * straying * breathing
+    volumes *= 1 + looseness * rng.uniform(0.05, 0.4) * straying
+    volumes += (volumes + volumes.std(axis=0)) * (np.reshape(chest.depths, (-1, 1)) - 1)
     return volumes * np.r_[1, log_uniforms(rng, log_uniform(rng, 0.03, 0.5), 1, parts - 1)].astype(np.float32)
 
 

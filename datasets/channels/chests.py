@@ -1,6 +1,6 @@
 """How one person's chest moves: to a metronome, freely, or as a real person's did."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -18,28 +18,41 @@ _MOST_SPEED = 5.0
 
 @dataclass(frozen=True, eq=False)
 class Chest:
-    """For each sample, the chest's expansion, of about unit amplitude, and the breaths taken so far."""
+    """For each sample: the chest's expansion, of about unit amplitude, the breaths so far, and their share of depth."""
 
     volume: np.ndarray
     breaths: np.ndarray
+    depths: np.ndarray | float = 1.0
 
-    def held(self, first: int, length: int) -> tuple["Chest", int]:
-        """With breathing stopped after the next breath out. Also gives the sample at which it stops."""
-        one_breath = int(self.breaths.searchsorted(self.breaths[first] + 1)) - first
-        first += int(self.volume[first : first + max(one_breath, 1)].argmin())
-        at = np.arange(len(self.volume))
-        at -= np.clip(at - first, 0, length)
-        return Chest(self.volume[at], self.breaths[at]), first
+    def faded(self, first: int, length_s: float, depth: float, fade_s: float) -> "Chest":
+        """With breaths of that `depth` for so long. They fade into it, and come back sooner."""
+        time_s = (np.arange(len(self.volume)) - first) / SAMPLE_RATE_HZ
+        return replace(self, depths=np.interp(time_s, [-fade_s, 0, length_s, length_s + 2], [1, depth, depth, 1]))
+
+    def waxing(self, rng: np.random.Generator, first: int) -> "Chest":
+        """Periodic breathing from there on: deep breaths, which die away into a short apnoea, again and again."""
+        times_s, depths, deepest = [first / SAMPLE_RATE_HZ - 12], [1.0], rng.uniform(1.2, 2.6)
+        for _ in range(rng.integers(1, 6)):
+            least = rng.uniform(0, 0.1) if rng.random() < 0.8 else rng.uniform(0.35, 0.6)
+            lengths_s = log_uniform(rng, 1, 8), rng.uniform(6, 22), log_uniform(rng, 6, 20)
+            times_s += (times_s[-1] + np.cumsum(lengths_s)).tolist()
+            depths += [deepest * rng.uniform(0.7, 1.3), least, least]
+        times_s += [times_s[-1] + 3, times_s[-1] + 15]
+        return replace(
+            self, depths=np.interp(np.arange(len(self.volume)) / SAMPLE_RATE_HZ, times_s, [*depths, deepest, 1])
+        )
 
 
-def draw_chest(rng: np.random.Generator, samples: int, rate_bpm: float, real: Path | None, *, calm: bool) -> Chest:
+def draw_chest(
+    rng: np.random.Generator, samples: int, rate_bpm: float, real: Path | None, *, calm: bool, paced: bool = False
+) -> Chest:
     """`real` is a folder of recorded breathing."""
     kind = rng.random()
-    if calm or kind < 0.32:
+    if calm or paced or kind < 0.15:
         return _paced(rng, samples, rate_bpm, calm)
-    if kind < 0.52:
+    if kind < 0.42:
         return _erratic(rng, samples, rate_bpm)
-    if real is not None and kind < 0.76:
+    if real is not None and kind < 0.71:
         return _recorded(rng, samples, rate_bpm, real)
     person = Occupant(
         rate_bpm=rate_bpm,
@@ -70,7 +83,7 @@ def _erratic(rng: np.random.Generator, samples: int, rate_bpm: float) -> Chest:
 
 def _shaped(rng: np.random.Generator, breaths: np.ndarray, depths: np.ndarray, rate_bpm: float) -> Chest:
     """Slow breathers rest longer between breaths."""
-    rest = rng.uniform(0, np.interp(rate_bpm, [6, 14], [0.6, 0.25]))
+    rest = rng.uniform(0, np.interp(rate_bpm, [6, 14], [0.7, 0.25]))
     half_turns = np.interp(breaths % 1 / (1 - rest), [0, rng.uniform(0.35, 0.55), 1], [0, 1, 2])
     return Chest(depths * (1 - np.cos(np.pi * half_turns)) - 1, breaths)
 

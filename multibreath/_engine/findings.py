@@ -14,7 +14,7 @@ from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.signal import samples_in
 from multibreath._tracking.activity import AT_REST, MOVING
 from multibreath._tracking.belief import Belief
-from multibreath._tracking.listening import Hearing, slopes_through
+from multibreath._tracking.recent import Recent, slopes_through
 
 FILTER_EDGE_S = 8.0
 _LEAST_HEARD_FOR_EMPTY = 0.8
@@ -34,14 +34,14 @@ class Findings:
     occupied_chance: float | None = None
 
 
-def findings_of(belief: Belief, signal: RoomSignal, hearing: Hearing) -> Findings:
+def findings_of(belief: Belief, signal: RoomSignal, recent: Recent) -> Findings:
     found = Findings("still", (), belief.pauses, belief.stops, occupied_chance=belief.occupied_chance)
     if belief.occupied_chance < 0.5:
         if fault := cannot_hear(signal, belief.settings.window_s):
             return Findings("unknown", why=fault.why, reason=fault.reason)
         return replace(found, state="empty", why="nobody")
     if belief.breathing:
-        return replace(found, state="breathing", people=_people(belief, signal, hearing))
+        return replace(found, state="breathing", people=_people(belief, signal, recent))
     if belief.activity[MOVING] > max(belief.activity[AT_REST], 0.25):
         return replace(found, state="moving", why="moving")
     if found.stops:
@@ -50,7 +50,7 @@ def findings_of(belief: Belief, signal: RoomSignal, hearing: Hearing) -> Finding
 
 
 def cannot_hear(signal: RoomSignal, window_s: float) -> Fault | None:
-    """Hearing nobody means nothing on a link that could not have heard them."""
+    """Recent nobody means nothing on a link that could not have heard them."""
     if (heard_share := signal.heard[-samples_in(min(window_s, 30)) :].mean()) < _LEAST_HEARD_FOR_EMPTY:
         return gaps_fault(heard_share)
     if (rssi_dbm := max(link.rssi_dbm or 0.0 for link in signal.links.values())) < WEAK_LINK_DBM:
@@ -59,11 +59,11 @@ def cannot_hear(signal: RoomSignal, window_s: float) -> Fault | None:
     return None
 
 
-def _people(belief: Belief, signal: RoomSignal, hearing: Hearing) -> tuple[Person, ...]:
+def _people(belief: Belief, signal: RoomSignal, recent: Recent) -> tuple[Person, ...]:
     window, places = samples_in(belief.settings.window_s), list(belief.breathing.values())
     tracks, last = [belief.tracks[at] for at in places], slice(-window - samples_in(FILTER_EDGE_S), None)
-    filters, weights = np.array([track.filter for track in tracks]), hearing.weights[last]
-    waveforms = waveforms_of(slopes_through(filters, hearing.values[last], weights))
+    filters, weights = np.array([track.filter for track in tracks]), recent.weights[last]
+    waveforms = waveforms_of(slopes_through(filters, recent.values[last], weights))
     phasors = Spectra(waveforms).phasors(*np.array([(track.rate_bpm, track.width) for track in tracks]).T)
     rates_bpm = recent_rates_bpm(phasors, weights, window).clip(*(belief.settings.band_bpm or DEFAULT_BAND_BPM))
     confidences = np.minimum(belief.confidences[places], _MOST_CONFIDENCE)

@@ -7,14 +7,14 @@ from multibreath._readings import Reading
 from multibreath._signal.link import Fault
 from multibreath._signal.room_signal import RoomSignal
 from multibreath._tracking.belief import Belief, Evidence
-from multibreath._tracking.listening import Hearing
+from multibreath._tracking.recent import Recent
 
 
 class Working(NamedTuple):
     """What the stages made. It holds minutes of signal, so keep only what you need. `search` is the latest."""
 
     signal: RoomSignal
-    hearing: Hearing
+    recent: Recent
     search: Search
     evidence: Evidence
     deafness: Fault | None  # why hearing nobody would mean nothing

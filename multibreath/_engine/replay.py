@@ -4,11 +4,10 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from multibreath._engine.search import heard_in, search_room
+from multibreath._engine.gate_view import GateView, gate_view
+from multibreath._engine.search import search_room
 from multibreath._engine.stages import history_s
-from multibreath._presence.features import DEFAULT_AGES_S, LEVELS_SPAN_S, gate_features
+from multibreath._presence.features import DEFAULT_AGES_S
 from multibreath._recording import Bundle
 from multibreath._separation.rate_map import map_network
 from multibreath._separation.sources import Separators
@@ -16,7 +15,7 @@ from multibreath._signal.link import Fault
 from multibreath._signal.room import Room
 from multibreath._signal.room_signal import Columns, RoomSignal
 from multibreath._signal.steps import Step, Stepper
-from multibreath._signal.whitening import measure_levels
+from multibreath._tracking.count import track_features, track_odds
 from multibreath._tracking.tracks import Track, moved_to
 from multibreath._tracking.weights import shipped_weights
 
@@ -25,9 +24,8 @@ _WINDOW_S, _HOP_S = 30, 5
 
 class GateRow(NamedTuple):
     signal: RoomSignal
-    features: np.ndarray
-    person_odds: np.ndarray
-    tracks: tuple[Track, ...]
+    view: GateView
+    best_odds: float
 
 
 def signals_of(devices: Sequence[Iterable[Bundle]]) -> Iterator[RoomSignal | Fault]:
@@ -42,9 +40,9 @@ def gate_rows_of(devices: Sequence[Iterable[Bundle]]) -> Iterator[GateRow]:
     for signal in signals_of(devices):
         if isinstance(signal, RoomSignal):
             found = search_room(signal, moved_to(tracks, columns, signal.columns), map_network(), Separators())
-            tracks, columns, heard = found.tracks, signal.columns, heard_in(found, shipped_weights().count)
-            levels = measure_levels(signal.span(signal.first_after_walks(LEVELS_SPAN_S)))
-            yield GateRow(signal, gate_features(signal, levels, heard, 0.0, DEFAULT_AGES_S), heard.person_odds, tracks)
+            tracks, columns, weights = found.tracks, signal.columns, shipped_weights().count
+            best_odds = float(track_odds(track_features(tracks), weights).max())
+            yield GateRow(signal, gate_view(signal, found, weights, DEFAULT_AGES_S), best_odds)
 
 
 def _steps_of(devices: Sequence[Iterable[Bundle]]) -> Iterator[Step]:

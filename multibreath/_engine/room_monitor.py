@@ -170,7 +170,7 @@ class RoomMonitor:
         stages, working = self._stages, None
         if isinstance(self._signal, RoomSignal):
             deafness = cannot_hear(self._signal, self._window_s)
-            working = Working(self._signal, stages.hearing, stages.latest, stages.evidence, deafness)
+            working = Working(self._signal, stages.recent, stages.latest, stages.evidence, deafness)
         return Moment(self._reading(step.end_s, findings, findings.pauses), step.reported, stages.belief, working)
 
     def _note_clock(self, step: Step) -> None:

@@ -4,15 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multibreath._presence.features import Heard
 from multibreath._separation.map_features import MAP_SPAN_S, map_features
 from multibreath._separation.rate_map import MapNetwork, RateMap
-from multibreath._separation.sources import Separators, Sources, find_sources, waveforms_of
+from multibreath._separation.sources import Separators, Sources, find_sources
 from multibreath._settings import DEFAULT_BAND_BPM
 from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.signal import Span
 from multibreath._signal.whitening import find_subspace
-from multibreath._tracking.count import CountWeights, track_features, track_odds
 from multibreath._tracking.tracks import Track, followed, kept_sources
 
 
@@ -49,9 +47,3 @@ def search_room(
 ) -> Search:
     span = signal.span(signal.first_after_walks(MAP_SPAN_S))
     return search(span, signal.end_s, tracks, network, separators, top_bpm)
-
-
-def heard_in(found: Search, weights: CountWeights) -> Heard:
-    """What the gate is told of a search."""
-    best, odds = found.tracks[0], track_odds(track_features(found.tracks), weights)
-    return Heard(float(found.rate_map.odds.max()), odds, waveforms_of(best.slopes[None])[0], best.rate_bpm)

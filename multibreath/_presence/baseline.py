@@ -39,6 +39,13 @@ class Baseline:
                 excess = max(excess, (log_energy - quiet.log_energy) / math.sqrt(quiet.variance + _LEAST_SPREAD**2))
         return excess
 
+    def compare_and_learn(
+        self, names: Sequence[str], energies: np.ndarray, *, elapsed_s: float, empty: bool, heard: bool
+    ) -> float:
+        excess = self.excess(names, energies)
+        self.learn(names, energies, min(elapsed_s, _FALLING_S), empty=empty, heard=heard)
+        return excess
+
     def learn(self, names: Sequence[str], energies: np.ndarray, elapsed_s: float, *, empty: bool, heard: bool) -> None:
         """`empty` says that the room is surely so, and `heard` that somebody's breathing is heard."""
         self._empty_s = self._empty_s + elapsed_s if empty else 0.0

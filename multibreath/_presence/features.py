@@ -11,15 +11,14 @@ import numpy as np
 
 from multibreath._dsp.peak_distances import correlation_peaks, peak_distance_histogram
 from multibreath._dsp.periodicity import autocorrelation
-from multibreath._dsp.timing import moving_mean, runs
 from multibreath._presence import pressense
-from multibreath._presence.motion import movement_levels
+from multibreath._presence.fidgets import FIDGET_FEATURES, fidget_features
 from multibreath._signal.link_signal import LinkSignal
 from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.signal import SAMPLE_RATE_HZ, samples_in
 from multibreath._signal.whitening import ENERGY_BANDS_BPM, Levels
 
-LEVELS_SPAN_S, _FIDGETS_SPAN_S = 60.0, 120.0
+LEVELS_SPAN_S = 60.0
 SUB_WINDOW_S = 15.0
 SUB_WINDOW_AGES_S = (0, 5, 10, 15)
 DEFAULT_AGES_S = (0, 15)  # these two cover the same half minute as all four, at half the cost
@@ -53,7 +52,7 @@ FEATURE_NAMES: tuple[str, ...] = (
     "smooth_share_of_change",
     *ROOM_FEATURES,
     *("best_line_bpm", "source_pdh_mean_bin", "source_pdh_spread_bpm", "source_peak_distance_spread_bpm"),
-    *("source_pdh_to_line_rate", "fidgets", "fidgeting_s", "longest_fidget_s", "baseline_excess"),
+    *("source_pdh_to_line_rate", *FIDGET_FEATURES, "baseline_excess"),
 )
 
 
@@ -103,7 +102,7 @@ def gate_features(
         link.motion[-samples_in(60) :].max(),
         heard.rate_bpm,
         *_source_pdh(heard),
-        *_fidgets(signal),
+        *fidget_features(signal, link),
         baseline_excess,
     ]
     return np.concatenate([*tables, _motion_features(link), rest], dtype=np.float32)
@@ -128,13 +127,6 @@ def _source_pdh(heard: Heard) -> list[float]:
     found = peak_distance_histogram(peaks, sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=_PDH_BAND_BPM)
     per_piece = found.mean_bin / len(pieces)
     return [per_piece, found.spread_bpm, found.distance_spread_bpm, abs(found.rate_bpm / heard.rate_bpm - 1)]
-
-
-def _fidgets(signal: RoomSignal) -> list[float]:
-    """Since the last walk. Somebody who is too faint to hear still shifts now and then, and takes seconds to."""
-    moves = movement_levels(signal)[signal.first_after_walks(_FIDGETS_SPAN_S) :] > 1
-    lengths_s = np.diff(runs(moving_mean(moves, samples_in(1.0)) > 0.3)).ravel() / SAMPLE_RATE_HZ
-    return [len(lengths_s), lengths_s.sum(), lengths_s.max(initial=0)]
 
 
 def _sub_window_features(link: LinkSignal, age_s: float) -> np.ndarray:

@@ -8,6 +8,7 @@ from multibreath._signal.signal import samples_in
 _SPANS_S = (5, 15, 30)
 # Breathing and clutter seldom change the channel by more than this in 0.6 s, nor by this multiple of a quiet moment.
 _FAINTEST_MOVEMENT, _MOVEMENT_TO_QUIET = 0.03, 2.5
+_LEAST_WALKING_S = 0.7
 _SMOOTHEST_MOVEMENT = 4.0  # motion to roughness; deep breaths are smoother
 
 MOTION_FEATURES = tuple(
@@ -15,10 +16,15 @@ MOTION_FEATURES = tuple(
 )
 
 
-def walking_s(features: np.ndarray) -> np.ndarray:
-    """How many of the last 15 s held walking, if the last 5 s did. The features lie along the last axis."""
-    of_5s, of_15s = (features[..., MOTION_FEATURES.index(f"walking_share_last_{span_s}s")] for span_s in (5, 15))
-    return 15 * of_15s**2 * (of_5s > 0)  # the features are roots
+def walk_length_s(features: np.ndarray) -> float:
+    """How many of the last 15 s held movement, if it is as large as a walker's and went on in the last 5 s."""
+    _, _, walking_now, _, moving, walking, *_ = (features**2).tolist()  # the shares are kept as roots
+    return 15 * max(moving, walking) if walking_now and 15 * walking > _LEAST_WALKING_S else 0.0
+
+
+def beyond_noise(motion: np.ndarray, roughness: np.ndarray) -> np.ndarray:
+    """A burst of noise raises both alike, while a body's motion is two or three times its roughness."""
+    return np.sqrt(np.maximum(motion**2 - roughness**2, 0))
 
 
 def movement_levels(signal: RoomSignal) -> np.ndarray:
@@ -28,7 +34,7 @@ def movement_levels(signal: RoomSignal) -> np.ndarray:
         motion = np.minimum(link.motion, _SMOOTHEST_MOVEMENT * link.roughness)
         heard = motion[link.heard]
         quiet = np.partition(heard, len(heard) // 5)[len(heard) // 5]
-        levels.append(motion / max(_FAINTEST_MOVEMENT, _MOVEMENT_TO_QUIET * quiet))
+        levels.append(beyond_noise(motion, link.roughness) / max(_FAINTEST_MOVEMENT, _MOVEMENT_TO_QUIET * quiet))
     return np.maximum.reduce(levels)
 
 

@@ -4,5 +4,6 @@ In: a `Subspace` of 15 s to two minutes, and what the kept filters heard.
 Out: `Sources`, and a `RateMap`: how many people breathe at each of 80 rates, and in which source each is heard best.
 
 `sources` come from `sobi`, from `hankel_cp` with `dtw_pairing` and `stable_roommates`, and from the kept filters.
-The network of `rate_map` reads their `map_features`. `peaks` takes single breathers off it, and `phasors` their phase.
+The network of `rate_map` reads their `map_features` and the `steady_lines` of all components. `peaks` takes single
+breathers off it, and `phasors` their phase.
 """

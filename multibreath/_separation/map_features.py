@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from multibreath._separation.sources import HANKEL_CP, KEPT, Sources
+from multibreath._separation.steady_lines import LINE_RATES_BPM, LINE_SPANS_S, line_heights
 from multibreath._signal.signal import SAMPLES_PER_MIN, samples_in
 
 MAP_SPAN_S = 120.0
@@ -24,9 +25,11 @@ MAP_FEATURES = (
     *("coherence_with_stronger", "coherence_with_weaker", "recent_coherence_with_stronger", "overlap_with_stronger"),
     *("lock_to_half", "loud_lock_to_half", "lock_to_third", "loud_lock_to_third", "lock_to_double"),
     *("expected_here", "rate"),
+    *(f"line_{span_s}s" for span_s in LINE_SPANS_S),
+    *("line_at_half", "line_off_half", "line_off_third"),
     *("line_share", "recent_line_share", "rate_jumps"),
     *("level", "signature_size", "kurtosis", "from_cp", "kept", "kept_age"),
-    *("span", "disturbed", "disturbed_last_30s", "disturbed_last_10s", "directions"),
+    *("span", "disturbed", "disturbed_last_30s", "disturbed_last_10s", "directions", "components"),
 )
 
 
@@ -38,6 +41,8 @@ def bins_at(multiple: float) -> np.ndarray:
 
 
 HALF, THIRD, DOUBLE = bins_at(1 / 2), bins_at(1 / 3), bins_at(2)
+_IN_BIN_BPM = RATES_BPM[:, None] + _BIN_WIDTHS_BPM[:, None] * np.linspace(-0.42, 0.42, 7)
+_LINES_IN_BIN = np.rint(_IN_BIN_BPM / LINE_RATES_BPM[1]).astype(int)
 
 
 def map_features(sources: Sources) -> np.ndarray:
@@ -61,14 +66,15 @@ def map_features(sources: Sources) -> np.ndarray:
         *_likeness(frames, energies, signatures),
         *_harmonic_locks(frames, sizes, energies, mean_powers),
         2 * np.exp(-np.minimum(((RATES_BPM[:, None] - sources.rates_bpm) / (0.5 + 0.03 * sources.rates_bpm)) ** 2, 30)),
-        np.broadcast_to(np.log(RATES_BPM / 16)[:, None], energies.shape),
     ]
+    shared = [np.log(RATES_BPM / 16), *_steady_lines(sources)]
     features = np.empty((count, len(RATES_BPM), len(MAP_FEATURES)), np.float32)
     first, stop = powers.shape[2], powers.shape[2] + len(by_rate)
     features[..., :first] = 0.5 * np.log(powers + 0.15).transpose(1, 0, 2)
     features[..., first:stop] = np.array(by_rate, np.float32).T
+    features[..., stop : stop + len(shared)] = np.array(shared, np.float32).T
     whole = np.array([*_rhythm(sizes), *_of_whole_sources(sources, calm, signatures, span_share)])
-    features[..., stop:] = whole.T[:, None]
+    features[..., stop + len(shared) :] = whole.T[:, None]
     return features
 
 
@@ -89,6 +95,16 @@ def _analysis(length_s: float, ages_s: tuple[float, ...]) -> tuple[np.ndarray, n
     waves = (taper * np.sqrt(2 / (taper @ taper)))[:, None] * np.exp(-2j * np.pi * turns)
     starts = np.array([_SAMPLES - length - samples_in(age_s) // _THINNING for age_s in ages_s])
     return waves.astype(np.complex64).view(np.float32), starts[:, None] + np.arange(length)
+
+
+def _steady_lines(sources: Sources) -> list[np.ndarray]:
+    """The highest line in each bin. A harmonic has another at exactly a half or a third of its rate, not just near."""
+    heights = line_heights(sources.unmixed * sources.space.weights)
+    in_bins, longest = heights[:, _LINES_IN_BIN], heights[0]
+    best = _LINES_IN_BIN[np.arange(len(RATES_BPM)), in_bins[0].argmax(axis=1)]
+    exact = [np.interp(best / order, np.arange(len(longest)), longest) for order in (2, 3)]
+    near = [longest.take(best[:, None] // order + np.arange(-3, 5), mode="clip").max(axis=1) for order in (2, 3)]
+    return [*(1.5 * in_bins.max(axis=2) - 0.5), exact[0], *(2 * (np.array(near) - exact))]
 
 
 def _likeness(frames: np.ndarray, energies: np.ndarray, signatures: np.ndarray) -> list[np.ndarray]:
@@ -142,6 +158,7 @@ def _of_whole_sources(
 ) -> list[np.ndarray]:
     space, squares = sources.space, calm**2
     disturbed = [4 * (1 - space.weights[-samples_in(span_s) :].mean()) for span_s in (MAP_SPAN_S, 30, 10)]
+    sizes = min(space.directions, 120) / 24, len(sources.unmixed) / 7
     return [
         -np.log10(sources.mixes**2 @ (1 / space.component_powers) + 1e-6),
         np.log10(np.vecdot(signatures, signatures) + 1e-2),
@@ -149,5 +166,5 @@ def _of_whole_sources(
         sources.kinds == HANKEL_CP,
         sources.kinds == KEPT,
         2 * np.sqrt(np.minimum(sources.ages_s / MAP_SPAN_S, 1)),
-        *np.outer([2 * span_share - 1, *disturbed, np.log(min(space.directions, 120) / 24)], np.ones(len(squares))),
+        *np.outer([2 * span_share - 1, *disturbed, *np.log(sizes)], np.ones(len(squares))),
     ]

@@ -1,6 +1,7 @@
 """One breather's line in a series, as an analytic signal whose angle is the phase of breathing."""
 
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 from scipy import fft
@@ -10,6 +11,7 @@ from multibreath._signal.whitening import TOP_BPM
 
 # A passband's width, as a multiple of `half_width_bpm`: for somebody alone at their rate, and with a close neighbour.
 WIDE, NARROW = 1.3, 0.55
+_Rates = TypeVar("_Rates", float, np.ndarray)
 
 
 class Spectra:
@@ -19,13 +21,12 @@ class Spectra:
         self._samples = series.shape[1]
         self._length = fft.next_fast_len(self._samples + 100, real=True)
         self.bins_bpm = _bins_bpm(self._length)
-        self.transforms = fft.rfft(series, self._length)[:, : len(self.bins_bpm)]
+        self.transforms = np.fft.rfft(series, self._length)[:, : len(self.bins_bpm)]
 
     def phasors(self, rates_bpm: np.ndarray, widths: np.ndarray) -> np.ndarray:
         """Each series' line, shaped (series, sample)."""
-        return fft.ifft(2 * self.transforms * passband(rates_bpm, self.bins_bpm, widths), self._length)[
-            :, : self._samples
-        ]
+        lines = 2 * self.transforms * passband(rates_bpm, self.bins_bpm, widths)
+        return np.fft.ifft(lines, self._length)[:, : self._samples]
 
     def coherences(self, index: int, rate_bpm: float) -> np.ndarray:
         """How nearly each series is a copy of one of them, around that rate."""
@@ -34,7 +35,7 @@ class Spectra:
         return np.abs(lines @ lines[index].conj()) ** 2 / (energies * energies[index])
 
 
-def half_width_bpm(rates_bpm: np.ndarray) -> np.ndarray:
+def half_width_bpm(rates_bpm: _Rates) -> _Rates:
     """How far to each side of its centre a breather's power reaches."""
     return 1.2 + 0.13 * rates_bpm
 

@@ -39,9 +39,10 @@ class Kept(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """Every array's first axis is the source. The kept ones come first, in the order in which they were given.
+    """The first axis of every array but `unmixed` is the source. The kept ones come first, in the order given.
 
     Attributes:
+        unmixed: All the components of `space` as SOBI turned them, shaped (component, sample).
         series: Of unit variance, shaped (source, sample).
         mixes: How each is made from the components of `space`.
         kinds: `SOBI`, `HANKEL_CP` or `KEPT`.
@@ -50,6 +51,7 @@ class Sources:
     """
 
     space: Subspace
+    unmixed: np.ndarray
     series: np.ndarray
     mixes: np.ndarray
     kinds: np.ndarray
@@ -66,7 +68,11 @@ def find_sources(space: Subspace, kept: list[Kept], separators: Separators, *, t
         recent = space.series[-samples_in(_TENSOR_SPAN_S) :]
         tensor_bpm, columns = tensor_breathers(recent, space.component_powers, people=people, top_bpm=top_bpm)
         tensor_mixes = columns.T
-    sobi_mixes = _sobi_mixes(space) if separators.sobi or not len(tensor_bpm) else none
+    rotation = np.eye(space.series.shape[1], dtype=np.float32)
+    if separators.sobi:
+        rotation = separating_rotation(space.series, top_bpm=TOP_BPM).T.astype(np.float32)
+    unmixed = rotation @ space.series.T
+    sobi_mixes = rotation[_most_rhythmic(unmixed)] if separators.sobi or not len(tensor_bpm) else none
     mixes = np.vstack([tensor_mixes, sobi_mixes], dtype=np.float32)
     series = mixes @ space.series.T
     if kept:
@@ -75,6 +81,7 @@ def find_sources(space: Subspace, kept: list[Kept], separators: Separators, *, t
     unsaid = np.zeros(len(series))
     return Sources(
         space=space,
+        unmixed=unmixed,
         series=(series / (series.std(axis=1, keepdims=True) + 1e-12)).astype(np.float32),
         mixes=mixes / (np.linalg.norm(mixes, axis=1, keepdims=True) + 1e-12),
         kinds=np.repeat([KEPT, HANKEL_CP, SOBI], [len(kept), len(tensor_bpm), len(sobi_mixes)]),
@@ -89,9 +96,9 @@ def waveforms_of(slopes: np.ndarray) -> np.ndarray:
     return (slopes @ band.summing.T * band.gains.T) @ band.basis
 
 
-def _sobi_mixes(space: Subspace) -> np.ndarray:
-    """Those of SOBI's sources that put most of their power into one line."""
-    mixes, band = separating_rotation(space.series, top_bpm=TOP_BPM).T, cosine_band(len(space.series))
-    running = np.cumsum((mixes @ (band.basis @ space.series).T) ** 2, axis=1)
+def _most_rhythmic(series: np.ndarray) -> np.ndarray:
+    """Which rows put most of their power into one line."""
+    band = cosine_band(series.shape[1])
+    running = np.cumsum((series @ band.basis.T) ** 2, axis=1)
     width = max(int(band.rates_bpm.searchsorted(_LINE_WIDTH_BPM)), 2)
-    return mixes[np.argsort(-(running[:, width:] - running[:, :-width]).max(axis=1))[:_MOST_SOBI_SOURCES]]
+    return np.argsort(-(running[:, width:] - running[:, :-width]).max(axis=1))[:_MOST_SOBI_SOURCES]

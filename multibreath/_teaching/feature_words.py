@@ -61,6 +61,14 @@ _MEANINGS = {
     "fidgets": "how often somebody fidgets",
     "fidgeting_s": "the time spent fidgeting",
     "longest_fidget_s": "the longest fidget",
+    "since_fidget_s": "the time since somebody fidgeted",
+    "since_walk_s": "the time since somebody walked, up to two minutes",
+    "restlessness": "how far the livelier moments stand above the calm ones",
+    "peak_restlessness": "how far the liveliest moment stands above the calm ones",
+    "largest_shift": "the largest lasting change of the signal",
+    "shift_to_usual": "the largest lasting change, against the usual ones",
+    "wander": "how far the signal wanders",
+    "wander_to_usual": "how far the signal wanders, against its usual changes",
     "baseline_excess": "movement against this room's own when it is empty",
 }
 _TIMES = {r"_0s_ago": "", r"_(\d+)s_ago": ", {} s earlier", r"_last_(\d+)s": " in the last {} s", "": ""}

@@ -7,10 +7,9 @@ import numpy as np
 
 from multibreath._engine.replay import gate_rows_of
 from multibreath._presence.features import FEATURE_NAMES
-from multibreath._presence.room_shape import SHAPE_POINTS, room_shape
+from multibreath._presence.room_shape import SHAPE_POINTS
 from multibreath._signal.signal import samples_in
 from multibreath._teaching.clips import GAP_S, Clip
-from multibreath._tracking.ignored import loudness_of
 
 WALKING_SHARE = 0.6  # of the last few seconds
 
@@ -79,8 +78,8 @@ def windows_of(clip: Clip, *, simulated: bool = False, second_half: bool = False
     found = []
     for one in gate_rows_of([[bundle] for bundle in clip.devices]) if clip.devices else ():
         walking = one.signal.walking[-samples_in(6) :].mean() > WALKING_SHARE
-        heard = one.person_odds.max(), loudness_of(one.tracks[0])
-        found.append((one.features, room_shape(one.signal), one.signal.end_s, walking, *heard))
+        view = one.view
+        found.append((view.features, view.shape, view.time_s, walking, one.best_odds, view.loudness))
     found = [one for one in found if np.isfinite(one[0]).all()]
     features, shapes, ends_s, walking, odds, loudness = zip(*found, strict=True) if found else [()] * 6
     return Windows(

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from multibreath._presence.motion import walking_s
+from multibreath._presence.motion import walk_length_s
 from multibreath._readings import Pause, Stop
 from multibreath._settings import DEFAULT_BAND_BPM, Settings
 from multibreath._signal.room_signal import Columns, carried
 from multibreath._tracking.activity import FIRST_STEPS_S, MOVING, NOBODY, STEP_S, activity_features, next_activity
 from multibreath._tracking.count import ANY_COUNT, NO_TRACK_ODDS, counted, loosened, track_features, track_odds
-from multibreath._tracking.pauses import SHORTEST_PAUSE_S, Breath, after_listening
+from multibreath._tracking.pauses import SHORTEST_PAUSE_S, Breath, after_breath
 from multibreath._tracking.people import Sleeper, named
 from multibreath._tracking.tracks import MOST_TRACKS, Track, moved_to
 from multibreath._tracking.weights import Weights
@@ -21,13 +22,13 @@ FORGOTTEN_IN_S = 300.0  # of time with no signal, in which anybody may have come
 MOST_STAYED = 0.99
 # The doubt that an unheard sleeper is still there doubles this often, so it takes half an hour to outweigh them.
 _STAYING_S, _DOUBT_DOUBLES_S = 20.0, 300.0
-_LEAST_WALK_S = 0.7  # one twitch, or one step of the channel, lasts up to 0.6 s
+# One twitch or one step of the channel shows for up to the first. Nobody gets up and out in less than the second.
+_WALK_S = (2.0, 4.5)
 _RECOUNTED_IN_S = 15.0  # of walking
 _EDGE_BPM = 0.5  # a rate on the edge of the band must not come and go
-_WALKS_FROM = 0.65  # over a half, since a fidget need not cost a rate
-_GATE_IS_SURE_FROM = 0.75
 _PLAIN_ODDS = 1.0
-_DEAF_AFTER_S = 45.0
+_TURNED_UNDER_ODDS = -1.5
+_DEAF_AFTER_S, _COMPANY_WITHIN_S = 80.0, 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,15 +99,15 @@ class Belief:
             return 1.0
         return float(1 - self.activity[NOBODY] * (1 - self.stayed))
 
-    @property
+    @cached_property
     def confidences(self) -> np.ndarray:
         """For each track, the chance that it is somebody at rest in this room.
 
         The gate counts over time and once more as it is now. Clutter that keeps it in doubt for minutes adds up to
         `still`, but must not add up to a rate.
         """
-        allowed = min(self.gate_chance / _GATE_IS_SURE_FROM, 1) * (self.activity[MOVING] < _WALKS_FROM)
-        return self.chances * (1 - self.activity[NOBODY]) * allowed
+        nobody, _, moving = self.activity.tolist()
+        return (1 - nobody) * self.weights.trust.lowered(self.chances, self.gate_chance, moving)
 
 
 def first_belief(settings: Settings, weights: Weights) -> Belief:
@@ -181,21 +182,23 @@ def _with_activity(belief: Belief, evidence: Evidence, step_s: float) -> Belief:
     features = activity_features(evidence.gate_chance, belief.odds.max(), evidence.motion)
     weights, starting = belief.weights.activity, belief.heard_for_s <= FIRST_STEPS_S
     before, share = (weights.start, 1.0) if starting else (belief.activity, step_s / STEP_S)
-    activity = next_activity(before, features, share, weights)
+    activity = next_activity(before[NOBODY], features, share, weights)
     stayed = belief.stayed ** (2 ** (step_s / _DOUBT_DOUBLES_S))
     belief = replace(belief, activity=activity, gate_chance=evidence.gate_chance, stayed=stayed)
-    if walking_s(evidence.motion) < _LEAST_WALK_S:
+    if (walk_s := walk_length_s(evidence.motion)) < _WALK_S[0]:
         return belief
     count = loosened(belief.count, _count_prior(belief.settings), activity[MOVING] * step_s / _RECOUNTED_IN_S)
-    return replace(belief, moved_s=evidence.end_s, stayed=0.0, count=count)
+    return replace(
+        belief, moved_s=evidence.end_s, stayed=stayed * float(np.interp(walk_s, _WALK_S, (1, 0))), count=count
+    )
 
 
 def _with_stops(belief: Belief, evidence: Evidence) -> Belief:
     """Only a person's own breathing or movement ends their stop, and in company nobody can tell who moved."""
     end_s, people, pauses = evidence.end_s, [], []
-    company = sum(bool(one.stopped) or end_s - one.heard_s < _DEAF_AFTER_S for one in belief.people if one.heard_for_s)
-    plain = (belief.odds > _PLAIN_ODDS) & (belief.confidences > 0.5)
-    heard_plainly = None if evidence.tracks is None else int(plain.sum())
+    heard_plainly = None
+    if evidence.tracks is not None:
+        heard_plainly = sum(_is_plain(belief, at) and belief.confidences[at] > 0.5 for at in range(len(belief.tracks)))
     moved = belief.moved_s == end_s or (belief.activity[MOVING] > 0.5 and evidence.disturbed)
     for person in belief.people:
         breath, stop = evidence.breaths.get(person.id, Breath()), person.stopped
@@ -203,7 +206,9 @@ def _with_stops(belief: Belief, evidence: Evidence) -> Belief:
             person, breath = replace(person, filter=None), Breath()  # it may now hear the other
         elif moved or (not stop and end_s - person.heard_s > _DEAF_AFTER_S):
             person, breath = replace(person, filter=None, stopped=None), Breath()
-        person, pause = after_listening(person, breath, company=company, heard_plainly=heard_plainly, end_s=end_s)
+        began_s = (breath.lull.start_s if breath.lull else end_s) - _COMPANY_WITHIN_S
+        company = sum(bool(one.stopped) or one.heard_s > began_s for one in belief.people if one.heard_for_s)
+        person, pause = after_breath(person, breath, company=company, heard_plainly=heard_plainly, end_s=end_s)
         people.append(person)
         pauses += [pause] if pause else []
     return replace(belief, people=tuple(people), pauses=tuple(pauses))
@@ -225,7 +230,7 @@ def _with_breathers(belief: Belief, evidence: Evidence, step_s: float) -> Belief
     people, breathing = [], {}
     for person in known:
         if person.track in places and not person.stopped:
-            person = _listened_to(person, belief, evidence, places[person.track], step_s)
+            person = _followed(person, belief, evidence, places[person.track], step_s)
             if person.heard_s == end_s:
                 breathing[person.id] = places[person.track]
         people.append(person)
@@ -234,17 +239,22 @@ def _with_breathers(belief: Belief, evidence: Evidence, step_s: float) -> Belief
     return replace(belief, people=tuple(people), ids_given=ids_given, breathing=breathing, stayed=stayed)
 
 
-def _listened_to(person: Sleeper, belief: Belief, evidence: Evidence, at: int, step_s: float) -> Sleeper:
-    """Their own filter notices silence sooner than the map. If the map goes on hearing them, they have only turned."""
+def _is_plain(belief: Belief, at: int) -> bool:
+    """Whether the track has been heard well, and the latest search says so too."""
+    return bool(min(belief.odds[at], belief.tracks[at].odds) > _PLAIN_ODDS)
+
+
+def _followed(person: Sleeper, belief: Belief, evidence: Evidence, at: int, step_s: float) -> Sleeper:
+    """Their own filter notices silence sooner than the map. It gives way to the map's once they have surely turned."""
     breath, track, end_s = evidence.breaths.get(person.id, Breath()), belief.tracks[at], evidence.end_s
-    plain = evidence.tracks is not None and belief.odds[at] > _PLAIN_ODDS
-    if breath.quiet and not plain:
+    plain = evidence.tracks is not None and _is_plain(belief, at)
+    if breath.likely_stopped or (breath.quiet and not plain):
         return person
-    person, fresh_s = replace(person, heard_s=end_s, heard_for_s=person.heard_for_s + step_s), person.fresh_s
+    heard_for_s, fresh_s = person.heard_for_s + step_s, person.fresh_s
     silent = breath.quiet or breath.lull_goes_on
-    if silent and not (plain and end_s - person.tuned_s >= SHORTEST_PAUSE_S):
-        return person
+    if silent and not (plain and breath.lull_odds < _TURNED_UNDER_ODDS and end_s - person.tuned_s >= SHORTEST_PAUSE_S):
+        return replace(person, heard_s=end_s, heard_for_s=heard_for_s)
     if silent or person.filter is None:
         fresh_s = max(end_s - SHORTEST_PAUSE_S, belief.moved_s + SHORTEST_PAUSE_S)
     odds = float(belief.odds[at])
-    return replace(person, filter=track.filter, tuned_s=end_s, rate_bpm=track.rate_bpm, odds=odds, fresh_s=fresh_s)
+    return Sleeper(person.id, track.rate_bpm, end_s, heard_for_s, track.key, track.filter, end_s, odds, fresh_s)

@@ -11,17 +11,27 @@ from multibreath._dsp.timing import moving_mean
 from multibreath._files import shipped_model
 from multibreath._readings import Pause
 from multibreath._signal.signal import SAMPLE_RATE_HZ, SAMPLES_PER_MIN, samples_in
-from multibreath._tracking.listening import Hearing, slopes_through
 from multibreath._tracking.people import Sleeper, Stopped
-from multibreath._tracking.quiet_runs import QUIET_FEATURES, QuietRun, breath_powers, latest_quiet_run, quiet_features
+from multibreath._tracking.quiet_runs import (
+    QUIET_FEATURES,
+    QuietRun,
+    breath_powers,
+    latest_quiet_run,
+    noise_floor,
+    quiet_features,
+    resuming_s,
+)
+from multibreath._tracking.recent import Recent, slopes_through
 from multibreath._tracking.tracks import Track
 
 PAUSES_FILE = "pauses.npz"
 SHORTEST_PAUSE_S = 10.0
-LONGEST_PAUSE_S = 45.0  # what the history can hold; a longer pause is reported when it gets this long
+LONGEST_PAUSE_S = 45.0  # a longer pause is reported when it gets this long
 LONGEST_STOP_S = 12 * 3600.0  # so that not even a false stop lasts for ever
-_PAUSE_FROM_ODDS = 2.0  # true pauses are far rarer in life than in the scenes
-_RESUMED_SHARE, _RESUMED_S = 0.5, 8.0
+# True pauses are far rarer in life than in the scenes. One that has ended is only noted, while a stop wakes somebody.
+_PAUSE_FROM_ODDS, _STOP_FROM_ODDS = 1.0, 2.0
+_RESUMED_SHARE = 0.4
+_MEASURED_FOR_S, _BREATHS_BEFORE_S = 75.0, 45.0  # together, all of the history
 _TAIL_S, _TAIL_BREATHS, _LEAST_TAIL_POWER = 7.0, 1.1, 0.1
 _SHOWN_BEFORE_S = 30.0
 _SEARCHES_THAT_END_A_STOP = 2  # one search may hear a ghost
@@ -50,6 +60,10 @@ class Breath:
     lull_odds: float = -np.inf
     usual: float = 0.0
 
+    @property
+    def likely_stopped(self) -> bool:
+        return self.lull_goes_on and self.lull_odds > 0
+
 
 @cache
 def pause_classifier() -> Network:
@@ -60,21 +74,31 @@ def shipped_pause_odds(features: np.ndarray, _start_s: float, _stop_s: float) ->
     return float(pause_classifier().log_odds(features[None])[0])
 
 
-def listen(
-    people: tuple[Sleeper, ...], tracks: tuple[Track, ...], hearing: Hearing, pause_odds: PauseOdds
+def in_doubt(people: tuple[Sleeper, ...], latest_s: float | None) -> bool:
+    """Whether somebody's filter was held back at the step that ended then, because their breathing did not show."""
+    return any(person.filter is not None and person.tuned_s != latest_s for person in people)
+
+
+def measured_span_s(people: tuple[Sleeper, ...], latest_s: float | None) -> float:
+    """How much signal `measure_breaths` needs."""
+    return _MEASURED_FOR_S + _BREATHS_BEFORE_S * in_doubt(people, latest_s)
+
+
+def measure_breaths(
+    people: tuple[Sleeper, ...], tracks: tuple[Track, ...], recent: Recent, pause_odds: PauseOdds
 ) -> dict[int, Breath]:
     """By id, for those who have a filter."""
     filters = {person: person.filter for person in people if person.filter is not None}
     if not filters:
         return {}
-    heard = slopes_through(np.array(list(filters.values())), hearing.values, hearing.weights).cumsum(axis=1)
+    heard = slopes_through(np.array(list(filters.values())), recent.values, recent.weights).cumsum(axis=1)
     return {
-        person.id: _breath_of(person, series, hearing, len(filters) - 1, tracks, pause_odds)
+        person.id: _breath_of(person, series, recent, len(filters) - 1, tracks, pause_odds)
         for person, series in zip(filters, heard, strict=True)
     }
 
 
-def after_listening(
+def after_breath(
     person: Sleeper, breath: Breath, *, company: int, heard_plainly: int | None, end_s: float
 ) -> tuple[Sleeper, Pause | None]:
     """Begins or ends their stop, and gives the pause that has just ended or grown long.
@@ -83,16 +107,18 @@ def after_listening(
     """
     lull, stop = breath.lull, person.stopped
     if stop is None:
-        if lull is None or breath.lull_odds < _PAUSE_FROM_ODDS:
+        if lull is None or breath.lull_odds < (_STOP_FROM_ODDS if breath.lull_goes_on else _PAUSE_FROM_ODDS):
             return person, None
         if not breath.lull_goes_on:
             return replace(person, fresh_s=lull.start_s + lull.duration_s), lull
         stop, heard_plainly = Stopped(lull.start_s, breath.usual, company), None
-    if heard_plainly is not None:
+    if heard_plainly is not None and not breath.likely_stopped:  # the map goes on hearing a faint person for a while
         stop = replace(stop, searches_with_all=(stop.searches_with_all + 1) * (heard_plainly >= stop.company))
     length_s = end_s - stop.since_s
     if lull is None or abs(lull.start_s - stop.since_s) > SHORTEST_PAUSE_S:
-        lull = Pause(person.id, stop.since_s, max(length_s - _RESUMED_S * breath.resumed, SHORTEST_PAUSE_S))
+        lull = Pause(
+            person.id, stop.since_s, max(length_s - resuming_s(person.rate_bpm) * breath.resumed, SHORTEST_PAUSE_S)
+        )
     if breath.resumed:
         return replace(person, stopped=None, heard_s=end_s, fresh_s=end_s), None if stop.reported else lull
     # Heard from elsewhere, they had only turned. When that happened cannot be told, so it is no pause.
@@ -104,27 +130,30 @@ def after_listening(
 
 
 def _breath_of(
-    person: Sleeper, series: np.ndarray, hearing: Hearing, others: int, tracks: tuple[Track, ...], pause_odds: PauseOdds
+    person: Sleeper, series: np.ndarray, recent: Recent, others: int, tracks: tuple[Track, ...], pause_odds: PauseOdds
 ) -> Breath:
     powers, stop = breath_powers(series, person.rate_bpm), person.stopped
-    resumed = bool(stop and np.median(powers[-samples_in(_RESUMED_S) :]) > _RESUMED_SHARE * stop.usual)
-    breath = Breath(_is_quiet(powers, hearing.weights, person.rate_bpm), resumed)
-    if stop and stop.reported:
+    breath = Breath(_is_quiet(powers, recent.weights, person.rate_bpm))
+    if stop:
+        # Most of two breaths must be deep. A jolt or a gust fills only part of them.
+        shallowest = np.quantile(powers[-samples_in(resuming_s(person.rate_bpm)) :], 0.25)
+        breath = replace(
+            breath, resumed=bool(shallowest > _RESUMED_SHARE * stop.usual + noise_floor(series, person.rate_bpm))
+        )
+        if recent.time_s[-1] - stop.since_s > _MEASURED_FOR_S:
+            return breath
+    run = latest_quiet_run(series, powers, person.rate_bpm, int(recent.time_s.searchsorted(person.fresh_s)))
+    if run is None or (lull := _as_pause(run, person, series, recent.time_s)) is None:
         return breath
-    run = latest_quiet_run(powers, person.rate_bpm, int(hearing.time_s.searchsorted(person.fresh_s)))
-    if run is None or (lull := _as_pause(run, person, series, hearing.time_s)) is None:
-        return breath
-    features = quiet_features(run, series, hearing, person, others, tracks)
+    features = quiet_features(run, series, recent, person, others, tracks)
     odds = pause_odds(features, lull.start_s, lull.start_s + lull.duration_s)
     return replace(breath, lull=lull, lull_goes_on=run.goes_on, lull_odds=odds, usual=run.usual)
 
 
 def _is_quiet(powers: np.ndarray, weights: np.ndarray, rate_bpm: float) -> bool:
     tail = samples_in(max(_TAIL_S, _TAIL_BREATHS * 60 / rate_bpm))
-    calm = weights[-tail:] > 0.5
-    return bool(
-        calm.mean() > 0.4 and powers[-tail:][calm].mean() < _LEAST_TAIL_POWER * powers[-samples_in(60) :].mean()
-    )
+    calm, minute = powers[-tail:][weights[-tail:] > 0.5], powers[-samples_in(60) :]
+    return bool(len(calm) > 0.4 * tail and calm.sum() / len(calm) < _LEAST_TAIL_POWER * minute.sum() / len(minute))
 
 
 def _as_pause(run: QuietRun, person: Sleeper, series: np.ndarray, time_s: np.ndarray) -> Pause | None:

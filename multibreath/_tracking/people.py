@@ -85,5 +85,5 @@ def _standing(person: Sleeper) -> float:
 
 
 def _kinship(track: Track, person: Sleeper, moved_s: float) -> float:
-    gap = (track.rate_bpm - person.rate_bpm) / half_width_bpm(np.array(person.rate_bpm))
+    gap = (track.rate_bpm - person.rate_bpm) / half_width_bpm(person.rate_bpm)
     return math.exp(-0.5 * gap**2) + 0.5 * (moved_s <= person.heard_s)

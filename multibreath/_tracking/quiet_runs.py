@@ -6,13 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from multibreath._signal.signal import SAMPLE_RATE_HZ, SAMPLES_PER_MIN, samples_in
-from multibreath._tracking.listening import Hearing
 from multibreath._tracking.people import Sleeper
+from multibreath._tracking.recent import Recent
 from multibreath._tracking.tracks import Track
 
-_QUIET_SHARE = 0.3  # of the usual power
+_QUIET_SHARE, _MOST_QUIET_SHARE = 0.3, 0.55  # of the usual power; more for somebody who is hardly above the noise
 _SHORTEST_S, _LEAST_BEFORE_S, _BEFORE_S = 8.0, 12.0, 40.0
-_ENDED_WITHIN_S = 9.0
 
 QUIET_FEATURES = (
     *("log_duration_s", "log_breaths", "goes_on", "log_rate_bpm", "log_before_s", "person_odds", "other_people"),
@@ -21,6 +20,7 @@ QUIET_FEATURES = (
     *("log_power_anywhere", "log_best_power_elsewhere", "log_broad_power_anywhere", "log_shift", "log_loudness"),
     *("least_weight_at_start", "mean_weight_at_start", "mean_weight", "mean_weight_before", "heard_share"),
     *("track_mass", "track_mean_mass", "mass_of_others", "mass_lost", "since_search_s"),
+    *("track_odds", "best_odds_of_others", "log_heard_for_s", "log_noise_floor", "log_power_over_floor"),
 )
 
 
@@ -50,16 +50,30 @@ def _one_breath(samples: int, period: int) -> tuple[np.ndarray, np.ndarray]:
     return np.exp(-2j * np.pi / period * at).astype(np.complex64), at - period // 2 - 1
 
 
-def latest_quiet_run(powers: np.ndarray, rate_bpm: float, earliest: int) -> QuietRun | None:
+def noise_floor(series: np.ndarray, rate_bpm: float) -> float:
+    """What `breath_powers` gives for the series' white noise alone."""
+    bends = np.sort(np.diff(series, 2) ** 2)
+    return float(bends[len(bends) // 2] / (6 * 0.455) * 2 * rate_bpm / SAMPLES_PER_MIN)  # 0.455: the median of χ²
+
+
+def resuming_s(rate_bpm: float) -> float:
+    """How long breathing must go on for a stop to be over."""
+    return max(8.0, 2 * 60 / rate_bpm)
+
+
+def latest_quiet_run(series: np.ndarray, powers: np.ndarray, rate_bpm: float, earliest: int) -> QuietRun | None:
     """The quietest long run that starts at sample `earliest` or later, and goes on or has just ended."""
     samples, earliest = len(powers), max(earliest, samples_in(_LEAST_BEFORE_S))
     usual = float(np.partition(powers, 3 * samples // 4)[3 * samples // 4]) + 1e-12
-    if earliest > samples - samples_in(_SHORTEST_S) or powers[-samples_in(_ENDED_WITHIN_S + 3) :].min() > 0.3 * usual:
+    lately = samples_in(resuming_s(rate_bpm) + 4)
+    if earliest > samples - samples_in(_SHORTEST_S) or powers[-lately:].min() > _QUIET_SHARE * usual:
         return None
+    floor = noise_floor(series, rate_bpm)
     for _ in range(2):
-        gains = np.cumsum(np.maximum(_QUIET_SHARE - powers[earliest:] / usual, -2 * _QUIET_SHARE))
+        share = min(_QUIET_SHARE + 0.75 * floor / usual, _MOST_QUIET_SHARE)
+        gains = np.cumsum(np.maximum(share - powers[earliest:] / usual, -2 * share))
         rises = gains - np.minimum.accumulate(gains)
-        stop = max(len(gains) - samples_in(_ENDED_WITHIN_S), 1)
+        stop = max(len(gains) - lately, 1)
         stop += int(rises[stop:].argmax())
         first, stop = earliest + int(gains[:stop].argmin()) + 1, earliest + stop + 1
         before = powers[max(first - samples_in(_BEFORE_S), 0) : first]
@@ -67,12 +81,12 @@ def latest_quiet_run(powers: np.ndarray, rate_bpm: float, earliest: int) -> Quie
     if stop - first < samples_in(_SHORTEST_S):
         return None
     # One breath must have been heard since, before it counts as ended.
-    goes_on = samples - stop < 0.9 * SAMPLES_PER_MIN / rate_bpm or powers[stop:].mean() < 1.3 * _QUIET_SHARE * usual
+    goes_on = samples - stop < 0.9 * SAMPLES_PER_MIN / rate_bpm or powers[stop:].mean() < 1.3 * share * usual
     return QuietRun(first, stop, bool(goes_on), usual)
 
 
 def quiet_features(
-    run: QuietRun, series: np.ndarray, hearing: Hearing, person: Sleeper, others: int, tracks: tuple[Track, ...]
+    run: QuietRun, series: np.ndarray, recent: Recent, person: Sleeper, others: int, tracks: tuple[Track, ...]
 ) -> np.ndarray:
     """One value for each of `QUIET_FEATURES`. Powers are shares of the usual one, unless they say otherwise."""
     rate_bpm = person.rate_bpm
@@ -89,13 +103,13 @@ def quiet_features(
     )
     quiet = _without_trend(series[inside])
 
-    slopes = np.diff(hearing.components, axis=0, prepend=hearing.components[:1]) * hearing.weights[:, None]
+    slopes = np.diff(recent.components, axis=0, prepend=recent.components[:1]) * recent.weights[:, None]
     components = np.cumsum(slopes, axis=0).T
     everywhere = breath_powers(components, rate_bpm)
     now, then = everywhere[:, inside].mean(axis=1), everywhere[:, before].mean(axis=1) + 1e-9
     broad_now, broad_then = (_without_trend(components[:, part]).var(axis=1).sum() for part in (inside, before))
     levels = [
-        hearing.components[part].mean(axis=0) for part in (inside, slice(max(run.first - 3 * period, 0), run.first))
+        recent.components[part].mean(axis=0) for part in (inside, slice(max(run.first - 3 * period, 0), run.first))
     ]
     shares = [
         *(powers[inside].mean(), powers[inside].max(), powers[run.stop - period : run.stop].mean()),
@@ -107,15 +121,17 @@ def quiet_features(
         *(now.sum() / then.sum(), np.maximum(now - then, 0).max() / then.max(), broad_now / (broad_then + 1e-9)),
         *(((levels[0] - levels[1]) ** 2).sum() / then.sum(), then.max()),
     ]
-    duration_s, weights = (run.stop - run.first) / SAMPLE_RATE_HZ, hearing.weights
+    floor = noise_floor(series, rate_bpm) / run.usual
+    duration_s, weights = (run.stop - run.first) / SAMPLE_RATE_HZ, recent.weights
     return np.array(
         [
             *(np.log(duration_s), np.log(duration_s * rate_bpm / 60), run.goes_on, np.log(rate_bpm)),
             *(np.log(len(earlier) / SAMPLE_RATE_HZ), min(person.odds, 6), others),
             *np.log(np.array(shares) + 0.01),
             *(weights[start].min(), weights[start].mean(), weights[inside].mean(), weights[before].mean()),
-            hearing.heard[start.start : run.stop].mean(),
-            *_on_the_map(person, tracks, float(hearing.time_s[-1])),
+            recent.heard[start.start : run.stop].mean(),
+            *_on_the_map(person, tracks, float(recent.time_s[-1])),
+            *np.log([min(person.heard_for_s, 120) + 5, floor + 0.003, powers[inside].mean() / (floor + 1e-6) + 0.1]),
         ],
         np.float32,
     )
@@ -126,7 +142,8 @@ def _on_the_map(person: Sleeper, tracks: tuple[Track, ...], now_s: float) -> lis
     masses = np.array([(track.mass, track.mean_mass) for track in tracks])
     own = masses[[track.key == person.track for track in tracks]].sum(axis=0)
     mass, mean_mass = masses.sum(axis=0)
-    return [*own, mass - own[0], mean_mass - mass, now_s - tracks[0].heard_s]
+    odds = [max((one.odds for one in tracks if (one.key == person.track) == is_own), default=-4) for is_own in (1, 0)]
+    return [*own, mass - own[0], mean_mass - mass, now_s - tracks[0].heard_s, *np.clip(odds, -4, 6)]
 
 
 def _without_trend(series: np.ndarray) -> np.ndarray:

@@ -17,10 +17,11 @@ from multibreath._settings import MAX_PEOPLE
 from multibreath._signal.room_signal import Columns, carried
 from multibreath._signal.signal import SAMPLE_RATE_HZ, samples_in
 from multibreath._signal.whitening import Subspace
-from multibreath._tracking.listening import slopes_through
+from multibreath._tracking.recent import slopes_through
 
 MOST_TRACKS = MAX_PEOPLE + 1
 _MEMORY_S, _LEARNT_FROM_S = 60.0, 70.0
+_MOST_NEW_S = 40.0  # so that no late search decides alone
 _LEAST_LIKENESS = 0.05
 
 
@@ -84,7 +85,7 @@ def followed(
     widths = _widths(peaks)
     mixes = _mixes_that_hear(sources.series[[peak.source for peak in peaks]], peaks, widths, space, recency)
     filters, matches = (mixes @ space.filters.T).astype(np.float32), _matches(tracks, peaks, sources, spectra)
-    elapsed_s = end_s - tracks[0].heard_s if tracks else np.inf
+    elapsed_s = min(end_s - tracks[0].heard_s, _MOST_NEW_S) if tracks else np.inf
     # Early on, and after a walk, each search holds all the samples of those before, and so outweighs them.
     share = min(elapsed_s / np.clip(len(recency) / SAMPLE_RATE_HZ - 15, 1, _MEMORY_S), 1)
 

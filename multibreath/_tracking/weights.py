@@ -17,9 +17,22 @@ _INPUTS = {"activity_inputs": list(ACTIVITY_FEATURES), "track_inputs": list(TRAC
 
 
 @dataclass(frozen=True, eq=False)
+class TrustWeights:
+    """`drowning` is what a rate's log odds lose when somebody surely walks."""
+
+    drowning: np.ndarray
+
+    def lowered(self, chances: np.ndarray, gate_chance: np.ndarray | float, moving: np.ndarray | float) -> np.ndarray:
+        # A sleeper's fidgets make a walk seem somewhat likely, and the map has allowed for those already.
+        kept = chances * (gate_chance * np.exp(-self.drowning * moving**4))
+        return kept / (kept + 1 - chances + 1e-12)
+
+
+@dataclass(frozen=True, eq=False)
 class Weights:
     activity: ActivityWeights
     count: CountWeights
+    trust: TrustWeights
 
     def save(self, path: Path) -> None:
         fitted = {
@@ -33,10 +46,8 @@ class Weights:
         stored = json.loads(path.read_text())
         if any(stored.get(name) != inputs for name, inputs in _INPUTS.items()):
             raise MultibreathError(f"{path.name} was trained on other inputs; reinstall multibreath")
-        activity, count = (
-            {name: np.array(stored[name]) for name in kind.__annotations__} for kind in (ActivityWeights, CountWeights)
-        )
-        return cls(ActivityWeights(**activity), CountWeights(**count))
+        kinds = cls.__annotations__.values()
+        return cls(*(kind(**{name: np.array(stored[name]) for name in kind.__annotations__}) for kind in kinds))
 
 
 @cache

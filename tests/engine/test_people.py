@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from multibreath import MultibreathWarning, Occupant, Radio, Scene, analyze, simulate
+from multibreath._engine.room_monitor import RoomMonitor
 from multibreath._physics.simulator import Simulator
 
 SEEDS = (1, 2, 3)
@@ -144,6 +145,18 @@ def test_a_ghost_does_not_end_a_stop():
     scene = Scene(duration_s=420, people=[Occupant(rate_bpm=16, pauses=((90, 330),))], room_seed=2)
     during = [one for one in analyze(simulate(scene, seed=2).recording) if one.end_s >= 110]
     assert {(len(reading.stops), reading.people, reading.why) for reading in during} == {(1, (), "stopped")}
+
+
+def test_a_calm_night_is_searched_seldom_and_a_rate_that_climbs_is_still_followed():
+    simulation = simulate(
+        Scene(duration_s=1200, people=(at(12, final_rate_bpm=24),), radio=Radio(packet_rate_hz=10)), seed=1
+    )
+    monitor, searches = RoomMonitor(), []
+    monitor.listen_to_gate(searches.append)
+    readings = monitor.feed(0, [simulation.recording])
+    assert 5 <= sum(view.time_s > 600 for view in searches) <= 10
+    for reading in readings:
+        assert rates_bpm(reading) == pytest.approx(simulation.truth.rates_bpm(reading.start_s, reading.end_s), abs=0.5)
 
 
 def test_a_short_hold_of_breath_is_no_pause():

@@ -38,10 +38,8 @@ def one_person():
 def test_devices_that_share_no_clock_and_start_apart_hear_each_person_once(true_bpm):
     captures = [shifted(one.between(1.2 * at, 99), 700 * at) for at, one in enumerate(devices(*true_bpm))]
     readings = list(analyze_room(captures, hop_s=10))
-    # Devices that are seconds apart can have one person counted twice for a search.
-    wrong = [one for one in readings if rates_bpm(one) != pytest.approx(true_bpm, abs=0.8)]
-    assert len(wrong) <= (len(true_bpm) > 1) and readings[-1] not in wrong
     for reading in readings:
+        assert rates_bpm(reading) == pytest.approx(true_bpm, abs=0.8)
         assert (reading.occupied, reading.alignment, reading.lost_devices) == (bool(true_bpm), "start", ())
 
 

@@ -20,6 +20,9 @@ from multibreath._tracking.weights import Weights, shipped_weights
 CALM = np.zeros(len(MOTION_FEATURES))
 WALK = np.array([1.5 if name.startswith("peak") else 1.0 for name in MOTION_FEATURES])
 TWITCH = np.array([(0.1 / int(name.split("_")[-1][:-1])) ** 0.5 for name in MOTION_FEATURES])
+TURN = np.array(
+    [1.5 if name.startswith("peak") else (2.5 / int(name.split("_")[-1][:-1])) ** 0.5 for name in MOTION_FEATURES]
+)
 NOISE = {9.0: 0.02}
 ONE, TWO = {15.0: 1.0}, {15.0: 1.0, 21.0: 1.0}
 
@@ -68,6 +71,27 @@ def test_a_walk_and_then_nothing_is_a_departure_and_a_twitch_is_not():
     asleep = after(fresh(), 120, ONE)
     assert not occupied(after(after(asleep, 10, NOISE, motion=WALK), 60, NOISE))
     assert occupied(after(after(asleep, 5, NOISE, motion=TWITCH), 600, NOISE))
+
+
+def test_a_short_turn_does_not_let_a_sleeper_who_then_goes_quiet_be_forgotten():
+    turned = after(after(fresh(), 120, ONE), 5, NOISE, motion=TURN)
+    assert occupied(after(turned, 240, NOISE))
+
+
+def test_movement_costs_a_doubtful_rate_and_not_a_plain_one():
+    plain, doubtful = (
+        after(after(fresh(), 60, masses), 5, masses, gate=0.99, motion=TURN) for masses in (ONE, {15.0: 0.4})
+    )
+    assert plain.breathing and not doubtful.breathing
+    assert after(fresh(), 60, {15.0: 0.4}, gate=0.99).breathing
+
+
+def test_a_likely_stop_gets_no_rate_and_is_not_ended_though_the_map_still_hears_them():
+    belief = after(fresh(), 60, ONE)
+    lull = Breath(lull=Pause(1, belief.end_s - 7, 12), lull_goes_on=True, lull_odds=0.3, usual=1)
+    doubtful = after(belief, 30, ONE, breaths={1: lull})
+    assert (doubtful.breathing, doubtful.stops) == ({}, ())
+    assert after(stopped(ONE), 30, ONE, breaths={1: lull}).stops
 
 
 def test_a_false_alarm_with_no_breathing_does_not_linger():

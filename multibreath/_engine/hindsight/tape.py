@@ -47,9 +47,9 @@ class Tape:
     reels: tuple[_Reel, ...] = ()
 
     def extended(self, working: Working, keep_from_s: float) -> "Tape":
-        hearing, stop, kept = working.hearing, round(working.signal.end_s * SAMPLE_RATE_HZ), samples_in(keep_from_s)
-        first = max(stop - len(hearing.values), self.reels[-1].stop - _REWRITTEN if self.reels else 0)
-        rows = np.column_stack([np.diff(hearing.values, axis=0, prepend=0), hearing.weights, hearing.heard])
+        recent, stop, kept = working.recent, round(working.signal.end_s * SAMPLE_RATE_HZ), samples_in(keep_from_s)
+        first = max(stop - len(recent.values), self.reels[-1].stop - _REWRITTEN if self.reels else 0)
+        rows = np.column_stack([np.diff(recent.values, axis=0, prepend=0), recent.weights, recent.heard])
         sizes = tuple(math.prod(link.shape) for link in working.signal.links.values())
         new = _Reel(first, rows[len(rows) - (stop - first) :].astype(np.float32), working.signal.columns, sizes)
         reels = [_cut(reel, kept, first) for reel in self.reels if reel.stop > kept and reel.first < first]

@@ -1,4 +1,4 @@
-"""Listens through spatial filters that are already known, which needs no search.
+"""The end of a step's signal, passed through spatial filters that are already known. That needs no search.
 
 What a filter hears is kept as slopes from one sample to the next. They can be joined though the filter changes, and
 weighting them takes out steps and fidgets.
@@ -12,12 +12,11 @@ from multibreath._signal.signal import samples_in
 from multibreath._signal.whitening import Subspace, transient_weights
 
 _FIDGET_WEIGHT = 0.3
-_LEAST_HEARING_S = 75.0  # holds the longest pause, and enough breaths before it
 
 
 @dataclass(frozen=True, eq=False)
-class Hearing:
-    """The end of one step's signal, ready to be listened to.
+class Recent:
+    """The last minute or two, with fidgets marked.
 
     Attributes:
         values: The channels, less their first sample.
@@ -37,14 +36,14 @@ class Hearing:
         return bool((self.weights < _FIDGET_WEIGHT)[self.heard][-samples_in(5) :].any())
 
 
-def hearing_of(time_s: np.ndarray, values: np.ndarray, heard: np.ndarray, space: Subspace, span_s: float) -> Hearing:
-    last = slice(-samples_in(max(span_s, _LEAST_HEARING_S)), None)
+def recent_of(time_s: np.ndarray, values: np.ndarray, heard: np.ndarray, space: Subspace, span_s: float) -> Recent:
+    last = slice(-samples_in(span_s), None)
     values = values[last] - values[last][0]
     components = values @ (space.filters * np.sqrt(space.component_powers)).astype(np.float32)
     slopes = np.zeros((len(values), min(components.shape[1], 8)), np.float32)
     slopes[1:-1] = components[2:, :8] - components[:-2, :8]
     weights = transient_weights(slopes) * heard[last]
-    return Hearing(time_s[last], values, heard[last], components, weights)
+    return Recent(time_s[last], values, heard[last], components, weights)
 
 
 def slopes_through(filters: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:

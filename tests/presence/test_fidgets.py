@@ -1,0 +1,24 @@
+from multibreath import Occupant, Scene, simulate
+from multibreath._engine.replay import signals_of
+from multibreath._presence.fidgets import FIDGET_FEATURES, fidget_features
+
+
+def features_of(*people, **room):
+    *_, signal = signals_of([[[simulate(Scene(duration_s=100, people=people, **room), seed=1).recording]]])
+    return dict(zip(FIDGET_FEATURES, fidget_features(signal, *signal.links.values()), strict=True))
+
+
+def test_a_sitter_who_does_not_breathe_visibly_is_more_restless_than_stronger_clutter():
+    sitter, hall = (
+        features_of(Occupant(depth_mm=0, reflection=0.5, fidgets=((30, 3), (45, 3), (60, 3)))),
+        features_of(clutter=0.02),
+    )
+    assert sitter["fidgets"] > hall["fidgets"] == 0
+    assert 34 < sitter["since_fidget_s"] < 70
+    assert sitter["peak_restlessness"] > 2 * hall["peak_restlessness"]
+    assert sitter["shift_to_usual"] > 2 * hall["shift_to_usual"]
+
+
+def test_walking_out_is_no_fidget():
+    left = features_of(Occupant(leave_s=50))
+    assert left["fidgets"] == 0 and 40 < left["since_walk_s"] < 52
