@@ -6,8 +6,7 @@ An empty room's clutter can be as strong, but it is steady, and the channel come
 import numpy as np
 
 from multibreath._dsp.timing import moving_mean, runs
-from multibreath._presence.motion import beyond_noise, movement_levels
-from multibreath._signal.link_signal import LinkSignal
+from multibreath._signal.link_signal import LinkSignal, beyond_noise
 from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.signal import SAMPLE_RATE_HZ, samples_in
 
@@ -21,7 +20,7 @@ _SPAN_S, _LEAST_S, _SETTLING_S, _MEAN_S = 120.0, 9.0, 3.0, 2.0
 def fidget_features(signal: RoomSignal, link: LinkSignal) -> list[float]:
     """One value for each of `FIDGET_FEATURES`, since the last walk died down."""
     first, samples = signal.first_after_walks(_SPAN_S), len(signal.time_s)
-    spans = runs(moving_mean(movement_levels(signal) > 1, samples_in(1.0)) > 0.3)
+    spans = runs(moving_mean(signal.movement > 1, samples_in(1.0)) > 0.3)
     # Movement that was under way when the span began may be the end of a walk.
     for start, stop in spans.tolist():
         if start <= first + samples_in(_SETTLING_S) and stop + samples_in(_LEAST_S) <= samples:

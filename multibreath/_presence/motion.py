@@ -2,14 +2,10 @@
 
 import numpy as np
 
-from multibreath._signal.room_signal import RoomSignal
+from multibreath._signal.room_signal import LEAST_WALKING_S, RoomSignal
 from multibreath._signal.signal import samples_in
 
 _SPANS_S = (5, 15, 30)
-# Breathing and clutter seldom change the channel by more than this in 0.6 s, nor by this multiple of a quiet moment.
-_FAINTEST_MOVEMENT, _MOVEMENT_TO_QUIET = 0.03, 2.5
-_LEAST_WALKING_S = 0.7
-_SMOOTHEST_MOVEMENT = 4.0  # motion to roughness; deep breaths are smoother
 
 MOTION_FEATURES = tuple(
     f"{name}_last_{span_s}s" for span_s in _SPANS_S for name in ("peak_movement", "movement_share", "walking_share")
@@ -19,28 +15,12 @@ MOTION_FEATURES = tuple(
 def walk_length_s(features: np.ndarray) -> float:
     """How many of the last 15 s held movement, if it is as large as a walker's and went on in the last 5 s."""
     _, _, walking_now, _, moving, walking, *_ = (features**2).tolist()  # the shares are kept as roots
-    return 15 * max(moving, walking) if walking_now and 15 * walking > _LEAST_WALKING_S else 0.0
-
-
-def beyond_noise(motion: np.ndarray, roughness: np.ndarray) -> np.ndarray:
-    """A burst of noise raises both alike, while a body's motion is two or three times its roughness."""
-    return np.sqrt(np.maximum(motion**2 - roughness**2, 0))
-
-
-def movement_levels(signal: RoomSignal) -> np.ndarray:
-    """For each sample, on the link where it is largest: above 1 while somebody moves."""
-    levels = []
-    for link in signal.links.values():
-        motion = np.minimum(link.motion, _SMOOTHEST_MOVEMENT * link.roughness)
-        heard = motion[link.heard]
-        quiet = np.partition(heard, len(heard) // 5)[len(heard) // 5]
-        levels.append(beyond_noise(motion, link.roughness) / max(_FAINTEST_MOVEMENT, _MOVEMENT_TO_QUIET * quiet))
-    return np.maximum.reduce(levels)
+    return 15 * max(moving, walking) if walking_now and 15 * walking > LEAST_WALKING_S else 0.0
 
 
 def motion_features(signal: RoomSignal) -> np.ndarray:
     """One value for each of `MOTION_FEATURES`. All are zero while nothing moves, on any link."""
-    level = movement_levels(signal)[-samples_in(_SPANS_S[-1]) :]
+    level = signal.movement[-samples_in(_SPANS_S[-1]) :]
     walking = signal.walking[::-1][: len(level)]
     if level.max() <= 1 and not walking.any():
         return np.zeros(len(MOTION_FEATURES))

@@ -19,6 +19,9 @@ _SHAPES_PER_20_MHZ, _SUBCARRIERS_IN_20_MHZ = 7, 58
 # In real rooms walking changes the channel by 0.1 to 0.5 in 0.6 s, with a roughness of 0.04 to 0.1.
 # Breathing beside the antennas changes it as much, but smoothly.
 _WALKING_MOTION, _WALKING_ROUGHNESS = 0.09, 0.03
+# Breathing and clutter seldom change the channel by more than this in 0.6 s, nor by this multiple of a quiet moment.
+_FAINTEST_MOVEMENT, _MOVEMENT_TO_QUIET = 0.03, 2.5
+_SMOOTHEST_MOVEMENT = 4.0  # motion to roughness; deep breaths are smoother
 
 
 class LinkSignal:
@@ -68,6 +71,14 @@ class LinkSignal:
         """For each sample, whether the channel changes as much and as roughly as when somebody walks close by."""
         steady = np.partition(self.roughness, len(self.time_s) // 10)[len(self.time_s) // 10]
         return (self.motion > max(_WALKING_MOTION, 2 * steady)) & (self.roughness > _WALKING_ROUGHNESS)
+
+    @cached_property
+    def movement(self) -> np.ndarray:
+        """For each sample, a level that is above 1 while somebody moves."""
+        motion = np.minimum(self.motion, _SMOOTHEST_MOVEMENT * self.roughness)
+        heard = motion[self.heard]
+        quiet = np.partition(heard, len(heard) // 5)[len(heard) // 5]
+        return beyond_noise(motion, self.roughness) / max(_FAINTEST_MOVEMENT, _MOVEMENT_TO_QUIET * quiet)
 
     def rows_per_s(self, span_s: float) -> float:
         """How many fifths of a second had packets, in each second of the last `span_s`."""
@@ -138,6 +149,11 @@ class LinkSignal:
         power = moving_mean(np.vecdot(changes, changes) / (self._size * gain**2), samples_in(1.0))
         centred = np.arange(len(self.time_s)) - (len(self.time_s) - len(power)) // 2
         return np.sqrt(np.maximum(power.take(centred, mode="clip"), 1e-12))
+
+
+def beyond_noise(motion: np.ndarray, roughness: np.ndarray) -> np.ndarray:
+    """A burst of noise raises both alike, while a body's motion is two or three times its roughness."""
+    return np.sqrt(np.maximum(motion**2 - roughness**2, 0))
 
 
 def _offsets(values: np.ndarray, shares: np.ndarray, noise: np.ndarray) -> np.ndarray:

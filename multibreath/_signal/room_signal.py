@@ -9,7 +9,8 @@ from multibreath._dsp.timing import moving_mean, runs
 from multibreath._signal.link_signal import LinkSignal
 from multibreath._signal.signal import SHORTEST_SPAN_S, Span, samples_in
 
-_WALK_S = 4.0
+# A walk is so long a movement, of which so much is as large as a walker's. One step of the channel gives 0.6 s.
+_WALK_S, LEAST_WALKING_S = 4.5, 0.7
 
 # Where each link's channels lie among the room's. A link that starts afresh has a new key.
 Columns = dict[Hashable, slice]
@@ -41,12 +42,19 @@ class RoomSignal:
     def walking(self) -> np.ndarray:
         return np.logical_or.reduce([link.walking for link in self.links.values()])
 
+    @cached_property
+    def movement(self) -> np.ndarray:
+        return np.maximum.reduce([link.movement for link in self.links.values()])
+
     def first_after_walks(self, longest_s: float) -> int:
         """The first sample to search for breathing: after the last walk, if that leaves enough."""
         first = max(len(self.time_s) - samples_in(longest_s), 0)
         if self.walking.any():
-            for start, stop in runs(moving_mean(self.walking, samples_in(2.0)) > 0.5):
-                if stop - start >= samples_in(_WALK_S) and stop <= len(self.time_s) - samples_in(SHORTEST_SPAN_S):
+            for start, stop in runs(moving_mean(self.walking | (self.movement > 1), samples_in(2.0)) > 0.5):
+                walk = stop - start >= samples_in(_WALK_S) and self.walking[start:stop].sum() > samples_in(
+                    LEAST_WALKING_S
+                )
+                if walk and stop <= len(self.time_s) - samples_in(SHORTEST_SPAN_S):
                     first = max(first, stop)
         return first
 

@@ -28,8 +28,7 @@ PAUSES_FILE = "pauses.npz"
 SHORTEST_PAUSE_S = 10.0
 LONGEST_PAUSE_S = 45.0  # a longer pause is reported when it gets this long
 LONGEST_STOP_S = 12 * 3600.0  # so that not even a false stop lasts for ever
-# True pauses are far rarer in life than in the scenes. One that has ended is only noted, while a stop wakes somebody.
-_PAUSE_FROM_ODDS, _STOP_FROM_ODDS = 1.0, 2.0
+_PAUSE_FROM_ODDS = 1.25  # true pauses are rarer in life than in the scenes
 _RESUMED_SHARE = 0.4
 _MEASURED_FOR_S, _BREATHS_BEFORE_S = 75.0, 45.0  # together, all of the history
 _TAIL_S, _TAIL_BREATHS, _LEAST_TAIL_POWER = 7.0, 1.1, 0.1
@@ -50,7 +49,7 @@ class Breath:
         lull: The latest quiet run of 10 s or more, as the pause that it may be.
         lull_goes_on: It has not ended.
         lull_odds: The log odds that it is a pause, and no turn or shallow spell.
-        usual: The power of their breathing before it.
+        usual: The power of their shallower breaths before it.
     """
 
     quiet: bool = False
@@ -107,7 +106,7 @@ def after_breath(
     """
     lull, stop = breath.lull, person.stopped
     if stop is None:
-        if lull is None or breath.lull_odds < (_STOP_FROM_ODDS if breath.lull_goes_on else _PAUSE_FROM_ODDS):
+        if lull is None or breath.lull_odds < _PAUSE_FROM_ODDS:
             return person, None
         if not breath.lull_goes_on:
             return replace(person, fresh_s=lull.start_s + lull.duration_s), lull
@@ -119,7 +118,7 @@ def after_breath(
         lull = Pause(
             person.id, stop.since_s, max(length_s - resuming_s(person.rate_bpm) * breath.resumed, SHORTEST_PAUSE_S)
         )
-    if breath.resumed:
+    if breath.resumed or (breath.lull and not breath.lull_goes_on and heard_plainly and heard_plainly >= stop.company):
         return replace(person, stopped=None, heard_s=end_s, fresh_s=end_s), None if stop.reported else lull
     # Heard from elsewhere, they had only turned. When that happened cannot be told, so it is no pause.
     if stop.searches_with_all >= _SEARCHES_THAT_END_A_STOP or length_s > LONGEST_STOP_S:
@@ -147,7 +146,9 @@ def _breath_of(
         return breath
     features = quiet_features(run, series, recent, person, others, tracks)
     odds = pause_odds(features, lull.start_s, lull.start_s + lull.duration_s)
-    return replace(breath, lull=lull, lull_goes_on=run.goes_on, lull_odds=odds, usual=run.usual)
+    # Deep breaths often lead into a pause, and the breaths after it need only be like the shallow ones.
+    shallow = max(float(np.quantile(powers[: run.first][-samples_in(_BREATHS_BEFORE_S) :], 0.25)), run.usual / 3)
+    return replace(breath, lull=lull, lull_goes_on=run.goes_on, lull_odds=odds, usual=shallow)
 
 
 def _is_quiet(powers: np.ndarray, weights: np.ndarray, rate_bpm: float) -> bool:

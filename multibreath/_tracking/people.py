@@ -22,7 +22,7 @@ class Stopped:
     """A stop in breathing that has not ended.
 
     Attributes:
-        usual: The power of their breathing before it.
+        usual: The power of their shallower breaths before it.
         company: How many were heard breathing before it, with them.
         reported: Whether it has grown long, and was reported as a pause.
         searches_with_all: How many searches in a row have since heard that many again.
