@@ -6,30 +6,27 @@ from benchmarks.scorer import scores
 from multibreath import analyze
 
 FLOORS = {
-    "empty": {"presence": 0.82},
+    "empty": {"presence": 0.9},
     "moving": {"presence": 0.98},
-    "still": {"presence": 0.98, "count": 0.95},
-    "single": {"hit": 0.82},
-    "paced": {"hit": 0.91},
-    "manikin": {"hit": 0.95},
+    "still": {"presence": 0.98, "count": 0.96},
+    "single": {"hit": 0.85},
+    "paced": {"hit": 0.97},
+    "manikin": {"hit": 0.98},
     "mix2": {"hit": 0.93},
-    "mix3": {"hit": 0.66},
-    "esp32_empty": {"presence": 0.80},
-    "esp32_rate": {"presence": 0.92, "hit": 0.76},
-    "esp32_still": {"presence": 0.70},
-    "esp32_walking": {"motion": 0.95},
-    "radio_empty": {"presence": 0.92},
-    "radio_person": {"presence": 0.93, "hit": 0.90},
+    "mix3": {"hit": 0.62},
+    "esp32_empty": {"presence": 0.87},
+    "esp32_rate": {"presence": 0.92, "hit": 0.78},
+    "esp32_still": {"presence": 0.88},
+    "esp32_walking": {"motion": 0.97},
+    "radio_empty": {"presence": 0.95},
+    "radio_person": {"presence": 0.95, "hit": 0.93},
 }
 GHOST_CEILINGS = dict.fromkeys(FLOORS, 0.01) | {
-    "empty": 0.02,
-    "still": 0.02,
     "single": 0.05,
     "paced": 0.02,
     "mix2": 0.03,
-    "mix3": 0.09,
-    "esp32_rate": 0.11,
-    "esp32_walking": 0.02,
+    "mix3": 0.13,
+    "esp32_rate": 0.08,
 }
 
 

@@ -15,7 +15,6 @@ from training.followed import Followed, Searched
 
 WITHOUT_PDH_FILE = "without-pdh.model"  # kept in the work folder, for the benchmark of what PDH adds
 _PERSON_ODDS, _EXCESS = map(FEATURE_NAMES.index, ("best_person_odds", "baseline_excess"))
-_RESTLESSNESS, _SHIFT = map(FEATURE_NAMES.index, ("peak_restlessness", "largest_shift"))
 _LEAST_EXCESS = 2.0  # standard deviations
 
 
@@ -62,6 +61,8 @@ def _lifelikeness(search: Searched, empty_for_s: float) -> float:
     though both have chance lines in their first half minute, and hold the breaths of somebody who has just left.
     It also jolts and shifts more often.
     """
+    seen = dict(zip(FEATURE_NAMES, search.gate_features.tolist(), strict=True))
+    cluttered = np.clip(seen["component_1_power"] - 1.2, 0, 1)  # noise alone is simulated as it is
     breathing = expit(2 * search.person_odds + 1) * (1 if search.end_s > 30 else 0.1) * (empty_for_s >= MAP_SPAN_S)
-    shifted = search.gate_features[_RESTLESSNESS] > 3 and search.gate_features[_SHIFT] > 0.08
-    return float(1 / (1 + 20 * breathing) / (1 + 4 * shifted))
+    shifted = seen["peak_restlessness"] > 3 and seen["largest_shift"] > 0.08
+    return float(1 / (1 + 20 * cluttered * breathing) / (1 + 4 * shifted))

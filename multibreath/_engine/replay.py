@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
 
 from multibreath._engine.gate_view import GateView, gate_view
 from multibreath._engine.search import search_room
@@ -15,17 +14,10 @@ from multibreath._signal.link import Fault
 from multibreath._signal.room import Room
 from multibreath._signal.room_signal import Columns, RoomSignal
 from multibreath._signal.steps import Step, Stepper
-from multibreath._tracking.count import track_features, track_odds
 from multibreath._tracking.tracks import Track, moved_to
 from multibreath._tracking.weights import shipped_weights
 
 _WINDOW_S, _HOP_S = 30, 5
-
-
-class GateRow(NamedTuple):
-    signal: RoomSignal
-    view: GateView
-    best_odds: float
 
 
 def signals_of(devices: Sequence[Iterable[Bundle]]) -> Iterator[RoomSignal | Fault]:
@@ -33,16 +25,15 @@ def signals_of(devices: Sequence[Iterable[Bundle]]) -> Iterator[RoomSignal | Fau
     return map(Room(len(devices), window_s=_WINDOW_S, history_s=history_s(_WINDOW_S)).take, _steps_of(devices))
 
 
-def gate_rows_of(devices: Sequence[Iterable[Bundle]]) -> Iterator[GateRow]:
+def gate_rows_of(devices: Sequence[Iterable[Bundle]]) -> Iterator[tuple[RoomSignal, GateView]]:
     """The gate's features after a search on each of those signals, in a room that has no baseline yet."""
     tracks: tuple[Track, ...] = ()
     columns = Columns()
     for signal in signals_of(devices):
         if isinstance(signal, RoomSignal):
             found = search_room(signal, moved_to(tracks, columns, signal.columns), map_network(), Separators())
-            tracks, columns, weights = found.tracks, signal.columns, shipped_weights().count
-            best_odds = float(track_odds(track_features(tracks), weights).max())
-            yield GateRow(signal, gate_view(signal, found, weights, DEFAULT_AGES_S), best_odds)
+            tracks, columns = found.tracks, signal.columns
+            yield signal, gate_view(signal, found, shipped_weights().count, DEFAULT_AGES_S)
 
 
 def _steps_of(devices: Sequence[Iterable[Bundle]]) -> Iterator[Step]:

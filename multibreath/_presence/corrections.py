@@ -93,7 +93,7 @@ def marks_of(features: np.ndarray) -> np.ndarray:
     names = *_LEVEL_WIDTHS, "best_person_odds", "best_line_bpm"
     *levels, odds, rates_bpm = (features[:, FEATURE_NAMES.index(name)] for name in names)
     logs = np.log(np.maximum([*levels, rates_bpm], 1e-12))
-    return np.array([*logs[:-1], expit(2 * odds - 1), logs[-1]], np.float32).T
+    return np.array([*logs[:-1], expit(2 * odds + 2), logs[-1]], np.float32).T
 
 
 def _likeness(marks: np.ndarray, taught: np.ndarray, occupied: bool) -> np.ndarray:

@@ -76,12 +76,12 @@ def recorded_windows(clip: Clip) -> Windows:
 def windows_of(clip: Clip, *, simulated: bool = False, second_half: bool = False) -> Windows:
     """What the engine would see if it searched every five seconds, starting afresh at the clip's first packet."""
     found = []
-    for one in gate_rows_of([[bundle] for bundle in clip.devices]) if clip.devices else ():
-        walking = one.signal.walking[-samples_in(6) :].mean() > WALKING_SHARE
-        view = one.view
-        found.append((view.features, view.shape, view.time_s, walking, one.best_odds, view.loudness))
+    for signal, view in gate_rows_of([[bundle] for bundle in clip.devices]) if clip.devices else ():
+        walking = signal.walking[-samples_in(6) :].mean() > WALKING_SHARE
+        odds = view.features[FEATURE_NAMES.index("best_person_odds")]
+        found.append((view.features, view.shape, view.time_s, walking, odds, view.loudness))
     found = [one for one in found if np.isfinite(one[0]).all()]
-    features, shapes, ends_s, walking, odds, loudness = zip(*found, strict=True) if found else [()] * 6
+    features, shapes, ends_s, walks, all_odds, loudness = zip(*found, strict=True) if found else [()] * 6
     return Windows(
         features=np.array(features, np.float32).reshape(-1, len(FEATURE_NAMES)),
         shapes=np.array(shapes, np.float32).reshape(-1, SHAPE_POINTS),
@@ -92,7 +92,7 @@ def windows_of(clip: Clip, *, simulated: bool = False, second_half: bool = False
         capture=np.full(len(found), clip.capture),
         start_s=np.full(len(found), clip.start_s),
         end_s=clip.start_s + np.array(ends_s, float),
-        walking=np.array(walking, bool),
-        breathing_odds=np.array(odds, float),
+        walking=np.array(walks, bool),
+        breathing_odds=np.array(all_odds, float),
         loudness=np.array(loudness, np.float32),
     )

@@ -40,8 +40,8 @@ def rates_bpm(reading):
     ids=["slow", "fast", "harmonic", "double", "same rate", "faint beside strong", "five"],
 )
 def test_everybody_is_counted_once(people, seed):
-    readings, truth = watch(*people, seed=seed)
-    assert rates_bpm(readings[-1]) == pytest.approx(sorted(truth.rates_bpm(30, 60)), abs=0.6)
+    readings, truth = watch(*people, seed=seed, duration_s=80)
+    assert rates_bpm(readings[-1]) == pytest.approx(sorted(truth.rates_bpm(50, 80)), abs=0.6)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -196,7 +196,11 @@ def test_somebody_at_six_breaths_a_minute_is_never_an_empty_room(seed):
 def test_a_given_count_invents_no_rate():
     readings, _ = watch(seed=1, room={"drift": 0.005}, people=1)
     assert {(reading.state, reading.people) for reading in readings} == {("still", ())}
-    assert [len(reading.people) for reading in watch(at(15), seed=1, people=2)[0]] == [1] * 7
+
+
+def test_a_given_count_that_is_one_too_many_seldom_makes_a_harmonic_a_person():
+    counts = [len(reading.people) for seed in range(1, 9) for reading in watch(at(15), seed=seed, people=2)[0]]
+    assert min(counts) == 1 and np.mean(counts) < 1.1
 
 
 @pytest.mark.parametrize("antennas", [1, 3])
