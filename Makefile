@@ -8,8 +8,9 @@ LOWEST ?= .venv-lowest
 demo: $(VENV)/.installed
 	$(BIN)/multibreath demo
 
+# One more process than two cores, since the service's tests mostly wait.
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n 3 --dist worksteal
 
 # Home Assistant needs a newer Python than this project does, so it gets an environment of its own, outside the tree.
 HOME_ASSISTANT ?= 2026.12.2

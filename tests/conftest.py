@@ -13,6 +13,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest test starts first, or the other processes would end up waiting for it."""
+    items.sort(key=lambda item: "small_rebuild" not in item.name)
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real recordings, which cannot be distributed with the project."""

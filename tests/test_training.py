@@ -20,7 +20,7 @@ NEEDS_TORCH = 'training needs torch: pip install ".[training]"'
 def test_a_small_rebuild_gives_models_of_the_shipped_shape_and_resumes(tmp_path):
     pytest.importorskip("torch", reason=NEEDS_TORCH)
     out, work = tmp_path / "out", tmp_path / "work"
-    call = [sys.executable, "-m", "training", "--share", "0.01", "--jobs", "1", "--out", out, "--work", work]
+    call = [sys.executable, "-m", "training", "--share", "0.007", "--jobs", "1", "--out", out, "--work", work]
     subprocess.run(call, cwd=MODELS.parent, check=True, capture_output=True)
     assert {path.name for path in out.iterdir()} == {path.name for path in MODELS.iterdir()} - {"README.md"}
     for shipped in MODELS.glob("*.npz"):

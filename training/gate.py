@@ -62,7 +62,6 @@ def _lifelikeness(search: Searched, empty_for_s: float) -> float:
     It also jolts and shifts more often.
     """
     seen = dict(zip(FEATURE_NAMES, search.gate_features.tolist(), strict=True))
-    cluttered = np.clip(seen["component_1_power"] - 1.2, 0, 1)  # noise alone is simulated as it is
     breathing = expit(2 * search.person_odds + 1) * (1 if search.end_s > 30 else 0.1) * (empty_for_s >= MAP_SPAN_S)
     shifted = seen["peak_restlessness"] > 3 and seen["largest_shift"] > 0.08
-    return float(1 / (1 + 20 * cluttered * breathing) / (1 + 4 * shifted))
+    return float(1 / (1 + 20 * breathing) / (1 + 4 * shifted))

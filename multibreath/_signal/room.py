@@ -47,6 +47,8 @@ class Room:
             if step.devices[device].restarted:
                 first_s = min((piece.time_s[0] for piece in pieces), default=step.end_s)
                 link.restart(first_s, link.restart_cause(pieces, first_s))
+            elif name == MAIN_LINK and self._senders[device].misled:
+                link.restart(step.start_s, "the steadiest sender was found")
             link.take(pieces, step.end_s)
             if name != MAIN_LINK and step.end_s - link.heard_s > self._window_s:
                 del self._links[device, name]

@@ -13,7 +13,7 @@ import numpy as np
 from multibreath._recording import Recording, selected
 
 MAIN_LINK = ""
-_MEMORY_S = 20.0
+_MEMORY_S, _FIRST_CHOICE_S = 20.0, 10.0
 _SLOT_S = 0.5
 _STEADY_FROM, _STEADY_UNTIL = 0.85, 0.6  # share of slots with a packet
 _LEAST_RATE_SHARE = 0.3  # of the leader's; it leaves out a neighbour's beacons
@@ -39,7 +39,10 @@ class Sender:
 
 
 class Senders:
+    """`misled` says that the latest step showed the first choice of a leader to be wrong."""
+
     def __init__(self) -> None:
+        self.misled = False
         self.known: dict[str | None, Sender] = {}
         self.leader: str | None = None
         self._listened_s = 0.0
@@ -47,6 +50,7 @@ class Senders:
 
     def route(self, pieces: Sequence[Recording], start_s: float, end_s: float) -> dict[str, list[Recording]]:
         """The pieces for each link, by its name: `MAIN_LINK`, or the address of a sender with a link of its own."""
+        self.misled = False
         if not pieces:
             return {}
         heard: dict[str | None, list[Recording]] = {}
@@ -79,11 +83,14 @@ class Senders:
         ranked = sorted(
             self.known, key=lambda name: -self.known[name].merit * (_LEADERS_ADVANTAGE if name == self.leader else 1)
         )
+        # In the first seconds a phone's burst looks as steady as a router.
+        young = self._listened_s < _MEMORY_S
+        self.misled = self.leader not in (None, ranked[0]) and self._listened_s <= _FIRST_CHOICE_S
         self.leader = ranked[0]
         least_rate_hz = _LEAST_RATE_SHARE * self.known[self.leader].packet_rate_hz
         for rank, name in enumerate(ranked):
             sender = self.known[name]
-            steady = sender.heard_share >= (_STEADY_UNTIL if sender.own_link else _STEADY_FROM)
+            steady = sender.heard_share >= (_STEADY_UNTIL if sender.own_link and not young else _STEADY_FROM)
             sender.own_link = 0 < rank <= _MOST_OWN_LINKS and steady and sender.packet_rate_hz >= least_rate_hz
             sender.used = rank == 0 or sender.own_link
             if name not in heard and (rank >= _MOST_SENDERS or (rank and sender.packet_rate_hz < 0.01)):

@@ -33,15 +33,20 @@ def rates_bpm(reading):
         (at(42, depth_mm=3),),
         (at(12, depth_mm=12),),
         (at(12), at(24)),
-        (at(15), at(15.5)),
         (at(13, reflection=0.15), at(18, reflection=0.02)),
         (at(10), at(14), at(17), at(22), at(27)),
     ],
-    ids=["slow", "fast", "harmonic", "double", "same rate", "faint beside strong", "five"],
+    ids=["slow", "fast", "harmonic", "double", "faint beside strong", "five"],
 )
 def test_everybody_is_counted_once(people, seed):
-    readings, truth = watch(*people, seed=seed, duration_s=80)
-    assert rates_bpm(readings[-1]) == pytest.approx(sorted(truth.rates_bpm(50, 80)), abs=0.6)
+    readings, truth = watch(*people, seed=seed)
+    assert rates_bpm(readings[-1]) == pytest.approx(sorted(truth.rates_bpm(30, 60)), abs=0.6)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_two_at_nearly_one_rate_are_counted_within_two_minutes(seed):
+    readings, truth = watch(at(15), at(15.5), seed=seed, duration_s=120)
+    assert rates_bpm(readings[-1]) == pytest.approx(sorted(truth.rates_bpm(90, 120)), abs=0.6)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -77,8 +77,9 @@ def test_links_that_take_turns_all_feed_the_signal(what, people):
 
 
 @pytest.mark.parametrize("other", ["phone", "neighbour's beacons"])
-def test_a_sender_that_is_not_steady_makes_no_ghost(other):
-    router, beside_a_person = sent_by(room().recording, "router"), room(PERSON, seed=2).recording
+@pytest.mark.parametrize("seed", [1, 3, 5])
+def test_a_sender_that_is_not_steady_makes_no_ghost(other, seed):
+    router, beside_a_person = sent_by(room(seed=seed).recording, "router"), room(PERSON, seed=seed + 1).recording
     chosen = beside_a_person.time_s % 9 < 5 if other == "phone" else slice(None, None, 4)
     monitor = RoomMonitor()
     assert_right(monitor.feed(0, [router, sent_by(beside_a_person, "other", chosen)]), ())
