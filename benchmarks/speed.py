@@ -52,12 +52,12 @@ def whole_nights(hours: float) -> str:
             )
         first = Path(folder, "night0")
         short = _night(write_intel, 1, Radio(), Path(folder, "short"), hours / 10)
-        others = {
-            "the first, a tenth as long": (hours / 10, "analyze", short, "--format", "jsonl"),
-            "the first, `--hindsight`": (hours, "analyze", first, "--hindsight", "--format", "jsonl"),
-            "the first, `breaths`": (hours, "breaths", first, "--out", Path(folder, "night.edf")),
+        others: dict[str, tuple[float, list[object]]] = {
+            "the first, a tenth as long": (hours / 10, ["analyze", short, "--format", "jsonl"]),
+            "the first, `--hindsight`": (hours, ["analyze", first, "--hindsight", "--format", "jsonl"]),
+            "the first, `breaths`": (hours, ["breaths", first, "--out", Path(folder, "night.edf")]),
         }
-        for name, (length_h, *arguments) in others.items():
+        for name, (length_h, arguments) in others.items():
             run = _run(ROOT, *arguments)
             rows.append(
                 [name, f"{length_h:g}", "", f"{length_h * 3600 / run.cpu_s:,.0f}", "", f"{run.peak_mb:.0f} MB", ""]

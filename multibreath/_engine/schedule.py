@@ -35,7 +35,7 @@ class Schedule:
         end_s = signal.end_s
         if not belief.tracks:
             self._since_s = end_s
-        stirred = motion.any() or in_doubt(belief.people, belief.end_s) or belief.stops
+        stirred = bool(motion.any() or in_doubt(belief.people, belief.end_s) or belief.stops)
         if stirred := stirred or _doubtful([belief.activity[NOBODY]]) or end_s - self._since_s < _SETTLED_AFTER_S:
             self._stirred_s = end_s
         doubtful, counted = _doubtful(belief.confidences.tolist()), end_s - self._stirred_s >= _COUNTED_AFTER_S

@@ -30,7 +30,8 @@ def fidget_features(signal: RoomSignal, link: LinkSignal) -> list[float]:
     motion = np.sort(beyond_noise(link.motion[first:], link.roughness[first:]))
     calm = np.sort(link.motion[first:])[len(motion) // 3]
 
-    channel, width = link.channel(first).reshape(samples - first, -1), samples_in(_MEAN_S)
+    channel = link.channel(first).reshape(samples - first, -1)
+    width = min(samples_in(_MEAN_S), len(channel) // 3)  # a link that began with a gap has only seconds
     means = channel[len(channel) % width :].reshape(-1, width, channel.shape[1]).mean(axis=1)
     usual, shifts = np.median(_sizes(means[1:] - means[:-1])) + 1e-9, _sizes(means[2:] - means[:-2])
     wander = _sizes(means - means.mean(axis=0)).mean()

@@ -51,10 +51,9 @@ class RoomSignal:
         first = max(len(self.time_s) - samples_in(longest_s), 0)
         if self.walking.any():
             for start, stop in runs(moving_mean(self.walking | (self.movement > 1), samples_in(2.0)) > 0.5):
-                walk = stop - start >= samples_in(_WALK_S) and self.walking[start:stop].sum() > samples_in(
-                    LEAST_WALKING_S
-                )
-                if walk and stop <= len(self.time_s) - samples_in(SHORTEST_SPAN_S):
+                large = self.walking[start:stop].sum() > samples_in(LEAST_WALKING_S)
+                over = stop <= len(self.time_s) - samples_in(SHORTEST_SPAN_S)
+                if large and over and stop - start >= samples_in(_WALK_S):
                     first = max(first, stop)
         return first
 

@@ -25,7 +25,7 @@ class ActivityWeights:
 
     Attributes:
         start: The chance of each state before anything is heard.
-        changes: The chances of coming and of going, in two rows: after 15 s of calm, with a fidget, and with a walk.
+        changes: A row of the chances of coming and one of going: if the last 15 s held calm, a fidget, and a walk.
         presence: Each feature's weight in the log likelihood of somebody over nobody. This is where the gate speaks.
         motion: Each feature's weight in the log odds that they move. The features span half a minute.
     """

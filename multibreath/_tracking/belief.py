@@ -188,9 +188,8 @@ def _with_activity(belief: Belief, evidence: Evidence, step_s: float) -> Belief:
     if (walk_s := walk_length_s(evidence.motion)) < _WALK_S[0]:
         return belief
     count = loosened(belief.count, _count_prior(belief.settings), activity[MOVING] * step_s / _RECOUNTED_IN_S)
-    return replace(
-        belief, moved_s=evidence.end_s, stayed=stayed * float(np.interp(walk_s, _WALK_S, (1, 0))), count=count
-    )
+    stayed *= float(np.interp(walk_s, _WALK_S, (1, 0)))
+    return replace(belief, moved_s=evidence.end_s, stayed=stayed, count=count)
 
 
 def _with_stops(belief: Belief, evidence: Evidence) -> Belief:

@@ -115,10 +115,10 @@ def after_breath(
         stop = replace(stop, searches_with_all=(stop.searches_with_all + 1) * (heard_plainly >= stop.company))
     length_s = end_s - stop.since_s
     if lull is None or abs(lull.start_s - stop.since_s) > SHORTEST_PAUSE_S:
-        lull = Pause(
-            person.id, stop.since_s, max(length_s - resuming_s(person.rate_bpm) * breath.resumed, SHORTEST_PAUSE_S)
-        )
-    if breath.resumed or (breath.lull and not breath.lull_goes_on and heard_plainly and heard_plainly >= stop.company):
+        quiet_s = length_s - resuming_s(person.rate_bpm) * breath.resumed
+        lull = Pause(person.id, stop.since_s, max(quiet_s, SHORTEST_PAUSE_S))
+    borne_out = breath.lull and not breath.lull_goes_on and heard_plainly and heard_plainly >= stop.company
+    if breath.resumed or borne_out:
         return replace(person, stopped=None, heard_s=end_s, fresh_s=end_s), None if stop.reported else lull
     # Heard from elsewhere, they had only turned. When that happened cannot be told, so it is no pause.
     if stop.searches_with_all >= _SEARCHES_THAT_END_A_STOP or length_s > LONGEST_STOP_S:
@@ -136,9 +136,8 @@ def _breath_of(
     if stop:
         # Most of two breaths must be deep. A jolt or a gust fills only part of them.
         shallowest = np.quantile(powers[-samples_in(resuming_s(person.rate_bpm)) :], 0.25)
-        breath = replace(
-            breath, resumed=bool(shallowest > _RESUMED_SHARE * stop.usual + noise_floor(series, person.rate_bpm))
-        )
+        least = _RESUMED_SHARE * stop.usual + noise_floor(series, person.rate_bpm)
+        breath = replace(breath, resumed=bool(shallowest > least))
         if recent.time_s[-1] - stop.since_s > _MEASURED_FOR_S:
             return breath
     run = latest_quiet_run(series, powers, person.rate_bpm, int(recent.time_s.searchsorted(person.fresh_s)))

@@ -1,6 +1,10 @@
+import numpy as np
+
 from multibreath import Occupant, Scene, simulate
 from multibreath._engine.replay import signals_of
 from multibreath._presence.fidgets import FIDGET_FEATURES, fidget_features
+from multibreath._signal.link_signal import LinkSignal
+from multibreath._signal.room_signal import RoomSignal
 
 
 def features_of(*people, **room):
@@ -22,3 +26,10 @@ def test_a_sitter_who_does_not_breathe_visibly_is_more_restless_than_stronger_cl
 def test_walking_out_is_no_fidget():
     left = features_of(Occupant(leave_s=50))
     assert left["fidgets"] == 0 and 40 < left["since_walk_s"] < 52
+
+
+def test_the_shortest_signal_has_features():
+    *_, whole = signals_of([[[simulate(Scene(duration_s=20), seed=1).recording]]])
+    [link], time_s = whole.links.values(), whole.time_s[-8:]
+    short = LinkSignal(link._blocks, time_s)
+    assert np.isfinite(fidget_features(RoomSignal({0: short}, time_s, whole.end_s), short)).all()
