@@ -49,7 +49,7 @@ def nights(page: Page) -> None:
 
 
 def _save(page: Page, name: str, *, down_to: str) -> None:
-    height = page.locator(down_to).evaluate("part => part.getBoundingClientRect().bottom + scrollY + 8")
+    height = page.locator(down_to).first.evaluate("part => part.getBoundingClientRect().bottom + scrollY + 8")
     path = ROOT / "docs" / "images" / f"{name}.png"
     page.screenshot(path=path, full_page=True, clip={"x": 0, "y": 0, "width": WIDTH, "height": height})
     print(f"Wrote {path}")

@@ -16,7 +16,7 @@ import numpy as np
 
 from multibreath._errors import MultibreathError
 
-CHUNK_BYTES = 2 << 20
+CHUNK_BYTES = 1 << 20
 MAX_SPOOLED_BYTES = 4 << 30
 
 _GZIP_MAGIC = b"\x1f\x8b\x08"
@@ -61,7 +61,7 @@ class Source:
         if self._size > CHUNK_BYTES:
             # Until a block this large has been freed once, glibc hands each chunk's arrays back to the kernel and has
             # them zeroed again for the next, which takes up to a third of the time. Untouched, the block costs nothing.
-            np.empty(8 * CHUNK_BYTES, np.uint8)
+            np.empty(16 * CHUNK_BYTES, np.uint8)
         # From a pipe, take what is there rather than wait for a full chunk.
         while chunk := self._file.read1(CHUNK_BYTES):
             self._bytes_read += len(chunk)

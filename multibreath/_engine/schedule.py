@@ -35,12 +35,14 @@ class Schedule:
         end_s = signal.end_s
         if not belief.tracks:
             self._since_s = end_s
-        stirred = bool(motion.any() or in_doubt(belief.people, belief.end_s) or belief.stops)
-        if stirred := stirred or _doubtful([belief.activity[NOBODY]]) or end_s - self._since_s < _SETTLED_AFTER_S:
+        if stirred := bool(
+            motion.any() or _doubtful([belief.activity[NOBODY]]) or end_s - self._since_s < _SETTLED_AFTER_S
+        ):
             self._stirred_s = end_s
+        stirred = stirred or bool(belief.stops) or in_doubt(belief.people, belief.end_s)
         doubtful, counted = _doubtful(belief.confidences.tolist()), end_s - self._stirred_s >= _COUNTED_AFTER_S
         every_s = SEARCH_EVERY_S if stirred or (doubtful and not counted) else SETTLED_SEARCH_EVERY_S
-        if counted and people and not doubtful and not any(_strayed(person, belief) for person in people):
+        if counted and people and not (stirred or doubtful) and not any(_strayed(person, belief) for person in people):
             every_s = ASLEEP_SEARCH_EVERY_S
         now, then = ((at_s - self._phase_s + 1e-5) // every_s for at_s in (end_s, self._searched_s))
         if due := bool(now != then or not belief.tracks or self._columns != signal.columns):

@@ -148,7 +148,7 @@ def drift_gains(rates_bpm: np.ndarray) -> np.ndarray:
     return np.clip(rates_bpm - _LOWEST_BPM + 1, 0, 2) / 2 * rates_bpm / np.hypot(rates_bpm, _KNEE_BPM)
 
 
-@lru_cache(maxsize=24)
+@lru_cache(maxsize=16)
 def cosine_band(samples: int) -> CosineBand:
     order = np.arange(1, min(int(2 * samples * TOP_BPM / SAMPLES_PER_MIN), samples))[:, None]
     basis = np.sqrt(2 / samples) * np.cos(np.pi * order * (np.arange(samples) + 0.5) / samples)
