@@ -4,11 +4,13 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import ExitStack
+import warnings
+from contextlib import ExitStack, suppress
 
 import numpy as np
 import pytest
 
+from multibreath import MultibreathError
 from multibreath._capture import read
 from tests.formats import builders
 from tests.service.harness import DEADLINE_S, program, until
@@ -47,6 +49,12 @@ def machines():
         yield [ip, "netns", "exec", pi], [ip, "netns", "exec", server]
 
 
+def packets_in(growing):
+    with suppress(MultibreathError), warnings.catch_warnings(action="ignore"):
+        return len(read(growing))
+    return 0
+
+
 def test_tcpdump_piped_into_forward_carries_nexmon_to_another_machine(machines, tmp_path):
     on_pi, on_server = machines
     multibreath, out, log = [sys.executable, "-m", "multibreath"], tmp_path / "room.csi", tmp_path / "log"
@@ -70,7 +78,7 @@ def test_tcpdump_piped_into_forward_carries_nexmon_to_another_machine(machines, 
         until(lambda: all(word in log.read_text() for word in ("Recording", "Forwarding", "listening on wlan0")))
         lines = "\n".join(frame.hex() for frame in frames)
         subprocess.run([*on_pi, sys.executable, "-c", FIRMWARE], input=lines, text=True, check=True)
-        until(lambda: out.exists() and out.stat().st_size > 90 * expected.csi[0].size * 2)  # while tcpdump still runs
+        until(lambda: packets_in(out) >= 90)  # while tcpdump still runs
         capture.send_signal(signal.SIGINT)
         assert forward.wait(DEADLINE_S) == 0
         record.send_signal(signal.SIGINT)
