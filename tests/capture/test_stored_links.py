@@ -23,7 +23,7 @@ from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._formats.frames import decode_frame
 from multibreath._formats.options import Options
 from multibreath._formats.radio_state import describe
-from multibreath._recording import Recording, epoch_of, radio_states_of
+from multibreath._recording import Recording, epoch_of, radio_states_of, rssi_dbm_of
 from tests.capture.test_links import by_link, by_sender, two_senders
 from tests.formats import builders as build
 from tests.formats.builders import MAC, OTHER_MAC, band, packets_in, packets_of, random_csi, read_noting
@@ -133,13 +133,14 @@ def test_a_packet_rate_is_refused_for_several_stored_links(rebooting):
         read(as_npz(rebooting), packet_rate_hz=10)
 
 
-@pytest.mark.parametrize("name", ["recording_v2.npz", "frames_v2.bin"])
-def test_files_of_version_2_open(name):
+@pytest.mark.parametrize("name", ["recording_v2.npz", "frames_v2.bin", "frames_v3.bin"])
+def test_files_of_versions_2_and_3_open(name):
     links = by_sender(links_of(DATA / name))
     assert_array_equal(links[MAC].csi[:, :, 0, 0], np.arange(24).reshape(6, 4) * (1 - 1j))
     assert_allclose(links[OTHER_MAC].time_s, [0.25, 0.75])
     assert (links[MAC].restarts_s, epoch_of(links[MAC]), links[MAC].carrier_hz) == ((0.8,), 1.7e9, 2.437e9)
     assert [describe(state) for state in radio_states_of(links[MAC])[:2]] == ["802.11n, MCS 7", "802.11n, MCS 5"]
+    assert rssi_dbm_of(links[MAC]) == (-61 if "v3" in name else None)
 
 
 @pytest.mark.parametrize("fault", ["none", "damaged", "repeated", "another link"])

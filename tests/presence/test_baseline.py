@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ import pytest
 from multibreath import Occupant, Scene, simulate
 from multibreath._engine.room_monitor import RoomMonitor
 from multibreath._presence.baseline import Baseline
+from multibreath._presence.features import FEATURE_NAMES
 
 
 def energies(level):
@@ -43,6 +45,14 @@ def test_a_sleeper_who_was_missed_is_unlearnt_soon_after_leaving():
 @pytest.mark.parametrize("memory", [{}, {"version": 99}, {"version": 1, "baselines": {"link": {"log_energy": "x"}}}])
 def test_a_memory_that_cannot_be_read_is_no_baseline(memory):
     assert Baseline(memory).excess(["link"], energies(5)) == 0
+
+
+def test_a_baseline_of_version_1_still_fits_its_link():
+    stored = json.loads((Path(__file__).parents[1] / "data" / "baseline_v1.json").read_text())
+    monitor, views = RoomMonitor(memory=stored), []
+    monitor.listen_to_gate(views.append)
+    monitor.feed(0, [simulate(Scene(duration_s=31, people=(Occupant(),), room_seed=1)).recording])
+    assert views[-1].features[FEATURE_NAMES.index("baseline_excess")] > 4
 
 
 def test_a_room_learns_its_baseline_unattended_and_keeps_it_over_a_restart():

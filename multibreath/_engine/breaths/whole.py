@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from datetime import timedelta
 
 import numpy as np
-from scipy.ndimage import binary_closing
 
 from multibreath._dsp.breath_peaks import band_passed, breath_times_s, usual_depths
 from multibreath._dsp.timing import runs
@@ -57,6 +56,8 @@ def breathing_of(steps: Iterable[Settled]) -> list[Breathing]:
 def _whole(
     takes: list[Take], time_s: np.ndarray, walks: list[tuple[float, float]], pauses: list[tuple[float, float]]
 ) -> tuple[np.ndarray, np.ndarray, tuple[tuple[float, float, Mark], ...]]:
+    from scipy.ndimage import binary_closing  # `analyze` imports this module, and should start without it
+
     waveform, moved, paused = np.full(len(time_s), np.nan, np.float32), _within(walks, time_s), _within(pauses, time_s)
     unsigned, breaths_s = np.zeros(len(time_s), bool), [np.empty(0)]
     for take, inhaling in zip(takes, inhaling_upwards([take.cues for take in takes]), strict=True):
