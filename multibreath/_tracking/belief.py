@@ -13,8 +13,8 @@ from multibreath._settings import DEFAULT_BAND_BPM, Settings
 from multibreath._signal.room_signal import Columns, carried
 from multibreath._tracking.activity import FIRST_STEPS_S, MOVING, NOBODY, STEP_S, activity_features, next_activity
 from multibreath._tracking.count import ANY_COUNT, NO_TRACK_ODDS, counted, loosened, track_features, track_odds
-from multibreath._tracking.pauses import SHORTEST_PAUSE_S, Breath, after_breath
-from multibreath._tracking.people import Sleeper, named
+from multibreath._tracking.pauses import SHORTEST_PAUSE_S, Breath, Heard, after_breath
+from multibreath._tracking.people import Sleeper, named, tracks_like
 from multibreath._tracking.tracks import MOST_TRACKS, Track, moved_to
 from multibreath._tracking.weights import Weights
 
@@ -195,9 +195,6 @@ def _with_activity(belief: Belief, evidence: Evidence, step_s: float) -> Belief:
 def _with_stops(belief: Belief, evidence: Evidence) -> Belief:
     """Only a person's own breathing or movement ends their stop, and in company nobody can tell who moved."""
     end_s, people, pauses = evidence.end_s, [], []
-    heard_plainly = None
-    if evidence.tracks is not None:
-        heard_plainly = sum(_is_plain(belief, at) and belief.confidences[at] > 0.5 for at in range(len(belief.tracks)))
     moved = belief.moved_s == end_s or (belief.activity[MOVING] > 0.5 and evidence.disturbed)
     for person in belief.people:
         breath, stop = evidence.breaths.get(person.id, Breath()), person.stopped
@@ -207,10 +204,17 @@ def _with_stops(belief: Belief, evidence: Evidence) -> Belief:
             person, breath = replace(person, filter=None, stopped=None), Breath()
         began_s = (breath.lull.start_s if breath.lull else end_s) - _COMPANY_WITHIN_S
         company = sum(bool(one.stopped) or one.heard_s > began_s for one in belief.people if one.heard_for_s)
-        person, pause = after_breath(person, breath, company=company, heard_plainly=heard_plainly, end_s=end_s)
+        heard = None if evidence.tracks is None else _heard(belief, person)
+        person, pause = after_breath(person, breath, company=company, heard=heard, end_s=end_s)
         people.append(person)
         pauses += [pause] if pause else []
     return replace(belief, people=tuple(people), pauses=tuple(pauses))
+
+
+def _heard(belief: Belief, person: Sleeper) -> Heard:
+    plainly = sum(_is_plain(belief, at) and belief.confidences[at] > 0.5 for at in range(len(belief.tracks)))
+    others = [one for one in belief.people if one.id in belief.breathing and one is not person]
+    return Heard(plainly, any(track.odds > 0 for track in tracks_like(person, others, belief.tracks)))
 
 
 def _with_breathers(belief: Belief, evidence: Evidence, step_s: float) -> Belief:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,8 @@ LONGEST_PAUSE_S = 45.0  # a longer pause is reported when it gets this long
 LONGEST_STOP_S = 12 * 3600.0  # so that not even a false stop lasts for ever
 _PAUSE_FROM_ODDS = 1.25  # true pauses are rarer in life than in the scenes
 _RESUMED_SHARE = 0.4
+# In time a partner or the clutter fills a filter too, so the map must agree. A short pause cannot wait for that.
+_FILTER_TRUSTED_S = 35.0
 _MEASURED_FOR_S, _BREATHS_BEFORE_S = 75.0, 45.0  # together, all of the history
 _TAIL_S, _TAIL_BREATHS, _LEAST_TAIL_POWER = 7.0, 1.1, 0.1
 _SHOWN_BEFORE_S = 30.0
@@ -62,6 +65,13 @@ class Breath:
     @property
     def likely_stopped(self) -> bool:
         return self.lull_goes_on and self.lull_odds > 0
+
+
+class Heard(NamedTuple):
+    """What a search hears: how many breathers beyond doubt, and whether one is likely to be a given person."""
+
+    plainly: int
+    them: bool
 
 
 @cache
@@ -98,11 +108,11 @@ def measure_breaths(
 
 
 def after_breath(
-    person: Sleeper, breath: Breath, *, company: int, heard_plainly: int | None, end_s: float
+    person: Sleeper, breath: Breath, *, company: int, heard: Heard | None, end_s: float
 ) -> tuple[Sleeper, Pause | None]:
     """Begins or ends their stop, and gives the pause that has just ended or grown long.
 
-    `company` is how many have been heard lately, and `heard_plainly` how many a search hears, if one has just run.
+    `company` is how many have been heard lately, and `heard` is None unless a search has just run.
     """
     lull, stop = breath.lull, person.stopped
     if stop is None:
@@ -110,20 +120,22 @@ def after_breath(
             return person, None
         if not breath.lull_goes_on:
             return replace(person, fresh_s=lull.start_s + lull.duration_s), lull
-        stop, heard_plainly = Stopped(lull.start_s, breath.usual, company), None
-    if heard_plainly is not None and not breath.likely_stopped:  # the map goes on hearing a faint person for a while
-        stop = replace(stop, searches_with_all=(stop.searches_with_all + 1) * (heard_plainly >= stop.company))
+        stop, heard = Stopped(lull.start_s, breath.usual, company), None
+    if heard and not breath.likely_stopped:  # the map goes on hearing a faint person for a while
+        stop = replace(stop, searches_with_all=(stop.searches_with_all + 1) * (heard.plainly >= stop.company))
     length_s = end_s - stop.since_s
     if lull is None or abs(lull.start_s - stop.since_s) > SHORTEST_PAUSE_S:
         quiet_s = length_s - resuming_s(person.rate_bpm) * breath.resumed
         lull = Pause(person.id, stop.since_s, max(quiet_s, SHORTEST_PAUSE_S))
-    borne_out = breath.lull and not breath.lull_goes_on and heard_plainly and heard_plainly >= stop.company
-    if breath.resumed or borne_out:
-        return replace(person, stopped=None, heard_s=end_s, fresh_s=end_s), None if stop.reported else lull
+    borne_out = breath.lull and not breath.lull_goes_on and heard and heard.plainly >= stop.company
+    stop = replace(stop, ended=(stop.ended or lull) if breath.resumed else None)
+    if borne_out or (breath.resumed and (length_s < _FILTER_TRUSTED_S or (heard and heard.them))):
+        pause = None if stop.reported else stop.ended or lull
+        return replace(person, stopped=None, heard_s=end_s, fresh_s=end_s), pause
     # Heard from elsewhere, they had only turned. When that happened cannot be told, so it is no pause.
     if stop.searches_with_all >= _SEARCHES_THAT_END_A_STOP or length_s > LONGEST_STOP_S:
         return replace(person, stopped=None, filter=None, heard_s=end_s), None
-    if length_s >= LONGEST_PAUSE_S and not stop.reported:
+    if length_s >= LONGEST_PAUSE_S and not (stop.reported or stop.ended):
         return replace(person, stopped=replace(stop, reported=True)), replace(lull, duration_s=length_s)
     return replace(person, stopped=stop), None
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from multibreath._readings import Pause
 from multibreath._separation.phasors import half_width_bpm
 from multibreath._settings import MAX_PEOPLE
 from multibreath._tracking.tracks import Track
@@ -26,6 +27,7 @@ class Stopped:
         company: How many were heard breathing before it, with them.
         reported: Whether it has grown long, and was reported as a pause.
         searches_with_all: How many searches in a row have since heard that many again.
+        ended: The pause that it was, while their filter hears breathing again and no search has agreed yet.
     """
 
     since_s: float
@@ -33,6 +35,7 @@ class Stopped:
     company: int
     reported: bool = False
     searches_with_all: int = 0
+    ended: Pause | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +81,12 @@ def named(
         known[best.id] = replace(best, track=track.key)
     latest = sorted(known.values(), key=lambda person: (not person.stopped, -person.heard_s))[:_MOST_REMEMBERED]
     return tuple(sorted(latest, key=lambda person: person.id)), ids_given
+
+
+def tracks_like(person: Sleeper, others: list[Sleeper], tracks: tuple[Track, ...]) -> list[Track]:
+    """Those that none of the others has, at a rate that could be theirs. It is often quicker after a pause."""
+    taken, reach_bpm = {other.track for other in others}, 1.5 * half_width_bpm(person.rate_bpm)
+    return [one for one in tracks if one.key not in taken and abs(one.rate_bpm - person.rate_bpm) < reach_bpm]
 
 
 def _standing(person: Sleeper) -> float:

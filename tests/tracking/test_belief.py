@@ -159,6 +159,21 @@ def test_a_lone_sleepers_stop_ends_when_they_breathe_or_move_or_somebody_has_che
     assert without_stops(belief).stops == ()
 
 
+def test_clutter_in_a_sleepers_filter_ends_a_long_stop_only_if_the_map_hears_them_too():
+    long_stopped, filled = after(stopped(ONE), 60, NOISE), {1: Breath(resumed=True)}
+    assert after(long_stopped, 30, NOISE, breaths=filled).stops
+    assert after(long_stopped, 5, {30.0: 0.6}, breaths=filled).stops
+    assert not after(long_stopped, 5, {16.0: 0.6}, breaths=filled).stops
+
+
+def test_a_partner_who_leaks_into_a_sleepers_filter_does_not_end_the_stop_and_their_own_breathing_does():
+    belief, filled = after(stopped({15.0: 1.0, 17.0: 1.0}), 20, {17.0: 1.0}), {1: Breath(resumed=True)}
+    leaking = after(belief, 10, {17.0: 1.0}, breaths=filled)
+    assert leaking.stops and not leaking.pauses
+    ended = after(leaking, 5, {15.0: 0.6, 17.0: 1.0}, breaths=filled)
+    assert not ended.stops and [round(pause.duration_s) for pause in ended.pauses] == [29]
+
+
 def test_a_stored_belief_of_version_1_opens():
     memory = json.loads((Path(__file__).parent / "belief_v1.json").read_text())
     belief = recalled(fresh(), memory, 10)
