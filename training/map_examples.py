@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from datasets.scenes import eventful_scene, group_scene
+from datasets.scenes import eventful_scene
 from multibreath._engine.search import search
 from multibreath._separation.rate_map import MapNetwork
 from multibreath._settings import MAX_PEOPLE
@@ -16,7 +16,7 @@ from multibreath._signal.room_signal import Columns
 from multibreath._tracking.tracks import Track, moved_to
 from training.rehearsal import ChannelRehearsal, PacketRehearsal, Rehearsal, purities
 
-_PACKET_SCENE_EVERY, _CROWD_EVERY = 6, 25
+_PACKET_SCENE_EVERY = 6
 _GAPS_S, _GAP_SHARES = (10, 20, 40, 120), (0.44, 0.25, 0.27, 0.04)
 
 
@@ -48,10 +48,7 @@ def _examples_of(seed: int, network: MapNetwork, real_chests: Path | None, seque
     if sequences:
         ends_s = [15.0, 20.0, 30.0][rng.integers(3) :] if rng.random() < 0.55 else ends_s
         ends_s += (ends_s[-1] + np.cumsum(rng.choice(_GAPS_S, rng.integers(2, 6), p=_GAP_SHARES))).tolist()
-    if sequences and seed % _CROWD_EVERY == 0:
-        ends_s = [15.0, 20.0, 30.0, 40.0]
-        rehearsal = PacketRehearsal(group_scene(seed, int(rng.integers(3, 6)), duration_s=ends_s[-1] + 1), seed)
-    elif sequences and seed % _PACKET_SCENE_EVERY == 0:
+    if sequences and seed % _PACKET_SCENE_EVERY == 0:
         rehearsal = PacketRehearsal(eventful_scene(seed, duration_s=ends_s[-1] + 1), seed)
     else:
         rehearsal = ChannelRehearsal(seed, ends_s[-1], real_chests)

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
 from datasets.channels.chests import Chest
 from datasets.channels.draws import log_uniform, log_uniforms, searched_power, wander
@@ -23,9 +22,8 @@ class Build(NamedTuple):
 
 _LIMB_DIRECTIONS = 6
 SITTER = Build((3, 12), (0.03, 1.2), (0.1, 4.0), 1.0, limbs=False)
-NEAR_SITTER = Build((8, 20), (0.1, 1.2), (0.2, 4.0), 1.0, limbs=False, breath_radians=(0.5, 3.5))
+NEAR_SITTER = Build((8, 20), (0.1, 1.2), (0.2, 4.0), 1.0, limbs=False, breath_radians=(0.5, 3.0))
 SLEEPER = Build((2, 6), (0.01, 0.3), (0.2, 4.0), 0.7, limbs=True)
-IN_BED = Build((1, 5), (0.005, 0.15), (0.3, 5.0), 0.6, limbs=False, breath_radians=(0.1, 1.0))
 PLAIN = Build((1, 3), (0.005, 0.2), (0.01, 0.3), 0.2, limbs=False)
 
 
@@ -52,24 +50,6 @@ def body_echoes(rng: np.random.Generator, chest: Chest, build: Build, *, breathe
             limbs += log_uniform(rng, 1, 15) * _fidget(rng, samples, _LIMB_DIRECTIONS, *fidget)
         echoes = np.hstack([echoes, limbs])
     return echoes - echoes.mean(axis=0)
-
-
-def stirring(rng: np.random.Generator, samples: int) -> np.ndarray:
-    """Somebody who lies awake: bouts of several seconds that dwarf their breathing, and a slow settling between them.
-
-    Shaped (sample, direction), on the scale of `body_echoes`.
-    """
-    count, time_s = int(rng.integers(4, 13)), np.arange(samples) / SAMPLE_RATE_HZ
-    usual, speeds = log_uniform(rng, 1.5, 25), np.full(samples, log_uniform(rng, 0.01, 0.3))
-    for start_s in rng.uniform(-5, time_s[-1], rng.poisson(log_uniform(rng, 0.6, 5) * time_s[-1] / 60)):
-        length_s, size = log_uniform(rng, 0.7, 12), usual * np.exp(rng.normal(0, 0.8))
-        since_s = time_s - start_s
-        speeds += size * np.interp(since_s, [0, 0.3, length_s, length_s + 1], [0, 1, rng.uniform(0.3, 1), 0])
-        speeds += size * rng.uniform(0, 0.08) * (since_s > 0) * np.exp(-np.abs(since_s) / (length_s + 6))
-    slopes = wander(rng, samples, log_uniforms(rng, 0.15, 1.2, count)) * speeds[:, None] / SAMPLE_RATE_HZ
-    slopes *= np.exp(0.6 * wander(rng, samples, np.full(count, 4.0))) * rng.uniform(0.6, 0.9) ** np.arange(count)
-    places = signal.lfilter([1], [1, -np.exp(-1 / SAMPLE_RATE_HZ / log_uniform(rng, 3, 40))], slopes, axis=0)
-    return places - places.mean(axis=0)
 
 
 def _breathing(rng: np.random.Generator, chest: Chest, parts: int, looseness: float) -> np.ndarray:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from datasets.channels import clutter
-from datasets.channels.bodies import IN_BED, NEAR_SITTER, PLAIN, SITTER, SLEEPER, body_echoes, stirring
+from datasets.channels.bodies import NEAR_SITTER, PLAIN, SITTER, SLEEPER, body_echoes
 from datasets.channels.chests import Chest, draw_chest
 from datasets.channels.draws import log_uniform, log_uniforms, wander
 from multibreath._dsp.timing import moving_mean
@@ -21,9 +21,7 @@ _LAYOUTS = (
     *((74, 1, 12), (110, 1, 21)),
 )
 _PEOPLE_SHARES = (0.25, 0.32, 0.24, 0.15, 0.03, 0.01)
-# Besides any room: a calm group; a bedroom, where all that stirs is the people; and somebody right beside the link.
-_KIND_SHARES = {"any": 0.54, "calm": 0.1, "bedroom": 0.26, "close": 0.1}
-_PACED_SHARE, _INFANT_SHARE = 0.25, 0.04
+_CALM_SHARE, _PACED_SHARE, _INFANT_SHARE = 0.09, 0.2, 0.04
 _LARGEST_OFFSET_S = 2.5  # between devices that are aligned by their starts
 _STOPPED_UNDER = 0.25  # of the usual depth
 
@@ -52,13 +50,9 @@ def channel_room(
     """`stop_share` of the people stop breathing for a while, and `periodic_share` of the others do so repeatedly."""
     rng, samples = np.random.default_rng([seed, 30]), samples_in(duration_s)
     width, devices, usual_db = _LAYOUTS[rng.integers(len(_LAYOUTS))]
-    kind = rng.choice(list(_KIND_SHARES), p=list(_KIND_SHARES.values()))
-    calm, bedroom, close = (kind == name for name in ("calm", "bedroom", "close"))
-    paced = rng.random() < _PACED_SHARE and not bedroom
+    calm, paced = rng.random() < _CALM_SHARE, rng.random() < _PACED_SHARE
     count = int(rng.integers(2, 7) if calm else rng.choice(len(_PEOPLE_SHARES), p=_PEOPLE_SHARES))
     count, level_db = min(count, 5), rng.normal(usual_db + 4 * calm, 6)
-    if close:
-        count, level_db = 1 + (rng.random() < 0.2), rng.normal(14 + usual_db / 2, 5)
     # Echoes differ little across subcarriers, so people share the first few directions. Far clutter does less so.
     shared = log_uniform(rng, *((1.2, 7) if width < 20 else (2.5, width / 2.5)))
 
@@ -73,7 +67,6 @@ def channel_room(
     values, people = _noise(rng, samples, devices * width), []
     unequal, build = rng.random() < 0.3, rng.choice(3, p=[0.45, 0.4, 0.15])
     for index, rate_bpm in enumerate(_rates_bpm(rng, count, paced)):
-        rate_bpm = log_uniform(rng, 5.5, 24) if close and index == 0 else rate_bpm
         below_db = rng.uniform(0, 20) * (index > 0) - 5 if unequal else rng.normal(0, 4)
         deeper_db = 8 * np.log10(max(14 / rate_bpm, 1))
         power_db = max(level_db - below_db + deeper_db, rng.uniform(-11, -6))
@@ -82,25 +75,22 @@ def channel_room(
         if periodic_share and np.isscalar(chest.depths) and rng.random() < periodic_share:
             chest = chest.waxing(rng, int(rng.uniform(0.25, 0.6) * samples))
         own_build = PLAIN if calm else (SITTER, SLEEPER, PLAIN)[build if rng.random() < 0.7 else rng.integers(2)]
-        own_build = IN_BED if bedroom and rng.random() < 0.8 else own_build
-        near = (close and index == 0) or (own_build is SITTER and power_db > rng.uniform(16, 28))
+        near = own_build is SITTER and power_db > rng.uniform(16, 28)
         echoes = body_echoes(rng, chest, NEAR_SITTER if near else own_build)
-        if rng.random() < 0.55 * bedroom + 0.3 * close:
-            echoes = np.hstack([echoes, stirring(rng, samples)])
-        values += placed(echoes * there[:, None], power_db, 1 + near + close)
+        values += placed(echoes * there[:, None], power_db, 1 + near)
         if (walking := np.abs(np.gradient(there))).any():
             walk = clutter.walker(rng, samples) * (walking / walking.max())[:, None]
             values += placed(walk, power_db + rng.uniform(0, 20), 2)
         stopped = np.broadcast_to(chest.depths, samples) < _STOPPED_UNDER
         people.append(Breather(chest.breaths, (there == 1) & ~stopped, (there == 1) & stopped))
-    if rng.random() < 0.12 and not (calm or (bedroom and count)):
+    if rng.random() < 0.12 and not calm:
         unheard = body_echoes(rng, draw_chest(rng, samples, 15, None, calm=True), SITTER, breathes=False)
         values += placed(unheard, level_db + rng.normal(-2, 4))
-    quiet_db = 14 if bedroom else 8 * calm + 4 * (build == 1 and count > 0)
+    quiet_db = 8 * calm + 4 * (build == 1 and count > 0)
     values += placed(clutter.curtains(rng, samples), 0.4 * level_db + rng.normal(-5, 6.5) - quiet_db)
     if rng.random() < 0.65:
         values += placed(clutter.haze(rng, samples), 0.45 * level_db + rng.normal(4, 4.5) - quiet_db, rng.uniform(1, 4))
-    if rng.random() < (0.06 * (not bedroom) if count else 0.35) and not calm:
+    if rng.random() < (0.06 if count else 0.35) and not calm:
         values += placed(clutter.walker(rng, samples), rng.uniform(-3, 16 if count else 27), rng.uniform(1, 4))
     if rng.random() < 0.08:
         switches = np.cumsum(rng.random(samples) < 1 / samples_in(log_uniform(rng, 1.5, 25))) % 2
@@ -144,7 +134,7 @@ def _with_event(rng: np.random.Generator, chest: Chest, stop_share: float) -> tu
 def _noise(rng: np.random.Generator, samples: int, channels: int) -> np.ndarray:
     """Whitening is never exact, and other stations make the noise come and go."""
     noise = rng.standard_normal((samples, channels), np.float32)
-    noise *= np.exp(rng.uniform(0, 0.2) * rng.standard_normal(channels)) * log_uniform(rng, 0.65, 1.25)
+    noise *= np.exp(rng.uniform(0, 0.2) * rng.standard_normal(channels)) * log_uniform(rng, 0.8, 1.3)
     if rng.random() < 0.3:
         noise *= np.exp(rng.uniform(0, 0.35) * wander(rng, samples, log_uniform(rng, 0.1, 10), 1))
     return noise
