@@ -209,7 +209,7 @@ def measure(tree: Path, streams: list[Packets], seconds: int, *, starved: bool) 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--rooms", type=int, default=200)
-    parser.add_argument("--seconds", type=int, default=180, help="of each run; memory settles in 100")
+    parser.add_argument("--seconds", type=int, default=180, help="of each run; memory settles in 130")
     parser.add_argument("--no-release", action="store_true", help="leave out version 0.2.0")
     parser.add_argument("--no-starving", action="store_true", help="leave out the starved runs")
     parser.add_argument("--write", action="store_true", help="put the table in docs/")
