@@ -14,6 +14,7 @@ import numpy as np
 
 from multibreath._readings import Pause, Reading, State
 from multibreath._report.night.people import Key, Track, number_people
+from multibreath._tracking.pauses import LONGEST_PAUSE_S
 
 STATES: tuple[State, ...] = get_args(State)
 MAX_PAUSES_DRAWN = 24
@@ -240,6 +241,10 @@ class Night:
             # A pause that is reported as the stop ends is the first breath, heard before there is a rate again.
             heard = {person.id for person in reading.people} | {pause.person_id for pause in reading.pauses}
             timed.followed_by = "breathing" if timed.key[1] in heard else "still" if reading.people else reading.state
+            # A stop is listed until two breaths have been heard, so its pause knows its length better.
+            if timed.duration_s < LONGEST_PAUSE_S:
+                own_s = (pause.duration_s for pause in reading.pauses if pause.person_id == timed.key[1])
+                timed.duration_s = next(own_s, timed.duration_s)
         self._lasting = lasting
 
     def _add_reason(self, reason: str, span_s: float) -> None:

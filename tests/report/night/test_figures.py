@@ -126,6 +126,12 @@ def test_a_stop_is_shown_once_with_its_length_and_how_it_ended(afterwards, endin
     assert all(text in page for text in ("1 stop in breathing", "0:10:15", "2 min 10 s", ending))
 
 
+def test_a_short_stop_is_as_long_as_its_pause():
+    (first_s, first), (next_s, following) = run("still", 12)
+    listed, ended = replace(first, stops=(Stop(1, 9),)), replace(following, pauses=(Pause(1, 9.2, 14.5),))
+    assert [stop.duration_s for stop in Night([(first_s, listed), (next_s, ended)]).stops] == [14.5]
+
+
 def test_a_stop_whose_start_is_estimated_anew_stays_one_stop():
     starts_s = [20.5, 20.7, 20.2, 41.0]
     readings = zip(run(*["still"] * 4), starts_s, strict=True)
