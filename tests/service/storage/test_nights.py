@@ -45,7 +45,17 @@ def sleep_for_an_hour(store, since, rate_bpm):
 
 
 @pytest.fixture(scope="module")
-def api(tmp_path_factory):
+def evening():
+    """Puts this process where it is now past eight at night. From six until noon the page leads with another night."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TZ", f"EVE{(time.gmtime().tm_hour - 8) % 24 - 12:+d}")
+        time.tzset()
+        yield
+    time.tzset()
+
+
+@pytest.fixture(scope="module")
+def api(tmp_path_factory, evening):
     folder, tonight = tmp_path_factory.mktemp("nights"), night_of(time.time())
     with closing(Store(folder)) as store:
         store.register("bed", NAME, simulated=False)
