@@ -1,5 +1,6 @@
 """The one validated data type: a run of CSI packets from one link."""
 
+import copy
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -130,8 +131,8 @@ def selected(recording: Recording, packets: slice | np.ndarray, *, shift_s: floa
     fields.update({"restarts_s": restarts_s} | changes)
     if isinstance(packets, slice) and (packets.step or 1) > 0 and changes.keys() <= {"restarts_s"}:
         # A run of checked packets needs no checking, and the engine cuts several at every step.
-        part = object.__new__(type(recording))
-        vars(part).update(vars(recording) | fields)
+        part = copy.copy(recording)
+        vars(part).update(fields)
     else:
         part = replace(recording, **fields)
     return annotated(

@@ -60,10 +60,8 @@ def _follow_channels(rehearsal: ChannelRehearsal, models: Models) -> None:
     """As `Stages` would, if the gate were sure and nobody walked."""
     belief, calm = first_belief(Settings(), models.weights), np.zeros(len(MOTION_FEATURES))
     for span, end_s, _ in rehearsal.moments(np.arange(20, _DURATION_S + 1, STEP_S).tolist()):
-        tracks, settled = (
-            None,
-            end_s > 40 and all(one.filter is None or one.id in belief.breathing for one in belief.people),
-        )
+        tracks = None
+        settled = end_s > 40 and all(one.filter is None or one.id in belief.breathing for one in belief.people)
         if end_s % (_CALM_SEARCH_EVERY_S if settled else SEARCH_EVERY_S) == 0:
             found = search(span, end_s, belief.tracks, models.network, rehearsal.separators)
             tracks = found.tracks

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from datasets.channels.rooms import Breather, channel_room
+from datasets.channels.rooms import LARGEST_OFFSET_S, Breather, channel_room
 from datasets.scenes import group_scene
 from multibreath._engine.replay import signals_of
 from multibreath._physics.bodies import walks_of
@@ -23,7 +23,6 @@ from multibreath._signal.signal import SAMPLE_RATE_HZ, SAMPLES_PER_MIN, LinkSpan
 
 WINDOW_S = 30
 _NOW_S, _IN_STEP_S = 10.0, 45.0
-_LARGEST_OFFSET_S = 2.5
 
 
 class Moment(NamedTuple):
@@ -106,7 +105,7 @@ class PacketRehearsal(Rehearsal):
     def signals(self) -> Iterator[RoomSignal]:
         """Every five seconds. Devices that are aligned by their starts are out by a second or two."""
         rng = np.random.default_rng([self._seed, 20])
-        offsets_s = rng.uniform(0, _LARGEST_OFFSET_S, len(self._simulators)) * (rng.random() < 0.7)
+        offsets_s = rng.uniform(0, LARGEST_OFFSET_S, len(self._simulators)) * (rng.random() < 0.7)
         devices = [
             [[selected(piece, slice(None), shift_s=offset_s)] for piece in simulator.pieces()]
             for simulator, offset_s in zip(self._simulators, offsets_s - offsets_s.min(), strict=True)

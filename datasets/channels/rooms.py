@@ -22,7 +22,7 @@ _LAYOUTS = (
 )
 _PEOPLE_SHARES = (0.25, 0.32, 0.24, 0.15, 0.03, 0.01)
 _CALM_SHARE, _PACED_SHARE, _INFANT_SHARE = 0.09, 0.2, 0.04
-_LARGEST_OFFSET_S = 2.5  # between devices that are aligned by their starts
+LARGEST_OFFSET_S = 2.5  # between devices that are aligned by their starts
 _STOPPED_UNDER = 0.25  # of the usual depth
 
 
@@ -98,7 +98,7 @@ def channel_room(
     if rng.random() < (0.03 if count else 0.08):
         values += placed(clutter.fan(rng, samples), rng.uniform(-5, 25))
     for device in np.split(values, devices, axis=1)[1:] if rng.random() < 0.7 else ():
-        late = np.arange(samples) + samples_in(_LARGEST_OFFSET_S * (rng.random() - rng.random()))
+        late = np.arange(samples) + samples_in(LARGEST_OFFSET_S * (rng.random() - rng.random()))
         device[:] = device.take(late, axis=0, mode="clip")
     heard = _with_gaps(rng, values) if rng.random() < 0.1 else np.ones(samples, bool)
     return ChannelRoom(values, heard, people)

@@ -50,7 +50,7 @@ def findings_of(belief: Belief, signal: RoomSignal, recent: Recent) -> Findings:
 
 
 def cannot_hear(signal: RoomSignal, window_s: float) -> Fault | None:
-    """Recent nobody means nothing on a link that could not have heard them."""
+    """Hearing nobody means nothing on a link that could not have heard them."""
     if (heard_share := signal.heard[-samples_in(min(window_s, 30)) :].mean()) < _LEAST_HEARD_FOR_EMPTY:
         return gaps_fault(heard_share)
     if (rssi_dbm := max(link.rssi_dbm or 0.0 for link in signal.links.values())) < WEAK_LINK_DBM:

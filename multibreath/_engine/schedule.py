@@ -35,9 +35,8 @@ class Schedule:
         end_s = signal.end_s
         if not belief.tracks:
             self._since_s = end_s
-        if stirred := bool(
-            motion.any() or _doubtful([belief.activity[NOBODY]]) or end_s - self._since_s < _SETTLED_AFTER_S
-        ):
+        stirred = motion.any() or _doubtful([belief.activity[NOBODY]]) or end_s - self._since_s < _SETTLED_AFTER_S
+        if stirred:
             self._stirred_s = end_s
         stirred = stirred or bool(belief.stops) or in_doubt(belief.people, belief.end_s)
         doubtful, counted = _doubtful(belief.confidences.tolist()), end_s - self._stirred_s >= _COUNTED_AFTER_S

@@ -10,7 +10,7 @@ from multibreath._signal.link_signal import LinkSignal
 from multibreath._signal.signal import SHORTEST_SPAN_S, Span, samples_in
 
 # A walk is so long a movement, of which so much is as large as a walker's. One step of the channel gives 0.6 s.
-_WALK_S, LEAST_WALKING_S = 4.5, 0.7
+SHORTEST_WALK_S, LEAST_WALKING_S = 4.5, 0.7
 
 # Where each link's channels lie among the room's. A link that starts afresh has a new key.
 Columns = dict[Hashable, slice]
@@ -53,7 +53,7 @@ class RoomSignal:
             for start, stop in runs(moving_mean(self.walking | (self.movement > 1), samples_in(2.0)) > 0.5):
                 large = self.walking[start:stop].sum() > samples_in(LEAST_WALKING_S)
                 over = stop <= len(self.time_s) - samples_in(SHORTEST_SPAN_S)
-                if large and over and stop - start >= samples_in(_WALK_S):
+                if large and over and stop - start >= samples_in(SHORTEST_WALK_S):
                     first = max(first, stop)
         return first
 

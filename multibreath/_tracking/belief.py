@@ -10,7 +10,7 @@ import numpy as np
 from multibreath._presence.motion import walk_length_s
 from multibreath._readings import Pause, Stop
 from multibreath._settings import DEFAULT_BAND_BPM, Settings
-from multibreath._signal.room_signal import Columns, carried
+from multibreath._signal.room_signal import SHORTEST_WALK_S, Columns, carried
 from multibreath._tracking.activity import FIRST_STEPS_S, MOVING, NOBODY, STEP_S, activity_features, next_activity
 from multibreath._tracking.count import ANY_COUNT, NO_TRACK_ODDS, counted, loosened, track_features, track_odds
 from multibreath._tracking.pauses import SHORTEST_PAUSE_S, Breath, Heard, after_breath
@@ -23,7 +23,7 @@ MOST_STAYED = 0.99
 # The doubt that an unheard sleeper is still there doubles this often, so it takes half an hour to outweigh them.
 _STAYING_S, _DOUBT_DOUBLES_S = 20.0, 300.0
 # One twitch or one step of the channel shows for up to the first. Nobody gets up and out in less than the second.
-_WALK_S = (2.0, 4.5)
+_WALK_S = (2.0, SHORTEST_WALK_S)
 _RECOUNTED_IN_S = 15.0  # of walking
 _EDGE_BPM = 0.5  # a rate on the edge of the band must not come and go
 _PLAIN_ODDS = 1.0
@@ -204,7 +204,7 @@ def _with_stops(belief: Belief, evidence: Evidence) -> Belief:
             person, breath = replace(person, filter=None, stopped=None), Breath()
         began_s = (breath.lull.start_s if breath.lull else end_s) - _COMPANY_WITHIN_S
         company = sum(bool(one.stopped) or one.heard_s > began_s for one in belief.people if one.heard_for_s)
-        heard = None if evidence.tracks is None else _heard(belief, person)
+        heard = _heard(belief, person) if person.stopped and evidence.tracks is not None else None
         person, pause = after_breath(person, breath, company=company, heard=heard, end_s=end_s)
         people.append(person)
         pauses += [pause] if pause else []
@@ -259,5 +259,14 @@ def _followed(person: Sleeper, belief: Belief, evidence: Evidence, at: int, step
         return replace(person, heard_s=end_s, heard_for_s=heard_for_s)
     if silent or person.filter is None:
         fresh_s = max(end_s - SHORTEST_PAUSE_S, belief.moved_s + SHORTEST_PAUSE_S)
-    odds = float(belief.odds[at])
-    return Sleeper(person.id, track.rate_bpm, end_s, heard_for_s, track.key, track.filter, end_s, odds, fresh_s)
+    return Sleeper(
+        id=person.id,
+        rate_bpm=track.rate_bpm,
+        heard_s=end_s,
+        heard_for_s=heard_for_s,
+        track=track.key,
+        filter=track.filter,
+        tuned_s=end_s,
+        odds=float(belief.odds[at]),
+        fresh_s=fresh_s,
+    )

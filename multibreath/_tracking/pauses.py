@@ -112,7 +112,7 @@ def after_breath(
 ) -> tuple[Sleeper, Pause | None]:
     """Begins or ends their stop, and gives the pause that has just ended or grown long.
 
-    `company` is how many have been heard lately, and `heard` is None unless a search has just run.
+    `company` is how many have been heard lately. `heard` is None unless a search has just run during their stop.
     """
     lull, stop = breath.lull, person.stopped
     if stop is None:
@@ -120,7 +120,7 @@ def after_breath(
             return person, None
         if not breath.lull_goes_on:
             return replace(person, fresh_s=lull.start_s + lull.duration_s), lull
-        stop, heard = Stopped(lull.start_s, breath.usual, company), None
+        stop = Stopped(lull.start_s, breath.usual, company)
     if heard and not breath.likely_stopped:  # the map goes on hearing a faint person for a while
         stop = replace(stop, searches_with_all=(stop.searches_with_all + 1) * (heard.plainly >= stop.company))
     length_s = end_s - stop.since_s
