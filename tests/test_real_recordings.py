@@ -1,9 +1,12 @@
 """Floors just under the figures of docs/accuracy.md."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 from benchmarks.scorer import scores
-from multibreath import analyze
+from multibreath import analyze, read
 
 FLOORS = {
     "empty": {"presence": 0.9},
@@ -49,3 +52,15 @@ def test_a_link_too_weak_to_hear_anybody_never_reads_empty(shared):
 def test_an_empty_room_that_is_pinged_slowly_mostly_reads_empty(shared):
     states = [reading.state for reading in analyze(shared / "faults" / "slow-ping-empty.csv.gz")]
     assert states.count("empty") >= 0.7 * len(states) and set(states) <= {"empty", "moving"}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_change_of_one_part_in_ten_million_leaves_the_readings_alone(shared, seed):
+    recording = read(next((shared / "recordings" / "single").glob("intel_a3.*")))
+    factors = 1 + 1e-7 * np.random.default_rng(seed).standard_normal(recording.csi.shape)
+    perturbed = analyze(replace(recording, csi=recording.csi * factors))
+    for before, after in zip(analyze(replace(recording)), perturbed, strict=True):
+        assert after.state == before.state
+        assert [one.rate_bpm for one in after.people] == pytest.approx(
+            [one.rate_bpm for one in before.people], abs=0.05
+        )

@@ -35,6 +35,8 @@ def tensor_breathers(
         turns = _turns_radians(early.T[np.array(pair_signals(early.T))]) / thinning
     except np.linalg.LinAlgError:
         return np.empty(0), np.empty((components.shape[1], 0))
+    # A pair of drift factors turns at 0 bpm. Its amplitude is the mean of a zero-mean series, which is rounding noise.
+    turns = turns[turns * len(components) > np.pi]
     return turns * SAMPLES_PER_MIN / (2 * np.pi), _mixes_at(components, turns)
 
 
