@@ -18,11 +18,11 @@ from multibreath._service.records import Changes, Event, TimedReading
 from multibreath._service.rooms.alerts.book import AlertBook
 from multibreath._service.rooms.engine import Engine, check_options
 from multibreath._service.rooms.feature_log import FeatureLog, prune_feature_logs
-from multibreath._service.rooms.model_choice import ModelShelf
-from multibreath._service.rooms.room import Past, Room
+from multibreath._service.rooms.model_history import ModelHistory
+from multibreath._service.rooms.room import MonitoredRoom, Past
 from multibreath._service.rooms.status import RoomStatus
 from multibreath._service.rooms.teacher import Teacher
-from multibreath._service.rooms.workers import Workers
+from multibreath._service.rooms.workers import WorkerPool
 from multibreath._service.settings import ALERT_TYPES, OVER_MQTT, RoomSettings, Settings
 from multibreath._service.source_settings import UdpSettings
 from multibreath._service.sources.base import Source
@@ -56,7 +56,7 @@ class Service:
     def __init__(self, settings: Settings, port: int | None = None) -> None:
         self.settings = settings
         # These two are replaced and never changed, so that any thread may walk through them.
-        self.rooms: dict[str, Room] = {}
+        self.rooms: dict[str, MonitoredRoom] = {}
         self.teachers: dict[str, Teacher] = {}
         self.broadcast = Broadcast()
         self.stopping = threading.Event()
@@ -77,7 +77,7 @@ class Service:
             stack.callback(self.sources.stop)
             self.outputs = Dispatcher(self.store, self.history, self, self.settings, self._port)
             stack.callback(self.outputs.stop)
-            self._workers = Workers(len(self.settings.rooms), self.stopping)
+            self._workers = WorkerPool(len(self.settings.rooms), self.stopping)
             stack.callback(self._workers.close)
             stack.callback(self._stop_rooms)
             self._move_to(self.settings)
@@ -238,9 +238,9 @@ class Service:
 
     def _open_room(self, room_id: str, settings: RoomSettings, sources: list[Source], zone: tzinfo | None) -> None:
         past = self._past_of(room_id)
-        room = Room(room_id, settings, sources, self, past, zone)
-        shelf = ModelShelf(self.folder / "models" / room_id, settings.model)
-        teacher = Teacher(room, shelf, FeatureLog(self.folder / "features" / room_id))
+        room = MonitoredRoom(room_id, settings, sources, self, past, zone)
+        models = ModelHistory(self.folder / "models" / room_id, settings.model)
+        teacher = Teacher(room, models, FeatureLog(self.folder / "features" / room_id))
         self.store.register(room_id, room.name, simulated=room.simulated)
         self._left_behind.pop(room_id, None)
         for alert in past.alerts:
@@ -248,7 +248,7 @@ class Service:
         self.teachers, self.rooms = self.teachers | {room_id: teacher}, self.rooms | {room_id: room}
         self._workers.add(room_id, room.visit)
 
-    def _close_room(self, room: Room) -> None:
+    def _close_room(self, room: MonitoredRoom) -> None:
         self.teachers[room.id].cancel()
         self.rooms = {key: other for key, other in self.rooms.items() if other is not room}
         self.teachers = {key: teacher for key, teacher in self.teachers.items() if key != room.id}

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Candidate:
+class CandidateModel:
     """A trained model that is not yet in use."""
 
     model: PresenceModel
@@ -23,24 +23,26 @@ class Candidate:
     warnings: list[str]
 
 
-def with_recordings(model: PresenceModel, spans: Sequence[LabelledSpan], time: float) -> Candidate:
+def train_on_recordings(model: PresenceModel, spans: Sequence[LabelledSpan], time: float) -> CandidateModel:
     from multibreath._teaching.train import train_on
 
-    earlier, warnings = _earlier(model)
-    return _candidate(train_on(spans, Options(), seed=0, jobs=1, progress=None, earlier=earlier, time=time), warnings)
+    earlier, warnings = _read_lessons(model)
+    return _make_candidate(
+        train_on(spans, Options(), seed=0, jobs=1, progress=None, earlier=earlier, time=time), warnings
+    )
 
 
-def with_lessons_changed(model: PresenceModel, new: Lesson | None, forget: Sequence[int]) -> Candidate:
+def train_on_changed_lessons(model: PresenceModel, new: Lesson | None, forget: Sequence[int]) -> CandidateModel:
     from multibreath._teaching.data_warnings import somebody_in_the_empty_room
     from multibreath._teaching.train import result_of
 
-    earlier, warnings = _earlier(model)
+    earlier, warnings = _read_lessons(model)
     if new is not None:
         warnings += somebody_in_the_empty_room(["the marked time"], new.windows[~new.windows.occupied])
-    return _candidate(result_of(revised(earlier, new, forget)), warnings)
+    return _make_candidate(result_of(revised(earlier, new, forget)), warnings)
 
 
-def _earlier(model: PresenceModel) -> tuple[list[Lesson], list[str]]:
+def _read_lessons(model: PresenceModel) -> tuple[list[Lesson], list[str]]:
     from multibreath._teaching.train import earlier_lessons
 
     try:
@@ -49,5 +51,5 @@ def _earlier(model: PresenceModel) -> tuple[list[Lesson], list[str]]:
         return [], ["the model in use has no lessons that this release can add to, so the new one starts afresh"]
 
 
-def _candidate(result: "TrainingResult", warnings: list[str]) -> Candidate:
-    return Candidate(result.model, result.validation.to_dict(), [*warnings, *result.warnings])
+def _make_candidate(result: "TrainingResult", warnings: list[str]) -> CandidateModel:
+    return CandidateModel(result.model, result.validation.to_dict(), [*warnings, *result.warnings])

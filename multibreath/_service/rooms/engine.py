@@ -14,7 +14,7 @@ from multibreath._settings import Settings
 
 
 @dataclass(frozen=True)
-class Findings:
+class EngineOutput:
     """What the engine made of a delivery from each device.
 
     Attributes:
@@ -30,7 +30,7 @@ class Findings:
 
 
 class Engine(Protocol):
-    def take(self, deliveries: Sequence[Delivery]) -> Findings: ...
+    def take(self, deliveries: Sequence[Delivery]) -> EngineOutput: ...
 
     def postpone(self, delay_s: float) -> None: ...
 
@@ -62,7 +62,7 @@ class LocalEngine:
         self._monitor.alignment = options["alignment"]
         self._first_window = True
 
-    def take(self, deliveries: Sequence[Delivery]) -> Findings:
+    def take(self, deliveries: Sequence[Delivery]) -> EngineOutput:
         monitor, readings, views = self._monitor, [], list[GateView]()
         monitor.listen_to_gate(views.append)
         for device, delivery in enumerate(deliveries):
@@ -77,7 +77,7 @@ class LocalEngine:
         # Whoever has just plugged a board in should not wait for the first reading to learn what it hears.
         links = [link.to_dict() for link in monitor.links()] if readings or self._first_window else None
         self._first_window &= not readings
-        return Findings(readings, monitor.origin_s, links, views)
+        return EngineOutput(readings, monitor.origin_s, links, views)
 
     def postpone(self, delay_s: float) -> None:
         self._monitor.postpone(delay_s)

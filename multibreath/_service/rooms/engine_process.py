@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._presence.model import PresenceModel
-from multibreath._service.rooms.engine import Findings, LocalEngine
+from multibreath._service.rooms.engine import EngineOutput, LocalEngine
 from multibreath._service.sources.base import Delivery
 
 LONGEST_CALL_S = 120.0
@@ -73,7 +73,7 @@ class RemoteEngine:
     def call(self, method: str, *arguments: Any) -> Any:
         return self._process.call(self._key, method, arguments)
 
-    def take(self, deliveries: Sequence[Delivery]) -> Findings:
+    def take(self, deliveries: Sequence[Delivery]) -> EngineOutput:
         return self.call("take", deliveries)
 
     def postpone(self, delay_s: float) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from multibreath._readings import Reading
 from multibreath._service.records import Event
-from multibreath._service.rooms.names import Names
+from multibreath._service.rooms.people import PersonNames
 from multibreath._service.settings import AlertSettings, EventType
 
 _Finding = tuple[EventType, str, dict[str, Any]]
@@ -17,12 +17,12 @@ class EventRules:
     def __init__(self, room: str, settings: AlertSettings) -> None:
         self._room = room
         self.settings = settings
-        self._names = Names()
+        self._names = PersonNames()
         self._occupied: bool | None = None
         self._empty_since_s: float | None = None
 
     def after_reading(self, time: float, reading: Reading) -> list[Event]:
-        self._names.note(reading)
+        self._names.update(reading)
         findings = [*self._occupancy(reading.occupied, reading.end_s), *self._pauses(reading)]
         return [Event(self._room, time, *finding) for finding in findings]
 

@@ -16,8 +16,8 @@ from multibreath._presence.model import PresenceModel
 from multibreath._readings import Reading, Why
 from multibreath._service.records import Alert, Changes, Event, TimedReading
 from multibreath._service.rooms.batches import BatchGate
-from multibreath._service.rooms.device import Device, without_waiting
-from multibreath._service.rooms.engine import Engine, Findings
+from multibreath._service.rooms.engine import Engine, EngineOutput
+from multibreath._service.rooms.polled_source import PolledSource, advance_silent_devices
 from multibreath._service.rooms.spells import Spells
 from multibreath._service.rooms.status import RoomStatus, combined
 from multibreath._service.rooms.watch import Watch
@@ -83,7 +83,7 @@ class _Latest(NamedTuple):
     spells: Spells
 
 
-class Room:
+class MonitoredRoom:
     """Survives its own failures. One thread at a time visits it, and any may ask for its status.
 
     Attributes:
@@ -103,7 +103,7 @@ class Room:
         self.search_listener: Callable[[GateView], None] = lambda _: None
         self.warnings: Sequence[str] = ()
         self._host, self._speed, self._live = host, settings.speed, settings.live
-        self._devices = [Device(one.type, source) for one, source in zip(settings.sources, sources, strict=True)]
+        self._devices = [PolledSource(one.type, source) for one, source in zip(settings.sources, sources, strict=True)]
         self.gates = {
             index: BatchGate(room_id, source.inbox.put)
             for index, source in enumerate(sources)
@@ -116,7 +116,7 @@ class Room:
         self._memory_time: float | None = (self._memory or {}).pop(_SAVED_AT, None)
         self._remembered: object = None
         self._engine: Engine | None = self._new_engine()
-        self._findings = Findings()
+        self._findings = EngineOutput()
         self._links: Sequence[dict[str, Any]] = ()
         self._next_end_s = settings.window_s
         self._latest: _Latest | None = None
@@ -233,7 +233,7 @@ class Room:
         if self._ended and not self._live:
             return "the replay has ended"
         if not online:
-            return "the sensor is silent" if any(device.ever_heard for device in self._devices) else "no packets yet"
+            return "the sensor is silent" if any(device.has_received for device in self._devices) else "no packets yet"
         return "filling the first window" if self._latest is None else "readings have stopped"
 
     def _still_holds(self, reading: Reading, age_s: float, online: bool) -> bool:
@@ -265,7 +265,7 @@ class Room:
         if not self._booked and any(delivery.bundles for delivery in deliveries):
             self._book_windows(self._engine, deliveries)
             self._recall(self._engine)
-        self._findings = findings = self._engine.take(without_waiting(deliveries) if self._live else deliveries)
+        self._findings = findings = self._engine.take(advance_silent_devices(deliveries) if self._live else deliveries)
         self._links = self._links if findings.links is None else findings.links
         for view in findings.views:
             self.search_listener(view._replace(time_s=time.time() - max(self._age_s(view.time_s), 0.0)))
@@ -311,7 +311,7 @@ class Room:
 
     def _age_s(self, time_s: float) -> float:
         """How many real seconds ago it was this time in the readings."""
-        heard = [device for device in self._devices if device.ever_heard]
+        heard = [device for device in self._devices if device.has_received]
         return min(heard, key=lambda device: device.silent_s).source.age_s((self._findings.origin_s or 0) + time_s)
 
     def _emit(self, reading: Reading) -> None:
@@ -358,7 +358,7 @@ class Room:
             log.error("room %s starts afresh: %s", self.id, error, exc_info=not expected)
         else:
             self._memory = None  # in case that is the cause
-        self._failure, self._findings = failure, Findings()
+        self._failure, self._findings = failure, EngineOutput()
         self._drop_engine()
         self._next_end_s = self.settings.window_s
         with self._publishing:

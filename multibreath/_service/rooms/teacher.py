@@ -16,11 +16,11 @@ from multibreath._presence.residents import checked_name
 from multibreath._recording import Bundle
 from multibreath._service.child_process import run_in_child_process
 from multibreath._service.records import iso_time
-from multibreath._service.rooms.candidates import Candidate, with_lessons_changed, with_recordings
+from multibreath._service.rooms.candidates import CandidateModel, train_on_changed_lessons, train_on_recordings
 from multibreath._service.rooms.feature_log import FeatureLog
-from multibreath._service.rooms.model_choice import ModelShelf
-from multibreath._service.rooms.past_people import PastPerson
-from multibreath._service.rooms.room import Room
+from multibreath._service.rooms.model_history import ModelHistory
+from multibreath._service.rooms.people import PastPerson
+from multibreath._service.rooms.room import MonitoredRoom
 from multibreath._service.sources.base import Delivery
 from multibreath._teaching.labelled_spans import LabelledSpan, RoomCapture
 from multibreath._teaching.lesson_file import lessons_of
@@ -44,7 +44,7 @@ class _RoomRecording:
     resident: str | None
     duration_s: float
     starts_at: float
-    heard_at: float
+    received_at: float
     devices: list[list[Bundle]]
     first_s: float = math.inf
     last_s: float = -math.inf
@@ -75,16 +75,16 @@ class Teacher:
     Every other change of the lessons makes a candidate from the model in use, for the user to look at first.
     """
 
-    def __init__(self, room: Room, shelf: ModelShelf, features: FeatureLog) -> None:
-        self._room, self._shelf, self._features = room, shelf, features
+    def __init__(self, room: MonitoredRoom, models: ModelHistory, features: FeatureLog) -> None:
+        self._room, self._models, self._features = room, models, features
         self._lock = threading.RLock()
         self._under_way: _RoomRecording | None = None
         self._recordings: dict[Label, _RoomRecording] = {}
         self._training: threading.Event | None = None  # setting it cancels the training
-        self._candidate: Candidate | None = None
+        self._candidate: CandidateModel | None = None
         self._error: str | None = None
-        self._use(shelf.current())
-        room.listener, room.search_listener, room.warnings = self._hear, features.add, shelf.warnings
+        self._use(models.current())
+        room.listener, room.search_listener, room.warnings = self._record_packets, features.add, models.warnings
 
     @property
     def in_lesson(self) -> bool:
@@ -102,8 +102,8 @@ class Teacher:
                 else "trained"
                 if candidate
                 else "idle",
-                "model": self._shelf.kind,
-                "previous_model": self._shelf.previous_kind,
+                "model": self._models.kind,
+                "previous_model": self._models.previous_kind,
                 "recording": recording
                 and {
                     "label": recording.label,
@@ -135,33 +135,35 @@ class Teacher:
             if not any(self._lessons or span.resident or not span.occupied for span in spans):
                 raise MultibreathError("record the empty room first")
             began_s_ago = time.monotonic() - min(one.starts_at for one in self._recordings.values())
-            self._start(with_recordings, spans, round(time.time() - began_s_ago, 3))
+            self._start(train_on_recordings, spans, round(time.time() - began_s_ago, 3))
 
     def correct(self, label: Label, since: float, until: float) -> None:
         """Between those Unix times the room was, in fact, as the label says."""
         lesson = corrected_span(self._features.between(since, until), occupied=label == "occupied")
-        self._start(with_lessons_changed, lesson, ())
+        self._start(train_on_changed_lessons, lesson, ())
 
     def name(self, person: PastPerson, name: str) -> None:
-        self._start(with_lessons_changed, named_person(name, person.heard, person.heard_s, person.since), ())
+        self._start(
+            train_on_changed_lessons, named_person(name, person.detections, person.detected_s, person.since), ()
+        )
 
     def forget(self, number: int) -> None:
         with self._lock:
             if all(lesson["number"] != number for lesson in self._lessons):
                 raise MultibreathError(f"the model in use has no lesson {number}")
-            self._start(with_lessons_changed, None, (number,))
+            self._start(train_on_changed_lessons, None, (number,))
 
     def apply(self) -> None:
         with self._lock:
             if self._candidate is None:
                 raise MultibreathError("there is no trained model to switch to")
-            self._shelf.push(self._candidate.model)
+            self._models.push(self._candidate.model)
             self._use(self._candidate.model)
             self.cancel()
 
     def revert(self) -> None:
         with self._lock:
-            self._use(self._shelf.pop())
+            self._use(self._models.pop())
             self._drop_candidate()  # it holds the lessons that were just undone
 
     def cancel(self) -> None:
@@ -180,7 +182,7 @@ class Teacher:
         with suppress(MultibreathError):  # the model works without them, and the next training says so
             self._lessons = [one.outline() | {"time": one.time and iso_time(one.time)} for one in lessons_of(model)]
 
-    def _start(self, work: Callable[..., Candidate], *arguments: object) -> None:
+    def _start(self, work: Callable[..., CandidateModel], *arguments: object) -> None:
         with self._lock:
             self._begin()
             self._training = threading.Event()
@@ -194,10 +196,10 @@ class Teacher:
         self._candidate = self._error = None
 
     def _give_up_on_silence(self) -> None:
-        if self._under_way and time.monotonic() - self._under_way.heard_at > MAX_SILENCE_S:
+        if self._under_way and time.monotonic() - self._under_way.received_at > MAX_SILENCE_S:
             self._under_way, self._error = None, "The sensor sent nothing, so the recording was stopped."
 
-    def _hear(self, deliveries: Sequence[Delivery]) -> None:
+    def _record_packets(self, deliveries: Sequence[Delivery]) -> None:
         if self._under_way is None or not any(delivery.bundles for delivery in deliveries):
             return
         with self._lock:
@@ -205,14 +207,16 @@ class Teacher:
             recording = self._under_way
             if recording is None or time.monotonic() < recording.starts_at:
                 return
-            recording.heard_at = time.monotonic()
+            recording.received_at = time.monotonic()
             for device, delivery in enumerate(deliveries):
                 for bundle in delivery.bundles:
                     recording.add(device, bundle)
             if recording.complete:
                 self._recordings[recording.label], self._under_way = recording, None
 
-    def _train(self, work: Callable[..., Candidate], arguments: Sequence[object], cancelled: threading.Event) -> None:
+    def _train(
+        self, work: Callable[..., CandidateModel], arguments: Sequence[object], cancelled: threading.Event
+    ) -> None:
         candidate = failure = None
         try:
             candidate, _ = run_in_child_process(work, *arguments, timeout_s=MAX_TRAINING_S, cancelled=cancelled)

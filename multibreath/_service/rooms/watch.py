@@ -15,8 +15,8 @@ from multibreath._service.rooms.alerts.breathing import BreathingWatch
 from multibreath._service.rooms.alerts.rates import RateWatch
 from multibreath._service.rooms.alerts.sensors import SensorWatch
 from multibreath._service.rooms.alerts.unheard import Hearing, UnheardWatch
-from multibreath._service.rooms.device import Device
 from multibreath._service.rooms.events import EventRules
+from multibreath._service.rooms.polled_source import PolledSource
 from multibreath._service.rooms.spells import Spells
 from multibreath._service.settings import RoomSettings
 
@@ -41,7 +41,7 @@ class Watch:
         self,
         room: str,
         settings: RoomSettings,
-        devices: Sequence[Device],
+        devices: Sequence[PolledSource],
         restored: Sequence[Alert] = (),
         notes: object = None,
         zone: tzinfo | None = None,
@@ -118,7 +118,7 @@ class Watch:
     def after_polling(self) -> Changes:
         if not (self._replayed and all(device.ended for device in self._devices)):
             for index, device in enumerate(self._devices):
-                self._sensors.after_silence(time.time(), index, device.silent_s, ever_heard=device.ever_heard)
+                self._sensors.after_silence(time.time(), index, device.silent_s, has_received=device.has_received)
         return self.book.collect()
 
     def interrupt(self) -> None:

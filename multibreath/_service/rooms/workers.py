@@ -24,7 +24,7 @@ class _Worker:
         self.window_ends: dict[str, float] = {}  # when each room's first window ends, on the monotonic clock
 
 
-class Workers:
+class WorkerPool:
     """Their number follows from the rooms that there are at the start. Rooms added later join the least busy."""
 
     def __init__(self, rooms: int, stopping: threading.Event) -> None:

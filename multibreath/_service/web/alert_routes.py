@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, HTTPException, Query
 
 from multibreath._service.records import Alert
-from multibreath._service.rooms.room import Room
+from multibreath._service.rooms.room import MonitoredRoom
 from multibreath._service.service import Service
 from multibreath._service.viewers import Viewer
 from multibreath._service.web import schemas
@@ -64,7 +64,7 @@ def acknowledge_room(found: TheRoom, viewer: TheViewer) -> Any:
     return [alert.to_dict() for alert in found.acknowledge(viewer.name)]
 
 
-def _open_alert(service: Service, viewer: Viewer, alert_id: str) -> tuple[Room, Alert]:
+def _open_alert(service: Service, viewer: Viewer, alert_id: str) -> tuple[MonitoredRoom, Alert]:
     for room in service.rooms.values():
         for alert in room.status().alerts if viewer.sees(room.id) else ():
             if alert.id == alert_id:

@@ -9,7 +9,7 @@ from datetime import datetime, tzinfo
 
 from multibreath._report.night.rendering import ALERT_NAMES
 from multibreath._service.records import Alert, TimedReading, iso_time
-from multibreath._service.rooms.names import Names
+from multibreath._service.rooms.people import PersonNames
 
 COLUMNS = (
     *("room", "time", "start_s", "end_s", "state", "occupied", "packet_rate_hz", "person_id", "rate_bpm", "confidence"),
@@ -31,10 +31,10 @@ def csv_chunks(
 def _rows(
     room: str, room_name: str, readings: Iterable[TimedReading], alerts: Sequence[Alert], zone: tzinfo | None
 ) -> Iterator[Sequence[object]]:
-    names, coming = Names(), sorted(alerts, key=lambda alert: -alert.since)
+    names, coming = PersonNames(), sorted(alerts, key=lambda alert: -alert.since)
     lasting: list[Alert] = []
     for time, reading in readings:
-        names.note(reading)
+        names.update(reading)
         lasting = [alert for alert in lasting if alert.until is None or alert.until > time]
         # Each alert shows in at least one row, also one that ended before the next reading came.
         while coming and coming[-1].since <= time:

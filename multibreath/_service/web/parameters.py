@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple
 
 from fastapi import Depends, HTTPException, Query, Request
 
-from multibreath._service.rooms.room import Room
+from multibreath._service.rooms.room import MonitoredRoom
 from multibreath._service.rooms.status import RoomStatus
 from multibreath._service.service import Service
 from multibreath._service.storage.history import Cursor
@@ -42,7 +42,7 @@ async def _service(request: Request) -> Service:
 TheService = Annotated[Service, Depends(_service)]
 
 
-async def find_room(room: str, service: TheService, viewer: TheViewer) -> Room:
+async def find_room(room: str, service: TheService, viewer: TheViewer) -> MonitoredRoom:
     if room not in service.rooms or not viewer.sees(room):
         raise HTTPException(404, "no such room; GET /api/rooms lists them")
     return service.rooms[room]
@@ -100,7 +100,7 @@ def _unix_time(moment: datetime | None) -> float | None:
     return min(max(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), 0.0), END_OF_TIME)
 
 
-TheRoom = Annotated[Room, Depends(find_room)]
+TheRoom = Annotated[MonitoredRoom, Depends(find_room)]
 Statuses = Annotated[list[RoomStatus], Depends(_statuses)]
 RoomFilter = Annotated[Collection[str] | None, Depends(_room_filter)]
 Times = Annotated[TimeRange, Depends(_time_range)]

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Depends, HTTPException
 
 from multibreath._errors import MultibreathError
 from multibreath._service.rooms.feature_log import KEPT_S
-from multibreath._service.rooms.past_people import PastPerson, past_people
+from multibreath._service.rooms.people import PastPerson, list_past_people
 from multibreath._service.rooms.teacher import MAX_ROOMS_TEACHING, Teacher
 from multibreath._service.web import schemas
 from multibreath._service.web.parameters import TheRoom, TheService, Times
@@ -37,7 +37,7 @@ def _free_teacher(service: TheService, teacher: TheTeacher) -> Teacher:
 
 def _people(service: TheService, found: TheRoom, times: Times) -> list[PastPerson]:
     since, until = times.bounded(default_s=_DAY_S, longest_s=KEPT_S)
-    return past_people(service.history.scan(found.id, since, until + 0.001), found.settings.hop_s)
+    return list_past_people(service.history.scan(found.id, since, until + 0.001), found.settings.hop_s)
 
 
 FreeTeacher = Annotated[Teacher, Depends(_free_teacher)]
@@ -76,13 +76,13 @@ def correct(teacher: FreeTeacher, times: Times, request: schemas.Correction) -> 
 @router.get("/people", response_model=list[schemas.PastPerson])
 def people_to_name(people: People) -> Any:
     """Those who were heard longest, by default in the last day."""
-    return [person.to_dict() for person in people[:_MOST_LISTED] if person.heard_s >= LEAST_HEARD_S]
+    return [person.to_dict() for person in people[:_MOST_LISTED] if person.detected_s >= LEAST_HEARD_S]
 
 
 @router.post("/name", response_model=schemas.Teaching)
 def name_person(teacher: FreeTeacher, people: People, request: schemas.Naming) -> Any:
     """Start training, with the rates of one of those people as a resident's. Give their `since` and `until`."""
-    if (person := next((one for one in people if one.heard[0].id == request.person_id), None)) is None:
+    if (person := next((one for one in people if one.detections[0].id == request.person_id), None)) is None:
         raise MultibreathError(f"no person {request.person_id} was heard in that time")
     teacher.name(person, request.name)
     return teacher.status()

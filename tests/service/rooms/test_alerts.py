@@ -110,7 +110,7 @@ def test_a_sensor_whose_packets_are_of_no_use_is_lost_too():
     watch, found = SensorWatch(book, AlertSettings(), 0, ["Door"], 30), []
     for index, step in enumerate([15, *["unknown"] * 6, 15, *["unknown"] * 20, 15]):
         watch.after_reading(index, reading_of(index, step), [0])
-        watch.after_silence(index, 0, 0, ever_heard=True)
+        watch.after_silence(index, 0, 0, has_received=True)
         found += [(index, event.message) for event in book.collect().events]
     assert found == [(20, "Too few usable packets for 60 s"), (28, "Packets are usable again")]
 
@@ -118,8 +118,8 @@ def test_a_sensor_whose_packets_are_of_no_use_is_lost_too():
 def test_each_device_is_lost_once_and_restored_by_its_packets_alone():
     book = AlertBook("bed")
 
-    def events(watch, device, silent_s, ever_heard=True):
-        watch.after_silence(100, device, silent_s, ever_heard=ever_heard)
+    def events(watch, device, silent_s, has_received=True):
+        watch.after_silence(100, device, silent_s, has_received=has_received)
         return [(event.type, event.message) for event in book.collect().events]
 
     watch = SensorWatch(book, AlertSettings(), 0, ["Door", "Shelf"], 30)
@@ -130,7 +130,7 @@ def test_each_device_is_lost_once_and_restored_by_its_packets_alone():
     ]
     assert [alert.since for alert in book.open] == [69]
     restarted = SensorWatch(book, AlertSettings(), 0, ["Door", "Shelf"], 30)
-    assert events(restarted, 0, 0) == events(restarted, 1, 0, ever_heard=False) == []
+    assert events(restarted, 0, 0) == events(restarted, 1, 0, has_received=False) == []
     assert events(restarted, 1, 0) == [("sensor_restored", "Packets are arriving again from Shelf")]
 
 

@@ -12,7 +12,7 @@ from multibreath._presence.features import FEATURE_NAMES
 from multibreath._presence.model import PresenceModel
 from multibreath._service.rooms import feature_log, teacher
 from multibreath._service.rooms.feature_log import FeatureLog, prune_feature_logs
-from multibreath._service.rooms.model_choice import ModelShelf
+from multibreath._service.rooms.model_history import ModelHistory
 from tests.service.harness import PUSHED, capture, serving, until
 
 DATA = Path(__file__).parents[2] / "data"
@@ -104,19 +104,19 @@ def test_features_of_version_1_are_read_beside_a_cut_and_a_damaged_file(tmp_path
 
 
 def test_taught_models_outlive_a_restart_and_are_undone_in_turn(tmp_path):
-    shelf = ModelShelf(tmp_path, None)
+    models = ModelHistory(tmp_path, None)
     for _ in range(2):
-        shelf.push(PresenceModel.default())
-    shelf = ModelShelf(tmp_path, None)
-    assert (shelf.kind, shelf.previous_kind) == ("taught", "taught")
-    assert shelf.pop() is not PresenceModel.default()
-    assert shelf.pop() is PresenceModel.default()
-    assert ModelShelf(tmp_path, None).kind == "default"
+        models.push(PresenceModel.default())
+    models = ModelHistory(tmp_path, None)
+    assert (models.kind, models.previous_kind) == ("taught", "taught")
+    assert models.pop() is not PresenceModel.default()
+    assert models.pop() is PresenceModel.default()
+    assert ModelHistory(tmp_path, None).kind == "default"
     with pytest.raises(MultibreathError, match="no taught model"):
-        shelf.pop()
+        models.pop()
 
 
 def test_a_damaged_model_is_passed_over(tmp_path, caplog):
     (tmp_path / "1.model").write_bytes(b"PK\x03\x04 and then the power failed")
-    assert ModelShelf(tmp_path, None).current() is PresenceModel.default()
+    assert ModelHistory(tmp_path, None).current() is PresenceModel.default()
     assert "1.model" in caplog.text

@@ -7,7 +7,7 @@ from dataclasses import replace
 from multibreath._readings import Reading, Stop
 from multibreath._service.records import Alert
 from multibreath._service.rooms.alerts.book import AlertBook
-from multibreath._service.rooms.names import Names
+from multibreath._service.rooms.people import PersonNames
 from multibreath._service.settings import AlertSettings
 
 # So many people are there as were heard in this share of the latest readings with any rate. A false rate that
@@ -50,7 +50,7 @@ class BreathingWatch:
         self._person_of: dict[str, int] = {}
         self._checked_people: set[int] = set()
         self._listed: set[int] = set()
-        self._names = Names()
+        self._names = PersonNames()
         self._first_reading = True
 
     def note_closed(self, alert: Alert) -> None:
@@ -60,7 +60,7 @@ class BreathingWatch:
 
     def after_reading(self, time: float, reading: Reading) -> Reading:
         """Returns the reading without the stops that somebody has checked on."""
-        self._names.note(reading)
+        self._names.update(reading)
         self._listed = {stop.person_id for stop in reading.stops}
         if self._first_reading:
             self._recognise(reading.stops)

@@ -25,14 +25,14 @@ class SensorWatch:
     def interrupt(self) -> None:
         self._unusable_since_s.clear()
 
-    def after_silence(self, time: float, device: int, silent_s: float, *, ever_heard: bool) -> None:
+    def after_silence(self, time: float, device: int, silent_s: float, *, has_received: bool) -> None:
         """`silent_s` counts from the device's last packet, or else from the opening of the room."""
         alert = self._alert_of(device)
         if silent_s >= self._lost_s:
             self._unusable_since_s.pop(device, None)
             if alert is None:
                 self._start(time, device, silent_s, "No packets", {"silent_s": round(silent_s)})
-        elif alert is not None and ever_heard and not alert.details.get("unusable"):
+        elif alert is not None and has_received and not alert.details.get("unusable"):
             self._book.end(alert.id, time, f"Packets are arriving again{self._from(device)}", "sensor_restored")
 
     def after_reading(self, time: float, reading: Reading, silences_s: Sequence[float], speed: float = 1.0) -> None:

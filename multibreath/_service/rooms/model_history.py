@@ -12,13 +12,13 @@ MOST_KEPT = 10  # each holds all its lessons
 log = logging.getLogger(__name__)
 
 
-class ModelShelf:
+class ModelHistory:
     """A room's taught models are files named 1.model, 2.model and so on, and the highest is in use.
 
     Under them lies the configured model, or the default. Each change is one rename, so a crash leaves a whole model.
 
     Attributes:
-        warnings: Of models that could not be read, and were passed over.
+        warnings: Of models that could not be read, and were skipped.
     """
 
     def __init__(self, folder: Path, configured: Path | None) -> None:
@@ -42,7 +42,7 @@ class ModelShelf:
         return None if not self._taught else "taught" if len(self._taught) > 1 else self._base_kind
 
     def current(self) -> PresenceModel:
-        """The newest model that can be read. A damaged one is passed over, and left where it is."""
+        """The newest model that can be read. A damaged one is skipped, and left where it is."""
         while self._taught:
             try:
                 return PresenceModel.load(self._taught[-1])
