@@ -1,8 +1,8 @@
 """Files that are not captures, or no longer are, and what to tell their owner."""
 
-import codecs
 import re
 
+from multibreath._encoding import HEAD_BYTES, detect_encoding
 from multibreath._formats.homemade.decoder import Esp32TextDecoder
 
 _PICKLE = "this is a Python pickle, which is never loaded: save the CSI as .npz"
@@ -33,8 +33,7 @@ def why_unsupported(head: bytes) -> str | None:
 
 def why_no_rows(content: bytes) -> str | None:
     """For a file without CSI: whether a logger began it, and then got nothing to write."""
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = content.decode("utf-16" if wide else "utf-8-sig", "replace").replace("\0", "")
+    text = content.decode(detect_encoding(content[:HEAD_BYTES]), "replace").replace("\0", "").removeprefix("\ufeff")
     lines = list(dict.fromkeys(line for line in text.splitlines() if line.strip(' \t,;|"')))
     advice = "The logger got no packets: check its port, its baud rate and the transmitter"
     if not lines or "".join(text.split()) in ("[]", "{}"):
@@ -50,7 +49,7 @@ def why_no_rows(content: bytes) -> str | None:
 
 def text_mode_problem(sample: bytes) -> str | None:
     """Whether binary data was handled as text. Many of its headers survive that, but its samples do not."""
-    if sample.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and b"\0" * 4 in sample:
+    if b"\0" * 4 in sample and detect_encoding(sample[:HEAD_BYTES]) == "utf_16":
         text, recoded = sample.decode("utf-16", "ignore"), True
     else:
         text = sample.decode("utf-8", "ignore")

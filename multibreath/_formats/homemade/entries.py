@@ -4,6 +4,7 @@ import codecs
 import re
 from typing import NamedTuple
 
+from multibreath._encoding import HEAD_BYTES, detect_encoding
 from multibreath._formats.homemade.python_text import Unwrapper, as_plain_numbers
 from multibreath._formats.tally import Tally
 
@@ -66,10 +67,9 @@ class EntrySplitter:
     def _text(self, data: bytes) -> str:
         if self._decoder is None:
             data = self._start = self._start + data
-            if len(data) < 2:
+            if len(data) < HEAD_BYTES:
                 return ""
-            wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-            self._decoder = codecs.getincrementaldecoder("utf-16" if wide else "utf-8")("replace")
+            self._decoder = codecs.getincrementaldecoder(detect_encoding(data[:HEAD_BYTES]))("replace")
         # Without its zeros, UTF-16 that has no byte order mark reads like any other text.
         return self._decoder.decode(data).replace("\0", "").replace("\ufeff", "").replace("\u2212", "-")
 

@@ -1,21 +1,17 @@
 """Turns a table's file into rows of cells, however it was saved."""
 
-import codecs
 import csv
 import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from multibreath._encoding import SPREADSHEET, detect_encoding
 from multibreath._errors import MultibreathError
 
 MAX_TABLE_BYTES = 16 << 20
 DELIMITERS = (",", ";", "\t", "|", " ")
 
-_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-)
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
 
@@ -30,7 +26,7 @@ def text_of(path: Path, kind: str = "labels table", most_bytes: int = MAX_TABLE_
         raise MultibreathError(f"it is larger than {most_bytes >> 20} MiB, so it is not a {kind}")
     if content.startswith(_WORKBOOKS):
         raise MultibreathError(f"this is a workbook or an archive, not a {kind}; save the sheet as CSV")
-    text = _decoded(content).rstrip("\0")
+    text = content.decode(detect_encoding(content, SPREADSHEET), "replace").rstrip("\0")
     if "\0" in text:
         raise MultibreathError(f"it is not text, so it is not a {kind}")
     return _INVISIBLE.sub("", text)
@@ -52,17 +48,3 @@ def rows_of(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
             line = reader.line_num + 1
     except csv.Error as error:
         raise MultibreathError(f"line {line}: {error}") from error
-
-
-def _decoded(content: bytes) -> str:
-    for marks, encoding in _MARKS:
-        if content.startswith(marks):
-            return content.decode(encoding, "replace")
-    for encoding, high_bytes in (("utf-16-le", content[1:200:2]), ("utf-16-be", content[:200:2])):
-        if high_bytes.count(0) > len(high_bytes) / 2:
-            return content.decode(encoding, "replace")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        # A wrong guess can only spoil a file's name, and a file that is not found is reported.
-        return content.decode("cp1252", "replace")
