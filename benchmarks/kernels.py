@@ -9,30 +9,20 @@ import timeit
 from collections.abc import Callable
 
 import numpy as np
-from scipy import interpolate, ndimage, signal
+from scipy import interpolate, signal
 
 from benchmarks.tables import markdown, show
-from multibreath._dsp.periodicity import autocorrelation, peak_mask
-from multibreath._dsp.smoothing import savitzky_golay
+from multibreath._dsp.periodicity import autocorrelation
 from multibreath._dsp.spectra import band_spectrum
-from multibreath._dsp.timing import interpolate_rows, moving_mean
-from multibreath._signal.jumps import running_median
+from multibreath._dsp.timing import interpolate_rows
 
 
 def kernels() -> str:
     rng = np.random.default_rng(0)
-    window, history, series = rng.normal(size=(75, 24)), rng.normal(size=(600, 62)), rng.normal(size=600)
+    window, history = rng.normal(size=(75, 24)), rng.normal(size=(600, 62))
     time_s = np.cumsum(rng.uniform(0.1, 0.3, 600))
     grid_s = np.linspace(time_s[0], time_s[-1], 600)
     pairs: dict[str, tuple[Callable[[], object], Callable[[], object]]] = {
-        "`savgol_filter`": (
-            lambda: savitzky_golay(window, sample_rate_hz=5),
-            lambda: signal.savgol_filter(window, 5, 3, axis=0),
-        ),
-        "`find_peaks`": (
-            lambda: peak_mask(window, min_distance=8),
-            lambda: [signal.find_peaks(channel, distance=8) for channel in window.T],
-        ),
         "`zoom_fft`": (
             lambda: band_spectrum(window, sample_rate_hz=5, band_bpm=(10, 37)),
             lambda: signal.zoom_fft(window, [10, 37], 37, fs=300, axis=0),
@@ -44,11 +34,6 @@ def kernels() -> str:
         "`make_interp_spline`": (
             lambda: interpolate_rows(grid_s, time_s, history),
             lambda: interpolate.make_interp_spline(time_s, history, k=1)(grid_s),
-        ),
-        "`uniform_filter1d`": (lambda: moving_mean(series, 5), lambda: ndimage.uniform_filter1d(series, 5)),
-        "`median_filter`": (
-            lambda: running_median(series[:100]),
-            lambda: ndimage.median_filter(series[:100], 11, mode="mirror"),
         ),
     }
     rows: list[list[object]] = [[name, _cpu_s(theirs) / _cpu_s(ours)] for name, (ours, theirs) in pairs.items()]

@@ -39,7 +39,7 @@ class TorchMap(nn.Module):
         nn.init.constant_(leave.get_parameter("bias"), -3.5)
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The log of `RateMap.breathers`, its `odds`, and the log of its `shares`."""
+        """The log of `RateMap.expected_counts`, its `log_odds`, and the log of its `shares`."""
         layers, (_, sources, rates, _) = self.layers, features.shape
         each = layers["enter"](features).relu()
         for block in range(len(SOURCE_DILATIONS)):

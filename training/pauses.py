@@ -65,9 +65,9 @@ def _follow_channels(rehearsal: ChannelRehearsal, models: Models) -> None:
         if end_s % (_CALM_SEARCH_EVERY_S if settled else SEARCH_EVERY_S) == 0:
             found = search(span, end_s, belief.tracks, models.network, rehearsal.separators)
             tracks = found.tracks
-        time_s = end_s - (np.arange(len(span.heard))[::-1] + 0.5) / SAMPLE_RATE_HZ
+        time_s = end_s - (np.arange(len(span.received))[::-1] + 0.5) / SAMPLE_RATE_HZ
         span_s = measured_span_s(belief.people, belief.end_s)
-        recent = recent_of(time_s, span.links[0].values, span.heard, found.sources.space, span_s)
+        recent = recent_of(time_s, span.links[0].values, span.received, found.sources.space, span_s)
         breaths = measure_breaths(belief.people, found.tracks, recent, models.pause_odds)
         belief = update(belief, Evidence(end_s, calm, recent.disturbed, 1.0, tracks, breaths))
 

@@ -19,7 +19,7 @@ from multibreath._separation.map_features import MAP_SPAN_S
 from multibreath._separation.sources import Separators
 from multibreath._settings import BAND_LIMITS_BPM, DEFAULT_BAND_BPM
 from multibreath._signal.room_signal import Columns, RoomSignal
-from multibreath._signal.signal import SAMPLE_RATE_HZ, SAMPLES_PER_MIN, LinkSpan, Span, samples_in
+from multibreath._signal.signal import SAMPLE_RATE_HZ, SAMPLES_PER_MIN, LinkSpan, RoomSpan, samples_in
 
 WINDOW_S = 30
 _NOW_S, _IN_STEP_S = 10.0, 45.0
@@ -28,7 +28,7 @@ _NOW_S, _IN_STEP_S = 10.0, 45.0
 class Moment(NamedTuple):
     """What a search is given."""
 
-    span: Span
+    span: RoomSpan
     end_s: float
     columns: Columns
 
@@ -79,7 +79,7 @@ class ChannelRehearsal(Rehearsal):
         for end_s in ends_s:
             last = slice(samples_in(max(end_s - MAP_SPAN_S, 0)), samples_in(end_s))
             link = LinkSpan(self._room.values[last], identity, np.zeros((0, channels)), identity)
-            yield Moment(Span((link,), self._room.heard[last]), end_s, {0: slice(0, channels)})
+            yield Moment(RoomSpan((link,), self._room.heard[last]), end_s, {0: slice(0, channels)})
 
 
 class PacketRehearsal(Rehearsal):

@@ -9,7 +9,7 @@ from datasets.channels import clutter
 from datasets.channels.bodies import NEAR_SITTER, PLAIN, SITTER, SLEEPER, body_echoes
 from datasets.channels.chests import Chest, draw_chest
 from datasets.channels.draws import log_uniform, log_uniforms, wander
-from multibreath._dsp.timing import moving_mean
+from multibreath._dsp.smoothing import moving_mean
 from multibreath._signal.signal import SAMPLES_PER_MIN, samples_in
 
 # Channels of a device, devices, and how loud people usually are, in dB over one channel's noise.

@@ -1,7 +1,4 @@
-"""Single breaths in a waveform, whether a belt's or ours.
-
-SciPy is imported late: its signal module takes half a second and 30 MB, which readings alone need not pay.
-"""
+"""Detect single breaths in a waveform, from a respiration belt or from CSI."""
 
 import numpy as np
 
@@ -10,8 +7,8 @@ from multibreath._dsp.periodicity import refine_peaks
 _DEPTH_SPAN_S = 120.0  # long enough that a pause does not set the depth
 
 
-def band_passed(series: np.ndarray, band_bpm: tuple[float, float], *, sample_rate_hz: float) -> np.ndarray:
-    """Without delay, so that peaks stay in place."""
+def band_pass(series: np.ndarray, band_bpm: tuple[float, float], *, sample_rate_hz: float) -> np.ndarray:
+    """Zero-phase Butterworth filter, so that peaks stay in place."""
     from scipy.signal import butter, sosfiltfilt
 
     sections = butter(2, np.array(band_bpm) / 60, "bandpass", fs=sample_rate_hz, output="sos")

@@ -14,7 +14,7 @@ STEP_BPM = 1 / 150
 _EPSILON = STEP_BPM / 120
 
 
-class StrongestLine(NamedTuple):
+class PsdPeak(NamedTuple):
     """Of the channel with the most power at any rate in the band."""
 
     channel: int
@@ -40,14 +40,14 @@ def correlation_peaks(correlations: np.ndarray, *, sample_rate_hz: float, band_b
     return peak_mask(correlations, min_distance=min_distance, first_counts=True)
 
 
-def strongest_line(
+def find_psd_peak(
     correlations: np.ndarray, peaks: np.ndarray, *, sample_rate_hz: float, band_bpm: tuple[float, float]
-) -> StrongestLine:
+) -> PsdPeak:
     rates_bpm, power = band_power(correlations, sample_rate_hz=sample_rate_hz, band_bpm=band_bpm)
     line, channel = divmod(int(power.argmax()), power.shape[1])
     lags = np.flatnonzero(peaks[:, channel])
     rate_bpm = 60 * sample_rate_hz * (len(lags) - 1) / (lags[-1] - lags[0]) if len(lags) > 1 else 0.0
-    return StrongestLine(channel, rates_bpm[line], power[line, channel], power[:, channel].std(), rate_bpm)
+    return PsdPeak(channel, rates_bpm[line], power[line, channel], power[:, channel].std(), rate_bpm)
 
 
 def peak_distance_histogram(peaks: np.ndarray, *, sample_rate_hz: float, band_bpm: tuple[float, float]) -> Histogram:

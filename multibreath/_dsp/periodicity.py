@@ -10,7 +10,7 @@ GOOD_BNR_SHARE = 0.7  # FarSense's: subcarriers under this share of the best are
 _RIPPLE_SHARE = 0.3
 
 
-class Peak(NamedTuple):
+class AutocorrelationPeak(NamedTuple):
     rate_bpm: float
     height: float
     prominence: float
@@ -36,20 +36,16 @@ def combine_by_bnr(correlations: np.ndarray, bnr: np.ndarray) -> np.ndarray:
 def peak_mask(values: np.ndarray, *, min_distance: int, first_counts: bool = False) -> np.ndarray:
     """True at each local maximum that has no higher one less than `min_distance` samples away.
 
-    `first_counts` lets the first sample be a peak, as lag 0 of an autocorrelation is.
+    `first_counts` lets the first sample be a peak, as lag 0 of an autocorrelation is. Unlike in SciPy's
+    `find_peaks`, a dropped peak still suppresses its lower neighbours; the presence models were trained on that.
     """
+    from scipy.ndimage import maximum_filter1d
+
     mask = np.zeros(values.shape, bool)
     mask[1:-1] = (values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])
     if first_counts and len(values) > 1:
         mask[0] = values[0] > values[1]
-    reach = max(min_distance - 1, 0)
-    highest = np.full((len(values) + 2 * reach, *values.shape[1:]), -np.inf)
-    np.copyto(highest[reach : reach + len(values)], values, where=mask)
-    covered = 1
-    while covered < 2 * reach + 1:  # a running maximum whose span doubles
-        step = min(covered, 2 * reach + 1 - covered)
-        highest = np.maximum(highest[:-step], highest[step:])
-        covered += step
+    highest = maximum_filter1d(np.where(mask, values, -np.inf), 2 * max(min_distance, 1) - 1, axis=0, mode="nearest")
     return mask & (values >= highest)
 
 
@@ -59,8 +55,12 @@ def refine_peaks(values: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     return peaks + (after - before) / (2 * (2 * at - before - after) + TINY)
 
 
-def first_peak(correlation: np.ndarray, *, sample_rate_hz: float, band_bpm: tuple[float, float]) -> Peak | None:
+def find_first_peak(
+    correlation: np.ndarray, *, sample_rate_hz: float, band_bpm: tuple[float, float]
+) -> AutocorrelationPeak | None:
     """The first peak of one autocorrelation whose lag is a period in the band, passing over ripples."""
+    from scipy.signal import peak_prominences
+
     shortest, longest = 60 * sample_rate_hz / band_bpm[1], 60 * sample_rate_hz / band_bpm[0]
     lags = np.flatnonzero(peak_mask(correlation, min_distance=int(shortest / 2)))
     lags = lags[(lags >= shortest - 0.5) & (lags <= longest + 0.5)]
@@ -69,12 +69,5 @@ def first_peak(correlation: np.ndarray, *, sample_rate_hz: float, band_bpm: tupl
     rises = correlation[lags] - np.minimum.accumulate(correlation)[lags]
     lag = lags[np.argmax(rises >= _RIPPLE_SHARE * rises.max())]
     rate_bpm = 60 * sample_rate_hz / refine_peaks(correlation, lag)
-    return Peak(float(rate_bpm), float(correlation[lag]), _prominence(correlation, lag))
-
-
-def _prominence(values: np.ndarray, peak: int) -> float:
-    bases = []
-    for side in (values[peak::-1], values[peak:]):
-        higher = int(np.argmax(side > values[peak]))
-        bases.append(side[: higher or len(side)].min())
-    return float(values[peak] - max(bases))
+    prominence = peak_prominences(correlation, [lag])[0][0]
+    return AutocorrelationPeak(float(rate_bpm), float(correlation[lag]), float(prominence))

@@ -1,25 +1,41 @@
-"""Smoothing filters of the published methods. Time is the first axis."""
+"""Smoothing filters. Time is the first axis. SciPy is imported late, so that listing the methods stays quick."""
 
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 _LONGEST_AS_MATRIX = 256
 
 
 def savitzky_golay(values: np.ndarray, *, sample_rate_hz: float, window_s: float = 1.0, degree: int = 3) -> np.ndarray:
     """Fit a polynomial around each sample of (sample, channel), real or complex. The ends use the nearest fit."""
+    from scipy.signal import savgol_filter
+
     width = min(int(window_s * sample_rate_hz) | 1, (len(values) - 1) | 1)
     if width <= degree + 1:
         return values.copy()
     if len(values) <= _LONGEST_AS_MATRIX:
-        return _filter_matrix(len(values), width, degree) @ values
-    return _apply_fit(values, width, degree)
+        return _savgol_matrix(len(values), width, degree) @ values
+    if np.iscomplexobj(values):
+        real, imaginary = (
+            savgol_filter(part.astype(float), width, degree, axis=0) for part in (values.real, values.imag)
+        )
+        return real + 1j * imaginary
+    return savgol_filter(values.astype(float), width, degree, axis=0)
+
+
+def moving_mean(values: np.ndarray, width: int) -> np.ndarray:
+    """Centred mean of a series over `width` samples, fewer at the ends."""
+    from scipy.ndimage import correlate1d
+
+    # The running sum of `uniform_filter1d` would leave rounding errors, even negative powers, after a large value.
+    boxcar = np.ones(min(width, len(values)))
+    sums, counts = correlate1d(np.array([values, np.ones(len(values))]), boxcar, mode="constant")
+    return sums / counts
 
 
 def moving_average(values: np.ndarray, *, width: int) -> np.ndarray:
-    """Centred mean over `width` samples of (sample, channel)."""
+    """Centred mean over `width` samples of (sample, channel), reflected at the ends."""
     from scipy.ndimage import uniform_filter1d
 
     return uniform_filter1d(values, max(width, 1), axis=0, mode="reflect")
@@ -37,22 +53,16 @@ def moving_median(values: np.ndarray, *, width: int) -> np.ndarray:
 
 
 def hampel(values: np.ndarray, *, width: int, threshold: float) -> np.ndarray:
-    """Replace by the moving median whatever lies over `threshold` robust standard deviations from it."""
+    """Hampel filter: replace by the moving median whatever lies over `threshold` robust standard deviations from it."""
     median = moving_median(values, width=width)
     deviation = np.abs(values - median)
     spread = 1.4826 * moving_median(deviation, width=width)
     return np.where(deviation > threshold * spread, median, values)
 
 
-def _apply_fit(values: np.ndarray, width: int, degree: int) -> np.ndarray:
-    powers = np.vander(np.linspace(-1, 1, width), degree + 1)
-    fit = powers @ np.linalg.pinv(powers)
-    half = width // 2
-    values = np.ascontiguousarray(values, np.result_type(values, fit))
-    middle = sliding_window_view(values, width, axis=0) @ fit[half]
-    return np.concatenate([fit[:half] @ values[:width], middle, fit[half + 1 :] @ values[-width:]])
-
-
 @lru_cache(maxsize=8)
-def _filter_matrix(samples: int, width: int, degree: int) -> np.ndarray:
-    return _apply_fit(np.eye(samples), width, degree)
+def _savgol_matrix(samples: int, width: int, degree: int) -> np.ndarray:
+    """The filter as a matrix, since SciPy would fit the ends afresh for each of the engine's short windows."""
+    from scipy.signal import savgol_filter
+
+    return savgol_filter(np.eye(samples), width, degree, axis=0)

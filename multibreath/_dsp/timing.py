@@ -1,7 +1,5 @@
 """From uneven packet times to even samples."""
 
-from functools import lru_cache
-
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -50,15 +48,3 @@ def runs(flags: np.ndarray) -> np.ndarray:
     """(first, stop) of every run of true values."""
     padded = np.concatenate([[False], flags, [False]])
     return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
-
-
-def moving_mean(values: np.ndarray, width: int) -> np.ndarray:
-    """Centred mean of a series over `width` samples, fewer at the ends."""
-    kernel, counts = _boxcar(len(values), width)
-    return np.convolve(values, kernel, "same") / counts
-
-
-@lru_cache(maxsize=64)
-def _boxcar(samples: int, width: int) -> tuple[np.ndarray, np.ndarray]:
-    kernel = np.ones(min(width, samples))
-    return kernel, np.convolve(np.ones(samples), kernel, "same")

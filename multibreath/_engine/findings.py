@@ -7,9 +7,9 @@ import numpy as np
 from multibreath._readings import Pause, Person, State, Stop, Why
 from multibreath._recording import WEAK_LINK_DBM
 from multibreath._separation.phasors import Spectra, recent_rates_bpm
-from multibreath._separation.sources import waveforms_of
+from multibreath._separation.sources import integrate_slopes
 from multibreath._settings import DEFAULT_BAND_BPM
-from multibreath._signal.link import Fault, gaps_fault
+from multibreath._signal.link import LinkFault, gaps_fault
 from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.signal import samples_in
 from multibreath._tracking.activity import AT_REST, MOVING
@@ -49,13 +49,13 @@ def findings_of(belief: Belief, signal: RoomSignal, recent: Recent) -> Findings:
     return replace(found, why="out_of_band" if belief.odds.max() > 0 and belief.chances.max() < 0.01 else "too_faint")
 
 
-def cannot_hear(signal: RoomSignal, window_s: float) -> Fault | None:
+def cannot_hear(signal: RoomSignal, window_s: float) -> LinkFault | None:
     """Hearing nobody means nothing on a link that could not have heard them."""
-    if (heard_share := signal.heard[-samples_in(min(window_s, 30)) :].mean()) < _LEAST_HEARD_FOR_EMPTY:
+    if (heard_share := signal.received[-samples_in(min(window_s, 30)) :].mean()) < _LEAST_HEARD_FOR_EMPTY:
         return gaps_fault(heard_share)
     if (rssi_dbm := max(link.rssi_dbm or 0.0 for link in signal.links.values())) < WEAK_LINK_DBM:
         reason = f"the link is too weak to hear anybody, at {rssi_dbm:.0f} dBm; move the sensor nearer to the sender"
-        return Fault("weak_link", reason)
+        return LinkFault("weak_link", reason)
     return None
 
 
@@ -63,7 +63,7 @@ def _people(belief: Belief, signal: RoomSignal, recent: Recent) -> tuple[Person,
     window, places = samples_in(belief.settings.window_s), list(belief.breathing.values())
     tracks, last = [belief.tracks[at] for at in places], slice(-window - samples_in(FILTER_EDGE_S), None)
     filters, weights = np.array([track.filter for track in tracks]), recent.weights[last]
-    waveforms = waveforms_of(slopes_through(filters, recent.values[last], weights))
+    waveforms = integrate_slopes(slopes_through(filters, recent.values[last], weights))
     phasors = Spectra(waveforms).phasors(*np.array([(track.rate_bpm, track.width) for track in tracks]).T)
     rates_bpm = recent_rates_bpm(phasors, weights, window).clip(*(belief.settings.band_bpm or DEFAULT_BAND_BPM))
     confidences = np.minimum(belief.confidences[places], _MOST_CONFIDENCE)

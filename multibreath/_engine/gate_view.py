@@ -8,7 +8,7 @@ import numpy as np
 from multibreath._engine.search import Search
 from multibreath._presence.features import LEVELS_SPAN_S, Heard, excess_energies, gate_features
 from multibreath._presence.room_shape import room_shape
-from multibreath._separation.sources import waveforms_of
+from multibreath._separation.sources import integrate_slopes
 from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.whitening import measure_levels
 from multibreath._tracking.count import CountWeights, track_features, track_odds
@@ -34,6 +34,6 @@ def gate_view(
     levels, best = measure_levels(signal.span(signal.first_after_walks(LEVELS_SPAN_S))), found.tracks[0]
     excess = excess_of([link.name for link in signal.links.values()], excess_energies(levels)) if excess_of else 0.0
     odds = track_odds(track_features(found.tracks), weights)
-    heard = Heard(float(found.rate_map.odds.max()), odds, waveforms_of(best.slopes[None])[0], best.rate_bpm)
+    heard = Heard(float(found.rate_map.log_odds.max()), odds, integrate_slopes(best.slopes[None])[0], best.rate_bpm)
     features = gate_features(signal, levels, heard, excess, ages_s)
     return GateView(signal.end_s, features, room_shape(signal), loudness_of(best))

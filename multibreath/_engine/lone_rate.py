@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from multibreath._dsp.periodicity import autocorrelation, combine_by_bnr, first_peak
+from multibreath._dsp.periodicity import autocorrelation, combine_by_bnr, find_first_peak
 from multibreath._dsp.projection import project_by_bnr
 from multibreath._dsp.smoothing import savitzky_golay
 from multibreath._readings import Person
@@ -25,7 +25,9 @@ def with_farsense_rate(person: Person, signal: RoomSignal, window_s: float) -> P
     band_bpm = (round(_BAND_SHARES[0] * person.rate_bpm), round(_BAND_SHARES[1] * person.rate_bpm))
     smooth = savitzky_golay(ratios, sample_rate_hz=SAMPLE_RATE_HZ)
     patterns, bnr = project_by_bnr(smooth, sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=band_bpm)
-    peak = first_peak(combine_by_bnr(autocorrelation(patterns), bnr), sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=band_bpm)
+    peak = find_first_peak(
+        combine_by_bnr(autocorrelation(patterns), bnr), sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=band_bpm
+    )
     if peak is None or abs(peak.rate_bpm / person.rate_bpm - 1) > _MOST_DISAGREEMENT:
         return person
     return replace(person, rate_bpm=peak.rate_bpm)

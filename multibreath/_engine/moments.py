@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from multibreath._engine.search import Search
 from multibreath._readings import Reading
-from multibreath._signal.link import Fault
+from multibreath._signal.link import LinkFault
 from multibreath._signal.room_signal import RoomSignal
 from multibreath._tracking.belief import Belief, Evidence
 from multibreath._tracking.recent import Recent
@@ -17,7 +17,7 @@ class Working(NamedTuple):
     recent: Recent
     search: Search
     evidence: Evidence
-    deafness: Fault | None  # why hearing nobody would mean nothing
+    deafness: LinkFault | None  # why hearing nobody would mean nothing
 
 
 class Moment(NamedTuple):

@@ -10,8 +10,8 @@ from multibreath._presence.features import DEFAULT_AGES_S
 from multibreath._recording import Bundle
 from multibreath._separation.rate_map import map_network
 from multibreath._separation.sources import Separators
-from multibreath._signal.link import Fault
-from multibreath._signal.room import Room
+from multibreath._signal.link import LinkFault
+from multibreath._signal.room import RoomLinks
 from multibreath._signal.room_signal import Columns, RoomSignal
 from multibreath._signal.steps import Step, Stepper
 from multibreath._tracking.tracks import Track, moved_to
@@ -20,9 +20,9 @@ from multibreath._tracking.weights import shipped_weights
 _WINDOW_S, _HOP_S = 30, 5
 
 
-def signals_of(devices: Sequence[Iterable[Bundle]]) -> Iterator[RoomSignal | Fault]:
+def signals_of(devices: Sequence[Iterable[Bundle]]) -> Iterator[RoomSignal | LinkFault]:
     """The room's signal every five seconds, or why there is none, from captures that are on one clock."""
-    return map(Room(len(devices), window_s=_WINDOW_S, history_s=history_s(_WINDOW_S)).take, _steps_of(devices))
+    return map(RoomLinks(len(devices), window_s=_WINDOW_S, history_s=history_s(_WINDOW_S)).take, _steps_of(devices))
 
 
 def gate_rows_of(devices: Sequence[Iterable[Bundle]]) -> Iterator[tuple[RoomSignal, GateView]]:

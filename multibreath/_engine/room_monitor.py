@@ -20,9 +20,9 @@ from multibreath._readings import Alignment, Pause, Reading
 from multibreath._recording import Bundle, epoch_of
 from multibreath._separation.sources import Separators
 from multibreath._settings import OWN_METHODS, Settings
-from multibreath._signal.link import Fault
+from multibreath._signal.link import LinkFault
 from multibreath._signal.link_report import LinkReport
-from multibreath._signal.room import Room
+from multibreath._signal.room import RoomLinks
 from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.steps import Step, Stepper
 from multibreath._tracking.belief import MOST_STAYED, after_silence, for_new_gate, without_stops
@@ -77,8 +77,8 @@ class RoomMonitor:
         separators = separators or Separators(sobi=method != "tensor")
         self._stages = Stages(settings, separators, Baseline(memory), search_offset_s)
         self._stepper = Stepper(settings.window_s, settings.hop_s, devices)
-        self._room = Room(devices, window_s=window_s, history_s=history_s(settings.window_s))
-        self._signal: RoomSignal | Fault | None = None
+        self._room = RoomLinks(devices, window_s=window_s, history_s=history_s(settings.window_s))
+        self._signal: RoomSignal | LinkFault | None = None
         self._pauses: list[Pause] = []
         self._end_s, self._finished = 0.0, False
         self._model, self._namer = PresenceModel.default(), Namer(())
@@ -184,7 +184,7 @@ class RoomMonitor:
         self._end_s = step.end_s
         if self._published:
             self._published.take(step)
-        if isinstance(signal, Fault):
+        if isinstance(signal, LinkFault):
             return Findings("unknown", why=signal.why, reason=signal.reason, stops=self._stages.belief.stops)
         if self._published is None or self._published.gated:
             shown = step.reported or step.end_s >= min(self._window_s, _NAMED_FROM_S)

@@ -6,23 +6,23 @@ import numpy as np
 
 from multibreath._separation.map_features import MAP_SPAN_S, map_features
 from multibreath._separation.rate_map import MapNetwork, RateMap
-from multibreath._separation.sources import Separators, Sources, find_sources
+from multibreath._separation.sources import SeparatedSources, Separators, find_sources
 from multibreath._settings import DEFAULT_BAND_BPM
 from multibreath._signal.room_signal import RoomSignal
-from multibreath._signal.signal import Span
+from multibreath._signal.signal import RoomSpan
 from multibreath._signal.whitening import find_subspace
 from multibreath._tracking.tracks import Track, followed, kept_sources
 
 
 class Search(NamedTuple):
-    sources: Sources
+    sources: SeparatedSources
     features: np.ndarray
     rate_map: RateMap
     tracks: tuple[Track, ...]
 
 
 def search(
-    span: Span,
+    span: RoomSpan,
     end_s: float,
     tracks: tuple[Track, ...],
     network: MapNetwork,

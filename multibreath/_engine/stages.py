@@ -69,7 +69,7 @@ class Stages:
             self.latest = search_room(signal, belief.tracks, self._models.network, self._separators, self._top_bpm)
             tracks, gate_chance = muted(self.latest.tracks, gate), self._ask(gate, signal)
         span_s = max(self._window_s + FILTER_EDGE_S, measured_span_s(belief.people, belief.end_s))
-        recent = recent_of(signal.time_s, signal.values, signal.heard, self.latest.sources.space, span_s)
+        recent = recent_of(signal.time_s, signal.values, signal.received, self.latest.sources.space, span_s)
         breaths = measure_breaths(belief.people, self.latest.tracks, recent, self._models.pause_odds)
         evidence = Evidence(signal.end_s, motion, recent.disturbed, gate_chance, tracks, breaths, shown)
         self.belief, self.recent, self.evidence = update(belief, evidence), recent, evidence

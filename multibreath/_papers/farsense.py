@@ -8,7 +8,7 @@ so these are PresSense's.
 
 import numpy as np
 
-from multibreath._dsp.periodicity import autocorrelation, combine_by_bnr, first_peak
+from multibreath._dsp.periodicity import autocorrelation, combine_by_bnr, find_first_peak
 from multibreath._dsp.projection import csi_ratio, project_by_bnr, project_by_search
 from multibreath._dsp.smoothing import moving_median, savitzky_golay
 from multibreath._dsp.spectra import TINY
@@ -37,7 +37,7 @@ def estimate(
 
     project = project_by_search if literal else project_by_bnr
     patterns, bnr = project(savitzky_golay(still, sample_rate_hz=rate_hz), sample_rate_hz=rate_hz, band_bpm=band_bpm)
-    peak = first_peak(combine_by_bnr(autocorrelation(patterns), bnr), sample_rate_hz=rate_hz, band_bpm=band_bpm)
+    peak = find_first_peak(combine_by_bnr(autocorrelation(patterns), bnr), sample_rate_hz=rate_hz, band_bpm=band_bpm)
     if peak is None:
         return []
     return estimates(peak.rate_bpm, patterns[:, bnr.argmax()], sample_rate_hz=rate_hz, band_bpm=band_bpm)

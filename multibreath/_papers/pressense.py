@@ -7,7 +7,7 @@ hertz are scaled to the sample rate, and the one on magnitude is in whatever uni
 
 import numpy as np
 
-from multibreath._dsp.peak_distances import correlation_peaks, peak_distance_histogram, strongest_line
+from multibreath._dsp.peak_distances import correlation_peaks, find_psd_peak, peak_distance_histogram
 from multibreath._dsp.periodicity import autocorrelation
 from multibreath._dsp.projection import csi_ratio, project_by_bnr
 from multibreath._dsp.smoothing import savitzky_golay
@@ -33,7 +33,7 @@ def estimate(window: Recording, *, people: int, band_bpm: tuple[float, float]) -
     patterns, _ = project_by_bnr(ratio, sample_rate_hz=rate_hz, band_bpm=band_bpm)
     correlations = autocorrelation(patterns)
     peaks = correlation_peaks(correlations, sample_rate_hz=rate_hz, band_bpm=band_bpm)
-    line = strongest_line(correlations, peaks, sample_rate_hz=rate_hz, band_bpm=band_bpm)
+    line = find_psd_peak(correlations, peaks, sample_rate_hz=rate_hz, band_bpm=band_bpm)
     if prefers_psd(packets.evenly(first * second.conj(), rate_hz), sample_rate_hz=rate_hz):
         rate_bpm = line.rate_bpm
     else:

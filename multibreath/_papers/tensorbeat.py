@@ -19,7 +19,7 @@ from multibreath._errors import MultibreathError
 from multibreath._papers.method import Estimate
 from multibreath._papers.packets import estimates, usable_packets
 from multibreath._recording import Recording
-from multibreath._separation.dtw_pairing import fuse, pair_signals, signal_distances
+from multibreath._separation.pairing import fuse, pair_signals, signal_distances
 from multibreath._settings import WINDOW_LIMITS_S, Settings
 
 SAMPLE_RATE_HZ = 20.0

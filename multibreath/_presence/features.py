@@ -16,7 +16,7 @@ from multibreath._presence.fidgets import FIDGET_FEATURES, fidget_features
 from multibreath._signal.link_signal import LinkSignal
 from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.signal import SAMPLE_RATE_HZ, samples_in
-from multibreath._signal.whitening import ENERGY_BANDS_BPM, Levels
+from multibreath._signal.whitening import ENERGY_BANDS_BPM, SignalLevels
 
 LEVELS_SPAN_S = 60.0
 SUB_WINDOW_S = 15.0
@@ -79,7 +79,7 @@ def ages_of(columns: Collection[int]) -> tuple[int, ...]:
 
 
 def gate_features(
-    signal: RoomSignal, levels: Levels, heard: Heard, baseline_excess: float, ages_s: Collection[int]
+    signal: RoomSignal, levels: SignalLevels, heard: Heard, baseline_excess: float, ages_s: Collection[int]
 ) -> np.ndarray:
     """One value for each of `FEATURE_NAMES`, on the link that moves most. Sub-windows not in `ages_s` are left zero."""
     index = int(levels.band_energies[:, :2].sum(axis=1).argmax())
@@ -114,7 +114,7 @@ def odds_features(line_odds: float, person_odds: np.ndarray) -> np.ndarray:
     return np.clip(_ODDS_GAIN * np.array([line_odds, best, second]) + _ODDS_SHIFT, -12, 12)
 
 
-def excess_energies(levels: Levels) -> np.ndarray:
+def excess_energies(levels: SignalLevels) -> np.ndarray:
     """Shaped (link, band): what moves beyond the noise, in the channel's own units, so that packet rate drops out."""
     return np.maximum(levels.band_energies - 0.5, 0.1) * levels.noise_levels[:, None]
 

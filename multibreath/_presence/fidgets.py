@@ -5,8 +5,9 @@ An empty room's clutter can be as strong, but it is steady, and the channel come
 
 import numpy as np
 
-from multibreath._dsp.timing import moving_mean, runs
-from multibreath._signal.link_signal import LinkSignal, beyond_noise
+from multibreath._dsp.smoothing import moving_mean
+from multibreath._dsp.timing import runs
+from multibreath._signal.link_signal import LinkSignal, subtract_noise
 from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.signal import SAMPLE_RATE_HZ, samples_in
 
@@ -27,7 +28,7 @@ def fidget_features(signal: RoomSignal, link: LinkSignal) -> list[float]:
             first = max(first, stop + samples_in(1.0))
     after_walk, spans_s = first > max(samples - samples_in(_SPAN_S), 0), spans[spans[:, 1] > first] / SAMPLE_RATE_HZ
     lengths_s, span_s = spans_s[:, 1] - spans_s[:, 0], (samples - first) / SAMPLE_RATE_HZ
-    motion = np.sort(beyond_noise(link.motion[first:], link.roughness[first:]))
+    motion = np.sort(subtract_noise(link.motion[first:], link.roughness[first:]))
     calm = np.sort(link.motion[first:])[len(motion) // 3]
 
     channel = link.channel(first).reshape(samples - first, -1)

@@ -7,8 +7,8 @@ Savitzky-Golay filter (1 s, cubic). Where the paper is silent: Doppler spectra a
 
 import numpy as np
 
-from multibreath._dsp.peak_distances import correlation_peaks, peak_distance_histogram, strongest_line
-from multibreath._dsp.periodicity import Peak, autocorrelation, combine_by_bnr, first_peak
+from multibreath._dsp.peak_distances import correlation_peaks, find_psd_peak, peak_distance_histogram
+from multibreath._dsp.periodicity import AutocorrelationPeak, autocorrelation, combine_by_bnr, find_first_peak
 from multibreath._dsp.projection import csi_ratio, project_by_bnr
 from multibreath._dsp.smoothing import savitzky_golay
 from multibreath._dsp.spectra import TINY, band_power, doppler_moments
@@ -69,10 +69,10 @@ def table_features(first: np.ndarray, second: np.ndarray, *, sample_rate_hz: flo
 
     patterns, bnr = project_by_bnr(cleansed[3], sample_rate_hz=sample_rate_hz, band_bpm=BAND_BPM)
     correlations = autocorrelation(patterns)
-    peak = first_peak(combine_by_bnr(correlations, bnr), sample_rate_hz=sample_rate_hz, band_bpm=BAND_BPM)
-    peak = peak or Peak(0.0, 0.0, 0.0)
+    peak = find_first_peak(combine_by_bnr(correlations, bnr), sample_rate_hz=sample_rate_hz, band_bpm=BAND_BPM)
+    peak = peak or AutocorrelationPeak(0.0, 0.0, 0.0)
     peaks = correlation_peaks(correlations, sample_rate_hz=sample_rate_hz, band_bpm=BAND_BPM)
-    line = strongest_line(correlations, peaks, sample_rate_hz=sample_rate_hz, band_bpm=BAND_BPM)
+    line = find_psd_peak(correlations, peaks, sample_rate_hz=sample_rate_hz, band_bpm=BAND_BPM)
     histogram = peak_distance_histogram(peaks, sample_rate_hz=sample_rate_hz, band_bpm=BAND_BPM)
 
     return np.array(

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from multibreath._separation.dtw_pairing import pair_signals
+from multibreath._separation.pairing import pair_signals
 from multibreath._signal.signal import SAMPLES_PER_MIN
 
 _MOST_COMPONENTS = 10
@@ -16,7 +16,7 @@ _MOST_ROWS = 50
 _SWEEPS = 2
 
 
-def tensor_breathers(
+def separate_by_cp(
     components: np.ndarray, powers: np.ndarray, *, people: int, top_bpm: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Up to `people` rates under `top_bpm`, and the mixes of (sample, component), as columns, that carry them."""

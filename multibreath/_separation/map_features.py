@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from multibreath._separation.sources import HANKEL_CP, KEPT, Sources
-from multibreath._separation.steady_lines import LINE_RATES_BPM, LINE_SPANS_S, line_heights
+from multibreath._separation.sources import HANKEL_CP, KEPT, SeparatedSources
+from multibreath._separation.spectral_peaks import SPECTRUM_RATES_BPM, SPECTRUM_SPANS_S, measure_peak_heights
 from multibreath._signal.signal import SAMPLES_PER_MIN, samples_in
 
 MAP_SPAN_S = 120.0
@@ -25,7 +25,7 @@ MAP_FEATURES = (
     *("coherence_with_stronger", "coherence_with_weaker", "recent_coherence_with_stronger", "overlap_with_stronger"),
     *("lock_to_half", "loud_lock_to_half", "lock_to_third", "loud_lock_to_third", "lock_to_double"),
     *("expected_here", "rate"),
-    *(f"line_{span_s}s" for span_s in LINE_SPANS_S),
+    *(f"line_{span_s}s" for span_s in SPECTRUM_SPANS_S),
     *("line_at_half", "line_off_half", "line_off_third"),
     *("line_share", "recent_line_share", "rate_jumps"),
     *("level", "signature_size", "kurtosis", "from_cp", "kept", "kept_age"),
@@ -42,10 +42,10 @@ def bins_at(multiple: float) -> np.ndarray:
 
 HALF, THIRD, DOUBLE = bins_at(1 / 2), bins_at(1 / 3), bins_at(2)
 _IN_BIN_BPM = RATES_BPM[:, None] + _BIN_WIDTHS_BPM[:, None] * np.linspace(-0.42, 0.42, 7)
-_LINES_IN_BIN = np.rint(_IN_BIN_BPM / LINE_RATES_BPM[1]).astype(int)
+_LINES_IN_BIN = np.rint(_IN_BIN_BPM / SPECTRUM_RATES_BPM[1]).astype(int)
 
 
-def map_features(sources: Sources) -> np.ndarray:
+def map_features(sources: SeparatedSources) -> np.ndarray:
     """Shaped (source, rate, feature), as named by `MAP_FEATURES`."""
     count, samples = sources.series.shape
     calm = sources.series * sources.space.weights  # what is left of a fidget would outweigh many breaths
@@ -97,9 +97,9 @@ def _analysis(length_s: float, ages_s: tuple[float, ...]) -> tuple[np.ndarray, n
     return waves.astype(np.complex64).view(np.float32), starts[:, None] + np.arange(length)
 
 
-def _steady_lines(sources: Sources) -> list[np.ndarray]:
+def _steady_lines(sources: SeparatedSources) -> list[np.ndarray]:
     """The highest line in each bin. A harmonic has another at exactly a half or a third of its rate, not just near."""
-    heights = line_heights(sources.unmixed * sources.space.weights)
+    heights = measure_peak_heights(sources.unmixed * sources.space.weights)
     in_bins, longest = heights[:, _LINES_IN_BIN], heights[0]
     best = _LINES_IN_BIN[np.arange(len(RATES_BPM)), in_bins[0].argmax(axis=1)]
     exact = [np.interp(best / order, np.arange(len(longest)), longest) for order in (2, 3)]
@@ -154,7 +154,7 @@ def _rhythm(sizes: np.ndarray) -> list[np.ndarray]:
 
 
 def _of_whole_sources(
-    sources: Sources, calm: np.ndarray, signatures: np.ndarray, span_share: float
+    sources: SeparatedSources, calm: np.ndarray, signatures: np.ndarray, span_share: float
 ) -> list[np.ndarray]:
     space, squares = sources.space, calm**2
     disturbed = [4 * (1 - space.weights[-samples_in(span_s) :].mean()) for span_s in (MAP_SPAN_S, 30, 10)]

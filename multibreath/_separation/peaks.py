@@ -9,7 +9,7 @@ from multibreath._separation.phasors import Spectra
 from multibreath._separation.rate_map import NEAR_BPM, RateMap
 from multibreath._settings import MAX_PEOPLE
 
-LEAST_MASS, LEAST_ODDS = 0.05, -4.0
+MIN_EXPECTED_COUNT, MIN_LOG_ODDS = 0.05, -4.0
 _TWIN_MARGIN_BPM = 0.6
 _COPY_COHERENCES = (0.8, 0.93)
 _DISTANCES = np.abs(RATES_BPM - RATES_BPM[:, None]) / (1.4 + 0.07 * RATES_BPM[:, None])
@@ -17,39 +17,39 @@ _NEARNESS = np.exp(-6 * _DISTANCES**2)
 _WITHIN_REACH = [np.argsort(row)[: np.count_nonzero(row <= 1)] for row in _DISTANCES]
 
 
-class Peak(NamedTuple):
-    """`mass` is how much of a breather the map expects here, and `odds` the log odds of one besides those before."""
+class MapPeak(NamedTuple):
+    """The expected number of people at this peak, and the log-odds of a person besides those at stronger peaks."""
 
     rate_bpm: float
-    mass: float
-    odds: float
+    expected_count: float
+    log_odds: float
     source: int
 
 
-def peaks_of(rate_map: RateMap, spectra: Spectra) -> list[Peak]:
+def find_map_peaks(rate_map: RateMap, spectra: Spectra) -> list[MapPeak]:
     """Takes up to one breather's mass from the highest place, again and again. So two at one rate are two peaks."""
-    left, peaks = rate_map.breathers.copy(), list[Peak]()
+    left, peaks = rate_map.expected_counts.copy(), list[MapPeak]()
     for _ in range(MAX_PEOPLE + 1):
         near = _WITHIN_REACH[int((_NEARNESS @ left).argmax())]
         taken = np.diff(np.minimum(left[near].cumsum(), 1), prepend=0)
         left[near] -= taken
-        if (mass := float(taken.sum())) < LEAST_MASS and peaks:
+        if (expected_count := float(taken.sum())) < MIN_EXPECTED_COUNT and peaks:
             break
         taken = (taken + 1e-12) / (taken + 1e-12).sum()
         rate_bpm, merits = float(taken @ RATES_BPM[near]), rate_map.shares[:, near] @ taken
         twins = [other for other in peaks if abs(other.rate_bpm - rate_bpm) < NEAR_BPM + _TWIN_MARGIN_BPM]
-        in_step = np.max([0 * merits, *(spectra.coherences(twin.source, rate_bpm) for twin in twins)], axis=0)
-        source = int((merits * (1.001 - in_step) ** 2).argmax())
+        coherences = np.max([0 * merits, *(spectra.coherences(twin.source, rate_bpm) for twin in twins)], axis=0)
+        source = int((merits * (1.001 - coherences) ** 2).argmax())
         # If all sources here keep step with a stronger peak, it is one chest, heard later or from another side.
-        if (own := float(np.interp(in_step @ merits / merits.sum(), _COPY_COHERENCES, (1, 0)))) > 0:
-            odds = own * _odds_of(rate_map, rate_bpm, twins) + (1 - own) * LEAST_ODDS
-            peaks.append(Peak(rate_bpm, own * mass, odds, source))
+        if (own := float(np.interp(coherences @ merits / merits.sum(), _COPY_COHERENCES, (1, 0)))) > 0:
+            log_odds = own * _interpolate_log_odds(rate_map, rate_bpm, twins) + (1 - own) * MIN_LOG_ODDS
+            peaks.append(MapPeak(rate_bpm, own * expected_count, log_odds, source))
     return peaks
 
 
-def _odds_of(rate_map: RateMap, rate_bpm: float, twins: list[Peak]) -> float:
+def _interpolate_log_odds(rate_map: RateMap, rate_bpm: float, twins: list[MapPeak]) -> float:
     """Beside a stronger peak, the question is whether two breathe near the middle of them."""
-    sure_bpm = [twin.rate_bpm for twin in twins if twin.mass > 0.5]
+    sure_bpm = [twin.rate_bpm for twin in twins if twin.expected_count > 0.5]
     if len(sure_bpm) > 1:
-        return LEAST_ODDS / 2
-    return float(np.interp(np.mean([rate_bpm, *sure_bpm]), RATES_BPM, rate_map.odds[len(sure_bpm)]))
+        return MIN_LOG_ODDS / 2
+    return float(np.interp(np.mean([rate_bpm, *sure_bpm]), RATES_BPM, rate_map.log_odds[len(sure_bpm)]))

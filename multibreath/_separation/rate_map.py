@@ -25,13 +25,13 @@ class RateMap(NamedTuple):
     """One value for each of `RATES_BPM` along the last axis.
 
     Attributes:
-        breathers: The expected number. A person is a peak whose mass is near one.
-        odds: Shaped (2, rate): the log odds that anybody breathes near the rate, and that two do.
+        expected_counts: The expected number. A person is a peak whose mass is near one.
+        log_odds: Shaped (2, rate): the log odds that anybody breathes near the rate, and that two do.
         shares: Shaped (source, rate): how well each source carries that breathing. They sum to one.
     """
 
-    breathers: np.ndarray
-    odds: np.ndarray
+    expected_counts: np.ndarray
+    log_odds: np.ndarray
     shares: np.ndarray
 
 
@@ -67,11 +67,11 @@ class MapNetwork:
             change += self._apply(f"room_whole_{block}", np.hstack([room.max(axis=0), room.mean(axis=0)]))
             change += self._apply(f"room_harmonics_{block}", _with_harmonics(room))
             room += RESIDUAL_SHARE * np.maximum(change, 0)
-        log_breathers, *odds = self._apply("leave", _neighbours(room, 3, 1)).T
+        log_counts, *log_odds = self._apply("leave", _neighbours(room, 3, 1)).T
         merits = self._apply("merit", each)[..., 0]
         shares = np.exp(merits - merits.max(axis=0))
-        breathers = np.exp(np.minimum(log_breathers, MOST_LOG_BREATHERS))
-        return RateMap(breathers, np.array(odds), shares / shares.sum(axis=0))
+        expected_counts = np.exp(np.minimum(log_counts, MOST_LOG_BREATHERS))
+        return RateMap(expected_counts, np.array(log_odds), shares / shares.sum(axis=0))
 
     def _apply(self, name: str, values: np.ndarray) -> np.ndarray:
         layer = self.layers[name]

@@ -13,7 +13,7 @@ _MAX_SWEEPS = 25
 _SETTLED_RADIANS = 0.02
 
 
-def separating_rotation(series: np.ndarray, *, top_bpm: float) -> np.ndarray:
+def find_sobi_rotation(series: np.ndarray, *, top_bpm: float) -> np.ndarray:
     """The rotation that makes `series`, shaped (sample, component), most nearly uncorrelated in every narrow band."""
     samples, count = series.shape
     bands = _bands(samples, top_bpm)

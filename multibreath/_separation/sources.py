@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multibreath._separation.hankel_cp import tensor_breathers
-from multibreath._separation.sobi import separating_rotation
+from multibreath._separation.hankel_cp import separate_by_cp
+from multibreath._separation.sobi import find_sobi_rotation
 from multibreath._signal.signal import samples_in
-from multibreath._signal.whitening import TOP_BPM, Subspace, cosine_band
+from multibreath._signal.whitening import TOP_BPM, Subspace, dct_basis
 
 SOBI, HANKEL_CP, KEPT = range(3)
 _MOST_SOBI_SOURCES = 6
@@ -28,7 +28,7 @@ class Separators:
     kept_filters: bool = True
 
 
-class Kept(NamedTuple):
+class KeptFilter(NamedTuple):
     """What a kept filter heard over the span, and for how long it has been listening."""
 
     filter: np.ndarray
@@ -38,7 +38,7 @@ class Kept(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sources:
+class SeparatedSources:
     """The first axis of every array but `unmixed` is the source. The kept ones come first, in the order given.
 
     Attributes:
@@ -59,27 +59,29 @@ class Sources:
     ages_s: np.ndarray
 
 
-def find_sources(space: Subspace, kept: list[Kept], separators: Separators, *, top_bpm: float) -> Sources:
+def find_sources(
+    space: Subspace, kept: list[KeptFilter], separators: Separators, *, top_bpm: float
+) -> SeparatedSources:
     """Hankel CP looks for breathers up to `top_bpm`."""
     none = np.empty((0, space.series.shape[1]), np.float32)
     tensor_bpm, tensor_mixes = np.empty(0), none
     if separators.hankel_cp:
         people = _TENSOR_PEOPLE if separators.sobi else _TENSOR_PEOPLE_ALONE
         recent = space.series[-samples_in(_TENSOR_SPAN_S) :]
-        tensor_bpm, columns = tensor_breathers(recent, space.component_powers, people=people, top_bpm=top_bpm)
+        tensor_bpm, columns = separate_by_cp(recent, space.component_powers, people=people, top_bpm=top_bpm)
         tensor_mixes = columns.T
     rotation = np.eye(space.series.shape[1], dtype=np.float32)
     if separators.sobi:
-        rotation = separating_rotation(space.series, top_bpm=TOP_BPM).T.astype(np.float32)
+        rotation = find_sobi_rotation(space.series, top_bpm=TOP_BPM).T.astype(np.float32)
     unmixed = rotation @ space.series.T
     sobi_mixes = rotation[_most_rhythmic(unmixed)] if separators.sobi or not len(tensor_bpm) else none
     mixes = np.vstack([tensor_mixes, sobi_mixes], dtype=np.float32)
     series = mixes @ space.series.T
     if kept:
-        series = np.vstack([waveforms_of(np.array([one.slopes for one in kept])), series])
+        series = np.vstack([integrate_slopes(np.array([one.slopes for one in kept])), series])
         mixes = np.vstack([np.array([one.filter for one in kept]) @ space.patterns, mixes], dtype=np.float32)
     unsaid = np.zeros(len(series))
-    return Sources(
+    return SeparatedSources(
         space=space,
         unmixed=unmixed,
         series=(series / (series.std(axis=1, keepdims=True) + 1e-12)).astype(np.float32),
@@ -90,15 +92,15 @@ def find_sources(space: Subspace, kept: list[Kept], separators: Separators, *, t
     )
 
 
-def waveforms_of(slopes: np.ndarray) -> np.ndarray:
+def integrate_slopes(slopes: np.ndarray) -> np.ndarray:
     """Sums slopes shaped (series, sample), and takes drift and noise out as the search does."""
-    band = cosine_band(slopes.shape[1])
+    band = dct_basis(slopes.shape[1])
     return (slopes @ band.summing.T * band.gains.T) @ band.basis
 
 
 def _most_rhythmic(series: np.ndarray) -> np.ndarray:
     """Which rows put most of their power into one line."""
-    band = cosine_band(series.shape[1])
+    band = dct_basis(series.shape[1])
     running = np.cumsum((series @ band.basis.T) ** 2, axis=1)
     width = max(int(band.rates_bpm.searchsorted(_LINE_WIDTH_BPM)), 2)
     return np.argsort(-(running[:, width:] - running[:, :-width]).max(axis=1))[:_MOST_SOBI_SOURCES]

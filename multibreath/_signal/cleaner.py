@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from multibreath._dsp.timing import bin_means, scatter_about_neighbours
+from multibreath._lru import LruCache
 from multibreath._recording import GAIN_BIT, Recording, link_of, radio_states_of
 from multibreath._signal import csi_ratio
 from multibreath._signal.jumps import JumpFinder, running_median
-from multibreath._signal.layouts import Layout
+from multibreath._signal.layouts import PacketLayout
 from multibreath._signal.radio_states import MOST_STATES, RadioStates, commonest
 from multibreath._signal.signal import SAMPLE_RATE_HZ
 
@@ -29,7 +30,7 @@ Setting = tuple[str, int]
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class CleanBlock:
     """A few seconds of cleaned signal.
 
     Attributes:
@@ -59,7 +60,7 @@ class Block:
     chains: tuple[int, int]
 
 
-class _Packets(NamedTuple):
+class _PacketArrays(NamedTuple):
     csi: np.ndarray
     time_s: np.ndarray
     states: np.ndarray
@@ -67,8 +68,8 @@ class _Packets(NamedTuple):
     log_gains: np.ndarray
     weights: np.ndarray
 
-    def kept(self, chosen: np.ndarray) -> "_Packets":
-        return self if chosen.dtype == bool and chosen.all() else _Packets(*(values[chosen] for values in self))
+    def kept(self, chosen: np.ndarray) -> "_PacketArrays":
+        return self if chosen.dtype == bool and chosen.all() else _PacketArrays(*(values[chosen] for values in self))
 
 
 class Cleaner:
@@ -78,15 +79,15 @@ class Cleaner:
     _template_s: float
 
     def __init__(self) -> None:
-        self._layouts: dict[Hashable, tuple[int, Layout]] = {}
+        self._layouts = LruCache[Hashable, tuple[int, PacketLayout]](MOST_STATES)
         self._layout_numbers = count()
-        self._base: Layout | None = None
+        self._base: PacketLayout | None = None
         self._template: np.ndarray | None = None
         self._distances = np.empty(0)
         self._tail: tuple[np.ndarray, np.ndarray] | None = None
         self._state = 0
 
-    def clean(self, pieces: Sequence[Recording]) -> Block | None:
+    def clean(self, pieces: Sequence[Recording]) -> CleanBlock | None:
         """From one piece for each sender and layout. None if no packet is usable."""
         packets = self._gathered(pieces)
         if packets is None or self._base is None or not len(packets.csi):
@@ -113,7 +114,7 @@ class Cleaner:
         """Whether packets of this sender, channel and layout have come before."""
         return link_of(piece) in self._layouts
 
-    def _gathered(self, pieces: Sequence[Recording]) -> _Packets | None:
+    def _gathered(self, pieces: Sequence[Recording]) -> _PacketArrays | None:
         """The usable packets in one layout and in order of time, without their gains."""
         parts = []
         for piece in sorted(pieces, key=len, reverse=True):
@@ -130,24 +131,22 @@ class Cleaner:
         powers = csi_ratio.antenna_products(csi, csi).real
         total, gains = powers.sum(axis=1), csi_ratio.antenna_gains(powers)
         csi *= (1 / gains)[:, :, None, None]
-        packets = _Packets(csi, time_s, states, named_gains, np.log(gains), np.ones(len(csi)))
+        packets = _PacketArrays(csi, time_s, states, named_gains, np.log(gains), np.ones(len(csi)))
         packets = packets.kept(np.isfinite(total) & (total > 1e-30))
         return packets if len(parts) == 1 else packets.kept(packets.time_s.argsort(kind="stable"))
 
-    def _layout_of(self, piece: Recording) -> tuple[int, Layout] | None:
-        known = self._layouts.pop(link_of(piece), None)
+    def _layout_of(self, piece: Recording) -> tuple[int, PacketLayout] | None:
+        known = self._layouts.get(link_of(piece))
         if known is None:
-            if (layout := Layout.of(piece)) is None:
+            if (layout := PacketLayout.of(piece)) is None:
                 return None
             known = next(self._layout_numbers), layout
             if self._base is None:
                 self._adopt(layout)
         self._layouts[link_of(piece)] = known
-        if len(self._layouts) > MOST_STATES:
-            del self._layouts[next(iter(self._layouts))]
         return known
 
-    def _adopt(self, layout: Layout) -> None:
+    def _adopt(self, layout: PacketLayout) -> None:
         chains, live = layout.chains[0] * layout.chains[1], len(layout.live)
         groups = min(live, int(np.clip(72 // chains, 3, 20 if chains == 1 else 10)))
         membership = np.arange(live)[:, None] * groups // live == np.arange(groups)
@@ -155,13 +154,13 @@ class Cleaner:
         self._averaging = (membership / membership.sum(axis=0)).astype(np.float32)
         self._base, self._jumps, self._radio_states = layout, JumpFinder(chains * groups), RadioStates(layout.positions)
 
-    def _with_found_states(self, packets: _Packets) -> _Packets:
+    def _with_found_states(self, packets: _PacketArrays) -> _PacketArrays:
         amplitudes = np.abs(packets.csi).reshape(-1, len(self._averaging)) @ self._averaging
         shapes, noise = self._jumps.classify(amplitudes.reshape(len(packets.csi), -1), packets.time_s)
         weights = np.minimum(_FULL_WEIGHT_NOISE * noise.min() / noise, 1)
         return packets._replace(states=packets.states | shapes << 32, weights=weights).kept(noise < np.inf)
 
-    def _start(self, packets: _Packets, positions: np.ndarray) -> None:
+    def _start(self, packets: _PacketArrays, positions: np.ndarray) -> None:
         usual = packets.csi[packets.states == commonest(packets.states, 1)[0]]
         self._template = self._previous = csi_ratio.template_of(usual[:: len(usual) // 30 + 1], positions)
         self._template_s, self._usual_gain = packets.time_s[0], np.median(packets.log_gains.mean(axis=1))
@@ -174,7 +173,7 @@ class Cleaner:
         limits = np.minimum(_OUTLIER_RATIO * running_median(compared), max(_GARBAGE_DISTANCE, _GARBAGE_RATIO * usual))
         return (compared > limits)[-len(distances) :]
 
-    def _reduced(self, packets: _Packets, pieces: Sequence[Recording]) -> Block:
+    def _reduced(self, packets: _PacketArrays, pieces: Sequence[Recording]) -> CleanBlock:
         csi, time_s, weights = packets.csi, packets.time_s, packets.weights
         shape = (self._averaging.shape[1], csi.shape[1], csi.shape[2])
         groups = csi.reshape(-1, csi.shape[-1]) @ self._averaging.astype(np.complex64)
@@ -198,7 +197,7 @@ class Cleaner:
         )
         self._state, bad = packets.states[-1], arrived - int(np.count_nonzero(weights > 0.3))
         values = means[:, : rows.shape[1]]
-        return Block(
+        return CleanBlock(
             row_s,
             values,
             shares,

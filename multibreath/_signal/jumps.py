@@ -3,9 +3,8 @@
 A chest never jumps. A shape here is a packet's levelled amplitudes, which need no phase to be compared.
 """
 
-from functools import lru_cache
-
 import numpy as np
+from scipy.ndimage import median_filter
 
 _NEIGHBOURS = 4
 _LONER_RATIO = 8.0
@@ -88,15 +87,9 @@ class JumpFinder:
         return visited
 
 
-def running_median(values: np.ndarray, reach: int = 5) -> np.ndarray:
-    """Of each value and `reach` on either side, mirrored at the ends."""
-    return np.sort(values[_neighbours(len(values), reach)], axis=1)[:, reach]
-
-
-@lru_cache(maxsize=64)
-def _neighbours(count: int, reach: int) -> np.ndarray:
-    around = np.abs(np.arange(count)[:, None] + np.arange(-reach, reach + 1))
-    return np.maximum(count - 1 - np.abs(count - 1 - around), 0).astype(np.int32)
+def running_median(values: np.ndarray) -> np.ndarray:
+    """Median of each packet's value and up to five on either side, mirrored at the ends."""
+    return median_filter(values, min(11, 2 * len(values) - 1), mode="mirror")
 
 
 def _nearest_distances(shapes: np.ndarray) -> np.ndarray:

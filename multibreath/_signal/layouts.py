@@ -9,7 +9,7 @@ from multibreath._signal import csi_ratio
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class PacketLayout:
     """Which values of a packet carry the channel.
 
     Attributes:
@@ -27,7 +27,7 @@ class Layout:
     chains: tuple[int, int]
 
     @classmethod
-    def of(cls, packets: Recording) -> "Layout | None":
+    def of(cls, packets: Recording) -> "PacketLayout | None":
         """None if no packet is usable."""
         csi = packets.csi.transpose(0, 2, 3, 1)
         missing = ~np.isfinite(csi).any(axis=0)
@@ -45,7 +45,7 @@ class Layout:
         scale = float(1 / np.median(peaks[usable]))
         return cls(live, positions[live].astype(float), missing if missing.any() else None, scale, csi.shape[1:3])
 
-    def values(self, packets: Recording, target: "Layout") -> np.ndarray:
+    def values(self, packets: Recording, target: "PacketLayout") -> np.ndarray:
         """The live values in the target's shape. The band is stretched to fit, and chains are repeated or left out."""
         csi = packets.csi.transpose(0, 2, 3, 1)
         csi = np.take(csi if self.missing is None else np.where(self.missing, 0, csi), self.live, axis=-1)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from multibreath._lru import LruCache
 from multibreath._readings import Why
 from multibreath._recording import (
     LEAST_BURST_RATE_HZ,
@@ -15,42 +16,43 @@ from multibreath._recording import (
     link_of,
     rssi_dbm_of,
 )
-from multibreath._signal.cleaner import Block, Cleaner
+from multibreath._signal.cleaner import CleanBlock, Cleaner
 from multibreath._signal.link_signal import LinkSignal
 from multibreath._signal.signal import SHORTEST_SPAN_S
 
 _COMPARED_PACKETS = 8
+_MAX_SENDERS = 8
 _SILENT_AFTER_S = 4.0
 _RESTART_GAP_S = 15.0
 _FIRST_BLOCK_S = 2.0  # the cleaner learns the layout from its first block
-_LEAST_HEARD_SHARE = 0.6
+_MIN_RECEIVED_SHARE = 0.6
 _SLACK_S = 0.5  # the first packet after a restart need not come on the dot
 
 
-class Fault(NamedTuple):
+class LinkFault(NamedTuple):
     """Why there is no signal to look at: as a fixed word, and in a sentence."""
 
     why: Why
     reason: str
 
 
-class Link:
+class SensingLink:
     """One sender as one device hears it, in all its radio states.
 
     Attributes:
         since_s: When the present unbroken run of packets began.
-        heard_s: When the latest usable packet came.
+        last_packet_s: When the latest usable packet came.
         blocks: The cleaned history.
     """
 
     def __init__(self, *, window_s: float, history_s: float, start_s: float = 0.0) -> None:
         self._window_s, self._history_s = window_s, history_s
         self._counts: deque[tuple[float, int]] = deque()
-        self._end_s = self.heard_s = start_s
+        self._end_s = self.last_packet_s = start_s
         self._fault = "no packets"
         self._rssi_dbm: float | None = None
         self._seen: deque[bytes] = deque(maxlen=_COMPARED_PACKETS)
-        self._carriers_hz: dict[str | None, set[float | None]] = {}
+        self._carriers_hz = LruCache[str | None, set[float | None]](_MAX_SENDERS)
         self.restart(start_s, "the recording began" if start_s == 0 else "the sender came")
 
     @property
@@ -61,7 +63,7 @@ class Link:
     def take(self, pieces: Sequence[Recording], end_s: float) -> None:
         usable = 0
         if not pieces:
-            self._fault = self._fault if self.heard_s < self._end_s - _SILENT_AFTER_S else "no packets"
+            self._fault = self._fault if self.last_packet_s < self._end_s - _SILENT_AFTER_S else "no packets"
         elif self._frozen(max(pieces, key=len)):
             self._fault = "the sensor has repeated the same values"
         else:
@@ -73,39 +75,39 @@ class Link:
 
     def restart(self, time_s: float, cause: str) -> None:
         self._cleaner = Cleaner()
-        self.blocks: deque[Block] = deque()
+        self.blocks: deque[CleanBlock] = deque()
         self._early: dict[Hashable, Recording] = {}
         self.since_s, self._cause = float(time_s), cause
 
     def restart_cause(self, pieces: Sequence[Recording], time_s: float) -> str:
         """Why the capture says that these packets cannot be compared with earlier ones."""
-        if time_s - self.heard_s >= _RESTART_GAP_S:
+        if time_s - self.last_packet_s >= _RESTART_GAP_S:
             return "a gap"
         if pieces and not any(self._cleaner.knows(piece) for piece in pieces):
             return "the channel, sender or layout changed"
         return "the device restarted or its clock changed"
 
-    def fault(self) -> Fault | None:
-        if self._end_s - self.heard_s > _SILENT_AFTER_S:
-            return Fault("no_packets", f"{self._fault} for {self._end_s - self.heard_s:.0f} s")
+    def fault(self) -> LinkFault | None:
+        if self._end_s - self.last_packet_s > _SILENT_AFTER_S:
+            return LinkFault("no_packets", f"{self._fault} for {self._end_s - self.last_packet_s:.0f} s")
         age_s = self._end_s - self.since_s
         if age_s < SHORTEST_SPAN_S - (_SLACK_S if self.since_s else 0):
-            return Fault("starting", f"only {age_s:.1f} s since {self._cause}; {SHORTEST_SPAN_S:g} s are needed")
+            return LinkFault("starting", f"only {age_s:.1f} s since {self._cause}; {SHORTEST_SPAN_S:g} s are needed")
         rate_hz = self._rate_hz(self.since_s)
         if rate_hz < LEAST_PACKET_RATE_HZ or not self.blocks:
             reason = f"only {rate_hz:.1f} usable packets a second; {LEAST_PACKET_RATE_HZ:g} are needed"
-            return Fault("too_few_packets", reason)
+            return LinkFault("too_few_packets", reason)
         return None
 
-    def signal(self, time_s: np.ndarray, name: str) -> LinkSignal | Fault:
+    def signal(self, time_s: np.ndarray, name: str) -> LinkSignal | LinkFault:
         """The cleaned history at those times, or why its packets are too uneven."""
         signal = LinkSignal(tuple(self.blocks), time_s, f"{name} {self.blocks[-1].shape}", self._rssi_dbm)
-        heard_share = signal.heard[time_s > max(self._end_s - self._window_s, self.since_s)].mean()
-        if heard_share < _LEAST_HEARD_SHARE:
-            return gaps_fault(heard_share)
+        received_share = signal.received[time_s > max(self._end_s - self._window_s, self.since_s)].mean()
+        if received_share < _MIN_RECEIVED_SHARE:
+            return gaps_fault(received_share)
         if signal.rows_per_s(self._window_s) < LEAST_BURST_RATE_HZ:
             reason = f"packets come in bursts, fewer than {LEAST_BURST_RATE_HZ:g} a second; send them evenly"
-            return Fault("too_few_packets", reason)
+            return LinkFault("too_few_packets", reason)
         return signal
 
     def _rate_hz(self, since_s: float) -> float:
@@ -121,10 +123,8 @@ class Link:
     def _on_one_channel(self, pieces: Sequence[Recording]) -> Sequence[Recording]:
         """A sender that moves to a channel on which it was never heard starts the link afresh."""
         for piece in pieces:
-            known = self._carriers_hz.pop(piece.sender, {piece.carrier_hz})
+            known = self._carriers_hz.get(piece.sender, {piece.carrier_hz})
             self._carriers_hz[piece.sender] = known | {piece.carrier_hz}
-            if len(self._carriers_hz) > _COMPARED_PACKETS:
-                del self._carriers_hz[next(iter(self._carriers_hz))]
             if piece.carrier_hz not in known:
                 self.restart(piece.time_s[0], "the channel changed")
         return [later for piece in pieces if len(later := _from(piece, self.since_s))]
@@ -133,14 +133,14 @@ class Link:
         if not pieces:
             return 0
         first_s, last_s = min(piece.time_s[0] for piece in pieces), max(piece.time_s[-1] for piece in pieces)
-        if first_s - max(self.heard_s, self.since_s) >= _RESTART_GAP_S:
+        if first_s - max(self.last_packet_s, self.since_s) >= _RESTART_GAP_S:
             self.restart(first_s, "a gap")
         if not self.blocks:
             for piece in pieces:
                 earlier = self._early.get(link_of(piece))
                 self._early[link_of(piece)] = piece if earlier is None else concatenate([earlier, piece])
             if last_s - min(piece.time_s[0] for piece in self._early.values()) < _FIRST_BLOCK_S:
-                self.heard_s = float(last_s)
+                self.last_packet_s = float(last_s)
                 return 0
             pieces, self._early = list(self._early.values()), {}
         with np.errstate(all="ignore"):
@@ -151,12 +151,12 @@ class Link:
         self.blocks.append(block)
         while self.blocks[0].time_s[-1] < last_s - self._history_s:
             self.blocks.popleft()
-        self.heard_s = float(last_s)
+        self.last_packet_s = float(last_s)
         return block.packets
 
 
-def gaps_fault(heard_share: float) -> Fault:
-    return Fault("too_few_packets", f"gaps between packets fill {1 - heard_share:.0%} of the window")
+def gaps_fault(received_share: float) -> LinkFault:
+    return LinkFault("too_few_packets", f"gaps between packets fill {1 - received_share:.0%} of the window")
 
 
 def _from(piece: Recording, time_s: float) -> Recording:

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from multibreath._recording import LEAST_PACKET_RATE_HZ
-from multibreath._signal.link import Link
+from multibreath._signal.link import SensingLink
 from multibreath._signal.senders import Sender
 
 _GOOD_PACKET_RATE_HZ = 10.0
@@ -43,7 +43,7 @@ class LinkReport:
         return asdict(self) | {"layout": list(self.layout)}
 
 
-def report_on(device: int, name: str | None, sender: Sender, link: Link | None) -> LinkReport:
+def report_link(device: int, name: str | None, sender: Sender, link: SensingLink | None) -> LinkReport:
     """`link` is the one that the sender leads, if any."""
     blocks = list(link.blocks) if link else []
     rows: Counter[int] = Counter()

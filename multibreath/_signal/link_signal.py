@@ -6,11 +6,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.linalg import block_diag
 
-from multibreath._dsp.timing import interpolate_rows, moving_mean
-from multibreath._signal.cleaner import Block, Setting
+from multibreath._dsp.smoothing import moving_mean
+from multibreath._dsp.timing import interpolate_rows
+from multibreath._signal.cleaner import CleanBlock, Setting
 from multibreath._signal.signal import SAMPLE_RATE_HZ, SAMPLES_PER_MIN, LinkSpan, samples_in
 
-_HEARD_WITHIN_S = 0.6
+_RECEIVED_WITHIN_S = 0.6
 _MOST_SETTINGS = 24
 _DRIFT_BELOW_BPM = 3.0
 _TRUSTED_NOISE_MULTIPLE, _CHANCE_MULTIPLE = 4.0, 2.0
@@ -30,25 +31,25 @@ class LinkSignal:
     Attributes:
         name: Says which device, sender and channel it is, and stays the same over a restart.
         rssi_dbm: Its latest received power, if the device tells it.
-        heard: For each sample, whether packets arrived near it.
+        received: For each sample, whether packets arrived near it.
         shape: (subcarrier group, antenna, stream) of the channel.
     """
 
     def __init__(
-        self, blocks: Sequence[Block], time_s: np.ndarray, name: str = "", rssi_dbm: float | None = None
+        self, blocks: Sequence[CleanBlock], time_s: np.ndarray, name: str = "", rssi_dbm: float | None = None
     ) -> None:
         self._blocks, self.time_s, self.name, self.rssi_dbm = blocks, time_s, name, rssi_dbm
         rows_s = self._rows_s = np.concatenate([block.time_s for block in blocks])
         after = rows_s.searchsorted(time_s)
         nearest_s = np.minimum(*(np.abs(rows_s.take(after - back, mode="clip") - time_s) for back in (0, 1)))
-        self.heard = nearest_s < _HEARD_WITHIN_S
+        self.received = nearest_s < _RECEIVED_WITHIN_S
         self.shape = blocks[-1].shape
         self._size = self.shape[0] * self.shape[1] * self.shape[2]
         self._noises: dict[int, np.ndarray] = {}
 
     @cached_property
     def values(self) -> np.ndarray:
-        """Shaped (sample, channel), as in a `Block`."""
+        """Shaped (sample, channel), as in a `CleanBlock`."""
         values = interpolate_rows(self.time_s, self._rows_s, np.concatenate([block.values for block in self._blocks]))
         if (shares := self._shares()) is not None:
             values -= shares @ _offsets(values, shares, self._noise(0))
@@ -76,9 +77,9 @@ class LinkSignal:
     def movement(self) -> np.ndarray:
         """For each sample, a level that is above 1 while somebody moves."""
         motion = np.minimum(self.motion, _SMOOTHEST_MOVEMENT * self.roughness)
-        heard = motion[self.heard]
-        quiet = np.partition(heard, len(heard) // 5)[len(heard) // 5]
-        return beyond_noise(motion, self.roughness) / max(_FAINTEST_MOVEMENT, _MOVEMENT_TO_QUIET * quiet)
+        received = motion[self.received]
+        quiet = np.partition(received, len(received) // 5)[len(received) // 5]
+        return subtract_noise(motion, self.roughness) / max(_FAINTEST_MOVEMENT, _MOVEMENT_TO_QUIET * quiet)
 
     def rows_per_s(self, span_s: float) -> float:
         """How many fifths of a second had packets, in each second of the last `span_s`."""
@@ -141,7 +142,7 @@ class LinkSignal:
         floor = np.sort(noise.diagonal())[len(noise) // 3]
         noise.flat[:: len(noise) + 1] += (0.1 + doubt) * floor + 1e-9
         # Where rows are sparse, interpolation spreads one row's noise over several samples.
-        steps_s = np.minimum(np.diff(self._rows_s[self._rows_s >= self.time_s[first]]), 2 * _HEARD_WITHIN_S)
+        steps_s = np.minimum(np.diff(self._rows_s[self._rows_s >= self.time_s[first]]), 2 * _RECEIVED_WITHIN_S)
         self._noises[first] = noise * max(steps_s @ steps_s / (steps_s.sum() + 1e-9) * SAMPLE_RATE_HZ, 1)
         return self._noises[first]
 
@@ -151,7 +152,7 @@ class LinkSignal:
         return np.sqrt(np.maximum(power.take(centred, mode="clip"), 1e-12))
 
 
-def beyond_noise(motion: np.ndarray, roughness: np.ndarray) -> np.ndarray:
+def subtract_noise(motion: np.ndarray, roughness: np.ndarray) -> np.ndarray:
     """A burst of noise raises both alike, while a body's motion is two or three times its roughness."""
     return np.sqrt(np.maximum(motion**2 - roughness**2, 0))
 

@@ -6,6 +6,7 @@ from itertools import count
 
 import numpy as np
 
+from multibreath._lru import LruCache
 from multibreath._signal import csi_ratio
 
 MOST_STATES = 16
@@ -28,7 +29,7 @@ class RadioStates:
 
     def __init__(self, positions: np.ndarray) -> None:
         self._positions = positions
-        self._states: dict[Hashable, _State] = {}  # the least recently seen first
+        self._states = LruCache[Hashable, _State](MOST_STATES)
         self._numbers = count()
 
     def equalise(self, csi: np.ndarray, time_s: np.ndarray, keys: np.ndarray, previous: np.ndarray) -> np.ndarray:
@@ -39,7 +40,7 @@ class RadioStates:
         numbers = np.full(len(csi), -1)
         for key in sorted(commonest(keys, MOST_STATES), key=lambda key: key not in self._states):
             members = keys == key
-            state = self._states.pop(key, None)
+            state = self._states.get(key)
             if state is None:
                 first_s = time_s[members][0]
                 own = csi[members & (time_s < first_s + _TEMPLATE_S)][:_TEMPLATE_PACKETS]
@@ -49,8 +50,6 @@ class RadioStates:
             self._states[key], numbers[members] = state, state.number
             if state.equaliser is not None:
                 csi[members] *= state.equaliser
-        while len(self._states) > MOST_STATES:
-            del self._states[next(iter(self._states))]
         return numbers
 
     def _new_state(self, own: np.ndarray, neighbours: np.ndarray) -> _State:

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from multibreath._dsp.timing import moving_mean, runs
+from multibreath._dsp.smoothing import moving_mean
+from multibreath._dsp.timing import runs
 from multibreath._signal.link_signal import LinkSignal
-from multibreath._signal.signal import SHORTEST_SPAN_S, Span, samples_in
+from multibreath._signal.signal import SHORTEST_SPAN_S, RoomSpan, samples_in
 
 # A walk is so long a movement, of which so much is as large as a walker's. One step of the channel gives 0.6 s.
 SHORTEST_WALK_S, LEAST_WALKING_S = 4.5, 0.7
@@ -21,12 +22,12 @@ class RoomSignal:
 
     Attributes:
         time_s: Of each sample. The last lies half a sample before `end_s`.
-        heard: For each sample, whether packets arrived near it on any link.
+        received: For each sample, whether packets arrived near it on any link.
     """
 
     def __init__(self, links: dict[Hashable, LinkSignal], time_s: np.ndarray, end_s: float) -> None:
         self.links, self.time_s, self.end_s = links, time_s, end_s
-        self.heard = np.logical_or.reduce([link.heard for link in links.values()])
+        self.received = np.logical_or.reduce([link.received for link in links.values()])
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -57,12 +58,12 @@ class RoomSignal:
                     first = max(first, stop)
         return first
 
-    def span(self, first: int) -> Span:
+    def span(self, first: int) -> RoomSpan:
         """Everything from sample `first` on."""
-        return Span(tuple(link.span(first) for link in self.links.values()), self.heard[first:])
+        return RoomSpan(tuple(link.span(first) for link in self.links.values()), self.received[first:])
 
 
-def carried(vector: np.ndarray, old: Columns, new: Columns) -> np.ndarray:
+def remap_channels(vector: np.ndarray, old: Columns, new: Columns) -> np.ndarray:
     """One value for each channel, moved to where the channels are now. Channels that are new get zero."""
     if old == new:
         return vector

@@ -27,15 +27,15 @@ class LinkSpan:
 
 
 @dataclass(frozen=True, eq=False)
-class Span:
+class RoomSpan:
     """The links of a room over the same samples.
 
     Attributes:
-        heard: For each sample, whether packets arrived near it on any link.
+        received: For each sample, whether packets arrived near it on any link.
     """
 
     links: tuple[LinkSpan, ...]
-    heard: np.ndarray
+    received: np.ndarray
 
     @property
     def channels(self) -> int:

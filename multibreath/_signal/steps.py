@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from multibreath._errors import MultibreathError, MultibreathWarning
+from multibreath._lru import LruCache
 from multibreath._recording import Bundle, Recording, concatenate, link_of, selected
 
 LONGEST_LISTED_GAP_S = 3600.0  # a longer silence gives one step, not one a hop
@@ -21,7 +22,7 @@ _LATE = "packets from before the time given to `advance` were dropped"
 
 
 @dataclass(frozen=True, eq=False)
-class Heard:
+class DevicePackets:
     """One device's packets in a step: a piece for each sender and layout."""
 
     pieces: tuple[Recording, ...]
@@ -34,7 +35,7 @@ class Step:
 
     start_s: float
     end_s: float
-    devices: tuple[Heard, ...]
+    devices: tuple[DevicePackets, ...]
     reported: bool  # a window ends here
 
 
@@ -103,8 +104,8 @@ class Stepper:
 
     def _close(self) -> Step:
         reported = self._index >= 0 and self._index % self._steps_per_hop == 0
-        heard = tuple(queue.take(self.origin_s or 0.0, self._closed_s, self._end_s) for queue in self._queues)
-        step = Step(self._closed_s, self._end_s, heard, reported)
+        packets = tuple(queue.take(self.origin_s or 0.0, self._closed_s, self._end_s) for queue in self._queues)
+        step = Step(self._closed_s, self._end_s, packets, reported)
         self._closed_s = self._end_s
         self._index += 1
         return step
@@ -117,7 +118,7 @@ class _Queue:
         self.first_s, self.latest_s, self.reached_s = math.inf, -math.inf, -math.inf
         self.packets = 0
         self._waiting: dict[Hashable, deque[Recording]] = {}
-        self._slots: dict[Hashable, float] = {}
+        self._slots = LruCache[Hashable, float](_MOST_LINKS_PER_DEVICE)
         self._restarts_s: list[float] = []
 
     @property
@@ -142,7 +143,7 @@ class _Queue:
             self._wait(piece)
         self.reached_s = max(self.reached_s, self.latest_s)
 
-    def take(self, origin_s: float, start_s: float, end_s: float) -> Heard:
+    def take(self, origin_s: float, start_s: float, end_s: float) -> DevicePackets:
         restarts_s = [at_s - origin_s for at_s in self._restarts_s if at_s - origin_s < end_s]
         self._restarts_s = [at_s for at_s in self._restarts_s if at_s - origin_s >= end_s]
         pieces = []
@@ -157,7 +158,7 @@ class _Queue:
                 pieces.append(selected(due, slice(first, None), shift_s=-origin_s))
         # The order in which links were first fed depends on chunking; the order of their packets does not.
         pieces.sort(key=lambda piece: (piece.time_s[0], piece.sender or "", piece.csi.shape[1:]))
-        return Heard(tuple(pieces), bool(restarts_s))
+        return DevicePackets(tuple(pieces), bool(restarts_s))
 
     def _due(self, link: Hashable, origin_s: float, end_s: float) -> Recording | None:
         waiting, due = self._waiting[link], []
@@ -175,10 +176,8 @@ class _Queue:
     def _wait(self, piece: Recording) -> None:
         link = link_of(piece)
         slots = np.floor(piece.time_s * min(_MOST_PACKETS_PER_S, _MOST_BYTES_PER_S / piece.csi[0].nbytes))
-        kept = slots > np.concatenate([[self._slots.pop(link, -math.inf)], slots[:-1]])
+        kept = slots > np.concatenate([[self._slots.get(link, -math.inf)], slots[:-1]])
         self._slots[link] = slots[-1]
-        if len(self._slots) > _MOST_LINKS_PER_DEVICE:
-            del self._slots[next(iter(self._slots))]
         if kept.any():
             # Indexing copies, so the caller may reuse its arrays.
             self._waiting.setdefault(link, deque()).append(selected(piece, kept, restarts_s=()))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgeqrf, dorgqr, dpotrf, dtrtri, ssyevd, ssyevr
 
-from multibreath._dsp.timing import moving_mean
-from multibreath._signal.signal import SAMPLES_PER_MIN, LinkSpan, Span, samples_in
+from multibreath._dsp.smoothing import moving_mean
+from multibreath._signal.signal import SAMPLES_PER_MIN, LinkSpan, RoomSpan, samples_in
 
 TOP_BPM = 75.0  # room for an infant, and for an adult's harmonics
 MAX_COMPONENTS = 14
@@ -44,7 +44,7 @@ class Subspace:
 
 
 @dataclass(frozen=True, eq=False)
-class Levels:
+class SignalLevels:
     """How far the signal stands above its noise.
 
     Attributes:
@@ -70,7 +70,7 @@ class _Whitened(NamedTuple):
     weights: np.ndarray
 
 
-class CosineBand(NamedTuple):
+class DctBasis(NamedTuple):
     """Matrices from samples to cosines, from those to slopes and back; gains that flatten drift; each cosine's rate."""
 
     basis: np.ndarray
@@ -80,9 +80,9 @@ class CosineBand(NamedTuple):
     rates_bpm: np.ndarray
 
 
-def find_subspace(span: Span) -> Subspace:
+def find_subspace(span: RoomSpan) -> Subspace:
     """The components between 3 bpm and `TOP_BPM` that stand above the noise, in all or part of that band."""
-    samples, band = len(span.heard), cosine_band(len(span.heard))
+    samples, band = len(span.received), dct_basis(len(span.received))
     roots, whitenings, smooths, spectra, weights = _whitened(span)
     spectrum = band.gains * np.hstack([one @ smooth for one, smooth in zip(spectra, smooths, strict=True)])
     energies, directions = _principal(spectrum, MAX_COMPONENTS)
@@ -107,9 +107,9 @@ def find_subspace(span: Span) -> Subspace:
     )
 
 
-def measure_levels(span: Span) -> Levels:
-    band, whitened = cosine_band(len(span.heard)), _whitened(span)
-    return Levels(
+def measure_levels(span: RoomSpan) -> SignalLevels:
+    band, whitened = dct_basis(len(span.received)), _whitened(span)
+    return SignalLevels(
         powers=_principal_energies(band.gains * np.hstack(whitened.spectra)) / _noise_edge(band, span.channels),
         band_energies=_band_energies(whitened.spectra, band.rates_bpm),
         noise_levels=np.array([np.sort(link.noise.diagonal())[len(link.noise) // 2] for link in span.links]),
@@ -117,8 +117,8 @@ def measure_levels(span: Span) -> Levels:
     )
 
 
-def _whitened(span: Span) -> _Whitened:
-    band, roots = cosine_band(len(span.heard)), [_noise_root(link) for link in span.links]
+def _whitened(span: RoomSpan) -> _Whitened:
+    band, roots = dct_basis(len(span.received)), [_noise_root(link) for link in span.links]
     whitenings = [dtrtri(root, lower=True)[0].T for root in roots]
     # Most whitened channels hold noise alone. Leaving them out lets a fainter person stand above the rest.
     smooths = [_orthonormal(one.T @ link.smooth) for link, one in zip(span.links, whitenings, strict=True)]
@@ -129,7 +129,7 @@ def _whitened(span: Span) -> _Whitened:
     # A step is a spike in the slope, so weighting the slope removes steps and fidgets alike.
     spectrum = np.hstack([one @ smooth for one, smooth in zip(spectra, smooths, strict=True)])
     _, directions = _principal(band.gains * spectrum, _TRANSIENT_COMPONENTS)
-    weights = transient_weights(band.differencing @ (spectrum @ directions)) * span.heard
+    weights = transient_weights(band.differencing @ (spectrum @ directions)) * span.received
     disturbed = np.flatnonzero(weights < 1)
     removal = band.summing[:, disturbed] * (1 - weights[disturbed]), band.differencing[disturbed]
     return _Whitened(roots, whitenings, smooths, [one - removal[0] @ (removal[1] @ one) for one in spectra], weights)
@@ -149,13 +149,13 @@ def drift_gains(rates_bpm: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def cosine_band(samples: int) -> CosineBand:
+def dct_basis(samples: int) -> DctBasis:
     order = np.arange(1, min(int(2 * samples * TOP_BPM / SAMPLES_PER_MIN), samples))[:, None]
     basis = np.sqrt(2 / samples) * np.cos(np.pi * order * (np.arange(samples) + 0.5) / samples)
     rates_bpm = order * SAMPLES_PER_MIN / (2 * samples)
     differencing, summing = np.diff(basis.T, axis=0, prepend=basis.T[:1]), np.cumsum(basis[:, ::-1], axis=1)[:, ::-1]
     parts = basis, differencing, summing, drift_gains(rates_bpm), rates_bpm[:, 0]
-    return CosineBand(*(np.ascontiguousarray(part, np.float32) for part in parts))
+    return DctBasis(*(np.ascontiguousarray(part, np.float32) for part in parts))
 
 
 def _with_narrowband(strong: np.ndarray, spectrum: np.ndarray, samples: int) -> np.ndarray:
@@ -175,7 +175,7 @@ def _with_narrowband(strong: np.ndarray, spectrum: np.ndarray, samples: int) -> 
 @lru_cache(maxsize=24)
 def _narrow_bands(samples: int) -> tuple[np.ndarray, np.ndarray]:
     """A weight for each cosine that favours usual rates, and how far two cosines lie in one breather's band."""
-    rates_bpm = cosine_band(samples).rates_bpm
+    rates_bpm = dct_basis(samples).rates_bpm
     rates_bpm = rates_bpm[rates_bpm < 1.4 * _USUAL_TOP_BPM]
     stretched = np.log(rates_bpm + 15) / 0.045
     nearness = np.exp(-0.4 * (stretched[:, None] - stretched) ** 2) - 0.7 * np.eye(len(rates_bpm))
@@ -192,7 +192,7 @@ def _noise_root(link: LinkSpan) -> np.ndarray:
     return dpotrf(link.noise + 1e3 * level * link.ignored.T @ link.ignored, lower=True)[0]
 
 
-def _noise_edge(band: CosineBand, channels: int) -> float:
+def _noise_edge(band: DctBasis, channels: int) -> float:
     """The energy of the first principal component of noise alone."""
     return float((np.sqrt((band.gains**2).sum()) + np.sqrt(channels)) ** 2)
 

@@ -10,7 +10,7 @@ import numpy as np
 from multibreath._presence.motion import walk_length_s
 from multibreath._readings import Pause, Stop
 from multibreath._settings import DEFAULT_BAND_BPM, Settings
-from multibreath._signal.room_signal import SHORTEST_WALK_S, Columns, carried
+from multibreath._signal.room_signal import SHORTEST_WALK_S, Columns, remap_channels
 from multibreath._tracking.activity import FIRST_STEPS_S, MOVING, NOBODY, STEP_S, activity_features, next_activity
 from multibreath._tracking.count import ANY_COUNT, NO_TRACK_ODDS, counted, loosened, track_features, track_odds
 from multibreath._tracking.pauses import SHORTEST_PAUSE_S, Breath, Heard, after_breath
@@ -118,7 +118,9 @@ def on_channels(belief: Belief, columns: Columns) -> Belief:
     """The same belief with its filters moved to where the room's channels are now. The next step must search."""
     if columns == belief.columns:
         return belief
-    filters = (None if one.filter is None else carried(one.filter, belief.columns, columns) for one in belief.people)
+    filters = (
+        None if one.filter is None else remap_channels(one.filter, belief.columns, columns) for one in belief.people
+    )
     people = tuple(
         replace(person, filter=moved if moved is not None and moved.any() else None)
         for person, moved in zip(belief.people, filters, strict=True)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit
 
-from multibreath._separation.peaks import LEAST_ODDS
+from multibreath._separation.peaks import MIN_LOG_ODDS
 from multibreath._settings import MAX_PEOPLE
 from multibreath._tracking.tracks import MOST_TRACKS, Track
 
@@ -42,7 +42,7 @@ def track_features(tracks: tuple[Track, ...]) -> np.ndarray:
     """Shaped (`MOST_TRACKS`, feature), and all zero where there is no track."""
     features = np.zeros((MOST_TRACKS, len(TRACK_FEATURES)))
     for row, track in zip(features, tracks, strict=False):
-        latest, lasting = min(max(track.odds, LEAST_ODDS), 7), logit(min(max(track.mean_mass, 0.02), 0.96))
+        latest, lasting = min(max(track.odds, MIN_LOG_ODDS), 7), logit(min(max(track.mean_mass, 0.02), 0.96))
         row[:] = 1, _LATEST_SHARE * latest + (1 - _LATEST_SHARE) * lasting
     return features
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from multibreath._presence.model import PresenceModel
-from multibreath._separation.peaks import LEAST_ODDS
+from multibreath._separation.peaks import MIN_LOG_ODDS
 from multibreath._tracking.tracks import Track
 
 
@@ -16,7 +16,7 @@ def loudness_of(track: Track) -> float:
 def muted(tracks: tuple[Track, ...], model: PresenceModel) -> tuple[Track, ...]:
     """They keep their filters, or the next search would take them for somebody new."""
     return tuple(
-        replace(track, mass=0.0, odds=LEAST_ODDS, mean_mass=0.0)
+        replace(track, mass=0.0, odds=MIN_LOG_ODDS, mean_mass=0.0)
         if model.ignores(track.rate_bpm, loudness_of(track))
         else track
         for track in tracks

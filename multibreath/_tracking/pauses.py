@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multibreath._dsp.network import Network
-from multibreath._dsp.timing import moving_mean
+from multibreath._dsp.smoothing import moving_mean
 from multibreath._files import shipped_model
 from multibreath._readings import Pause
 from multibreath._signal.signal import SAMPLE_RATE_HZ, SAMPLES_PER_MIN, samples_in

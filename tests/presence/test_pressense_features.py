@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from multibreath._dsp.peak_distances import peak_distance_histogram
-from multibreath._dsp.periodicity import autocorrelation, first_peak, peak_mask
+from multibreath._dsp.periodicity import autocorrelation, find_first_peak, peak_mask
 from multibreath._dsp.projection import project_by_bnr, project_by_search
 from multibreath._dsp.smoothing import hampel, moving_median, savitzky_golay
 from multibreath._presence.pressense import FEATURE_NAMES, table_features
@@ -79,7 +79,7 @@ def test_a_lower_peak_close_to_a_higher_one_is_dropped():
 def test_first_peak_passes_over_the_ripple_of_a_harmonic():
     angle = 2 * np.pi * 12 / 60 * np.arange(600) / 20
     correlation = autocorrelation(np.sin(angle) + 0.7 * np.sin(2 * angle))
-    peak = first_peak(correlation, sample_rate_hz=20, band_bpm=(10, 37))
+    peak = find_first_peak(correlation, sample_rate_hz=20, band_bpm=(10, 37))
     assert peak.rate_bpm == pytest.approx(12, abs=0.1)
     assert peak.prominence == pytest.approx(signal.peak_prominences(correlation, [100])[0][0])
 

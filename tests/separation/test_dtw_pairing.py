@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from dtaidistance import dtw
 
-from multibreath._separation.dtw_pairing import signal_distances
+from multibreath._separation.pairing import signal_distances
 
 
 def test_distances_are_the_same_where_dtaidistance_was_installed_without_a_compiler(monkeypatch):

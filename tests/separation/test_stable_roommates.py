@@ -5,8 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from multibreath._separation.dtw_pairing import fuse, pair_signals
-from multibreath._separation.stable_roommates import cheapest_pairing, pair_by_cost, stable_roommates
+from multibreath._separation.pairing import cheapest_pairing, fuse, pair_by_cost, pair_signals, stable_roommates
 
 
 def pairings(members):

@@ -11,7 +11,7 @@ import numpy as np
 from multibreath._engine.breaths.polarity import resting_low, turning
 from multibreath._engine.hindsight.second_pass import Settled
 from multibreath._engine.hindsight.tape import Filter
-from multibreath._separation.sources import waveforms_of
+from multibreath._separation.sources import integrate_slopes
 from multibreath._signal.signal import samples_in
 
 _LEAST_LIKENESS = 0.5
@@ -55,10 +55,12 @@ class Splicer:
         first, stop = samples_in(step.reading.start_s), samples_in(step.reading.end_s)
         span = first - _MARGIN, stop + _MARGIN
         slopes, calm, _ = step.tape.play(through, *span)
-        waveform = waveforms_of((slopes * calm)[None])[0]
+        waveform = integrate_slopes((slopes * calm)[None])[0]
         last, gain = self.takes[-1] if self.takes else None, None
         if last and last.stay_began_s == step.stay_began_s and first - last.stop < _LONGEST_BRIDGE:
-            gain = self._matched(waveform, waveforms_of((step.tape.play(self._filter, *span).slopes * calm)[None])[0])
+            gain = self._matched(
+                waveform, integrate_slopes((step.tape.play(self._filter, *span).slopes * calm)[None])[0]
+            )
         if gain is None:
             start = max(first, samples_in(step.stay_began_s - 5), last.stop if last else 0)
             self.takes.append(Take(start, start, step.stay_began_s))

@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from multibreath._dsp.breath_peaks import band_passed, breath_times_s, usual_depths
+from multibreath._dsp.breath_peaks import band_pass, breath_times_s, usual_depths
 from multibreath._dsp.timing import runs
 from multibreath._engine.breaths.polarity import PLAIN_FROM, inhaling_upwards
 from multibreath._engine.breaths.result import Breathing, Mark
@@ -118,9 +118,7 @@ def _around_rate(
     passed = np.zeros(len(series))
     for place in range(int(places.min()), int(places.max()) + 2):
         band_bpm = shares[0] * 1.2**place, min(shares[1] * 1.2**place, 120)
-        passed += np.maximum(1 - np.abs(places - place), 0) * band_passed(
-            series, band_bpm, sample_rate_hz=SAMPLE_RATE_HZ
-        )
+        passed += np.maximum(1 - np.abs(places - place), 0) * band_pass(series, band_bpm, sample_rate_hz=SAMPLE_RATE_HZ)
     return passed
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multibreath._readings import Reading
-from multibreath._signal.link import Fault
+from multibreath._signal.link import LinkFault
 from multibreath._tracking.belief import Belief, Evidence, first_belief, update
 
 
@@ -24,7 +24,7 @@ class Passed(NamedTuple):
     belief: Belief
     evidence: Evidence | None
     span_s: float
-    deafness: Fault | None
+    deafness: LinkFault | None
     stay: int
 
 

@@ -10,7 +10,7 @@ from multibreath._engine.hindsight.pooling import Candidate
 from multibreath._engine.hindsight.tape import Tape
 from multibreath._readings import Person
 from multibreath._separation.phasors import Spectra, recent_rates_bpm
-from multibreath._separation.sources import waveforms_of
+from multibreath._separation.sources import integrate_slopes
 from multibreath._settings import DEFAULT_BAND_BPM, Settings
 from multibreath._signal.signal import samples_in
 from multibreath._tracking.activity import NOBODY, STEP_S
@@ -74,7 +74,7 @@ def _listened(candidate: Candidate, chance: float, settings: Settings, window: W
     first = stop - samples - edge
     slopes, calm, _ = window.tape.play(candidate.filter, first, stop + edge)
     calm[: max(samples_in(window.stay_began_s - STEP_S) - first, 0)] = 0
-    waveform = waveforms_of((slopes * calm)[None])
+    waveform = integrate_slopes((slopes * calm)[None])
     phasors = Spectra(waveform).phasors(np.array([candidate.track.rate_bpm]), np.array([candidate.track.width]))
     phasors, calm = phasors[:, edge:-edge], calm[edge:-edge]
     if calm.sum() < samples_in(_LEAST_CALM_S) or np.average(np.abs(phasors[0]) ** 2, weights=calm) / 2 < _LEAST_POWER:

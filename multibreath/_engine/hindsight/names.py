@@ -11,7 +11,7 @@ from multibreath._engine.hindsight.pooling import Candidate
 from multibreath._engine.hindsight.tape import Tape
 from multibreath._readings import Pause, Stop
 from multibreath._separation.phasors import half_width_bpm
-from multibreath._separation.sources import waveforms_of
+from multibreath._separation.sources import integrate_slopes
 from multibreath._settings import MAX_PEOPLE
 from multibreath._signal.signal import samples_in
 from multibreath._tracking.belief import Belief
@@ -75,7 +75,7 @@ def _likeness(heard: Sequence[Candidate], known: Sequence[Candidate], tape: Tape
     """Shaped (heard, known): whether their filters hear the same breaths, which tells even equal rates apart."""
     stop = samples_in(end_s + _COMPARED_S / 4)
     played = [tape.play(one.filter, stop - samples_in(_COMPARED_S), stop) for one in (*heard, *known)]
-    waveforms = waveforms_of(np.array([slopes * calm for slopes, calm, _ in played]))
+    waveforms = integrate_slopes(np.array([slopes * calm for slopes, calm, _ in played]))
     waveforms /= np.linalg.norm(waveforms, axis=1, keepdims=True) + 1e-12
     now_bpm, before_bpm = (np.array([one.track.rate_bpm for one in each]) for each in (heard, known))
     nearness = np.exp(-0.5 * ((now_bpm[:, None] - before_bpm) / half_width_bpm(before_bpm)) ** 2)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multibreath._engine.moments import Working
-from multibreath._signal.room_signal import Columns, carried
+from multibreath._signal.room_signal import Columns, remap_channels
 from multibreath._signal.signal import SAMPLE_RATE_HZ, samples_in
 
 _REWRITTEN = samples_in(5)  # the newest samples are judged better once more have followed
@@ -62,7 +62,7 @@ class Tape:
         """Samples that are not on the tape, or only on links that the filter does not know, are not heard."""
         played = np.zeros((3, stop - first), np.float32)
         for reel in (_cut(reel, first, stop) for reel in self.reels if reel.stop > first and reel.first < stop):
-            if (weights := carried(through.weights, through.columns, reel.columns)).any():
+            if (weights := remap_channels(through.weights, through.columns, reel.columns)).any():
                 played[:, reel.first - first : reel.stop - first] = reel.rows[:, :-2] @ weights, *reel.rows[:, -2:].T
         return Played(played[0], played[1], played[2] > 0)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from multibreath._dsp.breath_peaks import band_passed, breath_times_s, usual_depths
+from multibreath._dsp.breath_peaks import band_pass, breath_times_s, usual_depths
 from multibreath._errors import MultibreathError
 from multibreath._report.agreement.clocks import BY_RATES, BY_WAVEFORM
 from multibreath._report.agreement.reference import Reference
@@ -28,7 +28,7 @@ def belt_waveform(reference: Reference) -> np.ndarray:
     good = minimum_filter1d(moves & maximum_filter1d(counts > 0, hole), hole)
     if good.sum() < 2 * flat:
         raise MultibreathError(f"{reference.column!r} is flat or missing nearly throughout, or lasts under 20 s")
-    return np.where(good, band_passed(series, _BAND_BPM, sample_rate_hz=rate_hz), np.nan)
+    return np.where(good, band_pass(series, _BAND_BPM, sample_rate_hz=rate_hz), np.nan)
 
 
 def belt_rates_bpm(waveform: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from multibreath._engine.moments import Moment
 from multibreath._readings import Reading
 from multibreath._separation.map_features import MAP_FEATURES, RATES_BPM
-from multibreath._separation.sources import waveforms_of
+from multibreath._separation.sources import integrate_slopes
 from multibreath._signal.signal import samples_in
 from multibreath._tracking.activity import MOVING
 
@@ -49,7 +49,7 @@ def trace_of(moment: Moment) -> Trace:
     if moment.working is None:
         return Trace(moment.reading, None)
     search, evidence, belief = moment.working.search, moment.working.evidence, moment.belief
-    breathers, best = search.rate_map.breathers, int(belief.odds.argmax())
+    breathers, best = search.rate_map.expected_counts, int(belief.odds.argmax())
     tracks = (evidence.tracks or ())[:SHOWN_TRACKS]
     inside = Inside(
         breathers=breathers,
@@ -60,7 +60,7 @@ def trace_of(moment: Moment) -> Trace:
         count=belief.count,
         best_bpm=belief.tracks[best].rate_bpm if belief.tracks else float(RATES_BPM[breathers.argmax()]),
         best_chance=float(belief.confidences[best]),
-        waveforms={track.key: waveforms_of(track.slopes[None])[0, -samples_in(40) :].copy() for track in tracks},
+        waveforms={track.key: integrate_slopes(track.slopes[None])[0, -samples_in(40) :].copy() for track in tracks},
     )
     return Trace(without_waveforms(moment.reading), inside)
 

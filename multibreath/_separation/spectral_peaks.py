@@ -11,20 +11,20 @@ from scipy import fft
 
 from multibreath._signal.signal import SAMPLES_PER_MIN, samples_in
 
-LINE_SPANS_S = (120, 60, 30)
+SPECTRUM_SPANS_S = (120, 60, 30)
 _THINNING, _LENGTH = 2, 720
-LINE_RATES_BPM = np.arange(_LENGTH // 2) * SAMPLES_PER_MIN / (_THINNING * _LENGTH)
+SPECTRUM_RATES_BPM = np.arange(_LENGTH // 2) * SAMPLES_PER_MIN / (_THINNING * _LENGTH)
 _COARSE = 4  # backgrounds are smooth, so every fourth rate serves
 
 
-def line_heights(series: np.ndarray) -> np.ndarray:
+def measure_peak_heights(series: np.ndarray) -> np.ndarray:
     """Shaped (span, rate), from series shaped (series, sample) that are uncorrelated in every band, as SOBI's are.
 
     Noise of any colour gives about zero.
     """
     thinned = series[:, ::-_THINNING]  # the latest sample first
-    windows = np.zeros((len(LINE_SPANS_S), len(series), _LENGTH), np.float32)
-    for window, span_s in zip(windows, LINE_SPANS_S, strict=True):
+    windows = np.zeros((len(SPECTRUM_SPANS_S), len(series), _LENGTH), np.float32)
+    for window, span_s in zip(windows, SPECTRUM_SPANS_S, strict=True):
         length = min(samples_in(span_s) // _THINNING, thinned.shape[1])
         window[:, :length] = thinned[:, :length] * _taper(length)
     spectra = fft.rfft(windows)[..., :-1]
@@ -43,8 +43,8 @@ def _taper(length: int) -> np.ndarray:
 @cache
 def _surroundings() -> np.ndarray:
     """Weights shaped (rate, coarse rate) on the rates to each side."""
-    centres_bpm = LINE_RATES_BPM.reshape(-1, _COARSE).mean(axis=1)
-    gaps_bpm = np.abs(LINE_RATES_BPM[:, None] - centres_bpm)
+    centres_bpm = SPECTRUM_RATES_BPM.reshape(-1, _COARSE).mean(axis=1)
+    gaps_bpm = np.abs(SPECTRUM_RATES_BPM[:, None] - centres_bpm)
     weights = np.exp(-0.5 * np.minimum(gaps_bpm / (2 + 0.15 * centres_bpm), 6) ** 2) * np.clip(gaps_bpm - 0.5, 0, 1)
-    weights[LINE_RATES_BPM < 3.5] = 1e-9
+    weights[SPECTRUM_RATES_BPM < 3.5] = 1e-9
     return (weights / weights.sum(axis=0)).astype(np.float32)
