@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
+
+from multibreath._json_form import HIDDEN, Json, to_json_dict
 
 State = Literal["empty", "breathing", "still", "moving", "unknown"]
 Why = Literal[
@@ -19,25 +21,25 @@ class Person:
     """One breathing person in one window.
 
     Attributes:
-        id: Stays the same while the person is followed. It does not identify anybody across visits.
+        id: Stays the same while the person is tracked. It does not identify anybody across visits.
         rate_bpm: Breaths a minute.
-        confidence: Estimated chance that the rate is within 2 bpm of a real person's.
+        confidence: Estimated probability that the rate is within 2 bpm of a real person's.
         waveform: Breathing through the window, sampled evenly up to its end. Scale and sign are arbitrary.
         waveform_rate_hz: Samples a second in `waveform`.
         name: Which of the model's residents this is; None until that is clear. A guest may be taken for one.
     """
 
-    id: int
-    rate_bpm: float
-    confidence: float
-    waveform: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False, compare=False)
-    waveform_rate_hz: float = field(default=WAVEFORM_RATE_HZ, repr=False)
-    name: str | None = None
+    id: Annotated[int, Json("Stays the same while the person is tracked; identifies nobody")]
+    rate_bpm: Annotated[float, Json(digits=2)]
+    confidence: Annotated[float, Json("Probability that the rate is within 2 bpm of a real person's", digits=2)]
+    waveform: Annotated[np.ndarray, HIDDEN] = field(default_factory=lambda: np.empty(0), repr=False, compare=False)
+    waveform_rate_hz: Annotated[float, HIDDEN] = field(default=WAVEFORM_RATE_HZ, repr=False)
+    name: Annotated[str | None, Json("Which resident this is; null until that is clear")] = None
 
 
 @dataclass(frozen=True)
 class Pause:
-    """A followed person's breathing stopped for 10 s or more. Reported once: when it starts again, or after 45 s.
+    """A tracked person's breathing stopped for 10 s or more. Reported once: when it starts again, or after 45 s.
 
     Attributes:
         person_id: The `Person.id` it belongs to.
@@ -49,16 +51,16 @@ class Pause:
     """
 
     person_id: int
-    start_s: float
-    duration_s: float
-    waveform: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False, compare=False)
-    waveform_start_s: float = field(default=0.0, repr=False)
-    waveform_rate_hz: float = field(default=WAVEFORM_RATE_HZ, repr=False)
+    start_s: Annotated[float, Json(digits=1)]
+    duration_s: Annotated[float, Json(digits=1)]
+    waveform: Annotated[np.ndarray, HIDDEN] = field(default_factory=lambda: np.empty(0), repr=False, compare=False)
+    waveform_start_s: Annotated[float, HIDDEN] = field(default=0.0, repr=False)
+    waveform_rate_hz: Annotated[float, HIDDEN] = field(default=WAVEFORM_RATE_HZ, repr=False)
 
 
 @dataclass(frozen=True)
 class Stop:
-    """A followed person's breathing stopped 10 s ago or more, and they have neither breathed nor moved since.
+    """A tracked person's breathing stopped 10 s ago or more, and they have neither breathed nor moved since.
 
     Attributes:
         person_id: The `Person.id` that they had.
@@ -66,7 +68,7 @@ class Stop:
     """
 
     person_id: int
-    since_s: float
+    since_s: Annotated[float, Json(digits=1)]
 
 
 @dataclass(frozen=True)
@@ -86,27 +88,27 @@ class Reading:
         alignment: How several devices were put on one clock: by `wall_clock`, by `arrival` or by their `start`.
         lost_devices: Of several devices, the indices of those that give no usable packets now.
         why: A fixed word for why there is no rate; None while there is one.
-        occupied_chance: Estimated chance that somebody is there; None where that cannot be told.
+        occupied_chance: Estimated probability that somebody is there; None where that cannot be told.
         time: When the window ended, in UTC; None if the capture has no wall clock.
     """
 
-    source: str
-    start_s: float
-    end_s: float
+    source: Annotated[str, Json("The room's name")]
+    start_s: Annotated[float, Json("Seconds from the first packet", digits=3)]
+    end_s: Annotated[float, Json(digits=3)]
     state: State
     people: tuple[Person, ...] = ()
     pauses: tuple[Pause, ...] = ()
-    reason: str | None = None
-    packet_rate_hz: float = 0.0
-    stops: tuple[Stop, ...] = ()
-    alignment: Alignment | None = None
-    lost_devices: tuple[int, ...] = ()
-    why: Why | None = None
-    occupied_chance: float | None = None
-    time: datetime | None = None
+    reason: Annotated[str | None, Json("Why the state is unknown")] = None
+    packet_rate_hz: Annotated[float, Json(digits=1)] = 0.0
+    stops: Annotated[tuple[Stop, ...], Json("Who is not breathing now")] = ()
+    alignment: Annotated[Alignment | None, Json("How several devices were put on one clock")] = None
+    lost_devices: Annotated[tuple[int, ...], Json("Of several devices, those that give no usable packets")] = ()
+    why: Annotated[Why | None, Json("A fixed word for why there is no rate")] = None
+    occupied_chance: Annotated[float | None, Json("Probability that somebody is there", digits=2)] = None
+    time: Annotated[datetime | None, HIDDEN] = None  # `to_dict` has this key only if there is a wall clock
 
     @property
-    def occupied(self) -> bool | None:
+    def occupied(self) -> Annotated[bool | None, Json(after="state")]:
         """Whether somebody is there; None when that is unknown."""
         return None if self.state == "unknown" else self.state != "empty"
 
@@ -115,30 +117,4 @@ class Reading:
         dated: dict[str, Any] = (
             {"time": self.time.isoformat(timespec="milliseconds").replace("+00:00", "Z")} if self.time else {}
         )
-        return dated | {
-            "source": self.source,
-            "start_s": round(self.start_s, 3),
-            "end_s": round(self.end_s, 3),
-            "state": self.state,
-            "occupied": self.occupied,
-            "people": [
-                {
-                    "id": one.id,
-                    "rate_bpm": round(one.rate_bpm, 2),
-                    "confidence": round(one.confidence, 2),
-                    "name": one.name,
-                }
-                for one in self.people
-            ],
-            "pauses": [
-                {"person_id": one.person_id, "start_s": round(one.start_s, 1), "duration_s": round(one.duration_s, 1)}
-                for one in self.pauses
-            ],
-            "reason": self.reason,
-            "packet_rate_hz": round(self.packet_rate_hz, 1),
-            "stops": [{"person_id": one.person_id, "since_s": round(one.since_s, 1)} for one in self.stops],
-            "alignment": self.alignment,
-            "lost_devices": list(self.lost_devices),
-            "why": self.why,
-            "occupied_chance": None if self.occupied_chance is None else round(self.occupied_chance, 2),
-        }
+        return dated | to_json_dict(self)

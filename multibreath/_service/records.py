@@ -2,9 +2,9 @@
 
 import uuid
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
+from multibreath._json_form import Json, iso_time, to_json_dict
 from multibreath._readings import Reading
 from multibreath._service.settings import AlertType, EventType
 
@@ -24,7 +24,7 @@ class Event:
     """Something that happened in a room, at a Unix time."""
 
     room: str
-    time: float
+    time: Annotated[float, Json(unix_time=True)]
     type: EventType
     message: str
     details: dict[str, Any] = field(default_factory=dict)
@@ -40,13 +40,7 @@ class Event:
         return self.subject in ("no_breathing", "not_heard")
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "room": self.room,
-            "time": iso_time(self.time),
-            "type": self.type,
-            "message": self.message,
-            "details": self.details,
-        }
+        return to_json_dict(self)
 
 
 def new_id() -> str:
@@ -55,43 +49,26 @@ def new_id() -> str:
 
 @dataclass(frozen=True)
 class Alert:
-    """Something that is wrong in a room from one Unix time until another. `until` is None while it lasts.
-
-    Attributes:
-        acknowledged_by: The name of a key, "owner" or "MQTT".
-        closed_by: Likewise, if somebody has checked the room and closed it by hand.
-    """
+    """Something that is wrong in a room from one Unix time until another."""
 
     room: str
     type: AlertType
-    since: float
+    since: Annotated[float, Json("When the trouble began", unix_time=True)]
     message: str
     details: dict[str, Any] = field(default_factory=dict)
-    until: float | None = None
-    acknowledged: float | None = None
+    until: Annotated[float | None, Json("Null while it lasts", unix_time=True)] = None
+    acknowledged: Annotated[float | None, Json("When somebody said they had seen it", unix_time=True)] = None
     id: str = field(default_factory=new_id)
-    acknowledged_by: str | None = None
-    closed_by: str | None = None
+    acknowledged_by: Annotated[str | None, Json("The name of a key, `owner` or `MQTT`")] = None
+    closed_by: Annotated[str | None, Json("Who checked the room and closed it by hand")] = None
 
     @property
-    def closable(self) -> bool:
-        """Whether it can be closed by hand. The others are measured all along, and would start again at once."""
+    def closable(self) -> Annotated[bool, Json("Whether this type can be closed by hand")]:
+        """The other types are measured all along, and would start again at once."""
         return self.type in ("no_breathing", "not_heard", "absent")
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "id": self.id,
-            "room": self.room,
-            "type": self.type,
-            "since": iso_time(self.since),
-            "until": None if self.until is None else iso_time(self.until),
-            "acknowledged": None if self.acknowledged is None else iso_time(self.acknowledged),
-            "acknowledged_by": self.acknowledged_by,
-            "closable": self.closable,
-            "closed_by": self.closed_by,
-            "message": self.message,
-            "details": self.details,
-        }
+        return to_json_dict(self)
 
 
 @dataclass
@@ -112,8 +89,3 @@ class Message:
     output: str
     event: Event
     id: str = field(default_factory=new_id)
-
-
-def iso_time(unix_time: float) -> str:
-    moment = datetime.fromtimestamp(round(unix_time, 3), UTC)  # rounded as in the store
-    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")

@@ -1,8 +1,9 @@
 """Who is asking, and what they may know."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
+from multibreath._json_form import HIDDEN, Json
 from multibreath._service.settings import OWNER, KeySettings
 
 Right = Literal["view", "acknowledge", "manage"]
@@ -12,9 +13,9 @@ Right = Literal["view", "acknowledge", "manage"]
 class Viewer:
     """The holder of a key, or by default the owner, whose `rooms` of None stand for all."""
 
-    name: str = OWNER
+    name: Annotated[str, Json("The key's, or `owner`")] = OWNER
     may: Right = "manage"
-    rooms: frozenset[str] | None = None
+    rooms: Annotated[frozenset[str] | None, HIDDEN] = None
 
     @classmethod
     def holding(cls, key: KeySettings) -> Self:

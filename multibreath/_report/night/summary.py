@@ -4,9 +4,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta, tzinfo
+from typing import Annotated
 
 import numpy as np
 
+from multibreath._json_form import HIDDEN, Json
 from multibreath._report.night.figures import SPREAD_PERCENTILES, Night
 
 SHORTEST_REST_S = 300.0
@@ -30,34 +32,29 @@ class RestingRate:
 class NightSummary:
     """The three times `occupied_s`, `empty_s` and `unscored_s` add up to the time from `since` to `until`.
 
-    Attributes:
-        date: Of the evening.
-        first_reading: Its Unix time.
-        rated_s: The part of `occupied_s` with a trusted rate.
-        resting_rates: One for each sleeper, slowest first.
-        alert_types: How many alerts there were of each type.
-        out_of_bed_s: Empty time in the sleeping hours, once somebody had been there. None if nobody was.
-        unwatched_s: Unscored time in the sleeping hours. Release 0.2 stored none of these three.
+    Release 0.2 stored none of the last three fields.
     """
 
-    date: date
-    since: float
-    until: float
+    date: date  # of the evening
+    since: Annotated[float, Json(unix_time=True)]
+    until: Annotated[float, Json(unix_time=True)]
     readings: int
-    first_reading: float
+    first_reading: Annotated[float, HIDDEN]  # its Unix time
     occupied_s: float
     empty_s: float
-    unscored_s: float
-    rated_s: float
-    resting_rates: tuple[RestingRate, ...]
+    unscored_s: Annotated[float, Json("Unknown readings, and time that no reading covers")]
+    rated_s: Annotated[float, Json("The part of occupied_s with a trusted rate")]
+    resting_rates: Annotated[tuple[RestingRate, ...], Json("One for each sleeper, slowest first")]
     movements: int
     pauses: int
     longest_pause_s: float
     stops: int
     alerts: int
-    alert_types: dict[str, int] = field(default_factory=dict)
-    out_of_bed_s: float | None = None
-    unwatched_s: float | None = None
+    alert_types: Annotated[dict[str, int], Json("How many alerts there were of each type")] = field(
+        default_factory=dict
+    )
+    out_of_bed_s: Annotated[float | None, Json("Empty time from 22:00 to 07:00, once somebody had been there")] = None
+    unwatched_s: Annotated[float | None, Json("Unscored time from 22:00 to 07:00")] = None
 
 
 def hour_of(evening: date, hour: int, zone: tzinfo | None) -> float:

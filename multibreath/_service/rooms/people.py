@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from statistics import median
-from typing import Any
+from typing import Annotated, Any
 
+from multibreath._json_form import HIDDEN, Json, to_json_dict
 from multibreath._readings import Person, Reading
-from multibreath._service.records import TimedReading, iso_time
+from multibreath._service.records import TimedReading
 
 
 class PersonNames:
@@ -32,20 +33,25 @@ class PersonNames:
 class PastPerson:
     """One id in one run of the engine, between two Unix times."""
 
-    since: float
-    until: float = 0.0
-    detected_s: float = 0.0
-    detections: list[Person] = field(default_factory=list)
+    since: Annotated[float, Json(unix_time=True)]
+    until: Annotated[float, Json(unix_time=True)] = 0.0
+    detected_s: Annotated[float, Json(key="heard_s", digits=1)] = 0.0
+    detections: Annotated[list[Person], HIDDEN] = field(default_factory=list)
+
+    @property
+    def id(self) -> Annotated[int, Json()]:
+        return self.detections[0].id
+
+    @property
+    def name(self) -> Annotated[str | None, Json()]:
+        return next((one.name for one in reversed(self.detections) if one.name), None)
+
+    @property
+    def rate_bpm(self) -> Annotated[float, Json(digits=1)]:
+        return median(one.rate_bpm for one in self.detections)
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "id": self.detections[0].id,
-            "name": next((one.name for one in reversed(self.detections) if one.name), None),
-            "since": iso_time(self.since),
-            "until": iso_time(self.until),
-            "heard_s": round(self.detected_s, 1),
-            "rate_bpm": round(median(one.rate_bpm for one in self.detections), 1),
-        }
+        return to_json_dict(self)
 
 
 def list_past_people(readings: Iterable[TimedReading], hop_s: float) -> list[PastPerson]:

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
+from multibreath._json_form import HIDDEN, Json, to_json_dict
 from multibreath._readings import Reading
-from multibreath._service.records import Alert, iso_time
+from multibreath._service.records import Alert
 from multibreath._service.storage.rows import compact_waveform
 
 AMPLE_RATE_HZ = 8.0
@@ -18,46 +19,34 @@ class SourceStatus:
     type: str
     description: str
     online: bool
-    silent_s: float | None
+    silent_s: Annotated[float | None, Json("Seconds since the last packet; null before the first")]
     packets: int
-    dropped: int
-    refused: int
+    dropped: Annotated[int, Json("Datagrams or reads lost to overload")]
+    refused: Annotated[int, Json("Datagrams from addresses that are not allowed")]
     problem: str | None
 
 
 @dataclass(frozen=True)
 class RoomStatus:
-    """A room's latest reading. `time` is None when there is no current one, and `reading` then only says why.
+    """A room's latest reading. `time` is None when there is no current one, and `reading` then only says why."""
 
-    Attributes:
-        link: The room's sources taken together.
-        sources: Each device.
-        links: The engine's report on each transmitter that each device hears.
-        late_s: By how much the service is behind with this room.
-        since: The Unix time from which the room has had its state.
-        occupied_since: The same for being occupied, empty or unknown.
-        warnings: What is to be mended, though the room is watched.
-        residents: The names that its model knows.
-    """
-
-    id: str
-    name: str
+    id: Annotated[str, Json("The room's id", key="room")]
+    name: Annotated[str, HIDDEN]
     simulated: bool
-    time: float | None
-    reading: Reading
-    link: SourceStatus
-    sources: Sequence[SourceStatus] = ()
-    links: Sequence[dict[str, Any]] = ()
-    alerts: Sequence[Alert] = ()
-    late_s: float = 0.0
-    since: float = 0.0
-    occupied_since: float = 0.0
-    warnings: Sequence[str] = ()
-    residents: tuple[str, ...] = ()
+    time: Annotated[float | None, Json("Null when there is no current reading", unix_time=True)]
+    reading: Annotated[Reading, HIDDEN]  # its keys stand beside the room's own
+    link: Annotated[SourceStatus, Json("The room's sources taken together")]
+    sources: Annotated[Sequence[SourceStatus], Json("Each device, in the order of the configuration")] = ()
+    links: Sequence[dict[str, Any]] = ()  # each a `LinkReport` as a dictionary
+    alerts: Annotated[Sequence[Alert], Json("What is wrong now")] = ()
+    late_s: Annotated[float, Json("By how much the service is behind with this room", digits=2)] = 0.0
+    since: Annotated[float, Json("Since when it has had this state", unix_time=True)] = 0.0
+    occupied_since: Annotated[float, Json("Since when `occupied` has had its value", unix_time=True)] = 0.0
+    warnings: Annotated[Sequence[str], Json("What needs fixing, though the room is monitored")] = ()
+    residents: Annotated[tuple[str, ...], Json("The names that the room's model knows")] = ()
 
     @property
-    def weak_link(self) -> bool:
-        """Whether packets come, but so few or so poor that breathing may be missed."""
+    def weak_link(self) -> Annotated[bool, Json("Packets come, but so few or so poor that breathing may be missed")]:
         in_use = [link for link in self.links if link["used"]]
         poor = self.reading.why == "weak_link" or (bool(in_use) and all(link["advice"] for link in in_use))
         return self.time is not None and self.link.online and (poor or self.reading.packet_rate_hz < AMPLE_RATE_HZ)
@@ -67,22 +56,7 @@ class RoomStatus:
         if waveforms:
             for shown, person in zip(values["people"], self.reading.people, strict=True):
                 shown |= {"waveform": compact_waveform(person.waveform), "waveform_rate_hz": person.waveform_rate_hz}
-        return {
-            "room": self.id,
-            "simulated": self.simulated,
-            "time": None if self.time is None else iso_time(self.time),
-            **values,
-            "since": iso_time(self.since),
-            "occupied_since": iso_time(self.occupied_since),
-            "weak_link": self.weak_link,
-            "warnings": list(self.warnings),
-            "residents": list(self.residents),
-            "alerts": [alert.to_dict() for alert in self.alerts],
-            "link": vars(self.link).copy(),
-            "sources": [vars(source).copy() for source in self.sources],
-            "links": list(self.links),
-            "late_s": round(self.late_s, 2),
-        }
+        return to_json_dict(self) | values
 
 
 def combined(sources: Sequence[SourceStatus], failure: str | None) -> SourceStatus:

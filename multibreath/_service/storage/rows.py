@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from datetime import date
 from itertools import zip_longest
 from typing import Any, TypeVar
@@ -24,7 +24,9 @@ INSERT_MESSAGE = "INSERT OR IGNORE INTO outbox VALUES (NULL, ?, ?, ?, ?, ?, ?, ?
 INSERT_NIGHT = "INSERT OR REPLACE INTO nights VALUES (?, ?, ?, ?)"
 ZONE_KEY = "time_zone"
 END_OF_TIME = 2.5e11  # in the year 9892
-EXTRA_KEYS = ("stops", "alignment", "lost_devices", "why", "occupied_chance")
+_COLUMN_KEYS = ("source", "time", "start_s", "end_s", "state", "people", "pauses", "reason", "packet_rate_hz")
+# A reading's other fields share one JSON column, so a new one needs no migration.
+EXTRA_KEYS = tuple(field.name for field in fields(Reading) if field.name not in _COLUMN_KEYS)
 _WHO_KEYS = ("acknowledged_by", "closed_by")  # of an alert, kept among its details
 
 Row = tuple[Any, ...]
@@ -146,12 +148,9 @@ def _pause_from(stored: dict[str, Any]) -> Pause:
 
 
 def _extras_from(stored: dict[str, Any]) -> dict[str, Any]:
-    return {
+    return {key: stored[key] for key in EXTRA_KEYS if key in stored} | {
         "stops": tuple(Stop(one["person_id"], one["since_s"]) for one in stored.get("stops", ())),
-        "alignment": stored.get("alignment"),
         "lost_devices": tuple(stored.get("lost_devices", ())),
-        "why": stored.get("why"),
-        "occupied_chance": stored.get("occupied_chance"),
     }
 
 

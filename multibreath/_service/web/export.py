@@ -7,8 +7,9 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, tzinfo
 
+from multibreath._json_form import iso_time
 from multibreath._report.night.rendering import ALERT_NAMES
-from multibreath._service.records import Alert, TimedReading, iso_time
+from multibreath._service.records import Alert, TimedReading
 from multibreath._service.rooms.people import PersonNames
 
 COLUMNS = (

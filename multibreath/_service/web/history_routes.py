@@ -7,8 +7,8 @@ import numpy as np
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import HTMLResponse, PlainTextResponse, StreamingResponse
 
+from multibreath._json_form import iso_time
 from multibreath._report.night.figures import Night, binned_rates
-from multibreath._service.records import iso_time
 from multibreath._service.storage import reports
 from multibreath._service.web import schemas
 from multibreath._service.web.export import csv_chunks

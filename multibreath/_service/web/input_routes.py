@@ -22,7 +22,7 @@ MAX_UPLOAD_S = 600.0
 MAX_ANALYSIS_S = 600.0
 
 _BYTES = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
-_JSON = {"application/json": {"schema": schemas.Packets.model_json_schema()}}
+_JSON = {"application/json": {"schema": schemas.JsonPackets.model_json_schema()}}
 
 router = APIRouter(tags=["Input"])
 
@@ -105,7 +105,7 @@ async def _save_body(request: Request, path: Path) -> None:
 
 def _frames(body: bytes) -> bytes:
     try:
-        packets = schemas.Packets.model_validate_json(body)
+        packets = schemas.JsonPackets.model_validate_json(body)
     except ValidationError as error:
         fault = error.errors()[0]
         raise HTTPException(422, f"{'.'.join(map(str, fault['loc'])) or 'body'}: {fault['msg']}") from None

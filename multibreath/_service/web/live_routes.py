@@ -10,8 +10,8 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import JSONResponse, PlainTextResponse, StreamingResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
+from multibreath._json_form import iso_time, to_json_dict
 from multibreath._service.outputs.broadcast import server_sent
-from multibreath._service.records import iso_time
 from multibreath._service.service import Service
 from multibreath._service.web import schemas
 from multibreath._service.web.access import TheViewer
@@ -71,7 +71,7 @@ async def health(service: TheService, statuses: Statuses, viewer: TheViewer) -> 
         "changes_allowed": service.settings.http.allow_changes and viewer.is_owner,
         "time": iso_time(time.time()),
         "time_zone": service.settings.time_zone,
-        "viewer": {"name": viewer.name, "may": viewer.may, "signed_in": service.settings.http.token is not None},
+        "viewer": to_json_dict(viewer) | {"signed_in": service.settings.http.token is not None},
     }
 
 

@@ -1,129 +1,95 @@
-"""The shapes of requests and responses, for validation and for OpenAPI."""
+"""The shapes of requests and responses, for validation and for OpenAPI.
+
+The names are those of the released OpenAPI document, from which clients are generated. Use them as `schemas.Name`.
+"""
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from multibreath._readings import Alignment, State, Why
+from multibreath import _readings
+from multibreath._json_form import item_type, json_fields
+from multibreath._readings import State
+from multibreath._report.night import findings, summary
+from multibreath._service import records, viewers
+from multibreath._service.rooms import people, status
 from multibreath._service.rooms.teacher import Label
-from multibreath._service.settings import AlertType, EventType
-from multibreath._service.viewers import Right
+from multibreath._signal.link_report import LinkReport
 
 ModelKind = Literal["default", "configured", "taught"]
 _TIME = {"format": "date-time"}
+_derived: dict[type, type[BaseModel]] = {}
 
 
-class Person(BaseModel):
+class _Extensible(BaseModel):
+    """Later releases add keys."""
+
     model_config = ConfigDict(extra="allow")
 
-    id: int = Field(description="Stays the same while the person is followed; identifies nobody")
-    rate_bpm: float
-    confidence: float = Field(description="Estimated chance that the rate is within 2 bpm of a real person's")
-    name: str | None = Field(description="Which resident this is; null until that is clear")
-    waveform: list[float] | None = Field(default=None, description="Only with waveforms=true; between -1 and 1")
-    waveform_rate_hz: float | None = None
+
+def _derive(name: str, record_type: type, base: type[BaseModel] = BaseModel, /, **more: Any) -> Any:
+    """The model of a dataclass's JSON form, with `more` fields. Those of its parts must be derived first."""
+    fields: dict[str, Any] = {}
+    for key, _, value_type, form in json_fields(record_type):
+        if form.unix_time:
+            value_type = str if value_type is float else str | None
+        elif (item := item_type(value_type)) is not None:
+            value_type = list[_derived.get(item, item)]  # type: ignore[misc]
+        schema_extra = {**_TIME} if form.unix_time else None
+        field = Field(description=form.description, json_schema_extra=schema_extra)
+        fields[key] = _derived.get(value_type, value_type), field
+    _derived[record_type] = create_model(name, __base__=base, **fields | more)
+    return _derived[record_type]
 
 
-class Pause(BaseModel):
-    person_id: int
-    start_s: float
-    duration_s: float
+Person: Any = _derive(
+    "Person",
+    _readings.Person,
+    _Extensible,
+    waveform=(list[float] | None, Field(default=None, description="Only with waveforms=true; between -1 and 1")),
+    waveform_rate_hz=(float | None, None),
+)
+Pause: Any = _derive("Pause", _readings.Pause)
+Stop: Any = _derive("Stop", _readings.Stop)
+Reading: Any = _derive("Reading", _readings.Reading, _Extensible)
+StoredReading: Any = create_model(
+    "StoredReading",
+    __base__=Reading,
+    time=(str, Field(description="When the window ended, in UTC", json_schema_extra={**_TIME})),
+)
+Source: Any = _derive("Source", status.SourceStatus)
+Link: Any = _derive("Link", LinkReport)
+Alert: Any = _derive("Alert", records.Alert)
+Event: Any = _derive("Event", records.Event)
+Room: Any = _derive(
+    "Room",
+    status.RoomStatus,
+    Reading,
+    links=(list[Link], Field(description="Each transmitter that each device receives, with advice")),
+)
+Viewer: Any = _derive(
+    "Viewer", viewers.Viewer, signed_in=(bool, Field(description="False if the service has no token"))
+)
+PastPerson: Any = _derive("PastPerson", people.PastPerson)
+Finding: Any = _derive("Finding", findings.Finding)
+Night: Any = _derive(
+    "Night",
+    summary.NightSummary,
+    in_progress=(bool, ...),
+    has_report=(bool, Field(description="False once the night's readings have been deleted")),
+    findings=(list[Finding], Field(description="What went wrong; none in a quiet night")),
+)
 
 
-class Stop(BaseModel):
-    person_id: int
-    since_s: float
-
-
-class Reading(BaseModel):
-    model_config = ConfigDict(extra="allow")
-
-    source: str = Field(description="The room's name")
-    start_s: float = Field(description="Seconds from the first packet")
-    end_s: float
-    state: State
-    occupied: bool | None
-    people: list[Person]
-    pauses: list[Pause]
-    reason: str | None = Field(description="Why the state is unknown")
-    packet_rate_hz: float
-    stops: list[Stop] = Field(description="Who is not breathing now")
-    alignment: Alignment | None = Field(description="How several devices were put on one clock")
-    lost_devices: list[int] = Field(description="Of several devices, those that give no usable packets")
-    why: Why | None = Field(description="A fixed word for why there is no rate")
-    occupied_chance: float | None = Field(description="Estimated chance that somebody is there")
-
-
-class StoredReading(Reading):
-    time: str = Field(description="When the window ended, in UTC", json_schema_extra={**_TIME})
-
-
-class Source(BaseModel):
-    type: str
-    description: str
-    online: bool
-    silent_s: float | None = Field(description="Seconds since the last packet; null before the first")
-    packets: int
-    dropped: int = Field(description="Datagrams or reads lost to overload")
-    refused: int = Field(description="Datagrams from addresses that are not allowed")
-    problem: str | None
-
-
-class Link(BaseModel):
-    device: int = Field(description="Index into sources")
-    sender: str | None
-    layout: list[int] = Field(description="Subcarriers, antennas and streams")
-    carrier_hz: float | None
-    packet_rate_hz: float
-    used: bool
-    radio_states: int
-    switches_per_min: float
-    bad_share: float
-    advice: str | None
-
-
-class Alert(BaseModel):
-    id: str
-    room: str
-    type: AlertType
-    since: str = Field(description="When the trouble began", json_schema_extra={**_TIME})
-    until: str | None = Field(description="Null while it lasts", json_schema_extra={**_TIME})
-    acknowledged: str | None = Field(description="When somebody said they had seen it", json_schema_extra={**_TIME})
-    acknowledged_by: str | None = Field(description="The name of a key, `owner` or `MQTT`")
-    closable: bool = Field(description="Whether this type can be closed by hand")
-    closed_by: str | None = Field(description="Who checked the room and closed it by hand")
-    message: str
-    details: dict[str, Any]
+class NightList(BaseModel):
+    nights: list[Night]
+    pending: int = Field(description="Further nights that are still being summarised")
 
 
 class TestAnswer(BaseModel):
     output: str = Field(description="`mqtt`, `webhook` or `ntfy`, and after a colon its name if it has one")
     ok: bool
     answer: str
-
-
-class Room(Reading):
-    room: str = Field(description="The room's id")
-    simulated: bool
-    time: str | None = Field(description="Null when there is no current reading", json_schema_extra={**_TIME})
-    since: str = Field(description="Since when it has had this state", json_schema_extra={**_TIME})
-    occupied_since: str = Field(description="Since when `occupied` has had its value", json_schema_extra={**_TIME})
-    weak_link: bool = Field(description="Packets come, but so few or so poor that breathing may be missed")
-    warnings: list[str] = Field(description="What is to be mended, though the room is watched")
-    residents: list[str] = Field(description="The names that the room's model knows")
-    alerts: list[Alert] = Field(description="What is wrong now")
-    link: Source = Field(description="The room's sources taken together")
-    sources: list[Source] = Field(description="Each device, in the order of the configuration")
-    links: list[Link] = Field(description="Each transmitter that each device hears, with advice")
-    late_s: float = Field(description="By how much the service is behind with this room")
-
-
-class Event(BaseModel):
-    room: str
-    time: str = Field(json_schema_extra={**_TIME})
-    type: EventType
-    message: str
-    details: dict[str, Any]
 
 
 class ReadingPage(BaseModel):
@@ -144,12 +110,6 @@ class Timeline(BaseModel):
     names: dict[int, str] = Field(description="What to call each of those people")
 
 
-class Viewer(BaseModel):
-    name: str = Field(description="The key's, or `owner`")
-    may: Right
-    signed_in: bool = Field(description="False if the service has no token")
-
-
 class Health(BaseModel):
     status: Literal["ok", "degraded"]
     version: str
@@ -167,10 +127,10 @@ class Analysis(BaseModel):
     warnings: list[str]
 
 
-class Packets(BaseModel):
+class JsonPackets(BaseModel):
     """CSI as JSON. `real` and `imag` are nested as packet, subcarrier, antenna, stream; the last two are optional."""
 
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(title="Packets", extra="forbid", allow_inf_nan=False)
 
     time_s: list[float] = Field(min_length=1)
     real: list[Any]
@@ -199,15 +159,6 @@ class Naming(BaseModel):
 
     person_id: int
     name: str
-
-
-class PastPerson(BaseModel):
-    id: int
-    name: str | None
-    since: str = Field(json_schema_extra={**_TIME})
-    until: str = Field(json_schema_extra={**_TIME})
-    heard_s: float
-    rate_bpm: float
 
 
 class Lesson(BaseModel):

@@ -75,14 +75,14 @@ def correct(teacher: FreeTeacher, times: Times, request: schemas.Correction) -> 
 
 @router.get("/people", response_model=list[schemas.PastPerson])
 def people_to_name(people: People) -> Any:
-    """Those who were heard longest, by default in the last day."""
+    """Those who were detected for longest, by default in the last day."""
     return [person.to_dict() for person in people[:_MOST_LISTED] if person.detected_s >= LEAST_HEARD_S]
 
 
 @router.post("/name", response_model=schemas.Teaching)
 def name_person(teacher: FreeTeacher, people: People, request: schemas.Naming) -> Any:
     """Start training, with the rates of one of those people as a resident's. Give their `since` and `until`."""
-    if (person := next((one for one in people if one.detections[0].id == request.person_id), None)) is None:
+    if (person := next((one for one in people if one.id == request.person_id), None)) is None:
         raise MultibreathError(f"no person {request.person_id} was heard in that time")
     teacher.name(person, request.name)
     return teacher.status()
