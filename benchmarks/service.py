@@ -22,7 +22,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -56,12 +56,13 @@ class Observations:
 
 
 def recording_of(rates_bpm: tuple[int, ...], seconds: float) -> dict[str, Any]:
-    """The fields of a recording."""
+    """The fields of a recording that every version knows."""
     people = tuple(Occupant(rate_bpm=rate_bpm) for rate_bpm in rates_bpm)
     scene = Scene(duration_s=seconds + 0.5, people=people, radio=Radio(packet_rate_hz=PACKET_RATE_HZ, phase_jumps=True))
     recording = simulate(scene, seed=len(people)).recording
     whole = np.round(recording.csi * 100 / np.abs(recording.csi).max())  # eight bits, as from a real card
-    return asdict(replace(recording, csi=whole, time_s=recording.time_s - recording.time_s[0]))
+    time_s = recording.time_s - recording.time_s[0]
+    return {"csi": whole, "time_s": time_s, "subcarriers": recording.subcarriers, "carrier_hz": recording.carrier_hz}
 
 
 def packets_for(tree: Path, fields: dict[str, Any]) -> Packets:

@@ -2,8 +2,8 @@
 
 import copy
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import KW_ONLY, InitVar, dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,16 @@ GAIN_BIT = 24
 _EARLIEST_UNIX_S, _LATEST_UNIX_S = 1e9, 4e9
 
 
+class _Original(NamedTuple):
+    """A recording's packets and their metadata as they were made, to tell which of them `replace` has changed."""
+
+    csi: np.ndarray
+    time_s: np.ndarray
+    radio_states: np.ndarray | None
+    powers_dbm: np.ndarray | None
+    epoch_s: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """CSI packets of one sender and one layout: a whole capture, or a piece of a stream.
@@ -31,6 +41,13 @@ class Recording:
         carrier_hz: Centre frequency, if known.
         sender: The transmitter's address, if known.
         restarts_s: Times from which packets cannot be compared with earlier ones, as after a channel change.
+        radio_states: How each packet was sent and received, as a reader packed it into a uint32, if known.
+        powers_dbm: Each packet's received power as an int8, with 0 for unknown, if any is known.
+        epoch_s: The Unix time at which `time_s` is zero, if the capture has a wall clock.
+
+    `dataclasses.replace` keeps the last three while they are sure to hold. Another `csi` may have other packets or
+    another order, so it clears `radio_states` and `powers_dbm`, and another `time_s` clears `epoch_s`, unless they
+    are given new values too. Slices and `between` keep all three.
     """
 
     csi: np.ndarray
@@ -39,8 +56,15 @@ class Recording:
     carrier_hz: float | None = None
     sender: str | None = None
     restarts_s: tuple[float, ...] = ()
+    _: KW_ONLY
+    radio_states: np.ndarray | None = field(default=None, repr=False)
+    powers_dbm: np.ndarray | None = field(default=None, repr=False)
+    epoch_s: float | None = field(default=None, repr=False)
+    _original: InitVar[_Original | None] = None  # `replace` passes on the attribute of this name
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _original: _Original | None) -> None:
+        if _original is not None:
+            self._clear_stale_metadata(_original)
         csi = _checked_csi(self.csi)
         object.__setattr__(self, "csi", csi)
         object.__setattr__(self, "time_s", _checked_times(self.time_s, len(csi)))
@@ -49,6 +73,21 @@ class Recording:
             object.__setattr__(self, "subcarriers", _checked_subcarriers(self.subcarriers, csi.shape[1]))
         if self.carrier_hz is not None and not 1e8 <= self.carrier_hz <= 1e11:
             raise MultibreathError(f"carrier_hz must be in hertz, such as 5.24e9, not {self.carrier_hz}")
+        for name, dtype in (("radio_states", np.uint32), ("powers_dbm", np.int8)):
+            if (values := getattr(self, name)) is not None:
+                object.__setattr__(self, name, _checked_integers(name, values, dtype, len(csi)))
+        self._remember_original()
+
+    def _clear_stale_metadata(self, original: _Original) -> None:
+        for name in ("radio_states", "powers_dbm"):
+            if self.csi is not original.csi and getattr(self, name) is getattr(original, name):
+                object.__setattr__(self, name, None)
+        if self.time_s is not original.time_s and self.epoch_s == original.epoch_s:
+            object.__setattr__(self, "epoch_s", None)
+
+    def _remember_original(self) -> None:
+        original = _Original(self.csi, self.time_s, self.radio_states, self.powers_dbm, self.epoch_s)
+        object.__setattr__(self, "_original", original)
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -78,35 +117,14 @@ class Recording:
 Bundle = Sequence[Recording]
 
 
-def annotated(
-    recording: Recording,
-    *,
-    radio_states: np.ndarray | None = None,
-    powers_dbm: np.ndarray | None = None,
-    epoch_s: float | None = None,
-) -> Recording:
-    """Note on a newly made recording each packet's radio state and power, and the Unix time of `time_s` zero.
-
-    These are not fields, so `dataclasses.replace` drops them: a program that reorders packets or shifts times knows
-    nothing of them, and would leave them wrong.
-    """
-    if radio_states is not None and radio_states.shape != (len(recording),):
-        raise MultibreathError(f"there must be one radio state for each of {len(recording)} packets")
-    if powers_dbm is not None and powers_dbm.shape != (len(recording),):
-        raise MultibreathError(f"there must be one received power for each of {len(recording)} packets")
-    vars(recording).update(_radio_states=radio_states, _powers_dbm=powers_dbm, _epoch_s=epoch_s)
-    return recording
-
-
-def radio_states_of(recording: Recording) -> np.ndarray | None:
-    """For each packet, what it said of how it was sent and received, packed into a uint32; None if nothing."""
-    return vars(recording).get("_radio_states")
+def radio_states_or_zeros(recording: Recording) -> np.ndarray:
+    """For each packet, its radio state, or 0 where it is not known."""
+    return np.zeros(len(recording), np.uint32) if recording.radio_states is None else recording.radio_states
 
 
 def powers_dbm_of(recording: Recording) -> np.ndarray:
     """For each packet, the received power in dBm as an int8, or 0 where it is not known."""
-    powers_dbm = vars(recording).get("_powers_dbm")
-    return np.zeros(len(recording), np.int8) if powers_dbm is None else powers_dbm
+    return np.zeros(len(recording), np.int8) if recording.powers_dbm is None else recording.powers_dbm
 
 
 def rssi_dbm_of(recording: Recording) -> float | None:
@@ -117,30 +135,30 @@ def rssi_dbm_of(recording: Recording) -> float | None:
 
 
 def epoch_of(recording: Recording) -> float | None:
-    """The Unix time at which `time_s` is zero, if the capture has a wall clock."""
-    if (epoch_s := vars(recording).get("_epoch_s")) is not None:
-        return epoch_s
+    """The Unix time at which `time_s` is zero: as the capture states it, or 0 if the times are Unix times."""
+    if recording.epoch_s is not None:
+        return recording.epoch_s
     return 0.0 if len(recording) and _EARLIEST_UNIX_S < recording.time_s[0] < _LATEST_UNIX_S else None
 
 
 def selected(recording: Recording, packets: slice | np.ndarray, *, shift_s: float = 0.0, **changes: Any) -> Recording:
-    """Some of the packets with their notes, `shift_s` later, and with any other field changed."""
-    states, epoch_s = radio_states_of(recording), epoch_of(recording)
-    time_s, restarts_s = recording.time_s[packets], tuple(at_s + shift_s for at_s in recording.restarts_s)
-    fields: dict[str, Any] = {"csi": recording.csi[packets], "time_s": time_s + shift_s if shift_s else time_s}
-    fields.update({"restarts_s": restarts_s} | changes)
+    """Some of the packets with their metadata, `shift_s` later, and with any other field changed."""
+    time_s, epoch_s = recording.time_s[packets], epoch_of(recording)
+    fields: dict[str, Any] = {
+        "csi": recording.csi[packets],
+        "time_s": time_s + shift_s if shift_s else time_s,
+        "restarts_s": tuple(at_s + shift_s for at_s in recording.restarts_s),
+        "radio_states": None if recording.radio_states is None else recording.radio_states[packets],
+        "powers_dbm": None if recording.powers_dbm is None else recording.powers_dbm[packets],
+        "epoch_s": None if epoch_s is None else epoch_s - shift_s,
+    } | changes
     if isinstance(packets, slice) and (packets.step or 1) > 0 and changes.keys() <= {"restarts_s"}:
         # A run of checked packets needs no checking, and the engine cuts several at every step.
         part = copy.copy(recording)
         vars(part).update(fields)
-    else:
-        part = replace(recording, **fields)
-    return annotated(
-        part,
-        radio_states=None if states is None else states[packets],
-        powers_dbm=powers_dbm_of(recording)[packets],
-        epoch_s=None if epoch_s is None else epoch_s - shift_s,
-    )
+        part._remember_original()
+        return part
+    return replace(recording, _original=None, **fields)
 
 
 def link_of(recording: Recording) -> Hashable:
@@ -153,22 +171,17 @@ def concatenate(pieces: Sequence[Recording]) -> Recording:
     """Join consecutive pieces of one link."""
     if len(pieces) == 1:
         return pieces[0]
-    joined = replace(
+    has_states = any(piece.radio_states is not None for piece in pieces)
+    return replace(
         pieces[0],
         csi=np.concatenate([piece.csi for piece in pieces]),
         time_s=np.concatenate([piece.time_s for piece in pieces]),
         restarts_s=tuple(time_s for piece in pieces for time_s in piece.restarts_s),
+        radio_states=np.concatenate([radio_states_or_zeros(piece) for piece in pieces]) if has_states else None,
+        powers_dbm=np.concatenate([powers_dbm_of(piece) for piece in pieces]),
+        epoch_s=epoch_of(pieces[0]),
+        _original=None,
     )
-    states = None
-    if any(radio_states_of(piece) is not None for piece in pieces):
-        states = np.concatenate([_states_or_zeros(piece) for piece in pieces])
-    powers_dbm = np.concatenate([powers_dbm_of(piece) for piece in pieces])
-    return annotated(joined, radio_states=states, powers_dbm=powers_dbm, epoch_s=epoch_of(pieces[0]))
-
-
-def _states_or_zeros(recording: Recording) -> np.ndarray:
-    states = radio_states_of(recording)
-    return np.zeros(len(recording), np.uint32) if states is None else states
 
 
 def _checked_csi(values: np.ndarray) -> np.ndarray:
@@ -198,6 +211,16 @@ def _checked_times(values: np.ndarray, packets: int) -> np.ndarray:
     if len(backwards):
         raise MultibreathError(f"time_s runs backwards at packet {backwards[0] + 1}")
     return time_s
+
+
+def _checked_integers(name: str, values: np.ndarray, dtype: type[np.integer], packets: int) -> np.ndarray:
+    given = np.asarray(values)
+    if given.dtype.kind not in "iu" or given.shape != (packets,):
+        raise MultibreathError(f"{name} must hold one whole number for each of {packets} packets")
+    converted = given.astype(dtype, copy=False)
+    if converted is not given and (converted != given).any():
+        raise MultibreathError(f"{name} holds values outside the range of {converted.dtype}")
+    return converted
 
 
 def _checked_subcarriers(values: np.ndarray, count: int) -> np.ndarray:

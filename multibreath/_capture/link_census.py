@@ -16,7 +16,6 @@ from multibreath._recording import (
     Bundle,
     Recording,
     link_of,
-    radio_states_of,
 )
 
 _MAX_STATES_LISTED = 64
@@ -184,7 +183,7 @@ class LinkCensus:
 
     def _note_link(self, piece: Recording) -> np.ndarray:
         """Return the packets' labels for their sender."""
-        shape, states = piece.csi.shape[1:], radio_states_of(piece)
+        shape, states = piece.csi.shape[1:], piece.radio_states
         states = np.zeros(len(piece), np.int64) if states is None else states.astype(np.int64)
         link = self._links.setdefault(link_of(piece), _Link(piece.sender, shape, piece.carrier_hz))
         link.states.note(piece.time_s, states & radio_state.WITHOUT_GAIN)

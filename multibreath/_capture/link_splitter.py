@@ -10,7 +10,7 @@ from multibreath._capture.bundles import MAX_REMEMBERED_LINKS
 from multibreath._formats import radio_state
 from multibreath._formats.batch import Batch, Link, rows_by
 from multibreath._formats.tally import Tally
-from multibreath._recording import Bundle, Recording, annotated
+from multibreath._recording import Bundle, Recording
 
 MAX_LINKS = 32
 CROWDED_OUT = f"packets of passing senders, where more than {MAX_LINKS} links are heard at once"
@@ -129,8 +129,17 @@ class LinkSplitter:
                 csi = own_csi
             else:
                 csi[positions] = own_csi
-        piece = Recording(csi, time_s, np.array(link.subcarriers), link.carrier_hz, link.sender, restarts_s)
-        return annotated(piece, radio_states=states, powers_dbm=batch.power_dbm, epoch_s=epoch_s)
+        return Recording(
+            csi,
+            time_s,
+            np.array(link.subcarriers),
+            link.carrier_hz,
+            link.sender,
+            restarts_s,
+            radio_states=states,
+            powers_dbm=batch.power_dbm,
+            epoch_s=epoch_s,
+        )
 
 
 def _key(link: Link) -> Hashable:

@@ -20,7 +20,7 @@ from multibreath._capture.bundles import same_epoch, span_of
 from multibreath._capture.one_link.main_link import MainLink, without_packets
 from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._files import replacing
-from multibreath._recording import Bundle, Recording, epoch_of, link_of, powers_dbm_of, radio_states_of
+from multibreath._recording import Bundle, Recording, epoch_of, link_of, powers_dbm_of
 
 _COPY_BYTES = 1 << 20
 _MAX_SPOOLED_LINKS = 4096
@@ -94,7 +94,7 @@ class _Spool:
     def add(self, key: Hashable, piece: Recording) -> None:
         if key not in self.links:
             self.links[key] = _SpooledLink(without_packets(piece))
-        link, states = self.links[key], radio_states_of(piece)
+        link, states = self.links[key], piece.radio_states
         link.offsets.append(self._waiting.tell())
         link.lengths.append(len(piece))
         link.restarts_s += piece.restarts_s

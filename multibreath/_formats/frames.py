@@ -15,7 +15,7 @@ import numpy as np
 from multibreath._errors import MultibreathError
 from multibreath._formats.decoder import CUT_TAIL, DAMAGE, as_complex
 from multibreath._formats.tally import Tally
-from multibreath._recording import Bundle, Recording, annotated, epoch_of, link_of, powers_dbm_of, radio_states_of
+from multibreath._recording import Bundle, Recording, epoch_of, link_of, powers_dbm_of, selected
 
 FORMAT = "multibreath-frames"
 MAGIC = b"\x89MBRCSI"
@@ -82,12 +82,12 @@ class _PieceEncoder:
         self._indices = b"" if piece.subcarriers is None else piece.subcarriers.astype("<i2").tobytes()
         self._done = 0
         self.fixed_bytes = _HEADER.size + len(self._sender) + len(self._indices) + 8 + _NOTES.size  # with one restart
-        self.packet_bytes = 8 + self._samples[0].nbytes + 4 * (radio_states_of(piece) is not None) + 1
+        self.packet_bytes = 8 + self._samples[0].nbytes + 4 * (piece.radio_states is not None) + 1
 
     def encode_next(self, packets: int) -> bytes:
         rows = slice(self._done, self._done + packets)
         self._done, part = rows.stop, self.piece[rows]
-        restarts_s, states, epoch_s = np.unique(part.restarts_s)[:0xFFFF], radio_states_of(part), epoch_of(part)
+        restarts_s, states, epoch_s = np.unique(part.restarts_s)[:0xFFFF], part.radio_states, epoch_of(part)
         has_powers = bool(powers_dbm_of(part).any())
         follows = _HAS_STATES * (states is not None) | _HAS_POWERS * has_powers
         shape = packets, len(restarts_s), *part.csi.shape[1:]
@@ -130,7 +130,7 @@ def decode_frame(frame: bytes) -> Frame | None:
         for _ in range(count):
             piece, end = _piece_at(frame, end)
             if version > 1:
-                end = _annotate(piece, frame, end)
+                piece, end = _annotate(piece, frame, end)
             bundle.append(piece)
     except (ValueError, IndexError, struct.error, MultibreathError):
         return None
@@ -147,7 +147,7 @@ def decode_alike(frames: Sequence[bytes]) -> Frame | None:
     if first is None or len(first.bundle) > 1 or first.bundle[0].restarts_s:
         return None
     piece, is_version_1 = first.bundle[0], frames[0][len(MAGIC)] < 2
-    packets, states = len(piece), radio_states_of(piece)
+    packets, states = len(piece), piece.radio_states
     dtype = np.dtype(
         _SAMPLE_TYPES[_HEADER.unpack_from(frames[0], _PREFIX.size + _CONTENTS.size * (not is_version_1))[5]]
     )
@@ -169,8 +169,7 @@ def decode_alike(frames: Sequence[bytes]) -> Frame | None:
     csi = as_complex(table[:, samples_at:notes_at].view(dtype)).reshape(len(time_s), *piece.csi.shape[1:])
     states = None if states is None else table[:, states_at:powers_at].view("<u4").astype(np.uint32).ravel()
     powers_dbm = table[:, powers_at:].view(np.int8).ravel() if has_powers else None
-    joined = replace(piece, csi=csi, time_s=time_s)
-    annotated(joined, radio_states=states, powers_dbm=powers_dbm, epoch_s=epoch_of(piece))
+    joined = selected(piece, slice(None), csi=csi, time_s=time_s, radio_states=states, powers_dbm=powers_dbm)
     return Frame([joined], first.every_link)
 
 
@@ -191,16 +190,16 @@ def _piece_at(frame: bytes, start: int) -> tuple[Recording, int]:
     return piece, times_at + times_s.nbytes + samples.nbytes
 
 
-def _annotate(piece: Recording, frame: bytes, start: int) -> int:
-    """Give the piece the notes that start here, and return where they end."""
+def _annotate(piece: Recording, frame: bytes, start: int) -> tuple[Recording, int]:
+    """The piece with the notes that start here, and where they end."""
     (epoch_s, follows), end = _NOTES.unpack_from(frame, start), start + _NOTES.size
     states = powers_dbm = None
     if follows & _HAS_STATES:
         states, end = np.frombuffer(frame, "<u4", len(piece), end).astype(np.uint32), end + 4 * len(piece)
     if follows & _HAS_POWERS:
         powers_dbm, end = np.frombuffer(frame, np.int8, len(piece), end), end + len(piece)
-    annotated(piece, radio_states=states, powers_dbm=powers_dbm, epoch_s=epoch_s if abs(epoch_s) < 1e11 else None)
-    return end
+    epoch_s = epoch_s if abs(epoch_s) < 1e11 else None
+    return replace(piece, radio_states=states, powers_dbm=powers_dbm, epoch_s=epoch_s), end
 
 
 class FrameDecoder:

@@ -11,7 +11,7 @@ from multibreath._physics.echoes import Body, Clutter, Drift, Fan, Room
 from multibreath._physics.receiver import Receiver
 from multibreath._physics.router import Router
 from multibreath._physics.scene import Occupant, Scene
-from multibreath._recording import Recording, annotated, concatenate
+from multibreath._recording import Recording, concatenate
 
 _VALUES_PER_PIECE = 400_000
 _MOST_VALUES = 250_000_000
@@ -92,8 +92,8 @@ class Simulator:
                 channel, states = self._room.static + sum(echo(time_s) for echo in self._echoes), None
                 if self._router:
                     channel, states = self._router.send(channel, time_s)
-                piece = Recording(self._receiver.measure(channel, time_s, rng), time_s, subcarriers, radio.carrier_hz)
-                yield annotated(piece, radio_states=states if radio.states_named else None)
+                csi, states = self._receiver.measure(channel, time_s, rng), states if radio.states_named else None
+                yield Recording(csi, time_s, subcarriers, radio.carrier_hz, radio_states=states)
 
 
 def simulate(scene: Scene, *, seed: int = 0) -> Simulation:

@@ -9,7 +9,7 @@ import numpy as np
 
 from multibreath._dsp.timing import bin_means, scatter_about_neighbours
 from multibreath._lru import LruCache
-from multibreath._recording import GAIN_BIT, Recording, link_of, radio_states_of
+from multibreath._recording import GAIN_BIT, Recording, link_of
 from multibreath._signal import csi_ratio
 from multibreath._signal.jumps import JumpFinder, running_median
 from multibreath._signal.layouts import PacketLayout
@@ -119,7 +119,7 @@ class Cleaner:
         parts = []
         for piece in sorted(pieces, key=len, reverse=True):
             if (known := self._layout_of(piece)) is not None and self._base is not None:
-                named = radio_states_of(piece)
+                named = piece.radio_states
                 named = np.zeros(len(piece), np.int64) if named is None else named.astype(np.int64)
                 states = (known[0] % 256) << GAIN_BIT | named & ((1 << GAIN_BIT) - 1)
                 parts.append((known[1].values(piece, self._base), piece.time_s, states, named >> GAIN_BIT))

@@ -1,4 +1,4 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pytest
@@ -8,7 +8,7 @@ import multibreath
 from multibreath import Occupant, Radio, Scene
 from multibreath._cli.app import build_app
 from multibreath._physics.simulator import Simulator
-from multibreath._recording import annotated, concatenate
+from multibreath._recording import concatenate
 
 UNIX_S = 1_772_400_000  # 2026-03-01T21:20:00Z
 
@@ -29,7 +29,7 @@ def couple(tmp_path_factory):
     for breaths in simulator.breaths:
         object.__setattr__(breaths, "rest_share", 0.25)  # as sleepers rest, which tells inhaling from exhaling
     path = tmp_path_factory.mktemp("couple") / "couple.npz"
-    multibreath.write(annotated(concatenate(list(simulator.pieces())), epoch_s=UNIX_S), path)
+    multibreath.write(replace(concatenate(list(simulator.pieces())), epoch_s=UNIX_S), path)
     return Couple(path, simulator.breaths, sorted(multibreath.breathing(path), key=lambda one: len(one.breaths_s)))
 
 

@@ -10,7 +10,7 @@ from multibreath._capture import Datagram, DatagramLinkReader, StreamLinkReader,
 from multibreath._capture.link_splitter import MAX_LINKS
 from multibreath._formats.options import Options
 from multibreath._formats.radio_state import describe
-from multibreath._recording import GAIN_BIT, concatenate, epoch_of, link_of, radio_states_of
+from multibreath._recording import GAIN_BIT, concatenate, epoch_of, link_of
 from tests.formats import builders as build
 from tests.formats.builders import MAC, OTHER_MAC, band, legacy_values, random_csi
 
@@ -59,8 +59,8 @@ def test_a_file_gives_every_sender_on_one_clock(capture):
 
 
 def test_packets_carry_their_radio_states_also_through_read(capture):
-    states = radio_states_of(read(capture, sender=OTHER_MAC))
-    assert_array_equal(states, radio_states_of(by_sender(stream_links(capture, Options()))[OTHER_MAC]))
+    states = read(capture, sender=OTHER_MAC).radio_states
+    assert_array_equal(states, by_sender(stream_links(capture, Options()))[OTHER_MAC].radio_states)
     assert [describe(state) for state in states[4:6]] == ["802.11n, MCS 7, 20 MHz", "802.11n, MCS 6, 20 MHz"]
     assert set(states >> GAIN_BIT) == {31}
 

@@ -23,7 +23,7 @@ from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._formats.frames import decode_frame
 from multibreath._formats.options import Options
 from multibreath._formats.radio_state import describe
-from multibreath._recording import Recording, epoch_of, radio_states_of, rssi_dbm_of
+from multibreath._recording import Recording, epoch_of, rssi_dbm_of
 from tests.capture.test_links import by_link, by_sender, two_senders
 from tests.formats import builders as build
 from tests.formats.builders import MAC, OTHER_MAC, band, packets_in, packets_of, random_csi, read_noting
@@ -69,7 +69,7 @@ def test_read_follows_the_same_link_as_in_the_original(rebooting, store, sender)
     ours, original = (read_noting(path, sender=sender)[0] for path in (store(rebooting), rebooting))
     assert ours.sender == (sender or MAC)
     assert_array_equal(ours.csi, original.csi)
-    assert_array_equal(radio_states_of(ours), radio_states_of(original))
+    assert_array_equal(ours.radio_states, original.radio_states)
     assert_allclose([*ours.time_s, *ours.restarts_s], [*original.time_s, *original.restarts_s], atol=1e-9)
 
 
@@ -139,7 +139,7 @@ def test_files_of_versions_2_and_3_open(name):
     assert_array_equal(links[MAC].csi[:, :, 0, 0], np.arange(24).reshape(6, 4) * (1 - 1j))
     assert_allclose(links[OTHER_MAC].time_s, [0.25, 0.75])
     assert (links[MAC].restarts_s, epoch_of(links[MAC]), links[MAC].carrier_hz) == ((0.8,), 1.7e9, 2.437e9)
-    assert [describe(state) for state in radio_states_of(links[MAC])[:2]] == ["802.11n, MCS 7", "802.11n, MCS 5"]
+    assert [describe(state) for state in links[MAC].radio_states[:2]] == ["802.11n, MCS 7", "802.11n, MCS 5"]
     assert rssi_dbm_of(links[MAC]) == (-61 if "v3" in name else None)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from multibreath._capture import StreamLinkReader, read
 from multibreath._errors import MultibreathWarning
-from multibreath._recording import link_of, powers_dbm_of, radio_states_of
+from multibreath._recording import link_of, powers_dbm_of
 
 MAC = "aa:bb:cc:00:00:01"
 OTHER_MAC = "aa:bb:cc:00:00:02"
@@ -48,7 +48,7 @@ def packets_of(pieces):
     """Everything about every packet, in a form that does not show where the pieces were divided."""
     packets = []
     for piece in pieces:
-        link, restarts, states = link_of(piece), np.searchsorted(piece.time_s, piece.restarts_s), radio_states_of(piece)
+        link, restarts, states = link_of(piece), np.searchsorted(piece.time_s, piece.restarts_s), piece.radio_states
         powers_dbm = powers_dbm_of(piece)
         for at, (time_s, csi) in enumerate(zip(piece.time_s.tolist(), piece.csi, strict=True)):
             notes = 0 if states is None else int(states[at]), int(powers_dbm[at])

@@ -6,7 +6,6 @@ import pytest
 from multibreath._capture import StreamLinkReader, read
 from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._formats.radio_state import describe
-from multibreath._recording import radio_states_of
 from tests.formats import builders
 
 CSI = builders.random_csi(40, 56)
@@ -22,7 +21,7 @@ def test_a_saved_stream_reads_back(tmp_path):
     assert np.array_equal(recording.csi[:, :, 0, 0], CSI)
     assert recording.time_s == pytest.approx(0.01 * np.arange(40))
     assert recording.carrier_hz == 2437e6
-    assert [describe(state).split(",")[0] for state in radio_states_of(recording)[6:8]] == ["802.11n", "802.11ac"]
+    assert [describe(state).split(",")[0] for state in recording.radio_states[6:8]] == ["802.11n", "802.11ac"]
 
 
 def test_a_stream_joined_in_mid_record_and_fed_in_odd_chunks_loses_only_that_record():

@@ -14,7 +14,7 @@ from multibreath._capture import StreamLinkReader
 from multibreath._errors import MultibreathError
 from multibreath._formats import radio_state
 from multibreath._formats.options import Options
-from multibreath._recording import concatenate, epoch_of, radio_states_of
+from multibreath._recording import concatenate, epoch_of
 from tests.capture.test_any_input import DAMAGE, damaged
 from tests.formats.builders import MAC, OTHER_MAC, esp32_line, read_noting
 
@@ -313,7 +313,7 @@ def test_columns_give_the_radio_state_the_carrier_and_the_date():
 
     (recording,), tally = decode(log(line, "pc,idx,sig_mode,MCS,ch,board,csi"))
     assert_holds(recording)
-    assert [radio_state.describe(state) for state in radio_states_of(recording)[:2].tolist()] == [
+    assert [radio_state.describe(state) for state in recording.radio_states[:2].tolist()] == [
         "802.11n, MCS 5",
         "802.11n, MCS 6",
     ]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise, takewhile
 
 import numpy as np
@@ -15,7 +16,7 @@ from multibreath._capture.pipeline import NoClockError
 from multibreath._errors import MultibreathError
 from multibreath._formats.options import Options
 from multibreath._formats.tally import Tally
-from multibreath._recording import Bundle, Recording, annotated, powers_dbm_of, radio_states_of
+from multibreath._recording import Bundle, Recording
 
 NPZ_VERSION = 2
 VERSION_KEY = "multibreath_format"
@@ -65,10 +66,10 @@ class ArrayReader:
         for part in cut_at(bundle, set_at_s[(set_at_s > first_s) & (set_at_s <= last_s)].tolist()):
             if len(set_at_s):
                 row = max(0, int(np.searchsorted(set_at_s, span_of(part)[0], side="right")) - 1)
-                for piece in part:
-                    epoch_s, states = float(unix_s[row] - set_at_s[row]), radio_states_of(piece)
-                    annotated(piece, radio_states=states, powers_dbm=powers_dbm_of(piece), epoch_s=epoch_s)
-            yield part
+                epoch_s = float(unix_s[row] - set_at_s[row])
+                yield [replace(piece, epoch_s=epoch_s) for piece in part]
+            else:
+                yield part
 
 
 class _LinkReader:
@@ -135,10 +136,16 @@ class _LinkReader:
                 rows = slice(first, stop)
                 restarts_s = self._restarts_s[(self._restarts_s > last_s) & (self._restarts_s <= time_s[stop - 1])]
                 last_s = time_s[stop - 1]
-                carrier_hz, sender = self._template.carrier_hz, self._template.sender
-                piece = Recording(csi[rows], time_s[rows], subcarriers, carrier_hz, sender, tuple(restarts_s))
                 own = {name: note[rows] for name, note in notes.items()}
-                yield annotated(piece, radio_states=own.get("radio_states"), powers_dbm=own.get("rssi_dbm"))
+                yield replace(
+                    self._template,
+                    csi=csi[rows],
+                    time_s=time_s[rows],
+                    subcarriers=subcarriers,
+                    restarts_s=tuple(restarts_s),
+                    radio_states=own.get("radio_states"),
+                    powers_dbm=own.get("rssi_dbm"),
+                )
 
     def _use_times(self, times: Array | None) -> None:
         if times is None:

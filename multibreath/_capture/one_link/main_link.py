@@ -11,7 +11,7 @@ from multibreath._recording import Recording, link_of
 
 def without_packets(piece: Recording) -> Recording:
     """A recording that names the piece's link, and keeps none of its memory alive."""
-    return replace(piece[:0], csi=piece.csi[:0].copy(), time_s=piece.time_s[:0].copy())
+    return Recording(piece.csi[:0].copy(), piece.time_s[:0].copy(), piece.subcarriers, piece.carrier_hz, piece.sender)
 
 
 class MainLink:

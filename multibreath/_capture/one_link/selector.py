@@ -7,7 +7,7 @@ import numpy as np
 from multibreath._capture.link_splitter import WallClock
 from multibreath._formats import radio_state
 from multibreath._formats.batch import Batch, Link
-from multibreath._recording import Bundle, Recording, annotated
+from multibreath._recording import Bundle, Recording
 
 MAX_COUNTED_LINKS = 64
 MAX_HELD_PACKETS = 4096
@@ -150,9 +150,18 @@ class LinkSelector:
             restarts_s = tuple(time_s[restarts])
         self._last = link, batch.era[-1]
         subcarriers = np.array(link.subcarriers) if link.indices_known else None
-        piece = Recording(_csi_as(link, batch), time_s, subcarriers, link.carrier_hz, link.sender, restarts_s)
         states = batch.radio_state | radio_state.of_layout(link.antennas, link.training_field)
-        return annotated(piece, radio_states=states, powers_dbm=batch.power_dbm, epoch_s=epoch_s)
+        return Recording(
+            _csi_as(link, batch),
+            time_s,
+            subcarriers,
+            link.carrier_hz,
+            link.sender,
+            restarts_s,
+            radio_states=states,
+            powers_dbm=batch.power_dbm,
+            epoch_s=epoch_s,
+        )
 
 
 def _packets_by_link(batch: Batch) -> Counter[Link]:

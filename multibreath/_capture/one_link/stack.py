@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from multibreath._recording import Recording, annotated, epoch_of, powers_dbm_of, radio_states_of
+from multibreath._recording import Recording, epoch_of, powers_dbm_of, radio_states_or_zeros
 
 _MAX_GROWTH = 64
 
@@ -35,14 +35,14 @@ class Stack:
         self._csi[first : self._packets] = piece.csi
         self._times_s.append(piece.time_s)
         self._powers_dbm.append(powers_dbm_of(piece))
-        states = radio_states_of(piece)
-        self._radio_states.append(np.zeros(len(piece), np.uint32) if states is None else states)
+        self._radio_states.append(radio_states_or_zeros(piece))
 
     def as_recording(self, template: Recording) -> Recording:
-        recording = replace(template, csi=self._csi[: self._packets], time_s=np.concatenate(self._times_s))
         states = np.concatenate(self._radio_states)
-        return annotated(
-            recording,
+        return replace(
+            template,
+            csi=self._csi[: self._packets],
+            time_s=np.concatenate(self._times_s),
             radio_states=states if states.any() else None,
             powers_dbm=np.concatenate(self._powers_dbm),
             epoch_s=self._epoch_s,

@@ -8,7 +8,7 @@ import pytest
 import serial
 
 from multibreath._errors import MultibreathError
-from multibreath._recording import Recording, annotated, radio_states_of
+from multibreath._recording import Recording
 from multibreath._service.config import validated
 from multibreath._service.settings import RoomSettings
 from multibreath._service.source_settings import SerialSettings, UdpSettings
@@ -137,7 +137,7 @@ def test_feitcsi_is_told_to_start_again_when_silent_and_to_stop_at_the_end(sourc
 
 def second_of_packets(end_s):
     time_s = end_s + np.linspace(-0.9, 0, 10)
-    return [[annotated(Recording(np.ones((10, 2), complex), time_s), radio_states=np.arange(10, dtype=np.uint32))]]
+    return [[Recording(np.ones((10, 2), complex), time_s, radio_states=np.arange(10, dtype=np.uint32))]]
 
 
 def test_a_device_that_joins_late_starts_at_the_room_s_time_with_its_radio_states():
@@ -148,7 +148,7 @@ def test_a_device_that_joins_late_starts_at_the_room_s_time_with_its_radio_state
     assert late.quiet_until_s(120, patience_s=5) == pytest.approx(15.9)
     ((piece,),) = late.place(second_of_packets(0.9), 121)
     assert piece.time_s[-1] == pytest.approx(21.9)
-    assert radio_states_of(piece).tolist() == list(range(10))
+    assert piece.radio_states.tolist() == list(range(10))
 
 
 def test_two_devices_stay_together_through_drift_jitter_and_a_leap():

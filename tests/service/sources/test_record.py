@@ -12,7 +12,7 @@ from multibreath._capture.bundles import as_bundle
 from multibreath._cli.commands import record
 from multibreath._errors import MultibreathError
 from multibreath._formats.options import Options
-from multibreath._recording import radio_states_of, selected
+from multibreath._recording import selected
 from multibreath._service.settings import HttpSettings
 from multibreath._service.sources.playback import Playback
 from multibreath._service.sources.transfer import append_frames, paced, send_bundles
@@ -43,8 +43,7 @@ def test_record_stops_by_itself_and_saves_what_was_sent(tmp_path):
 def links_of(path):
     links = as_bundle(piece for bundle in stream_links(path, Options()) for piece in bundle)
     return {
-        link.sender: (link.csi.tolist(), link.time_s.round(6).tolist(), radio_states_of(link).tolist())
-        for link in links
+        link.sender: (link.csi.tolist(), link.time_s.round(6).tolist(), link.radio_states.tolist()) for link in links
     }
 
 
