@@ -61,7 +61,7 @@ def fill(folder: Path, days: int, last_noon: float) -> int:
     with closing(sqlite3.connect(folder / DATABASE_NAME)) as connection, connection:
         connection.executescript(f"{schema.MIGRATIONS[0]}PRAGMA user_version = 1;")
         connection.execute(rows.INSERT_ROOM, ("bedroom", "Bedroom", False))
-        values = (rows.reading_row("bedroom", timed)[:9] for timed in readings if timed.time < now)
+        values = (rows.encode_reading("bedroom", timed)[:9] for timed in readings if timed.time < now)
         return connection.executemany(f"INSERT INTO readings VALUES (NULL{', ?' * 9})", values).rowcount
 
 

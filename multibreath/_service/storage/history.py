@@ -17,13 +17,13 @@ from multibreath._service.storage.rows import (
     END_OF_TIME,
     ZONE_KEY,
     Row,
-    alert_from,
-    event_from,
-    legible,
     memory_key,
-    message_from,
-    night_from,
-    reading_from,
+    parse_alert,
+    parse_event,
+    parse_message,
+    parse_night,
+    parse_reading,
+    parse_valid,
     to_ms,
 )
 
@@ -94,7 +94,7 @@ class History:
             (room, start[0], *start, to_ms(until), limit + 1),
         )
         name = self.rooms().get(room, (room,))[0]
-        return list(legible(rows[:limit], lambda row: reading_from(row, name))), _next_cursor(rows, limit)
+        return list(parse_valid(rows[:limit], lambda row: parse_reading(row, name))), _next_cursor(rows, limit)
 
     def scan(self, room: str, since: float = 0, until: float = END_OF_TIME) -> Iterator[TimedReading]:
         """Every reading in a range, in flat memory."""
@@ -117,7 +117,7 @@ class History:
             "ORDER BY time_ms DESC, id DESC LIMIT ?",
             (*room_values, to_ms(since), end[0], *end, limit + 1),
         )
-        return list(legible(rows[:limit], event_from)), _next_cursor(rows, limit)
+        return list(parse_valid(rows[:limit], parse_event)), _next_cursor(rows, limit)
 
     def alerts(self, room: Rooms, since: float = 0, until: float = END_OF_TIME, *, limit: int = -1) -> list[Alert]:
         """The alerts that lasted into a range of time, newest first."""
@@ -128,25 +128,25 @@ class History:
             (*room_values, to_ms(until), to_ms(since), limit),
             since_version=2,
         )
-        return list(legible(rows, alert_from))
+        return list(parse_valid(rows, parse_alert))
 
     def open_alerts(self, room: str | None = None) -> list[Alert]:
         """The alerts that have not ended, oldest first."""
         of_room, room_values = _of_room(room)
         statement = f"SELECT * FROM alerts WHERE {of_room} until_ms IS NULL ORDER BY time_ms"
-        return list(legible(self._query(statement, room_values, since_version=2), alert_from))
+        return list(parse_valid(self._query(statement, room_values, since_version=2), parse_alert))
 
     def messages(self, output: str | None = None) -> list[Message]:
         """What waits in the outbox, for one output or for all, in the order it was put there."""
         statement = "SELECT * FROM outbox WHERE output = coalesce(?, output) ORDER BY position"
-        return list(legible(self._query(statement, (output,), since_version=2), message_from))
+        return list(parse_valid(self._query(statement, (output,), since_version=2), parse_message))
 
     def memory(self, room: str) -> dict[str, Any] | None:
         return self.value(memory_key(room))
 
     def value(self, key: str, default: Any = None) -> Any:
         rows = self._query("SELECT value FROM key_values WHERE key = ?", (key,), since_version=2)
-        return next(legible(rows, lambda row: json.loads(row[0])), default)
+        return next(parse_valid(rows, lambda row: json.loads(row[0])), default)
 
     def zone(self) -> ZoneInfo | None:
         """The time zone that the service last ran with; None for the machine's."""
@@ -158,7 +158,7 @@ class History:
     def night_summaries(self, room: str) -> list[NightSummary]:
         """The stored ones, oldest first."""
         rows = self._query("SELECT * FROM nights WHERE room = ? ORDER BY date", (room,), since_version=2)
-        return list(legible(rows, night_from))
+        return list(parse_valid(rows, parse_night))
 
     def _query(self, statement: str, values: Row, *, since_version: int = 1) -> list[Row]:
         """A database that no service has migrated yet has no rows in the tables of later versions."""

@@ -34,8 +34,8 @@ Write = tuple[str, Row]  # a statement and its values
 Record = TypeVar("Record")
 
 
-def legible(rows: Iterable[Row], parse: Callable[[Row], Record]) -> Iterator[Record]:
-    """What each row says, leaving out those that are garbled: SQLite keeps no checksum that would find them."""
+def parse_valid(rows: Iterable[Row], parse: Callable[[Row], Record]) -> Iterator[Record]:
+    """Parse each row, and skip those that are garbled: SQLite keeps no checksum that would find them."""
     for row in rows:
         try:
             yield parse(row)
@@ -59,7 +59,7 @@ def to_json(value: object) -> str:
     return json.dumps(value, separators=(",", ":"), default=lambda array: array.tolist())
 
 
-def reading_row(room: str, timed: TimedReading) -> Row:
+def encode_reading(room: str, timed: TimedReading) -> Row:
     reading = timed.reading
     people = [[one.id, round(one.rate_bpm, 2), round(one.confidence, 2)] for one in reading.people]
     pauses = [vars(one) | {"waveform": compact_waveform(one.waveform)} for one in reading.pauses]
@@ -80,36 +80,36 @@ def reading_row(room: str, timed: TimedReading) -> Row:
     )
 
 
-def reading_from(row: Row, name: str) -> TimedReading:
+def parse_reading(row: Row, name: str) -> TimedReading:
     time_ms, start_s, end_s, state, people_json, pauses_json, reason, packet_rate_hz = row[2:10]
     if state not in STATES or not end_s >= start_s:
         raise ValueError("not a reading")
-    pauses = tuple(map(_pause_from, json.loads(pauses_json))) if pauses_json else ()
+    pauses = tuple(map(_parse_pause, json.loads(pauses_json))) if pauses_json else ()
     stored = json.loads(row[10]) if len(row) > 10 and row[10] else {}  # version 1 has no such column
     named = zip_longest(json.loads(people_json), stored.get("names", ()))
     people = tuple(Person(id_, rate_bpm, confidence, name=who) for (id_, rate_bpm, confidence), who in named)
-    extras = _extras_from(stored) if stored else {}
+    extras = _parse_extras(stored) if stored else {}
     return TimedReading(
         _unix_time(time_ms), Reading(name, start_s, end_s, state, people, pauses, reason, packet_rate_hz, **extras)
     )
 
 
-def event_row(event: Event) -> Row:
+def encode_event(event: Event) -> Row:
     return event.room, to_ms(event.time), event.type, event.message, to_json(event.details)
 
 
-def event_from(row: Row) -> Event:
+def parse_event(row: Row) -> Event:
     room, time_ms, kind, message, details = row[1:6]
     return Event(room, _unix_time(time_ms), kind, message, json.loads(details))
 
 
-def alert_row(alert: Alert) -> Row:
+def encode_alert(alert: Alert) -> Row:
     times_ms = (None if time is None else to_ms(time) for time in (alert.since, alert.until, alert.acknowledged))
     who = {key: getattr(alert, key) for key in _WHO_KEYS if getattr(alert, key) is not None}
     return alert.id, alert.room, alert.type, *times_ms, alert.message, to_json(alert.details | who)
 
 
-def alert_from(row: Row) -> Alert:
+def parse_alert(row: Row) -> Alert:
     alert_id, room, kind, since_ms, *later_ms, message, details_json, _ = row
     until, acknowledged = (None if time_ms is None else _unix_time(time_ms) for time_ms in later_ms)
     details = json.loads(details_json)
@@ -117,21 +117,21 @@ def alert_from(row: Row) -> Alert:
     return Alert(room, kind, _unix_time(since_ms), message, details, until, acknowledged, alert_id, **who)
 
 
-def message_row(message: Message) -> Row:
-    return *event_row(message.event), message.output, message.id
+def encode_message(message: Message) -> Row:
+    return *encode_event(message.event), message.output, message.id
 
 
-def message_from(row: Row) -> Message:
+def parse_message(row: Row) -> Message:
     output, message_id = row[6:8]
-    return Message(output, event_from(row), message_id)
+    return Message(output, parse_event(row), message_id)
 
 
-def night_row(room: str, summary: NightSummary) -> Row:
+def encode_night(room: str, summary: NightSummary) -> Row:
     figures = asdict(summary)
     return room, figures.pop("date").isoformat(), to_json(figures)
 
 
-def night_from(row: Row) -> NightSummary:
+def parse_night(row: Row) -> NightSummary:
     figures = json.loads(row[2])
     rates = tuple(RestingRate(**one) for one in figures.pop("resting_rates"))
     return NightSummary(date=date.fromisoformat(row[1]), resting_rates=rates, **figures)
@@ -143,11 +143,11 @@ def compact_waveform(waveform: np.ndarray) -> list[float]:
     return np.round(values / (np.abs(values).max(initial=0) or 1), 2).tolist()
 
 
-def _pause_from(stored: dict[str, Any]) -> Pause:
+def _parse_pause(stored: dict[str, Any]) -> Pause:
     return Pause(waveform=np.array(stored.pop("waveform"), dtype=float), **stored)
 
 
-def _extras_from(stored: dict[str, Any]) -> dict[str, Any]:
+def _parse_extras(stored: dict[str, Any]) -> dict[str, Any]:
     return {key: stored[key] for key in EXTRA_KEYS if key in stored} | {
         "stops": tuple(Stop(one["person_id"], one["since_s"]) for one in stored.get("stops", ())),
         "lost_devices": tuple(stored.get("lost_devices", ())),

@@ -1,7 +1,4 @@
-"""The database's tables, as the steps that lead from an empty file to each version.
-
-Recovery tells the tables apart by the number and types of their columns, so no two may have the same.
-"""
+"""The database's tables, as the steps that lead from an empty file to each version."""
 
 APPLICATION_ID = int.from_bytes(b"mbth")
 PAGE_BYTES = 4096

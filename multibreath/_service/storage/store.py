@@ -65,7 +65,7 @@ class Store:
             raise
         if self._recovery is not None:
             # An open alert or a waiting message that came back after the rooms and outputs had started would be lost.
-            for writes in self._recovery.state_batches(folder, self._uptime.now_ms()):
+            for writes in self._recovery.copy_state(folder, self._uptime.now_ms()):
                 self._write(writes)
             self._start_recovery(self._recovery).join(LONGEST_WAIT_FOR_RECOVERY_S)
 
@@ -73,7 +73,7 @@ class Store:
     def notice(self) -> str | None:
         """What became of a damaged database, until the next start or until its file is taken away."""
         if self._recovery is not None and (self._folder / self._recovery.file_name).exists():
-            return self._recovery.notice()
+            return self._recovery.notice
         if self._foreign_log is not None and (self._folder / self._foreign_log).exists():
             return f"A log beside the database did not belong to it, and is kept as {self._foreign_log}."
         return None
@@ -104,10 +104,10 @@ class Store:
         messages: Sequence[Message] = (),
     ) -> None:
         """Commit a reading together with what it caused. An alert replaces the stored one with the same id."""
-        writes = [] if timed is None else [(rows.INSERT_READING, rows.reading_row(room, timed))]
-        writes += [(rows.INSERT_EVENT, rows.event_row(event)) for event in events]
-        writes += [(rows.INSERT_ALERT, rows.alert_row(alert)) for alert in alerts]
-        writes += [(rows.INSERT_MESSAGE, rows.message_row(message)) for message in messages]
+        writes = [] if timed is None else [(rows.INSERT_READING, rows.encode_reading(room, timed))]
+        writes += [(rows.INSERT_EVENT, rows.encode_event(event)) for event in events]
+        writes += [(rows.INSERT_ALERT, rows.encode_alert(alert)) for alert in alerts]
+        writes += [(rows.INSERT_MESSAGE, rows.encode_message(message)) for message in messages]
         self._write([(statement, (*values, _UPTIME)) for statement, values in writes])
 
     def remove_messages(self, ids: Iterable[str]) -> None:
@@ -123,7 +123,7 @@ class Store:
         self._write([(rows.INSERT_VALUE, (key, rows.to_json(value)))])
 
     def save_night(self, room: str, summary: NightSummary) -> None:
-        self._write([(rows.INSERT_NIGHT, (*rows.night_row(room, summary), _UPTIME))])
+        self._write([(rows.INSERT_NIGHT, (*rows.encode_night(room, summary), _UPTIME))])
 
     def prune(self, retention_s: float, summary_retention_s: float = math.inf) -> None:
         """Delete what is older than so much uptime, in batches short enough not to hold up the rooms."""
@@ -177,12 +177,12 @@ class Store:
         if damaged := damaged or recovery.is_damaged(self._folder):
             self._recovery = recovery.Recovery(recovery.set_aside(self._folder))
             log.error("the database is damaged: it is kept as %s, and monitoring goes on", self._recovery.file_name)
-            self._queue([self._recovery.progress()])
+            self._queue([self._recovery.progress])
         try:
             with ExitStack() as undo:
                 connection = undo.enter_context(closing(database.connect(self._folder, writable=True)))
                 self._uptime = Uptime(connection)
-                self._recovery = self._recovery or recovery.unfinished(connection)
+                self._recovery = self._recovery or recovery.find_unfinished(connection)
                 undo.pop_all()
             self._connection = connection
         except (sqlite3.Error, database.DamagedDatabaseError) as error:
@@ -203,7 +203,8 @@ class Store:
     def _start_recovery(self, job: recovery.Recovery) -> threading.Thread:
         def copy() -> None:
             now_ms = self._uptime.now_ms()
-            for writes in itertools.chain(job.state_batches(self._folder, now_ms), job.batches(self._folder, now_ms)):
+            batches = itertools.chain(job.copy_state(self._folder, now_ms), job.copy_history(self._folder, now_ms))
+            for writes in batches:
                 while self.problem is not None and not self._closed:  # old rows must not crowd out those that wait
                     time.sleep(RETRY_AFTER_S)
                     self._write([])
@@ -211,7 +212,7 @@ class Store:
                     return
                 self._write(writes)
                 time.sleep(0.001)  # lets the rooms have the lock
-            log.warning("%s", job.notice())
+            log.warning("%s", job.notice)
 
         thread = threading.Thread(target=copy, daemon=True)
         thread.start()

@@ -100,12 +100,6 @@ def test_a_foreign_log_costs_nothing_that_the_file_holds(killed, tmp_path, page_
     assert [path.read_bytes() for path in (tmp_path / "data").glob("*damaged*-wal")] == [log] * bool(page_bytes)
 
 
-def test_a_damaged_file_whose_log_names_a_page_billions_ahead_is_recovered_without_going_there(killed, tmp_path):
-    shutil.copytree(killed, tmp_path / "damaged")
-    with (tmp_path / "damaged" / DATABASE_NAME).open("r+b") as file:
-        file.write(bytes(100))
+def test_a_log_that_names_a_page_billions_ahead_costs_nothing_that_the_file_holds(killed, tmp_path):
     log = (killed / LOG_NAME).read_bytes()
-    assert (
-        readings_after_a_start(tmp_path / "damaged", tmp_path / "data", log[:32] + b"\xff" + log[33:])
-        == IN_FILE + IN_LOG
-    )
+    assert readings_after_a_start(killed, tmp_path, log[:32] + b"\xff" + log[33:]) == IN_FILE

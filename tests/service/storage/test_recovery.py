@@ -1,8 +1,10 @@
-"""A damaged database never stops monitoring, is kept as it was, and gives up what is still legible."""
+"""A damaged database never stops monitoring, is kept as it was, and yields what SQLite can still read."""
 
+import json
 import shutil
 import threading
 from contextlib import closing
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -76,10 +78,9 @@ def set_aside(folder):
 
 
 @pytest.mark.parametrize("state", ["closed", "killed"])
-def test_without_its_first_page_every_row_is_recovered(sound, tmp_path, state):
+def test_with_a_damaged_index_every_row_is_recovered(sound, tmp_path, state):
     shutil.copytree(sound.with_name(state), tmp_path, dirs_exist_ok=True)
-    overwrite(tmp_path / DATABASE_NAME, 0, noise(PAGE_BYTES))
-    overwrite(tmp_path / DATABASE_NAME, page_of_indexes(tmp_path / DATABASE_NAME), noise(PAGE_BYTES))
+    damage_an_index(tmp_path / DATABASE_NAME)
     damaged = (tmp_path / DATABASE_NAME).read_bytes()
     with closing(Store(tmp_path)) as store:
         until(lambda: "Recovered 3,000 readings;" in store.notice)
@@ -90,22 +91,33 @@ def test_without_its_first_page_every_row_is_recovered(sound, tmp_path, state):
     assert set_aside(tmp_path).read_bytes() == damaged
 
 
-def page_of_indexes(path):
-    """A full one that the log does not replace, as it does the first page."""
+def damage_an_index(path):
+    """Overwrite a full index page, which the log does not replace."""
     content = path.read_bytes()
-    return next(at for at in range(20 * PAGE_BYTES, len(content), PAGE_BYTES) if content[at] == 0x0A)
+    offset = next(at for at in range(20 * PAGE_BYTES, len(content), PAGE_BYTES) if content[at] == 0x0A)
+    overwrite(path, offset, noise(PAGE_BYTES))
 
 
-@pytest.mark.parametrize(("damage", "least_share"), [("bad page", 0.97), ("cut short", 1 / 3), ("other text", 0)])
-def test_what_is_legible_is_recovered_and_nothing_else(sound, tmp_path, damage, least_share):
+@pytest.mark.parametrize(
+    ("damage", "least_share"),
+    [("bad page", 0.97), ("bad first rows", 0.97), ("cut short", 1 / 3), ("no header", 0), ("other text", 0)],
+)
+def test_what_sqlite_can_read_is_recovered_and_nothing_else(sound, tmp_path, damage, least_share):
     path = shutil.copyfile(sound / DATABASE_NAME, tmp_path / DATABASE_NAME)
     if damage == "bad page":
         overwrite(path, page_of_readings(path, 15.01), noise(PAGE_BYTES))
+    elif damage == "bad first rows":  # after years of pruning, the first id is far from 1
+        sql(tmp_path, "UPDATE readings SET id = id + 50000000, people = iif(id = 1, '[[1,9.5,1]]', people)")
+        sql(tmp_path, "VACUUM")
+        overwrite(path, page_of_readings(path, 9.5), noise(PAGE_BYTES))
+    elif damage == "no header":
+        overwrite(path, 0, noise(100))
     else:
         path.write_bytes(path.read_bytes()[: path.stat().st_size // 2 + 7] if damage == "cut short" else b"eggs\n" * 99)
     damaged = path.read_bytes()
     with closing(Store(tmp_path)) as store:
         until(lambda: "may be missing" in store.notice)
+        assert "sqlite3 .recover" in store.notice
         store.register("bed", "Bed", simulated=False)
     recovered = list(History(tmp_path).scan("bed"))
     assert least_share * READINGS <= len(recovered) < READINGS
@@ -114,13 +126,18 @@ def test_what_is_legible_is_recovered_and_nothing_else(sound, tmp_path, damage, 
     assert sql(tmp_path, "PRAGMA integrity_check") == [("ok",)]
 
 
-def test_an_interrupted_recovery_goes_on_at_the_next_start(sound, tmp_path, monkeypatch):
-    overwrite(shutil.copyfile(sound / DATABASE_NAME, tmp_path / DATABASE_NAME), 0, noise(100))
-    whole = recovery.Recovery.batches
+@pytest.mark.parametrize("begun_by", ["this release", "0.3.0"])
+def test_an_interrupted_recovery_goes_on_at_the_next_start(sound, tmp_path, monkeypatch, begun_by):
+    damage_an_index(shutil.copyfile(sound / DATABASE_NAME, tmp_path / DATABASE_NAME))
+    whole = recovery.Recovery.copy_history
     with monkeypatch.context() as patch:
-        patch.setattr(recovery.Recovery, "batches", lambda *arguments: [next(whole(*arguments))])
+        patch.setattr(recovery.Recovery, "copy_history", lambda *arguments: list(islice(whole(*arguments), 2)))
         Store(tmp_path).close()
     assert 0 < len(contents(tmp_path)[0]) < READINGS
+    if begun_by == "0.3.0":
+        progress = {"next_page": 26, "readings": 500, "finished": False, "next_state_page": 150}
+        progress["file_name"] = set_aside(tmp_path).name
+        sql(tmp_path, "UPDATE key_values SET value = ? WHERE key = 'recovery'", json.dumps(progress))
     with closing(Store(tmp_path)) as store:
         until(lambda: "Recovered 3,000 readings;" in store.notice)
     assert contents(tmp_path) == contents(sound)
@@ -129,8 +146,8 @@ def test_an_interrupted_recovery_goes_on_at_the_next_start(sound, tmp_path, monk
 
 
 def test_what_rooms_and_outputs_start_from_is_recovered_before_any_reading(sound, tmp_path, monkeypatch):
-    overwrite(shutil.copyfile(sound / DATABASE_NAME, tmp_path / DATABASE_NAME), 0, noise(100))
-    monkeypatch.setattr(recovery.Recovery, "batches", lambda *_: [])
+    damage_an_index(shutil.copyfile(sound / DATABASE_NAME, tmp_path / DATABASE_NAME))
+    monkeypatch.setattr(recovery.Recovery, "copy_history", lambda *_: [])
     monkeypatch.setattr(store_module, "LONGEST_WAIT_FOR_RECOVERY_S", 0)
     Store(tmp_path).close()
     assert contents(tmp_path)[3:] == contents(sound)[3:]
@@ -139,7 +156,7 @@ def test_what_rooms_and_outputs_start_from_is_recovered_before_any_reading(sound
 @pytest.mark.parametrize(
     ("index", "met_by"), [("readings_by_time", "start"), ("readings_by_age", "write"), ("alerts_by_room", "upkeep")]
 )
-def test_damage_to_a_file_too_large_to_check_is_mended_when_it_is_met(sound, tmp_path, monkeypatch, index, met_by):
+def test_damage_to_a_file_too_large_to_check_is_repaired_when_it_is_met(sound, tmp_path, monkeypatch, index, met_by):
     monkeypatch.setattr(recovery, "LARGEST_CHECKED_BYTES", 0)
     monkeypatch.setattr(store_module, "RETRY_AFTER_S", 0.05)
     path = shutil.copyfile(sound / DATABASE_NAME, tmp_path / DATABASE_NAME)
@@ -162,7 +179,8 @@ def test_a_garbled_row_costs_only_itself(sound, tmp_path):
 
 
 def test_the_service_monitors_and_says_what_happened(tmp_path, caplog):
-    overwrite(copy_of_version(1, tmp_path), 0, bytes(100))
+    path = copy_of_version(1, tmp_path)
+    path.write_bytes(path.read_bytes()[:-PAGE_BYTES])
     with pytest.raises(MultibreathError, match=r"damaged.*serve recovers"):
         History(tmp_path).rooms()
     with serving({"bed": PUSHED}, data=tmp_path) as api:
