@@ -1,6 +1,5 @@
 """Settings from a TOML file, the environment and the command line."""
 
-import codecs
 import copy
 import os
 import re
@@ -12,16 +11,21 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from multibreath._encoding import detect_encoding
 from multibreath._errors import MultibreathError
 from multibreath._report.listing import one_line
 from multibreath._service.settings import CONFIG_VERSION, ONE, SEVERAL, Settings
-from multibreath._service.toml_text import most_key_parts
 
 MAX_CONFIG_BYTES = 1_000_000
 MAX_DEPTH = 32  # no setting lies deeper than six
 TOKEN_VARIABLE, MQTT_PASSWORD_VARIABLE = "MULTIBREATH_TOKEN", "MULTIBREATH_MQTT_PASSWORD"
 DEMO_HEAD_START_S = 900.0
 DEMO_ROOMS = {"Bedroom": "couple", "Guest room": "sleeper", "Living room": "visitors", "Study": "empty"}
+
+# tomllib takes time by the square of a dotted key's parts, so a long key is refused first. tomlkit has a limit of its
+# own, but cannot be the reader: it rejects some valid files, in which other tables interrupt an array of tables.
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_LONG_KEY = re.compile(rf"(?:^[ \t\[]*+|[{{,])(?:{_KEY_PART}\.){{{MAX_DEPTH}}}", re.MULTILINE)
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -98,17 +102,11 @@ def read_config(path: Path) -> bytes:
     return raw
 
 
-def encoding_of(raw: bytes) -> str:
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    return "utf-8-sig" if raw.startswith(codecs.BOM_UTF8) else "utf-8"
-
-
 def parsed(raw: bytes, path: Path) -> dict[str, Any]:
     too_deep = MultibreathError(f"{path} has a key or a value with over {MAX_DEPTH} levels, and no setting has so many")
     try:
-        text = raw.decode(encoding_of(raw))
-        if most_key_parts(text) > MAX_DEPTH:  # parsing takes time by the square of a key's parts
+        text = raw.decode(detect_encoding(raw))
+        if _LONG_KEY.search(text):
             raise too_deep
         values = tomllib.loads(text)
     except UnicodeDecodeError:

@@ -3,6 +3,7 @@
 import difflib
 import hashlib
 import os
+import re
 import secrets
 import stat
 import tomllib
@@ -16,11 +17,11 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import AoT, InlineTable
 
+from multibreath._encoding import detect_encoding
 from multibreath._errors import MultibreathError
 from multibreath._files import replacing
-from multibreath._service.config import MAX_CONFIG_BYTES, TOKEN_VARIABLE, encoding_of, parsed, read_config
+from multibreath._service.config import MAX_CONFIG_BYTES, TOKEN_VARIABLE, parsed, read_config
 from multibreath._service.settings import CONFIG_VERSION
-from multibreath._service.toml_text import comments_by_line
 
 FIRST_TEXT = f"""\
 # Settings of multibreath. Edit them here or with `multibreath setup`, which keeps your comments.
@@ -93,7 +94,7 @@ class ConfigFile:
                 raise ConflictError(f"{self._path.name} was edited at the same moment, so nothing was changed")
 
     def _with(self, values: dict[str, Any]) -> bytes:
-        encoding = encoding_of(self._raw)
+        encoding = detect_encoding(self._raw)
         original = self._raw.decode(encoding)
         text = original.replace("\r\n", "\n")
         try:
@@ -156,7 +157,7 @@ def _inline(value: Any) -> Any:
 def _with_lost_comments(before: str, after: str) -> str:
     """tomlkit drops the comments in and beside a value that goes, and those above the table that follows it."""
     old, new = before.split("\n"), after.split("\n")
-    old_comments, new_comments = comments_by_line(before), comments_by_line(after)
+    old_comments, new_comments = _find_comments(before), _find_comments(after)
     lost = Counter(old_comments.values()) - Counter(new_comments.values())
     lines = []
     for kind, old_start, old_end, new_start, new_end in difflib.SequenceMatcher(None, old, new).get_opcodes():
@@ -177,6 +178,22 @@ def _with_lost_comments(before: str, after: str) -> str:
                 above.append(comment)
         lines += [*above, *new[new_start:new_end], *below]
     return "\n".join(lines)
+
+
+def _find_comments(text: str) -> dict[int, str]:
+    """Each line's comment, by line number from zero. Neither tomllib nor tomlkit gives the position of a comment.
+
+    Each # is labelled with its offset and the text is parsed. A label that shows in the values was inside a string.
+    """
+    labelled = re.sub("#", lambda found: f"#{found.start()};", text)
+    in_strings = set(re.findall(r"#(\d+);", repr(tomllib.loads(labelled))))
+    comments, offset = {}, 0
+    for number, line in enumerate(text.split("\n")):
+        starts = [found.start() for found in re.finditer("#", line) if str(offset + found.start()) not in in_strings]
+        if starts:
+            comments[number] = line[starts[0] :]
+        offset += len(line) + 1
+    return comments
 
 
 def _key_of(line: str) -> str:
