@@ -1,20 +1,54 @@
 """The entry point: gathers the commands and turns our errors into plain messages."""
 
-import importlib
 import io
 import os
-import pkgutil
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 import multibreath
-from multibreath._cli import commands
+from multibreath._cli.commands import (
+    agree,
+    analyze,
+    breaths,
+    demo,
+    explain,
+    info,
+    methods,
+    models,
+    plan,
+    report,
+    service,
+    transfer,
+)
 from multibreath._cli.console import say
 from multibreath._cli.option_groups import with_groups_spelt_out
 from multibreath._errors import MultibreathError, MultibreathWarning
+
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "agree": agree.run_agree,
+    "analyze": analyze.run_analyze,
+    "breaths": breaths.run_breaths,
+    "check": service.run_check,
+    "compare": methods.run_compare,
+    "convert": transfer.run_convert,
+    "demo": demo.run_demo,
+    "evaluate": models.run_evaluate,
+    "explain": explain.run_explain,
+    "forward": transfer.run_forward,
+    "info": info.run_info,
+    "methods": methods.run_methods,
+    "plan": plan.run_plan,
+    "record": transfer.run_record,
+    "replay": transfer.run_replay,
+    "report": report.run_report,
+    "serve": service.run_serve,
+    "setup": service.run_setup,
+    "train": models.run_train,
+}
 
 
 def build_app() -> typer.Typer:
@@ -25,9 +59,8 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
     )
     app.callback()(_options)
-    for module in pkgutil.iter_modules(commands.__path__):
-        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
-        app.command(module.name)(with_groups_spelt_out(command))
+    for name, command in _COMMANDS.items():
+        app.command(name)(with_groups_spelt_out(command))
     return app
 
 

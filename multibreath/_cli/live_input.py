@@ -10,7 +10,7 @@ import typer
 
 from multibreath._cli.console import say
 from multibreath._cli.option_groups import Group
-from multibreath._cli.reading_options import reading_options
+from multibreath._cli.options import reading_options
 from multibreath._errors import MultibreathError
 
 if TYPE_CHECKING:

@@ -16,9 +16,8 @@ from multibreath._presence import model_file
 from multibreath._presence.model import PresenceModel, stored_of
 from multibreath._readings import Reading
 from multibreath._recording import Bundle
-from multibreath._studies.cluster import clustered
-from multibreath._studies.outcomes import outcomes_of
 from multibreath._studies.results import DEFAULT_MODEL
+from multibreath._studies.workers import clustered, outcomes_of
 
 Lines = Callable[[Iterable[Reading]], Iterable[str]]
 Progress = Callable[[float], None]

@@ -8,7 +8,7 @@ from typing import Any
 from multibreath._errors import MultibreathError
 from multibreath._readings import Reading
 from multibreath._studies.analysis import Analysis
-from multibreath._studies.outcomes import outcomes_of
+from multibreath._studies.workers import outcomes_of
 from multibreath._teaching.labelled_spans import LABELS, LabelledSpan, by_capture
 from multibreath._teaching.scoring import Figures, mean_figures, score_reading
 

@@ -8,7 +8,7 @@ import pytest
 from multibreath._errors import MultibreathError
 from multibreath._service.config import validated
 from multibreath._service.settings import Settings
-from multibreath._service.web import connections, guard
+from multibreath._service.web import guard, server
 from tests.service.harness import DEADLINE_S, PUSHED, analysed, capture, serving, until, untimed
 
 HEAD = b"GET /api/health HTTP/1.1\r\nHost: localhost\r\n"
@@ -20,12 +20,12 @@ def connect(api):
 
 
 def test_clients_that_say_nothing_are_dropped_and_lock_nobody_out(monkeypatch):
-    monkeypatch.setattr(connections, "REQUEST_WITHIN_S", 3600)
+    monkeypatch.setattr(server, "REQUEST_WITHIN_S", 3600)
     with serving({"bed": PUSHED}) as api, ExitStack() as stack:
-        silent = [stack.enter_context(connect(api)) for _ in range(connections.MAX_CONNECTIONS + 40)]
+        silent = [stack.enter_context(connect(api)) for _ in range(server.MAX_CONNECTIONS + 40)]
         assert (api.get("/api/rooms").status_code, silent[0].recv(1)) == (200, b"")
 
-        monkeypatch.setattr(connections, "REQUEST_WITHIN_S", 0.3)
+        monkeypatch.setattr(server, "REQUEST_WITHIN_S", 0.3)
         monkeypatch.setattr(guard, "BODY_SILENCE_S", 0.3)
         with api.stream("GET", "/api/stream") as stream:
             for said, answer in [(b"", b""), (HEAD, b""), (HEAD + b"\r\n" + HEAD, b" 200"), (POST, b" 408")]:

@@ -12,8 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from multibreath import MultibreathError, MultibreathWarning
 from multibreath._studies.folders import JOURNAL_NAME, captures_in
-from multibreath._studies.outcomes import outcomes_of
-from multibreath._studies.workers import run_tasks
+from multibreath._studies.workers import outcomes_of, run_tasks
 
 
 def test_a_folder_is_analysed_in_order_and_a_bad_file_is_listed(in_one_process):

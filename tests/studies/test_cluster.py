@@ -10,8 +10,7 @@ import pytest
 
 import multibreath
 from multibreath import MultibreathError
-from multibreath._studies.cluster import on_cluster
-from multibreath._studies.workers import run_tasks
+from multibreath._studies.workers import on_cluster, run_tasks
 
 distributed = pytest.importorskip("distributed")
 

@@ -6,7 +6,7 @@ import pytest
 
 from multibreath import MultibreathError, PresenceModel
 from multibreath._cli.commands import analyze
-from multibreath._cli.study_options import Workers
+from multibreath._cli.options import Workers
 from multibreath._studies.analysis import Analysis
 from multibreath._studies.folders import JOURNAL_NAME
 from multibreath._studies.results import ResultsFolder
@@ -99,7 +99,7 @@ def test_a_folder_of_release_0_1_0_resumes_after_a_move(monkeypatch, capsys):
     (monday := OUT / "nights/monday.npz.jsonl").write_text("as it was")
 
     def resume(**options):
-        analyze.command(["nights"], analysis=Analysis(**options), out=OUT, workers=Workers())
+        analyze.run_analyze(["nights"], analysis=Analysis(**options), out=OUT, workers=Workers())
         return " ".join(capsys.readouterr().err.split())
 
     for options in ({"hop_s": 10}, {"model": PresenceModel.load(DATA / "room_v1.model")}):

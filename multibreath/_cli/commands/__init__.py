@@ -1,1 +1,1 @@
-"""Private: one module a command; each defines `command`."""
+"""The commands. `app.py` lists them."""

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from multibreath._cli.console import progress, say
-from multibreath._cli.engine_options import AnalysisOptions, OneRoom, PlotFile, RoomFiles, require_one_room
-from multibreath._cli.study_options import AsJson
+from multibreath._cli.options import AnalysisOptions, AsJson, OneRoom, PlotFile, RoomFiles, require_one_room
 from multibreath._errors import MultibreathError, MultibreathWarning
 
 if TYPE_CHECKING:
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
     from multibreath._studies.analysis import Analysis, Progress
 
 
-def command(
+def run_agree(
     files: RoomFiles,
     *,
     reference: Annotated[

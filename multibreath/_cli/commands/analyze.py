@@ -9,8 +9,7 @@ import typer
 
 from multibreath import __version__
 from multibreath._cli.console import progress, say
-from multibreath._cli.engine_options import AnalysisOptions, OneRoom, PlotFile
-from multibreath._cli.study_options import WorkerOptions
+from multibreath._cli.options import AnalysisOptions, OneRoom, PlotFile, WorkerOptions
 from multibreath._errors import MultibreathError
 
 if TYPE_CHECKING:
@@ -26,7 +25,7 @@ class Format(StrEnum):
     csv = "csv"
 
 
-def command(
+def run_analyze(
     paths: Annotated[
         list[str], typer.Argument(metavar="FILE...", help="Captures, folders of them, or - for standard input.")
     ],
@@ -44,9 +43,8 @@ def command(
 ) -> None:
     """Tell who is there and how fast each still person breathes, window by window."""
     from multibreath._report.listing import LISTINGS
-    from multibreath._studies.cluster import on_cluster
     from multibreath._studies.folders import captures_in
-    from multibreath._studies.workers import check_jobs
+    from multibreath._studies.workers import check_jobs, on_cluster
 
     jobs, scheduler = workers.jobs, workers.scheduler
     check_jobs(jobs)

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from multibreath._cli.engine_options import PlotFile
+from multibreath._cli.options import PlotFile
 
 
-def command(
+def run_demo(
     seed: Annotated[int, typer.Option(min=0, help="Another number gives another room.")] = 0,
     plot: PlotFile = None,
     save: Annotated[Path | None, typer.Option(metavar="FILE.npz", help="Also save the simulated capture.")] = None,

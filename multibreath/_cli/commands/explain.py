@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from multibreath._cli.console import progress, say
-from multibreath._cli.engine_options import OneRoom, RoomFiles, analysis_options, require_one_room
 from multibreath._cli.option_groups import Group
+from multibreath._cli.options import OneRoom, RoomFiles, analysis_options, require_one_room
 from multibreath._errors import MultibreathError
 
 if TYPE_CHECKING:
     from multibreath._studies.analysis import Analysis
 
 
-def command(
+def run_explain(
     files: RoomFiles,
     *,
     out: Annotated[Path, typer.Option(metavar="FILE.html", help="The page to write.")],

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from multibreath._cli.reading_options import ReadingOptions
+from multibreath._cli.options import ReadingOptions
 
 if TYPE_CHECKING:
     from multibreath._capture.link_census import LinkSummary
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _MOST_LISTED = 8
 
 
-def command(
+def run_info(
     file: Annotated[str, typer.Argument(help="A capture in any known format, or - for standard input.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     *,

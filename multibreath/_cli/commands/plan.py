@@ -27,7 +27,7 @@ class Move(StrEnum):
     receiver = "receiver"
 
 
-def command(
+def run_plan(
     room: Annotated[str, typer.Option(metavar="WIDTHxLENGTH", help="In metres, along x and y, such as 5x4.")],
     transmitter: Annotated[str, typer.Option(metavar="X,Y[,H]", help=_DEVICE_HELP)],
     receiver: Annotated[str, typer.Option(metavar="X,Y[,H]", help=_DEVICE_HELP)],

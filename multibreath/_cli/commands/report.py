@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from multibreath._cli.console import progress, say
-from multibreath._cli.engine_options import OneRoom, analysis_options
 from multibreath._cli.option_groups import Group
+from multibreath._cli.options import OneRoom, analysis_options
 from multibreath._errors import MultibreathError
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ def _of_history(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, rich_help_panel="Stored history")
 
 
-def command(
+def run_report(
     files: Annotated[
         list[Path],
         typer.Argument(metavar="FILE...", help="A capture in any format, or the data folder of `multibreath serve`."),

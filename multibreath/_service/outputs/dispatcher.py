@@ -12,10 +12,9 @@ from multibreath._service.config import slug
 from multibreath._service.outputs import mqtt_client
 from multibreath._service.outputs.directory import NO_ROOM, Directory, dashboard_url, room_names
 from multibreath._service.outputs.mqtt import MqttPublisher, Rooms
-from multibreath._service.outputs.ntfy import Ntfy
+from multibreath._service.outputs.ntfy import Ntfy, Reminders
 from multibreath._service.outputs.outbox import Outbox, Output
-from multibreath._service.outputs.ration import Ration
-from multibreath._service.outputs.reminders import Reminders
+from multibreath._service.outputs.rate_limiter import Ration
 from multibreath._service.outputs.trial import trial_message, try_output
 from multibreath._service.outputs.webhook import Webhook
 from multibreath._service.records import Alert, Changes, Message, TimedReading

@@ -15,7 +15,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from multibreath._service.outputs import home_assistant, mqtt_client
 from multibreath._service.outputs.directory import Directory
 from multibreath._service.outputs.failures import Undelivered
-from multibreath._service.outputs.stale_entities import EntityLedger, node_of
+from multibreath._service.outputs.home_assistant import EntityLedger, node_of
 from multibreath._service.records import Event, Message
 from multibreath._service.rooms.status import RoomStatus
 from multibreath._service.settings import MqttSettings

@@ -1,12 +1,15 @@
-"""Notifications on a phone, through an ntfy server (https://docs.ntfy.sh/publish/#publish-as-json)."""
+"""Notifications and reminders on a phone, through an ntfy server (https://docs.ntfy.sh/publish/#publish-as-json)."""
 
+import threading
 import time
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
+from multibreath._report.night.rendering import duration
 from multibreath._service.outputs.directory import Directory
 from multibreath._service.outputs.webhook import Webhook
-from multibreath._service.records import Event
+from multibreath._service.records import Alert, Event
 from multibreath._service.settings import EventType, NtfySettings
 
 LATE_S = 60.0
@@ -21,6 +24,8 @@ _STYLES: dict[EventType, tuple[int, str]] = {
     "sensor_restored": (3, "information_source"),
     "test": (5, "bell"),  # as loud as the most urgent alert, since that is what is being tested
 }
+# Each gap is longer, lest a day of reminders use up what a public server allows. The last is repeated.
+REMINDER_GAPS_S = (*[120.0] * 5, *[300.0] * 10, 1800.0)
 
 
 class Ntfy(Webhook):
@@ -43,3 +48,28 @@ class Ntfy(Webhook):
         title, link = self._directory.name(event.room), self._directory.url(event.room)
         body = {"topic": topic, "title": title, "message": text, "priority": priority, "tags": [tag]}
         return f"{server}/", body if link is None else body | {"click": link}
+
+
+class Reminders:
+    """Counts from when it first sees an alert, so after a restart the reminders come closely again."""
+
+    def __init__(self) -> None:
+        self._told: dict[str, tuple[float, int]] = {}  # by alert: when it was last told, and how often again
+        self._lock = threading.Lock()
+
+    def due(self, alerts: Sequence[Alert]) -> list[Event]:
+        now, events = time.monotonic(), []
+        with self._lock:
+            for alert in alerts:
+                if alert.type == "no_breathing" and alert.acknowledged is None:
+                    told_at, count = self._told.setdefault(alert.id, (now, 0))
+                    if now - told_at >= REMINDER_GAPS_S[min(count, len(REMINDER_GAPS_S) - 1)]:
+                        self._told[alert.id] = now, count + 1
+                        lasted = duration(max(time.time() - alert.since, 0))
+                        text = f"Not acknowledged after {lasted}: {alert.message}"
+                        events.append(Event(alert.room, time.time(), alert.type, text, {"reminder_of": alert.id}))
+        return events
+
+    def forget(self, alert_id: str) -> None:
+        with self._lock:
+            self._told.pop(alert_id, None)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from multibreath._service.outputs.failures import Undelivered
-from multibreath._service.outputs.ration import Ration, matter_of
+from multibreath._service.outputs.rate_limiter import Ration, matter_of
 from multibreath._service.records import Event, Message
 
 RETRY_DELAYS_S = (1.0, 2.0, 5.0, 15.0, 30.0)  # the last is repeated

@@ -24,8 +24,8 @@ from multibreath._service.settings import (
 )
 from multibreath._service.setup import permissions
 from multibreath._service.setup.config_file import ConfigFile, ConflictError, InvalidChangeError
+from multibreath._service.setup.discovery import serial_ports
 from multibreath._service.setup.permissions import Table
-from multibreath._service.setup.serial_ports import serial_ports
 
 Output = Literal["mqtt", "webhook", "ntfy"]
 OUTPUTS: dict[str, type[OutputSettings]] = {

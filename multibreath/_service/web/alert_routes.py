@@ -11,7 +11,7 @@ from multibreath._service.rooms.room import MonitoredRoom
 from multibreath._service.service import Service
 from multibreath._service.viewers import Viewer
 from multibreath._service.web import schemas
-from multibreath._service.web.access import TheViewer
+from multibreath._service.web.guard import TheViewer
 from multibreath._service.web.parameters import Limit, RoomFilter, TheRoom, TheService, Times, find_room
 
 _NOT_OPEN = "no open alert has this id; it may have ended"

@@ -19,12 +19,10 @@ from multibreath._service.web import (
     history_routes,
     input_routes,
     live_routes,
-    nights_routes,
     settings_routes,
     teaching_routes,
 )
-from multibreath._service.web.access import check_right
-from multibreath._service.web.guard import Guard
+from multibreath._service.web.guard import Guard, check_right
 
 STATIC = Path(__file__).parent / "static"
 MAX_BODY_BYTES = 1 << 14
@@ -44,15 +42,7 @@ def build_app(service: Service, editor: Editor | None = None) -> FastAPI:
     )
     app.state.editor = editor
     app.state.service, app.state.analysis_turn = service, asyncio.Lock()
-    for routes in (
-        live_routes,
-        alert_routes,
-        history_routes,
-        nights_routes,
-        input_routes,
-        teaching_routes,
-        settings_routes,
-    ):
+    for routes in (live_routes, alert_routes, history_routes, input_routes, teaching_routes, settings_routes):
         app.include_router(routes.router)
     mimetypes.add_type("text/javascript", ".js")  # the Windows registry may say otherwise
     app.mount("/static", StaticFiles(directory=STATIC))

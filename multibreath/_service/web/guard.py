@@ -1,4 +1,4 @@
-"""What every request must pass: its host name, its origin, the token and a limit on its size."""
+"""What every request must pass: its host name, its origin, the token, its key's rights and a limit on its size."""
 
 import asyncio
 import functools
@@ -7,9 +7,10 @@ import hmac
 import ipaddress
 import socket
 from collections.abc import Callable
+from typing import Annotated
 from urllib.parse import urlsplit
 
-from fastapi import HTTPException
+from fastapi import Depends, HTTPException, Request
 from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse
@@ -17,7 +18,6 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from multibreath._service.settings import HttpSettings, is_loopback
 from multibreath._service.viewers import Viewer
-from multibreath._service.web.access import NOBODY
 
 BODY_SILENCE_S = 30.0
 _HEADERS = {
@@ -27,6 +27,19 @@ _HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+# The routes that a key may use. Any other is the owner's alone.
+_VIEWING = frozenset(
+    {
+        *("dashboard", "setup_page", "open_session", "close_session", "health", "metrics"),
+        *("list_rooms", "get_room", "stream", "list_alerts", "events"),
+        *("history", "history_csv", "timeline", "report", "past_nights", "night_report", "nights_page"),
+    }
+)
+_ROUTES_BY_RIGHT = {
+    "view": _VIEWING,
+    "acknowledge": _VIEWING | {"acknowledge_alert", "acknowledge_room", "close_alert"},
+}
+NOBODY = Viewer("nobody", "view", frozenset())
 
 
 @functools.lru_cache(maxsize=4096)
@@ -145,3 +158,16 @@ def _host_name(url: str) -> str:
 
 def _too_large(limit: int) -> HTTPException:
     return HTTPException(413, f"the body is over the limit of {limit:,} bytes")
+
+
+async def _viewer(request: Request) -> Viewer:
+    return request.state.viewer
+
+
+TheViewer = Annotated[Viewer, Depends(_viewer)]
+
+
+async def check_right(request: Request, viewer: TheViewer) -> None:
+    """It comes before any room is looked up, so a refusal does not tell which rooms there are."""
+    if not viewer.is_owner and request.scope["route"].name not in _ROUTES_BY_RIGHT[viewer.may]:
+        raise HTTPException(403, f"this key may only {'view' if viewer.may == 'view' else 'view and acknowledge'}")

@@ -14,8 +14,7 @@ from multibreath._json_form import iso_time, to_json_dict
 from multibreath._service.outputs.broadcast import server_sent
 from multibreath._service.service import Service
 from multibreath._service.web import schemas
-from multibreath._service.web.access import TheViewer
-from multibreath._service.web.guard import session_cookie, tokens_of
+from multibreath._service.web.guard import TheViewer, session_cookie, tokens_of
 from multibreath._service.web.metrics import metrics_text
 from multibreath._service.web.parameters import Statuses, TheRoom, TheService
 

@@ -14,7 +14,7 @@ from multibreath._service.rooms.status import RoomStatus
 from multibreath._service.service import Service
 from multibreath._service.storage.history import Cursor
 from multibreath._service.storage.rows import END_OF_TIME
-from multibreath._service.web.access import TheViewer
+from multibreath._service.web.guard import TheViewer
 
 _TIME_HELP = "ISO 8601 or Unix seconds; UTC unless it names an offset"
 

@@ -17,11 +17,10 @@ from multibreath._service.settings import is_loopback
 from multibreath._service.settings_base import Port
 from multibreath._service.setup import permissions, systemd
 from multibreath._service.setup.config_file import ConflictError, InvalidChangeError
-from multibreath._service.setup.discovery import find_boards
+from multibreath._service.setup.discovery import find_boards, serial_ports
 from multibreath._service.setup.editor import Editor, NoSuchKeyError, NoSuchRoomError, Output
 from multibreath._service.setup.placement import Placement, placement_of
 from multibreath._service.setup.probes import Finding, probe_espectre, probe_serial, probe_udp
-from multibreath._service.setup.serial_ports import serial_ports
 from multibreath._service.source_settings import EspectreSettings, SerialSettings, SourceSettings, UdpSettings
 from multibreath._service.sources.live import LiveSource
 from multibreath._service.web import schemas

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from multibreath._capture import encode_frames
-from multibreath._cli.commands.report import command
+from multibreath._cli.commands.report import run_report
 from multibreath._errors import MultibreathError
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import simulate
@@ -79,6 +79,6 @@ def test_a_failure_is_explained_and_keeps_the_old_page(history, file, options, c
     (history / "other").mkdir()
     (history / "night.html").write_text("the old page")
     with pytest.raises(MultibreathError, match=complaint):
-        command([history / file], **{"out": history / "night.html", "analysis": Analysis()} | options)
+        run_report([history / file], **{"out": history / "night.html", "analysis": Analysis()} | options)
     assert (history / "night.html").read_text() == "the old page"
     assert not list(history.glob(".*part"))

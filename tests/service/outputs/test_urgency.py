@@ -1,4 +1,4 @@
-"""What is urgent gets through: ahead of a backlog, again and again, and within a day's ration."""
+"""What is urgent gets through: ahead of a backlog, again and again, and within a day's limit."""
 
 import time
 from contextlib import closing
@@ -7,11 +7,11 @@ import pytest
 
 from multibreath._errors import MultibreathError
 from multibreath._service.config import validated
-from multibreath._service.outputs import outbox, ration, reminders
+from multibreath._service.outputs import outbox, rate_limiter
 from multibreath._service.outputs.directory import Directory
 from multibreath._service.outputs.ntfy import Ntfy
 from multibreath._service.outputs.outbox import Outbox
-from multibreath._service.outputs.ration import Ration
+from multibreath._service.outputs.rate_limiter import Ration
 from multibreath._service.outputs.webhook import Webhook
 from multibreath._service.records import Alert, Changes, Event, Message
 from multibreath._service.settings import NtfySettings, Settings, WebhookSettings
@@ -66,7 +66,7 @@ def test_a_flapping_sensor_is_last_told_as_lost_and_its_return_only_once_it_has_
         box.put(start("sensor_lost", "attic"))
         until(lambda: len(requests) == 6)
         assert texts(requests)[-2:] == ["sensor_lost bed", "sensor_lost attic"]
-        monkeypatch.setattr(ration, "FIRST_HOLD_S", 0)
+        monkeypatch.setattr(rate_limiter, "FIRST_HOLD_S", 0)
         until(lambda: not box.waiting)
         box.stop()
     assert texts(requests)[6:] == ["end of sensor_lost bed"]
@@ -80,14 +80,14 @@ def test_the_day_s_last_messages_are_kept_for_people(monkeypatch):
         box.put(start("no_breathing"))
         until(lambda: len(requests) == 8)
         assert [text.split()[0] for text in texts(requests)] == ["sensor_lost"] * 4 + ["absent"] * 3 + ["no_breathing"]
-        monkeypatch.setattr(ration, "DAY_S", 0)
+        monkeypatch.setattr(rate_limiter, "DAY_S", 0)
         until(lambda: not box.waiting)
         box.stop()
     assert len(requests) == 13
 
 
 def test_each_family_hears_of_its_own_room_until_somebody_acknowledges(tmp_path, monkeypatch):
-    monkeypatch.setattr(reminders, "GAPS_S", [0])
+    monkeypatch.setattr("multibreath._service.outputs.ntfy.REMINDER_GAPS_S", [0])
     with closing(Store(tmp_path)) as store:
         stop = Alert("cot", "no_breathing", time.time() - 300, "No breathing", {"person_id": 1, "others_breathing": 0})
         store.add("cot", None, alerts=[stop])

@@ -2,7 +2,7 @@
 
 from serial.tools.list_ports_common import ListPortInfo
 
-from multibreath._service.setup import serial_ports
+from multibreath._service.setup import discovery
 from tests.formats import builders
 from tests.service.harness import free_port
 from tests.service.outputs.servers import receiver
@@ -60,7 +60,7 @@ def test_a_port_goes_by_the_name_that_survives_a_reboot(tmp_path, monkeypatch):
         for folder in ("by-id", "by-path") if serial_number else ():
             (tmp_path / folder).mkdir(exist_ok=True)
             (tmp_path / folder / str(index)).symlink_to(port.device)
-    monkeypatch.setattr(serial_ports, "comports", lambda: ports)
-    monkeypatch.setattr(serial_ports, "STABLE_LINKS", tmp_path)
-    listed = [(port.names[0].removeprefix(f"{tmp_path}/"), port.likely) for port in serial_ports.serial_ports()]
+    monkeypatch.setattr(discovery, "comports", lambda: ports)
+    monkeypatch.setattr(discovery, "STABLE_LINKS", tmp_path)
+    listed = [(port.names[0].removeprefix(f"{tmp_path}/"), port.likely) for port in discovery.serial_ports()]
     assert listed == [("by-path/0", True), ("by-path/1", True), ("by-id/2", True), ("tty3", False)]

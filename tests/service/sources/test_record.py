@@ -9,7 +9,7 @@ import pytest
 
 from multibreath._capture import read, stream_links
 from multibreath._capture.bundles import as_bundle
-from multibreath._cli.commands import record
+from multibreath._cli.commands.transfer import run_record
 from multibreath._errors import MultibreathError
 from multibreath._formats.options import Options
 from multibreath._recording import selected
@@ -118,7 +118,7 @@ def test_an_empty_recording_is_closed_before_it_is_removed(tmp_path, monkeypatch
 def test_record_never_overwrites(tmp_path):
     (tmp_path / "night.npz").write_text("precious")
     with pytest.raises(MultibreathError, match="never overwritten"):
-        record.command(tmp_path / "night.npz", udp=free_port(), options=Options())
+        run_record(tmp_path / "night.npz", udp=free_port(), options=Options())
     assert (tmp_path / "night.npz").read_text() == "precious"
 
 

@@ -1,4 +1,4 @@
-"""Spending a day's messages so that some are left for what is urgent."""
+"""Limits a day's messages, so that some are left for what is urgent."""
 
 import threading
 import time
