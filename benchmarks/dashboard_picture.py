@@ -6,7 +6,7 @@ from benchmarks.nights import browser_page
 from benchmarks.tables import ROOT
 from multibreath._service.config import DEMO_HEAD_START_S, load_settings
 from multibreath._service.service import Service
-from multibreath._service.web.server import WebServer, listen, url_of
+from multibreath._service.web.server import WebServer, format_url, listen
 
 PATH = ROOT / "docs" / "images" / "dashboard.png"
 
@@ -22,7 +22,7 @@ def main() -> None:
                 service.stopping.wait(0.5)
             options = {"viewport": {"width": 1200, "height": 800}, "locale": "en-GB", "reduced_motion": "reduce"}
             with browser_page(**options, device_scale_factor=1.25) as page:
-                page.goto(url_of(listener))
+                page.goto(format_url(listener))
                 for part in (".person", "#chart .line", "#event-list time"):
                     page.wait_for_selector(part, state="attached")
                 page.screenshot(path=PATH, full_page=True)

@@ -13,8 +13,8 @@ from benchmarks.tables import ROOT
 from multibreath._engine.analysis import analyze
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import simulate
-from multibreath._report.night.figures import Night
-from multibreath._report.night.page import night_page
+from multibreath._report.night.figures import NightFigures
+from multibreath._report.night.page import render_night
 
 WIDTH = 1040
 EXAMPLE_NIGHT = Scene(
@@ -35,8 +35,8 @@ EXAMPLE_NIGHT = Scene(
 
 
 def report(page: Page) -> None:
-    night = Night((reading.end_s, reading) for reading in analyze(simulate(EXAMPLE_NIGHT).recording))
-    page.set_content(night_page(night, title="Two sleepers", simulated=True))
+    night = NightFigures((reading.end_s, reading) for reading in analyze(simulate(EXAMPLE_NIGHT).recording))
+    page.set_content(render_night(night, title="Two sleepers", simulated=True))
     print(page.inner_text("#rates table"))
     _save(page, "report", down_to="#pauses")
 

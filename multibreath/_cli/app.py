@@ -25,7 +25,7 @@ from multibreath._cli.commands import (
     transfer,
 )
 from multibreath._cli.console import say
-from multibreath._cli.option_groups import with_groups_spelt_out
+from multibreath._cli.option_groups import expand_groups
 from multibreath._errors import MultibreathError, MultibreathWarning
 
 _COMMANDS: dict[str, Callable[..., None]] = {
@@ -58,9 +58,9 @@ def build_app() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
     )
-    app.callback()(_options)
+    app.callback()(_take_global_options)
     for name, command in _COMMANDS.items():
-        app.command(name)(with_groups_spelt_out(command))
+        app.command(name)(expand_groups(command))
     return app
 
 
@@ -70,7 +70,7 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-def _options(
+def _take_global_options(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Typer reads the options that come before a command from this signature."""

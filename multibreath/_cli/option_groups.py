@@ -18,31 +18,34 @@ class Group:
     without: tuple[str, ...] = ()
 
 
-def with_groups_spelt_out(command: Callable[..., None]) -> Callable[..., None]:
+def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     """The command as Typer must see it: one parameter for each option."""
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
-        _called(Group(command), values)
+        _call_group(Group(command), values)
 
-    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in _options(Group(command))]
+    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in _list_options(Group(command))]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {one.name: one.annotation for one in parameters}
     return run
 
 
-def _options(group: Group) -> Iterator[inspect.Parameter]:
-    for parameter, inner in _members(group):
-        yield from [parameter] if inner is None else _options(inner)
+def _list_options(group: Group) -> Iterator[inspect.Parameter]:
+    for parameter, inner in _list_members(group):
+        yield from [parameter] if inner is None else _list_options(inner)
 
 
-def _called(group: Group, values: dict[str, Any]) -> Any:
+def _call_group(group: Group, values: dict[str, Any]) -> Any:
     return group.make(
-        **{one.name: values[one.name] if inner is None else _called(inner, values) for one, inner in _members(group)}
+        **{
+            one.name: values[one.name] if inner is None else _call_group(inner, values)
+            for one, inner in _list_members(group)
+        }
     )
 
 
-def _members(group: Group) -> Iterator[tuple[inspect.Parameter, Group | None]]:
+def _list_members(group: Group) -> Iterator[tuple[inspect.Parameter, Group | None]]:
     for parameter in inspect.signature(group.make).parameters.values():
         if parameter.name not in group.without:
             notes = getattr(parameter.annotation, "__metadata__", ())

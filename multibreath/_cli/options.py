@@ -11,7 +11,7 @@ from multibreath._errors import MultibreathError
 
 if TYPE_CHECKING:
     from multibreath._formats.options import Options
-    from multibreath._studies.analysis import Analysis
+    from multibreath._studies.analysis import AnalysisPlan
 
 # Each of these is named after its keyword in `read`, and defaults to None.
 _READING = "Reading the capture"
@@ -71,7 +71,7 @@ TimeUnit = Annotated[
 ]
 
 
-def reading_options(
+def collect_reading_options(
     sender: Sender = None,
     packet_rate_hz: PacketRate = None,
     chip: Chip = None,
@@ -85,7 +85,7 @@ def reading_options(
     return Options(sender, packet_rate_hz, chip, variable, axes, time_column, time_unit)
 
 
-ReadingOptions = Annotated["Options", Group(reading_options)]
+ReadingOptions = Annotated["Options", Group(collect_reading_options)]
 
 
 Window = Annotated[float, typer.Option("--window", metavar="SECONDS", help="Each rate is the mean over this span.")]
@@ -115,7 +115,7 @@ OneRoom = Annotated[
 PlotFile = Annotated[Path | None, typer.Option("--plot", metavar="FILE.png", help="Also draw the result.")]
 
 
-def analysis_options(
+def plan_analysis(
     *,
     window_s: Window = 30,
     hop_s: Hop = 5,
@@ -125,13 +125,13 @@ def analysis_options(
     band_bpm: Band = None,
     hindsight: Hindsight = False,
     reading: ReadingOptions,
-) -> "Analysis":
+) -> "AnalysisPlan":
     from multibreath._papers.users_method import NamedFunction
     from multibreath._presence.model import PresenceModel
-    from multibreath._studies.analysis import Analysis
+    from multibreath._studies.analysis import AnalysisPlan
 
     model = None if model_file is None else PresenceModel.load(model_file)
-    return Analysis(
+    return AnalysisPlan(
         window_s=window_s,
         hop_s=hop_s,
         people=people,
@@ -148,7 +148,7 @@ def require_one_room(files: list[str], one_room: bool) -> None:
         raise MultibreathError("give one capture, or --one-room for one from each device of a room")
 
 
-AnalysisOptions = Annotated["Analysis", Group(analysis_options)]
+AnalysisOptions = Annotated["AnalysisPlan", Group(plan_analysis)]
 
 
 _STUDY = "Many captures"
@@ -177,9 +177,9 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 @dataclass(frozen=True)
-class Workers:
+class WorkerChoice:
     jobs: Jobs = -1
     scheduler: Scheduler = None
 
 
-WorkerOptions = Annotated[Workers, Group(Workers)]
+WorkerOptions = Annotated[WorkerChoice, Group(WorkerChoice)]

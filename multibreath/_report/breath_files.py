@@ -13,7 +13,7 @@ import numpy as np
 from multibreath._engine.breaths.result import Breathing
 from multibreath._errors import MultibreathError
 from multibreath._readings import WAVEFORM_RATE_HZ
-from multibreath._report.listing import one_line, spreadsheet_text
+from multibreath._report.listing import escape_cell, one_line
 
 CSV_COLUMNS = ("time_s", "person_id", "name", "waveform", "breath_s", "mark")
 _EDF_YEARS = range(1985, 2085)
@@ -22,7 +22,7 @@ _EDF_RANGE = 16.0  # in usual breaths; far beyond the deepest sigh
 Writer = Callable[[Sequence[Breathing], BinaryIO], None]
 
 
-def writer_for(path: Path) -> Writer:
+def choose_writer(path: Path) -> Writer:
     writers: dict[str, Writer] = {".csv": write_csv, ".edf": write_edf}
     if path.suffix.lower() not in writers:
         raise MultibreathError(f"--out must end in .edf or .csv: {path}")
@@ -39,7 +39,7 @@ def write_csv(people: Sequence[Breathing], file: BinaryIO) -> None:
     rows = csv.writer(text)
     rows.writerow(CSV_COLUMNS)
     for person in people:
-        name, marks = spreadsheet_text(person.name or ""), np.full(len(person.time_s), "", object)
+        name, marks = escape_cell(person.name or ""), np.full(len(person.time_s), "", object)
         for start_s, end_s, mark in person.marks:
             marks[slice(*person.time_s.searchsorted([start_s, end_s]))] += f" {mark}"
         breaths = {int(at_s * WAVEFORM_RATE_HZ): f"{at_s:.2f}" for at_s in person.breaths_s.tolist()}

@@ -11,7 +11,7 @@ from multibreath._report.listing import one_line
 _LONGEST_TITLE = 100
 
 
-def compare_figure(comparison: Comparison) -> Figure:
+def draw_comparison(comparison: Comparison) -> Figure:
     """A row for each method that ran; those that could not are listed underneath."""
     runs, shown = [run for run in comparison.runs if run.readings], comparison.shown
     refusals = [run.refusal for run in comparison.runs if run.refusal]

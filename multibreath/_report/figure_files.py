@@ -10,7 +10,7 @@ from multibreath._files import replacing
 _KINDS = ("png", "svg", "pdf")
 
 
-def figure_kind(path: Path) -> str:
+def check_figure_path(path: Path) -> str:
     """The file type that the name asks for. Call it before long work, to fail early."""
     kind = path.suffix.lower().lstrip(".")
     if kind not in _KINDS:
@@ -22,4 +22,4 @@ def figure_kind(path: Path) -> str:
 
 def save_figure(figure: Figure, path: Path) -> None:
     with replacing(path) as file:
-        figure.savefig(file, format=figure_kind(path), dpi=110)
+        figure.savefig(file, format=check_figure_path(path), dpi=110)

@@ -70,19 +70,19 @@ def one_line(text: str) -> str:
     return "".join(char if char.isprintable() else "?" for char in text)
 
 
-def spreadsheet_text(text: str) -> str:
+def escape_cell(text: str) -> str:
     """Guarded so that a spreadsheet does not run it as a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) and text != "-" else text
 
 
-def pause_notes(reading: Reading) -> list[str]:
+def describe_pauses(reading: Reading) -> list[str]:
     return [
         f"person {one.person_id} paused for {one.duration_s:.0f} s from {clock(round(one.start_s))}"
         for one in reading.pauses
     ]
 
 
-def _table_lines(readings: Iterable[Reading]) -> Iterator[str]:
+def _format_table(readings: Iterable[Reading]) -> Iterator[str]:
     states: Counter[str] = Counter()
     rates: defaultdict[int, Counter[float]] = defaultdict(Counter)
     names: dict[int, str] = {}
@@ -103,7 +103,7 @@ def _table_lines(readings: Iterable[Reading]) -> Iterator[str]:
         stops = [f"person {one.person_id} not breathing since {clock(round(one.since_s))}" for one in reading.stops]
         lost = [f"{device_name(device)} lost" for device in reading.lost_devices]
         why = filter(None, [": ".join(filter(None, [reading.why, reading.reason]))])
-        details = "   ".join([*people, *why, *stops, *pause_notes(reading), *lost])
+        details = "   ".join([*people, *why, *stops, *describe_pauses(reading), *lost])
         chance = "" if reading.occupied_chance is None else f"{reading.occupied_chance:.2f}"
         yield f"{clock(reading.end_s):>8}  {reading.state:9}  {chance:>8}  {details}".rstrip()
     total = states.total()
@@ -122,21 +122,21 @@ def _table_lines(readings: Iterable[Reading]) -> Iterator[str]:
     yield ""
 
 
-def _json_lines(readings: Iterable[Reading]) -> Iterator[str]:
+def _format_json(readings: Iterable[Reading]) -> Iterator[str]:
     return (json.dumps(reading.to_dict()) for reading in readings)
 
 
-def _csv_lines(readings: Iterable[Reading]) -> Iterator[str]:
+def _format_csv(readings: Iterable[Reading]) -> Iterator[str]:
     """A row for each person, or one row with no person. Each pause and stop is on one of its reading's rows."""
     for reading in readings:
         plain = reading.to_dict()
-        plain["source"] = spreadsheet_text(reading.source)
+        plain["source"] = escape_cell(reading.source)
         plain["occupied"] = {True: "true", False: "false", None: ""}[reading.occupied]
         nothing: dict[str, Any] = {}
         plain["lost_devices"] = " ".join(map(str, reading.lost_devices))
         lists = plain["people"] or [nothing], plain["pauses"], plain["stops"]
         for person, pause, stop in zip_longest(*lists, fillvalue=nothing):
-            cells = plain | person | {"person_id": person.get("id"), "name": spreadsheet_text(person.get("name") or "")}
+            cells = plain | person | {"person_id": person.get("id"), "name": escape_cell(person.get("name") or "")}
             cells |= {f"pause_{key}": pause[key] for key in pause} | {f"stop_{key}": stop[key] for key in stop}
             line = io.StringIO()
             csv.writer(line).writerow([cells.get(column) for column in CSV_COLUMNS])
@@ -144,7 +144,7 @@ def _csv_lines(readings: Iterable[Reading]) -> Iterator[str]:
 
 
 LISTINGS = {
-    "table": Listing(".txt", (), _table_lines),
-    "jsonl": Listing(".jsonl", (), _json_lines),
-    "csv": Listing(".csv", (",".join(CSV_COLUMNS),), _csv_lines),
+    "table": Listing(".txt", (), _format_table),
+    "jsonl": Listing(".jsonl", (), _format_json),
+    "csv": Listing(".csv", (",".join(CSV_COLUMNS),), _format_csv),
 }

@@ -19,7 +19,7 @@ _CLOSE_UP_M = 0.15
 _DRAWN_ZONES = 12
 
 
-def plan_figure(layout: Layout, suggested: Layout, ranges: RangeModel) -> Figure:
+def draw_plan(layout: Layout, suggested: Layout, ranges: RangeModel) -> Figure:
     """The maps are of the present placement, for somebody in the posture of its worst-placed person."""
     figure = Figure(figsize=(15, 9.5), layout="constrained")
     (zones, amplitude, ratio), (orientation, close_up, reach) = figure.subplots(2, 3)

@@ -25,7 +25,7 @@ def draw_validation(validation: Validation) -> Figure:
     confusion, features = bottom.subplots(1, 2, width_ratios=[1, 1.4])
     if any(figures["windows"].values()):
         _draw_accuracy(accuracy, figures)
-        _draw_chances(chances, validation)
+        _draw_probabilities(chances, validation)
         _draw_confusion(confusion, figures["confusion"])
     else:
         for axes in (accuracy, chances, confusion):
@@ -49,7 +49,7 @@ def _draw_accuracy(axes: Axes, figures: dict[str, Any]) -> None:
     axes.legend(ncols=2, loc="upper center", frameon=False)
 
 
-def _draw_chances(axes: Axes, validation: Validation) -> None:
+def _draw_probabilities(axes: Axes, validation: Validation) -> None:
     kinds = {kind: chosen for kind, chosen in validation.kinds().items() if chosen.any()}
     by_model = {"default": validation.default_chances, "room": validation.room_chances}
     for position, chosen in enumerate(kinds.values()):

@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 from multibreath._encoding import detect_encoding
 from multibreath._errors import MultibreathError
 from multibreath._report.listing import one_line
-from multibreath._service.settings import CONFIG_VERSION, ONE, SEVERAL, Settings
+from multibreath._service.settings import CONFIG_VERSION, ONE, SEVERAL, ServiceSettings
 
 MAX_CONFIG_BYTES = 1_000_000
 MAX_DEPTH = 32  # no setting lies deeper than six
@@ -42,22 +42,22 @@ class Overrides:
     allow_changes: bool | None = None
 
 
-def load_settings(path: Path | None = None, **overrides: Any) -> Settings:
+def load_settings(path: Path | None = None, **overrides: Any) -> ServiceSettings:
     """The settings in a file, with any `Overrides`. With no file, rooms are simulated."""
-    values = {} if path is None else parsed(read_config(path), path)
-    return settings_from(values, path, Overrides(**overrides))
+    values = {} if path is None else parse_config(read_config(path), path)
+    return build_settings(values, path, Overrides(**overrides))
 
 
-def settings_from(values: dict[str, Any], path: Path | None, overrides: Overrides) -> Settings:
+def build_settings(values: dict[str, Any], path: Path | None, overrides: Overrides) -> ServiceSettings:
     """The command line wins over the environment, and that over the file's values."""
     values = copy.deepcopy(values)
     if (replay := overrides.replay) is not None:
         source = {"type": "replay", "path": replay.absolute(), "speed": overrides.speed}
-        _override(values, "rooms", slug(replay.stem), {"name": one_line(replay.name), "source": source})
+        _override(values, "rooms", slugify(replay.stem), {"name": one_line(replay.name), "source": source})
     elif path is None:
         for name, scene in DEMO_ROOMS.items():
             source = {"type": "simulated", "scene": scene, "head_start_s": DEMO_HEAD_START_S}
-            _override(values, "rooms", slug(name), {"name": name, "source": source})
+            _override(values, "rooms", slugify(name), {"name": name, "source": source})
     for key in ("host", "port", "allow_changes"):
         _override(values, "http", key, getattr(overrides, key))
     _override(values, "http", "token", os.environ.get(TOKEN_VARIABLE) or None)
@@ -66,9 +66,9 @@ def settings_from(values: dict[str, Any], path: Path | None, overrides: Override
     if overrides.data is not None:
         values["data"] = overrides.data.absolute()
     if path is None:
-        return validated(Settings, values, "the options")
+        return validated(ServiceSettings, values, "the options")
     values.setdefault("data", "multibreath-data")
-    return validated(Settings, values, str(path), folder=path.absolute().parent)
+    return validated(ServiceSettings, values, str(path), folder=path.absolute().parent)
 
 
 def validated(model: type[Model], values: dict[str, Any], origin: str, folder: Path = Path()) -> Model:
@@ -80,7 +80,7 @@ def validated(model: type[Model], values: dict[str, Any], origin: str, folder: P
         raise MultibreathError(f"cannot use {origin}:\n{faults}") from None
 
 
-def slug(text: str) -> str:
+def slugify(text: str) -> str:
     """An identifier made from a name."""
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
     return re.sub(r"[^a-z0-9]+", "-", plain).strip("-")[:64] or "room"
@@ -102,7 +102,7 @@ def read_config(path: Path) -> bytes:
     return raw
 
 
-def parsed(raw: bytes, path: Path) -> dict[str, Any]:
+def parse_config(raw: bytes, path: Path) -> dict[str, Any]:
     too_deep = MultibreathError(f"{path} has a key or a value with over {MAX_DEPTH} levels, and no setting has so many")
     try:
         text = raw.decode(detect_encoding(raw))

@@ -23,7 +23,7 @@ from multibreath._service.rooms.room import MonitoredRoom, Past
 from multibreath._service.rooms.status import RoomStatus
 from multibreath._service.rooms.teacher import Teacher
 from multibreath._service.rooms.workers import WorkerPool
-from multibreath._service.settings import ALERT_TYPES, OVER_MQTT, RoomSettings, Settings
+from multibreath._service.settings import ALERT_TYPES, OVER_MQTT, RoomSettings, ServiceSettings
 from multibreath._service.source_settings import UdpSettings
 from multibreath._service.sources.base import Source
 from multibreath._service.sources.factory import Sources
@@ -53,7 +53,7 @@ class Service:
     `port` is the one that the dashboard got, where the settings leave that open.
     """
 
-    def __init__(self, settings: Settings, port: int | None = None) -> None:
+    def __init__(self, settings: ServiceSettings, port: int | None = None) -> None:
         self.settings = settings
         # These two are replaced and never changed, so that any thread may walk through them.
         self.rooms: dict[str, MonitoredRoom] = {}
@@ -158,7 +158,7 @@ class Service:
         self.outputs.remind(status.alerts)
         self.store.retry()
 
-    def apply(self, settings: Settings) -> None:
+    def apply(self, settings: ServiceSettings) -> None:
         """Take over the rooms, outputs, keys and time zone of new settings, or raise and leave all as it was.
 
         A room keeps running unless its signal changes. Other sections take effect at the next start.
@@ -186,7 +186,7 @@ class Service:
     def _broadcast_event(self, event: Event) -> None:
         self.broadcast.send("event", lambda _: event.to_dict(), room=event.room)
 
-    def _move_to(self, settings: Settings) -> None:
+    def _move_to(self, settings: ServiceSettings) -> None:
         """Whatever can be refused is tried first, while the old rooms still run."""
         running = {room.id: room.settings.signal for room in self.rooms.values()}
         coming = {room_id: one for room_id, one in settings.rooms.items() if running.get(room_id) != one.signal}

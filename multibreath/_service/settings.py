@@ -64,36 +64,36 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-def _identifier(text: str) -> str:
+def _check_identifier(text: str) -> str:
     # Identifiers go into URLs, topics, file names and spreadsheets as they are.
     if not (text[:1].isalnum() and len(text) <= 64 and set(text) <= set("abcdefghijklmnopqrstuvwxyz0123456789_-")):
         raise ValueError("use up to 64 small letters, digits, _ and -, starting with a letter or a digit")
     return text
 
 
-def _header_safe(secret: SecretStr) -> SecretStr:
+def _check_header_safe(secret: SecretStr) -> SecretStr:
     if not all("!" <= char <= "~" for char in secret.get_secret_value()):
         raise ValueError("use ASCII letters, digits and punctuation, without spaces")
     return secret
 
 
-def _repeated(texts: list[str]) -> str | None:
+def _find_repeated(texts: list[str]) -> str | None:
     return next((text for text, count in Counter(texts).items() if count > 1), None)
 
 
-def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+def _check_rising(pair: tuple[float, float]) -> tuple[float, float]:
     if not 0 <= pair[0] < pair[1]:
         raise ValueError("give [lowest, highest] in breaths a minute")
     return pair
 
 
-def _long_enough(token: SecretStr) -> SecretStr:
+def _check_token_length(token: SecretStr) -> SecretStr:
     if len(token.get_secret_value()) < MIN_TOKEN_LENGTH:
         raise ValueError(f"use at least {MIN_TOKEN_LENGTH} characters")
     return token
 
 
-def _time_of_day(given: object) -> time:
+def _parse_time_of_day(given: object) -> time:
     if isinstance(given, time) and given.tzinfo is None:
         return given
     if not (isinstance(given, str) and (match := re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(:00)?", given))):
@@ -101,7 +101,7 @@ def _time_of_day(given: object) -> time:
     return time(int(match[1]), int(match[2]))
 
 
-def _known_zone(name: str) -> str:
+def _check_zone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
@@ -109,12 +109,12 @@ def _known_zone(name: str) -> str:
     return name
 
 
-Identifier = Annotated[str, AfterValidator(_identifier)]
-Token = Annotated[SecretStr, AfterValidator(_header_safe)]
-AccessToken = Annotated[Token, AfterValidator(_long_enough)]
-TimeOfDay = Annotated[time, BeforeValidator(_time_of_day)]
-ZoneName = Annotated[str, Field(max_length=64), AfterValidator(_known_zone)]
-RateRange = Annotated[tuple[float, float], AfterValidator(_rising)]
+Identifier = Annotated[str, AfterValidator(_check_identifier)]
+Token = Annotated[SecretStr, AfterValidator(_check_header_safe)]
+AccessToken = Annotated[Token, AfterValidator(_check_token_length)]
+TimeOfDay = Annotated[time, BeforeValidator(_parse_time_of_day)]
+ZoneName = Annotated[str, Field(max_length=64), AfterValidator(_check_zone)]
+RateRange = Annotated[tuple[float, float], AfterValidator(_check_rising)]
 TopicPrefix = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]+(/[A-Za-z0-9_-]+)*$", max_length=200)]
 
 
@@ -222,9 +222,9 @@ class HttpSettings(Section):
             return self
         if self.token is None:
             raise ValueError("keys need http.token or MULTIBREATH_TOKEN: without it, everybody sees every room")
-        if twice := _repeated([OWNER, OVER_MQTT, *(key.name for key in self.keys)]):
+        if twice := _find_repeated([OWNER, OVER_MQTT, *(key.name for key in self.keys)]):
             raise ValueError(f"the name {twice!r} is taken: give each key its own")
-        if _repeated([token.get_secret_value() for token in (self.token, *(key.token for key in self.keys))]):
+        if _find_repeated([token.get_secret_value() for token in (self.token, *(key.token for key in self.keys))]):
             raise ValueError("each key needs a token of its own, which is not http.token either")
         return self
 
@@ -308,7 +308,7 @@ def output_id(kind: str, name: str | None) -> str:
     return kind if name is None else f"{kind}:{name}"
 
 
-class Settings(Section):
+class ServiceSettings(Section):
     version: Literal[1] = 1
     data: LocalPath | None = None
     time_zone: ZoneName | None = None
@@ -340,7 +340,7 @@ class Settings(Section):
     @model_validator(mode="after")
     def _outputs_can_be_told_apart(self) -> Self:
         # Messages wait under this id, and must not go to another family when the tables change places.
-        if twice := _repeated([name for name, _ in self._receivers()]):
+        if twice := _find_repeated([name for name, _ in self._receivers()]):
             raise ValueError(f'{twice}: give each output of a kind its own name, as in name = "smith"')
         return self
 

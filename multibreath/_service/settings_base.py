@@ -6,14 +6,14 @@ from typing import Annotated
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
 
 
-def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+def _resolve_path(path: Path, info: ValidationInfo) -> Path:
     try:
         return (info.context or {}).get("folder", Path()) / path.expanduser()
     except RuntimeError:
         raise ValueError("there is no such home folder") from None
 
 
-LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]
+LocalPath = Annotated[Path, AfterValidator(_resolve_path)]
 Port = Annotated[int, Field(ge=1, le=65535)]
 
 

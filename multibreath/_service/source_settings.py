@@ -12,7 +12,7 @@ from multibreath._service.settings_base import LocalPath, Port, Section
 ESPECTRE_PORT, ESPECTRE_PATH = 62587, "/espectre/v1"
 
 
-class _Device(Section):
+class _DeviceSettings(Section):
     """What any source may say. `sender` and `chip` take the place of the room's own."""
 
     name: str | None = Field(default=None, min_length=1, max_length=255)
@@ -20,7 +20,7 @@ class _Device(Section):
     chip: str | None = None
 
 
-class _Stream(_Device):
+class _StreamSettings(_DeviceSettings):
     """What a home-made log may have to be told, as with the command line's options of the same names."""
 
     packet_rate_hz: float | None = None
@@ -35,7 +35,7 @@ class FeitCsiSettings(Section):
     options: str = Field(default="", pattern=r"^[A-Za-z0-9 :+._-]{0,500}$")
 
 
-class UdpSettings(_Device):
+class UdpSettings(_DeviceSettings):
     type: Literal["udp"] = "udp"
     port: Port
     host: IPvAnyAddress = ipaddress.ip_address("127.0.0.1")
@@ -43,7 +43,7 @@ class UdpSettings(_Device):
     feitcsi: FeitCsiSettings | None = None
 
 
-class SerialSettings(_Stream):
+class SerialSettings(_StreamSettings):
     type: Literal["serial"] = "serial"
     device: str = Field(min_length=1)
     baud: int = Field(default=921_600, ge=1200, le=12_000_000)
@@ -51,7 +51,7 @@ class SerialSettings(_Stream):
     rts: bool = True
 
 
-class EspectreSettings(_Device):
+class EspectreSettings(_DeviceSettings):
     type: Literal["espectre"] = "espectre"
     url: str = Field(max_length=300)
 
@@ -76,22 +76,22 @@ class EspectreSettings(_Device):
         raise ValueError("give only the board's address, as in http://192.168.1.41")
 
 
-class FileSettings(_Stream):
+class FileSettings(_StreamSettings):
     type: Literal["file"] = "file"
     path: LocalPath
 
 
-class PushSettings(_Stream):
+class PushSettings(_StreamSettings):
     type: Literal["http"] = "http"
 
 
-class ReplaySettings(_Stream):
+class ReplaySettings(_StreamSettings):
     type: Literal["replay"] = "replay"
     path: LocalPath
     speed: float = Field(default=1.0, ge=0.01, le=1e6)
 
 
-class SimulatedSettings(_Device):
+class SimulatedSettings(_DeviceSettings):
     type: Literal["simulated"] = "simulated"
     scene: Literal["couple", "sleeper", "visitors", "empty"] = "couple"
     head_start_s: float = Field(default=0.0, ge=0, le=3600)

@@ -32,9 +32,9 @@ class Viewer:
         """A room of the API. What is said of a shared port can tell of other rooms' sensors, so a key gets less."""
         if self.is_owner:
             return room
-        sources = [_plain(source) for source in room["sources"]]
-        return room | {"link": _plain(room["link"]), "sources": sources, "links": [], "warnings": []}
+        sources = [_redact(source) for source in room["sources"]]
+        return room | {"link": _redact(room["link"]), "sources": sources, "links": [], "warnings": []}
 
 
-def _plain(source: dict[str, Any]) -> dict[str, Any]:
+def _redact(source: dict[str, Any]) -> dict[str, Any]:
     return source | {"refused": 0, "problem": source["problem"] and "The sensor needs attention"}

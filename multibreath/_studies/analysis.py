@@ -17,14 +17,14 @@ from multibreath._presence.model import PresenceModel, stored_of
 from multibreath._readings import Reading
 from multibreath._recording import Bundle
 from multibreath._studies.results import DEFAULT_MODEL
-from multibreath._studies.workers import clustered, outcomes_of
+from multibreath._studies.workers import is_clustered, process_files
 
 Lines = Callable[[Iterable[Reading]], Iterable[str]]
 Progress = Callable[[float], None]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Analysis:
+class AnalysisPlan:
     """The options of `Monitor` and of `stream`, checked once so that a mistake is not reported for every file."""
 
     window_s: float = 30
@@ -79,21 +79,21 @@ class Analysis:
         return {name: getattr(self, name) for name in ("window_s", "hop_s", "people", "method", "band_bpm", "model")}
 
 
-def lines_by_file(
-    files: list[str], analysis: Analysis, lines: Lines, *, jobs: int, in_order: bool, progress: Progress
+def analyze_files(
+    files: list[str], analysis: AnalysisPlan, lines: Lines, *, jobs: int, in_order: bool, progress: Progress
 ) -> Iterator[tuple[str, Iterable[str]]]:
     """Each file and its lines, which raise when gone through if the file is bad.
 
     A lone file streams through this process in flat memory, unless there is a cluster to send it to.
     """
-    if files == ["-"] or (len(files) == 1 and not clustered()):
+    if files == ["-"] or (len(files) == 1 and not is_clustered()):
         yield from ((file, lines(analysis.readings(file, source=file, progress=progress))) for file in files)
         return
-    work = [(file, partial(_lines_of, analysis, lines, file)) for file in files]
-    for done, (number, outcome) in enumerate(outcomes_of(work, jobs=jobs, in_order=in_order), 1):
+    work = [(file, partial(_analyze_file, analysis, lines, file)) for file in files]
+    for done, (number, outcome) in enumerate(process_files(work, jobs=jobs, in_order=in_order), 1):
         yield files[number], outcome
         progress(done / len(files))
 
 
-def _lines_of(analysis: Analysis, lines: Lines, source: str, path: str) -> Iterable[str]:
+def _analyze_file(analysis: AnalysisPlan, lines: Lines, source: str, path: str) -> Iterable[str]:
     return lines(analysis.readings(path, source=source))

@@ -37,7 +37,7 @@ class _Backend(DaskDistributedBackend):
 
 
 @contextmanager
-def connected(address: str) -> Iterator[None]:
+def connect(address: str) -> Iterator[None]:
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs tracebacks for what is told below
     try:
         get_address_host_port(address, strict=False)  # a Client made with a malformed address hangs when dropped

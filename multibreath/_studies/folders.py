@@ -20,7 +20,7 @@ _OTHER_SUFFIXES = frozenset(
 )
 
 
-def captures_in(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
+def find_captures(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
     """Files as given, and each folder's files in the order of their names, with those of its subfolders."""
     files: list[str] = []
     for path in (os.fspath(one) for one in paths):
@@ -28,7 +28,7 @@ def captures_in(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
             files.append(path)
             continue
         before = len(files)
-        for file in _files_under(path, set()):
+        for file in _walk_folder(path, set()):
             files.append(file)
             if len(files) > MAX_FILES:
                 raise MultibreathError(f"{path} holds more than {MAX_FILES:,} files; give a part of it")
@@ -37,7 +37,7 @@ def captures_in(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
     return files
 
 
-def _files_under(folder: str, seen: set[Path]) -> Iterator[str]:
+def _walk_folder(folder: str, seen: set[Path]) -> Iterator[str]:
     """`seen` keeps a link to a folder above from leading round in circles."""
     seen.add(Path(folder).resolve())
     try:
@@ -54,7 +54,7 @@ def _files_under(folder: str, seen: set[Path]) -> Iterator[str]:
             if os.path.isfile(path) or not os.path.exists(path):  # noqa: PTH110, PTH113
                 yield entry.path
         elif path.resolve() not in seen and not os.path.exists(path / JOURNAL_NAME):  # noqa: PTH110
-            yield from _files_under(entry.path, seen)
+            yield from _walk_folder(entry.path, seen)
 
 
 def _is_something_else(path: Path) -> bool:

@@ -66,7 +66,7 @@ class ResultsFolder:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(path) as result:
-                result.writelines(_encoded(line) for line in lines)
+                result.writelines(_encode_line(line) for line in lines)
             self._append(json.dumps(entry))
         except OSError as error:
             raise MultibreathError(f"cannot write {path}: {error.strerror or error}") from error
@@ -84,7 +84,7 @@ class ResultsFolder:
             path.unlink(missing_ok=True)
             return None
         with replacing(path) as file:
-            file.writelines(_encoded(" ".join(message.splitlines())) for message in sorted(messages))
+            file.writelines(_encode_line(" ".join(message.splitlines())) for message in sorted(messages))
         return path
 
     def _entry(self, file: str) -> dict[str, Any]:
@@ -111,16 +111,16 @@ class ResultsFolder:
     def _write_journal(self, settings: dict[str, Any]) -> None:
         with replacing(self._journal) as file:
             lines = [{"version": VERSION, "settings": settings}, *self._done.values()]
-            file.writelines(_encoded(json.dumps(line)) for line in lines)
+            file.writelines(_encode_line(json.dumps(line)) for line in lines)
 
     def _resume(self, settings: dict[str, Any]) -> None:
         content = self._journal.read_bytes()
-        head, *entries = [_parsed(line) for line in content.splitlines()] or [{}]
+        head, *entries = [_parse_line(line) for line in content.splitlines()] or [{}]
         if type(head.get("version")) is int and head["version"] > VERSION:
             raise MultibreathError(f"{self._folder} was written by a newer release; upgrade multibreath")
         if head.get("version") != VERSION or not isinstance(before := head.get("settings"), dict):
             raise MultibreathError(f"{self._journal} is damaged; choose another folder for the results")
-        changes = _changes(before, settings)
+        changes = _list_changes(before, settings)
         self._done = {
             one["result"]: one for one in entries if all(isinstance(one.get(key), str) for key in ("result", "capture"))
         }
@@ -137,10 +137,10 @@ class ResultsFolder:
 
     def _append(self, line: str) -> None:
         with self._journal.open("ab") as journal:
-            journal.write(_encoded(line))
+            journal.write(_encode_line(line))
 
 
-def _changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+def _list_changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
     """Each release may store a taught model anew, so between releases its fingerprints cannot be compared."""
     if before.get("model") == _FIRST_DEFAULT_MODEL:
         before = before | {"model": DEFAULT_MODEL}
@@ -151,7 +151,7 @@ def _changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
     return [f"{key} was {before.get(key)} and is {now[key]}" for key in changed]
 
 
-def _parsed(line: bytes) -> dict[str, Any]:
+def _parse_line(line: bytes) -> dict[str, Any]:
     try:
         value = json.loads(line)
     except (ValueError, RecursionError):
@@ -159,5 +159,5 @@ def _parsed(line: bytes) -> dict[str, Any]:
     return value if isinstance(value, dict) else {}
 
 
-def _encoded(line: str) -> bytes:
+def _encode_line(line: str) -> bytes:
     return f"{line}\n".encode(errors="backslashreplace")

@@ -33,7 +33,7 @@ def check_jobs(jobs: int) -> None:
         raise MultibreathError(f"jobs must be 1 to {MAX_JOBS}, or {ALL_CORES} for all cores, not {jobs!r}")
 
 
-def worker_count(jobs: int) -> int:
+def count_workers(jobs: int) -> int:
     from joblib import effective_n_jobs  # a lone capture is analysed without waiting for joblib to load
 
     check_jobs(jobs)
@@ -46,7 +46,7 @@ def run_tasks(
     """Each task's number and result, in the tasks' order or as they finish."""
     from joblib import Parallel, delayed
 
-    workers = ALL_CORES if clustered() else max(min(worker_count(jobs), len(tasks)), 1)
+    workers = ALL_CORES if is_clustered() else max(min(count_workers(jobs), len(tasks)), 1)
     parallel = Parallel(workers, batch_size=1, return_as="generator" if in_order else "generator_unordered")
     results = parallel(delayed(_Task(number, task))() for number, task in enumerate(tasks))
     try:
@@ -72,12 +72,12 @@ class _Task:
             return self._number, self._work()
 
 
-def clustered() -> bool:
+def is_clustered() -> bool:
     return _clustered.get()
 
 
 @contextmanager
-def on_cluster(address: str | None) -> Iterator[None]:
+def use_cluster(address: str | None) -> Iterator[None]:
     """Within the block, tasks go to the Dask scheduler at `address`. None leaves them on this machine."""
     if address is None:
         yield
@@ -86,11 +86,11 @@ def on_cluster(address: str | None) -> Iterator[None]:
         import distributed  # noqa: F401
     except ImportError as error:
         raise MultibreathError("--scheduler needs Dask: pip install 'dask[distributed]'") from error
-    from multibreath._studies.dask_backend import connected
+    from multibreath._studies.dask_backend import connect
 
     token = _clustered.set(True)
     try:
-        with connected(address):
+        with connect(address):
             yield
     finally:
         _clustered.reset(token)
@@ -112,21 +112,21 @@ class Outcome(Generic[Item]):
             raise MultibreathError(self.error)
 
 
-def outcomes_of(
+def process_files(
     work: Sequence[tuple[str, Callable[[str], Iterable[Item]]]], *, jobs: int, in_order: bool = True
 ) -> Iterator[tuple[int, Outcome[Item]]]:
     """For each (file, function), its number and what the function makes of the file's path."""
     if any(file == "-" for file, _ in work):
-        if clustered():
+        if is_clustered():
             raise MultibreathError("a cluster's workers cannot read standard input; give files")
         jobs = 1
     # A worker may have another working folder.
     paths = [file if file == "-" else os.path.join(os.getcwd(), file) for file, _ in work]  # noqa: PTH109, PTH118
-    tasks = [partial(_outcome, file, path, function) for (file, function), path in zip(work, paths, strict=True)]
+    tasks = [partial(_process_file, file, path, function) for (file, function), path in zip(work, paths, strict=True)]
     return run_tasks(tasks, jobs=jobs, in_order=in_order)
 
 
-def _outcome(file: str, path: str, function: Callable[[str], Iterable[Item]]) -> Outcome[Item]:
+def _process_file(file: str, path: str, function: Callable[[str], Iterable[Item]]) -> Outcome[Item]:
     def named(message: object) -> str:
         return f"{file}: {str(message).removeprefix(f'{path}: ')}"
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from multibreath._errors import MultibreathError
 from multibreath._readings import Reading
-from multibreath._studies.analysis import Analysis
-from multibreath._studies.workers import outcomes_of
+from multibreath._studies.analysis import AnalysisPlan
+from multibreath._studies.workers import process_files
 from multibreath._teaching.labelled_spans import LABELS, LabelledSpan, by_capture
 from multibreath._teaching.scoring import Figures, mean_figures, score_reading
 
@@ -48,7 +48,7 @@ class Evaluation:
 
 def evaluate(
     spans: Sequence[LabelledSpan],
-    analysis: Analysis,
+    analysis: AnalysisPlan,
     *,
     known_count: bool,
     jobs: int,
@@ -65,7 +65,7 @@ def evaluate(
             group = [span for span in of_capture if people in (None, span.people)]
             work.append((group[0].name, partial(_scores, replace(analysis, people=people), group)))
     evaluation = Evaluation([], [])
-    for number, outcome in outcomes_of(work, jobs=jobs):
+    for number, outcome in process_files(work, jobs=jobs):
         try:
             results = list(outcome)
         except MultibreathError as error:
@@ -76,7 +76,7 @@ def evaluate(
     return evaluation
 
 
-def _scores(analysis: Analysis, spans: list[LabelledSpan], path: str) -> Iterator[Score | str]:
+def _scores(analysis: AnalysisPlan, spans: list[LabelledSpan], path: str) -> Iterator[Score | str]:
     """For each span its score, or why it has none."""
     found: list[list[Figures]] = [[] for _ in spans]
     last_s = 0.0

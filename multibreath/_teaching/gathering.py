@@ -10,7 +10,7 @@ from multibreath._errors import MultibreathError
 from multibreath._formats.options import Options
 from multibreath._presence.device import Device
 from multibreath._readings import Person
-from multibreath._studies.workers import run_tasks, worker_count
+from multibreath._studies.workers import count_workers, run_tasks
 from multibreath._teaching.augmentation import staged_windows
 from multibreath._teaching.clips import Clip, clips_of
 from multibreath._teaching.habits import heard_alone
@@ -70,7 +70,7 @@ def gather(
     material, rng = Material([spans[0].name for spans in captures]), np.random.default_rng(seed)
     found: list[tuple[int, Windows, Source]] = []
     drawn: list[tuple[float, Clip]] = []
-    for clips in _batches(_all_clips(captures, reading, material.failures, progress), worker_count(jobs)):
+    for clips in _batches(_all_clips(captures, reading, material.failures, progress), count_workers(jobs)):
         for number, (windows, heard) in run_tasks([partial(_examined, clip) for clip in clips], jobs=jobs):
             clip = clips[number]
             if not len(windows):

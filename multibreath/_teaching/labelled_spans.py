@@ -8,7 +8,7 @@ from itertools import pairwise
 from multibreath._errors import MultibreathError
 from multibreath._presence.residents import checked_name
 from multibreath._recording import Bundle, Recording
-from multibreath._studies.folders import captures_in
+from multibreath._studies.folders import find_captures
 
 Capture = str | os.PathLike[str] | Recording
 
@@ -78,7 +78,7 @@ def whole_capture_spans(captures: Capture | Iterable[Capture], label: str) -> li
         if isinstance(capture, Recording):
             spans.append(LabelledSpan(f"{label} recording {number}", label, recording=capture))
         elif isinstance(capture, str | os.PathLike):
-            spans += [LabelledSpan(file, label) for file in captures_in([capture])]
+            spans += [LabelledSpan(file, label) for file in find_captures([capture])]
         else:
             raise MultibreathError(f"{label} takes paths and Recordings, not {type(capture).__name__}")
     return spans

@@ -9,7 +9,7 @@ import multibreath
 from multibreath import MultibreathError, Occupant, Radio, Scene
 from multibreath._engine.analysis import bundles_of, settled_steps
 from multibreath._engine.hindsight.second_pass import SecondPass
-from multibreath._studies.analysis import Analysis
+from multibreath._studies.analysis import AnalysisPlan
 from multibreath._studies.results import ResultsFolder
 
 SMALL = Radio(antennas=2, subcarriers=10, packet_rate_hz=10)
@@ -84,9 +84,9 @@ def test_a_published_method_has_no_hindsight():
 
 
 def test_an_older_folder_of_results_resumes_without_hindsight_only(tmp_path):
-    before = {key: value for key, value in Analysis().settings().items() if key != "hindsight"}
+    before = {key: value for key, value in AnalysisPlan().settings().items() if key != "hindsight"}
     folder = ResultsFolder(tmp_path, before, ".jsonl")
     folder.keep(*folder.still_to_do([__file__]), ["{}"])
     with pytest.raises(MultibreathError, match="hindsight was None and is True"):
-        ResultsFolder(tmp_path, Analysis(hindsight=True).settings(), ".jsonl")
-    assert ResultsFolder(tmp_path, Analysis().settings(), ".jsonl").still_to_do([__file__]) == []
+        ResultsFolder(tmp_path, AnalysisPlan(hindsight=True).settings(), ".jsonl")
+    assert ResultsFolder(tmp_path, AnalysisPlan().settings(), ".jsonl").still_to_do([__file__]) == []

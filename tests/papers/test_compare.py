@@ -11,7 +11,7 @@ from multibreath._engine.analysis import analyze
 from multibreath._errors import MultibreathError
 from multibreath._papers.table import METHODS
 from multibreath._recording import Recording
-from multibreath._report.compare_plot import compare_figure
+from multibreath._report.compare_plot import draw_comparison
 from multibreath._report.comparison import compare
 from multibreath._report.figure_files import save_figure
 from multibreath._settings import Settings
@@ -79,7 +79,7 @@ def test_a_method_stops_when_the_device_loses_its_second_antenna():
 def test_a_capture_too_short_for_any_rate_is_still_drawn(tmp_path):
     found = compared(room(18)[:3])
     assert [run.to_dict()["rates_bpm"] for run in found.runs] == [[]] * 9
-    save_figure(compare_figure(found), tmp_path / "none.svg")
+    save_figure(draw_comparison(found), tmp_path / "none.svg")
     assert "no rate: unknown" in (tmp_path / "none.svg").read_text()
 
 

@@ -21,8 +21,8 @@ from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import simulate
 from multibreath._service.config import validated
 from multibreath._service.service import Service
-from multibreath._service.settings import HttpSettings, Settings
-from multibreath._service.web.server import WebServer, listen, url_of
+from multibreath._service.settings import HttpSettings, ServiceSettings
+from multibreath._service.web.server import WebServer, format_url, listen
 
 DEADLINE_S = 90
 TOKEN = "correct-horse-battery-staple"
@@ -123,14 +123,14 @@ def serving(rooms, *, port=0, patience_s=3600.0, **sections):
 
     Sensors may be silent for `patience_s`, so that a slow machine does not look like a dead sensor.
     """
-    settings = validated(Settings, {"rooms": rooms, **sections}, "the test")
+    settings = validated(ServiceSettings, {"rooms": rooms, **sections}, "the test")
     token = settings.http.token and settings.http.token.get_secret_value()
     with listen(HttpSettings(port=port)) as listener, Service(settings, listener.getsockname()[1]) as service:
         for room in service.rooms.values():
             set_patience(room, patience_s)
         server = WebServer(service)
         thread = threading.Thread(target=server.run, args=([listener],))
-        with Client(url_of(listener), token) as client:
+        with Client(format_url(listener), token) as client:
             client.service, client.app = service, server.config.app
             thread.start()
             try:

@@ -13,7 +13,7 @@ import pytest
 from multibreath._presence.model import PresenceModel
 from multibreath._service.config import validated
 from multibreath._service.records import Alert, iso_time
-from multibreath._service.settings import Settings
+from multibreath._service.settings import ServiceSettings
 from multibreath._service.storage.store import Store
 from tests.service.browser import PHONE, is_dark, overflows
 from tests.service.harness import PUSHED, TOKEN, capture, free_port, serving, until
@@ -95,7 +95,7 @@ def test_alerts_are_named_in_words_acknowledged_and_never_shown_as_an_empty_room
         page.click("#send-test")
         page.expect(".answer").to_have_text("Webhook FailedThe webhook answered 404 Not Found.")
 
-        api.service.apply(validated(Settings, {"rooms": {"new": PUSHED}}, "the test"))
+        api.service.apply(validated(ServiceSettings, {"rooms": {"new": PUSHED}}, "the test"))
         page.expect(".tile .name").to_have_text(["new"])
         page.expect("#alerts").to_be_hidden()
 

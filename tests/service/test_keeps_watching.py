@@ -7,7 +7,7 @@ import pytest
 
 from multibreath._errors import MultibreathError
 from multibreath._service.config import validated
-from multibreath._service.settings import Settings
+from multibreath._service.settings import ServiceSettings
 from multibreath._service.web import guard, server
 from tests.service.harness import DEADLINE_S, PUSHED, analysed, capture, serving, until, untimed
 
@@ -20,12 +20,12 @@ def connect(api):
 
 
 def test_clients_that_say_nothing_are_dropped_and_lock_nobody_out(monkeypatch):
-    monkeypatch.setattr(server, "REQUEST_WITHIN_S", 3600)
+    monkeypatch.setattr(server, "HEADER_TIMEOUT_S", 3600)
     with serving({"bed": PUSHED}) as api, ExitStack() as stack:
         silent = [stack.enter_context(connect(api)) for _ in range(server.MAX_CONNECTIONS + 40)]
         assert (api.get("/api/rooms").status_code, silent[0].recv(1)) == (200, b"")
 
-        monkeypatch.setattr(server, "REQUEST_WITHIN_S", 0.3)
+        monkeypatch.setattr(server, "HEADER_TIMEOUT_S", 0.3)
         monkeypatch.setattr(guard, "BODY_SILENCE_S", 0.3)
         with api.stream("GET", "/api/stream") as stream:
             for said, answer in [(b"", b""), (HEAD, b""), (HEAD + b"\r\n" + HEAD, b" 200"), (POST, b" 408")]:
@@ -48,7 +48,7 @@ def test_a_room_whose_model_cannot_be_read_takes_the_default_and_says_so(tmp_pat
 
 def test_a_change_that_spares_the_signal_or_is_refused_leaves_the_engine_running(tmp_path):
     def apply(room, **sections):
-        api.service.apply(validated(Settings, {"rooms": {"bed": room}} | sections, "the test"))
+        api.service.apply(validated(ServiceSettings, {"rooms": {"bed": room}} | sections, "the test"))
 
     renamed = {
         "name": "Cot",

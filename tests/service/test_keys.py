@@ -10,7 +10,7 @@ from multibreath._errors import MultibreathError
 from multibreath._readings import Person, Reading
 from multibreath._service.config import validated
 from multibreath._service.records import Alert, Event, TimedReading
-from multibreath._service.settings import Settings
+from multibreath._service.settings import ServiceSettings
 from multibreath._service.storage.nights import night_of
 from multibreath._service.storage.store import Store
 from tests.service.harness import PUSHED, TOKEN, Client, server_sent, serving
@@ -101,7 +101,7 @@ def test_a_stream_carries_only_the_key_s_rooms_and_ends_when_it_is_revoked(api):
             for room in ("neighbour", "bed"):
                 api.service.announce(api.service.rooms[room].status(), [Event(room, NOW, "left", "")])
             rest = {"rooms": ROOMS | {"new": PUSHED}, "http": {"token": TOKEN, "keys": [NURSE]}}
-            api.service.apply(validated(Settings, rest, "the test"))
+            api.service.apply(validated(ServiceSettings, rest, "the test"))
             assert {(kind, values["room"]) for kind, values in messages} == {("room", "bed"), ("event", "bed")}
         assert son.get("/api/rooms").status_code == 401
 
@@ -119,4 +119,4 @@ def test_a_stream_carries_only_the_key_s_rooms_and_ends_when_it_is_revoked(api):
 )
 def test_wrong_keys_are_explained(http, complaint):
     with pytest.raises(MultibreathError, match=complaint):
-        validated(Settings, {"rooms": ROOMS, "http": http}, "the test")
+        validated(ServiceSettings, {"rooms": ROOMS, "http": http}, "the test")

@@ -11,8 +11,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from multibreath import MultibreathError, MultibreathWarning
-from multibreath._studies.folders import JOURNAL_NAME, captures_in
-from multibreath._studies.workers import outcomes_of, run_tasks
+from multibreath._studies.folders import JOURNAL_NAME, find_captures
+from multibreath._studies.workers import process_files, run_tasks
 
 
 def test_a_folder_is_analysed_in_order_and_a_bad_file_is_listed(in_one_process):
@@ -61,11 +61,11 @@ def test_a_folder_gives_only_what_may_be_a_capture(tmp_path):
     (tmp_path / "a/loop").symlink_to(tmp_path)
     (tmp_path / "c-gone").symlink_to(tmp_path / "nowhere")
     os.mkfifo(tmp_path / "pipe")
-    found = captures_in([tmp_path, tmp_path / "plot.PNG"])
+    found = find_captures([tmp_path, tmp_path / "plot.PNG"])
     assert found == [str(tmp_path / name) for name in ("a/2.csv", "b", "c-gone", "plot.PNG")]
     (tmp_path / "bare").mkdir()
     with pytest.raises(MultibreathError, match="holds no captures"):
-        captures_in([tmp_path / "bare"])
+        find_captures([tmp_path / "bare"])
 
 
 def test_warnings_and_any_error_come_back_under_the_files_name():
@@ -74,7 +74,7 @@ def test_warnings_and_any_error_come_back_under_the_files_name():
         warnings.warn(f"{path}: odd", MultibreathWarning, stacklevel=1)
         raise ZeroDivisionError("oops")
 
-    (_, first), (_, second) = outcomes_of([("a.dat", stumble), ("b.dat", lambda _: [2])], jobs=1)
+    (_, first), (_, second) = process_files([("a.dat", stumble), ("b.dat", lambda _: [2])], jobs=1)
     items = []
     with (
         pytest.warns(MultibreathWarning, match=r"^a\.dat: odd$"),

@@ -10,7 +10,7 @@ import pytest
 
 import multibreath
 from multibreath import MultibreathError
-from multibreath._studies.workers import on_cluster, run_tasks
+from multibreath._studies.workers import run_tasks, use_cluster
 
 distributed = pytest.importorskip("distributed")
 
@@ -46,7 +46,7 @@ def test_a_batch_outlives_a_killed_worker_with_identical_results(client, study, 
 def test_training_gives_the_same_model_on_the_cluster(client, study, tmp_path):
     empty = multibreath.read(study / "nights/a/0.npz").between(0, 20)
     multibreath.train(empty=empty).model.save(tmp_path / "here")
-    with on_cluster(client.scheduler.address):
+    with use_cluster(client.scheduler.address):
         multibreath.train(empty=empty).model.save(tmp_path / "there")
         ((_, pid),) = run_tasks([os.getpid], jobs=1)
     assert pid in client.run(os.getpid).values()
@@ -55,13 +55,13 @@ def test_training_gives_the_same_model_on_the_cluster(client, study, tmp_path):
 
 def test_a_task_that_kills_its_workers_is_an_error_and_not_a_hang(client):
     client.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))
-    with pytest.raises(MultibreathError, match="killed every worker"), on_cluster(client.scheduler.address):
+    with pytest.raises(MultibreathError, match="killed every worker"), use_cluster(client.scheduler.address):
         list(run_tasks([partial(os._exit, 1)], jobs=-1))
 
 
 def test_a_lost_scheduler_is_an_error_and_not_a_hang():
     cluster = local_cluster(n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://")
-    with cluster, pytest.raises(MultibreathError, match="was lost"), on_cluster(cluster.scheduler_address):
+    with cluster, pytest.raises(MultibreathError, match="was lost"), use_cluster(cluster.scheduler_address):
         for _ in run_tasks([partial(time.sleep, 0.2)] * 10, jobs=-1):
             cluster.close()
 
@@ -71,11 +71,11 @@ def test_an_absent_scheduler_is_a_clear_error(monkeypatch):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
-        with pytest.raises(MultibreathError, match="cannot reach a Dask scheduler"), on_cluster(address):
+        with pytest.raises(MultibreathError, match="cannot reach a Dask scheduler"), use_cluster(address):
             pass
 
 
 def test_without_dask_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(MultibreathError, match=r"dask\[distributed\]"), on_cluster("unused"):
+    with pytest.raises(MultibreathError, match=r"dask\[distributed\]"), use_cluster("unused"):
         pass

@@ -6,8 +6,8 @@ import pytest
 
 from multibreath import MultibreathError, PresenceModel
 from multibreath._cli.commands import analyze
-from multibreath._cli.options import Workers
-from multibreath._studies.analysis import Analysis
+from multibreath._cli.options import WorkerChoice
+from multibreath._studies.analysis import AnalysisPlan
 from multibreath._studies.folders import JOURNAL_NAME
 from multibreath._studies.results import ResultsFolder
 
@@ -66,7 +66,7 @@ def test_settings_may_change_only_until_there_is_a_result():
     assert run("a", hop=2) == ["a"]
     with pytest.raises(MultibreathError, match="hop was 2 and is 1"):
         run("a", hop=1)
-    assert Analysis().settings() != Analysis(model=PresenceModel.load(DATA / "room_v1.model")).settings()
+    assert AnalysisPlan().settings() != AnalysisPlan(model=PresenceModel.load(DATA / "room_v1.model")).settings()
 
 
 def test_nothing_else_is_written_over(monkeypatch):
@@ -99,7 +99,7 @@ def test_a_folder_of_release_0_1_0_resumes_after_a_move(monkeypatch, capsys):
     (monday := OUT / "nights/monday.npz.jsonl").write_text("as it was")
 
     def resume(**options):
-        analyze.run_analyze(["nights"], analysis=Analysis(**options), out=OUT, workers=Workers())
+        analyze.run_analyze(["nights"], analysis=AnalysisPlan(**options), out=OUT, workers=WorkerChoice())
         return " ".join(capsys.readouterr().err.split())
 
     for options in ({"hop_s": 10}, {"model": PresenceModel.load(DATA / "room_v1.model")}):

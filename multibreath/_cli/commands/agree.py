@@ -16,7 +16,7 @@ from multibreath._errors import MultibreathError, MultibreathWarning
 if TYPE_CHECKING:
     from multibreath._engine.breaths.result import Breathing
     from multibreath._readings import Reading
-    from multibreath._studies.analysis import Analysis, Progress
+    from multibreath._studies.analysis import AnalysisPlan, Progress
 
 
 def run_agree(
@@ -49,12 +49,12 @@ def run_agree(
     if offset is not None and not math.isfinite(offset):
         raise MultibreathError(f"--offset must be a number of seconds, not {offset}")
     if plot is not None:
-        from multibreath._report.figure_files import figure_kind, save_figure
+        from multibreath._report.figure_files import check_figure_path, save_figure
 
-        figure_kind(plot)
+        check_figure_path(plot)
     belt = read_reference(reference, column=column, sample_rate_hz=reference_rate)
     with progress(" + ".join(files)) as show:
-        readings, people = _analysed(files, analysis, show, waveforms=offset is None and not belt.holds_rates)
+        readings, people = _analyze_room(files, analysis, show, waveforms=offset is None and not belt.holds_rates)
     agreement = agreement_of(readings, people, belt, offset)
     for line in [json.dumps(agreement.to_dict())] if as_json else agreement_lines(agreement):
         print(line)
@@ -64,8 +64,8 @@ def run_agree(
         say(f"Drew {plot}")
 
 
-def _analysed(
-    files: list[str], analysis: "Analysis", show: "Progress", *, waveforms: bool
+def _analyze_room(
+    files: list[str], analysis: "AnalysisPlan", show: "Progress", *, waveforms: bool
 ) -> tuple[list["Reading"], list["Breathing"]]:
     """The readings that are judged, and the default method's waveforms, which only serve to align the clocks."""
     from multibreath._engine.breaths.whole import breathing_of

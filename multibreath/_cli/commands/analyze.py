@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
 
     from multibreath._report.listing import Listing
-    from multibreath._studies.analysis import Analysis
+    from multibreath._studies.analysis import AnalysisPlan
 
 
 class Format(StrEnum):
@@ -43,12 +43,12 @@ def run_analyze(
 ) -> None:
     """Tell who is there and how fast each still person breathes, window by window."""
     from multibreath._report.listing import LISTINGS
-    from multibreath._studies.folders import captures_in
-    from multibreath._studies.workers import check_jobs, on_cluster
+    from multibreath._studies.folders import find_captures
+    from multibreath._studies.workers import check_jobs, use_cluster
 
     jobs, scheduler = workers.jobs, workers.scheduler
     check_jobs(jobs)
-    files, listing = captures_in(paths), LISTINGS[listing_name or (Format.table if out is None else Format.jsonl)]
+    files, listing = find_captures(paths), LISTINGS[listing_name or (Format.table if out is None else Format.jsonl)]
     if plot is not None and ((len(files) > 1 and not one_room) or out is not None or scheduler is not None):
         raise MultibreathError("--plot draws one capture, or several with --one-room, without --out or --scheduler")
     if one_room and (out is not None or scheduler is not None):
@@ -56,13 +56,13 @@ def run_analyze(
     if one_room or plot is not None:
         _print_room(files, analysis, listing, plot)
         return
-    with on_cluster(scheduler):
+    with use_cluster(scheduler):
         failures = _print(files, analysis, listing, jobs) if out is None else _keep(files, analysis, listing, jobs, out)
     if failures:
         raise typer.Exit(1)
 
 
-def _print(files: list[str], analysis: "Analysis", listing: "Listing", jobs: int) -> list[str]:
+def _print(files: list[str], analysis: "AnalysisPlan", listing: "Listing", jobs: int) -> list[str]:
     def show(file: str, lines: "Iterable[str]") -> None:
         for line in lines:
             print(line, flush=file == "-")
@@ -74,7 +74,7 @@ def _print(files: list[str], analysis: "Analysis", listing: "Listing", jobs: int
     return failures
 
 
-def _keep(files: list[str], analysis: "Analysis", listing: "Listing", jobs: int, out: Path) -> list[str]:
+def _keep(files: list[str], analysis: "AnalysisPlan", listing: "Listing", jobs: int, out: Path) -> list[str]:
     from multibreath._studies.results import ResultsFolder
 
     def keep(file: str, lines: "Iterable[str]") -> None:
@@ -97,18 +97,18 @@ def _keep(files: list[str], analysis: "Analysis", listing: "Listing", jobs: int,
 
 def _run(
     files: list[str],
-    analysis: "Analysis",
+    analysis: "AnalysisPlan",
     listing: "Listing",
     take: "Callable[[str, Iterable[str]], None]",
     *,
     jobs: int,
     in_order: bool,
 ) -> list[str]:
-    from multibreath._studies.analysis import lines_by_file
+    from multibreath._studies.analysis import analyze_files
 
     failures = []
     with progress(files[0] if len(files) == 1 else f"{len(files):,} captures") as show:
-        for file, lines in lines_by_file(files, analysis, listing.lines, jobs=jobs, in_order=in_order, progress=show):
+        for file, lines in analyze_files(files, analysis, listing.lines, jobs=jobs, in_order=in_order, progress=show):
             try:
                 take(file, lines)
             except MultibreathError as error:
@@ -117,12 +117,12 @@ def _run(
     return failures
 
 
-def _print_room(files: list[str], analysis: "Analysis", listing: "Listing", plot: Path | None) -> None:
+def _print_room(files: list[str], analysis: "AnalysisPlan", listing: "Listing", plot: Path | None) -> None:
     if plot is not None:
-        from multibreath._report.figure_files import figure_kind, save_figure
+        from multibreath._report.figure_files import check_figure_path, save_figure
         from multibreath._report.readings_plot import draw_readings
 
-        figure_kind(plot)
+        check_figure_path(plot)
     source = " + ".join(files)
     with progress(source) as show:
         readings = analysis.room_readings(files, source=source, progress=show)

@@ -7,11 +7,11 @@ import typer
 
 from multibreath._cli.console import progress, say
 from multibreath._cli.option_groups import Group
-from multibreath._cli.options import OneRoom, RoomFiles, analysis_options, require_one_room
+from multibreath._cli.options import OneRoom, RoomFiles, plan_analysis, require_one_room
 from multibreath._errors import MultibreathError
 
 if TYPE_CHECKING:
-    from multibreath._studies.analysis import Analysis
+    from multibreath._studies.analysis import AnalysisPlan
 
 
 def run_breaths(
@@ -19,17 +19,17 @@ def run_breaths(
     *,
     out: Annotated[Path, typer.Option(metavar="FILE.edf|FILE.csv", help="The file to write.")],
     one_room: OneRoom = False,
-    analysis: Annotated["Analysis", Group(analysis_options, without=("window_s", "hop_s", "method", "hindsight"))],
+    analysis: Annotated["AnalysisPlan", Group(plan_analysis, without=("window_s", "hop_s", "method", "hindsight"))],
 ) -> None:
     """Write each person's whole waveform and the time of each breath, as EDF+ or CSV."""
     import numpy as np
 
     from multibreath._engine.breaths.whole import breathing_of
     from multibreath._files import replacing
-    from multibreath._report.breath_files import writer_for
+    from multibreath._report.breath_files import choose_writer
 
     require_one_room(files, one_room)
-    write = writer_for(out)
+    write = choose_writer(out)
     with replacing(out) as file:  # opened first, so that a bad --out fails before the night is analysed
         with progress(" + ".join(files)) as show:
             people = breathing_of(analysis.settled_steps(files, show))

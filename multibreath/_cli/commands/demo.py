@@ -18,13 +18,13 @@ def run_demo(
     from multibreath._engine.analysis import analyze
     from multibreath._physics.demo import demo_scene
     from multibreath._physics.simulator import simulate
-    from multibreath._report.listing import clock, pause_notes
+    from multibreath._report.listing import clock, describe_pauses
 
     if plot is not None:
-        from multibreath._report.figure_files import figure_kind, save_figure
+        from multibreath._report.figure_files import check_figure_path, save_figure
         from multibreath._report.readings_plot import draw_readings
 
-        figure_kind(plot)
+        check_figure_path(plot)
     simulation = simulate(demo_scene(), seed=seed)
     if save is not None:
         write(simulation.recording, save)
@@ -41,7 +41,7 @@ def run_demo(
     print()
     for start_s, duration_s in truth.pauses:
         print(f"Truth: a pause in breathing of {duration_s:.0f} s from {clock(round(start_s))}.")
-    print(f"Estimate: {'; '.join(note for reading in readings for note in pause_notes(reading)) or 'no pause'}.")
+    print(f"Estimate: {'; '.join(note for reading in readings for note in describe_pauses(reading)) or 'no pause'}.")
     print("\nNext: multibreath analyze YOUR_CAPTURE, or multibreath serve. This is not a medical device.")
     if plot is not None:
         save_figure(draw_readings(readings, true_rates_bpm=true_rates_bpm), plot)

@@ -7,11 +7,11 @@ import typer
 
 from multibreath._cli.console import progress, say
 from multibreath._cli.option_groups import Group
-from multibreath._cli.options import OneRoom, RoomFiles, analysis_options, require_one_room
+from multibreath._cli.options import OneRoom, RoomFiles, plan_analysis, require_one_room
 from multibreath._errors import MultibreathError
 
 if TYPE_CHECKING:
-    from multibreath._studies.analysis import Analysis
+    from multibreath._studies.analysis import AnalysisPlan
 
 
 def run_explain(
@@ -21,7 +21,7 @@ def run_explain(
     start: Annotated[float, typer.Option(metavar="SECONDS", help="Show the capture from here.")] = 0,
     duration: Annotated[float, typer.Option(metavar="SECONDS", help="Show at most this much, up to a day.")] = 86400,
     one_room: OneRoom = False,
-    analysis: Annotated["Analysis", Group(analysis_options, without=("hop_s", "hindsight"))],
+    analysis: Annotated["AnalysisPlan", Group(plan_analysis, without=("hop_s", "hindsight"))],
 ) -> None:
     """Show why a stretch has no rate: the rate map, the sources, the gate and the belief on one time axis."""
     from multibreath._files import replacing

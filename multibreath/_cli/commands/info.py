@@ -38,13 +38,13 @@ def run_info(
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)
     table.add_column(overflow="fold")
-    for label, lines in {"File": [file], **_rows(found)}.items():
+    for label, lines in {"File": [file], **_list_rows(found)}.items():
         for index, line in enumerate(lines):
             table.add_row("" if index else label, Text(line if line.isprintable() else ascii(line)))
     Console().print(table)
 
 
-def _rows(found: "Survey") -> dict[str, list[str]]:
+def _list_rows(found: "Survey") -> dict[str, list[str]]:
     from multibreath._capture.survey import GAP_S
 
     gaps = (
@@ -60,13 +60,13 @@ def _rows(found: "Survey") -> dict[str, list[str]]:
             + (f", of which {found.packets_used:,} are used" * (found.packets_used != found.packets))
         ],
         "Duration": [f"{found.duration_s:,.2f} s"],
-        "Rate": [_rate(found.packet_rate_hz)],
+        "Rate": [_format_rate(found.packet_rate_hz)],
         "Gaps": [gaps if found.gaps else f"none over {GAP_S:g} s"],
         "Restarts": [f"{found.restarts:,}"] if found.restarts else [],
-        "Links": [line for link in found.links[:_MOST_LISTED] for line in _link_lines(link)]
-        + _rest(len(found.links), "links"),
+        "Links": [line for link in found.links[:_MOST_LISTED] for line in _format_link(link)]
+        + _mention_rest(len(found.links), "links"),
         "Left out": [f"{sender} ({packets:,})" for sender, packets in unused[:_MOST_LISTED]]
-        + _rest(len(unused), "senders"),
+        + _mention_rest(len(unused), "senders"),
         "Skipped": [f"{what} ({count:,})" for what, count in found.skipped.items()],
         "Ignored": [f"{what} ({count:,})" for what, count in found.ignored.items()],
         "Fit for sensing": ["yes" if found.fit_for_sensing else "no"],
@@ -74,13 +74,13 @@ def _rows(found: "Survey") -> dict[str, list[str]]:
     }
 
 
-def _rate(rate_hz: float | None) -> str:
+def _format_rate(rate_hz: float | None) -> str:
     if not rate_hz:
         return "unknown"
     return f"{rate_hz:,.1f} packets a second" if rate_hz >= 0.1 else f"a packet every {1 / rate_hz:,.0f} s on average"
 
 
-def _link_lines(link: "LinkSummary") -> list[str]:
+def _format_link(link: "LinkSummary") -> list[str]:
     counts = {"subcarrier": link.subcarriers, "antenna": link.antennas, "stream": link.streams}
     parts = [f"{count} {name}{'s' * (count != 1)}" for name, count in counts.items()]
     if link.carrier_hz:
@@ -88,7 +88,7 @@ def _link_lines(link: "LinkSummary") -> list[str]:
     if link.rssi_dbm is not None:
         parts.append(f"{link.rssi_dbm} dBm")
     details = [f"{state} ({packets:,})" for state, packets in link.radio_states.items() if state != "not named"]
-    details = details[:_MOST_LISTED] + _rest(len(details), "radio states")
+    details = details[:_MOST_LISTED] + _mention_rest(len(details), "radio states")
     if link.switches_per_min:
         details.append(f"switches its radio state {link.switches_per_min:,.1f} times a minute")
     if link.gain_range and link.gain_range[0] != link.gain_range[1]:
@@ -99,5 +99,5 @@ def _link_lines(link: "LinkSummary") -> list[str]:
     ]
 
 
-def _rest(count: int, what: str) -> list[str]:
+def _mention_rest(count: int, what: str) -> list[str]:
     return [f"more {what} ({count - _MOST_LISTED}) are listed by --json"] if count > _MOST_LISTED else []

@@ -88,10 +88,10 @@ def run_compare(
     from multibreath._settings import Settings
 
     if plot is not None:
-        from multibreath._report.compare_plot import compare_figure
-        from multibreath._report.figure_files import figure_kind, save_figure
+        from multibreath._report.compare_plot import draw_comparison
+        from multibreath._report.figure_files import check_figure_path, save_figure
 
-        figure_kind(plot)
+        check_figure_path(plot)
     functions = [NamedFunction.parse(text) for text in own or ()]
     pieces = stream(file, **reading.given())
     settings = Settings(window_s=window_s, people=people, band_bpm=band_bpm)
@@ -100,15 +100,15 @@ def run_compare(
         span = {"start_s": round(found.start_s, 3), "end_s": round(found.end_s, 3)}
         print(json.dumps({"source": file, **span, "methods": [run.to_dict() for run in found.runs]}))
     else:
-        _print(found, told=people is not None)
+        _print_comparison(found, told=people is not None)
     if found.cut:
         say(f"The capture goes on after {found.end_s:.0f} s; choose another part with --start and --duration.")
     if plot is not None:
-        save_figure(compare_figure(found), plot)
+        save_figure(draw_comparison(found), plot)
         say(f"Drew {plot}")
 
 
-def _print(comparison: "Comparison", *, told: bool) -> None:
+def _print_comparison(comparison: "Comparison", *, told: bool) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Column, Table
@@ -120,10 +120,10 @@ def _print(comparison: "Comparison", *, told: bool) -> None:
     for run in comparison.runs:
         if reading := run.at(end_s):
             people = sorted(reading.people, key=lambda one: one.rate_bpm)
-            sketches = "\n".join(_sketch(one, bars) for one in people) or f"no rate: {reading.state}"
-            table.add_row(run.method, *_figures(run), sketches)
+            sketches = "\n".join(_sketch_waveform(one, bars) for one in people) or f"no rate: {reading.state}"
+            table.add_row(run.method, *_format_figures(run), sketches)
         elif run.readings:
-            table.add_row(run.method, *_figures(run), "stopped")
+            table.add_row(run.method, *_format_figures(run), "stopped")
     console.print(table)
     console.print(
         f"From {comparison.start_s:.0f} to {comparison.end_s:.0f} s. bpm is the median over the windows with that many "
@@ -139,7 +139,7 @@ def _print(comparison: "Comparison", *, told: bool) -> None:
             console.print(f"{'Stopped' if run.readings else 'Not run'}: {run.refusal}.")
 
 
-def _figures(run: "Run") -> tuple[str, ...]:
+def _format_figures(run: "Run") -> tuple[str, ...]:
     import numpy as np
 
     people = run.rates_bpm().T
@@ -151,7 +151,7 @@ def _figures(run: "Run") -> tuple[str, ...]:
     )
 
 
-def _sketch(person: "Person", bars: str) -> str:
+def _sketch_waveform(person: "Person", bars: str) -> str:
     """The end of a waveform as a line of characters."""
     import numpy as np
 

@@ -17,13 +17,13 @@ from multibreath._cli.options import (
     PlotFile,
     ReadingOptions,
     WorkerOptions,
-    analysis_options,
+    plan_analysis,
 )
 from multibreath._errors import MultibreathError
 
 if TYPE_CHECKING:
     from multibreath._presence.model import PresenceModel
-    from multibreath._studies.analysis import Analysis
+    from multibreath._studies.analysis import AnalysisPlan
 
 _LESSONS = "Lessons"
 
@@ -65,43 +65,43 @@ def run_train(
 ) -> None:
     """Teach a presence model your room, from a few minutes of it empty and, if you have them, occupied."""
     from multibreath._presence.model import PresenceModel
-    from multibreath._report.scores import lesson_lines, validation_lines
+    from multibreath._report.scores import format_lessons, format_validation
     from multibreath._teaching.labelled_spans import as_one_room, resident_spans
     from multibreath._teaching.labels.table import all_labelled_spans
 
     if listed is not None:
         if any((out, empty, occupied, tables, residents, extend, forget)):
             raise typer.BadParameter("it only lists, and takes no captures and no --out", param_hint="--list")
-        known = _known_to(PresenceModel.load(listed))
-        print(json.dumps(known) if as_json else "\n".join(lesson_lines(**known)))
+        known = _describe_training(PresenceModel.load(listed))
+        print(json.dumps(known) if as_json else "\n".join(format_lessons(**known)))
         return
     if out is None:
         context.fail("Missing option '--out'.")
     if forget and extend is None:
         raise typer.BadParameter("give the model that has the lesson, with --extend", param_hint="--forget")
     spans = all_labelled_spans(empty=empty or (), occupied=occupied or (), tables=tables or ())
-    spans += resident_spans(_by_name(residents or []))
+    spans += resident_spans(_group_by_name(residents or []))
     _check_target(out, [*(span.name for span in spans), *(tables or ())])
     if plot is not None:
-        from multibreath._report.figure_files import figure_kind, save_figure
+        from multibreath._report.figure_files import check_figure_path, save_figure
         from multibreath._report.validation_plot import draw_validation
 
-        figure_kind(plot)
-    from multibreath._studies.workers import on_cluster
+        check_figure_path(plot)
+    from multibreath._studies.workers import use_cluster
     from multibreath._teaching.train import earlier_lessons, train_on
 
     earlier = [] if extend is None else earlier_lessons(PresenceModel.load(extend))
     spans = as_one_room(spans) if one_room else spans
-    with on_cluster(workers.scheduler), progress("Training") as show:
+    with use_cluster(workers.scheduler), progress("Training") as show:
         result = train_on(
             spans, reading, seed=seed, jobs=workers.jobs, progress=show, earlier=earlier, forget=forget or ()
         )
     result.model.save(out)
 
-    validation, known = result.validation.to_dict(), _known_to(result.model)
+    validation, known = result.validation.to_dict(), _describe_training(result.model)
     report = {"validation": validation, "warnings": result.warnings, "failures": result.failures, **known}
     print(
-        json.dumps(report) if as_json else "\n".join([*validation_lines(validation), *lesson_lines(**known)]),
+        json.dumps(report) if as_json else "\n".join([*format_validation(validation), *format_lessons(**known)]),
         flush=True,
     )
     for warning in result.warnings:
@@ -116,7 +116,7 @@ def run_train(
         raise typer.Exit(1)
 
 
-def _by_name(residents: list[str]) -> dict[str, list[str]]:
+def _group_by_name(residents: list[str]) -> dict[str, list[str]]:
     paths: dict[str, list[str]] = {}
     for resident in residents:
         name, _, path = resident.partition("=")
@@ -126,7 +126,7 @@ def _by_name(residents: list[str]) -> dict[str, list[str]]:
     return paths
 
 
-def _known_to(model: "PresenceModel") -> dict[str, Any]:
+def _describe_training(model: "PresenceModel") -> dict[str, Any]:
     from multibreath._teaching.lesson_file import lessons_of
 
     lessons = [lesson.outline() for lesson in lessons_of(model)]
@@ -151,7 +151,7 @@ def run_evaluate(
     *,
     empty: EmptyCaptures = None,
     occupied: OccupiedCaptures = None,
-    analysis: Annotated["Analysis", Group(analysis_options, without=("people",))],
+    analysis: Annotated["AnalysisPlan", Group(plan_analysis, without=("people",))],
     known_count: Annotated[
         bool, typer.Option("--known-count", help="Tell the method how many still people each span has.")
     ] = False,
@@ -159,17 +159,17 @@ def run_evaluate(
     workers: WorkerOptions,
 ) -> None:
     """Score a model and a method on your labelled captures: presence, count, rate error and ghosts."""
-    from multibreath._report.scores import evaluation_lines
-    from multibreath._studies.workers import on_cluster
+    from multibreath._report.scores import format_evaluation
+    from multibreath._studies.workers import use_cluster
     from multibreath._teaching.evaluation import evaluate
     from multibreath._teaching.labels.table import all_labelled_spans
 
     spans = all_labelled_spans(empty=empty or (), occupied=occupied or (), tables=tables or ())
     if not spans:
         raise MultibreathError("give a labels table, or captures with --empty and --occupied")
-    with on_cluster(workers.scheduler), progress("Evaluating") as show:
+    with use_cluster(workers.scheduler), progress("Evaluating") as show:
         evaluation = evaluate(spans, analysis, known_count=known_count, jobs=workers.jobs, progress=show).to_dict()
-    for line in [json.dumps(evaluation)] if as_json else evaluation_lines(evaluation):
+    for line in [json.dumps(evaluation)] if as_json else format_evaluation(evaluation):
         print(printable(line))
     for failure in evaluation["failures"]:
         say(f"error: {failure}")

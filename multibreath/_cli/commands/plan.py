@@ -63,24 +63,24 @@ def run_plan(
     from multibreath._physics.planner import CAVEAT, Layout, suggest
     from multibreath._physics.ranges import SYSTEMS
 
-    width_m, length_m = _numbers("--room", re.sub("[xX×]", ",", room, count=1), "WIDTHxLENGTH, such as 5x4", 2, 2)
+    width_m, length_m = _parse_numbers("--room", re.sub("[xX×]", ",", room, count=1), "WIDTHxLENGTH, such as 5x4", 2, 2)
     layout = Layout(
         room_m=(width_m, length_m),
-        transmitter=_point("--transmitter", transmitter, _DEVICE_HEIGHT_M),
-        receiver=_point("--receiver", receiver, _DEVICE_HEIGHT_M),
-        people=_people(lying or [], sitting or []),
-        channel=_channel(band, bandwidth),
+        transmitter=_parse_point("--transmitter", transmitter, _DEVICE_HEIGHT_M),
+        receiver=_parse_point("--receiver", receiver, _DEVICE_HEIGHT_M),
+        people=_parse_people(lying or [], sitting or []),
+        channel=_parse_channel(band, bandwidth),
         depth_mm=depth,
         sensing="ratio" if antennas > 1 else "amplitude",
     )
     ranges = layout.range_model(wall)
     suggested = suggest(layout, move=move.value)
     if plot is not None:
-        from multibreath._report.figure_files import figure_kind, save_figure
-        from multibreath._report.plan_plot import plan_figure
+        from multibreath._report.figure_files import check_figure_path, save_figure
+        from multibreath._report.plan_plot import draw_plan
 
-        figure_kind(plot)
-        save_figure(plan_figure(layout, suggested, ranges), plot)
+        check_figure_path(plot)
+        save_figure(draw_plan(layout, suggested, ranges), plot)
     result = {
         "sensing": layout.sensing,
         "present": _describe(layout),
@@ -96,7 +96,7 @@ def run_plan(
         say(f"Drew {plot}" if plot else "Add --plot FILE.png to draw the zones and the maps.")
 
 
-def _numbers(option: str, text: str, form: str, least: int, most: int) -> list[float]:
+def _parse_numbers(option: str, text: str, form: str, least: int, most: int) -> list[float]:
     try:
         values = [float(part) for part in text.split(",")]
     except ValueError:
@@ -106,24 +106,24 @@ def _numbers(option: str, text: str, form: str, least: int, most: int) -> list[f
     return values
 
 
-def _point(option: str, text: str, height_m: float) -> "Point":
-    x, y, *height = _numbers(option, text, "X,Y or X,Y,HEIGHT in metres, such as 2,1.5", 2, 3)
+def _parse_point(option: str, text: str, height_m: float) -> "Point":
+    x, y, *height = _parse_numbers(option, text, "X,Y or X,Y,HEIGHT in metres, such as 2,1.5", 2, 3)
     return x, y, height[0] if height else height_m
 
 
-def _people(lying: list[str], sitting: list[str]) -> "tuple[Place, ...]":
+def _parse_people(lying: list[str], sitting: list[str]) -> "tuple[Place, ...]":
     from multibreath._physics.planner import Place
 
-    people = [Place(_point("--lying", text, _LYING_HEIGHT_M)) for text in lying]
+    people = [Place(_parse_point("--lying", text, _LYING_HEIGHT_M)) for text in lying]
     for text in sitting:
-        x, y, facing_deg, *height = _numbers(
+        x, y, facing_deg, *height = _parse_numbers(
             "--sitting", text, "X,Y,DEGREES or X,Y,DEGREES,HEIGHT, such as 2,1,90", 3, 4
         )
         people.append(Place((x, y, height[0] if height else _SITTING_HEIGHT_M), facing_deg))
     return tuple(people)
 
 
-def _channel(band_ghz: float, bandwidth_mhz: int) -> "Channel":
+def _parse_channel(band_ghz: float, bandwidth_mhz: int) -> "Channel":
     from multibreath._physics.fresnel import Channel
 
     if not (2.4 <= band_ghz <= 2.5 or 4.9 <= band_ghz <= 7.2):
@@ -167,7 +167,7 @@ def _print(result: dict[str, Any]) -> None:
                 f"{number} {'lying' if one['facing_deg'] is None else 'sitting'}",
                 str(one["zone"]),
                 *("-" if db is None else f"{db:+.0f} dB" for db in margins),
-                _outlook(one["margin_db"]),
+                _describe_outlook(one["margin_db"]),
             )
         console.print(table)
     if any(one["margin_db"] is None for one in result["present"]["people"]):
@@ -182,7 +182,7 @@ def _print(result: dict[str, Any]) -> None:
     console.print(result["note"])
 
 
-def _outlook(margin_db: float | None) -> str:
+def _describe_outlook(margin_db: float | None) -> str:
     if margin_db is None:
         return "not modelled"
     word = "good" if margin_db >= 6 else "marginal" if margin_db >= 0 else "poor"

@@ -81,7 +81,7 @@ def run_setup(
     _run_service(config, overrides, greet, serial or ())
     say(f"\nTo keep multibreath running, save the following as {systemd.UNIT_PATH},")
     say("and run: sudo systemctl enable --now multibreath\n")
-    print(systemd.unit_text(config, overrides), end="")
+    print(systemd.build_unit(config, overrides), end="")
 
 
 def run_check(
@@ -123,7 +123,7 @@ def _run_service(
     from multibreath._service.setup.editor import Editor
     from multibreath._service.storage.database import NoRoomError
     from multibreath._service.storage.folder_lock import FolderLock
-    from multibreath._service.web.server import WebServer, listen, url_of
+    from multibreath._service.web.server import WebServer, format_url, listen
 
     class Console(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
@@ -147,7 +147,7 @@ def _run_service(
             for room in service.rooms.values():
                 say(f"{room.name}: {', '.join(source.description for source in room.sources)}")
             say(f"History is in {settings.data}" if settings.data else "History is not kept after exit; see --data")
-            greet(url_of(listener))
+            greet(format_url(listener))
         WebServer(service, editor).run([listener])
 
 

@@ -18,7 +18,7 @@ from multibreath._report.explanation.drawing import LONGEST_WAVEFORMS_S, WHY_COL
 from multibreath._report.explanation.trace import Trace, trace_of, without_waveforms
 from multibreath._report.listing import clock, one_line
 from multibreath._separation.map_features import RATES_BPM
-from multibreath._studies.analysis import Analysis, Progress
+from multibreath._studies.analysis import AnalysisPlan, Progress
 from multibreath._version import __version__
 
 LONGEST_S = 24 * 3600.0
@@ -34,7 +34,7 @@ class _Stretch(NamedTuple):
 
 
 def explanation_page(
-    paths: Sequence[str], analysis: Analysis, start_s: float, duration_s: float, progress: Progress | None = None
+    paths: Sequence[str], analysis: AnalysisPlan, start_s: float, duration_s: float, progress: Progress | None = None
 ) -> str:
     """The engine runs from the first packet whatever part is shown, so the page shows what `analyze` did."""
     if not (start_s >= 0 and 10 <= duration_s <= LONGEST_S):

@@ -1,5 +1,5 @@
 """Nights as self-contained HTML pages.
 
-In: readings, each with the time in seconds at which it ended. `figures.Night` reduces them in one pass.
+In: readings, each with the time in seconds at which it ended. `figures.NightFigures` reduces them in one pass.
 Out: the night report (`page`), a `summary.NightSummary` small enough to keep, and weeks of those as a trend (`trend`).
 """

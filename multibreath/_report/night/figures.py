@@ -13,7 +13,7 @@ from typing import get_args
 import numpy as np
 
 from multibreath._readings import Pause, Reading, State
-from multibreath._report.night.people import Key, Track, number_people
+from multibreath._report.night.people import Key, RateTrack, number_people
 from multibreath._tracking.pauses import LONGEST_PAUSE_S
 
 STATES: tuple[State, ...] = get_args(State)
@@ -44,7 +44,7 @@ class TimedStop:
     followed_by: State | None = None
 
 
-class Night:
+class NightFigures:
     """Readings, each with the time at which it ended, reduced to a few numbers apiece.
 
     A reading stands for the time since the one before it, and at most for its own window. The rest is unrecorded.
@@ -140,11 +140,11 @@ class Night:
         """The seconds with no rate, with one, with two and so on."""
         return np.bincount(self._people.astype(int), self._span_s, minlength=1)
 
-    def rates_heard_together(self, count: int) -> np.ndarray:
+    def concurrent_rates(self, count: int) -> np.ndarray:
         """The rates of the readings that have just so many, shaped (reading, count)."""
         return self._rates_bpm[np.repeat(self._people, self._people.astype(int)) == count].reshape(-1, count)
 
-    def longest_followed(self, count: int) -> list[int]:
+    def longest_tracked(self, count: int) -> list[int]:
         """The people with a rate for the longest time, longest first."""
         return sorted(self.tracks, key=lambda person: -self.tracks[person].span_s.sum())[:count]
 
@@ -212,19 +212,19 @@ class Night:
             previous_time, previous_end_s = time, reading.end_s
         return np.array(spans).reshape(-1, 4), np.array(rates).reshape(-1, 6)
 
-    def _numbered_tracks(self, rates: np.ndarray) -> tuple[dict[Key, int], dict[int, Track]]:
+    def _numbered_tracks(self, rates: np.ndarray) -> tuple[dict[Key, int], dict[int, RateTrack]]:
         rows_by_key: dict[Key, list[int]] = defaultdict(list)
         for index, (run, person_id) in enumerate(rates[:, :2].astype(int).tolist()):
             rows_by_key[run, person_id].append(index)
         scored_s = np.cumsum(self._span_s * (self._state != STATES.index("unknown")))
         numbers = number_people(
-            {key: Track(*rates[rows, 2:].T) for key, rows in rows_by_key.items()},
+            {key: RateTrack(*rates[rows, 2:].T) for key, rows in rows_by_key.items()},
             lambda time: scored_s[np.searchsorted(self._time, time)],
         )
         rows_by_number: dict[int, list[int]] = defaultdict(list)
         for key, rows in rows_by_key.items():
             rows_by_number[numbers[key]] += rows
-        return numbers, {number: Track(*rates[rows, 2:].T) for number, rows in sorted(rows_by_number.items())}
+        return numbers, {number: RateTrack(*rates[rows, 2:].T) for number, rows in sorted(rows_by_number.items())}
 
     def _follow_stops(self, time: float, reading: Reading, run: int, previous_end_s: float) -> None:
         lasting = {}
@@ -258,7 +258,7 @@ class Night:
             heapq.heappop(self._longest)[-1].drawn = None
 
 
-def binned_rates(track: Track, edges: np.ndarray) -> np.ndarray:
+def bin_rates(track: RateTrack, edges: np.ndarray) -> np.ndarray:
     """The low, median and high rate in each bin, shaped (bin, 3); NaN where the person had none."""
     rates = np.full((len(edges) - 1, 3), np.nan)
     bins = np.clip(np.searchsorted(edges, track.time - track.span_s / 2) - 1, 0, len(rates) - 1)

@@ -20,9 +20,9 @@ class Finding(NamedTuple):
     text: str
 
 
-def findings_of(summaries: Sequence[NightSummary]) -> list[list[Finding]]:
+def list_findings(summaries: Sequence[NightSummary]) -> list[list[Finding]]:
     """For each night, oldest first. A quiet night has none."""
-    return [list(_findings(night, usual_rates_bpm(summaries[: at + 1]))) for at, night in enumerate(summaries)]
+    return [list(_examine_night(night, usual_rates_bpm(summaries[: at + 1]))) for at, night in enumerate(summaries)]
 
 
 def usual_rates_bpm(summaries: Sequence[NightSummary]) -> list[float | None]:
@@ -43,7 +43,7 @@ def usual_rates_bpm(summaries: Sequence[NightSummary]) -> list[float | None]:
     return usual_bpm
 
 
-def _findings(night: NightSummary, usual_bpm: Sequence[float | None]) -> Iterator[Finding]:
+def _examine_night(night: NightSummary, usual_bpm: Sequence[float | None]) -> Iterator[Finding]:
     if night.stops:
         yield Finding("stops", f"{night.stops} stop{'s' * (night.stops > 1)} in breathing")
     if night.alerts:
@@ -51,9 +51,9 @@ def _findings(night: NightSummary, usual_bpm: Sequence[float | None]) -> Iterato
         kinds = ", ".join(name + f" ({count})" * (count > 1) for name, count in counts if count)
         yield Finding("alerts", f"{night.alerts} alert{'s' * (night.alerts > 1)}" + f": {kinds}" * bool(kinds))
     if night.out_of_bed_s is not None and night.out_of_bed_s >= LEAST_OUT_OF_BED_S:
-        yield Finding("out_of_bed", f"Out of bed for {_in_minutes(night.out_of_bed_s)}")
+        yield Finding("out_of_bed", f"Out of bed for {_format_minutes(night.out_of_bed_s)}")
     if night.unwatched_s is not None and night.unwatched_s >= LEAST_UNWATCHED_S:
-        yield Finding("unwatched", f"Not watched for {_in_minutes(night.unwatched_s)}")
+        yield Finding("unwatched", f"Not watched for {_format_minutes(night.unwatched_s)}")
     for rate, usual in zip(night.resting_rates, usual_bpm, strict=False):
         if usual is not None and abs(rate.median_bpm - usual) >= LEAST_RATE_CHANGE_BPM:
             pace = "faster" if rate.median_bpm > usual else "slower"
@@ -61,5 +61,5 @@ def _findings(night: NightSummary, usual_bpm: Sequence[float | None]) -> Iterato
             yield Finding("unusual_rate", f"{who} {pace} than usual: {rate.median_bpm:.1f} a minute, not {usual:.1f}")
 
 
-def _in_minutes(seconds: float) -> str:
+def _format_minutes(seconds: float) -> str:
     return duration(60 * round(seconds / 60))

@@ -9,8 +9,8 @@ import numpy as np
 
 from multibreath._readings import Pause
 from multibreath._report.night import drawing
-from multibreath._report.night.figures import SPREAD_PERCENTILES, Night, binned_rates
-from multibreath._report.night.people import Track
+from multibreath._report.night.figures import SPREAD_PERCENTILES, NightFigures, bin_rates
+from multibreath._report.night.people import RateTrack
 from multibreath._report.night.rendering import ALERT_NAMES, render
 
 STATE_BINS = 480
@@ -35,8 +35,8 @@ class ShownAlert(NamedTuple):
     closed_by: str | None = None
 
 
-def night_page(
-    night: Night,
+def render_night(
+    night: NightFigures,
     *,
     title: str,
     wall_clock: bool = False,
@@ -57,7 +57,7 @@ def night_page(
         alerts: Oldest first.
     """
     end = max(night.end, night.start + 1)
-    by_length = night.longest_followed(len(night.tracks))
+    by_length = night.longest_tracked(len(night.tracks))
     listed = sorted(by_length[:MAX_PEOPLE_LISTED])
     colours = {person: f"p{index}" for index, person in enumerate(sorted(by_length[:COLOURS]))}
     shares = night.state_shares(np.linspace(night.start, end, STATE_BINS + 1))
@@ -88,14 +88,14 @@ def night_page(
         unlisted=[float(night.tracks[person].span_s.sum()) for person in by_length[MAX_PEOPLE_LISTED:]],
         pause_counts=night.pause_counts(),
         pauses=[_pause(timed.time, night.number(timed.key), timed.drawn) for timed in night.pauses if timed.drawn],
-        alerts=[_renumbered(alert, night) for alert in alerts],
+        alerts=[_renumber(alert, night) for alert in alerts],
         alert_names=ALERT_NAMES,
         max_rows=MAX_ROWS_LISTED,
         reasons=night.reasons()[:MAX_REASONS_LISTED],
     )
 
 
-def _renumbered(alert: ShownAlert, night: Night) -> ShownAlert:
+def _renumber(alert: ShownAlert, night: NightFigures) -> ShownAlert:
     """An alert names a person by the id that they had at the time."""
     if alert.person_id is None:
         return alert
@@ -107,14 +107,14 @@ def _local(time: float, zone: tzinfo | None) -> datetime:
     return datetime.fromtimestamp(time, UTC).astimezone(zone)
 
 
-def _period(night: Night, zone: tzinfo | None) -> str:
+def _period(night: NightFigures, zone: tzinfo | None) -> str:
     first, last = (_local(time, zone) for time in (night.start, night.end))
     until = f"{last:%H:%M}" if first.date() == last.date() else f"{last:%a %d %b, %H:%M}"
     first_zone = f" {first:%Z}" if first.utcoffset() != last.utcoffset() else ""
     return f"{first:%a %d %b %Y, %H:%M}{first_zone} to {until} {last:%Z}"
 
 
-def _person(person: int, track: Track) -> dict[str, Any]:
+def _person(person: int, track: RateTrack) -> dict[str, Any]:
     low, median, high = np.percentile(track.rate_bpm, SPREAD_PERCENTILES)
     return {
         "id": person,
@@ -128,9 +128,9 @@ def _person(person: int, track: Track) -> dict[str, Any]:
     }
 
 
-def _rate_chart(night: Night, end: float) -> dict[str, Any]:
+def _rate_chart(night: NightFigures, end: float) -> dict[str, Any]:
     edges = np.linspace(night.start, end, max(1, min(RATE_BINS, night.readings)) + 1)
-    binned = {person: binned_rates(track, edges) for person, track in night.tracks.items()}
+    binned = {person: bin_rates(track, edges) for person, track in night.tracks.items()}
     axis = drawing.RateAxis.enclosing(np.concatenate(list(binned.values())))
     low, high = axis.low, axis.high
     return {

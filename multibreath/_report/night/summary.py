@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 
 from multibreath._json_form import HIDDEN, Json
-from multibreath._report.night.figures import SPREAD_PERCENTILES, Night
+from multibreath._report.night.figures import SPREAD_PERCENTILES, NightFigures
 
 SHORTEST_REST_S = 300.0
 # So many sleepers were heard together for this share of the time with a rate. A visitor or a false rate falls short.
@@ -62,7 +62,9 @@ def hour_of(evening: date, hour: int, zone: tzinfo | None) -> float:
     return (datetime(evening.year, evening.month, evening.day, tzinfo=zone) + timedelta(hours=hour)).timestamp()
 
 
-def summarize(night: Night, evening: date, *, alerts: Sequence[str] = (), zone: tzinfo | None = None) -> NightSummary:
+def summarize(
+    night: NightFigures, evening: date, *, alerts: Sequence[str] = (), zone: tzinfo | None = None
+) -> NightSummary:
     """`alerts` has the type of each."""
     hours = BEDTIME_HOUR, EARLY_HOUR, MORNING_HOUR
     bedtime, early, morning = (min(hour_of(evening, hour, zone), night.end) for hour in hours)
@@ -90,7 +92,7 @@ def summarize(night: Night, evening: date, *, alerts: Sequence[str] = (), zone: 
     )
 
 
-def resting_rates(night: Night) -> tuple[RestingRate, ...]:
+def resting_rates(night: NightFigures) -> tuple[RestingRate, ...]:
     """Each resident who was named for long enough takes the place of the sleeper who breathed most like them."""
     unnamed, named = list(_rates_by_order(night)), []
     for name, rates_bpm in night.rates_by_name(SHORTEST_REST_S).items():
@@ -101,7 +103,7 @@ def resting_rates(night: Night) -> tuple[RestingRate, ...]:
     return tuple(sorted(named + unnamed, key=lambda rate: rate.median_bpm))
 
 
-def _rates_by_order(night: Night) -> tuple[RestingRate, ...]:
+def _rates_by_order(night: NightFigures) -> tuple[RestingRate, ...]:
     """Only readings with a rate for every sleeper count: in the others it is not known whose rate is missing."""
     spans_s = night.spans_by_count_s()
     at_least_s = np.cumsum(spans_s[::-1])[::-1]
@@ -109,5 +111,5 @@ def _rates_by_order(night: Night) -> tuple[RestingRate, ...]:
     sleepers = int(np.flatnonzero(enough).max(initial=0))
     if not sleepers:
         return ()
-    percentiles = np.percentile(np.sort(night.rates_heard_together(sleepers)), SPREAD_PERCENTILES, axis=0)
+    percentiles = np.percentile(np.sort(night.concurrent_rates(sleepers)), SPREAD_PERCENTILES, axis=0)
     return tuple(RestingRate(*sleeper) for sleeper in percentiles.T.round(2).tolist())

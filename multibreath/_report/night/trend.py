@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multibreath._report.night import drawing
-from multibreath._report.night.findings import Finding, findings_of, usual_rates_bpm
+from multibreath._report.night.findings import Finding, list_findings, usual_rates_bpm
 from multibreath._report.night.rendering import render
 from multibreath._report.night.summary import NightSummary
 
@@ -35,7 +35,7 @@ class _Line(NamedTuple):
     findings: Sequence[Finding] = ()
 
 
-def trend_page(
+def render_trend(
     summaries: Sequence[NightSummary],
     *,
     title: str,
@@ -86,7 +86,7 @@ def _lines(summaries: Sequence[NightSummary], tonight: date) -> list[_Line]:
     """Newest first. A night in which the service was off has no summary, and must not pass for a quiet one."""
     lines, day = [], timedelta(days=1)
     following = [*(summary.date for summary in summaries[1:]), tonight]
-    for summary, findings, after in zip(summaries, findings_of(summaries), following, strict=False):
+    for summary, findings, after in zip(summaries, list_findings(summaries), following, strict=False):
         lines.append(_Line(summary.date, summary.date, summary, findings))
         if after - summary.date > day:
             lines.append(_Line(summary.date + day, after - day))

@@ -16,7 +16,7 @@ MAX_WAITING_MESSAGES = 1000
 Mailbox = asyncio.Queue[str | None]  # None ends the stream
 
 
-def server_sent(kind: str, values: dict[str, Any]) -> str:
+def format_server_sent(kind: str, values: dict[str, Any]) -> str:
     return f"event: {kind}\ndata: {json.dumps(values, separators=(',', ':'))}\n\n"
 
 
@@ -47,7 +47,7 @@ class Broadcast:
         for mailbox, (loop, viewer) in self._clients.copy().items():
             if viewer.is_owner if room is None else viewer.sees(room):
                 if viewer.is_owner not in messages:
-                    messages[viewer.is_owner] = server_sent(kind, values(viewer))
+                    messages[viewer.is_owner] = format_server_sent(kind, values(viewer))
                 self._post(loop, mailbox, messages[viewer.is_owner])
 
     def close(self, viewers: Collection[Viewer] | None = None) -> None:

@@ -4,13 +4,13 @@ import socket
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
-from multibreath._service.settings import Settings
+from multibreath._service.settings import ServiceSettings
 
 NO_ROOM = "_service"  # stands for the room in a test event that is about none; no room's id starts like this
 
 
 @dataclass
-class Directory:
+class RoomDirectory:
     dashboard_url: str | None = None
     names: dict[str, str] = field(default_factory=dict)
     zone: tzinfo | None = None
@@ -22,11 +22,11 @@ class Directory:
         return self.dashboard_url if self.dashboard_url is None or room == NO_ROOM else f"{self.dashboard_url}#{room}"
 
 
-def room_names(settings: Settings) -> dict[str, str]:
+def name_rooms(settings: ServiceSettings) -> dict[str, str]:
     return {key: (room.name or key) + " (simulated)" * room.simulated for key, room in settings.rooms.items()}
 
 
-def dashboard_url(settings: Settings, port: int) -> str:
+def build_dashboard_url(settings: ServiceSettings, port: int) -> str:
     if settings.http.public_url is not None:
         return str(settings.http.public_url).partition("#")[0].rstrip("/") + "/"
     host = settings.http.host

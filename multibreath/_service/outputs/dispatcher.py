@@ -8,17 +8,17 @@ from contextlib import suppress
 from typing import Any
 
 from multibreath._errors import MultibreathError
-from multibreath._service.config import slug
+from multibreath._service.config import slugify
 from multibreath._service.outputs import mqtt_client
-from multibreath._service.outputs.directory import NO_ROOM, Directory, dashboard_url, room_names
+from multibreath._service.outputs.directory import NO_ROOM, RoomDirectory, build_dashboard_url, name_rooms
 from multibreath._service.outputs.mqtt import MqttPublisher, Rooms
 from multibreath._service.outputs.ntfy import Ntfy, Reminders
 from multibreath._service.outputs.outbox import Outbox, Output
-from multibreath._service.outputs.rate_limiter import Ration
-from multibreath._service.outputs.trial import trial_message, try_output
+from multibreath._service.outputs.rate_limiter import RateLimiter
+from multibreath._service.outputs.trial import make_test_message, try_output
 from multibreath._service.outputs.webhook import Webhook
 from multibreath._service.records import Alert, Changes, Message, TimedReading
-from multibreath._service.settings import MqttSettings, NtfySettings, OutputSettings, ReceiverSettings, Settings
+from multibreath._service.settings import MqttSettings, NtfySettings, OutputSettings, ReceiverSettings, ServiceSettings
 from multibreath._service.storage.history import History
 from multibreath._service.storage.store import Store
 
@@ -32,13 +32,13 @@ class Dispatcher:
         outboxes: By the output's id. It is replaced and never changed, so any thread may walk through it.
     """
 
-    def __init__(self, store: Store, history: History, rooms: Rooms, settings: Settings, port: int) -> None:
+    def __init__(self, store: Store, history: History, rooms: Rooms, settings: ServiceSettings, port: int) -> None:
         self.outboxes: dict[str, Outbox] = {}
         self._store, self._history, self._rooms = store, history, rooms
-        self._directory = Directory(dashboard_url(settings, port))
-        self._instance = slug(f"{socket.gethostname()[:50]}-{settings.http.port}")
+        self._directory = RoomDirectory(build_dashboard_url(settings, port))
+        self._instance = slugify(f"{socket.gethostname()[:50]}-{settings.http.port}")
         self._settings: dict[str, OutputSettings] = {}
-        self._rations: dict[str, Ration] = {}
+        self._limiters: dict[str, RateLimiter] = {}
         self._reminders = Reminders()
         self._lock = threading.Lock()
 
@@ -47,19 +47,19 @@ class Dispatcher:
         outbox = self.outboxes.get("mqtt")
         return outbox.output if outbox is not None and isinstance(outbox.output, MqttPublisher) else None
 
-    def check(self, settings: Settings) -> None:
+    def check(self, settings: ServiceSettings) -> None:
         """Raise if an output of these settings could not be started."""
         for name, wanted in settings.outputs.items():
             if wanted == self._settings.get(name):
                 continue
             if isinstance(wanted, MqttSettings):
-                mqtt_client.new_client(wanted, "")
+                mqtt_client.create_client(wanted, "")
             else:
                 self._make(wanted).close()
 
-    def configure(self, settings: Settings) -> None:
+    def configure(self, settings: ServiceSettings) -> None:
         """Start, replace or stop outputs, and tell them of the rooms."""
-        self._directory.names, self._directory.zone = room_names(settings), settings.zone
+        self._directory.names, self._directory.zone = name_rooms(settings), settings.zone
         people, outputs = {room_id: room.people for room_id, room in settings.rooms.items()}, settings.outputs
         for name in self.outboxes.keys() - outputs.keys():
             self._stop(name)
@@ -100,7 +100,7 @@ class Dispatcher:
 
     def problems(self) -> list[str]:
         problems = [outbox.output.problem for outbox in self.outboxes.values() if outbox.output.problem]
-        if any(outbox.ration is not None and outbox.ration.is_short for outbox in self.outboxes.values()):
+        if any(outbox.limiter is not None and outbox.limiter.is_short for outbox in self.outboxes.values()):
             problems.append("ntfy holds back less urgent messages, to save the rest of the day's for urgent ones")
         return problems
 
@@ -132,18 +132,20 @@ class Dispatcher:
         with suppress(MultibreathError):
             return self._history.value(key)
 
-    def _ration_for(self, settings: OutputSettings) -> Ration | None:
+    def _get_limiter(self, settings: OutputSettings) -> RateLimiter | None:
         if not isinstance(settings, NtfySettings):
             return None
-        ration = self._rations.setdefault(f"{settings.url.host}:{settings.url.port}", Ration(settings.daily_messages))
-        ration.daily_messages = settings.daily_messages
-        return ration
+        limiter = self._limiters.setdefault(
+            f"{settings.url.host}:{settings.url.port}", RateLimiter(settings.daily_messages)
+        )
+        limiter.daily_messages = settings.daily_messages
+        return limiter
 
     def _test(self, name: str, outbox: Outbox, room: str) -> dict[str, Any]:
         output = outbox.output
         try:
             if not isinstance(output, MqttPublisher):
-                return {"output": name, "ok": True, "answer": output.deliver(trial_message(name, room))}
+                return {"output": name, "ok": True, "answer": output.deliver(make_test_message(name, room))}
             answer = try_output(self._settings[name], room=room, directory=self._directory)
         except MultibreathError as error:
             return {"output": name, "ok": False, "answer": str(error)}
@@ -163,7 +165,7 @@ class Dispatcher:
             waiting = stored if old is None else old.waiting
             self._store.remove_messages(one.id for one in waiting if not self._covers(name, one.event.room))
             waiting = [one for one in waiting if self._covers(name, one.event.room)]
-            outbox = Outbox(output, waiting, self._store.remove_messages, self._ration_for(settings))
+            outbox = Outbox(output, waiting, self._store.remove_messages, self._get_limiter(settings))
             self.outboxes = self.outboxes | {name: outbox}
         if isinstance(output, MqttPublisher):
             output.set_rooms(people)

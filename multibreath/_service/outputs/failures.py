@@ -15,7 +15,7 @@ _STRICT_ADVICE = (
 )
 
 
-class Undelivered(MultibreathError):
+class DeliveryError(MultibreathError):
     """`attempts` is how often the message is worth trying in all; None for as long as it is of any use."""
 
     def __init__(self, problem: str, attempts: int | None = None) -> None:
@@ -23,7 +23,7 @@ class Undelivered(MultibreathError):
         self.attempts = attempts
 
 
-def connection_problem(who: str, section: str, error: BaseException | None) -> str:
+def describe_connection_error(who: str, section: str, error: BaseException | None) -> str:
     """What went wrong on the way to `who`, whose settings are in `section`."""
     name = type(error).__name__
     while error is not None:
@@ -45,7 +45,7 @@ def connection_problem(who: str, section: str, error: BaseException | None) -> s
     return f"{who} cannot be reached ({name})"
 
 
-def trusting(ca_file: Path | None, section: str) -> ssl.SSLContext:
+def create_tls_context(ca_file: Path | None, section: str) -> ssl.SSLContext:
     """A context that checks certificates against one authority, or else against the system's."""
     try:
         return ssl.create_default_context(cafile=ca_file)

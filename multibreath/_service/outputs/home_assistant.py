@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 from multibreath._readings import Person, State
 from multibreath._report.night.rendering import ALERT_NAMES
-from multibreath._service.outputs.directory import Directory
+from multibreath._service.outputs.directory import RoomDirectory
 from multibreath._service.records import iso_time
 from multibreath._service.rooms.status import RoomStatus
 from multibreath._service.settings import EventType
@@ -18,7 +18,7 @@ EXPIRE_AFTER_S = 60
 
 
 class RateSlots:
-    """Keeps each person on the same rate sensor while they are followed, whoever else comes or goes."""
+    """Keeps each person on the same rate sensor while they are tracked, whoever else comes or goes."""
 
     def __init__(self, count: int) -> None:
         self.count = count
@@ -36,31 +36,31 @@ class RateSlots:
         return [None if holder is None else people.get(holder) for holder in self._holders]
 
 
-def state_payload(status: RoomStatus, slots: RateSlots) -> dict[str, Any]:
+def build_state_payload(status: RoomStatus, slots: RateSlots) -> dict[str, Any]:
     """The reading, with a flat key for each entity. What is not known is null, which Home Assistant shows as such."""
     reading = status.reading
     known = reading.state != "unknown"
     payload = {
         **status.to_dict(),
-        "occupancy": _switch(reading.occupied),
-        "motion": _switch(reading.state == "moving" if known else None),
+        "occupancy": _format_switch(reading.occupied),
+        "motion": _format_switch(reading.state == "moving" if known else None),
         "people_count": len(reading.people) if reading.state in ("empty", "breathing") else None,
-        "connected": _switch(status.link.online),
+        "connected": _format_switch(status.link.online),
     }
     # Every sensor has its key, since one that is about to be removed still reads this.
     for slot, person in enumerate([*slots.people(status), *[None] * (RATE_SENSORS - slots.count)], 1):
         payload[f"rate_{slot}"] = person and round(person.rate_bpm, 2)
         payload[f"confidence_{slot}"] = person and round(100 * person.confidence)
-    heard = {person.name: round(person.rate_bpm, 2) for person in reading.people}
-    return payload | {"resident_rates": {_key_of(name): heard.get(name) for name in status.residents}}
+    rates_bpm = {person.name: round(person.rate_bpm, 2) for person in reading.people}
+    return payload | {"resident_rates": {_make_key(name): rates_bpm.get(name) for name in status.residents}}
 
 
-def alerts_payload(status: RoomStatus, directory: Directory) -> dict[str, Any]:
+def build_alerts_payload(status: RoomStatus, directory: RoomDirectory) -> dict[str, Any]:
     """For each type of alert, its problem sensor's state and attributes."""
     payload: dict[str, Any] = {}
     for kind in ALERT_NAMES:
         alerts = [alert for alert in status.alerts if alert.type == kind]
-        payload[kind] = _switch(bool(alerts))
+        payload[kind] = _format_switch(bool(alerts))
         payload[f"{kind}_attributes"] = {
             "alert_type": kind,
             "room": status.id,
@@ -73,9 +73,9 @@ def alerts_payload(status: RoomStatus, directory: Directory) -> dict[str, Any]:
     return payload
 
 
-def discovery_payloads(
+def build_discovery_payloads(
     room: str,
-    directory: Directory,
+    directory: RoomDirectory,
     *,
     rate_sensors: int,
     residents: Sequence[str],
@@ -91,7 +91,7 @@ def discovery_payloads(
         "availability_mode": "all",
     }
     entities: dict[tuple[str, str], dict[str, Any]] = {}
-    for component, key, name, extra in _reading_entities(rate_sensors, residents):
+    for component, key, name, extra in _describe_reading_entities(rate_sensors, residents):
         entities[component, key] = {
             "name": name,
             "state_topic": f"{room_topic}/state",
@@ -141,13 +141,15 @@ def discovery_payloads(
     }
 
 
-def _reading_entities(rate_sensors: int, residents: Sequence[str]) -> list[tuple[str, str, str, dict[str, Any]]]:
+def _describe_reading_entities(
+    rate_sensors: int, residents: Sequence[str]
+) -> list[tuple[str, str, str, dict[str, Any]]]:
     measured = {"state_class": "measurement"}
     rate = measured | {"unit_of_measurement": "breaths/min", "suggested_display_precision": 1, "icon": "mdi:lungs"}
     confidence = measured | {"unit_of_measurement": "%", "icon": "mdi:gauge"}
     diagnostic = {"entity_category": "diagnostic"}
     slots = range(1, rate_sensors + 1)
-    keys = {_key_of(name): name for name in residents}
+    keys = {_make_key(name): name for name in residents}
     template = "{{{{ value_json.resident_rates.get('{}') }}}}".format
     return [
         ("binary_sensor", "occupancy", "Occupancy", {"device_class": "occupancy"}),
@@ -165,12 +167,12 @@ def _reading_entities(rate_sensors: int, residents: Sequence[str]) -> list[tuple
     ]
 
 
-def _key_of(name: str) -> str:
+def _make_key(name: str) -> str:
     """A name is a user's text, so it stays out of topics and templates."""
     return f"resident_{hashlib.sha256(name.encode()).hexdigest()[:10]}"
 
 
-def _switch(value: bool | None) -> str | None:
+def _format_switch(value: bool | None) -> str | None:
     return None if value is None else "ON" if value else "OFF"
 
 
@@ -192,10 +194,10 @@ class EntityLedger:
 
     def note_announced(self, topics: Collection[str]) -> None:
         self._announced.update(topics)
-        self._moved_nodes -= {node_of(topic) for topic in topics}
+        self._moved_nodes -= {parse_node(topic) for topic in topics}
 
     def note_retained(self, topic: str, payload: bytes) -> None:
-        if not node_of(topic).startswith("multibreath_"):
+        if not parse_node(topic).startswith("multibreath_"):
             return
         try:
             owners = {entry["topic"] for entry in json.loads(payload)["availability"]}
@@ -204,17 +206,17 @@ class EntityLedger:
         if owners & self._own_names:
             self._announced.add(topic)
         else:
-            self._moved_nodes.add(node_of(topic))
+            self._moved_nodes.add(parse_node(topic))
 
     def take_stale(self, wanted: Collection[str]) -> list[str]:
         """The discovery topics to clear."""
         stale, self._announced = self._announced - set(wanted), set(wanted)
-        moved = self._moved_nodes - {node_of(topic) for topic in wanted}
-        return sorted(topic for topic in stale if node_of(topic) not in moved)
+        moved = self._moved_nodes - {parse_node(topic) for topic in wanted}
+        return sorted(topic for topic in stale if parse_node(topic) not in moved)
 
     def to_store(self) -> dict[str, Any]:
         return {"service_topic": self._service_topic, "topics": sorted(self._announced)}
 
 
-def node_of(discovery_topic: str) -> str:
+def parse_node(discovery_topic: str) -> str:
     return discovery_topic.split("/")[-3]

@@ -13,9 +13,9 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
 from multibreath._service.outputs import home_assistant, mqtt_client
-from multibreath._service.outputs.directory import Directory
-from multibreath._service.outputs.failures import Undelivered
-from multibreath._service.outputs.home_assistant import EntityLedger, node_of
+from multibreath._service.outputs.directory import RoomDirectory
+from multibreath._service.outputs.failures import DeliveryError
+from multibreath._service.outputs.home_assistant import EntityLedger, parse_node
 from multibreath._service.records import Event, Message
 from multibreath._service.rooms.status import RoomStatus
 from multibreath._service.settings import MqttSettings
@@ -53,7 +53,7 @@ class MqttPublisher:
         settings: MqttSettings,
         instance: str,
         rooms: Rooms,
-        directory: Directory,
+        directory: RoomDirectory,
         recall: Callable[[str], Any],
         remember: Callable[[str, Any], None],
     ) -> None:
@@ -78,7 +78,7 @@ class MqttPublisher:
         return time.monotonic() < self._offline_until
 
     def start(self) -> None:
-        self._client.connect_async(*mqtt_client.address_of(self._settings), mqtt_client.KEEPALIVE_S)
+        self._client.connect_async(*mqtt_client.get_address(self._settings), mqtt_client.KEEPALIVE_S)
         self._client.loop_start()
 
     def close(self) -> None:
@@ -106,13 +106,15 @@ class MqttPublisher:
         with self._lock:
             if status.id not in self._slots:
                 return
-            payload = home_assistant.state_payload(status, self._slots[status.id])
+            payload = home_assistant.build_state_payload(status, self._slots[status.id])
             if self._client.is_connected():
                 if self._residents.get(status.id, status.residents) != status.residents:
                     self._announce()
                 self._client.publish(f"{topic}/state", json.dumps(payload))
                 self._retain(f"{topic}/status", "online" if status.link.online else "offline")
-                self._retain(f"{topic}/alerts", json.dumps(home_assistant.alerts_payload(status, self._directory)))
+                self._retain(
+                    f"{topic}/alerts", json.dumps(home_assistant.build_alerts_payload(status, self._directory))
+                )
 
     def wants(self, event: Event) -> bool:
         return True
@@ -123,14 +125,14 @@ class MqttPublisher:
         return self.problem is None and time.monotonic() >= max(self._held_until, self._offline_until)
 
     def deliver(self, message: Message) -> str:
-        topic, payload = mqtt_client.event_message(self._settings, message, self._directory)
+        topic, payload = mqtt_client.format_event(self._settings, message, self._directory)
         sent = self._client.publish(topic, payload, qos=1)
         with suppress(RuntimeError, ValueError):  # the connection was lost just before
             while self._client.is_connected() and not sent.is_published():
                 sent.wait_for_publish(0.2)
             if sent.is_published():
                 return f"The MQTT broker took the message on {topic}"
-        raise Undelivered("The connection to the MQTT broker was lost")
+        raise DeliveryError("The connection to the MQTT broker was lost")
 
     def _room_topic(self, room: str) -> str:
         return f"{self._settings.prefix}/{room}"
@@ -141,12 +143,12 @@ class MqttPublisher:
             self._client.publish(topic, payload, retain=True)
 
     def _make_client(self, client_id: str) -> Client:
-        client = mqtt_client.new_client(self._settings, client_id)
+        client = mqtt_client.create_client(self._settings, client_id)
         client.will_set(self._service_topic, "offline", qos=1, retain=True)
         client.reconnect_delay_set(1, 5)
         client.on_connect = self._on_connect
         # paho does not pass the error on, but calls this while handling it.
-        client.on_connect_fail = lambda *_: self._report(mqtt_client.unreachable(sys.exception()))
+        client.on_connect_fail = lambda *_: self._report(mqtt_client.describe_unreachable(sys.exception()))
         client.on_disconnect = self._on_disconnect
         client.message_callback_add(f"{self._settings.discovery_prefix}/status", self._on_home_assistant_status)
         client.message_callback_add(self._discovery_topics, self._on_discovery)
@@ -156,7 +158,7 @@ class MqttPublisher:
 
     def _on_connect(self, client: Client, _user: Any, _flags: Any, reason: ReasonCode, _properties: Any) -> None:
         if reason.is_failure:
-            self._report(mqtt_client.refusal(reason))
+            self._report(mqtt_client.describe_refusal(reason))
             return
         log.info("connected to the MQTT broker")
         self._held_until = time.monotonic() + HOLD_AFTER_OUTAGE_S * self._after_outage
@@ -215,7 +217,7 @@ class MqttPublisher:
         if status.id not in self._slots:
             return []
         self._residents[status.id] = status.residents
-        payloads = home_assistant.discovery_payloads(
+        payloads = home_assistant.build_discovery_payloads(
             status.id,
             self._directory,
             rate_sensors=self._slots[status.id].count,
@@ -236,7 +238,7 @@ class MqttPublisher:
                 return
             self._client.unsubscribe(self._discovery_topics)
             stale = self._ledger.take_stale(self._wanted)
-            for room in {node_of(topic).removeprefix("multibreath_") for topic in stale} - set(self._slots):
+            for room in {parse_node(topic).removeprefix("multibreath_") for topic in stale} - set(self._slots):
                 stale += [f"{self._room_topic(room)}/status", f"{self._room_topic(room)}/alerts"]
                 stale.append(f"{self._settings.discovery_prefix}/event/multibreath_{room}/event/config")
             for topic in dict.fromkeys(stale):

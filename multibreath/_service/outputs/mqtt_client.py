@@ -7,8 +7,8 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from multibreath._errors import MultibreathError
-from multibreath._service.outputs.directory import Directory
-from multibreath._service.outputs.failures import connection_problem, trusting
+from multibreath._service.outputs.directory import RoomDirectory
+from multibreath._service.outputs.failures import create_tls_context, describe_connection_error
 from multibreath._service.records import Message
 from multibreath._service.settings import MqttSettings
 
@@ -16,7 +16,7 @@ KEEPALIVE_S = 20
 HUNG_UP = "The MQTT broker closed the connection without an answer: check mqtt.port and mqtt.tls"
 
 
-def new_client(settings: MqttSettings, client_id: str) -> Client:
+def create_client(settings: MqttSettings, client_id: str) -> Client:
     try:
         settings.host.encode("idna")
     except ValueError as error:
@@ -25,26 +25,26 @@ def new_client(settings: MqttSettings, client_id: str) -> Client:
     if settings.username is not None:
         client.username_pw_set(settings.username, settings.password.get_secret_value() if settings.password else "")
     if settings.tls:
-        client.tls_set_context(trusting(settings.ca_file, "mqtt"))
+        client.tls_set_context(create_tls_context(settings.ca_file, "mqtt"))
     return client
 
 
-def address_of(settings: MqttSettings) -> tuple[str, int]:
+def get_address(settings: MqttSettings) -> tuple[str, int]:
     return settings.host, settings.port or (8883 if settings.tls else 1883)
 
 
-def unreachable(error: BaseException | None) -> str:
-    return connection_problem("The MQTT broker", "mqtt", error)
+def describe_unreachable(error: BaseException | None) -> str:
+    return describe_connection_error("The MQTT broker", "mqtt", error)
 
 
-def refusal(reason: ReasonCode) -> str:
+def describe_refusal(reason: ReasonCode) -> str:
     about_access = str(reason) in ("Not authorized", "Bad user name or password")
     return (
         f"The MQTT broker refused the connection: {reason}" + "; check mqtt.username and mqtt.password" * about_access
     )
 
 
-def event_message(settings: MqttSettings, message: Message, directory: Directory) -> tuple[str, str]:
+def format_event(settings: MqttSettings, message: Message, directory: RoomDirectory) -> tuple[str, str]:
     """The topic and the payload."""
     event = message.event
     extra = {"event_type": event.type, "room_name": directory.name(event.room), "url": directory.url(event.room)}

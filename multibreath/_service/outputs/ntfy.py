@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from multibreath._report.night.rendering import duration
-from multibreath._service.outputs.directory import Directory
+from multibreath._service.outputs.directory import RoomDirectory
 from multibreath._service.outputs.webhook import Webhook
 from multibreath._service.records import Alert, Event
 from multibreath._service.settings import EventType, NtfySettings
@@ -34,7 +34,7 @@ class Ntfy(Webhook):
     section, title = "ntfy", "The ntfy server"
     usual_events = tuple(_STYLES)
 
-    def __init__(self, settings: NtfySettings, directory: Directory) -> None:
+    def __init__(self, settings: NtfySettings, directory: RoomDirectory) -> None:
         super().__init__(settings)
         self._directory = directory
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from multibreath._service.outputs.failures import Undelivered
-from multibreath._service.outputs.rate_limiter import Ration, matter_of
+from multibreath._service.outputs.failures import DeliveryError
+from multibreath._service.outputs.rate_limiter import RateLimiter, get_subject_key
 from multibreath._service.records import Event, Message
 
 RETRY_DELAYS_S = (1.0, 2.0, 5.0, 15.0, 30.0)  # the last is repeated
@@ -28,10 +28,10 @@ class Output(Protocol):
     def wants(self, event: Event) -> bool: ...
 
     def ready(self) -> bool:
-        """Whether a message sent now has a chance to be heard."""
+        """Whether a message sent now can be received."""
 
     def deliver(self, message: Message) -> str:
-        """Return the answer in words, or raise `Undelivered`."""
+        """Return the answer in words, or raise `DeliveryError`."""
 
     def close(self) -> None: ...
 
@@ -49,13 +49,13 @@ class _Entry:
 class Outbox:
     """Delivers from a thread of its own, so a slow receiver holds up nothing.
 
-    Urgent messages go first, in order for each room. The others follow in order, but for those that a ration holds.
+    Urgent messages go first, in order for each room. The others follow in order, unless rate limited.
 
     Args:
         output: Takes the messages.
         waiting: Those that were stored and not delivered before.
         forget: Removes messages from the store by their ids.
-        ration: For a receiver that takes only so many a day.
+        limiter: The rate limiter of a receiver that takes only so many a day.
 
     Attributes:
         lost: Messages given up on.
@@ -66,9 +66,9 @@ class Outbox:
         output: Output,
         waiting: Iterable[Message],
         forget: Callable[[Sequence[str]], None],
-        ration: Ration | None = None,
+        limiter: RateLimiter | None = None,
     ) -> None:
-        self.output, self.ration = output, ration
+        self.output, self.limiter = output, limiter
         self.lost = 0
         self._forget = forget
         self._urgent: deque[_Entry] = deque()
@@ -117,14 +117,14 @@ class Outbox:
         return self._urgent if message.event.urgent else self._others
 
     def _undone_by(self, message: Message) -> _Entry | None:
-        """The held end of an alert that this message starts again: the receiver need hear of neither."""
-        if self.ration is None:
+        """The held end of an alert that this message starts again: the receiver needs neither."""
+        if self.limiter is None:
             return None
-        undone = (one for one in reversed(self._others) if self.ration.undoes(message, one.message))
+        undone = (one for one in reversed(self._others) if self.limiter.undoes(message, one.message))
         return next((one for one in undone if one is not self._sending and self._is_held(one)), None)
 
     def _is_held(self, entry: _Entry) -> bool:
-        return self.ration is not None and self.ration.holds(entry.message, time.monotonic() - entry.queued_at)
+        return self.limiter is not None and self.limiter.holds(entry.message, time.monotonic() - entry.queued_at)
 
     def _run(self) -> None:
         while True:
@@ -153,18 +153,18 @@ class Outbox:
     def _first_not_held(self) -> list[_Entry]:
         held = set()  # nothing overtakes a held message about the same thing
         for entry in self._others:
-            if (matter := matter_of(entry.message)) not in held and not self._is_held(entry):
+            if (subject := get_subject_key(entry.message)) not in held and not self._is_held(entry):
                 return [entry]
-            held.add(matter)
+            held.add(subject)
         return []
 
     def _send(self, entry: _Entry) -> None:
         failure, again = None, False
         try:
             self.output.deliver(entry.message)
-            if self.ration is not None:
-                self.ration.note_sent(entry.message)
-        except Undelivered as error:
+            if self.limiter is not None:
+                self.limiter.note_sent(entry.message)
+        except DeliveryError as error:
             entry.refusals += error.attempts is not None
             failure, again = str(error), error.attempts is None or entry.refusals < error.attempts
         except Exception as error:  # this thread must outlive any one message

@@ -15,13 +15,13 @@ _ABOUT_PEOPLE = ("absent", "rate_out_of_range")
 FLAPPING_AFTER_ENDS, FIRST_HOLD_S, LONGEST_HOLD_S = 2, 120.0, 7200.0
 
 
-def matter_of(message: Message) -> Hashable:
+def get_subject_key(message: Message) -> Hashable:
     """Equal for the starts and ends of one alert and of its returns."""
     event = message.event
     return message.output, event.room, event.subject, event.details.get("source"), event.details.get("above")
 
 
-class Ration:
+class RateLimiter:
     """A server counts by the sender's address, so all outputs to it share one.
 
     Of a flapping alert it is the end that is held, so the last word on a phone is never a false all-clear.
@@ -29,7 +29,7 @@ class Ration:
 
     def __init__(self, daily_messages: int) -> None:
         self.daily_messages = daily_messages
-        self._sent: deque[tuple[float, Hashable]] = deque()  # when, and the matter if the message ended it
+        self._sent: deque[tuple[float, Hashable]] = deque()  # when, and the subject's key if the message ended it
         self._ends: Counter[Hashable] = Counter()
         self._lock = threading.Lock()
 
@@ -39,7 +39,7 @@ class Ration:
         return self._sent_in_a_day() >= ORDINARY_SHARE * self.daily_messages
 
     def note_sent(self, message: Message) -> None:
-        ended = matter_of(message) if _is_an_end(message) else None
+        ended = get_subject_key(message) if _is_an_end(message) else None
         with self._lock:
             self._sent.append((time.monotonic(), ended))
             self._ends[ended] += 1
@@ -48,13 +48,13 @@ class Ration:
         share = SHARE_ABOUT_PEOPLE if message.event.subject in _ABOUT_PEOPLE else ORDINARY_SHARE
         if self._sent_in_a_day() >= share * self.daily_messages:
             return True
-        excess = self._ends[matter_of(message)] - FLAPPING_AFTER_ENDS
+        excess = self._ends[get_subject_key(message)] - FLAPPING_AFTER_ENDS
         return (
             _is_an_end(message) and excess >= 0 and waited_s < min(FIRST_HOLD_S * 2 ** min(excess, 9), LONGEST_HOLD_S)
         )
 
     def undoes(self, message: Message, earlier: Message) -> bool:
-        return _is_an_end(earlier) and not _is_an_end(message) and matter_of(message) == matter_of(earlier)
+        return _is_an_end(earlier) and not _is_an_end(message) and get_subject_key(message) == get_subject_key(earlier)
 
     def _sent_in_a_day(self) -> int:
         with self._lock:

@@ -8,7 +8,7 @@ from typing import Any, get_args
 import certifi
 import httpx
 
-from multibreath._service.outputs.failures import Undelivered, connection_problem, trusting
+from multibreath._service.outputs.failures import DeliveryError, create_tls_context, describe_connection_error
 from multibreath._service.records import Event, Message
 from multibreath._service.settings import EventType, ReceiverSettings
 
@@ -37,7 +37,7 @@ class Webhook:
         self._settings = settings
         if settings.name is not None:
             self.title = f'{self.title} "{settings.name}"'
-        self._tls = trusting(settings.ca_file, self.section)
+        self._tls = create_tls_context(settings.ca_file, self.section)
         if settings.ca_file is None:
             self._tls.load_verify_locations(certifi.where())  # for a Python that does not find the system's
         token = settings.token
@@ -58,7 +58,7 @@ class Webhook:
             with self._client.stream("POST", url, json=body, headers={"Idempotency-Key": message.id}) as response:
                 status = response.status_code
         except (httpx.HTTPError, UnicodeError) as error:
-            raise self._failure(connection_problem(self.title, self.section, error), None) from None
+            raise self._failure(describe_connection_error(self.title, self.section, error), None) from None
         answer = f"{self.title} answered {status} {httpx.codes.get_reason_phrase(status)}".rstrip()
         if not 200 <= status < 300:
             attempts = None if status in _TRY_LATER else _ATTEMPTS_AFTER_SERVER_ERROR if status >= 500 else 1
@@ -74,7 +74,7 @@ class Webhook:
                 if url.scheme == "https":
                     self._tls.wrap_socket(connection, server_hostname=url.host).close()
         except (OSError, UnicodeError) as error:
-            raise Undelivered(connection_problem(self.title, self.section, error)) from None
+            raise DeliveryError(describe_connection_error(self.title, self.section, error)) from None
         return f"{self.title} can be reached; nothing was sent"
 
     def close(self) -> None:
@@ -83,8 +83,8 @@ class Webhook:
     def _request(self, event: Event) -> tuple[str, dict[str, Any]]:
         return str(self._settings.url), event.to_dict()
 
-    def _failure(self, problem: str, attempts: int | None) -> Undelivered:
+    def _failure(self, problem: str, attempts: int | None) -> DeliveryError:
         if problem != self.problem:
             log.warning("%s", problem)
         self.problem = problem
-        return Undelivered(problem, attempts)
+        return DeliveryError(problem, attempts)

@@ -19,7 +19,7 @@ from multibreath._service.rooms.batches import BatchGate
 from multibreath._service.rooms.engine import Engine, EngineOutput
 from multibreath._service.rooms.polled_source import PolledSource, advance_silent_devices
 from multibreath._service.rooms.spells import Spells
-from multibreath._service.rooms.status import RoomStatus, combined
+from multibreath._service.rooms.status import RoomStatus, combine_sources
 from multibreath._service.rooms.watch import Watch
 from multibreath._service.settings import RoomSettings
 from multibreath._service.sources.base import Delivery, Source
@@ -194,7 +194,7 @@ class MonitoredRoom:
     def status(self) -> RoomStatus:
         now, latest = time.monotonic(), self._latest
         sources = [device.status() for device in self._devices]
-        link = combined(sources, self._failure)
+        link = combine_sources(sources, self._failure)
         late_s = max(now - self._due_at, 0.0)
         if latest is not None and self._still_holds(latest.timed.reading, now - latest.made_at, link.online):
             ended_at, reading = latest.timed

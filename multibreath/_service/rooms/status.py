@@ -59,7 +59,7 @@ class RoomStatus:
         return to_json_dict(self) | values
 
 
-def combined(sources: Sequence[SourceStatus], failure: str | None) -> SourceStatus:
+def combine_sources(sources: Sequence[SourceStatus], failure: str | None) -> SourceStatus:
     """Several sources as one, which is online while any of them is. The room's own `failure` comes first."""
     if len(sources) == 1:
         return sources[0] if failure is None else replace(sources[0], problem=failure)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from multibreath._errors import MultibreathError
 from multibreath._service.outputs.trial import try_output
 from multibreath._service.service import Service
-from multibreath._service.settings import Settings
+from multibreath._service.settings import ServiceSettings
 from multibreath._service.setup.editor import OUTPUTS
 from multibreath._service.setup.probes import probe_serial
 from multibreath._service.source_settings import PushSettings, SerialSettings, SourceSettings
@@ -18,39 +18,39 @@ from multibreath._service.web.server import listen
 _IF_RUNNING = "If multibreath is running, stop it first"
 
 
-class Outcome(NamedTuple):
+class CheckResult(NamedTuple):
     subject: str
     ok: bool
     message: str
 
 
-def check(settings: Settings, *, wait_s: float, send: bool) -> Iterator[Outcome]:
+def check(settings: ServiceSettings, *, wait_s: float, send: bool) -> Iterator[CheckResult]:
     """`wait_s` is how long the sensors get to deliver. With `send`, each output gets a test alert."""
     yield _check_folder(settings)
     try:
         listen(settings.http).close()
-        yield Outcome("http", True, f"can listen on {settings.http.host} port {settings.http.port}")
+        yield CheckResult("http", True, f"can listen on {settings.http.host} port {settings.http.port}")
     except MultibreathError as error:
-        yield Outcome("http", False, _with_hint(error))
+        yield CheckResult("http", False, _add_hint(error))
     yield from _check_rooms(settings, wait_s)
     for name, output in settings.outputs.items():
         try:
-            yield Outcome(name, True, try_output(output, send=send))
+            yield CheckResult(name, True, try_output(output, send=send))
         except MultibreathError as error:
-            yield Outcome(name, False, str(error))
+            yield CheckResult(name, False, str(error))
 
 
-def _check_folder(settings: Settings) -> Outcome:
+def _check_folder(settings: ServiceSettings) -> CheckResult:
     assert settings.data is not None, "a configuration file always has a data folder"
     nearest = next(folder for folder in (settings.data, *settings.data.parents) if os.path.lexists(folder))
     if nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK):
-        return Outcome("data", True, f"can write to {settings.data}")
-    return Outcome("data", False, f"{nearest} is not a folder that this user can write to: choose another as data")
+        return CheckResult("data", True, f"can write to {settings.data}")
+    return CheckResult("data", False, f"{nearest} is not a folder that this user can write to: choose another as data")
 
 
-def _check_rooms(settings: Settings, wait_s: float) -> Iterator[Outcome]:
+def _check_rooms(settings: ServiceSettings, wait_s: float) -> Iterator[CheckResult]:
     if not settings.rooms:
-        yield Outcome("rooms", False, "there are none: add one with multibreath setup")
+        yield CheckResult("rooms", False, "there are none: add one with multibreath setup")
     # With no data folder the service uses a temporary one, and leaves the real history alone.
     bare = settings.model_copy(update={"data": None, "rooms": {}, **dict.fromkeys(OUTPUTS)})
     with Service(bare) as service:
@@ -58,9 +58,11 @@ def _check_rooms(settings: Settings, wait_s: float) -> Iterator[Outcome]:
             try:
                 service.apply(bare.model_copy(update={"rooms": service.settings.rooms | {room_id: room}}))
             except MultibreathError as error:
-                yield Outcome(f"room {room_id}", False, _with_hint(error).removeprefix(f"room {room_id}: "))
+                yield CheckResult(f"room {room_id}", False, _add_hint(error).removeprefix(f"room {room_id}: "))
             else:
-                yield from (Outcome(f"room {room_id}", False, warning) for warning in service.rooms[room_id].warnings)
+                yield from (
+                    CheckResult(f"room {room_id}", False, warning) for warning in service.rooms[room_id].warnings
+                )
 
         def sources() -> list[tuple[str, SourceSettings, dict]]:
             return [
@@ -79,10 +81,10 @@ def _check_rooms(settings: Settings, wait_s: float) -> Iterator[Outcome]:
             time.sleep(0.1)
         heard = sources()
     for room_id, configured, status in heard:
-        yield Outcome(f"room {room_id}, {status['description']}", *_verdict(configured, status, wait_s))
+        yield CheckResult(f"room {room_id}, {status['description']}", *_judge_source(configured, status, wait_s))
 
 
-def _verdict(configured: SourceSettings, status: dict, wait_s: float) -> tuple[bool, str]:
+def _judge_source(configured: SourceSettings, status: dict, wait_s: float) -> tuple[bool, str]:
     if isinstance(configured, PushSettings):
         return True, "takes packets from the API, so there is nothing to try"
     if status["packets"]:
@@ -94,5 +96,5 @@ def _verdict(configured: SourceSettings, status: dict, wait_s: float) -> tuple[b
     return False, status["problem"] or f"no packets came in {wait_s:g} s"
 
 
-def _with_hint(error: MultibreathError) -> str:
+def _add_hint(error: MultibreathError) -> str:
     return f"{error}. {_IF_RUNNING}" if "already in use" in str(error) else str(error)

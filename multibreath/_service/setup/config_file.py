@@ -20,7 +20,7 @@ from tomlkit.items import AoT, InlineTable
 from multibreath._encoding import detect_encoding
 from multibreath._errors import MultibreathError
 from multibreath._files import replacing
-from multibreath._service.config import MAX_CONFIG_BYTES, TOKEN_VARIABLE, parsed, read_config
+from multibreath._service.config import MAX_CONFIG_BYTES, TOKEN_VARIABLE, parse_config, read_config
 from multibreath._service.settings import CONFIG_VERSION
 
 FIRST_TEXT = f"""\
@@ -73,7 +73,7 @@ class ConfigFile:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._raw = read_config(path)
-        self.values = parsed(self._raw, path)
+        self.values = parse_config(self._raw, path)
         # Keyed, since a plain digest would let a reader test guesses at the passwords in the file.
         self.revision = hashlib.blake2b(self._raw, key=_REVISION_KEY, digest_size=12).hexdigest()
 
@@ -100,7 +100,7 @@ class ConfigFile:
         try:
             document = tomlkit.parse(text if text.endswith("\n") else f"{text}\n")
             _update(document, self.values, values, ())
-            text = _with_lost_comments(text, tomlkit.dumps(document))
+            text = _restore_comments(text, tomlkit.dumps(document))
             raw = (text.replace("\n", "\r\n") if "\r\n" in original else text).encode(encoding)
             faithful = tomllib.loads(text) == values
         except (TOMLKitError, ValueError):
@@ -137,31 +137,31 @@ def _update(table: MutableMapping[str, Any], old: dict[str, Any], new: dict[str,
                 sections.append(section)
             table[key] = sections
         else:
-            table[key] = _inline(value)
+            table[key] = _make_inline(value)
     for key in old.keys() - new.keys():
         del table[key]
 
 
-def _inline(value: Any) -> Any:
+def _make_inline(value: Any) -> Any:
     if isinstance(value, dict):
         table = tomlkit.inline_table()
-        table.update({key: _inline(inner) for key, inner in value.items()})
+        table.update({key: _make_inline(inner) for key, inner in value.items()})
         return table
     if isinstance(value, list):
         array = tomlkit.array()
-        array.extend(map(_inline, value))
+        array.extend(map(_make_inline, value))
         return array.multiline(any(isinstance(inner, dict) for inner in value))
     return value
 
 
-def _with_lost_comments(before: str, after: str) -> str:
+def _restore_comments(before: str, after: str) -> str:
     """tomlkit drops the comments in and beside a value that goes, and those above the table that follows it."""
     old, new = before.split("\n"), after.split("\n")
     old_comments, new_comments = _find_comments(before), _find_comments(after)
     lost = Counter(old_comments.values()) - Counter(new_comments.values())
     lines = []
     for kind, old_start, old_end, new_start, new_end in difflib.SequenceMatcher(None, old, new).get_opcodes():
-        free = {_key_of(new[at]): at for at in range(new_start, new_end) if at not in new_comments}
+        free = {_parse_key(new[at]): at for at in range(new_start, new_end) if at not in new_comments}
         above, below, matched = [], [], None
         for at in range(old_start, old_end) if kind != "equal" else ():
             if lost[comment := old_comments.get(at, "")] <= 0:
@@ -169,8 +169,8 @@ def _with_lost_comments(before: str, after: str) -> str:
             lost[comment] -= 1
             if not (code := old[at].removesuffix(comment)).strip():
                 below.append(old[at])
-            elif _key_of(code) in free:
-                matched = free.pop(_key_of(code))
+            elif _parse_key(code) in free:
+                matched = free.pop(_parse_key(code))
                 new[matched] += code[len(code.rstrip()) :] + comment
             elif matched is not None:
                 new[matched] += f"\n{comment}"
@@ -196,7 +196,7 @@ def _find_comments(text: str) -> dict[int, str]:
     return comments
 
 
-def _key_of(line: str) -> str:
+def _parse_key(line: str) -> str:
     """A table in a list has no key, and is known by all that it says."""
     bare = "".join(line.split()).rstrip(",")
     return bare if bare.startswith("{") else bare.partition("=")[0]

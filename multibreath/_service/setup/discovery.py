@@ -42,14 +42,14 @@ class SerialPort:
     likely: bool
 
 
-def serial_ports(extra: Sequence[str] = ()) -> list[SerialPort]:
+def find_serial_ports(extra: Sequence[str] = ()) -> list[SerialPort]:
     found = sorted(comports())
     serial_numbers = Counter(port.serial_number for port in found)
     ports = [SerialPort((device,), "Named with --serial", likely=True) for device in extra]
     for port in found:
         if os.path.realpath(port.device) in map(os.path.realpath, extra):
             continue
-        by_id, by_path = _links_to(port.device, "by-id"), _links_to(port.device, "by-path")
+        by_id, by_path = _find_links(port.device, "by-id"), _find_links(port.device, "by-path")
         # Cheap adapters share one serial number or have none, and then only the socket tells them apart.
         unique = port.serial_number and serial_numbers[port.serial_number] == 1
         names = (*by_id, *by_path) if unique else (*by_path, *by_id)
@@ -58,7 +58,7 @@ def serial_ports(extra: Sequence[str] = ()) -> list[SerialPort]:
     return sorted(ports, key=lambda port: not port.likely)
 
 
-def _links_to(device: str, folder: str) -> list[str]:
+def _find_links(device: str, folder: str) -> list[str]:
     return [str(link) for link in sorted((STABLE_LINKS / folder).glob("*")) if link.resolve() == Path(device)]
 
 
@@ -98,12 +98,12 @@ def find_boards() -> list[Board]:
             except Exception:  # the library refuses an odd name, with one of several errors
                 continue
             complete = details.request(network, 1000 * max(until - time.monotonic(), 0), to_all)
-            if complete and (board := _board(details)):
+            if complete and (board := _parse_board(details)):
                 boards[board.sender] = board
     return sorted(boards.values(), key=lambda board: (board.name, board.sender))
 
 
-def _board(details: "ServiceInfo") -> Board | None:
+def _parse_board(details: "ServiceInfo") -> Board | None:
     """One of another version is listed too, since trying it says what is wrong."""
     said = {key: (value or b"").decode(errors="replace") for key, value in details.properties.items()}
     addresses = [ipaddress.IPv4Address(packed) for packed in details.addresses]

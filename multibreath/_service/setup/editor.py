@@ -11,20 +11,20 @@ from pathlib import Path
 from typing import Any, Literal
 
 from multibreath._errors import MultibreathError
-from multibreath._service.config import MQTT_PASSWORD_VARIABLE, Overrides, settings_from, slug, validated
+from multibreath._service.config import MQTT_PASSWORD_VARIABLE, Overrides, build_settings, slugify, validated
 from multibreath._service.service import Service
 from multibreath._service.settings import (
     MqttSettings,
     NtfySettings,
     OutputSettings,
     RoomSettings,
-    Settings,
+    ServiceSettings,
     WebhookSettings,
     output_id,
 )
 from multibreath._service.setup import permissions
 from multibreath._service.setup.config_file import ConfigFile, ConflictError, InvalidChangeError
-from multibreath._service.setup.discovery import serial_ports
+from multibreath._service.setup.discovery import find_serial_ports
 from multibreath._service.setup.permissions import Table
 
 Output = Literal["mqtt", "webhook", "ntfy"]
@@ -66,9 +66,9 @@ class Editor:
         """The file's rooms, outputs and keys, without secrets. Each kind of output stands for the one with no name."""
         file, settings = self._read()
         outputs = {
-            output_id(kind, table.get("name")): permissions.shown_output(kind, table)
+            output_id(kind, table.get("name")): permissions.redact_output(kind, table)
             for kind in OUTPUTS
-            for table in _tables_of(file.values, kind)
+            for table in _get_tables(file.values, kind)
         }
         return {
             "revision": file.revision,
@@ -82,7 +82,7 @@ class Editor:
         }
 
     def port_names(self) -> list[str]:
-        return [name for port in serial_ports(self.extra_ports) for name in port.names]
+        return [name for port in find_serial_ports(self.extra_ports) for name in port.names]
 
     def add_room(self, room_id: str | None, table: Table) -> str:
         """Returns the id, which is made from the name if none is given."""
@@ -106,7 +106,7 @@ class Editor:
                 replaced = ("source", "sources") if table.get("source") or table.get("sources") else ()
                 table = {key: value for key, value in stored.items() if key not in replaced} | table
             if table is None:
-                self._save(file, _without_room(file.values, room_id))
+                self._save(file, _plan_room_removal(file.values, room_id))
             else:
                 self._save(file, {("rooms", room_id): self._checked_room(table, stored)})
 
@@ -115,7 +115,7 @@ class Editor:
         with self._lock:
             file, settings = self._read()
             self._check_seen(file, revision, getattr(settings, kind) == getattr(self._service.settings, kind))
-            tables = {table.get("name"): table for table in _tables_of(file.values, kind)}
+            tables = {table.get("name"): table for table in _get_tables(file.values, kind)}
             if given is None:
                 tables.pop(name, None)
             else:
@@ -140,7 +140,7 @@ class Editor:
             self._check_seen(file, revision, as_running=True)
             if self._service.settings.http.token is None:
                 raise ConflictError("keys need a token for the owner first: run multibreath setup --host 0.0.0.0")
-            self._save(file, {_KEYS: [*_keys_of(file.values), table | {"token": token}]})
+            self._save(file, {_KEYS: [*_get_keys(file.values), table | {"token": token}]})
         return token
 
     def revoke_key(self, name: str, revision: str | None) -> None:
@@ -150,31 +150,31 @@ class Editor:
             # One that was taken out of the file by hand still works until a change is made.
             if all(key.name != name for key in (*settings.http.keys, *self._service.settings.http.keys)):
                 raise NoSuchKeyError
-            self._save(file, {_KEYS: [key for key in _keys_of(file.values) if key["name"] != name] or None})
+            self._save(file, {_KEYS: [key for key in _get_keys(file.values) if key["name"] != name] or None})
 
     def output_settings(self, kind: Output, name: str | None, given: Table) -> OutputSettings:
         """What an output's settings would be after a change, for trying them first."""
         table = self._completed_output(self._read()[0], kind, name, given)
         if kind == "mqtt" and (password := os.environ.get(MQTT_PASSWORD_VARIABLE)):
             table["password"] = password
-        with _as(InvalidChangeError):
+        with _reraise_as(InvalidChangeError):
             return validated(OUTPUTS[kind], table, "these settings", self.path.parent)
 
-    def _new_id(self, table: Table, settings: Settings) -> str:
+    def _new_id(self, table: Table, settings: ServiceSettings) -> str:
         """An id brings its history, baseline and taught model along, so only a room of the same name gets it again."""
         name = str(table.get("name") or "")
         # Simulated and measured history never share an id, and the real sensor may come later.
-        simulated = any(one.get("type") == "simulated" for one in permissions.source_tables(table))
-        stem = slug(name)[:48] + "-simulated" * simulated
+        simulated = any(one.get("type") == "simulated" for one in permissions.get_source_tables(table))
+        stem = slugify(name)[:48] + "-simulated" * simulated
         past = self._service.history.rooms()
         others = {one for one, room in past.items() if room.name.casefold() != (name or one).casefold()}
         ids = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
         return next(one for one in ids if one not in settings.rooms and one not in others)
 
-    def _read(self) -> tuple[ConfigFile, Settings]:
-        with _as(ConflictError, "mend the configuration file first: "):
+    def _read(self) -> tuple[ConfigFile, ServiceSettings]:
+        with _reraise_as(ConflictError, "mend the configuration file first: "):
             file = ConfigFile(self.path)
-            return file, settings_from(file.values, self.path, self.overrides)
+            return file, build_settings(file.values, self.path, self.overrides)
 
     def _check_seen(self, file: ConfigFile, revision: str | None, as_running: bool) -> None:
         if not (as_running if revision is None else revision == file.revision):
@@ -183,15 +183,15 @@ class Editor:
     def _checked_room(self, table: Table, stored: Table) -> Table:
         table = {key: value for key, value in table.items() if value is not None}
         permissions.check_room(table, stored, self.port_names())
-        with _as(InvalidChangeError):
+        with _reraise_as(InvalidChangeError):
             validated(RoomSettings, table, "this room")
-        return _without_nulls(table)
+        return _drop_nulls(table)
 
     def _completed_output(self, file: ConfigFile, kind: Output, name: str | None, given: Table) -> Table:
         if given.get("name", name) != name:
             raise InvalidChangeError("name: give it in the address, as ?name=smith; it cannot be changed")
-        stored = next((table for table in _tables_of(file.values, kind) if table.get("name") == name), {})
-        return permissions.completed_output(kind, {"name": name} | given, stored)
+        stored = next((table for table in _get_tables(file.values, kind) if table.get("name") == name), {})
+        return permissions.complete_output(kind, {"name": name} | given, stored)
 
     def _save(self, file: ConfigFile, changes: _Changes) -> None:
         values = copy.deepcopy(file.values)
@@ -205,11 +205,11 @@ class Editor:
                     values.pop(keys[0], None)
             else:
                 parent[keys[-1]] = value
-        with _as(InvalidChangeError):
-            settings = settings_from(values, self.path, self.overrides)
+        with _reraise_as(InvalidChangeError):
+            settings = build_settings(values, self.path, self.overrides)
         before = self._service.settings
         try:
-            with file.changing_to(values), _as(InvalidChangeError):
+            with file.changing_to(values), _reraise_as(InvalidChangeError):
                 self._service.apply(settings)
         except MultibreathError:
             if self._service.settings is not before:
@@ -218,23 +218,23 @@ class Editor:
 
 
 @contextmanager
-def _as(kind: type[MultibreathError], lead: str = "") -> Iterator[None]:
+def _reraise_as(kind: type[MultibreathError], lead: str = "") -> Iterator[None]:
     try:
         yield
     except MultibreathError as error:
         raise kind(f"{lead}{error}") from error
 
 
-def _tables_of(values: Table, kind: str) -> list[Table]:
+def _get_tables(values: Table, kind: str) -> list[Table]:
     tables = values.get(kind, [])
     return tables if isinstance(tables, list) else [tables]
 
 
-def _keys_of(values: Table) -> list[Table]:
+def _get_keys(values: Table) -> list[Table]:
     return values.get("http", {}).get("keys", [])
 
 
-def _without_room(values: Table, room_id: str) -> _Changes:
+def _plan_room_removal(values: Table, room_id: str) -> _Changes:
     """Keys and outputs lose the room too, or they would pass to whoever gets its id next."""
 
     def struck_out(value: Table | list[Table]) -> object:
@@ -243,12 +243,12 @@ def _without_room(values: Table, room_id: str) -> _Changes:
         return value | {"rooms": [one for one in value["rooms"] if one != room_id]} if "rooms" in value else value
 
     holders: dict[tuple[str, ...], Any] = {(kind,): values.get(kind) for kind in OUTPUTS}
-    holders[_KEYS] = _keys_of(values)
+    holders[_KEYS] = _get_keys(values)
     return {("rooms", room_id): None, **{keys: struck_out(value) for keys, value in holders.items() if value}}
 
 
-def _without_nulls(value: Any) -> Any:
+def _drop_nulls(value: Any) -> Any:
     """TOML has no null: a key that is absent takes its default."""
     if isinstance(value, dict):
-        return {key: _without_nulls(inner) for key, inner in value.items() if inner is not None}
-    return list(map(_without_nulls, value)) if isinstance(value, list) else value
+        return {key: _drop_nulls(inner) for key, inner in value.items() if inner is not None}
+    return list(map(_drop_nulls, value)) if isinstance(value, list) else value

@@ -19,7 +19,7 @@ class ForbiddenError(MultibreathError):
     """Only someone who can edit the configuration file may do this."""
 
 
-def source_tables(room: Table) -> list[Table]:
+def get_source_tables(room: Table) -> list[Table]:
     listed = room.get("sources")
     return [one for one in (room.get("source"), *(listed if isinstance(listed, list) else ())) if isinstance(one, dict)]
 
@@ -28,8 +28,8 @@ def check_room(room: Table, stored: Table, serial_ports: Collection[str]) -> Non
     """A room may keep the paths that the file gives it, and gain none."""
     if room.get("model") not in (None, stored.get("model")):
         raise ForbiddenError(f"model names a file on the server, and {_IN_THE_FILE}")
-    kept = source_tables(stored)
-    for source in source_tables(room):
+    kept = get_source_tables(stored)
+    for source in get_source_tables(room):
         if source in kept:
             continue
         if source.get("type") in ("file", "replay") or "path" in source:
@@ -45,7 +45,7 @@ def check_device(device: object, serial_ports: Collection[str]) -> None:
         raise ForbiddenError(f"that device is not one of the serial ports in GET /api/setup/ports, and {_IN_THE_FILE}")
 
 
-def completed_output(kind: str, given: Table, stored: Table) -> Table:
+def complete_output(kind: str, given: Table, stored: Table) -> Table:
     """An output's table with what a client cannot see or name filled in from the stored one.
 
     A key that is left out keeps its stored value, and null removes it. A secret never follows a move.
@@ -56,7 +56,7 @@ def completed_output(kind: str, given: Table, stored: Table) -> Table:
     if kind == "mqtt" and not table.get("tls"):
         table.pop("ca_file", None)
     secret = _SECRET_OF[kind]
-    if _destination(table) != _destination(stored):
+    if _get_destination(table) != _get_destination(stored):
         if kind == "mqtt" and os.environ.get(MQTT_PASSWORD_VARIABLE):
             raise ForbiddenError(f"while {MQTT_PASSWORD_VARIABLE} is set, the broker's address {_IN_THE_FILE}")
         if secret in stored and secret not in given:
@@ -64,7 +64,7 @@ def completed_output(kind: str, given: Table, stored: Table) -> Table:
     return table
 
 
-def shown_output(kind: str, stored: Table) -> Table:
+def redact_output(kind: str, stored: Table) -> Table:
     """Without its secrets. The path of a webhook or a topic is one."""
     secret = _SECRET_OF[kind]
     shown = {key: value for key, value in stored.items() if key not in (secret, "url")}
@@ -75,7 +75,7 @@ def shown_output(kind: str, stored: Table) -> Table:
     return shown | {f"has_{secret}": secret in stored or from_environment}
 
 
-def _destination(table: Table) -> object:
+def _get_destination(table: Table) -> object:
     """Turning TLS off counts as a move, since it would hand the password to the network."""
     tls = table.get("tls", False)
     return table.get("url"), table.get("host"), table.get("port", 8883 if tls else 1883), tls

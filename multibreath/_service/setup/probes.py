@@ -28,7 +28,7 @@ _ENOUGH_NOISE_BYTES = 1024  # more than a boot message, which comes at another b
 
 
 @dataclass(frozen=True)
-class Finding:
+class ProbeResult:
     """`format` is None if no CSI came, and `problem` then says why. `senders` has each one's packets a second."""
 
     format: str | None = None
@@ -38,7 +38,7 @@ class Finding:
     problem: str | None = None
 
 
-def probe_serial(settings: SerialSettings) -> Finding:
+def probe_serial(settings: SerialSettings) -> ProbeResult:
     """Try the given baud rate and then the usual ones. The port stays open throughout, as opening can reset a board."""
     bauds = list(dict.fromkeys((settings.baud, *USUAL_BAUDS)))
     heard = False
@@ -55,23 +55,23 @@ def probe_serial(settings: SerialSettings) -> Finding:
                 at_this_rate = settings.model_copy(update={"baud": baud})
                 if tally.packets:
                     cut = tally.skipped[SPLICED] > 1 + diagnosis.MAX_CUT_SHARE * tally.packets  # the first always is
-                    return _found(tally, baud, diagnosis.why_lines_are_cut(at_this_rate) if cut else None)
+                    return _summarize(tally, baud, diagnosis.why_lines_are_cut(at_this_rate) if cut else None)
                 if b"\n" in sample and diagnosis.is_text(sample):
-                    return Finding(baud=baud, problem=diagnosis.why_no_packets(at_this_rate, sample, tally))
+                    return ProbeResult(baud=baud, problem=diagnosis.why_no_packets(at_this_rate, sample, tally))
                 heard |= bool(sample)
     except MultibreathError as error:
-        return Finding(problem=diagnosis.why_undecodable(error))
+        return ProbeResult(problem=diagnosis.why_undecodable(error))
     except Exception as error:  # pyserial passes on OSError, ValueError and termios.error
-        return Finding(problem=serial_fault(settings.device, error))
+        return ProbeResult(problem=serial_fault(settings.device, error))
     if not heard:
-        return Finding(problem=diagnosis.why_silent(settings))
-    return Finding(
+        return ProbeResult(problem=diagnosis.why_silent(settings))
+    return ProbeResult(
         problem=f"What arrives is unreadable at every baud rate tried ({', '.join(map(str, sorted(bauds)))}). "
         "Look up the firmware's console baud rate in menuconfig, and try that"
     )
 
 
-def probe_udp(sources: Sources, settings: UdpSettings) -> Finding:
+def probe_udp(sources: Sources, settings: UdpSettings) -> ProbeResult:
     try:
         with closing(sources.open_live(settings)) as source:
             until = time.monotonic() + UDP_S
@@ -80,16 +80,16 @@ def probe_udp(sources: Sources, settings: UdpSettings) -> Finding:
                 source.take()
             source.finish()
     except MultibreathError as error:
-        return Finding(problem=str(error))
+        return ProbeResult(problem=str(error))
     if not source.tally.used:
-        return Finding(problem=source.problem or source.diagnosis(0))
+        return ProbeResult(problem=source.problem or source.diagnosis(0))
     rates_hz: defaultdict[str, float] = defaultdict(float)
     for sender, packets in source.tally.senders.items() if source.tally.format == diagnosis.RUVIEW else ():
         rates_hz[diagnosis.node_of(sender)] += packets / UDP_S
-    return _found(source.tally, problem=diagnosis.why_starved(rates_hz))
+    return _summarize(source.tally, problem=diagnosis.why_starved(rates_hz))
 
 
-def probe_espectre(sources: Sources, settings: EspectreSettings) -> Finding:
+def probe_espectre(sources: Sources, settings: EspectreSettings) -> ProbeResult:
     """A board may not yet have noticed that its last client has gone, so a refusal counts once it has been retried."""
     with closing(sources.open_live(settings)) as source:
         until = time.monotonic() + BOARD_S
@@ -98,7 +98,9 @@ def probe_espectre(sources: Sources, settings: EspectreSettings) -> Finding:
             source.take()
             if source.inbox.problem:
                 until = min(until, time.monotonic() + 2 * espectre.RETRY_RANGE_S[0])
-    return _found(source.tally) if source.tally.packets else Finding(problem=source.problem or source.diagnosis(0))
+    return (
+        _summarize(source.tally) if source.tally.packets else ProbeResult(problem=source.problem or source.diagnosis(0))
+    )
 
 
 def _listen(port: serial.Serial, options: Options, seconds: float) -> tuple[bytes, Tally]:
@@ -119,7 +121,7 @@ def _listen(port: serial.Serial, options: Options, seconds: float) -> tuple[byte
     return sample, reader.tally
 
 
-def _found(tally: Tally, baud: int | None = None, problem: str | None = None) -> Finding:
+def _summarize(tally: Tally, baud: int | None = None, problem: str | None = None) -> ProbeResult:
     per_packet_hz = (1 - 1 / tally.packets) / tally.duration_s if tally.duration_s else 0.0
     senders = {sender: round(count * per_packet_hz, 1) for sender, count in sorted(tally.senders.most_common(16))}
-    return Finding(tally.format, round(tally.packets * per_packet_hz, 1), senders, baud, problem)
+    return ProbeResult(tally.format, round(tally.packets * per_packet_hz, 1), senders, baud, problem)

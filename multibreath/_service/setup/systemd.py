@@ -12,7 +12,7 @@ UNIT_PATH = "/etc/systemd/system/multibreath.service"
 SECRETS_PATH = "/etc/multibreath/secrets"
 
 
-def unit_text(config: Path, overrides: Overrides) -> str:
+def build_unit(config: Path, overrides: Overrides) -> str:
     """It runs `serve` with this interpreter, file and options, as the user who can already open the sensors."""
     command = [sys.executable, "-m", "multibreath", "serve", "--config", str(config.absolute())]
     options = {
@@ -32,8 +32,8 @@ After=network-online.target
 Wants=network-online.target
 
 [Service]
-ExecStart={" ".join(map(_quoted, command))}
-{secrets if variables else ""}User={_user()}
+ExecStart={" ".join(map(_quote, command))}
+{secrets if variables else ""}User={_get_user()}
 NoNewPrivileges=yes
 Restart=on-failure
 RestartSec=5
@@ -43,14 +43,14 @@ WantedBy=multi-user.target
 """
 
 
-def _user() -> str:
+def _get_user() -> str:
     try:
         return getpass.getuser()
     except (KeyError, OSError):  # a user with a number but no name
         return str(os.getuid())
 
 
-def _quoted(word: str) -> str:
+def _quote(word: str) -> str:
     """As systemd reads a command line: % and $ are doubled, and quotes take C escapes."""
     word = word.replace("%", "%%").replace("$", "$$")
     if re.fullmatch(r"[\w@%+=:,./-]+", word):

@@ -12,7 +12,7 @@ from datetime import date, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from multibreath._errors import MultibreathError
-from multibreath._report.night.figures import Night
+from multibreath._report.night.figures import NightFigures
 from multibreath._report.night.summary import NightSummary, hour_of, summarize
 from multibreath._service.storage import reports
 from multibreath._service.storage.database import DamagedDatabaseError
@@ -134,7 +134,7 @@ def _up_to_date(
     return replace(summary, readings=max(count, summary.readings))  # or a garbled row would leave it outdated for ever
 
 
-def _read(history: History, room: str, evening: date, zone: tzinfo | None) -> Night:
+def _read(history: History, room: str, evening: date, zone: tzinfo | None) -> NightFigures:
     since, until = bounds(evening, zone)
     now = time.time()
-    return Night(history.scan(room, since, until), period=(since, now if since < now < until else until))
+    return NightFigures(history.scan(room, since, until), period=(since, now if since < now < until else until))

@@ -2,8 +2,8 @@
 
 from datetime import tzinfo
 
-from multibreath._report.night.figures import Night
-from multibreath._report.night.page import ShownAlert, night_page
+from multibreath._report.night.figures import NightFigures
+from multibreath._report.night.page import ShownAlert, render_night
 from multibreath._service.records import Alert, Event
 from multibreath._service.storage.history import History
 
@@ -23,15 +23,15 @@ def report(
     """
     until = (history.latest_time(room) or 0) + 0.001 if until is None else until
     since = until - DEFAULT_REPORT_S if since is None else since
-    night = Night(history.scan(room, since, until), since=since)
+    night = NightFigures(history.scan(room, since, until), since=since)
     return page_of(history, room, night, alerts_in(history, room, since, until), zone) if night.readings else None
 
 
 def page_of(
-    history: History, room: str, night: Night, alerts: list[ShownAlert], zone: tzinfo | None, *notes: str
+    history: History, room: str, night: NightFigures, alerts: list[ShownAlert], zone: tzinfo | None, *notes: str
 ) -> str:
     name, simulated = history.rooms().get(room, (room, False))
-    return night_page(night, title=name, wall_clock=True, zone=zone, simulated=simulated, alerts=alerts, notes=notes)
+    return render_night(night, title=name, wall_clock=True, zone=zone, simulated=simulated, alerts=alerts, notes=notes)
 
 
 def alerts_in(history: History, room: str, since: float, until: float) -> list[ShownAlert]:

@@ -45,17 +45,17 @@ async def send_test_alert(service: TheService, viewer: TheViewer, room: str | No
 @router.post("/api/alerts/{alert_id}/acknowledge", response_model=schemas.Alert)
 def acknowledge_alert(service: TheService, viewer: TheViewer, alert_id: str) -> Any:
     """Say that somebody has seen an alert. That silences it, and it stays open for as long as its cause lasts."""
-    room, _ = _open_alert(service, viewer, alert_id)
-    return _the_one(room.acknowledge(viewer.name, alert_id), alert_id)
+    room, _ = _find_open_alert(service, viewer, alert_id)
+    return _pick_alert(room.acknowledge(viewer.name, alert_id), alert_id)
 
 
 @router.post("/api/alerts/{alert_id}/close", response_model=schemas.Alert)
 def close_alert(service: TheService, viewer: TheViewer, alert_id: str) -> Any:
     """End an alert by hand, because somebody has checked the room."""
-    room, alert = _open_alert(service, viewer, alert_id)
+    room, alert = _find_open_alert(service, viewer, alert_id)
     if not alert.closable:
         raise HTTPException(409, f"a {alert.type} alert ends with its cause; acknowledging silences it")
-    return _the_one(room.close_alerts(viewer.name, alert_id), alert_id)
+    return _pick_alert(room.close_alerts(viewer.name, alert_id), alert_id)
 
 
 @router.post("/api/rooms/{room}/acknowledge", response_model=list[schemas.Alert])
@@ -64,7 +64,7 @@ def acknowledge_room(found: TheRoom, viewer: TheViewer) -> Any:
     return [alert.to_dict() for alert in found.acknowledge(viewer.name)]
 
 
-def _open_alert(service: Service, viewer: Viewer, alert_id: str) -> tuple[MonitoredRoom, Alert]:
+def _find_open_alert(service: Service, viewer: Viewer, alert_id: str) -> tuple[MonitoredRoom, Alert]:
     for room in service.rooms.values():
         for alert in room.status().alerts if viewer.sees(room.id) else ():
             if alert.id == alert_id:
@@ -72,7 +72,7 @@ def _open_alert(service: Service, viewer: Viewer, alert_id: str) -> tuple[Monito
     raise HTTPException(404, _NOT_OPEN)
 
 
-def _the_one(alerts: Sequence[Alert], alert_id: str) -> dict[str, Any]:
+def _pick_alert(alerts: Sequence[Alert], alert_id: str) -> dict[str, Any]:
     for alert in alerts:
         if alert.id == alert_id:
             return alert.to_dict()

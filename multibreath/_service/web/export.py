@@ -19,17 +19,17 @@ COLUMNS = (
 ROWS_A_CHUNK = 1000
 
 
-def csv_chunks(
+def format_csv(
     room: str, room_name: str, readings: Iterable[TimedReading], alerts: Sequence[Alert], zone: tzinfo | None
 ) -> Iterator[str]:
-    rows = itertools.chain([COLUMNS], _rows(room, room_name, readings, alerts, zone))
+    rows = itertools.chain([COLUMNS], _build_rows(room, room_name, readings, alerts, zone))
     while chunk := list(itertools.islice(rows, ROWS_A_CHUNK)):
         text = io.StringIO()
         csv.writer(text).writerows(chunk)
         yield text.getvalue()
 
 
-def _rows(
+def _build_rows(
     room: str, room_name: str, readings: Iterable[TimedReading], alerts: Sequence[Alert], zone: tzinfo | None
 ) -> Iterator[Sequence[object]]:
     names, coming = PersonNames(), sorted(alerts, key=lambda alert: -alert.since)
@@ -41,18 +41,21 @@ def _rows(
         while coming and coming[-1].since <= time:
             lasting.append(coming.pop())
         stops = (f"{names.label(one.person_id)} for {reading.end_s - one.since_s:.0f} s" for one in reading.stops)
-        trouble = _text("; ".join(stops)), "; ".join(dict.fromkeys(ALERT_NAMES.get(one.type, "?") for one in lasting))
+        trouble = (
+            _escape_cell("; ".join(stops)),
+            "; ".join(dict.fromkeys(ALERT_NAMES.get(one.type, "?") for one in lasting)),
+        )
         occupied = {True: "true", False: "false", None: ""}[reading.occupied]
         window = f"{reading.start_s:.3f}", f"{reading.end_s:.3f}"
         start = room, iso_time(time), *window, reading.state, occupied, f"{reading.packet_rate_hz:.1f}"
-        place = f"{datetime.fromtimestamp(time, zone):%Y-%m-%d %H:%M:%S}", _text(room_name)
+        place = f"{datetime.fromtimestamp(time, zone):%Y-%m-%d %H:%M:%S}", _escape_cell(room_name)
         for one in reading.people:
             figures = one.id, f"{one.rate_bpm:.2f}", f"{one.confidence:.2f}"
-            yield *start, *figures, *place, _text(one.name or ""), *trouble
+            yield *start, *figures, *place, _escape_cell(one.name or ""), *trouble
         if not reading.people:
             yield *start, "", "", "", *place, "", *trouble
 
 
-def _text(cell: str) -> str:
+def _escape_cell(cell: str) -> str:
     """So that no spreadsheet takes it for a formula, also one that splits lines at semicolons or tabs."""
     return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", " ".join(cell.split()))

@@ -43,13 +43,13 @@ NOBODY = Viewer("nobody", "view", frozenset())
 
 
 @functools.lru_cache(maxsize=4096)
-def session_cookie(token: str) -> tuple[str, str]:
+def derive_cookie(token: str) -> tuple[str, str]:
     """The name and value that stand for a token in a browser. Cookies ignore ports, so each token has its own name."""
     digest = hmac.new(token.encode(), b"dashboard session", hashlib.sha512).hexdigest()
     return f"multibreath_{digest[:8]}", digest[64:]
 
 
-def tokens_of(settings: HttpSettings) -> dict[str, Viewer]:
+def map_tokens(settings: HttpSettings) -> dict[str, Viewer]:
     owner = {} if settings.token is None else {settings.token.get_secret_value(): Viewer()}
     return owner | {key.token.get_secret_value(): Viewer.holding(key) for key in settings.keys}
 
@@ -104,7 +104,7 @@ class Guard:
 
     def _check(self, request: HTTPConnection, limit: int) -> Viewer:
         host, path = request.headers.get("host", "").lower(), request.scope["path"]
-        if not self._is_our_name(_host_name(f"//{host}")):
+        if not self._is_our_name(_parse_host_name(f"//{host}")):
             raise HTTPException(400, "unknown host name: add it to http.allowed_hosts")
         if request.scope["method"] in ("GET", "HEAD") and (path in ("/", "/setup") or path.startswith("/static/")):
             return NOBODY
@@ -133,14 +133,14 @@ class Guard:
         if origin is None or origin.lower() in (f"http://{host}", f"https://{host}"):
             return True
         # A proxy may replace Host, and the browser still names the proxy as the origin.
-        return is_loopback(_host_name(f"//{host}")) and _host_name(origin) in self._proxy_names
+        return is_loopback(_parse_host_name(f"//{host}")) and _parse_host_name(origin) in self._proxy_names
 
     def _viewer_of(self, request: HTTPConnection) -> Viewer | None:
         if (settings := self._current()).token is None:
             return Viewer()
         scheme, _, offered = request.headers.get("authorization", "").partition(" ")
-        for token, viewer in tokens_of(settings).items():
-            name, value = session_cookie(token)
+        for token, viewer in map_tokens(settings).items():
+            name, value = derive_cookie(token)
             given, wanted = (
                 (offered.strip(), token) if scheme.lower() == "bearer" else (request.cookies.get(name, ""), value)
             )
@@ -149,7 +149,7 @@ class Guard:
         return None
 
 
-def _host_name(url: str) -> str:
+def _parse_host_name(url: str) -> str:
     try:
         return urlsplit(url).hostname or ""
     except ValueError:
@@ -160,11 +160,11 @@ def _too_large(limit: int) -> HTTPException:
     return HTTPException(413, f"the body is over the limit of {limit:,} bytes")
 
 
-async def _viewer(request: Request) -> Viewer:
+async def _get_viewer(request: Request) -> Viewer:
     return request.state.viewer
 
 
-TheViewer = Annotated[Viewer, Depends(_viewer)]
+TheViewer = Annotated[Viewer, Depends(_get_viewer)]
 
 
 async def check_right(request: Request, viewer: TheViewer) -> None:

@@ -10,13 +10,13 @@ from fastapi import APIRouter, HTTPException, Path, Query, Request, Response
 from fastapi.responses import HTMLResponse, PlainTextResponse, StreamingResponse
 
 from multibreath._json_form import iso_time, to_json_dict
-from multibreath._report.night.figures import Night, binned_rates
-from multibreath._report.night.findings import findings_of
-from multibreath._report.night.trend import Links, trend_page
+from multibreath._report.night.figures import NightFigures, bin_rates
+from multibreath._report.night.findings import list_findings
+from multibreath._report.night.trend import Links, render_trend
 from multibreath._service.storage import nights, reports
 from multibreath._service.web import schemas
-from multibreath._service.web.export import csv_chunks
-from multibreath._service.web.parameters import After, Limit, RoomFilter, TheRoom, TheService, Times, cursor_text
+from multibreath._service.web.export import format_csv
+from multibreath._service.web.parameters import After, Limit, RoomFilter, TheRoom, TheService, Times, encode_cursor
 
 HOUR_S = 3600.0
 LONGEST_SUMMARY_S = 7 * 24 * HOUR_S
@@ -33,7 +33,7 @@ router = APIRouter(tags=["History"])
 def history(service: TheService, found: TheRoom, times: Times, after: After, limit: Limit = 500) -> Any:
     """Stored readings, oldest first."""
     page, cursor = service.history.readings(found.id, *times.whole(), limit=limit, after=after)
-    return {"readings": [timed.to_dict() for timed in page], "next": cursor_text(service, cursor)}
+    return {"readings": [timed.to_dict() for timed in page], "next": encode_cursor(service, cursor)}
 
 
 @router.get(
@@ -48,7 +48,7 @@ def history_csv(
     """Stored readings as CSV: a row for each person, or one row with no person."""
     readings, alerts = service.history.scan(found.id, *times.whole()), service.history.alerts(found.id, *times.whole())
     chunks = itertools.chain(
-        ["\ufeff"] * bom, csv_chunks(found.id, found.name, readings, alerts, service.settings.zone)
+        ["\ufeff"] * bom, format_csv(found.id, found.name, readings, alerts, service.settings.zone)
     )
     name = f"{found.id}-simulated" if found.simulated else found.id
     headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
@@ -61,10 +61,10 @@ def timeline(
 ) -> Any:
     """History in equal bins, for drawing. By default the last hour; at most seven days."""
     since, until = times.bounded(default_s=HOUR_S, longest_s=LONGEST_SUMMARY_S)
-    night = Night(service.history.scan(found.id, since, until), since=since, renumber=False)
+    night = NightFigures(service.history.scan(found.id, since, until), since=since, renumber=False)
     edges = np.linspace(since, until, bins + 1)
     medians = {
-        person: binned_rates(night.tracks[person], edges)[:, 1] for person in night.longest_followed(MAX_PEOPLE_DRAWN)
+        person: bin_rates(night.tracks[person], edges)[:, 1] for person in night.longest_tracked(MAX_PEOPLE_DRAWN)
     }
     return {
         "since": iso_time(since),
@@ -83,10 +83,10 @@ def report(service: TheService, found: TheRoom, times: Times, request: Request) 
     """The night report as one HTML page. By default the last twelve hours; at most seven days."""
     since, until = times.bounded(default_s=reports.DEFAULT_REPORT_S, longest_s=LONGEST_SUMMARY_S)
     page = reports.report(service.history, found.id, since, until, service.settings.zone)
-    return report_response(page, found.name, request)
+    return _respond_with_report(page, found.name, request)
 
 
-def report_response(page: str | None, room_name: str, request: Request) -> Response:
+def _respond_with_report(page: str | None, room_name: str, request: Request) -> Response:
     if page is None and "text/html" in request.headers.get("accept", ""):
         return PlainTextResponse(f"{room_name} has no readings in that time, so there is nothing to report.", 404)
     if page is None:
@@ -98,7 +98,7 @@ def report_response(page: str | None, room_name: str, request: Request) -> Respo
 def events(service: TheService, rooms: RoomFilter, times: Times, after: After, limit: Limit = 100) -> Any:
     """Stored events of one room or all, newest first."""
     page, cursor = service.history.events(rooms, *times.whole(), limit=limit, after=after)
-    return {"events": [event.to_dict() for event in page], "next": cursor_text(service, cursor)}
+    return {"events": [event.to_dict() for event in page], "next": encode_cursor(service, cursor)}
 
 
 @router.get("/api/rooms/{room}/nights", response_model=schemas.NightList)
@@ -110,7 +110,7 @@ def past_nights(service: TheService, found: TheRoom) -> Any:
         to_json_dict(summary)
         | {"in_progress": summary.date == tonight, "has_report": summary.date in past.with_readings}
         | {"findings": [to_json_dict(finding) for finding in findings]}
-        for summary, findings in zip(past.summaries, findings_of(past.summaries), strict=True)
+        for summary, findings in zip(past.summaries, list_findings(past.summaries), strict=True)
     ]
     return {"nights": listed[::-1], "pending": past.pending}
 
@@ -121,7 +121,7 @@ def night_report(
 ) -> Response:
     """The night report on one whole night, as one HTML page."""
     page = nights.night_report(service.history, found.id, evening, service.settings.zone)
-    return report_response(page, found.name, request)
+    return _respond_with_report(page, found.name, request)
 
 
 @router.get("/nights", include_in_schema=False)
@@ -133,7 +133,7 @@ def nights_page(service: TheService, found: TheRoom, weeks: Annotated[int, Query
         weeks={count: f"nights?room={room}&weeks={count}" for count in WEEKS_OFFERED},
         reports={evening: f"api/rooms/{room}/nights/{evening}" for evening in past.with_readings},
     )
-    page = trend_page(
+    page = render_trend(
         past.summaries,
         title=found.name,
         tonight=nights.night_of(time.time(), zone),

@@ -15,7 +15,7 @@ from multibreath._recording import Recording
 from multibreath._service.child_process import run_in_child_process
 from multibreath._service.web import schemas
 from multibreath._service.web.parameters import TheRoom, TheService
-from multibreath._service.web.upload import analysed
+from multibreath._service.web.upload import analyze_upload
 
 MAX_PUSH_BYTES = 2 << 20
 MAX_UPLOAD_S = 600.0
@@ -50,7 +50,7 @@ async def push_packets(
     if not data:
         raise HTTPException(422, "the body is empty")
     if request.headers.get("content-type", "").lower().startswith("application/json"):
-        data = await asyncio.to_thread(_frames, data)
+        data = await asyncio.to_thread(_encode_json_packets, data)
     if not await asyncio.to_thread(found.gates[pushed[0]].offer, data):
         raise HTTPException(429, "the room is behind, and these packets were dropped", {"Retry-After": "1"})
 
@@ -84,7 +84,7 @@ async def analyze_capture(
                 path = Path(folder, "upload")
                 await _save_body(request, path)
                 readings, warnings = await asyncio.to_thread(
-                    run_in_child_process, analysed, path, reading_options, options,
+                    run_in_child_process, analyze_upload, path, reading_options, options,
                     timeout_s=MAX_ANALYSIS_S, cancelled=service.stopping,
                 )  # fmt: skip
         except MultibreathError as error:
@@ -103,7 +103,7 @@ async def _save_body(request: Request, path: Path) -> None:
                 await asyncio.to_thread(file.write, chunk)
 
 
-def _frames(body: bytes) -> bytes:
+def _encode_json_packets(body: bytes) -> bytes:
     try:
         packets = schemas.JsonPackets.model_validate_json(body)
     except ValidationError as error:

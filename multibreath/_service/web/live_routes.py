@@ -11,11 +11,11 @@ from fastapi.responses import JSONResponse, PlainTextResponse, StreamingResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from multibreath._json_form import iso_time, to_json_dict
-from multibreath._service.outputs.broadcast import server_sent
+from multibreath._service.outputs.broadcast import format_server_sent
 from multibreath._service.service import Service
 from multibreath._service.web import schemas
-from multibreath._service.web.guard import TheViewer, session_cookie, tokens_of
-from multibreath._service.web.metrics import metrics_text
+from multibreath._service.web.guard import TheViewer, derive_cookie, map_tokens
+from multibreath._service.web.metrics import format_metrics
 from multibreath._service.web.parameters import Statuses, TheRoom, TheService
 
 SESSION_S = 30 * 86400
@@ -49,7 +49,7 @@ async def stream(service: TheService, viewer: TheViewer) -> Response:
     async def messages() -> AsyncIterator[str]:
         with service.broadcast.mailbox(viewer) as mailbox:
             rooms = (viewer.shown(status.to_dict(waveforms=True)) for status in service.statuses(viewer.rooms))
-            yield "".join(server_sent("room", room) for room in rooms)
+            yield "".join(format_server_sent("room", room) for room in rooms)
             while (message := await mailbox.get()) is not None:
                 yield message
 
@@ -77,7 +77,7 @@ async def health(service: TheService, statuses: Statuses, viewer: TheViewer) -> 
 @router.get("/metrics", response_class=PlainTextResponse)
 async def metrics(service: TheService, viewer: TheViewer) -> Response:
     """Prometheus metrics."""
-    return Response(await asyncio.to_thread(metrics_text, service, viewer), media_type=CONTENT_TYPE_LATEST)
+    return Response(await asyncio.to_thread(format_metrics, service, viewer), media_type=CONTENT_TYPE_LATEST)
 
 
 @router.post("/api/session", status_code=204)
@@ -85,9 +85,9 @@ async def open_session(service: TheService, viewer: TheViewer, request: Request,
     """Trade the token or a key for a cookie, which a browser also sends with links and the live stream."""
     _drop_cookies(service, request, response)
     secure = request.headers.get("origin", "").startswith("https:")
-    for token, holder in tokens_of(service.settings.http).items():
+    for token, holder in map_tokens(service.settings.http).items():
         if holder == viewer:
-            name, value = session_cookie(token)
+            name, value = derive_cookie(token)
             response.set_cookie(name, value, max_age=SESSION_S, httponly=True, samesite="strict", secure=secure)
 
 
@@ -98,6 +98,6 @@ async def close_session(service: TheService, request: Request, response: Respons
 
 
 def _drop_cookies(service: Service, request: Request, response: Response) -> None:
-    for name, _ in map(session_cookie, tokens_of(service.settings.http)):
+    for name, _ in map(derive_cookie, map_tokens(service.settings.http)):
         if name in request.cookies:
             response.delete_cookie(name, httponly=True, samesite="strict")

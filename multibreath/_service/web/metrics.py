@@ -49,12 +49,12 @@ class _ServiceCollector(Collector):
             for rank, rate_bpm in enumerate(sorted(person.rate_bpm for person in status.reading.people), 1):
                 rates.add_metric([status.id, str(rank)], rate_bpm)
 
-        yield from (states, rates, *_alerts(statuses), _sources(statuses))
+        yield from (states, rates, *_collect_alerts(statuses), _collect_sources(statuses))
         if self._viewer.is_owner:
-            yield from _outputs(service)
+            yield from _collect_outputs(service)
 
 
-def _alerts(statuses: list[RoomStatus]) -> tuple[Metric, ...]:
+def _collect_alerts(statuses: list[RoomStatus]) -> tuple[Metric, ...]:
     labels = ["room", "type"]
     count = GaugeMetricFamily("multibreath_alert", "1 while an alert of this type is open", labels=labels)
     unseen = GaugeMetricFamily("multibreath_alert_unacknowledged", "1 until it is acknowledged", labels=labels)
@@ -69,7 +69,7 @@ def _alerts(statuses: list[RoomStatus]) -> tuple[Metric, ...]:
     return count, unseen, since
 
 
-def _sources(statuses: list[RoomStatus]) -> Metric:
+def _collect_sources(statuses: list[RoomStatus]) -> Metric:
     online = GaugeMetricFamily("multibreath_source_online", "1 while a device sends", labels=["room", "source"])
     for status in statuses:
         for index, source in enumerate(status.sources):
@@ -77,7 +77,7 @@ def _sources(statuses: list[RoomStatus]) -> Metric:
     return online
 
 
-def _outputs(service: Service) -> tuple[Metric, ...]:
+def _collect_outputs(service: Service) -> tuple[Metric, ...]:
     up = GaugeMetricFamily("multibreath_output_up", "0 while an output is failing", labels=["output"])
     lost = CounterMetricFamily("multibreath_output_lost", "Rows or events given up on", labels=["output"])
     waiting = GaugeMetricFamily("multibreath_output_waiting", "Events in the outbox", labels=["output"])
@@ -90,7 +90,7 @@ def _outputs(service: Service) -> tuple[Metric, ...]:
     return up, lost, waiting
 
 
-def metrics_text(service: Service, viewer: Viewer) -> bytes:
+def format_metrics(service: Service, viewer: Viewer) -> bytes:
     registry = CollectorRegistry()
     registry.register(_ServiceCollector(service, viewer))
     if viewer.is_owner:

@@ -35,11 +35,11 @@ class TimeRange(NamedTuple):
         return since, until
 
 
-async def _service(request: Request) -> Service:
+async def _get_service(request: Request) -> Service:
     return request.app.state.service
 
 
-TheService = Annotated[Service, Depends(_service)]
+TheService = Annotated[Service, Depends(_get_service)]
 
 
 async def find_room(room: str, service: TheService, viewer: TheViewer) -> MonitoredRoom:
@@ -48,16 +48,16 @@ async def find_room(room: str, service: TheService, viewer: TheViewer) -> Monito
     return service.rooms[room]
 
 
-async def _room_filter(service: TheService, viewer: TheViewer, room: str | None = None) -> Collection[str] | None:
+async def _choose_rooms(service: TheService, viewer: TheViewer, room: str | None = None) -> Collection[str] | None:
     """The room that is asked for, or else those that may be seen. None stands for all."""
     return viewer.rooms if room is None else [(await find_room(room, service, viewer)).id]
 
 
-async def _statuses(service: TheService, viewer: TheViewer) -> list[RoomStatus]:
+async def _get_statuses(service: TheService, viewer: TheViewer) -> list[RoomStatus]:
     return service.statuses(viewer.rooms)
 
 
-async def _time_range(
+async def _parse_time_range(
     since: Annotated[datetime | None, Query(description=_TIME_HELP)] = None,
     until: Annotated[datetime | None, Query(description=_TIME_HELP)] = None,
     last_s: Annotated[float | None, Query(ge=1, le=1e9, description="The latest seconds, in place of both")] = None,
@@ -67,42 +67,42 @@ async def _time_range(
             raise HTTPException(422, "last_s cannot be combined with since or until")
         now = float(math.ceil(time.time()))
         return TimeRange(now - last_s, now)
-    times = TimeRange(_unix_time(since), _unix_time(until))
+    times = TimeRange(_to_unix_time(since), _to_unix_time(until))
     if times.since is not None and times.until is not None and times.since > times.until:
         raise HTTPException(422, "since is later than until")
     return times
 
 
-async def _cursor(
+async def _decode_cursor(
     service: TheService,
     cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,15}-[0-9]{1,18}$", description="A page's next")] = None,
 ) -> Cursor | None:
     if cursor is None:
         return None
     time_ms, row = map(int, cursor.split("-"))
-    return time_ms, row ^ _mask(service, time_ms)
+    return time_ms, row ^ _derive_mask(service, time_ms)
 
 
-def cursor_text(service: Service, cursor: Cursor | None) -> str | None:
-    return None if cursor is None else f"{cursor[0]}-{cursor[1] ^ _mask(service, cursor[0])}"
+def encode_cursor(service: Service, cursor: Cursor | None) -> str | None:
+    return None if cursor is None else f"{cursor[0]}-{cursor[1] ^ _derive_mask(service, cursor[0])}"
 
 
-def _mask(service: Service, time_ms: int) -> int:
+def _derive_mask(service: Service, time_ms: int) -> int:
     """Rows are numbered across all rooms, so plain numbers would tell a key how much happens in the others."""
     if (token := service.settings.http.token) is None:
         return 0
     return int.from_bytes(hmac.digest(token.get_secret_value().encode(), b"cursor %d" % time_ms, "sha256")[:7])
 
 
-def _unix_time(moment: datetime | None) -> float | None:
+def _to_unix_time(moment: datetime | None) -> float | None:
     if moment is None:
         return None
     return min(max(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), 0.0), END_OF_TIME)
 
 
 TheRoom = Annotated[MonitoredRoom, Depends(find_room)]
-Statuses = Annotated[list[RoomStatus], Depends(_statuses)]
-RoomFilter = Annotated[Collection[str] | None, Depends(_room_filter)]
-Times = Annotated[TimeRange, Depends(_time_range)]
-After = Annotated[Cursor | None, Depends(_cursor)]
+Statuses = Annotated[list[RoomStatus], Depends(_get_statuses)]
+RoomFilter = Annotated[Collection[str] | None, Depends(_choose_rooms)]
+Times = Annotated[TimeRange, Depends(_parse_time_range)]
+After = Annotated[Cursor | None, Depends(_decode_cursor)]
 Limit = Annotated[int, Query(ge=1, le=5000)]

@@ -17,7 +17,7 @@ from multibreath._service.rooms.teacher import Label
 from multibreath._signal.link_report import LinkReport
 
 ModelKind = Literal["default", "configured", "taught"]
-_TIME = {"format": "date-time"}
+_TIME: dict[str, Any] = {"format": "date-time"}
 _derived: dict[type, type[BaseModel]] = {}
 
 
@@ -35,7 +35,7 @@ def _derive(name: str, record_type: type, base: type[BaseModel] = BaseModel, /, 
             value_type = str if value_type is float else str | None
         elif (item := item_type(value_type)) is not None:
             value_type = list[_derived.get(item, item)]  # type: ignore[misc]
-        schema_extra = {**_TIME} if form.unix_time else None
+        schema_extra = _TIME if form.unix_time else None
         field = Field(description=form.description, json_schema_extra=schema_extra)
         fields[key] = _derived.get(value_type, value_type), field
     _derived[record_type] = create_model(name, __base__=base, **fields | more)
@@ -55,7 +55,7 @@ Reading: Any = _derive("Reading", _readings.Reading, _Extensible)
 StoredReading: Any = create_model(
     "StoredReading",
     __base__=Reading,
-    time=(str, Field(description="When the window ended, in UTC", json_schema_extra={**_TIME})),
+    time=(str, Field(description="When the window ended, in UTC", json_schema_extra=_TIME)),
 )
 Source: Any = _derive("Source", status.SourceStatus)
 Link: Any = _derive("Link", LinkReport)
@@ -103,8 +103,8 @@ class EventPage(BaseModel):
 
 
 class Timeline(BaseModel):
-    since: str = Field(json_schema_extra={**_TIME})
-    until: str = Field(json_schema_extra={**_TIME})
+    since: str = Field(json_schema_extra=_TIME)
+    until: str = Field(json_schema_extra=_TIME)
     states: dict[State, list[float]] = Field(description="Share of each bin spent in each state")
     rates_bpm: dict[int, list[float | None]] = Field(description="Each person's median rate in each bin")
     names: dict[int, str] = Field(description="What to call each of those people")
@@ -117,7 +117,7 @@ class Health(BaseModel):
     rooms_offline: list[str]
     rooms_with_alerts: list[str]
     changes_allowed: bool = Field(description="Whether rooms and outputs can be changed through the API")
-    time: str = Field(description="The service's clock", json_schema_extra={**_TIME})
+    time: str = Field(description="The service's clock", json_schema_extra=_TIME)
     time_zone: str | None = Field(description="The home's, if it is set")
     viewer: Viewer = Field(description="Who is asking")
 
@@ -164,7 +164,7 @@ class Naming(BaseModel):
 class Lesson(BaseModel):
     number: int
     origin: Literal["recording", "history"]
-    time: str | None = Field(description="When it began; null if `train` made it", json_schema_extra={**_TIME})
+    time: str | None = Field(description="When it began; null if `train` made it", json_schema_extra=_TIME)
     seconds: dict[Label, float]
     residents: list[str]
 

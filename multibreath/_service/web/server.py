@@ -16,11 +16,11 @@ from multibreath._service.setup.editor import Editor
 from multibreath._service.web.app import build_app
 
 MAX_CONNECTIONS = 256
-REQUEST_WITHIN_S = 5.0
+HEADER_TIMEOUT_S = 5.0
 GRACE_S = 3  # for requests that are under way when the service stops
 
 
-class ImpatientProtocol(H11Protocol):
+class HeaderTimeoutProtocol(H11Protocol):
     """Drops a client whose request headers are not complete in time, and sooner if its place is needed.
 
     uvicorn times only the silence after a reply, and any byte ends that.
@@ -31,7 +31,7 @@ class ImpatientProtocol(H11Protocol):
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         if len(self.connections) >= MAX_CONNECTIONS - 2:
-            waiting = [one for one in self.connections if isinstance(one, ImpatientProtocol) and one._is_waiting]
+            waiting = [one for one in self.connections if isinstance(one, HeaderTimeoutProtocol) and one._is_waiting]
             if waiting:
                 longest = min(waiting, key=lambda one: one._waiting_since)
                 self.connections.discard(longest)
@@ -56,7 +56,7 @@ class ImpatientProtocol(H11Protocol):
         if self._deadline_timer is not None:
             self._deadline_timer.cancel()
         self._waiting_since = self.loop.time()
-        self._deadline_timer = self.loop.call_later(REQUEST_WITHIN_S, self._drop_if_waiting)
+        self._deadline_timer = self.loop.call_later(HEADER_TIMEOUT_S, self._drop_if_waiting)
 
     def _drop_if_waiting(self) -> None:
         if self._is_waiting:
@@ -84,7 +84,7 @@ def listen(settings: HttpSettings) -> socket.socket:
     return listener
 
 
-def url_of(listener: socket.socket) -> str:
+def format_url(listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
@@ -98,7 +98,7 @@ class WebServer(uvicorn.Server):
             log_level="warning",
             access_log=False,
             lifespan="off",
-            http=ImpatientProtocol,
+            http=HeaderTimeoutProtocol,
             ws="none",
             server_header=False,
             proxy_headers=False,

@@ -17,10 +17,10 @@ from multibreath._service.settings import is_loopback
 from multibreath._service.settings_base import Port
 from multibreath._service.setup import permissions, systemd
 from multibreath._service.setup.config_file import ConflictError, InvalidChangeError
-from multibreath._service.setup.discovery import find_boards, serial_ports
+from multibreath._service.setup.discovery import find_boards, find_serial_ports
 from multibreath._service.setup.editor import Editor, NoSuchKeyError, NoSuchRoomError, Output
 from multibreath._service.setup.placement import Placement, placement_of
-from multibreath._service.setup.probes import Finding, probe_espectre, probe_serial, probe_udp
+from multibreath._service.setup.probes import ProbeResult, probe_espectre, probe_serial, probe_udp
 from multibreath._service.source_settings import EspectreSettings, SerialSettings, SourceSettings, UdpSettings
 from multibreath._service.sources.live import LiveSource
 from multibreath._service.web import schemas
@@ -68,7 +68,7 @@ class Trial(BaseModel):
     answer: str
 
 
-def _editor(request: Request, service: TheService) -> Iterator[Editor]:
+def _get_editor(request: Request, service: TheService) -> Iterator[Editor]:
     if (editor := request.app.state.editor) is None:
         raise HTTPException(403, "settings cannot be changed here: run multibreath setup, or set http.allow_changes")
     # A proxy on this machine opens a loopback port to the network, whether or not the settings name it.
@@ -82,7 +82,7 @@ def _editor(request: Request, service: TheService) -> Iterator[Editor]:
 
 
 @contextmanager
-def _trial_turn() -> Iterator[None]:
+def _limit_trials() -> Iterator[None]:
     if not _trials.acquire(blocking=False):
         raise HTTPException(429, "too many sensors and outputs are being tried at once", {"Retry-After": "5"})
     try:
@@ -91,32 +91,32 @@ def _trial_turn() -> Iterator[None]:
         _trials.release()
 
 
-def _device_of(source: SourceSettings) -> str | None:
+def _get_device(source: SourceSettings) -> str | None:
     """What the source holds that serves only one reader."""
     if isinstance(source, SerialSettings):
         return os.path.realpath(source.device)
     return source.url if isinstance(source, EspectreSettings) else None
 
 
-def _users(service: Service) -> dict[str | None, tuple[str, SourceSettings]]:
+def _map_device_users(service: Service) -> dict[str | None, tuple[str, SourceSettings]]:
     """By device, the room that reads it and its settings there."""
     rooms = service.settings.rooms.items()
-    return {_device_of(source): (room_id, source) for room_id, room in rooms for source in room.sources}
+    return {_get_device(source): (room_id, source) for room_id, room in rooms for source in room.sources}
 
 
 @contextmanager
-def _borrowing(service: Service, room_id: str | None, wanted: SourceSettings) -> Iterator[None]:
+def _borrow_device(service: Service, room_id: str | None, wanted: SourceSettings) -> Iterator[None]:
     with ExitStack() as stack:
         if (room := service.rooms.get(room_id or "")) is not None:
             for settings, source in zip(room.settings.sources, room.sources, strict=True):
-                if isinstance(source, LiveSource) and _device_of(settings) == _device_of(wanted):
+                if isinstance(source, LiveSource) and _get_device(settings) == _get_device(wanted):
                     stack.enter_context(source.paused())
         yield
 
 
 Lender = Annotated[str | None, Query(description="A room that reads this device, and lets go of it meanwhile")]
 Name = Annotated[str | None, Query(description="Which of several outputs of a kind")]
-TheEditor = Annotated[Editor, Depends(_editor)]
+TheEditor = Annotated[Editor, Depends(_get_editor)]
 Revision = Annotated[str | None, Header(alias="If-Match", description="`revision` from GET /api/settings")]
 RoomTable = Annotated[dict[str, Any], Body(examples=[_ROOM_EXAMPLE])]
 OutputTable = Annotated[dict[str, Any], Body(examples=[{"host": "homeassistant.local"}])]
@@ -159,14 +159,14 @@ def add_room(editor: TheEditor, service: TheService, table: RoomTable, response:
 @router.put("/rooms/{room}", response_model=schemas.Room, response_model_exclude_unset=True)
 def replace_room(editor: TheEditor, service: TheService, room: str, table: RoomTable, revision: Revision = None) -> Any:
     """Replace a room's table."""
-    editor.change_room(room, _without_id(table, room), revision)
+    editor.change_room(room, _drop_id(table, room), revision)
     return service.rooms[room].status().to_dict()
 
 
 @router.patch("/rooms/{room}", response_model=schemas.Room, response_model_exclude_unset=True)
 def change_room(editor: TheEditor, service: TheService, room: str, table: RoomTable, revision: Revision = None) -> Any:
     """Replace the given keys of a room's table. Null removes a key."""
-    editor.change_room(room, _without_id(table, room), revision, merge=True)
+    editor.change_room(room, _drop_id(table, room), revision, merge=True)
     return service.rooms[room].status().to_dict()
 
 
@@ -194,7 +194,7 @@ def remove_output(editor: TheEditor, output: Output, name: Name = None, revision
 def test_output(editor: TheEditor, output: Output, table: OutputTable, name: Name = None) -> Trial:
     """Send a test alert with the settings that this change would give. Nothing is saved."""
     settings = editor.output_settings(output, name, table)
-    with _trial_turn():
+    with _limit_trials():
         try:
             return Trial(ok=True, answer=try_output(settings))
         except MultibreathError as error:
@@ -210,27 +210,27 @@ def list_output_problems(_: TheEditor, service: TheService) -> dict[str, str | N
 @router.get("/setup/boards")
 def list_boards(_: TheEditor, service: TheService) -> list[dict[str, Any]]:
     """The ESPectre boards that announce themselves within a few seconds, each with the room that uses it."""
-    with _trial_turn():
+    with _limit_trials():
         boards = find_boards()
     rooms: dict[str | None, str] = {}
-    for device, (room_id, source) in _users(service).items():
+    for device, (room_id, source) in _map_device_users(service).items():
         if isinstance(source, EspectreSettings):
             rooms[source.sender] = rooms[device] = room_id
     return [asdict(board) | {"room": rooms.get(board.sender) or rooms.get(board.url)} for board in boards]
 
 
 @router.post("/setup/espectre")
-def try_board(_: TheEditor, service: TheService, source: EspectreSettings, room: Lender = None) -> Finding:
+def try_board(_: TheEditor, service: TheService, source: EspectreSettings, room: Lender = None) -> ProbeResult:
     """Open an ESPectre board's stream for a moment."""
-    with _trial_turn(), _borrowing(service, room, source):
+    with _limit_trials(), _borrow_device(service, room, source):
         return probe_espectre(service.sources, source)
 
 
 @router.get("/setup/ports")
 def list_serial_ports(editor: TheEditor, service: TheService) -> list[dict[str, Any]]:
     """The serial ports that a room may use, each with the room that does, and then under the name that it has there."""
-    users, listed = _users(service), []
-    for port in serial_ports(editor.extra_ports):
+    users, listed = _map_device_users(service), []
+    for port in find_serial_ports(editor.extra_ports):
         room_id, source = users.get(os.path.realpath(port.names[0]), (None, None))
         device = source.device if isinstance(source, SerialSettings) else port.names[0]
         listed.append({"device": device, "description": port.description, "likely": port.likely, "room": room_id})
@@ -238,18 +238,18 @@ def list_serial_ports(editor: TheEditor, service: TheService) -> list[dict[str, 
 
 
 @router.post("/setup/serial")
-def try_serial_port(editor: TheEditor, service: TheService, source: SerialSettings, room: Lender = None) -> Finding:
+def try_serial_port(editor: TheEditor, service: TheService, source: SerialSettings, room: Lender = None) -> ProbeResult:
     """Look for CSI on a serial port, at the given baud rate and then at the usual ones."""
-    in_use = [one.device for _, one in _users(service).values() if isinstance(one, SerialSettings)]
+    in_use = [one.device for _, one in _map_device_users(service).values() if isinstance(one, SerialSettings)]
     permissions.check_device(source.device, [*editor.port_names(), *in_use])
-    with _trial_turn(), _borrowing(service, room, source):
+    with _limit_trials(), _borrow_device(service, room, source):
         return probe_serial(source)
 
 
 @router.post("/setup/udp")
-def try_udp_port(_: TheEditor, service: TheService, probe: UdpProbe) -> Finding:
+def try_udp_port(_: TheEditor, service: TheService, probe: UdpProbe) -> ProbeResult:
     """Listen on a UDP port for three seconds."""
-    with _trial_turn():
+    with _limit_trials():
         return probe_udp(service.sources, UdpSettings(port=probe.port, host=probe.host))
 
 
@@ -258,7 +258,7 @@ def get_systemd_unit(editor: TheEditor) -> dict[str, str]:
     """The systemd unit for this installation, and where to save it."""
     return {
         "path": systemd.UNIT_PATH,
-        "text": systemd.unit_text(editor.path, editor.overrides),
+        "text": systemd.build_unit(editor.path, editor.overrides),
         "config": str(editor.path),
     }
 
@@ -269,7 +269,7 @@ def get_placement(found: TheRoom) -> Placement:
     return placement_of(found.status().to_dict(), found.clarity())
 
 
-def _without_id(table: dict[str, Any], room: str) -> dict[str, Any]:
+def _drop_id(table: dict[str, Any], room: str) -> dict[str, Any]:
     if table.pop("id", room) != room:
         raise HTTPException(422, "id: cannot be changed, since it keys the room's history")
     return table

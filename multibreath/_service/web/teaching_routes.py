@@ -18,30 +18,30 @@ router = APIRouter(prefix="/api/rooms/{room}/teaching", tags=["Teaching"])
 _DAY_S, _MOST_LISTED = 86400.0, 8
 
 
-def _teacher(service: TheService, found: TheRoom) -> Iterator[Teacher]:
+def _get_teacher(service: TheService, found: TheRoom) -> Iterator[Teacher]:
     try:
         yield service.teachers[found.id]
     except MultibreathError as error:
         raise HTTPException(409, str(error)) from error
 
 
-TheTeacher = Annotated[Teacher, Depends(_teacher)]
+TheTeacher = Annotated[Teacher, Depends(_get_teacher)]
 
 
-def _free_teacher(service: TheService, teacher: TheTeacher) -> Teacher:
+def _get_free_teacher(service: TheService, teacher: TheTeacher) -> Teacher:
     others = [room for room, other in service.teachers.items() if other is not teacher and other.in_lesson]
     if len(others) >= MAX_ROOMS_TEACHING:
         raise MultibreathError(f"finish or discard teaching in one of these rooms first: {', '.join(others)}")
     return teacher
 
 
-def _people(service: TheService, found: TheRoom, times: Times) -> list[PastPerson]:
+def _list_people(service: TheService, found: TheRoom, times: Times) -> list[PastPerson]:
     since, until = times.bounded(default_s=_DAY_S, longest_s=KEPT_S)
     return list_past_people(service.history.scan(found.id, since, until + 0.001), found.settings.hop_s)
 
 
-FreeTeacher = Annotated[Teacher, Depends(_free_teacher)]
-People = Annotated[list[PastPerson], Depends(_people)]
+FreeTeacher = Annotated[Teacher, Depends(_get_free_teacher)]
+People = Annotated[list[PastPerson], Depends(_list_people)]
 
 
 @router.get("", response_model=schemas.Teaching)

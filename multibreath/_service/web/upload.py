@@ -11,7 +11,7 @@ from multibreath._errors import MultibreathError
 MAX_READINGS = 50_000
 
 
-def analysed(path: Path, reading_options: dict[str, Any], options: dict[str, Any]) -> list[dict[str, Any]]:
+def analyze_upload(path: Path, reading_options: dict[str, Any], options: dict[str, Any]) -> list[dict[str, Any]]:
     readings = analyze(stream(path, **reading_options), source=path.name, **options)
     rows = [reading.to_dict() for reading in itertools.islice(readings, MAX_READINGS + 1)]
     if len(rows) > MAX_READINGS:

@@ -7,8 +7,8 @@ import pytest
 
 from multibreath._readings import Pause, Person, Reading, Stop
 from multibreath._report.night import drawing
-from multibreath._report.night.figures import MAX_PAUSES_DRAWN, Night, binned_rates
-from multibreath._report.night.page import ShownAlert, night_page
+from multibreath._report.night.figures import MAX_PAUSES_DRAWN, NightFigures, bin_rates
+from multibreath._report.night.page import ShownAlert, render_night
 from multibreath._report.night.rendering import duration, share
 from multibreath._report.night.summary import resting_rates
 
@@ -23,7 +23,7 @@ def run(*steps, clock_s=0):
 
 
 def test_every_second_is_counted_once():
-    night = Night(run("empty", "moving", "moving", 12, 14, "still", "moving", "unknown", "unknown"))
+    night = NightFigures(run("empty", "moving", "moving", 12, 14, "still", "moving", "unknown", "unknown"))
     assert night.state_s == {"empty": 30, "moving": 15, "breathing": 10, "still": 5, "unknown": 10}
     assert (night.duration_s, night.occupied_s, night.unrecorded_s, night.movements) == (70, 30, 0, 2)
     assert night.reasons() == [(10, "no packets for 70 s")]
@@ -31,36 +31,36 @@ def test_every_second_is_counted_once():
 
 
 def test_time_with_the_service_off_is_not_scored_and_ids_do_not_carry_over():
-    night = Night([*run(12, 12), *run(20, clock_s=1000)])
+    night = NightFigures([*run(12, 12), *run(20, clock_s=1000)])
     assert (night.state_s["breathing"], night.unrecorded_s) == (65, 965)
     assert {person: track.rate_bpm.tolist() for person, track in night.tracks.items()} == {1: [12, 12], 2: [20]}
 
 
 @pytest.mark.parametrize(("until", "unscored_s"), [(43, 0), (100, 60)])
 def test_a_period_is_unscored_after_its_last_reading_unless_the_next_is_not_yet_due(until, unscored_s):
-    night = Night(run(12, 12, 12), period=(0, until))
+    night = NightFigures(run(12, 12, 12), period=(0, until))
     assert (night.duration_s, night.unscored_s) == (until, unscored_s)
 
 
 def test_a_bin_without_a_rate_stays_a_gap():
-    night = Night(run("still", 10, 20, "still", "still", 30, 30))
-    rates = binned_rates(night.tracks[1], np.array([30, 40, 50, 60]))
+    night = NightFigures(run("still", 10, 20, "still", "still", 30, 30))
+    rates = bin_rates(night.tracks[1], np.array([30, 40, 50, 60]))
     np.testing.assert_allclose(rates, [[11, 15, 19], [np.nan] * 3, [30, 30, 30]])
     assert drawing.line_path(rates[:, 1], 0, 40).count("M") == 2
 
 
 def test_all_pauses_are_counted_and_the_longest_are_drawn():
     pauses = tuple(Pause(1, 100 * index, 10 + index, np.sin(np.arange(99)), 100 * index - 5) for index in range(40))
-    night = Night([(9000, Reading("bed", 4970, 5000, "still", pauses=pauses))])
+    night = NightFigures([(9000, Reading("bed", 4970, 5000, "still", pauses=pauses))])
     assert [timed.time for timed in night.pauses if timed.drawn] == [4000 + 100 * index for index in range(16, 40)]
-    page = night_page(night, title="bed")
+    page = render_night(night, title="bed")
     assert "40 found" in page
     assert page.count("<figure") == MAX_PAUSES_DRAWN
 
 
 @pytest.mark.parametrize("step", ["empty", "unknown", "moving", 15])
 def test_one_reading_of_any_kind_makes_a_page(step):
-    page = night_page(Night(run(step)), title="bed")
+    page = render_night(NightFigures(run(step)), title="bed")
     assert "nan" not in page
     assert ("No rate could be trusted" in page) == (step != 15)
 
@@ -84,27 +84,27 @@ def rates_of(night):
 
 def test_a_sleeper_is_one_person_across_restarts():
     crash_loop = [*run("still", clock_s=700), *run("empty", clock_s=800)]
-    night = Night([*heard({3: 14}), *crash_loop, *heard({1: 15}, clock_s=900), *heard({2: 13}, clock_s=5000)])
+    night = NightFigures([*heard({3: 14}), *crash_loop, *heard({1: 15}, clock_s=900), *heard({2: 13}, clock_s=5000)])
     assert rates_of(night) == {3: [13, 14, 15]}
 
 
 def test_two_sleepers_keep_their_numbers_when_a_restart_swaps_their_ids():
     after = heard({1: 18, 2: 12.5, 3: 25}, clock_s=700)
     after[-1] = after[-1][0], replace(after[-1][1], pauses=(Pause(1, 600, 15),))
-    night = Night([*heard({1: 12, 2: 17}), *after])
+    night = NightFigures([*heard({1: 12, 2: 17}), *after])
     assert rates_of(night) == {1: [12, 12.5], 2: [17, 18], 3: [25]}
     assert night.pause_counts() == {2: 1}
     alert = ShownAlert("rate_out_of_range", "Person 1's rate is above 17", 800, 900, person_id=1)
-    assert "Person 2&#39;s rate is above 17" in night_page(night, title="bed", alerts=[alert])
+    assert "Person 2&#39;s rate is above 17" in render_night(night, title="bed", alerts=[alert])
 
 
 def test_a_brief_false_rate_does_not_take_the_sleepers_place():
-    night = Night([*heard({1: 12}), *heard({1: 12, 2: 13}, 0.1, first_s=630), *heard({1: 13}, clock_s=700)])
+    night = NightFigures([*heard({1: 12}), *heard({1: 12, 2: 13}, 0.1, first_s=630), *heard({1: 13}, clock_s=700)])
     assert rates_of(night) == {1: [12, 13], 2: [13]}
 
 
 def test_somebody_who_comes_long_after_the_room_emptied_is_not_the_sleeper():
-    night = Night([*heard({1: 12}), *heard({}, 20, first_s=630), *heard({1: 12}, clock_s=2000)])
+    night = NightFigures([*heard({1: 12}), *heard({}, 20, first_s=630), *heard({1: 12}, clock_s=2000)])
     assert list(night.tracks) == [1, 2]
 
 
@@ -120,28 +120,28 @@ def test_somebody_who_comes_long_after_the_room_emptied_is_not_the_sleeper():
 )
 def test_a_stop_is_shown_once_with_its_length_and_how_it_ended(afterwards, ending):
     during = [(time, replace(one, stops=(Stop(1, 615),))) for time, one in heard({2: 18}, 2, first_s=630)]
-    night = Night([*heard({1: 12, 2: 18}), *during, *afterwards])
+    night = NightFigures([*heard({1: 12, 2: 18}), *during, *afterwards])
     assert [(stop.time, night.number(stop.key), stop.duration_s) for stop in night.stops] == [(615, 1, 130)]
-    page = night_page(night, title="bed")
+    page = render_night(night, title="bed")
     assert all(text in page for text in ("1 stop in breathing", "0:10:15", "2 min 10 s", ending))
 
 
 def test_a_short_stop_is_as_long_as_its_pause():
     (first_s, first), (next_s, following) = run("still", 12)
     listed, ended = replace(first, stops=(Stop(1, 9),)), replace(following, pauses=(Pause(1, 9.2, 14.5),))
-    assert [stop.duration_s for stop in Night([(first_s, listed), (next_s, ended)]).stops] == [14.5]
+    assert [stop.duration_s for stop in NightFigures([(first_s, listed), (next_s, ended)]).stops] == [14.5]
 
 
 def test_a_stop_whose_start_is_estimated_anew_stays_one_stop():
     starts_s = [20.5, 20.7, 20.2, 41.0]
     readings = zip(run(*["still"] * 4), starts_s, strict=True)
-    night = Night((time, replace(one, stops=(Stop(1, start_s),))) for (time, one), start_s in readings)
+    night = NightFigures((time, replace(one, stops=(Stop(1, start_s),))) for (time, one), start_s in readings)
     assert [stop.time for stop in night.stops] == [20.5, 41]
 
 
 def test_a_clock_set_back_is_no_restart():
     twice = sorted([*heard({1: 12}), *heard({1: 12}, clock_s=-301, first_s=630)], key=lambda timed: timed[0])
-    night = Night(twice)
+    night = NightFigures(twice)
     assert (list(night.tracks), night.occupied_s) == ([1], night.duration_s)
 
 
@@ -158,4 +158,4 @@ def test_the_resting_rate_is_the_sleepers_whatever_their_ids(parts, expected_bpm
     readings = []
     for rates_by_id, minutes in parts:
         readings += heard(rates_by_id, minutes, first_s=30 + 5 * len(readings))
-    assert [rate.median_bpm for rate in resting_rates(Night(readings))] == expected_bpm
+    assert [rate.median_bpm for rate in resting_rates(NightFigures(readings))] == expected_bpm

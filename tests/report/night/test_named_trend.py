@@ -1,10 +1,10 @@
 from datetime import date, timedelta
 
 from multibreath._readings import Person, Reading
-from multibreath._report.night.figures import Night
-from multibreath._report.night.findings import findings_of
+from multibreath._report.night.figures import NightFigures
+from multibreath._report.night.findings import list_findings
 from multibreath._report.night.summary import hour_of, summarize
-from multibreath._report.night.trend import Links, trend_page
+from multibreath._report.night.trend import Links, render_trend
 
 FIRST, ANA = date(2026, 3, 1), "<b>Ana"
 
@@ -17,7 +17,7 @@ def summary(day, *sleepers):
         people = (Person(at, rate, 0.9, name=name if end_s > 120 else None) for at, (name, rate) in enumerate(sleepers))
         return hour_of(evening, 23, None) + end_s, Reading("bed", end_s - 30, end_s, "breathing", tuple(people))
 
-    return summarize(Night(map(timed, range(30, 900, 30))), evening)
+    return summarize(NightFigures(map(timed, range(30, 900, 30))), evening)
 
 
 def test_residents_are_followed_by_name_whoever_else_is_there():
@@ -28,8 +28,8 @@ def test_residents_are_followed_by_name_whoever_else_is_there():
         [(ANA, 17)],
         [(None, 11), ("Ben", 17)],
     ]
-    unusual = [one.text for found in findings_of(nights) for one in found if one.kind == "unusual_rate"]
+    unusual = [one.text for found in list_findings(nights) for one in found if one.kind == "unusual_rate"]
     assert unusual == [f"{ANA} breathed faster than usual: 17.0 a minute, not 13.0"]
-    page = trend_page(nights, title="Bed", tonight=FIRST + timedelta(days=5), weeks=4, links=Links("", {}, {}))
+    page = render_trend(nights, title="Bed", tonight=FIRST + timedelta(days=5), weeks=4, links=Links("", {}, {}))
     assert "&lt;b&gt;Ana 13.0 and Ben 17.0" in page and ANA not in page
     assert page.count('class="median p5"') == 4 == page.count('class="median p4"')

@@ -13,7 +13,7 @@ from multibreath._errors import MultibreathError
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import simulate
 from multibreath._service.storage.database import DATABASE_NAME
-from multibreath._studies.analysis import Analysis
+from multibreath._studies.analysis import AnalysisPlan
 from tests.service.browser import PHONE, chromium, is_dark, new_page, overflows
 
 NAME = "<b>night & day.csi"
@@ -67,7 +67,7 @@ def test_stored_history_is_shown_in_local_time(cli, history):
         (".", {"room": "attic"}, "choose a room .*: bed"),
         (DATABASE_NAME, {"since": "2026-01-01"}, "no readings in that time"),
         (".", {"until": "last night"}, "--until must be a time"),
-        (".", {"analysis": Analysis(window_s=60)}, "already analysed"),
+        (".", {"analysis": AnalysisPlan(window_s=60)}, "already analysed"),
         ("other", {}, "not a data folder"),
         ("absent.dat", {}, "absent.dat"),
         ("night.html", {}, "no CSI"),
@@ -79,6 +79,6 @@ def test_a_failure_is_explained_and_keeps_the_old_page(history, file, options, c
     (history / "other").mkdir()
     (history / "night.html").write_text("the old page")
     with pytest.raises(MultibreathError, match=complaint):
-        run_report([history / file], **{"out": history / "night.html", "analysis": Analysis()} | options)
+        run_report([history / file], **{"out": history / "night.html", "analysis": AnalysisPlan()} | options)
     assert (history / "night.html").read_text() == "the old page"
     assert not list(history.glob(".*part"))

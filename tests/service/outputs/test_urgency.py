@@ -8,13 +8,13 @@ import pytest
 from multibreath._errors import MultibreathError
 from multibreath._service.config import validated
 from multibreath._service.outputs import outbox, rate_limiter
-from multibreath._service.outputs.directory import Directory
+from multibreath._service.outputs.directory import RoomDirectory
 from multibreath._service.outputs.ntfy import Ntfy
 from multibreath._service.outputs.outbox import Outbox
-from multibreath._service.outputs.rate_limiter import Ration
+from multibreath._service.outputs.rate_limiter import RateLimiter
 from multibreath._service.outputs.webhook import Webhook
 from multibreath._service.records import Alert, Changes, Event, Message
-from multibreath._service.settings import NtfySettings, Settings, WebhookSettings
+from multibreath._service.settings import NtfySettings, ServiceSettings, WebhookSettings
 from multibreath._service.storage.store import Store
 from tests.service.harness import PUSHED, serving, until
 from tests.service.outputs.servers import receiver
@@ -57,7 +57,7 @@ def test_urgent_messages_overtake_one_that_is_being_retried_and_keep_their_own_o
 
 def test_a_flapping_sensor_is_last_told_as_lost_and_its_return_only_once_it_has_lasted(monkeypatch):
     with receiver() as (url, requests):
-        box = Outbox(Ntfy(NtfySettings(url=url), Directory()), [], list, Ration(250))
+        box = Outbox(Ntfy(NtfySettings(url=url), RoomDirectory()), [], list, RateLimiter(250))
         for count in range(200):
             box.put(start("sensor_lost"))
             until(lambda: count > 2 or not box.waiting)  # noqa: B023
@@ -75,7 +75,7 @@ def test_a_flapping_sensor_is_last_told_as_lost_and_its_return_only_once_it_has_
 def test_the_day_s_last_messages_are_kept_for_people(monkeypatch):
     waiting = [start(kind, room) for kind in ("sensor_lost", "absent") for room in "abcdef"]
     with receiver() as (url, requests):
-        box = Outbox(Ntfy(NtfySettings(url=url), Directory()), waiting, list, Ration(10))
+        box = Outbox(Ntfy(NtfySettings(url=url), RoomDirectory()), waiting, list, RateLimiter(10))
         until(lambda: len(requests) == 7)
         box.put(start("no_breathing"))
         until(lambda: len(requests) == 8)
@@ -120,4 +120,4 @@ def test_each_family_hears_of_its_own_room_until_somebody_acknowledges(tmp_path,
 )
 def test_wrong_outputs_and_zones_are_explained(sections, complaint):
     with pytest.raises(MultibreathError, match=complaint):
-        validated(Settings, {"rooms": {"bed": PUSHED}} | sections, "the test")
+        validated(ServiceSettings, {"rooms": {"bed": PUSHED}} | sections, "the test")

@@ -13,7 +13,7 @@ from multibreath._service.rooms.alerts.book import AlertBook
 from multibreath._service.rooms.alerts.breathing import BreathingWatch
 from multibreath._service.rooms.alerts.rates import RateWatch
 from multibreath._service.rooms.alerts.sensors import SensorWatch
-from multibreath._service.settings import AlertSettings, Settings
+from multibreath._service.settings import AlertSettings, ServiceSettings
 from tests.service.harness import PUSHED, capture, serve_command, serving, until
 
 RATES = AlertSettings(rate_bpm=(8, 25), rate_for_s=20)
@@ -162,7 +162,7 @@ def test_the_alerts_of_a_removed_room_end(caplog):
     caplog.set_level(logging.INFO)
     with serving({"bed": PUSHED, "attic": PUSHED | {"alerts": {"sensor_lost_s": 1}}}) as api:
         until(lambda: api.alerts("attic") == ["sensor_lost"])
-        api.service.apply(validated(Settings, {"rooms": {"bed": PUSHED}}, "the test"))
+        api.service.apply(validated(ServiceSettings, {"rooms": {"bed": PUSHED}}, "the test"))
         assert not api.service.history.open_alerts("attic")
     assert "room attic: sensor_lost: No packets" in caplog.text and "The room was removed" in caplog.text
 

@@ -13,7 +13,7 @@ from multibreath._physics.bodies import Breaths
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import simulate
 from multibreath._service.config import validated
-from multibreath._service.settings import Settings
+from multibreath._service.settings import ServiceSettings
 from tests.service.harness import PUSHED, frames, serving, until
 
 STOP_S, LISTED_BY_S, END_S = 100, 131, 420
@@ -54,7 +54,9 @@ class Night:
             self._stack.close()
             self.api = self._stack.enter_context(serving({"bed": ROOM}, data=self._folder))
         elif deed == "save":
-            self.api.service.apply(validated(Settings, {"rooms": {"bed": ROOM | {"band_bpm": [6, 40]}}}, "the test"))
+            self.api.service.apply(
+                validated(ServiceSettings, {"rooms": {"bed": ROOM | {"band_bpm": [6, 40]}}}, "the test")
+            )
             self.api.service.rooms["bed"].sources[0].patience_s = 3600
         else:
             self.api.post("/api/rooms/bed/acknowledge").raise_for_status()

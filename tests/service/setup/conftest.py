@@ -8,7 +8,7 @@ from multibreath._service.config import Overrides, load_settings
 from multibreath._service.service import Service
 from multibreath._service.settings import HttpSettings
 from multibreath._service.setup.editor import Editor
-from multibreath._service.web.server import WebServer, listen, url_of
+from multibreath._service.web.server import WebServer, format_url, listen
 from tests.service.harness import Client, program
 from tests.service.outputs.servers import Broker
 
@@ -28,7 +28,7 @@ def editing(tmp_path):
         stack.callback(thread.join)
         stack.callback(setattr, server, "should_exit", True)
         client = stack.enter_context(
-            Client(url_of(listener), settings.http.token and settings.http.token.get_secret_value())
+            Client(format_url(listener), settings.http.token and settings.http.token.get_secret_value())
         )
         client.service, client.file = service, path
         return client

@@ -62,5 +62,5 @@ def test_a_port_goes_by_the_name_that_survives_a_reboot(tmp_path, monkeypatch):
             (tmp_path / folder / str(index)).symlink_to(port.device)
     monkeypatch.setattr(discovery, "comports", lambda: ports)
     monkeypatch.setattr(discovery, "STABLE_LINKS", tmp_path)
-    listed = [(port.names[0].removeprefix(f"{tmp_path}/"), port.likely) for port in discovery.serial_ports()]
+    listed = [(port.names[0].removeprefix(f"{tmp_path}/"), port.likely) for port in discovery.find_serial_ports()]
     assert listed == [("by-path/0", True), ("by-path/1", True), ("by-id/2", True), ("tty3", False)]

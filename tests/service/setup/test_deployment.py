@@ -18,7 +18,7 @@ from multibreath._errors import MultibreathError
 from multibreath._service.config import Overrides
 from multibreath._service.outputs.trial import try_output
 from multibreath._service.settings import HttpSettings, MqttSettings
-from multibreath._service.setup.systemd import unit_text
+from multibreath._service.setup.systemd import build_unit
 from tests.service.harness import PUSHED, Client, free_port, program, running, until
 from tests.service.outputs.servers import answers
 
@@ -29,7 +29,7 @@ def test_systemd_accepts_the_unit_and_reads_an_awkward_path_as_it_is(tmp_path):
     if not (analyze := shutil.which("systemd-analyze")):
         pytest.skip("systemd-analyze is not installed")
     config, unit = tmp_path / 'my "100%" rooms.toml', tmp_path / "multibreath.service"
-    unit.write_text(unit_text(config, Overrides(port=8000)))
+    unit.write_text(build_unit(config, Overrides(port=8000)))
     environment = os.environ | {"SYSTEMD_LOG_LEVEL": "debug"}
     done = subprocess.run([analyze, "verify", "--man=no", unit], capture_output=True, text=True, env=environment)
     assert done.returncode == 0 and f"{unit}:" not in done.stderr.replace(f"{unit}: ", "")

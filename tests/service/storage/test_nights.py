@@ -14,17 +14,17 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from multibreath._readings import Pause, Person, Reading, Stop
-from multibreath._report.night.findings import findings_of
+from multibreath._report.night.findings import list_findings
 from multibreath._report.night.rendering import duration
 from multibreath._report.night.summary import hour_of
-from multibreath._report.night.trend import Links, dates_drawn, trend_page
+from multibreath._report.night.trend import Links, dates_drawn, render_trend
 from multibreath._service.records import Alert, Event, TimedReading
 from multibreath._service.storage.history import History
 from multibreath._service.storage.nights import bounds, keep_up, night_of, past_nights
 from multibreath._service.storage.reports import report
 from multibreath._service.storage.rows import ZONE_KEY
 from multibreath._service.storage.store import Store
-from multibreath._service.web.export import csv_chunks
+from multibreath._service.web.export import format_csv
 from tests.service.browser import PHONE, chromium, new_page, overflows
 from tests.service.harness import PUSHED, capture, serving, until
 from tests.service.storage.samples import sql
@@ -148,7 +148,7 @@ def test_by_morning_the_page_leads_with_the_night_in_progress(tmp_path, monkeypa
         keep_up(store, History(tmp_path), threading.Event(), 30, 30)
     summaries = past_nights(History(tmp_path), "bed").summaries
     assert summaries[-1].unscored_s == (hours - 1) * HOUR_S  # the hours still to come are not counted
-    page = trend_page(summaries, title="Bed", tonight=tonight, weeks=2, links=Links("", {}, {}))
+    page = render_trend(summaries, title="Bed", tonight=tonight, weeks=2, links=Links("", {}, {}))
     assert f"The night of {heading}" in page
 
 
@@ -205,7 +205,7 @@ def night_with(folder, evening, zone, *spells):
 def test_time_out_of_bed_and_unwatched_follow_the_home_s_clock(tmp_path, evening, spells, hours, texts):
     (night,) = night_with(tmp_path, date.fromisoformat(f"2025-{evening}"), AUCKLAND, *spells)
     assert (night.until - night.since) / HOUR_S == hours
-    assert [finding.text for finding in findings_of([night])[0]] == texts
+    assert [finding.text for finding in list_findings([night])[0]] == texts
 
 
 def test_the_report_command_and_stored_nights_follow_a_new_time_zone(tmp_path, cli):
@@ -227,7 +227,7 @@ def test_the_page_leads_with_what_went_wrong_and_gives_a_quiet_night_one_line(ap
     ]
     quiet = replace(History(api.service.folder).night_summaries("bed")[0], unwatched_s=0)
     tonight = quiet.date + timedelta(days=1)
-    page = trend_page([quiet], title="Bed", tonight=tonight, weeks=2, links=Links("", {}, {}))
+    page = render_trend([quiet], title="Bed", tonight=tonight, weeks=2, links=Links("", {}, {}))
     assert page.count('<p class="calm">Quiet · 14.0 a minute</p>') == 2 and 'class="findings"' not in page
 
 
@@ -236,7 +236,7 @@ def test_the_csv_has_stops_alerts_names_and_the_home_s_time_and_no_formula():
     stopped = Reading("", 40, 70, "still", stops=(Stop(1, 35),))
     readings = [TimedReading(0, Reading("", 0, 30, "breathing", (person,))), TimedReading(40, stopped)]
     alerts = [Alert("bed", "no_breathing", 5, ""), Alert("bed", "sensor_lost", 10, "", until=20)]
-    rows = csv.DictReader(io.StringIO("".join(csv_chunks("bed", 'Gran, "upstairs"', readings, alerts, AUCKLAND))))
+    rows = csv.DictReader(io.StringIO("".join(format_csv("bed", 'Gran, "upstairs"', readings, alerts, AUCKLAND))))
     assert [list(row.values())[-5:] for row in rows] == [
         ["1970-01-01 12:00:00", 'Gran, "upstairs"', "'=Zoë;'@home", "", ""],
         ["1970-01-01 12:00:40", 'Gran, "upstairs"', "", "'=Zoë;'@home for 35 s", "No breathing; Sensor lost"],
