@@ -9,6 +9,7 @@ import numpy as np
 from multibreath._capture.levels import Levels
 from multibreath._formats import radio_state
 from multibreath._formats.tally import MAX_LINKS_LISTED
+from multibreath._link_advice import LinkProblem
 from multibreath._recording import (
     GAIN_BIT,
     LEAST_PACKET_RATE_HZ,
@@ -22,10 +23,6 @@ _MAX_STATES_LISTED = 64
 _MIN_CLIPPED_SHARE = 0.01
 # A sender switches often enough to matter if it does so this often, and this share of its packets is affected.
 _MIN_SWITCHES, _MIN_SWITCHES_PER_MIN, _MIN_SHARE = 3, 0.5, 0.02
-STARVED_BY_FILTER = (
-    "In some RuView firmware `--filter-mac` starves the stream, since frames of other senders use up its quota. "
-    "Flash a build that filters first, or move the router to a quieter channel"
-)
 
 
 @dataclass(frozen=True)
@@ -138,16 +135,12 @@ class LinkCensus:
     def level_advice(self) -> list[str]:
         links = self._leading_links()[::-1]  # so that a sender's busiest link speaks for it
         weak = {
-            link.sender: f"the signal of {sender_in_words(link.sender)} is weak: {link.rssi_dbm} dBm, and under "
-            f"{WEAK_LINK_DBM:g} the receiver's noise drowns breathing. Bring the two closer, with no wall between "
-            "them, and check that the antennas are attached"
+            link.sender: LinkProblem.WEAK.advise(sender=sender_in_words(link.sender), rssi_dbm=link.rssi_dbm)
             for link in links
             if link.is_weak
         }
         clipped = {
-            link.sender: f"the samples of {sender_in_words(link.sender)} are clipped: {link.clipped_share:.0%} are at "
-            "the largest value that the receiver can give. Move the two apart or lower the transmit power. If the "
-            "firmware scales its samples, as gain compensation does, turn that off or have it print 16 bits"
+            link.sender: LinkProblem.CLIPPED.advise(sender=sender_in_words(link.sender), share=link.clipped_share)
             for link in links
             if link.is_clipped
         }
@@ -162,19 +155,13 @@ class LinkCensus:
             carriers_hz = {link.carrier_hz for link in self._links.values() if link.sender == name} - {None}
             # The centre of one primary channel moves by 10 MHz when its width doubles.
             if carriers_hz and np.ptp(list(carriers_hz)) not in (0, 10e6):
-                sentences.append(
-                    f"{sender_in_words(name)} changes its channel, and each channel must be learnt afresh. "
-                    "In the router's settings, choose a fixed channel instead of automatic"
-                )
+                sentences.append(LinkProblem.CHANNEL_CHANGES.advise(sender=sender_in_words(name)))
         if any(map(_is_node, leading)) and self.best_sender_rate_hz < LEAST_PACKET_RATE_HZ:
-            sentences.append(STARVED_BY_FILTER)
+            sentences.append(LinkProblem.STARVED_NODE.advise())
         if sparse := sum(sender.rate_hz < LEAST_PACKET_RATE_HZ for sender in self._senders.values()):
             steadiest = max(self._senders, key=lambda name: self._senders[name].total)
             if steadiest and self._senders[steadiest].rate_hz >= LEAST_PACKET_RATE_HZ:
-                sentences.append(
-                    f"some senders are heard too rarely to show breathing ({sparse:,}), as phones and neighbours' "
-                    f"routers are. To leave them out, give --sender {steadiest}"
-                )
+                sentences.append(LinkProblem.RARE_SENDERS.advise(count=sparse, steadiest=steadiest))
         return sentences
 
     def _leading_links(self) -> list[LinkSummary]:
@@ -197,12 +184,9 @@ class LinkCensus:
         changes = radio_state.differences([label & radio_state.SENDER_BITS for label in sender.packets])
         if len({streams for _, streams in layouts}) > 1:
             changes.append("number of streams")
-        return (
-            f"{sender_in_words(name)} keeps changing how it transmits ({', '.join(changes) or 'bandwidth'}), "
-            f"{sender.switches_per_min:,.0f} times a minute. The router is the problem here: each change can hide "
-            "faint breathing. In the router's settings, fix the rate (MCS) and a width of 20 MHz, or choose "
-            "802.11g only. If it has no such setting, let a board of your own transmit at a fixed rate"
-        ) + (". A RuView node also mixes all senders until its sender filter is set" if _is_node(name) else "")
+        detail = f" ({', '.join(changes) or 'bandwidth'}), {sender.switches_per_min:,.0f} times a minute"
+        advice = LinkProblem.SWITCHING.advise(sender=sender_in_words(name), detail=detail)
+        return f"{advice} {LinkProblem.MIXED_SENDERS.advise()}" if _is_node(name) else advice
 
 
 def _is_node(sender: str | None) -> bool:

@@ -14,17 +14,17 @@ from multibreath._capture.files import Capture
 from multibreath._capture.link_census import LinkCensus, LinkSummary
 from multibreath._formats.batch import Link
 from multibreath._formats.options import Options, ReadOptions
+from multibreath._link_advice import GOOD_DURATION_S, MIN_GOOD_RATE_HZ, LinkProblem, as_sentence
 from multibreath._recording import LEAST_BURST_RATE_HZ, LEAST_PACKET_RATE_HZ, Bundle, epoch_of
 
 GAP_S = 1.0
+_LONG_GAP_S = 3.0
 BURST_S = 0.2
 MIN_DURATION_S = 15.0
-GOOD_DURATION_S = 30.0
-GOOD_RATE_HZ = 10.0
 
 
 @dataclass(frozen=True)
-class Layout:
+class LayoutSummary:
     subcarriers: int
     antennas: int
     streams: int
@@ -48,7 +48,7 @@ class Survey:
     longest_gap_s: float
     restarts: int
     links: list[LinkSummary]
-    layouts: list[Layout]
+    layouts: list[LayoutSummary]
     senders: dict[str, int]
     senders_used: list[str]
     columns: dict[str, str]
@@ -65,7 +65,7 @@ class _Timing:
     """Follows the packets in use, over all links. A run is a time without a restart."""
 
     def __init__(self) -> None:
-        self.packets = self.gaps = self.restarts = self.seconds_heard = self.bursts = 0
+        self.packets = self.gaps = self.restarts = self.active_seconds = self.bursts = 0
         self.end_s = self.gap_total_s = self.longest_gap_s = self.longest_run_s = 0.0
         self.most_antennas = 0
         self._run_start_s = 0.0
@@ -81,7 +81,7 @@ class _Timing:
         self.gaps += len(gaps_s)
         self.gap_total_s += float(gaps_s.sum())
         self.longest_gap_s = float(gaps_s.max(initial=self.longest_gap_s))
-        self.seconds_heard += int(np.count_nonzero(np.diff(time_s // GAP_S))) + (not self.packets)
+        self.active_seconds += int(np.count_nonzero(np.diff(time_s // GAP_S))) + (not self.packets)
         self.bursts += int(np.count_nonzero(np.diff(time_s // BURST_S))) + (not self.packets)
         restarts_s = self._restarts.feed(bundle)
         self.restarts += len(restarts_s)
@@ -112,10 +112,13 @@ def survey(
             watch(bundle)
     tally = capture.tally
     if tally.clock_fault:
-        faults, improvements = [tally.clock_fault], []
+        faults, improvements = [as_sentence(tally.clock_fault)], []
     else:
-        faults, improvements = _faults(timing, census.best_sender_rate_hz), census.advice() + _improvements(timing)
-    advice = [*faults, *census.level_advice(), *capture.remarks(), *improvements]
+        faults, improvements = (
+            _find_faults(timing, census.best_sender_rate_hz),
+            census.advice() + _suggest_improvements(timing),
+        )
+    advice = [*faults, *census.level_advice(), *map(as_sentence, capture.remarks()), *improvements]
     return Survey(
         format=tally.format or "",
         packets=tally.packets,
@@ -135,7 +138,7 @@ def survey(
         skipped=dict(tally.skipped.most_common()),
         ignored=dict(tally.ignored.most_common()),
         fit_for_sensing=not (faults or census.all_are_weak or capture.doubt_of_clock()),
-        advice=[f"{sentence[0].upper()}{sentence[1:]}." for sentence in advice],
+        advice=advice,
     )
 
 
@@ -145,55 +148,44 @@ def _date(unix_s: float | None) -> str | None:
     return datetime.fromtimestamp(unix_s, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
-def _layouts(links: Counter[Link]) -> list[Layout]:
+def _layouts(links: Counter[Link]) -> list[LayoutSummary]:
     packets: Counter[Link] = Counter()
     for link, count in links.items():
         packets[replace(link, sender=None)] += count
     return [
-        Layout(
+        LayoutSummary(
             len(link.subcarriers), len(link.antennas), link.streams, link.carrier_hz, link.training_field or None, count
         )
         for link, count in packets.most_common()
     ]
 
 
-def _faults(timing: _Timing, best_sender_rate_hz: float) -> list[str]:
+def _find_faults(timing: _Timing, best_sender_rate_hz: float) -> list[str]:
+    """Advice on what makes the capture unfit for sensing."""
     faults = []
     if timing.longest_run_s < MIN_DURATION_S:
         between = " between restarts" if timing.restarts else ""
         faults.append(
-            f"too short: {timing.longest_run_s:.1f} s{between}, and a reading needs {MIN_DURATION_S:.0f}. "
-            "Capture a minute or more"
+            LinkProblem.TOO_SHORT.advise(duration_s=timing.longest_run_s, between=between, needed_s=MIN_DURATION_S)
         )
-    busy_s = timing.seconds_heard * GAP_S
+    active_s = timing.active_seconds * GAP_S
+    mean_stretch_s = (timing.end_s - timing.gap_total_s) / (timing.gaps + 1)
     if best_sender_rate_hz < LEAST_PACKET_RATE_HZ and timing.end_s > GAP_S:
-        faults.append(
-            f"too few packets: {best_sender_rate_hz:.1f} a second. Have the sender transmit 20 to 100 a second"
-        )
-    elif timing.bursts < LEAST_BURST_RATE_HZ * busy_s and timing.end_s > MIN_DURATION_S:
-        faults.append(
-            f"packets come in bursts, under {LEAST_BURST_RATE_HZ:g} a second. Have the sender transmit evenly"
-        )
-    elif timing.gap_total_s > timing.end_s / 2 and timing.end_s - timing.gap_total_s < GOOD_DURATION_S * (
-        timing.gaps + 1
-    ):
-        faults.append("packets come in bursts, with gaps for most of the time. Have the sender transmit steadily")
+        faults.append(LinkProblem.TOO_FEW_PACKETS.advise(detail=f": {best_sender_rate_hz:.1f} a second"))
+    elif timing.bursts < LEAST_BURST_RATE_HZ * active_s and timing.end_s > MIN_DURATION_S:
+        faults.append(LinkProblem.BURSTS.advise())
+    elif timing.gap_total_s > timing.end_s / 2 and mean_stretch_s < GOOD_DURATION_S:
+        faults.append(LinkProblem.MOSTLY_GAPS.advise())
     return faults
 
 
-def _improvements(timing: _Timing) -> list[str]:
-    rate_hz = timing.packets / (timing.seconds_heard * GAP_S) if timing.seconds_heard else 0.0
+def _suggest_improvements(timing: _Timing) -> list[str]:
+    rate_hz = timing.packets / (timing.active_seconds * GAP_S) if timing.active_seconds else 0.0
     checks = {
-        f"under {GOOD_DURATION_S:.0f} s gives one rough reading. Capture a minute or more": (
-            MIN_DURATION_S <= timing.longest_run_s < GOOD_DURATION_S
-        ),
-        "the packet rate is low. 20 to 100 a second average out more noise": (
-            LEAST_PACKET_RATE_HZ <= rate_hz < GOOD_RATE_HZ - 0.5 and timing.end_s >= MIN_DURATION_S
-        ),
-        "long gaps read as unknown. Check the sender's traffic and the serial link's speed": timing.longest_gap_s > 3,
-        "the device restarts or pauses along the way, and analysis starts afresh each time": timing.restarts > 0,
-        "one receive antenna leaves no phase ratio, so faint breathing and several people are harder to find": (
-            timing.most_antennas == 1
-        ),
+        LinkProblem.SHORT: MIN_DURATION_S <= timing.longest_run_s < GOOD_DURATION_S,
+        LinkProblem.FEW_PACKETS: LEAST_PACKET_RATE_HZ <= rate_hz < MIN_GOOD_RATE_HZ and timing.end_s >= MIN_DURATION_S,
+        LinkProblem.GAPS: timing.longest_gap_s > _LONG_GAP_S,
+        LinkProblem.RESTARTS: timing.restarts > 0,
+        LinkProblem.ONE_ANTENNA: timing.most_antennas == 1,
     }
-    return [sentence for sentence, applies in checks.items() if applies]
+    return [problem.advise() for problem, applies in checks.items() if applies]

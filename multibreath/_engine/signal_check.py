@@ -7,6 +7,7 @@ from statistics import median_high
 from multibreath._capture.bundles import between, cut_at, span_of
 from multibreath._capture.link_census import LinkSummary, sender_in_words
 from multibreath._engine.room_monitor import RoomMonitor
+from multibreath._link_advice import MAX_BAD_SHARE, MAX_SWITCHES_PER_MIN, LinkProblem
 from multibreath._recording import Bundle
 from multibreath._signal.link_report import LinkReport
 
@@ -14,9 +15,6 @@ CHECKED_S = 120
 
 _LOOK_EVERY_S = 10
 _MAX_CHECKED_BYTES = 64 << 20
-_MANY_SWITCHES_PER_MIN = 6.0
-# Sound captures from an ESP32 have up to an eighth of their packets weighted down.
-_MANY_BAD = 0.2
 
 
 @dataclass(frozen=True)
@@ -68,17 +66,14 @@ class SignalCheck:
                 continue
             named_per_min = sum(link.switches_per_min for link in own)
             layouts_take_turns = sum(link.packets for link in own[1:]) > 0.02 * sum(link.packets for link in own)
-            unexplained = found.switches_per_min > max(_MANY_SWITCHES_PER_MIN, 2 * named_per_min)
+            unexplained = found.switches_per_min > max(MAX_SWITCHES_PER_MIN, 2 * named_per_min)
+            sender = sender_in_words(found.sender)
             if found.radio_states > 1 and unexplained and not layouts_take_turns:
                 sentences.append(
-                    f"The signal of {sender_in_words(found.sender)} jumps between {found.radio_states} shapes, "
-                    f"{found.switches_per_min:,.0f} times a minute, and no field of the packets says why. Most likely "
-                    "the router switches antennas or rates, which can hide faint breathing. Fix its rate and turn "
-                    "off beamforming and band steering, or let a board of your own transmit."
+                    LinkProblem.UNNAMED_SWITCHING.advise(
+                        sender=sender, states=found.radio_states, per_min=found.switches_per_min
+                    )
                 )
-            if found.bad_share > _MANY_BAD:
-                sentences.append(
-                    f"Of the packets of {sender_in_words(found.sender)}, {found.bad_share:.0%} are noisy or broken. "
-                    "Try another channel, and keep the receiver away from microwave ovens and a metre from the router."
-                )
+            if found.bad_share > MAX_BAD_SHARE:
+                sentences.append(LinkProblem.BAD_PACKETS.advise(sender=sender, detail=f" ({found.bad_share:.0%})"))
         return sentences

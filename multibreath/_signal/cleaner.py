@@ -1,8 +1,10 @@
 """Cleans one link's packets block by block, carrying over what the next block needs."""
 
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from itertools import count
+from operator import ne
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +31,16 @@ _MOST_GAIN_LEVELS = 6
 Setting = tuple[str, int]
 
 
+class SwitchCounts(NamedTuple):
+    """A block's packets by radio state, and its changes of state. The named ones go by the packets' fields alone."""
+
+    packets: Counter[int]
+    switches: int
+    named_packets: Counter[int]
+    named_switches: int
+    significant_jumps: int
+
+
 @dataclass(frozen=True, eq=False)
 class CleanBlock:
     """A few seconds of cleaned signal.
@@ -39,7 +51,7 @@ class CleanBlock:
         shares: For each radio state and gain level, its share of the packets in each row.
         packets: How many were used.
         bad_packets: How many were left out or weighted down.
-        switches: How often the radio state changed.
+        switching: How the radio state changed.
         noise: Covariance of the noise in one row.
         noise_samples: How many samples that rests on.
         shape: (subcarrier group, antenna, stream) of the channel.
@@ -52,7 +64,7 @@ class CleanBlock:
     shares: dict[Setting, np.ndarray]
     packets: int
     bad_packets: int
-    switches: int
+    switching: SwitchCounts
     noise: np.ndarray
     noise_samples: int
     shape: tuple[int, int, int]
@@ -64,6 +76,7 @@ class _PacketArrays(NamedTuple):
     csi: np.ndarray
     time_s: np.ndarray
     states: np.ndarray
+    named_states: np.ndarray
     named_gains: np.ndarray
     log_gains: np.ndarray
     weights: np.ndarray
@@ -86,6 +99,7 @@ class Cleaner:
         self._distances = np.empty(0)
         self._tail: tuple[np.ndarray, np.ndarray] | None = None
         self._state = 0
+        self._named_state: int | None = None
 
     def clean(self, pieces: Sequence[Recording]) -> CleanBlock | None:
         """From one piece for each sender and layout. None if no packet is usable."""
@@ -93,7 +107,7 @@ class Cleaner:
         if packets is None or self._base is None or not len(packets.csi):
             return None
         positions = self._base.positions
-        packets = self._with_found_states(packets)
+        packets, significant_jumps = self._with_found_states(packets)
         if not len(packets.csi):
             return None
         if self._template is None:
@@ -108,7 +122,7 @@ class Cleaner:
         share = min((packets.time_s[-1] - self._template_s) / _TEMPLATE_MEMORY_S, 1.0)
         self._template = self._template + np.float32(share) * (csi.mean(axis=0) - self._template)
         self._previous, self._template_s = csi[-1], packets.time_s[-1]
-        return self._reduced(packets._replace(csi=csi), pieces)
+        return self._reduced(packets._replace(csi=csi), pieces, self._count_switches(packets, significant_jumps))
 
     def knows(self, piece: Recording) -> bool:
         """Whether packets of this sender, channel and layout have come before."""
@@ -131,7 +145,7 @@ class Cleaner:
         powers = csi_ratio.antenna_products(csi, csi).real
         total, gains = powers.sum(axis=1), csi_ratio.antenna_gains(powers)
         csi *= (1 / gains)[:, :, None, None]
-        packets = _PacketArrays(csi, time_s, states, named_gains, np.log(gains), np.ones(len(csi)))
+        packets = _PacketArrays(csi, time_s, states, states, named_gains, np.log(gains), np.ones(len(csi)))
         packets = packets.kept(np.isfinite(total) & (total > 1e-30))
         return packets if len(parts) == 1 else packets.kept(packets.time_s.argsort(kind="stable"))
 
@@ -154,11 +168,15 @@ class Cleaner:
         self._averaging = (membership / membership.sum(axis=0)).astype(np.float32)
         self._base, self._jumps, self._radio_states = layout, JumpFinder(chains * groups), RadioStates(layout.positions)
 
-    def _with_found_states(self, packets: _PacketArrays) -> _PacketArrays:
+    def _with_found_states(self, packets: _PacketArrays) -> tuple[_PacketArrays, int]:
         amplitudes = np.abs(packets.csi).reshape(-1, len(self._averaging)) @ self._averaging
-        shapes, noise = self._jumps.classify(amplitudes.reshape(len(packets.csi), -1), packets.time_s)
+        shapes, noise, significant_jumps = self._jumps.classify(
+            amplitudes.reshape(len(packets.csi), -1), packets.time_s
+        )
         weights = np.minimum(_FULL_WEIGHT_NOISE * noise.min() / noise, 1)
-        return packets._replace(states=packets.states | shapes << 32, weights=weights).kept(noise < np.inf)
+        return packets._replace(states=packets.states | shapes << 32, weights=weights).kept(
+            noise < np.inf
+        ), significant_jumps
 
     def _start(self, packets: _PacketArrays, positions: np.ndarray) -> None:
         usual = packets.csi[packets.states == commonest(packets.states, 1)[0]]
@@ -173,7 +191,14 @@ class Cleaner:
         limits = np.minimum(_OUTLIER_RATIO * running_median(compared), max(_GARBAGE_DISTANCE, _GARBAGE_RATIO * usual))
         return (compared > limits)[-len(distances) :]
 
-    def _reduced(self, packets: _PacketArrays, pieces: Sequence[Recording]) -> CleanBlock:
+    def _count_switches(self, packets: _PacketArrays, significant_jumps: int) -> SwitchCounts:
+        states, named = packets.states.tolist(), packets.named_states.tolist()
+        switches = sum(map(ne, states, [self._state, *states]))
+        named_switches = sum(map(ne, named, [named[0] if self._named_state is None else self._named_state, *named]))
+        self._state, self._named_state = states[-1], named[-1]
+        return SwitchCounts(Counter(states), switches, Counter(named), named_switches, significant_jumps)
+
+    def _reduced(self, packets: _PacketArrays, pieces: Sequence[Recording], switching: SwitchCounts) -> CleanBlock:
         csi, time_s, weights = packets.csi, packets.time_s, packets.weights
         shape = (self._averaging.shape[1], csi.shape[1], csi.shape[2])
         groups = csi.reshape(-1, csi.shape[-1]) @ self._averaging.astype(np.complex64)
@@ -190,12 +215,11 @@ class Cleaner:
         shares = dict(zip(settings, means[:, rows.shape[1] :].T, strict=True))
 
         noise, noise_samples = self._noise(*bin_means(time_s, rows, _NOISE_BIN_S, weights), len(row_s))
-        switches = int(np.count_nonzero(packets.states[1:] != packets.states[:-1]) + (packets.states[0] != self._state))
         arrived = sum(map(len, pieces))
         antennas, streams = zip(
             *(one.csi.shape[2:] for one in pieces if len(one) >= arrived / MOST_STATES / 2), shape[1:], strict=True
         )
-        self._state, bad = packets.states[-1], arrived - int(np.count_nonzero(weights > 0.3))
+        bad = arrived - int(np.count_nonzero(weights > 0.3))
         values = means[:, : rows.shape[1]]
         return CleanBlock(
             row_s,
@@ -203,7 +227,7 @@ class Cleaner:
             shares,
             len(csi),
             bad,
-            switches,
+            switching,
             noise,
             noise_samples,
             shape,

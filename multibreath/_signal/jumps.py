@@ -24,8 +24,12 @@ class JumpFinder:
         self._numbers = [0]
         self._given = 0
 
-    def classify(self, shapes: np.ndarray, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each row of (packet, value), its shape's number and its noise. Noise is infinite if it has no like."""
+    def classify(self, shapes: np.ndarray, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+        """For each row of (packet, value), its shape's number and its noise; and the count of significant jumps.
+
+        A packet with no similar neighbour is an outlier, marked by infinite noise. A change of shape is significant if
+        it is large enough to have founded a new shape.
+        """
         known = len(self._tail)
         shapes, time_s = np.concatenate([self._tail, shapes]), np.concatenate([self._tail_s, time_s])
         noise = _nearest_distances(shapes)
@@ -42,11 +46,13 @@ class JumpFinder:
         candidates = np.flatnonzero((ratios > _KNOWN_JUMP) & (kept[1:] >= known))
         self._tail, self._tail_s = shapes[kept[-_NEIGHBOURS:]], time_s[kept[-_NEIGHBOURS:]]
         if len(self._numbers) == 1 and not (ratios[candidates] > _NEW_JUMP).any():
-            return np.full(len(shapes) - known, self._numbers[0]), noise[known:]
+            return np.full(len(shapes) - known, self._numbers[0]), noise[known:], 0
         ratios = ratios[candidates] / np.maximum(np.diff(time_s[kept])[candidates] / usual_s, 1) ** 2
         first = self._numbers[-1]
         numbers = np.array([first, *self._follow(steps[candidates], ratios)])
-        return numbers[kept[1:][candidates].searchsorted(np.arange(known, len(shapes)), side="right")], noise[known:]
+        significant = int(np.count_nonzero((np.diff(numbers) != 0) & (ratios > _NEW_JUMP)))
+        jumps_before = kept[1:][candidates].searchsorted(np.arange(known, len(shapes)), side="right")
+        return numbers[jumps_before], noise[known:], significant
 
     def _follow(self, jumps: np.ndarray, ratios: np.ndarray) -> list[int]:
         """The shape's number after each jump."""

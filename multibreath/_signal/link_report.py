@@ -4,13 +4,21 @@ from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from multibreath._link_advice import (
+    MAX_BAD_SHARE,
+    MAX_SWITCHES_PER_MIN,
+    MIN_GOOD_RATE_HZ,
+    MIN_RECEIVED_SHARE,
+    LinkProblem,
+)
 from multibreath._recording import LEAST_PACKET_RATE_HZ
+from multibreath._signal.cleaner import CleanBlock
 from multibreath._signal.link import SensingLink
 from multibreath._signal.senders import Sender
 
-_GOOD_PACKET_RATE_HZ = 10.0
 _LEAST_STATE_SHARE = 0.02
-_MANY_SWITCHES_PER_MIN, _MANY_BAD = 6.0, 0.1
+# In simulation, about one in twenty of the jumps between shapes that noise made up is significant, and most real ones.
+_MIN_SIGNIFICANT_JUMPS, _MIN_SIGNIFICANT_SHARE = 5, 0.25
 
 
 @dataclass(frozen=True)
@@ -46,12 +54,9 @@ class LinkReport:
 def report_link(device: int, name: str | None, sender: Sender, link: SensingLink | None) -> LinkReport:
     """`link` is the one that the sender leads, if any."""
     blocks = list(link.blocks) if link else []
-    rows: Counter[int] = Counter()
-    for block in blocks:
-        rows.update({number: shares.sum() for (kind, number), shares in block.shares.items() if kind == "state"})
-    states = sum(count >= _LEAST_STATE_SHARE * rows.total() for count in rows.values())
+    states, switches = _count_states(blocks)
     minutes = max(blocks[-1].time_s[-1] - blocks[0].time_s[0], 1) / 60 if blocks else 1
-    switches_per_min = float(sum(block.switches for block in blocks) / minutes)
+    switches_per_min = float(switches / minutes)
     bad = sum(block.bad_packets for block in blocks)
     bad_share = min(bad / max(bad + sum(block.packets for block in blocks), 1), 1)
     rate_hz = min(sender.packet_rate_hz, link.packet_rate_hz) if link and link.fault() else sender.packet_rate_hz
@@ -62,30 +67,38 @@ def report_link(device: int, name: str | None, sender: Sender, link: SensingLink
         carrier_hz=sender.carrier_hz,
         packet_rate_hz=round(rate_hz, 1),
         used=sender.used,
-        radio_states=max(int(states), 1),
+        radio_states=states,
         switches_per_min=round(switches_per_min, 1),
         bad_share=round(bad_share, 3),
         advice=_advice(sender, rate_hz, switches_per_min if states > 1 else 0, bad_share, leads=link is not None),
     )
 
 
+def _count_states(blocks: list[CleanBlock]) -> tuple[int, int]:
+    """How many radio states the link has, and how many switches between them.
+
+    One outlier of the noise can found a shape, between which and the true one packets then flicker. That is no fault
+    of the router, so detected shapes count only if enough of their jumps are significant.
+    """
+    switches = sum(block.switching.switches for block in blocks)
+    named_switches = sum(block.switching.named_switches for block in blocks)
+    significant = sum(block.switching.significant_jumps for block in blocks)
+    confirmed = significant >= max(_MIN_SIGNIFICANT_JUMPS, _MIN_SIGNIFICANT_SHARE * (switches - named_switches))
+    packets: Counter[int] = Counter()
+    for block in blocks:
+        packets.update(block.switching.packets if confirmed else block.switching.named_packets)
+    states = sum(count >= _LEAST_STATE_SHARE * packets.total() for count in packets.values())
+    return max(states, 1), switches if confirmed else named_switches
+
+
 def _advice(sender: Sender, rate_hz: float, switches_per_min: float, bad_share: float, *, leads: bool) -> str | None:
-    if not leads:
-        return "This sender is not steady, so it is heard only while the main one is silent."
-    if rate_hz < LEAST_PACKET_RATE_HZ:
-        return "Too few packets arrive. Have the board ping the router 20 to 100 times a second."
-    if bad_share > _MANY_BAD:
-        return (
-            "Many packets are noisy or broken. Try another WiFi channel, and keep the board away from microwave ovens "
-            "and at least a metre from the router."
-        )
-    if switches_per_min > _MANY_SWITCHES_PER_MIN:
-        return (
-            "The router keeps changing how it sends, which is corrected but hides faint breathing. Fix its data rate "
-            "and channel width, and turn off beamforming and band steering; or let a second board do the sending."
-        )
-    if sender.heard_share < 0.8:
-        return "Packets come with gaps. Turn off power saving on the board and the router."
-    if rate_hz < _GOOD_PACKET_RATE_HZ:
-        return "Few packets arrive, so faint breathing may be missed. Send 20 to 100 a second."
-    return None
+    """On the worst problem."""
+    checks = {
+        LinkProblem.UNSTEADY_SENDER: not leads,
+        LinkProblem.TOO_FEW_PACKETS: rate_hz < LEAST_PACKET_RATE_HZ,
+        LinkProblem.BAD_PACKETS: bad_share > MAX_BAD_SHARE,
+        LinkProblem.SWITCHING: switches_per_min > MAX_SWITCHES_PER_MIN,
+        LinkProblem.GAPS: sender.heard_share < MIN_RECEIVED_SHARE,
+        LinkProblem.FEW_PACKETS: rate_hz < MIN_GOOD_RATE_HZ,
+    }
+    return next((problem.advise() for problem, applies in checks.items() if applies), None)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from multibreath import Occupant, Radio, Scene, analyze, simulate
+from multibreath import Occupant, Radio, Scene, analyze, simulate, write
 from multibreath._engine.analysis import room_readings
 from multibreath._engine.room_monitor import RoomMonitor
 from multibreath._recording import selected
@@ -106,6 +106,25 @@ def test_a_link_says_what_is_wrong_with_it(fault, states, advice):
     [link] = monitor.links()
     assert (link.radio_states, link.layout) == (states, (52, 1, 1))
     assert advice in link.advice if advice else link.advice is None
+
+
+@pytest.mark.parametrize("seed", [19, 40, 43, 59])  # in these, an outlier of the noise founds a second shape
+def test_a_healthy_radio_has_one_state_and_no_advice(seed):
+    recording, monitor = room(*[PERSON] * (seed % 2), seed=seed, radio=Radio()).recording, RoomMonitor()
+    for start_s in range(0, 60, 20):
+        monitor.feed(0, [recording.between(start_s, start_s + 20)])
+        assert [(link.radio_states, link.advice) for link in monitor.links()] == [(1, None)]
+
+
+@pytest.mark.parametrize(("outlier_share", "advised"), [(0.14, False), (0.3, True)])
+def test_info_and_the_live_report_agree_on_bad_packets(cli, tmp_path, outlier_share, advised):
+    recording, monitor = room(duration_s=31, radio=replace(ESP32, outlier_share=outlier_share)).recording, RoomMonitor()
+    monitor.feed(0, [recording])
+    write(recording, tmp_path / "noisy.npz")
+    [link] = monitor.links()
+    assert link.bad_share > 0.1
+    assert ("noisy or broken" in (link.advice or "")) == advised
+    assert ("noisy or broken" in cli("info", tmp_path / "noisy.npz", "--json").stdout) == advised
 
 
 def test_the_number_of_states_kept_is_bounded():

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from multibreath._link_advice import LinkProblem
+
 Grade = Literal["waiting", "poor", "fair", "good"]
 
 FAIR_CLARITY, GOOD_CLARITY = 0.3, 0.6
@@ -27,7 +29,7 @@ class SensorHealth:
 
 @dataclass(frozen=True)
 class Placement:
-    """`clarity` runs from 0 to 1, and says how clearly breathing was heard in the last 15 s."""
+    """`clarity` runs from 0 to 1, and says how clearly breathing was detected in the last 15 s."""
 
     clarity: float | None
     grade: Grade
@@ -45,9 +47,9 @@ def placement_of(room: dict[str, Any], clarity: float | None) -> Placement:
         return Placement(None, "waiting", _NO_PACKETS, sensors)
     grade: Grade = "waiting"
     if clarity is not None:
-        # The readings look back for minutes, and can hear breathing that is too faint to show in 15 s.
-        heard = clarity >= FAIR_CLARITY or room["state"] == "breathing"
-        grade = "good" if clarity >= GOOD_CLARITY else "fair" if heard else "poor"
+        # The readings look back for minutes, and can detect breathing that is too faint to show in 15 s.
+        detected = clarity >= FAIR_CLARITY or room["state"] == "breathing"
+        grade = "good" if clarity >= GOOD_CLARITY else "fair" if detected else "poor"
     return Placement(clarity, grade, _ADVICE[grade], sensors)
 
 
@@ -55,7 +57,7 @@ def _health(source: dict[str, Any], links: list[dict[str, Any]]) -> SensorHealth
     advice = [source["problem"]] if source["problem"] else []
     if not source["online"]:
         if not advice and source["packets"]:
-            advice = ["The sensor has fallen silent. Check its power, its cable and its transmitter"]
+            advice = [LinkProblem.SILENT.advise()]
         return SensorHealth(source["description"], "poor" if advice else "waiting", 0.0, advice)
     used = [link for link in links if link["used"]] or links
     rate_hz = round(sum(link["packet_rate_hz"] for link in used), 1)

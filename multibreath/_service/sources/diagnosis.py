@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from multibreath._capture.link_census import STARVED_BY_FILTER
 from multibreath._formats.esp32.lines import SPLICED
 from multibreath._formats.tally import Tally, listed
+from multibreath._link_advice import LinkProblem
 from multibreath._recording import LEAST_PACKET_RATE_HZ, Bundle
 from multibreath._service.source_settings import SerialSettings, SourceSettings, UdpSettings
 
@@ -27,7 +27,7 @@ _ESP32_MESSAGES = {
 
 
 class NodeRates:
-    """Each node's packets a second, over the last few seconds in which it was heard. An outage does not lower it."""
+    """Each node's packets a second, over the last few seconds in which it sent any. An outage does not lower it."""
 
     def __init__(self) -> None:
         self.rates_hz: dict[str, float] = {}
@@ -53,7 +53,8 @@ def why_starved(rates_hz: Mapping[str, float]) -> str | None:
     starved = sorted(node for node, rate_hz in rates_hz.items() if rate_hz < LEAST_PACKET_RATE_HZ)
     if not starved:
         return None
-    return f"Under {LEAST_PACKET_RATE_HZ:g} packets a second come from {', '.join(starved[:4])}. {STARVED_BY_FILTER}"
+    detail = f"Under {LEAST_PACKET_RATE_HZ:g} packets a second come from {', '.join(starved[:4])}. "
+    return LinkProblem.STARVED_NODE.advise(detail=detail).removesuffix(".")  # like a source's other problems
 
 
 def is_text(sample: bytes) -> bool:
