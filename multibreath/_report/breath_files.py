@@ -57,14 +57,14 @@ def write_edf(people: Sequence[Breathing], file: BinaryIO) -> None:
     for person in people:
         whole_records = 0, -len(person.waveform) % round(WAVEFORM_RATE_HZ)
         waveform = np.pad(person.waveform.astype(float), whole_records, constant_values=np.nan)
-        values, heard = np.nan_to_num(waveform).clip(-_EDF_RANGE, _EDF_RANGE), np.isfinite(waveform).astype(float)
+        values, detected = np.nan_to_num(waveform).clip(-_EDF_RANGE, _EDF_RANGE), np.isfinite(waveform).astype(float)
         # A digital range that is even about zero keeps zero exact.
         ranges: dict[str, Any] = {"physical_range": (-_EDF_RANGE, _EDF_RANGE), "digital_range": (-32767, 32767)}
         signals += [
             EdfSignal(
                 values, WAVEFORM_RATE_HZ, label=f"Resp person {person.id}"[:16], transducer_type="WiFi CSI", **ranges
             ),
-            EdfSignal(heard, WAVEFORM_RATE_HZ, label=f"Heard person {person.id}"[:16], physical_range=(0, 1)),
+            EdfSignal(detected, WAVEFORM_RATE_HZ, label=f"Heard person {person.id}"[:16], physical_range=(0, 1)),
         ]
         who = f"person {person.id}"
         annotations += [EdfAnnotation(0, None, f"{who} is {one_line(person.name)}")] if person.name else []

@@ -153,7 +153,7 @@ class _Span:
 
 
 def _warm_monitor(method: str | NamedFunction, source: str, settings: Settings) -> Monitor:
-    """A new monitor, after a rehearsal that pays for the method's imports, so that they are not timed."""
+    """A new monitor, after a warm-up run that pays for the method's imports, so that they are not timed."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MultibreathWarning)  # that a method cannot count is said once for all
         if isinstance(method, str):  # a user's function may take only their own device's packets

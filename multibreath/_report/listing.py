@@ -104,8 +104,8 @@ def _format_table(readings: Iterable[Reading]) -> Iterator[str]:
         lost = [f"{device_name(device)} lost" for device in reading.lost_devices]
         why = filter(None, [": ".join(filter(None, [reading.why, reading.reason]))])
         details = "   ".join([*people, *why, *stops, *describe_pauses(reading), *lost])
-        chance = "" if reading.occupied_chance is None else f"{reading.occupied_chance:.2f}"
-        yield f"{clock(reading.end_s):>8}  {reading.state:9}  {chance:>8}  {details}".rstrip()
+        probability = "" if reading.occupied_chance is None else f"{reading.occupied_chance:.2f}"
+        yield f"{clock(reading.end_s):>8}  {reading.state:9}  {probability:>8}  {details}".rstrip()
     total = states.total()
     if not total:
         return

@@ -54,7 +54,7 @@ def format_lessons(lessons: Sequence[dict[str, Any]], residents: Sequence[dict[s
         else ["No lessons."]
     )
     if rows := [[one_line(one["name"]), f"{one['rate_bpm']:.1f}", clock(round(one["heard_s"]))] for one in residents]:
-        yield from ("", *_align_columns([["Resident", "breaths a minute", "heard for"], *rows]), "")
+        yield from ("", *_align_columns([["Resident", "breaths a minute", "detected for"], *rows]), "")
         yield "Names tell these few people apart by how they breathe. They identify nobody: a guest may get one."
 
 

@@ -21,18 +21,18 @@ def draw_validation(validation: Validation) -> Figure:
     figure.supxlabel(figures["caveat"] or "", fontsize="medium")
     grid = figure.add_gridspec(2, 1)
     top, bottom = (figure.add_subfigure(grid[row]) for row in range(2))
-    accuracy, chances = top.subplots(1, 2)
+    accuracy, probabilities = top.subplots(1, 2)
     confusion, features = bottom.subplots(1, 2, width_ratios=[1, 1.4])
     if any(figures["windows"].values()):
         _draw_accuracy(accuracy, figures)
-        _draw_probabilities(chances, validation)
+        _draw_probabilities(probabilities, validation)
         _draw_confusion(confusion, figures["confusion"])
     else:
-        for axes in (accuracy, chances, confusion):
+        for axes in (accuracy, probabilities, confusion):
             axes.set_axis_off()
         accuracy.text(0, 0.5, "Not validated: the recordings are too short to hold any time out.")
     _draw_features(features, figures["features"])
-    for axes in (accuracy, chances, features):
+    for axes in (accuracy, probabilities, features):
         axes.spines[["top", "right"]].set_visible(False)
     return figure
 
@@ -53,12 +53,14 @@ def _draw_probabilities(axes: Axes, validation: Validation) -> None:
     kinds = {kind: chosen for kind, chosen in validation.kinds().items() if chosen.any()}
     by_model = {"default": validation.default_chances, "room": validation.room_chances}
     for position, chosen in enumerate(kinds.values()):
-        for offset, (model, chances) in zip((-0.2, 0.2), by_model.items(), strict=True):
+        for offset, (model, probabilities) in zip((-0.2, 0.2), by_model.items(), strict=True):
             spread = np.linspace(-0.15, 0.15, chosen.sum())
-            axes.plot(position + offset + spread, chances[chosen], ".", color=_MODELS[model][1], markersize=4)
+            axes.plot(position + offset + spread, probabilities[chosen], ".", color=_MODELS[model][1], markersize=4)
     axes.axhline(THRESHOLD, color="#c2457a", linewidth=1, linestyle="--")
     axes.set_xticks(range(len(kinds)), [KIND_NAMES[kind] for kind in kinds])
-    axes.set(title="Each window: above the line counts as occupied", ylabel="chance of occupancy", ylim=(-0.03, 1.03))
+    axes.set(
+        title="Each window: above the line counts as occupied", ylabel="probability of occupancy", ylim=(-0.03, 1.03)
+    )
 
 
 def _draw_confusion(axes: Axes, confusion: dict[str, dict[str, int]]) -> None:

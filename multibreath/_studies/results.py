@@ -141,7 +141,7 @@ class ResultsFolder:
 
 
 def _list_changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
-    """Each release may store a taught model anew, so between releases its fingerprints cannot be compared."""
+    """Each release may store a trained model anew, so between releases its fingerprints cannot be compared."""
     if before.get("model") == _FIRST_DEFAULT_MODEL:
         before = before | {"model": DEFAULT_MODEL}
     excused = {"release"}

@@ -76,7 +76,7 @@ def test_csv_leaves_gaps_empty_and_names_as_text(couple, tmp_path):
 def test_nothing_is_written_over_a_capture_or_for_an_empty_room(run, tmp_path):
     multibreath.write(multibreath.simulate(Scene(duration_s=40)).recording, tmp_path / "empty.npz")
     (tmp_path / "log.csv").write_text("CSI_DATA,1,2")
-    for name, cause in {"log.csv": "perhaps a capture", "a.txt": ".edf or .csv", "a.edf": "nobody was heard"}.items():
+    for name, cause in {"log.csv": "perhaps a capture", "a.txt": ".edf or .csv", "a.edf": "no breathing was"}.items():
         with pytest.raises(MultibreathError, match=cause):
             run("breaths", tmp_path / "empty.npz", "--out", tmp_path / name)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["empty.npz", "log.csv"]

@@ -40,7 +40,7 @@ def run_agree(
     one_room: OneRoom = False,
     analysis: AnalysisOptions,
 ) -> None:
-    """Hold a capture's rates against a chest belt: bias, limits of agreement, coverage and a Bland-Altman plot."""
+    """Compare a capture's rates with a chest belt: bias, limits of agreement, coverage and a Bland-Altman plot."""
     from multibreath._report.agreement.figures import agreement_of
     from multibreath._report.agreement.reference import read_reference
     from multibreath._report.agreement.showing import agreement_figure, agreement_lines

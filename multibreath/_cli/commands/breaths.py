@@ -34,11 +34,9 @@ def run_breaths(
         with progress(" + ".join(files)) as show:
             people = breathing_of(analysis.settled_steps(files, show))
         if not people:
-            raise MultibreathError(
-                "nobody was heard breathing, so nothing was written; `multibreath explain` shows why"
-            )
+            raise MultibreathError("no breathing was detected, so nothing was written; `multibreath explain` shows why")
         write(people, file)
     for person in people:
-        heard = np.isfinite(person.waveform).mean()
-        say(f"person {person.id}: {len(person.breaths_s):,} breaths, heard for {heard:.0%} of the time")
+        detected = np.isfinite(person.waveform).mean()
+        say(f"person {person.id}: {len(person.breaths_s):,} breaths, detected for {detected:.0%} of the time")
     say(f"Wrote {out}")

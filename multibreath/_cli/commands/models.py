@@ -63,7 +63,7 @@ def run_train(
     workers: WorkerOptions,
     reading: ReadingOptions,
 ) -> None:
-    """Teach a presence model your room, from a few minutes of it empty and, if you have them, occupied."""
+    """Train a presence model on your room, from a few minutes of it empty and, if you have them, occupied."""
     from multibreath._presence.model import PresenceModel
     from multibreath._report.scores import format_lessons, format_validation
     from multibreath._teaching.labelled_spans import as_one_room, resident_spans
@@ -158,7 +158,7 @@ def run_evaluate(
     as_json: AsJson = False,
     workers: WorkerOptions,
 ) -> None:
-    """Score a model and a method on your labelled captures: presence, count, rate error and ghosts."""
+    """Score a model and a method on your labelled captures: presence, count, rate error and false positives."""
     from multibreath._report.scores import format_evaluation
     from multibreath._studies.workers import use_cluster
     from multibreath._teaching.evaluation import evaluate

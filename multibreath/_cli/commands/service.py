@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from multibreath._service.config import Overrides
 
 HttpPort = Annotated[int | None, typer.Option(metavar="N", help="HTTP port; 8765 unless configured.")]
-DataFolder = Annotated[Path | None, typer.Option(metavar="FOLDER", help="Keep history and taught models here.")]
+DataFolder = Annotated[Path | None, typer.Option(metavar="FOLDER", help="Keep history and trained models here.")]
 
 
 def run_serve(
@@ -89,7 +89,7 @@ def run_check(
     wait: Annotated[float, typer.Option(metavar="S", min=1, max=600, help="How long the sensors get to deliver.")] = 6,
     send: Annotated[bool, typer.Option("--send", help="Also send a test alert through each output.")] = False,
 ) -> None:
-    """Validate a configuration file, try its sensors and outputs, and say what to mend."""
+    """Validate a configuration file, try its sensors and outputs, and say what to fix."""
     from multibreath._service.config import load_settings
 
     settings = load_settings(config)
@@ -102,7 +102,7 @@ def run_check(
         print(printable(f"{'ok  ' if ok else 'FAIL'}  {subject}: {message}"), flush=True)
         failed += [] if ok else [subject]
     if failed:
-        raise MultibreathError(f"{len(failed)} to mend: {'; '.join(failed)}")
+        raise MultibreathError(f"{len(failed)} to fix: {'; '.join(failed)}")
 
 
 def _run_service(

@@ -53,7 +53,7 @@ class NightFigures:
         timed_readings: In time order.
         since: No reading stands for time before this.
         period: The night's start and end, if it is to reach beyond its readings.
-        renumber: Whether to follow people across restarts of the service, or to keep the ids that were shown live.
+        renumber: Whether to track people across restarts of the service, or to keep the ids that were shown live.
 
     Attributes:
         readings: How many there were.
@@ -238,10 +238,12 @@ class NightFigures:
             timed.duration_s = reading.end_s - stop.since_s
             lasting[key] = timed
         for timed in self._lasting.values():
-            # A pause that is reported as the stop ends is the first breath, heard before there is a rate again.
-            heard = {person.id for person in reading.people} | {pause.person_id for pause in reading.pauses}
-            timed.followed_by = "breathing" if timed.key[1] in heard else "still" if reading.people else reading.state
-            # A stop is listed until two breaths have been heard, so its pause knows its length better.
+            # A pause that is reported as the stop ends is the first breath, detected before there is a rate again.
+            detected = {person.id for person in reading.people} | {pause.person_id for pause in reading.pauses}
+            timed.followed_by = (
+                "breathing" if timed.key[1] in detected else "still" if reading.people else reading.state
+            )
+            # A stop is listed until two breaths have been detected, so its pause knows its length better.
             if timed.duration_s < LONGEST_PAUSE_S:
                 own_s = (pause.duration_s for pause in reading.pauses if pause.person_id == timed.key[1])
                 timed.duration_s = next(own_s, timed.duration_s)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# A sleeper is heard within this much scored time before a restart, and again after it.
+# A sleeper is detected within this much scored time before a restart, and again after it.
 LONGEST_UNDETECTED_S = 600.0
 LONGEST_OUTAGE_S = 6 * 3600.0
 MAX_RATE_STEP_BPM = 6.0

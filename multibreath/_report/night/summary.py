@@ -12,7 +12,7 @@ from multibreath._json_form import HIDDEN, Json
 from multibreath._report.night.figures import SPREAD_PERCENTILES, NightFigures
 
 SHORTEST_REST_S = 300.0
-# So many sleepers were heard together for this share of the time with a rate. A visitor or a false rate falls short.
+# So many sleepers were detected together for this share of the time with a rate. A visitor or a false rate falls short.
 SLEEPERS_SHARE = 0.25
 # On the clock, from the midnight before the evening. Whoever gets up for good before the early hour is out of bed.
 BEDTIME_HOUR, EARLY_HOUR, MORNING_HOUR = 22, 24 + 5, 24 + 7

@@ -79,8 +79,8 @@ def _check_rooms(settings: ServiceSettings, wait_s: float) -> Iterator[CheckResu
             if settled and all(status["packets"] for status in awaited):
                 break
             time.sleep(0.1)
-        heard = sources()
-    for room_id, configured, status in heard:
+        checked = sources()
+    for room_id, configured, status in checked:
         yield CheckResult(f"room {room_id}, {status['description']}", *_judge_source(configured, status, wait_s))
 
 

@@ -161,7 +161,7 @@ class Editor:
             return validated(OUTPUTS[kind], table, "these settings", self.path.parent)
 
     def _new_id(self, table: Table, settings: ServiceSettings) -> str:
-        """An id brings its history, baseline and taught model along, so only a room of the same name gets it again."""
+        """An id brings its history, baseline and trained model along, so only a room of the same name gets it again."""
         name = str(table.get("name") or "")
         # Simulated and measured history never share an id, and the real sensor may come later.
         simulated = any(one.get("type") == "simulated" for one in permissions.get_source_tables(table))
@@ -172,7 +172,7 @@ class Editor:
         return next(one for one in ids if one not in settings.rooms and one not in others)
 
     def _read(self) -> tuple[ConfigFile, ServiceSettings]:
-        with _reraise_as(ConflictError, "mend the configuration file first: "):
+        with _reraise_as(ConflictError, "fix the configuration file first: "):
             file = ConfigFile(self.path)
             return file, build_settings(file.values, self.path, self.overrides)
 

@@ -41,7 +41,7 @@ class ProbeResult:
 def probe_serial(settings: SerialSettings) -> ProbeResult:
     """Try the given baud rate and then the usual ones. The port stays open throughout, as opening can reset a board."""
     bauds = list(dict.fromkeys((settings.baud, *USUAL_BAUDS)))
-    heard = False
+    received = False
     try:
         with open_serial(settings) as port:
             for baud in bauds:
@@ -58,12 +58,12 @@ def probe_serial(settings: SerialSettings) -> ProbeResult:
                     return _summarize(tally, baud, diagnosis.why_lines_are_cut(at_this_rate) if cut else None)
                 if b"\n" in sample and diagnosis.is_text(sample):
                     return ProbeResult(baud=baud, problem=diagnosis.why_no_packets(at_this_rate, sample, tally))
-                heard |= bool(sample)
+                received |= bool(sample)
     except MultibreathError as error:
         return ProbeResult(problem=diagnosis.why_undecodable(error))
     except Exception as error:  # pyserial passes on OSError, ValueError and termios.error
         return ProbeResult(problem=serial_fault(settings.device, error))
-    if not heard:
+    if not received:
         return ProbeResult(problem=diagnosis.why_silent(settings))
     return ProbeResult(
         problem=f"What arrives is unreadable at every baud rate tried ({', '.join(map(str, sorted(bauds)))}). "

@@ -265,7 +265,7 @@ def get_systemd_unit(editor: TheEditor) -> dict[str, str]:
 
 @router.get("/rooms/{room}/placement")
 def get_placement(found: TheRoom) -> Placement:
-    """How clearly breathing is heard now and how healthy each link is, with advice. It changes nothing."""
+    """How clearly breathing is detected now and how healthy each link is, with advice. It changes nothing."""
     return placement_of(found.status().to_dict(), found.clarity())
 
 

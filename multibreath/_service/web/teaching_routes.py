@@ -83,7 +83,7 @@ def people_to_name(people: People) -> Any:
 def name_person(teacher: FreeTeacher, people: People, request: schemas.Naming) -> Any:
     """Start training, with the rates of one of those people as a resident's. Give their `since` and `until`."""
     if (person := next((one for one in people if one.id == request.person_id), None)) is None:
-        raise MultibreathError(f"no person {request.person_id} was heard in that time")
+        raise MultibreathError(f"no person {request.person_id} was detected in that time")
     teacher.name(person, request.name)
     return teacher.status()
 

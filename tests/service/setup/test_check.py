@@ -47,7 +47,7 @@ def test_every_fault_is_named_in_one_run(cli, tmp_path, broker):
     failures = [line for line in result.stdout.splitlines() if line.startswith("FAIL")]
     causes = ["absent.model", "set baud = 115200", "Nothing arrives on UDP", "no such port", "password"]
     assert len(failures) == len(causes) and all(map(str.__contains__, failures, causes)), result.stdout
-    assert result.returncode == 1 and "5 to mend" in result.stderr
+    assert result.returncode == 1 and "5 to fix" in result.stderr
     assert "hunter2" not in result.stdout + result.stderr
 
 

@@ -9,7 +9,7 @@ import { capitalised, duration, nameOfPerson } from "./words.js";
 const MINUTE_MS = 60000;
 const DAY_S = 86400;
 const BINS = 288;
-const MOST_SPELLS = 5;
+const MOST_PERIODS = 5;
 
 export function lessonList(lessons, take) {
   const row = ({ number, origin, time, seconds, residents }) => {
@@ -27,14 +27,14 @@ export function correctionForm(room, take, back) {
   const [from, to] = [0, 1].map(() => html("input", { type: "datetime-local", required: "" }));
   const choose = (since, until) => ([from.value, to.value] = [since, until].map(onTheClock));
   choose(new Date(now() - 15 * MINUTE_MS), now());
-  const spells = html("ul", { class: "lessons" });
+  const periods = html("ul", { class: "lessons" });
   const row = ({ since, until, occupied }) => {
     const text = `${moment(since)} to ${moment(until)}: read as ${occupied ? "occupied" : "empty"}`;
     return html("li", {}, html("span", {}, text), button("Choose", () => choose(since, until), "plain"));
   };
-  // The spells are only a short cut, so the form does without them if they cannot be had.
+  // The periods are only a short cut, so the form does without them if they cannot be had.
   call(`rooms/${room}/timeline?last_s=${DAY_S}&bins=${BINS}`).then(
-    (timeline) => spells.replaceChildren(...spellsOf(timeline).slice(-MOST_SPELLS).map(row)),
+    (timeline) => periods.replaceChildren(...findPeriods(timeline).slice(-MOST_PERIODS).map(row)),
     () => {},
   );
   const mark = (label) => () => {
@@ -45,7 +45,7 @@ export function correctionForm(room, take, back) {
   return [
     html("h3", {}, "Correct the past"),
     html("p", {}, "Mark a time in the last two days that was read wrongly. Leave out the minutes when people came or went."),
-    spells,
+    periods,
     html("div", { class: "fields times" }, html("label", {}, "From", from), html("label", {}, "To", to)),
     actions(back, button("Somebody was here", mark("occupied")), button("Nobody was here", mark("empty"))),
   ];
@@ -65,7 +65,7 @@ export function namingForm(room, take, back, record) {
   };
   const note = (text) => [html("li", { class: "quiet" }, text)];
   call(`rooms/${room}/teaching/people`)
-    .then((heard) => (heard.length ? heard.map(row) : note("Nobody's breathing was heard in the last day.")))
+    .then((people) => (people.length ? people.map(row) : note("Nobody's breathing was heard in the last day.")))
     .catch((error) => note(`${capitalised(error.message)}.`))
     .then((rows) => people.replaceChildren(...rows));
   return [
@@ -79,17 +79,17 @@ export function namingForm(room, take, back, record) {
 }
 
 /** The runs of a timeline's bins that were wholly empty or wholly occupied. */
-function spellsOf({ since, until, states }) {
+function findPeriods({ since, until, states }) {
   const edge = (bin) => new Date(Date.parse(since) + (bin * (Date.parse(until) - Date.parse(since))) / BINS);
-  const spells = [];
+  const periods = [];
   for (let bin = 0; bin < BINS; bin++) {
     const [empty, occupied] = [states.empty[bin], states.breathing[bin] + states.still[bin] + states.moving[bin]].map(Boolean);
     if (empty === occupied) continue;
-    const last = spells.at(-1);
+    const last = periods.at(-1);
     if (last?.occupied === occupied && +last.until === +edge(bin)) last.until = edge(bin + 1);
-    else spells.push({ since: edge(bin), until: edge(bin + 1), occupied });
+    else periods.push({ since: edge(bin), until: edge(bin + 1), occupied });
   }
-  return spells;
+  return periods;
 }
 
 // The fields show the home's clock, as the rest of the page does, and not this device's.

@@ -140,13 +140,13 @@ function portRow(port, choice, baud, released) {
     result.run("Trying the usual baud rates…", async () => {
       warnings.replaceChildren();
       const first = baud.value && { baud: numberIn(baud) };
-      const heard = await call(...choice.trial("serial", { ...source(), ...first }));
-      if (!heard.format) throw new Error(heard.problem);
-      found.baud = heard.baud;
+      const probe = await call(...choice.trial("serial", { ...source(), ...first }));
+      if (!probe.format) throw new Error(probe.problem);
+      found.baud = probe.baud;
       slot.append(toggle);
       choice.update(source());
-      if (heard.problem) warnings.append(warning(heard.problem));
-      return `Gives CSI at ${heard.baud} baud, ${rate(heard.packet_rate_hz)}`;
+      if (probe.problem) warnings.append(warning(probe.problem));
+      return `Gives CSI at ${probe.baud} baud, ${rate(probe.packet_rate_hz)}`;
     });
   slot.append(button("Try", row.probe));
   if (choice.known(found)) slot.append(toggle);

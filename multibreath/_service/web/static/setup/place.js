@@ -9,7 +9,7 @@ import { nameOf, state } from "./state.js";
 
 const POLL_MS = 1000;
 const TREND_POINTS = 120;
-const HEARD = { waiting: "Listening", poor: "Not heard", fair: "Faint", good: "Clear" };
+const GRADE_NAMES = { waiting: "Listening", poor: "Not heard", fair: "Faint", good: "Clear" };
 const HEALTH = { waiting: "Waiting", poor: "No packets", fair: "Needs care", good: "Healthy" };
 
 export function placeStep(id) {
@@ -22,7 +22,7 @@ export function placeStep(id) {
 
   function draw({ clarity, grade, ...placement }) {
     figure.textContent = clarity === null ? "–" : percent(clarity);
-    setChip(chip, grade, HEARD[grade]);
+    setChip(chip, grade, GRADE_NAMES[grade]);
     meter.className = grade;
     meter.setAttribute("aria-valuenow", Math.round(100 * clarity));
     bar.style.width = percent(clarity ?? 0);
