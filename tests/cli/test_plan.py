@@ -4,8 +4,8 @@ import pytest
 from matplotlib.image import imread
 from typer.testing import CliRunner
 
+from multibreath import MultibreathError
 from multibreath._cli.app import build_app
-from multibreath._errors import MultibreathError
 
 ROOM = ["plan", "--room", "5x4", "--transmitter", "0.2,0.5", "--receiver", "3.2,0.5"]
 

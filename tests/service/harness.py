@@ -15,10 +15,8 @@ from contextlib import contextmanager
 import httpx
 import pytest
 
+from multibreath import Occupant, Radio, Scene, analyze, simulate
 from multibreath._capture import encode_frames
-from multibreath._engine.analysis import analyze
-from multibreath._physics.scene import Occupant, Radio, Scene
-from multibreath._physics.simulator import simulate
 from multibreath._service.config import validated
 from multibreath._service.service import Service
 from multibreath._service.settings import HttpSettings, ServiceSettings

@@ -7,7 +7,7 @@ from datetime import datetime
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from multibreath._capture import write
+from multibreath import write
 from multibreath._service.outputs.broadcast import MAX_CLIENTS
 from multibreath._service.viewers import Viewer
 from tests.service.harness import PUSHED, analysed, capture, frames, server_sent, serving, until, untimed
@@ -85,6 +85,14 @@ def test_openapi_and_the_docs_name_the_same_routes(api, pytestconfig):
     lines = (pytestconfig.rootpath / "docs" / "api.md").read_text().splitlines()
     documented = {line.split("`")[1] for line in lines if line.startswith(("| `GET", "| `POST", "| `DELETE"))}
     assert documented == described | {"GET /openapi.json"}
+
+
+def test_a_room_has_the_keys_that_openapi_promises(api):
+    schemas, bed = api.json("/openapi.json")["components"]["schemas"], api.json("/api/rooms", waveforms=True)[0]
+    parts = {"Room": bed, "Person": bed["people"][0], "Source": bed["link"], "Link": bed["links"][0]}
+    assert {name: set(part) for name, part in parts.items()} == {
+        name: set(schemas[name]["properties"]) for name in parts
+    }
 
 
 def test_an_upload_gives_the_readings_of_analyze(api, tmp_path):

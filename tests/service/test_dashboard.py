@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from multibreath._presence.model import PresenceModel
+from multibreath import PresenceModel
 from multibreath._service.config import validated
 from multibreath._service.records import Alert, iso_time
 from multibreath._service.settings import ServiceSettings

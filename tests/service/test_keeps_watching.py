@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from multibreath._errors import MultibreathError
+from multibreath import MultibreathError
 from multibreath._service.config import validated
 from multibreath._service.settings import ServiceSettings
 from multibreath._service.web import guard, server

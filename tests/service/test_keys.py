@@ -6,8 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from multibreath._errors import MultibreathError
-from multibreath._readings import Person, Reading
+from multibreath import MultibreathError, Person, Reading
 from multibreath._service.config import validated
 from multibreath._service.records import Alert, Event, TimedReading
 from multibreath._service.settings import ServiceSettings

@@ -3,10 +3,11 @@ import shutil
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 from multibreath import MultibreathError, PresenceModel
+from multibreath._cli.app import build_app
 from multibreath._cli.commands import analyze
-from multibreath._cli.options import WorkerChoice
 from multibreath._studies.analysis import AnalysisPlan
 from multibreath._studies.folders import JOURNAL_NAME
 from multibreath._studies.results import ResultsFolder
@@ -47,7 +48,7 @@ def test_a_journal_cut_off_in_a_line_costs_only_that_line():
     assert run("a", "b") == []
 
 
-def test_half_a_result_is_never_kept_and_a_mended_failure_is_unlisted():
+def test_half_a_result_is_never_kept_and_a_fixed_failure_is_unlisted():
     def failing():
         yield "a first line"
         raise MultibreathError("a: bad")
@@ -89,7 +90,7 @@ def test_a_capture_above_the_working_folder_has_its_result_inside_the_results(mo
     assert [path.name for path in OUT.rglob("*.txt")] == ["a.txt"]
 
 
-def test_a_folder_of_release_0_1_0_resumes_after_a_move(monkeypatch, capsys):
+def test_a_folder_of_release_0_1_0_resumes_after_a_move(monkeypatch):
     monkeypatch.setattr(analyze, "__version__", "9.0.0")
     (OUT / "nights").mkdir(parents=True)
     Path("nights").mkdir()
@@ -98,13 +99,14 @@ def test_a_folder_of_release_0_1_0_resumes_after_a_move(monkeypatch, capsys):
     shutil.copy(DATA / "study_v1.jsonl", OUT / JOURNAL_NAME)
     (monday := OUT / "nights/monday.npz.jsonl").write_text("as it was")
 
-    def resume(**options):
-        analyze.run_analyze(["nights"], analysis=AnalysisPlan(**options), out=OUT, workers=WorkerChoice())
-        return " ".join(capsys.readouterr().err.split())
+    def resume(*options):
+        done = CliRunner().invoke(build_app(), ["analyze", "nights", "--out", "out", *options], catch_exceptions=False)
+        assert done.exit_code == 0
+        return " ".join(done.output.split())
 
-    for options in ({"hop_s": 10}, {"model": PresenceModel.load(DATA / "room_v1.model")}):
+    for options in (["--hop", "10"], ["--model", str(DATA / "room_v1.model")]):
         with pytest.raises(MultibreathError, match="other settings"):
-            resume(**options)
+            resume(*options)
     for counts in ("1 analysed, 1 done before", "0 analysed, 2 done before"):
         said = resume()
         assert counts in said

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from multibreath._readings import Pause, Person, Reading, Stop
+from multibreath import Pause, Person, Reading, Stop
 from multibreath._report.night import drawing
 from multibreath._report.night.figures import MAX_PAUSES_DRAWN, NightFigures, bin_rates
 from multibreath._report.night.page import ShownAlert, render_night

@@ -1,6 +1,6 @@
 from datetime import date, timedelta
 
-from multibreath._readings import Person, Reading
+from multibreath import Person, Reading
 from multibreath._report.night.figures import NightFigures
 from multibreath._report.night.findings import list_findings
 from multibreath._report.night.summary import hour_of, summarize

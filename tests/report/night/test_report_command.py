@@ -6,14 +6,12 @@ import shutil
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
+from multibreath import MultibreathError, Occupant, Radio, Scene, simulate
 from multibreath._capture import encode_frames
-from multibreath._cli.commands.report import run_report
-from multibreath._errors import MultibreathError
-from multibreath._physics.scene import Occupant, Radio, Scene
-from multibreath._physics.simulator import simulate
+from multibreath._cli.app import build_app
 from multibreath._service.storage.database import DATABASE_NAME
-from multibreath._studies.analysis import AnalysisPlan
 from tests.service.browser import PHONE, chromium, is_dark, new_page, overflows
 
 NAME = "<b>night & day.csi"
@@ -64,21 +62,22 @@ def test_stored_history_is_shown_in_local_time(cli, history):
 @pytest.mark.parametrize(
     ("file", "options", "complaint"),
     [
-        (".", {"room": "attic"}, "choose a room .*: bed"),
-        (DATABASE_NAME, {"since": "2026-01-01"}, "no readings in that time"),
-        (".", {"until": "last night"}, "--until must be a time"),
-        (".", {"analysis": AnalysisPlan(window_s=60)}, "already analysed"),
-        ("other", {}, "not a data folder"),
-        ("absent.dat", {}, "absent.dat"),
-        ("night.html", {}, "no CSI"),
-        ("absent.dat", {"room": "bed"}, "for a data folder"),
-        ("absent.dat", {"out": Path("night.dat")}, "must end in .html"),
+        (".", ["--room", "attic"], "choose a room .*: bed"),
+        (DATABASE_NAME, ["--since", "2026-01-01"], "no readings in that time"),
+        (".", ["--until", "last night"], "--until must be a time"),
+        (".", ["--window", "60"], "already analysed"),
+        ("other", [], "not a data folder"),
+        ("absent.dat", [], "absent.dat"),
+        ("night.html", [], "no CSI"),
+        ("absent.dat", ["--room", "bed"], "for a data folder"),
+        ("absent.dat", ["--out", "night.dat"], "must end in .html"),
     ],
 )
 def test_a_failure_is_explained_and_keeps_the_old_page(history, file, options, complaint):
     (history / "other").mkdir()
     (history / "night.html").write_text("the old page")
+    arguments = ["report", str(history / file), "--out", str(history / "night.html"), *options]
     with pytest.raises(MultibreathError, match=complaint):
-        run_report([history / file], **{"out": history / "night.html", "analysis": AnalysisPlan()} | options)
+        CliRunner().invoke(build_app(), arguments, catch_exceptions=False)
     assert (history / "night.html").read_text() == "the old page"
     assert not list(history.glob(".*part"))

@@ -9,7 +9,7 @@ import subprocess
 import httpx
 import pytest
 
-from multibreath._errors import MultibreathError
+from multibreath import MultibreathError
 from multibreath._service.outputs import outbox
 from multibreath._service.outputs.outbox import Outbox
 from multibreath._service.outputs.trial import try_output

@@ -10,9 +10,9 @@ import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from multibreath._presence.model import PresenceModel, stored_of
+from multibreath import Person, PresenceModel, Reading
+from multibreath._presence.model import stored_of
 from multibreath._presence.residents import Resident
-from multibreath._readings import Person, Reading
 from multibreath._service.outputs import mqtt
 from multibreath._service.outputs.home_assistant import RateSlots
 from multibreath._service.rooms.status import RoomStatus

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from multibreath._errors import MultibreathError
+from multibreath import MultibreathError
 from multibreath._service.outputs.trial import try_output
 from multibreath._service.settings import WebhookSettings
 from tests.service.harness import program

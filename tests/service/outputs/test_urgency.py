@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from multibreath._errors import MultibreathError
+from multibreath import MultibreathError
 from multibreath._service.config import validated
 from multibreath._service.outputs import outbox, rate_limiter
 from multibreath._service.outputs.directory import RoomDirectory

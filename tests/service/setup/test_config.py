@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from multibreath._errors import MultibreathError
+from multibreath import MultibreathError
 from multibreath._service.config import load_settings
 from multibreath._service.service import Service
 from tests.service.harness import TOKEN
@@ -39,6 +39,13 @@ def test_the_examples_in_the_docs_are_valid(load, page, monkeypatch):
     assert examples
     for example in examples:
         assert load(example if "[rooms." in example else example + ROOM).rooms
+
+
+def test_other_tables_may_stand_between_a_room_s_sources(load):
+    source = '[[rooms.bed.sources]]\ntype = "udp"\nport = {}\n'.format
+    text = f"{source(5005)}[http]\n{source(5006)}"
+    text += '[mqtt]\nhost = "localhost"\n[rooms.bed.sources.feitcsi]\nhost = "127.0.0.1"'
+    assert [one.feitcsi is None for one in load(text).rooms["bed"].sources] == [True, False]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from multibreath._errors import MultibreathError
+from multibreath import MultibreathError
 from multibreath._service.setup.config_file import ConfigFile, ConflictError, InvalidChangeError, create
 
 SOURCE = {"type": "udp", "port": 5005}
@@ -47,6 +47,13 @@ def test_any_change_to_any_layout_keeps_the_comments(tmp_path, layout, edit):
     comments = [line for line in LAYOUTS[layout].splitlines() if line.startswith("#")]
     assert [line for line in path.read_text().splitlines() if line in comments] == comments
     assert path.read_text().count("#") == LAYOUTS[layout].count("#")
+
+
+def test_a_hash_in_a_string_or_key_is_no_comment(tmp_path):
+    path = tmp_path / "rooms.toml"
+    path.write_text('"#key" = 1  # one # two\nname = """\n# not this\n"""  # three\n')
+    change(path, dict.clear)
+    assert path.read_text().split() == ["#", "one", "#", "two", "#", "three"]
 
 
 def test_comments_beside_and_within_changed_values_stay(tmp_path):

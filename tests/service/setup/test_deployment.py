@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from multibreath._errors import MultibreathError
+from multibreath import MultibreathError
 from multibreath._service.config import Overrides
 from multibreath._service.outputs.trial import try_output
 from multibreath._service.settings import HttpSettings, MqttSettings
