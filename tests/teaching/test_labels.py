@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from multibreath import MultibreathError
+from multibreath._tables.cells import parse_duration_s
 from multibreath._teaching.labelled_spans import by_capture
-from multibreath._teaching.labels.cells import rates_in, seconds_in
+from multibreath._teaching.labels.cells import parse_rates_bpm
 from multibreath._teaching.labels.table import read_labels
 
 PLAIN = "file,start,end,label\nnights/café 1.dat,0,90.5,empty\nb.dat,120,,still\n"
@@ -56,6 +57,11 @@ def test_times_are_optional_and_rates_give_the_count(read):
     assert read("file,label,rates\na,still,17;12.5\n") == [("a", "still", 0, None, 2, (12.5, 17))]
 
 
+def test_short_rows_with_spaces_in_their_names_are_split_at_the_commas(read):
+    table = "file, start, end, label, people, rates\nmy night 1.dat, 0, 9, empty\n"
+    assert read(table) == [("my night 1.dat", "empty", 0, 9, None, ())]
+
+
 @pytest.mark.parametrize(
     ("cell", "seconds"),
     [
@@ -65,7 +71,7 @@ def test_times_are_optional_and_rates_give_the_count(read):
     ],
 )
 def test_times(cell, seconds):
-    assert seconds_in(cell, unit_s=1, decimal_point=True) == seconds
+    assert parse_duration_s(cell, unit_s=1, decimal_point=True) == seconds
 
 
 @pytest.mark.parametrize(
@@ -76,7 +82,7 @@ def test_times(cell, seconds):
     ],
 )
 def test_rates(cell, people, rates_bpm):
-    assert rates_in(cell, people=people) == rates_bpm
+    assert parse_rates_bpm(cell, people=people) == rates_bpm
 
 
 @pytest.mark.parametrize(
@@ -123,7 +129,7 @@ def test_spans_of_one_file_may_touch_but_not_overlap(tmp_path):
 @given(st.text("0123456789.,: ems+'", max_size=9))
 def test_any_time_is_a_number_or_a_clear_error(cell):
     try:
-        seconds = seconds_in(cell, unit_s=1, decimal_point=False)
+        seconds = parse_duration_s(cell, unit_s=1, decimal_point=False)
     except MultibreathError:
         return
     assert seconds is None or 0 <= seconds < float("inf")

@@ -15,7 +15,8 @@ from multibreath._formats.homemade.cells import ENCODINGS, number, plain, time_o
 from multibreath._formats.homemade.entries import Entry
 from multibreath._formats.homemade.polar_columns import PolarBuffer, are_named, polar_pairs, spread_lists
 from multibreath._formats.homemade.sample import Column, chosen, columns_of
-from multibreath._formats.homemade.syntax import ANY_PUNCTUATION, SEPARATORS, Key, Row, Syntax, without_prefix
+from multibreath._formats.homemade.syntax import ANY_PUNCTUATION, Key, Row, Syntax, without_prefix
+from multibreath._tables.table import DELIMITERS
 
 _ENTRIES_TRIED = 48
 _FEWEST_VALUES = 24
@@ -114,7 +115,7 @@ def _syntaxes(entries: Sequence[Entry], objections: list[str]) -> Iterator[tuple
         yield Syntax(None), (), 17
         return
     for unquote in (False, True) if any('"' in line for line in lines) else (False,):
-        for separator in SEPARATORS:
+        for separator in DELIMITERS:
             syntax = Syntax(separator, unquote)
             table = [syntax.cells(line) for line in lines]
             width = Counter(map(len, table)).most_common(1)[0][0]

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from multibreath._tables.cells import CLOCK, parse_clock_s, parse_number
+
 _YEAR_FIRST = r"(?P<year>20\d\d)[-/.年]?(?P<month>\d\d?)[-/.月]?(?P<day>\d\d?)日?"
 _DAY_FIRST = r"(?P<dotted>\d\d?\.\d\d?\.20\d\d)"
 _OTHER_DATE = r"\d\d?[-/.]\w{1,4}[-/.]\d{2,4}|(?:[A-Za-z]{3,9},? +){1,2}\d\d?(?:,? \d{4})?|\d\d? [A-Za-z]{3,9} \d{4}"
@@ -22,10 +24,9 @@ TIME = re.compile(
 )
 _DIGITS_OF_A_DATE = re.compile(r"20\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){2}(\d{3}|\.\d+|\d{6})?")
 _DECIMAL = re.compile(r"\d+[.,](?P<fraction>\d+)")
-_MINUTES_AND_SECONDS = re.compile(r"(\d\d):(\d\d[.,]\d+)")
+_MINUTES_AND_SECONDS = re.compile(r"\d\d:\d\d[.,]\d+")
 _LABEL = re.compile(r"([^\W\d][\w .()\[\]/-]{0,40}?) *(?:=|:(?![\da-fA-F]{2}:)) *")
 _UNIT = re.compile(r"(?<=\d) ?(s|ms|[uµμ]s|ns)$")
-_THOUSANDS = re.compile(r"-?\d{1,3}(?:([,.' \xa0\u202f\ufffd])\d{3})(?:\1\d{3})*(?:(?!\1)[.,](\d+))?")
 MAC = re.compile(r"[0-9a-fA-F]{2}(?:[:-][0-9a-fA-F]{2}){5}")
 _TO_SPACES = bytes.maketrans(b",;:\t|\"'()[]{}", b" " * 13)
 _ZERO_FRACTION_OR_PADDING = re.compile(rb"\.0*(?= )|nan|NaN|(?<= )\+")
@@ -56,11 +57,8 @@ def number(text: str) -> float:
     try:
         value = float(text)
     except ValueError:
-        text = _UNIT.sub("", text[:64])
-        if (grouped := _THOUSANDS.fullmatch(text)) and not re.fullmatch(r"-?\d+[.,]\d+", text):
-            text = text.replace(grouped[1], "")
         try:
-            value = float(text.replace(",", "."))
+            value = parse_number(_UNIT.sub("", text[:64]))
         except ValueError:
             return math.nan
     return value if abs(value) < 1e20 else math.nan
@@ -74,20 +72,20 @@ def unix_time_s(text: str) -> float:
     year, month, day = found["dotted"].split(".")[::-1] if found["dotted"] else found.group("year", "month", "day")
     try:
         midnight = datetime(int(year), int(month), int(day), tzinfo=_zone(found["zone"]))
-        return (midnight + timedelta(seconds=_seconds_of_day(found))).timestamp()
+        return (midnight + timedelta(seconds=parse_clock_s(found))).timestamp()
     except (ValueError, OverflowError):
         return math.nan
 
 
 def time_of_day_s(text: str) -> float:
     found = TIME.fullmatch(text)
-    return _seconds_of_day(found) if found else math.nan
+    return parse_clock_s(found) if found else math.nan
 
 
 def time_of_hour_s(text: str) -> float:
     """A spreadsheet shows a time with fractions as 59:58.7, and saves what it shows."""
-    found = _MINUTES_AND_SECONDS.fullmatch(text)
-    return 60 * int(found[1]) + number(found[2]) if found else math.nan
+    found = _MINUTES_AND_SECONDS.fullmatch(text) and CLOCK.fullmatch(text)
+    return parse_clock_s(found, has_hours=False) if found else math.nan
 
 
 def fraction_span(text: str) -> tuple[int, int] | None:
@@ -98,13 +96,6 @@ def fraction_span(text: str) -> tuple[int, int] | None:
 
 def mac_address(text: str) -> str | None:
     return text.lower().replace("-", ":") if MAC.fullmatch(text.lower()) else None
-
-
-def _seconds_of_day(found: re.Match[str]) -> float:
-    hour = int(found["hour"])
-    if found["half"]:
-        hour = hour % 12 + 12 * (found["half"] in "Pp")
-    return 3600 * hour + 60 * int(found["minute"]) + float(f"{found['second']}.{found['fraction'] or 0}")
 
 
 def _zone(text: str | None) -> timezone | None:

@@ -11,6 +11,7 @@ from multibreath._formats.homemade import cells
 from multibreath._formats.homemade.sample import MOST, Column, chosen
 from multibreath._formats.homemade.syntax import Row
 from multibreath._formats.options import MICROSECONDS_IN, Options
+from multibreath._tables.columns import SPREADSHEET_DAYS
 
 # Units are a thousand times apart, so nearly always just one of them gives a rate that an ESP32 can log.
 SLOWEST_RATE_HZ, FASTEST_RATE_HZ = 0.4, 2500.0
@@ -249,7 +250,7 @@ def _with_unit(
     if dated and (given is None or given == dated):
         meaning = f"Unix time in {_UNIT_NAMES[dated]}"
         return replace(clock, unit_us=MICROSECONDS_IN[dated], meaning=meaning, is_unix=True, is_shared=True)
-    if not given and 36_526 < typical < 73_050 and step * _DAY_US < 1e6 / SLOWEST_RATE_HZ:
+    if not given and SPREADSHEET_DAYS[0] < typical < SPREADSHEET_DAYS[1] and step * _DAY_US < 1e6 / SLOWEST_RATE_HZ:
         return replace(clock, unit_us=_DAY_US, meaning="a spreadsheet's date, in days", is_shared=True)
     if given:
         unit, why = given, "as given"

@@ -8,11 +8,11 @@ from functools import cache
 from typing import Any
 
 from multibreath._formats.homemade.cells import MAC, TIME
+from multibreath._tables.table import DELIMITERS
 
 Key = int | str
 Row = dict[Key, Any]
 
-SEPARATORS = (",", ";", "\t", "|", " ")
 # For lines that mix their separators or wrap their values in markers.
 ANY_PUNCTUATION = "any"
 TERMINAL_TIME, LOG_TIME, TAG = "the time in front of the line", "the log's time in ms", "the tag in front of the line"
@@ -85,7 +85,7 @@ class Syntax:
 def without_prefix(line: str) -> tuple[Row, str]:
     """The times and the tag, such as `RX1:`, that a terminal or a logger puts in front of a line; and the rest."""
     row: Row = {}
-    if (found := _TERMINAL_PREFIX.match(line)) and line[found.end() : found.end() + 1] not in ("", *SEPARATORS):
+    if (found := _TERMINAL_PREFIX.match(line)) and line[found.end() : found.end() + 1] not in ("", *DELIMITERS):
         row[TERMINAL_TIME], line = found["time"] or found["bare"], line[found.end() :]
     if found := _TAG_PREFIX.match(line):
         row[TAG], line = found[1], line[found.end() :]

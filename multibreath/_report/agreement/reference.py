@@ -6,22 +6,19 @@ from array import array
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from multibreath._errors import MultibreathError, MultibreathWarning
-from multibreath._report.agreement.cells import is_value, numbers_in, seconds_in
-from multibreath._teaching.labels.cells import SECONDS_IN, plain
-from multibreath._teaching.labels.text import DELIMITERS, rows_of, text_of
+from multibreath._tables.cells import SECONDS_IN, normalise_heading
+from multibreath._tables.columns import is_value, parse_numbers, parse_times_s
+from multibreath._tables.table import Table, TableKind, TableLayout, TableRow, open_table
 
 MAX_TABLE_BYTES, MAX_SAMPLES, LONGEST_S = 64 << 20, 50_000_000, 48 * 3600.0
 LEAST_SIGNAL_HZ = 2.0
-_MOST_TITLE_ROWS = 50
 _EDF_START = b"0       "
 _USUAL_RATES_BPM = (3, 80)
-_UNITS_S = SECONDS_IN | {"msec": 1e-3, "millis": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
 _TIME = re.compile(r"\b(t|time|timestamp|datetime|elapsed|seconds|secs?|ms|millis|end s)\b")
 _RATE = re.compile(r"\b(rates?|bpm|brpm|rpm|rr|breaths( per)? min(ute)?)\b")
 _CHEST = re.compile(r"\b(belt|chest|thor|resp|rsp|breath|effort|volume|force)")
@@ -31,7 +28,7 @@ _NO_BREATHING = re.compile(r"\b(heart|hr|pulse|sample|sampling|index|unnamed|dat
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """Times count from its first sample. A value is not a number where it is missing."""
+    """Times count from its first sample. A value is NaN where it is missing."""
 
     column: str
     time_s: np.ndarray
@@ -45,8 +42,8 @@ def read_reference(path: Path, *, column: str | None = None, sample_rate_hz: flo
         if sample_rate_hz is not None and not 0.001 <= sample_rate_hz <= 100_000:
             raise MultibreathError(f"--reference-rate must be 0.001 to 100,000 Hz, not {sample_rate_hz:g}")
         if _is_edf(path):
-            return _checked(*_from_edf(path, column))
-        return _checked(*_from_table(text_of(path, "reference table", MAX_TABLE_BYTES), column, sample_rate_hz))
+            return _build_reference(*_read_edf(path, column))
+        return _build_reference(*_read_table(open_table(path, _REFERENCE), column, sample_rate_hz))
     except MultibreathError as error:
         raise MultibreathError(f"{path}: {error}") from error
 
@@ -58,7 +55,7 @@ def _is_edf(path: Path) -> bool:
     return False
 
 
-def _from_edf(path: Path, column: str | None) -> tuple[str, np.ndarray, np.ndarray]:
+def _read_edf(path: Path, column: str | None) -> tuple[str, np.ndarray, np.ndarray]:
     import edfio
 
     try:
@@ -68,7 +65,7 @@ def _from_edf(path: Path, column: str | None) -> tuple[str, np.ndarray, np.ndarr
             if not edf.is_continuous:
                 raise MultibreathError("it is EDF+D, with gaps in time; export one continuous part")
             names = [f"{one.label} ({one.physical_dimension})".removesuffix(" ()") for one in edf.signals]
-            chosen = _chosen(dict(enumerate(names)), column, "channel")
+            chosen = _choose_signal(dict(enumerate(names)), column, "channel")
             signal = edf.signals[chosen]
             if signal.sampling_frequency * edf.duration > MAX_SAMPLES:
                 raise MultibreathError(f"the channel has over {MAX_SAMPLES:,} samples; export it at a lower rate")
@@ -80,73 +77,64 @@ def _from_edf(path: Path, column: str | None) -> tuple[str, np.ndarray, np.ndarr
     return names[chosen], np.arange(len(values)) / signal.sampling_frequency, values
 
 
-def _from_table(text: str, column: str | None, sample_rate_hz: float | None) -> tuple[str, np.ndarray, np.ndarray]:
-    delimiter, first_line, header, width = _layout_of(text)
+def _read_table(table: Table, column: str | None, sample_rate_hz: float | None) -> tuple[str, np.ndarray, np.ndarray]:
+    header, width, _ = table.layout
     names = dict(enumerate(header or [f"column {number + 1}" for number in range(width)]))
-    timely = [at for at, name in names.items() if _TIME.search(_words(name))]
+    time_columns = [at for at, name in names.items() if _TIME.search(normalise_heading(name))]
     if not header and width > 1 and sample_rate_hz is None:
-        timely = [0]
-    if not timely and sample_rate_hz is None:
+        time_columns = [0]
+    if not time_columns and sample_rate_hz is None:
         raise MultibreathError("no column is headed time; name one so, or give --reference-rate in samples a second")
-    chosen = _chosen({at: name for at, name in names.items() if at not in timely}, column, "column")
+    chosen = _choose_signal({at: name for at, name in names.items() if at not in time_columns}, column, "column")
     lines, times, cells = array("q"), [], []
-    for line, row in rows_of(text, delimiter):
-        if line >= first_line and row != header:
-            if any(row[width:]):
-                raise MultibreathError(f"line {line} has more cells than the {width} of the first")
-            row += [""] * (width - len(row))
-            lines.append(line)
-            times.append(row[timely[0]] if timely else "")
-            cells.append(row[chosen])
+    for line, row in table.read_rows():
+        lines.append(line)
+        times.append(row[time_columns[0]] if time_columns else "")
+        cells.append(row[chosen])
     if sample_rate_hz is not None:
         # In a single column a missing sample is an empty line.
         rows = np.array(lines) - lines[0] if width == 1 else np.arange(len(cells))
-        return names[chosen], rows / sample_rate_hz, numbers_in(cells, lines)
-    unit_s = next((_UNITS_S[word] for word in _words(names[timely[0]]).split() if word in _UNITS_S), None)
-    return names[chosen], _in_order(seconds_in(times, lines, unit_s), lines), numbers_in(cells, lines)
+        return names[chosen], rows / sample_rate_hz, parse_numbers(cells, lines)
+    unit_s = next(
+        (SECONDS_IN[word] for word in normalise_heading(names[time_columns[0]]).split() if word in SECONDS_IN), None
+    )
+    return names[chosen], _spread_times(parse_times_s(times, lines, unit_s), lines), parse_numbers(cells, lines)
 
 
-def _layout_of(text: str) -> tuple[str, int, list[str], int]:
-    """The delimiter, the first line of values, the header if there is one, and the number of columns."""
-    layouts, head = [], text[:100_000]
-    for delimiter in DELIMITERS:
-        rows: list[tuple[int, list[str]]] = []
-        with suppress(MultibreathError):  # it comes again if this is the right delimiter
-            rows.extend(islice(rows_of(head, delimiter), _MOST_TITLE_ROWS + 3))
-        # Titles may hold numbers too, so the values are those that go on to the end of these rows.
-        valued = [any(map(is_value, row)) and not _heads_time(row) for _, row in rows]
-        first = next((at for at in range(len(rows) - 1) if valued[at] and np.mean(valued[at:]) > 0.8), None)
-        if first is None:
-            continue
-        first = next((at + 1 for at in range(first, min(len(rows) - 2, first + 10)) if not valued[at]), first)
-        above = [row for _, row in rows[:first][::-1][:2]]
-        header = next((row for row in above if _heads_time(row)), [*above, []][0])
-        width = len(header or rows[first][1])
-        fit = np.mean([len(row) >= width and not any(row[width:]) for _, row in rows[first:]])
-        # A comma may also be a decimal mark or part of a date, and so comes second to any other that fits.
-        merit = fit > 0.5, width > 1, delimiter not in ", ", delimiter == ","
-        layouts.append((merit, (delimiter, rows[first][0], header, width)))
-    if not layouts:
-        raise MultibreathError("it is neither EDF nor a table with rows of numbers")
-    return max(layouts)[1]
+def _find_layout(rows: list[TableRow]) -> TableLayout | None:
+    # Titles may hold numbers too, so the data is the run of values that goes on to the end of these rows.
+    is_data = [any(map(is_value, cells)) and not _has_time_heading(cells) for _, cells in rows]
+    first = next((at for at in range(len(rows) - 1) if is_data[at] and np.mean(is_data[at:]) > 0.8), None)
+    if first is None:
+        return None
+    first = next((at + 1 for at in range(first, min(len(rows) - 2, first + 10)) if not is_data[at]), first)
+    above = [cells for _, cells in rows[:first][::-1][:2]]
+    header = next(filter(_has_time_heading, above), above[0] if above else [])
+    return TableLayout(header, len(header or rows[first].cells), rows[first].line)
 
 
-def _heads_time(row: list[str]) -> bool:
-    return any(_TIME.search(_words(cell)) for cell in row if not is_value(cell))
+_REFERENCE = TableKind(
+    "reference table", MAX_TABLE_BYTES, _find_layout, no_layout="it is neither EDF nor a table with rows of numbers"
+)
 
 
-def _words(heading: str) -> str:
-    return " ".join(re.findall(r"[^\W_\d]+|\d+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))))
+def _has_time_heading(row: list[str]) -> bool:
+    return any(_TIME.search(normalise_heading(cell)) for cell in row if not is_value(cell))
 
 
-def _chosen(names: dict[int, str], asked: str | None, kind: str) -> int:
+def _choose_signal(names: dict[int, str], asked: str | None, kind: str) -> int:
     listed = ", ".join(repr(name[:40]) for name in list(names.values())[:30])
     if asked is not None:
-        spellings = {at: (_words(name), _words(name.split("(")[0]), str(at + 1)) for at, name in names.items()}
-        if len(found := [at for at in names if _words(asked) in spellings[at]]) != 1:
+        spellings = {
+            at: (normalise_heading(name), normalise_heading(name.split("(")[0]), str(at + 1))
+            for at, name in names.items()
+        }
+        if len(found := [at for at in names if normalise_heading(asked) in spellings[at]]) != 1:
             raise MultibreathError(f"it has {len(found) or 'no'} {kind}s named {asked!r}; it has {listed}")
         return found[0]
-    words = {at: _words(name) for at, name in names.items() if not _NO_BREATHING.search(_words(name))}
+    words = {
+        at: normalise_heading(name) for at, name in names.items() if not _NO_BREATHING.search(normalise_heading(name))
+    }
     signals = {at: name for at, name in words.items() if not _RATE.search(name)}
     for found in (
         [at for at in signals if _CHEST.search(signals[at]) and not _OTHER_BREATHING.search(signals[at])],
@@ -163,7 +151,7 @@ def _chosen(names: dict[int, str], asked: str | None, kind: str) -> int:
     )
 
 
-def _in_order(time_s: np.ndarray, lines: Sequence[int]) -> np.ndarray:
+def _spread_times(time_s: np.ndarray, lines: Sequence[int]) -> np.ndarray:
     """From zero. Rows that share a time, as under a clock of whole seconds, are spread up to the next time."""
     if len(back := np.flatnonzero(np.diff(time_s) < 0)):
         raise MultibreathError(f"line {lines[back[0] + 1]}: the time runs backwards")
@@ -177,10 +165,10 @@ def _in_order(time_s: np.ndarray, lines: Sequence[int]) -> np.ndarray:
     return time_s - time_s[0] + places * np.median(np.diff(time_s[firsts]))
 
 
-def _checked(name: str, time_s: np.ndarray, values: np.ndarray) -> Reference:
+def _build_reference(name: str, time_s: np.ndarray, values: np.ndarray) -> Reference:
     if np.isfinite(values).sum() < 2:
         raise MultibreathError(f"{name!r} holds fewer than two values")
-    interval_s, holds_rates = float(np.median(np.diff(time_s))), bool(_RATE.search(_words(name)))
+    interval_s, holds_rates = float(np.median(np.diff(time_s))), bool(_RATE.search(normalise_heading(name)))
     if time_s[-1] > LONGEST_S or (not holds_rates and interval_s > 1.001 / LEAST_SIGNAL_HZ):
         raise MultibreathError(
             f"{name!r} has a value every {interval_s:.3g} s for {time_s[-1] / 3600:.3g} hours, but a signal needs "

@@ -1,0 +1,130 @@
+"""Turns a file into a header and rows of cells, whatever its encoding, delimiter and title lines."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from multibreath._encoding import SPREADSHEET, detect_encoding
+from multibreath._errors import MultibreathError
+
+DELIMITERS = (",", ";", "\t", "|", " ")
+
+_MAX_TITLE_ROWS = 50
+_SAMPLE_ROWS, _SAMPLE_CHARACTERS = _MAX_TITLE_ROWS + 3, 100_000
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+_COMMENT = re.compile(r"\s*#(\s|#|$)(?!\s*[,;|]|\t)")
+
+
+class TableRow(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class TableLayout(NamedTuple):
+    """`header` is empty if there is none. The data has `width` columns, and starts at `first_line` or later."""
+
+    header: list[str]
+    width: int
+    first_line: int
+
+
+@dataclass(frozen=True)
+class TableKind:
+    """The rules for one kind of table.
+
+    Attributes:
+        name: What messages call it.
+        find_layout: Is given the first rows, split at one delimiter. Returns None if they are no such table.
+        no_layout: The error if that is so for every delimiter.
+        has_short_rows: Whether rows often leave out their last cells, as when they are typed by hand.
+    """
+
+    name: str
+    max_bytes: int
+    find_layout: Callable[[list[TableRow]], TableLayout | None]
+    no_layout: str
+    has_short_rows: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    text: str
+    delimiter: str
+    layout: TableLayout
+
+    def read_rows(self) -> Iterator[TableRow]:
+        """The data, one row at a time, each with at least the layout's width. A repeated header is left out."""
+        header, width, first_line = self.layout
+        for row in _split_rows(self.text, self.delimiter):
+            if row.line < first_line or row.cells == header:
+                continue
+            if any(row.cells[width:]):
+                raise MultibreathError(
+                    f"line {row.line}: it has more cells than the table's {width}; "
+                    f"put quotes round a cell with {self.delimiter!r}"
+                )
+            row.cells.extend([""] * (width - len(row.cells)))
+            yield row
+
+
+def open_table(path: Path, kind: TableKind) -> Table:
+    """Try each delimiter on the first rows. `csv.Sniffer` is misled by title lines and decimal commas."""
+    text, candidates = _read_text(path, kind), []
+    for delimiter in DELIMITERS:
+        sample: list[TableRow] = []
+        with suppress(MultibreathError):  # `read_rows` raises it again if this is the right delimiter
+            sample.extend(islice(_split_rows(text[:_SAMPLE_CHARACTERS], delimiter), _SAMPLE_ROWS))
+        if layout := kind.find_layout(sample):
+            candidates.append((_rank_delimiter(delimiter, kind, layout, sample), Table(text, delimiter, layout)))
+    if not candidates:
+        raise MultibreathError(kind.no_layout)
+    return max(candidates, key=lambda candidate: candidate[0])[1]
+
+
+def _rank_delimiter(delimiter: str, kind: TableKind, layout: TableLayout, sample: list[TableRow]) -> tuple[bool, ...]:
+    """A comma or a space may also be part of a number or a date, so they come after any other delimiter that fits."""
+    rows = [cells for line, cells in sample if line >= layout.first_line]
+    min_cells = 1 if kind.has_short_rows else layout.width
+    fitting = sum(len(cells) >= min_cells and not any(cells[layout.width :]) for cells in rows)
+    return fitting > len(rows) / 2, layout.width > 1, delimiter not in ", ", delimiter == ","
+
+
+def _read_text(path: Path, kind: TableKind) -> str:
+    try:
+        with path.open("rb") as file:
+            content = file.read(kind.max_bytes + 1)
+    except OSError as error:
+        raise MultibreathError(f"cannot be read: {error.strerror or error}") from error
+    if len(content) > kind.max_bytes:
+        raise MultibreathError(f"it is larger than {kind.max_bytes >> 20} MiB, so it is not a {kind.name}")
+    if content.startswith(_WORKBOOKS):
+        raise MultibreathError(f"this is a workbook or an archive, not a {kind.name}; save the sheet as CSV")
+    text = content.decode(detect_encoding(content, SPREADSHEET), "replace").rstrip("\0")
+    if "\0" in text:
+        raise MultibreathError(f"it is not text, so it is not a {kind.name}")
+    return _INVISIBLE.sub("", text)
+
+
+def _split_rows(text: str, delimiter: str) -> Iterator[TableRow]:
+    """Each row that holds anything and is not a comment, with its cells trimmed."""
+    # Comments go first, since a quotation mark in one would swallow the lines after it.
+    lines = ("\n" if _COMMENT.match(line) else line for line in io.StringIO(text, None))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            if any("\n" in cell and cell.count(delimiter) > 1 for cell in cells):
+                raise MultibreathError(f"line {line}: a quotation mark is not closed")
+            if any(cells):
+                yield TableRow(line, cells)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise MultibreathError(f"line {line}: {error}") from error
