@@ -1,26 +1,24 @@
 """The `CSI_DATA` lines of ESP32-CSI-Tool and esp-csi, as terminals, shells and spreadsheets save them.
 
-Lines as the firmware prints them are decoded together. Any other is first made plain on its own, which is slower.
+Lines as the firmware prints them are decoded together. Any other goes through `odd_lines`, which is slower.
 """
 
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from multibreath._formats.batch import EMPTY, Batch
 from multibreath._formats.decoder import Decoder, numbers_at, positions_where
-from multibreath._formats.esp32.columns import MARKER, Columns, Header, header_in
-from multibreath._formats.esp32.odd_lines import TAIL_SEPARATORS, UnusableLineError, bare, made_plain
-from multibreath._formats.esp32.plain_lines import PADDING, SPLICED, Packets, decode_plain
+from multibreath._formats.esp32.columns import MARKER, Header, header_in
+from multibreath._formats.esp32.odd_lines import TAIL_SEPARATORS, WITHOUT_CSI, decode_odd, strip_decoration
+from multibreath._formats.esp32.plain_lines import PADDING, SPLICED, NumberedBatch, decode_plain
 from multibreath._formats.options import Options
 from multibreath._formats.tally import Tally
 
 __all__ = ["SPLICED", "Esp32LineDecoder"]
 
 MAX_LINE_BYTES = 16_384
-WITHOUT_CSI = "lines without CSI"
 
 _PROOF_IN_ANY_ENCODING = re.compile(
     b"|".join(rb"\0{0,3}".join(bytes([letter]) for letter in word) for word in (MARKER, b"local_timestamp"))
@@ -105,7 +103,7 @@ class Esp32LineDecoder(Decoder):
         parts, first = [], 0
         candidates = np.flatnonzero(lines.may_be_header)
         for at, line in zip(candidates.tolist(), lines.texts(candidates), strict=True):
-            if header := header_in(bare(line)):
+            if header := header_in(strip_decoration(line)):
                 unread[at] = False
                 if header != self._header:
                     parts += self._decode(lines, first + np.flatnonzero(unread[first:at]))
@@ -124,39 +122,16 @@ class Esp32LineDecoder(Decoder):
         self.tally.ignore(WITHOUT_CSI, int(np.count_nonzero(other)) - blank)
         return wanted
 
-    def _decode(self, lines: _Lines, wanted: np.ndarray) -> list[Packets]:
+    def _decode(self, lines: _Lines, wanted: np.ndarray) -> list[NumberedBatch]:
         """Decode a run of lines under one header."""
         if not len(wanted):
             return []
-        if self._header.rearranged:
-            return self._decode_odd(lines, wanted)
-        within = slice(*np.searchsorted(lines.plain, [wanted[0], wanted[-1] + 1]))
-        plain = lines.plain[within]
-        parts, not_plain = decode_plain(lines.text, plain, lines.plain_places[:, within], self._header, self.tally)
-        if len(plain) < len(wanted):
-            not_plain = np.union1d(not_plain, np.setdiff1d(wanted, plain, assume_unique=True))
-        return parts + self._decode_odd(lines, not_plain)
-
-    def _decode_odd(self, lines: _Lines, wanted: np.ndarray) -> list[Packets]:
-        alike: defaultdict[Columns, list[tuple[int, bytes, bytes]]] = defaultdict(list)
-        for at, line in zip(wanted.tolist(), lines.texts(wanted), strict=True):
-            try:
-                if plain := made_plain(bare(line), self._header):
-                    alike[plain.columns].append((at, plain.head, plain.values))
-                else:
-                    self.tally.ignore(WITHOUT_CSI)
-            except UnusableLineError as reason:
-                self.tally.skip(str(reason))
-        parts = []
-        for columns, rows in alike.items():
-            numbers, heads, lists = zip(*rows, strict=True)
-            texts = [b"%b[%b]" % pair for pair in zip(heads, lists, strict=True)]
-            ends = 1 + np.cumsum(list(map(len, texts)))
-            starts = np.concatenate([[1], ends[:-1]])
-            places = np.array([starts, starts + list(map(len, heads)), ends - 1])
-            decoded, not_plain = decode_plain(
-                b"".join([b" ", *texts, PADDING]), np.array(numbers), places, Header(columns), self.tally
-            )
-            self.tally.skip(SPLICED, len(not_plain))
-            parts += decoded
-        return parts
+        parts: list[NumberedBatch] = []
+        rejected = wanted
+        if not self._header.rearranged:
+            within = slice(*np.searchsorted(lines.plain, [wanted[0], wanted[-1] + 1]))
+            plain = lines.plain[within]
+            parts, rejected = decode_plain(lines.text, plain, lines.plain_places[:, within], self._header, self.tally)
+            if len(plain) < len(wanted):
+                rejected = np.union1d(rejected, np.setdiff1d(wanted, plain, assume_unique=True))
+        return parts + decode_odd(zip(rejected.tolist(), lines.texts(rejected), strict=True), self._header, self.tally)

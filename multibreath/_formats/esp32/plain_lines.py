@@ -24,7 +24,7 @@ _UNIX_DIGITS = 10
 _FEW_LINES = 64
 
 
-class Packets(NamedTuple):
+class NumberedBatch(NamedTuple):
     """A batch, and the number of the line that each of its packets came from."""
 
     batch: Batch
@@ -33,7 +33,7 @@ class Packets(NamedTuple):
 
 def decode_plain(
     text: bytes, lines: np.ndarray, places: np.ndarray, header: Header, tally: Tally
-) -> tuple[list[Packets], np.ndarray]:
+) -> tuple[list[NumberedBatch], np.ndarray]:
     """`lines` are line numbers. `places` has three rows: where each line's fields start, its "[" and its "]".
 
     The text needs a byte before its first line, and `PADDING` after its last.
@@ -71,7 +71,7 @@ def decode_plain(
         batch = Batch.of(clock_us, groups, radio_state=states, wall_s=wall_s, power_dbm=fields.get("rssi"))
         if len(batch) < len(rows):
             rows = rows[np.sort(np.concatenate([rows[:0], *(positions for _, positions, _ in groups)]))]
-        decoded.append(Packets(batch, lines[rows]))
+        decoded.append(NumberedBatch(batch, lines[rows]))
     return decoded, lines[~is_plain]
 
 
