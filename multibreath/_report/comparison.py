@@ -101,7 +101,7 @@ def compare(
 
     def step(run: Run, piece: Recording | None) -> None:
         if run.method not in monitors:
-            monitors[run.method] = _warm_monitor(functions.get(run.method, run.method), source, settings)
+            monitors[run.method] = _warm_up_monitor(functions.get(run.method, run.method), source, settings)
         monitor, started_s = monitors[run.method], time.process_time()
         try:
             readings = monitor.finish() if piece is None else monitor.feed(piece)
@@ -152,7 +152,7 @@ class _Span:
             raise MultibreathError(f"{self._source} has no packets from {self._start_s:g} to {self._end_s:g} s{ending}")
 
 
-def _warm_monitor(method: str | NamedFunction, source: str, settings: Settings) -> Monitor:
+def _warm_up_monitor(method: str | NamedFunction, source: str, settings: Settings) -> Monitor:
     """A new monitor, after a warm-up run that pays for the method's imports, so that they are not timed."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MultibreathWarning)  # that a method cannot count is said once for all

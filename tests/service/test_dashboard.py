@@ -11,8 +11,9 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from multibreath import PresenceModel
+from multibreath._json_form import iso_time
 from multibreath._service.config import validated
-from multibreath._service.records import Alert, iso_time
+from multibreath._service.records import Alert
 from multibreath._service.settings import ServiceSettings
 from multibreath._service.storage.store import Store
 from tests.service.browser import PHONE, is_dark, overflows

@@ -14,7 +14,7 @@ MAX_TIME_MARKS = 8
 _CLOCK_CHANGE_S = 3600
 
 
-def bars_path(shares: np.ndarray) -> str:
+def draw_bars(shares: np.ndarray) -> str:
     """A filled outline of equally wide bars. Any share above nothing is drawn high enough to be seen."""
     heights = np.where(shares > 1e-4, np.maximum(shares, 0.15), 0) * HEIGHT
     steps, done = [], 0
@@ -24,13 +24,13 @@ def bars_path(shares: np.ndarray) -> str:
     return f"M0 {HEIGHT}{''.join(steps)}V{HEIGHT}Z"
 
 
-def line_path(values: np.ndarray, low: float, high: float) -> str:
+def draw_line(values: np.ndarray, low: float, high: float) -> str:
     """A line through evenly spaced values, broken wherever one is missing."""
-    return "".join(f"M{'L'.join(run)}h0" for run in _runs(values, low, high))
+    return "".join(f"M{'L'.join(run)}h0" for run in _find_runs(values, low, high))
 
 
-def band_path(lower: np.ndarray, upper: np.ndarray, low: float, high: float) -> str:
-    runs = zip(_runs(lower, low, high), _runs(upper, low, high), strict=True)
+def draw_band(lower: np.ndarray, upper: np.ndarray, low: float, high: float) -> str:
+    runs = zip(_find_runs(lower, low, high), _find_runs(upper, low, high), strict=True)
     return "".join(f"M{'L'.join(bottom + top[::-1])}Z" for bottom, top in runs)
 
 
@@ -56,14 +56,16 @@ class RateAxis(NamedTuple):
         return 100 * (self.high - rate_bpm) / (self.high - self.low)
 
 
-def time_marks(start: float, end: float, *, wall_clock: bool, zone: tzinfo | None = None) -> list[tuple[float, str]]:
+def place_time_marks(
+    start: float, end: float, *, wall_clock: bool, zone: tzinfo | None = None
+) -> list[tuple[float, str]]:
     """Round times, each as a percentage of the way from start to end and a label."""
     span_s = end - start
     days_s = 86400 * math.ceil(span_s / MAX_TIME_MARKS / 86400)
     step_s = next((step_s for step_s in TIME_STEPS_S if span_s / step_s <= MAX_TIME_MARKS), days_s)
     if not wall_clock:
         times = np.arange(math.ceil(start / step_s) * step_s, end + 1e-6, step_s).tolist()
-        return [(100 * (time - start) / span_s, elapsed(time)) for time in times]
+        return [(100 * (time - start) / span_s, format_elapsed(time)) for time in times]
     pattern = "%d %b" if step_s >= 86400 else "%a %H:%M" if span_s > 86400 else "%H:%M" if step_s >= 60 else "%H:%M:%S"
     midnight = datetime.fromtimestamp(start, zone).replace(hour=0, minute=0, second=0, microsecond=0)
     first = max(0, math.floor((start - midnight.timestamp() - _CLOCK_CHANGE_S) / step_s))
@@ -77,12 +79,12 @@ def time_marks(start: float, end: float, *, wall_clock: bool, zone: tzinfo | Non
     return [(100 * (time - start) / span_s, marks[time]) for time in sorted(marks)]
 
 
-def elapsed(seconds: float) -> str:
+def format_elapsed(seconds: float) -> str:
     minutes, second = divmod(max(0, round(seconds)), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
 
 
-def _runs(values: np.ndarray, low: float, high: float) -> list[list[str]]:
+def _find_runs(values: np.ndarray, low: float, high: float) -> list[list[str]]:
     x = (np.arange(len(values)) + 0.5) * WIDTH / max(len(values), 1)
     y = HEIGHT * (high - values) / (high - low)
     groups = itertools.groupby(zip(x, y, strict=True), key=lambda point: math.isfinite(point[1]))

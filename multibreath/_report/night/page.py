@@ -64,9 +64,9 @@ def render_night(
 
     def clock(time: float) -> str:
         if not wall_clock:
-            return drawing.elapsed(time)
+            return drawing.format_elapsed(time)
         needs_day = night.duration_s > LONGEST_DAY_S or not night.start - 3600 <= time <= end + 3600
-        moment = _local(time, zone)
+        moment = _to_local_time(time, zone)
         face = datetime.fromtimestamp(time, zone)
         comes_twice = face.replace(fold=0).timestamp() != face.replace(fold=1).timestamp()
         return moment.strftime("%a " * needs_day + "%H:%M:%S" + " %Z" * comes_twice)
@@ -74,20 +74,20 @@ def render_night(
     return render(
         "night.html",
         title=title,
-        period=_period(night, zone) if wall_clock else None,
+        period=_describe_period(night, zone) if wall_clock else None,
         simulated=simulated,
         notes=notes,
         night=night,
         clock=clock,
         colour=lambda person: colours.get(person, "other"),
         across=lambda time: float(np.clip(100 * (time - night.start) / (end - night.start), 0, 100)),
-        marks=drawing.time_marks(night.start, end, wall_clock=wall_clock, zone=zone),
-        lanes={state: drawing.bars_path(values) for state, values in shares.items()},
-        chart=_rate_chart(night, end) if night.tracks else None,
-        people=[_person(person, night.tracks[person]) for person in listed],
+        marks=drawing.place_time_marks(night.start, end, wall_clock=wall_clock, zone=zone),
+        lanes={state: drawing.draw_bars(values) for state, values in shares.items()},
+        chart=_draw_rate_chart(night, end) if night.tracks else None,
+        people=[_describe_person(person, night.tracks[person]) for person in listed],
         unlisted=[float(night.tracks[person].span_s.sum()) for person in by_length[MAX_PEOPLE_LISTED:]],
         pause_counts=night.pause_counts(),
-        pauses=[_pause(timed.time, night.number(timed.key), timed.drawn) for timed in night.pauses if timed.drawn],
+        pauses=[_draw_pause(timed.time, night.number(timed.key), timed.drawn) for timed in night.pauses if timed.drawn],
         alerts=[_renumber(alert, night) for alert in alerts],
         alert_names=ALERT_NAMES,
         max_rows=MAX_ROWS_LISTED,
@@ -103,18 +103,18 @@ def _renumber(alert: ShownAlert, night: NightFigures) -> ShownAlert:
     return alert._replace(message=re.sub(rf"(?<=[Pp]erson ){alert.person_id}\b", str(number), alert.message))
 
 
-def _local(time: float, zone: tzinfo | None) -> datetime:
+def _to_local_time(time: float, zone: tzinfo | None) -> datetime:
     return datetime.fromtimestamp(time, UTC).astimezone(zone)
 
 
-def _period(night: NightFigures, zone: tzinfo | None) -> str:
-    first, last = (_local(time, zone) for time in (night.start, night.end))
+def _describe_period(night: NightFigures, zone: tzinfo | None) -> str:
+    first, last = (_to_local_time(time, zone) for time in (night.start, night.end))
     until = f"{last:%H:%M}" if first.date() == last.date() else f"{last:%a %d %b, %H:%M}"
     first_zone = f" {first:%Z}" if first.utcoffset() != last.utcoffset() else ""
     return f"{first:%a %d %b %Y, %H:%M}{first_zone} to {until} {last:%Z}"
 
 
-def _person(person: int, track: RateTrack) -> dict[str, Any]:
+def _describe_person(person: int, track: RateTrack) -> dict[str, Any]:
     low, median, high = np.percentile(track.rate_bpm, SPREAD_PERCENTILES)
     return {
         "id": person,
@@ -128,7 +128,7 @@ def _person(person: int, track: RateTrack) -> dict[str, Any]:
     }
 
 
-def _rate_chart(night: NightFigures, end: float) -> dict[str, Any]:
+def _draw_rate_chart(night: NightFigures, end: float) -> dict[str, Any]:
     edges = np.linspace(night.start, end, max(1, min(RATE_BINS, night.readings)) + 1)
     binned = {person: bin_rates(track, edges) for person, track in night.tracks.items()}
     axis = drawing.RateAxis.enclosing(np.concatenate(list(binned.values())))
@@ -139,15 +139,15 @@ def _rate_chart(night: NightFigures, end: float) -> dict[str, Any]:
         "series": [
             (
                 person,
-                drawing.band_path(rates[:, 0], rates[:, 2], low, high),
-                drawing.line_path(rates[:, 1], low, high),
+                drawing.draw_band(rates[:, 0], rates[:, 2], low, high),
+                drawing.draw_line(rates[:, 1], low, high),
             )
             for person, rates in binned.items()
         ],
     }
 
 
-def _pause(time: float, person: int, pause: Pause) -> dict[str, Any]:
+def _draw_pause(time: float, person: int, pause: Pause) -> dict[str, Any]:
     shown = {"time": time, "person": person, "duration_s": pause.duration_s, "path": None}
     if np.isfinite(pause.waveform).sum() < 2:
         return shown
@@ -155,7 +155,7 @@ def _pause(time: float, person: int, pause: Pause) -> dict[str, Any]:
     margin = 0.12 * (high - low) or 1.0
     length_s = len(pause.waveform) / pause.waveform_rate_hz
     return shown | {
-        "path": drawing.line_path(pause.waveform, low - margin, high + margin),
+        "path": drawing.draw_line(pause.waveform, low - margin, high + margin),
         "length_s": length_s,
         "left": drawing.WIDTH * (pause.start_s - pause.waveform_start_s) / length_s,
         "width": drawing.WIDTH * pause.duration_s / length_s,

@@ -18,7 +18,7 @@ ALERT_NAMES = {
 
 def render(template: str, *, title: str, **values: Any) -> str:
     """Text is escaped. Bytes of a file's name that are not text become question marks."""
-    page = _environment().get_template(template).render(title=title, version=__version__, **values)
+    page = _load_environment().get_template(template).render(title=title, version=__version__, **values)
     return page.encode(errors="replace").decode()
 
 
@@ -39,7 +39,7 @@ def share(part: float, whole: float) -> str:
 
 
 @functools.cache
-def _environment() -> Environment:
+def _load_environment() -> Environment:
     environment = Environment(
         loader=PackageLoader(__package__, "templates"),
         autoescape=True,

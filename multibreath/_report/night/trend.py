@@ -71,7 +71,9 @@ def render_trend(
         in_view=NIGHTS_IN_VIEW,
         lead=next((line for line in lines if line.night is None or line.night in finished), None),
         usual_bpm=usual_rates_bpm(finished),
-        charts=_charts(summaries, dates_drawn([one.date for one in summaries], tonight, weeks)) if summaries else None,
+        charts=_draw_charts(summaries, dates_drawn([one.date for one in summaries], tonight, weeks))
+        if summaries
+        else None,
     )
 
 
@@ -97,7 +99,7 @@ def _has_reached_morning(summary: NightSummary, tonight: date) -> bool:
     return summary.date == tonight and summary.until - summary.since >= MORNING_S
 
 
-def _charts(summaries: Sequence[NightSummary], dates: list[date]) -> dict[str, Any]:
+def _draw_charts(summaries: Sequence[NightSummary], dates: list[date]) -> dict[str, Any]:
     by_date = {summary.date: summary for summary in summaries}
     nights = [by_date.get(one) for one in dates]
     step = math.ceil(len(dates) / MAX_DATE_MARKS)
@@ -106,12 +108,12 @@ def _charts(summaries: Sequence[NightSummary], dates: list[date]) -> dict[str, A
     return {
         "columns": list(zip(dates, nights, strict=True)),
         "marks": [(100 * (at + 0.5) / len(dates), dates[at]) for at in range(len(dates) - 1, -1, -step)],
-        "rates": _rate_chart(nights),
+        "rates": _draw_rate_chart(nights),
         "pauses_top": max(4, 2 * math.ceil(most_pauses / 2)),
     }
 
 
-def _rate_chart(nights: list[NightSummary | None]) -> dict[str, Any] | None:
+def _draw_rate_chart(nights: list[NightSummary | None]) -> dict[str, Any] | None:
     """Each resident has a line. So has each rank of each number of sleepers: a lone one may be either of a couple."""
     names = sorted({rate.name for night in nights if night for rate in night.resting_rates if rate.name})
     named = {name: f"p{5 - at % 5}" for at, name in enumerate(names)}
@@ -131,7 +133,7 @@ def _rate_chart(nights: list[NightSummary | None]) -> dict[str, Any] | None:
     return {
         "axis": axis,
         "series": [
-            (tone, drawing.line_path(values[:, 1], axis.low, axis.high)) for (tone, _), values in series.items()
+            (tone, drawing.draw_line(values[:, 1], axis.low, axis.high)) for (tone, _), values in series.items()
         ],
         "tones": tones,
         "named": named,

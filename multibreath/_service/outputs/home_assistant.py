@@ -5,10 +5,10 @@ import json
 from collections.abc import Collection, Sequence
 from typing import Any, get_args
 
+from multibreath._json_form import iso_time
 from multibreath._readings import Person, State
 from multibreath._report.night.rendering import ALERT_NAMES
 from multibreath._service.outputs.directory import RoomDirectory
-from multibreath._service.records import iso_time
 from multibreath._service.rooms.status import RoomStatus
 from multibreath._service.settings import EventType
 from multibreath._version import __version__

@@ -46,7 +46,7 @@ def test_a_bin_without_a_rate_stays_a_gap():
     night = NightFigures(run("still", 10, 20, "still", "still", 30, 30))
     rates = bin_rates(night.tracks[1], np.array([30, 40, 50, 60]))
     np.testing.assert_allclose(rates, [[11, 15, 19], [np.nan] * 3, [30, 30, 30]])
-    assert drawing.line_path(rates[:, 1], 0, 40).count("M") == 2
+    assert drawing.draw_line(rates[:, 1], 0, 40).count("M") == 2
 
 
 def test_all_pauses_are_counted_and_the_longest_are_drawn():
