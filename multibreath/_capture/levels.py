@@ -11,6 +11,8 @@ _RAIL_BY_PEAK = {(1 << bits - 1) - lower: (1 << bits - 1) - 1 for bits in (8, 10
 
 
 class Levels:
+    """A histogram of one link's RSSI, and a count of its samples at full scale."""
+
     def __init__(self) -> None:
         self._packets_by_loss_db = np.zeros(129, np.int64)
         self._parts, self._peak = 0, 0.0

@@ -1,4 +1,4 @@
-"""A small neural network as plain arrays, with named inputs. scikit-learn fits it; this runs it without."""
+"""A small multilayer perceptron as plain arrays, with named inputs. scikit-learn fits it; this runs it without."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from multibreath._errors import MultibreathError
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Rectified layers, each a matrix whose last row is the bias. Inputs are held to the range that was learnt."""
+    """ReLU layers, each a matrix whose last row is the bias. Inputs are clipped to the training range."""
 
     inputs: tuple[str, ...]
     limits: np.ndarray

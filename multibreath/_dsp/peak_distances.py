@@ -44,10 +44,10 @@ def find_psd_peak(
     correlations: np.ndarray, peaks: np.ndarray, *, sample_rate_hz: float, band_bpm: tuple[float, float]
 ) -> PsdPeak:
     rates_bpm, power = band_power(correlations, sample_rate_hz=sample_rate_hz, band_bpm=band_bpm)
-    line, channel = divmod(int(power.argmax()), power.shape[1])
+    peak_bin, channel = divmod(int(power.argmax()), power.shape[1])
     lags = np.flatnonzero(peaks[:, channel])
     rate_bpm = 60 * sample_rate_hz * (len(lags) - 1) / (lags[-1] - lags[0]) if len(lags) > 1 else 0.0
-    return PsdPeak(channel, rates_bpm[line], power[line, channel], power[:, channel].std(), rate_bpm)
+    return PsdPeak(channel, rates_bpm[peak_bin], power[peak_bin, channel], power[:, channel].std(), rate_bpm)
 
 
 def peak_distance_histogram(peaks: np.ndarray, *, sample_rate_hz: float, band_bpm: tuple[float, float]) -> Histogram:

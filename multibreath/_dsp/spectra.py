@@ -29,7 +29,7 @@ def band_power(
 def doppler_moments(values: np.ndarray, *, sample_rate_hz: float) -> tuple[np.ndarray, np.ndarray]:
     """Centroid and spread in hertz of the mean Doppler spectrum of complex (..., sample, channel).
 
-    The spectrum is of power and keeps its line at 0 Hz, so both are near zero when nothing moves.
+    The spectrum is of power and keeps its 0 Hz component, so both are near zero when nothing moves.
     """
     spectrum = (np.abs(np.fft.fft(values, axis=-2)) ** 2).sum(axis=-1)
     spectrum /= spectrum.sum(axis=-1, keepdims=True) + TINY

@@ -39,7 +39,7 @@ def interpolate_rows(grid_s: np.ndarray, time_s: np.ndarray, values: np.ndarray)
 
 
 def scatter_about_neighbours(time_s: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """How far each inner row lies from the line between its neighbours, scaled so that white noise keeps its size."""
+    """Gasser's pseudo-residuals: each inner row less its neighbours' interpolation, at white noise's own scale."""
     share = ((time_s[1:-1] - time_s[:-2]) / (time_s[2:] - time_s[:-2] + 1e-9))[:, None].astype(values.real.dtype)
     return (values[1:-1] - (1 - share) * values[:-2] - share * values[2:]) / np.sqrt(1 + share**2 + (1 - share) ** 2)
 

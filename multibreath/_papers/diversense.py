@@ -9,8 +9,8 @@ import numpy as np
 from multibreath._dsp.smoothing import moving_average
 from multibreath._dsp.spectra import TINY
 from multibreath._papers.method import Estimate
-from multibreath._papers.packets import estimates, line_rate
-from multibreath._papers.ratios import SAMPLE_RATE_HZ, dynamic_ratios, slow_share, turn_to_widest
+from multibreath._papers.packets import find_peak_rate_bpm, make_estimates
+from multibreath._papers.ratios import SAMPLE_RATE_HZ, dynamic_ratios, rotate_to_principal_axis, slow_share
 from multibreath._recording import Recording
 
 ANGLES = 100
@@ -20,9 +20,9 @@ def estimate(window: Recording, *, people: int, band_bpm: tuple[float, float]) -
     ratios = dynamic_ratios(window)
     if ratios is None:
         return []
-    waveform = turn_to_widest(align(ratios.reshape(len(ratios), -1))).real
-    rate_bpm = line_rate(waveform[:, None], sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=band_bpm)
-    return estimates(rate_bpm, waveform, sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=band_bpm)
+    waveform = rotate_to_principal_axis(align(ratios.reshape(len(ratios), -1))).real
+    rate_bpm = find_peak_rate_bpm(waveform[:, None], sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=band_bpm)
+    return make_estimates(rate_bpm, waveform, sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=band_bpm)
 
 
 def align(dynamic: np.ndarray) -> np.ndarray:

@@ -9,8 +9,8 @@ import numpy as np
 
 from multibreath._dsp.smoothing import savitzky_golay
 from multibreath._papers.method import Estimate
-from multibreath._papers.packets import estimates, line_rate
-from multibreath._papers.ratios import SAMPLE_RATE_HZ, dynamic_ratios, slow_share, turn_to_widest
+from multibreath._papers.packets import find_peak_rate_bpm, make_estimates
+from multibreath._papers.ratios import SAMPLE_RATE_HZ, dynamic_ratios, rotate_to_principal_axis, slow_share
 from multibreath._recording import Recording
 
 
@@ -21,6 +21,6 @@ def estimate(window: Recording, *, people: int, band_bpm: tuple[float, float]) -
     smooth = savitzky_golay(ratios.reshape(len(ratios), -1), sample_rate_hz=SAMPLE_RATE_HZ).reshape(ratios.shape)
     dynamic = smooth[..., slow_share(ratios, smooth).mean(axis=0).argmax()]
     weights = np.linalg.eigh(dynamic.conj().T @ dynamic)[1][:, -1]
-    waveform = turn_to_widest(dynamic @ weights).real
-    rate_bpm = line_rate(waveform[:, None], sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=band_bpm)
-    return estimates(rate_bpm, waveform, sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=band_bpm)
+    waveform = rotate_to_principal_axis(dynamic @ weights).real
+    rate_bpm = find_peak_rate_bpm(waveform[:, None], sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=band_bpm)
+    return make_estimates(rate_bpm, waveform, sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=band_bpm)

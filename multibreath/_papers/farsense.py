@@ -13,7 +13,7 @@ from multibreath._dsp.projection import csi_ratio, project_by_bnr, project_by_se
 from multibreath._dsp.smoothing import moving_median, savitzky_golay
 from multibreath._dsp.spectra import TINY
 from multibreath._papers.method import Estimate
-from multibreath._papers.packets import estimates, usable_packets
+from multibreath._papers.packets import make_estimates, select_packets
 from multibreath._recording import Recording
 
 SAMPLE_RATE_HZ = 100.0
@@ -24,14 +24,14 @@ _MOTION_LEVEL = 0.05  # over the deepest simulated breathing; a slow or distant 
 def estimate(
     window: Recording, *, people: int, band_bpm: tuple[float, float], literal: bool = False
 ) -> list[Estimate] | None:
-    packets = usable_packets(window, least=2, most=2)
+    packets = select_packets(window, least=2, most=2)
     if packets is None:
         return []
     rate_hz = SAMPLE_RATE_HZ if literal else packets.grid_hz(SAMPLE_RATE_HZ)
     ratio = csi_ratio(*packets.csi)
-    levels = packets.evenly(np.log(np.abs(ratio) + TINY).clip(-5, 5), rate_hz)
+    levels = packets.resample(np.log(np.abs(ratio) + TINY).clip(-5, 5), rate_hz)
     moving = np.flatnonzero(motion_level(levels, sample_rate_hz=rate_hz) > _MOTION_LEVEL)
-    still = packets.evenly(ratio, rate_hz)[moving[-1] + 1 if len(moving) else 0 :]
+    still = packets.resample(ratio, rate_hz)[moving[-1] + 1 if len(moving) else 0 :]
     if len(moving) and len(still) < _SHORTEST_STILL_S * rate_hz:
         return None
 
@@ -40,7 +40,7 @@ def estimate(
     peak = find_first_peak(combine_by_bnr(autocorrelation(patterns), bnr), sample_rate_hz=rate_hz, band_bpm=band_bpm)
     if peak is None:
         return []
-    return estimates(peak.rate_bpm, patterns[:, bnr.argmax()], sample_rate_hz=rate_hz, band_bpm=band_bpm)
+    return make_estimates(peak.rate_bpm, patterns[:, bnr.argmax()], sample_rate_hz=rate_hz, band_bpm=band_bpm)
 
 
 def motion_level(levels: np.ndarray, *, sample_rate_hz: float) -> np.ndarray:

@@ -10,18 +10,18 @@ import numpy as np
 from multibreath._dsp.periodicity import peak_mask
 from multibreath._dsp.smoothing import hampel, moving_average
 from multibreath._papers.method import Estimate
-from multibreath._papers.packets import estimates, fine_power, peak_periods_s, usable_packets
+from multibreath._papers.packets import fine_power, make_estimates, peak_periods_s, select_packets
 from multibreath._recording import Recording
 
 SAMPLE_RATE_HZ = 20.0
 
 
 def estimate(window: Recording, *, people: int, band_bpm: tuple[float, float]) -> list[Estimate]:
-    packets = usable_packets(window, least=1, most=1)
+    packets = select_packets(window, least=1, most=1)
     if packets is None:
         return []
     width = int(0.6 * 60 / band_bpm[1] * SAMPLE_RATE_HZ) | 1
-    amplitudes = packets.evenly(np.abs(packets.csi[0]), SAMPLE_RATE_HZ)
+    amplitudes = packets.resample(np.abs(packets.csi[0]), SAMPLE_RATE_HZ)
     amplitudes = moving_average(hampel(amplitudes, width=width, threshold=3), width=width)
     variances = amplitudes.var(axis=0)
     amplitudes = amplitudes[:, variances >= min(variances.mean(), variances.max())]
@@ -34,7 +34,7 @@ def _by_peaks(amplitudes: np.ndarray, band_bpm: tuple[float, float]) -> list[Est
     if not weights.any():
         return []
     rate_bpm = 60 / np.average(np.nan_to_num(periods_s), weights=weights)
-    return estimates(rate_bpm, amplitudes[:, weights.argmax()], sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=band_bpm)
+    return make_estimates(rate_bpm, amplitudes[:, weights.argmax()], sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=band_bpm)
 
 
 def _by_spectrum(amplitudes: np.ndarray, people: int, band_bpm: tuple[float, float]) -> list[Estimate]:
@@ -44,5 +44,5 @@ def _by_spectrum(amplitudes: np.ndarray, people: int, band_bpm: tuple[float, flo
     found = []
     for peak in sorted(peaks[np.argsort(-total[peaks])[:people]]):
         clearest = amplitudes[:, (power[peak] / amplitudes.var(axis=0)).argmax()]
-        found += estimates(rates_bpm[peak], clearest, sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=band_bpm)
+        found += make_estimates(rates_bpm[peak], clearest, sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=band_bpm)
     return found

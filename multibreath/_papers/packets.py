@@ -12,11 +12,11 @@ SLOW_GRID_HZ = 20.0
 _FEWEST_PACKETS = 16
 _SHORTEST_S = 4.0
 _WAVEFORM_RATE_HZ = 10.0
-_LINE_STEP_BPM = 0.05
+_BIN_BPM = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Packets:
+class UsablePackets:
     """The first transmit stream, shaped (antenna, packet, subcarrier), without empty packets or null subcarriers."""
 
     csi: np.ndarray
@@ -30,7 +30,7 @@ class Packets:
         """The paper's sample rate, unless the packets come too slowly to gain from it."""
         return published_hz if len(self.time_s) > 2 * SLOW_GRID_HZ * self.duration_s else SLOW_GRID_HZ
 
-    def evenly(self, values: np.ndarray, sample_rate_hz: float) -> np.ndarray:
+    def resample(self, values: np.ndarray, sample_rate_hz: float) -> np.ndarray:
         """(packet, channel) as (sample, channel): packets that share a sample are averaged, and holes bridged."""
         position = (self.time_s - self.time_s[0]) * sample_rate_hz
         starts = np.flatnonzero(np.diff(np.rint(position), prepend=-1))
@@ -42,7 +42,7 @@ class Packets:
         return means[before] + (place - before)[:, None] * (means[before + 1] - means[before])
 
 
-def usable_packets(window: Recording, *, least: int, most: int, subcarriers: int = 64) -> Packets | None:
+def select_packets(window: Recording, *, least: int, most: int, subcarriers: int = 64) -> UsablePackets | None:
     """Of the first `most` live antennas and at most `subcarriers`; None with under `least` antennas or few packets."""
     csi = window.csi[..., 0]
     if len(csi) < _FEWEST_PACKETS:
@@ -63,10 +63,10 @@ def usable_packets(window: Recording, *, least: int, most: int, subcarriers: int
     csi = csi[:, good]
     if (csi == csi[:, :1]).all():  # a frozen sensor: any rate would come from rounding
         return None
-    return Packets(csi, window.time_s[good])
+    return UsablePackets(csi, window.time_s[good])
 
 
-def line_rate(values: np.ndarray, *, sample_rate_hz: float, band_bpm: tuple[float, float]) -> float:
+def find_peak_rate_bpm(values: np.ndarray, *, sample_rate_hz: float, band_bpm: tuple[float, float]) -> float:
     """The rate in the band at which the real channels of (sample, channel) have most power in all."""
     rates_bpm, power = fine_power(values, sample_rate_hz=sample_rate_hz, band_bpm=band_bpm)
     return float(rates_bpm[power.sum(axis=1).argmax()])
@@ -92,7 +92,7 @@ def fine_power(
     values: np.ndarray, *, sample_rate_hz: float, band_bpm: tuple[float, float]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Rates in the band, about 0.05 bpm apart, and the power (rate, channel) of real (sample, channel) at each."""
-    points = max(round(60 * sample_rate_hz / _LINE_STEP_BPM), len(values))
+    points = max(round(60 * sample_rate_hz / _BIN_BPM), len(values))
     rates_bpm = np.fft.rfftfreq(points, 1 / sample_rate_hz) * 60
     margin_bpm = rates_bpm[1] / 2
     in_band = (rates_bpm >= band_bpm[0] - margin_bpm) & (rates_bpm <= band_bpm[1] + margin_bpm)
@@ -100,12 +100,12 @@ def fine_power(
     return np.clip(rates_bpm[in_band], *band_bpm), power
 
 
-def estimates(
+def make_estimates(
     rate_bpm: float, waveform: np.ndarray, *, sample_rate_hz: float, band_bpm: tuple[float, float]
 ) -> list[Estimate]:
     """The one estimate, or none if its rate is outside the band or its waveform is flat.
 
-    No paper gives a confidence. This one is the share of the waveform's energy at the rate, not a calibrated chance.
+    No paper gives a confidence. This one is the share of the waveform's energy at the rate, not a probability.
     """
     spread = waveform.std()
     if not band_bpm[0] <= rate_bpm <= band_bpm[1] or not spread > TINY:

@@ -13,7 +13,7 @@ from multibreath._dsp.projection import csi_ratio, project_by_bnr
 from multibreath._dsp.smoothing import savitzky_golay
 from multibreath._dsp.spectra import doppler_moments
 from multibreath._papers.method import Estimate
-from multibreath._papers.packets import estimates, usable_packets
+from multibreath._papers.packets import make_estimates, select_packets
 from multibreath._recording import Recording
 
 SAMPLE_RATE_HZ = 100.0
@@ -24,21 +24,21 @@ _LEAST_MAGNITUDE = 1.0
 
 
 def estimate(window: Recording, *, people: int, band_bpm: tuple[float, float]) -> list[Estimate]:
-    packets = usable_packets(window, least=2, most=2)
+    packets = select_packets(window, least=2, most=2)
     if packets is None:
         return []
     rate_hz = packets.grid_hz(SAMPLE_RATE_HZ)
     first, second = packets.csi
-    ratio = savitzky_golay(packets.evenly(csi_ratio(first, second), rate_hz), sample_rate_hz=rate_hz)
+    ratio = savitzky_golay(packets.resample(csi_ratio(first, second), rate_hz), sample_rate_hz=rate_hz)
     patterns, _ = project_by_bnr(ratio, sample_rate_hz=rate_hz, band_bpm=band_bpm)
     correlations = autocorrelation(patterns)
     peaks = correlation_peaks(correlations, sample_rate_hz=rate_hz, band_bpm=band_bpm)
-    line = find_psd_peak(correlations, peaks, sample_rate_hz=rate_hz, band_bpm=band_bpm)
-    if prefers_psd(packets.evenly(first * second.conj(), rate_hz), sample_rate_hz=rate_hz):
-        rate_bpm = line.rate_bpm
+    psd_peak = find_psd_peak(correlations, peaks, sample_rate_hz=rate_hz, band_bpm=band_bpm)
+    if prefers_psd(packets.resample(first * second.conj(), rate_hz), sample_rate_hz=rate_hz):
+        rate_bpm = psd_peak.rate_bpm
     else:
         rate_bpm = peak_distance_histogram(peaks, sample_rate_hz=rate_hz, band_bpm=band_bpm).rate_bpm
-    return estimates(rate_bpm, patterns[:, line.channel], sample_rate_hz=rate_hz, band_bpm=band_bpm)
+    return make_estimates(rate_bpm, patterns[:, psd_peak.channel], sample_rate_hz=rate_hz, band_bpm=band_bpm)
 
 
 def prefers_psd(product: np.ndarray, *, sample_rate_hz: float) -> bool:

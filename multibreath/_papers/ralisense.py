@@ -9,8 +9,8 @@ import numpy as np
 
 from multibreath._dsp.smoothing import savitzky_golay
 from multibreath._papers.method import Estimate
-from multibreath._papers.packets import estimates, line_rate
-from multibreath._papers.ratios import SAMPLE_RATE_HZ, dynamic_ratios, slow_share, turn_to_widest
+from multibreath._papers.packets import find_peak_rate_bpm, make_estimates
+from multibreath._papers.ratios import SAMPLE_RATE_HZ, dynamic_ratios, rotate_to_principal_axis, slow_share
 from multibreath._recording import Recording
 
 
@@ -20,12 +20,12 @@ def estimate(window: Recording, *, people: int, band_bpm: tuple[float, float]) -
         return []
     combined = align(ratios.reshape(len(ratios), -1))
     parts = np.stack([combined.real, combined.imag], axis=1)
-    rate_bpm = line_rate(parts, sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=band_bpm)
-    return estimates(rate_bpm, combined.real, sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=band_bpm)
+    rate_bpm = find_peak_rate_bpm(parts, sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=band_bpm)
+    return make_estimates(rate_bpm, combined.real, sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=band_bpm)
 
 
 def align(dynamic: np.ndarray) -> np.ndarray:
     """Equations 47 to 54: the sum of the aligned channels of complex (sample, channel)."""
-    turned = turn_to_widest(savitzky_golay(dynamic, sample_rate_hz=SAMPLE_RATE_HZ))
+    turned = rotate_to_principal_axis(savitzky_golay(dynamic, sample_rate_hz=SAMPLE_RATE_HZ))
     reference = turned[:, slow_share(dynamic, turned).argmax()]
     return turned @ np.sign(reference.real @ turned.real)

@@ -17,7 +17,7 @@ from multibreath._dsp.periodicity import autocorrelation, refine_peaks
 from multibreath._dsp.smoothing import hampel
 from multibreath._errors import MultibreathError
 from multibreath._papers.method import Estimate
-from multibreath._papers.packets import estimates, usable_packets
+from multibreath._papers.packets import make_estimates, select_packets
 from multibreath._recording import Recording
 from multibreath._separation.pairing import fuse, pair_signals, signal_distances
 from multibreath._settings import WINDOW_LIMITS_S, Settings
@@ -81,17 +81,17 @@ def estimate(window: Recording, *, people: int, band_bpm: tuple[float, float], l
     found = []
     for pair, rate_bpm in zip(steps.pairs, steps.rates_bpm, strict=True):
         waveform = _waveform(*(factor[:, list(pair)] for factor in steps.factors))
-        found += estimates(rate_bpm, waveform, sample_rate_hz=steps.sample_rate_hz, band_bpm=band_bpm)
+        found += make_estimates(rate_bpm, waveform, sample_rate_hz=steps.sample_rate_hz, band_bpm=band_bpm)
     return sorted(found, key=lambda one: one.rate_bpm)
 
 
 def _steps(window: Recording, people: int, literal: bool) -> TensorBeatSteps | None:
-    packets = usable_packets(window, least=2, most=3, subcarriers=30)
+    packets = select_packets(window, least=2, most=3, subcarriers=30)
     if packets is None:
         return None
     rate_hz = min(SAMPLE_RATE_HZ, _MOST_SAMPLES / packets.duration_s)
     products = np.concatenate(packets.csi[:-1] * packets.csi[1:].conj(), axis=1)
-    phases = packets.evenly(np.angle(products * products.mean(axis=0).conj()), rate_hz)
+    phases = packets.resample(np.angle(products * products.mean(axis=0).conj()), rate_hz)
     phases -= hampel(phases, width=int(7.5 * rate_hz), threshold=0.001)
     phases = hampel(phases, width=int(0.3 * rate_hz), threshold=0.01)
     try:

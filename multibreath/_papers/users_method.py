@@ -42,12 +42,12 @@ class NamedFunction:
         if not place:
             raise MultibreathError(f"name a method of your own as FILE.py:FUNCTION, not {text!r}")
         place = str(Path(place).resolve()) if place.endswith(".py") else place
-        _loaded(place, name)
+        _load_function(place, name)
         content = Path(place).read_bytes() if place.endswith(".py") else b""
         return cls(place, name, hashlib.sha256(content).hexdigest()[:12])
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
-        return _loaded(self.place, self.name)(*arguments, **options)
+        return _load_function(self.place, self.name)(*arguments, **options)
 
     def __str__(self) -> str:
         return f"{Path(self.place).name}:{self.name}"
@@ -57,7 +57,7 @@ MethodChoice = str | UsersFunction
 
 
 def method_from(given: UsersFunction) -> Method:
-    function = _loaded(given.place, given.name) if isinstance(given, NamedFunction) else given
+    function = _load_function(given.place, given.name) if isinstance(given, NamedFunction) else given
     name = str(given) if isinstance(given, NamedFunction) else getattr(given, "__name__", type(given).__name__)
     try:
         signature = inspect.signature(function)
@@ -72,7 +72,7 @@ def method_from(given: UsersFunction) -> Method:
 
 
 @cache
-def _loaded(place: str, name: str) -> UsersFunction:
+def _load_function(place: str, name: str) -> UsersFunction:
     try:
         names = runpy.run_path(place) if place.endswith(".py") else vars(importlib.import_module(place))
     except Exception as error:

@@ -12,8 +12,8 @@ _TORSO_PATHS, _LIMB_PATHS, _WALKING_PATHS, _DRIFT_PATHS, _CLUTTER_PATHS = 4, 8, 
 _SWINGING_PATHS = 4
 
 
-class Room:
-    """The walls as one device hears them: they set the static channel and how late other echoes come.
+class Multipath:
+    """The walls as one device receives them: they set the static channel and how late other echoes come.
 
     A further device has a `place` of its own to draw its paths from, so that the same seed moves the same things.
     """
@@ -54,7 +54,7 @@ class Room:
 class Body:
     """A person: the torso's paths carry breathing, the limbs' hardly do, and all of them sway and shift."""
 
-    def __init__(self, person: Occupant, room: Room, duration_s: float, rng: np.random.Generator) -> None:
+    def __init__(self, person: Occupant, room: Multipath, duration_s: float, rng: np.random.Generator) -> None:
         self._person, self._radians_per_mm = person, room.radians_per_mm
         self.breaths = draw_breaths(person, duration_s, rng)
         count = _TORSO_PATHS + _LIMB_PATHS
@@ -125,7 +125,7 @@ class Body:
 class Drift:
     """What changes in a room with nobody in it: a random walk that comes and goes in strength, and sudden steps."""
 
-    def __init__(self, scene: Scene, room: Room, room_rng: np.random.Generator, rng: np.random.Generator) -> None:
+    def __init__(self, scene: Scene, room: Multipath, room_rng: np.random.Generator, rng: np.random.Generator) -> None:
         gains = np.exp(-np.arange(_DRIFT_PATHS) * np.exp(room_rng.uniform(np.log(0.005), np.log(2))))
         self._paths = room.paths(_DRIFT_PATHS, room_rng)
         if room_rng.random() < 0.5:
@@ -153,7 +153,7 @@ class Drift:
 class Clutter:
     """Many small movements with no rhythm, which swell and die down over minutes. Real ESP32 rooms are full of them."""
 
-    def __init__(self, size: float, room: Room, room_rng: np.random.Generator, rng: np.random.Generator) -> None:
+    def __init__(self, size: float, room: Multipath, room_rng: np.random.Generator, rng: np.random.Generator) -> None:
         gains = np.exp(-np.arange(_CLUTTER_PATHS) * np.exp(room_rng.uniform(np.log(0.05), np.log(1))))
         self._paths = (size * gains / np.linalg.norm(gains))[:, None] * room.paths(_CLUTTER_PATHS, room_rng)
         band_hz = (room_rng.uniform(0.04, 0.15), room_rng.uniform(0.35, 1.5))
@@ -176,7 +176,7 @@ class Clutter:
 class Fan:
     """Blades that turn faster than packets come, on a head that may sweep from side to side."""
 
-    def __init__(self, reflection: float, room: Room, rng: np.random.Generator) -> None:
+    def __init__(self, reflection: float, room: Multipath, rng: np.random.Generator) -> None:
         self._paths = reflection * np.array([[0.85], [0.45], [0.3]]) * room.paths(3, rng)
         self._blades_hz = 3 * rng.uniform(7, 22)
         self._slip = SmoothNoise(1, (0.02, 0.3), rng)

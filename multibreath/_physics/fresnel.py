@@ -110,7 +110,7 @@ def _swing(
     depth_mm: float,
     channel: Channel,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The size of the echo's line at the breathing rate, and how many metres of path a metre of movement adds."""
+    """The echo's amplitude at the breathing rate, and how many metres of path a metre of movement adds."""
     legs = [device - chest for device in (transmitter, receiver)]
     lengths_m = [np.maximum(_length(leg), 1e-9) for leg in legs]
     inwards = legs[0] / lengths_m[0][..., None] + legs[1] / lengths_m[1][..., None]

@@ -39,7 +39,7 @@ class Place:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layout:
+class FloorPlan:
     """A room with a corner at the origin, two devices and the people. Metres throughout."""
 
     room_m: tuple[float, float]
@@ -97,7 +97,7 @@ class Layout:
         return RangeModel(carrier_hz=self.channel.carrier_hz, depth_mm=self.depth_mm, link_m=self.link_m, wall_m=wall_m)
 
 
-def suggest(layout: Layout, *, move: Movable = "both") -> Layout:
+def suggest(layout: FloorPlan, *, move: Movable = "both") -> FloorPlan:
     """The placement along the walls that serves the worst-placed person best; `layout` itself if none is better.
 
     Devices keep their heights, and stay 1 m from each other and 0.5 m from everybody.
@@ -128,7 +128,7 @@ def _margins_db(found: Detectability, sensing: Sensing) -> np.ndarray:
     return found.ratio_db if sensing == "ratio" else found.diverse_db
 
 
-def _candidates(layout: Layout, device: Point, spots: int) -> np.ndarray:
+def _candidates(layout: FloorPlan, device: Point, spots: int) -> np.ndarray:
     """Where the device is, then up to `spots` points round the walls, each to the centimetre."""
     width_m, length_m = (side_m - 2 * _FROM_WALL_M for side_m in layout.room_m)
     corners_m = np.cumsum([0, width_m, length_m, width_m, length_m])

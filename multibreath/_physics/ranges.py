@@ -1,7 +1,7 @@
 """RaliSense's models of sensing range without a line of sight, for EMA, DiverSense and itself (its section IV).
 
 The person lies on their back, and the signal reaches them by way of a wall. A system's range is the distance at which
-the line of breathing in its spectrum sinks to the expected highest line of noise.
+the spectral peak of breathing sinks to the expected highest peak of noise.
 
 The paper omits the antenna gains, the window, and where things stood. The gains are therefore fitted to one figure,
 RaliSense's own 6.08 m, with a window of 30 s and the shortest paths; all else follows from its equations and Table I.
@@ -67,7 +67,7 @@ class RangeModel:
         return float(gains[SYSTEMS.index(system)])
 
     def margin_db(self, system: str, distance_m: np.ndarray) -> np.ndarray:
-        """How far the breathing line stands over the noise, at each distance from the nearer device."""
+        """How far the breathing peak stands over the noise, at each distance from the nearer device."""
         return 20 * np.log10(fitted_antenna_gain() * self._line_over_noise(system, distance_m))
 
     def range_m(self, system: str) -> float:
@@ -80,10 +80,10 @@ class RangeModel:
 
     def _line_over_noise(self, system: str, distance_m: np.ndarray) -> np.ndarray:
         turn = 2 * np.pi * self.path_swing_m(distance_m) * self.carrier_hz / LIGHT_M_PER_S
-        line = self.echo(distance_m) * 2 * np.abs(j1(turn)) * self.combining_gain(system)
+        peak = self.echo(distance_m) * 2 * np.abs(j1(turn)) * self.combining_gain(system)
         samples = self.packet_rate_hz * self.window_s
         # Of white noise on one axis, each bin's power is exponential, and the highest of n is near ln n + 0.577.
-        return line / (self.noise * np.sqrt(2 / samples * (np.log(samples / 2) + np.euler_gamma)))
+        return peak / (self.noise * np.sqrt(2 / samples * (np.log(samples / 2) + np.euler_gamma)))
 
 
 @cache

@@ -27,7 +27,7 @@ class Occupant:
         pauses: When breathing stops.
         fidgets: When the person shifts without getting up.
         walks: When the person walks about.
-        outside: Behind a wall: heard faintly, and not counted in the truth.
+        outside: Behind a wall: received faintly, and not counted in the truth.
         rate_drift: How far the rate strays over a minute or so, as a share of its mean. The depth strays with it.
         roaming_db: How much a walker's echo fades between passes of the link, as in a large room.
     """
@@ -137,7 +137,7 @@ class Scene:
         delay_spread_s: How late echoes typically come; None draws 20 to 70 ns.
         room_seed: Scenes with the same value share walls and furniture; None draws them from the simulation's seed.
         clutter: Restless echoes at the pace of breathing, as from curtains, as a share of the direct path.
-        other_radios: Further devices, which hear the same people from elsewhere in the room.
+        other_radios: Further devices, which sense the same people from elsewhere in the room.
     """
 
     duration_s: float = 60.0

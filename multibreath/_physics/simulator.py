@@ -7,9 +7,8 @@ import numpy as np
 
 from multibreath._errors import MultibreathError
 from multibreath._physics.bodies import Breaths, walks_of
-from multibreath._physics.echoes import Body, Clutter, Drift, Fan, Room
-from multibreath._physics.receiver import Receiver
-from multibreath._physics.router import Router
+from multibreath._physics.echoes import Body, Clutter, Drift, Fan, Multipath
+from multibreath._physics.radios import Router, SimulatedReceiver
 from multibreath._physics.scene import Occupant, Scene
 from multibreath._recording import Recording, concatenate
 
@@ -64,11 +63,11 @@ class Simulator:
         room_seed = seed if scene.room_seed is None else scene.room_seed
         room_rng, rng = np.random.default_rng([room_seed, 0]), np.random.default_rng([seed, 1])
         place = np.random.default_rng([room_seed, 3, device]) if device else None
-        self._room = Room(radio, room_rng, scene.delay_spread_s, place)
+        self._room = Multipath(radio, room_rng, scene.delay_spread_s, place)
         # Every device draws the first one's receiver, so that the people who are drawn next are the same for all.
-        self._receiver = Receiver(scene.radio, scene.duration_s, room_rng, rng)
+        self._receiver = SimulatedReceiver(scene.radio, scene.duration_s, room_rng, rng)
         if place is not None:
-            self._receiver = Receiver(radio, scene.duration_s, place, np.random.default_rng([seed, 4, device]))
+            self._receiver = SimulatedReceiver(radio, scene.duration_s, place, np.random.default_rng([seed, 4, device]))
         bodies = [Body(person, self._room, scene.duration_s, rng) for person in scene.people]
         self._echoes: list[Callable[[np.ndarray], np.ndarray]] = [Drift(scene, self._room, room_rng, rng), *bodies]
         if scene.fan:

@@ -8,7 +8,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from multibreath._physics.fresnel import Detectability
-from multibreath._physics.planner import CAVEAT, Layout, Place
+from multibreath._physics.planner import CAVEAT, FloorPlan, Place
 from multibreath._physics.ranges import DISTANCES_M, SYSTEMS, RangeModel
 
 Extent = tuple[float, float, float, float]
@@ -19,7 +19,7 @@ _CLOSE_UP_M = 0.15
 _DRAWN_ZONES = 12
 
 
-def draw_plan(layout: Layout, suggested: Layout, ranges: RangeModel) -> Figure:
+def draw_plan(layout: FloorPlan, suggested: FloorPlan, ranges: RangeModel) -> Figure:
     """The maps are of the present placement, for somebody in the posture of its worst-placed person."""
     figure = Figure(figsize=(15, 9.5), layout="constrained")
     (zones, amplitude, ratio), (orientation, close_up, reach) = figure.subplots(2, 3)
@@ -53,7 +53,7 @@ def _grid(extent: Extent, height_m: float, pixels: int) -> np.ndarray:
     return np.stack(np.broadcast_arrays(x, y[:, None], height_m), axis=-1)
 
 
-def _over(layout: Layout, person: Place, extent: Extent, *, pixels: int) -> Detectability:
+def _over(layout: FloorPlan, person: Place, extent: Extent, *, pixels: int) -> Detectability:
     points = _grid(extent, person.chest[2], pixels)
     pixel_m = points[0, 1, 0] - points[0, 0, 0]
     if pixel_m > layout.channel.wavelength_m / 8:  # zones finer than the pixels would draw false rings
@@ -61,12 +61,12 @@ def _over(layout: Layout, person: Place, extent: Extent, *, pixels: int) -> Dete
     return layout.at(points, person.facing)
 
 
-def _draw_map(axes: Axes, layout: Layout, extent: Extent, margins_db: np.ndarray, title: str) -> None:
+def _draw_map(axes: Axes, layout: FloorPlan, extent: Extent, margins_db: np.ndarray, title: str) -> None:
     axes.imshow(margins_db, extent=extent, origin="lower", cmap=_COLOURS, norm=_SCALE)
     _draw_things(axes, layout, extent, title)
 
 
-def _draw_things(axes: Axes, layout: Layout, extent: Extent, title: str) -> None:
+def _draw_things(axes: Axes, layout: FloorPlan, extent: Extent, title: str) -> None:
     def mark(x: float, y: float, text: str, marker: str, face: str, ink: str) -> None:
         if extent[0] <= x <= extent[1] and extent[2] <= y <= extent[3]:
             axes.plot(x, y, marker, markersize=14, color=face, markeredgecolor=ink, clip_on=False, zorder=4)
@@ -83,7 +83,7 @@ def _draw_things(axes: Axes, layout: Layout, extent: Extent, title: str) -> None
     axes.set_title(title, pad=10)
 
 
-def _draw_zones(axes: Axes, layout: Layout, suggested: Layout, room: Extent) -> None:
+def _draw_zones(axes: Axes, layout: FloorPlan, suggested: FloorPlan, room: Extent) -> None:
     points = _grid(room, (layout.transmitter[2] + layout.receiver[2]) / 2, 500)
     zone = layout.at(points, np.zeros(3)).zone
     x, y, diverse = points[..., 0], points[..., 1], layout.channel.diversity_zone
@@ -101,7 +101,7 @@ def _draw_zones(axes: Axes, layout: Layout, suggested: Layout, room: Extent) -> 
     _draw_things(axes, layout, room, "Fresnel zones at the height of the devices")
 
 
-def _draw_orientation(axes: Axes, layout: Layout, person: Place, number: int) -> None:
+def _draw_orientation(axes: Axes, layout: FloorPlan, person: Place, number: int) -> None:
     degrees = np.arange(361)
     facings = np.array([Place(person.chest, float(angle)).facing for angle in degrees])
     found = layout.at(np.array(person.chest), facings)

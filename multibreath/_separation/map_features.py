@@ -16,9 +16,10 @@ _BIN_WIDTHS_BPM = np.gradient(RATES_BPM)
 _WINDOWS_S = {120: (0,), 60: (60, 30, 0), 30: (90, 60, 30, 15, 0), 8: (0,)}
 _FRAME_S, _FRAME_AGES_S = 15.2, tuple(6.8 * np.arange(16)[::-1])
 _SHOWN_FRAMES = (-3, -1)
-_THINNING = 2  # the sources hold nothing above 75 bpm
-_SAMPLES = samples_in(MAP_SPAN_S) // _THINNING
+_DECIMATION = 2  # the sources hold nothing above 75 bpm
+_SAMPLES = samples_in(MAP_SPAN_S) // _DECIMATION
 
+# Model files store these names. A "line" is a spectral peak, and a "lock" is phase locking to a harmonic.
 MAP_FEATURES = (
     *(f"power_{length_s}s_{age_s}s_ago" for length_s, ages_s in _WINDOWS_S.items() for age_s in ages_s),
     *("power_earlier_frame", "power_last_frame", "mean_power", "evenness"),
@@ -42,86 +43,86 @@ def bins_at(multiple: float) -> np.ndarray:
 
 HALF, THIRD, DOUBLE = bins_at(1 / 2), bins_at(1 / 3), bins_at(2)
 _IN_BIN_BPM = RATES_BPM[:, None] + _BIN_WIDTHS_BPM[:, None] * np.linspace(-0.42, 0.42, 7)
-_LINES_IN_BIN = np.rint(_IN_BIN_BPM / SPECTRUM_RATES_BPM[1]).astype(int)
+_FINE_BINS = np.rint(_IN_BIN_BPM / SPECTRUM_RATES_BPM[1]).astype(int)
 
 
 def map_features(sources: SeparatedSources) -> np.ndarray:
     """Shaped (source, rate, feature), as named by `MAP_FEATURES`."""
     count, samples = sources.series.shape
-    calm = sources.series * sources.space.weights  # what is left of a fidget would outweigh many breaths
-    calm /= calm.std(axis=1, keepdims=True) + 1e-6
-    thinned = np.zeros((count, _SAMPLES), np.float32)
-    thinned[:, -((samples + 1) // _THINNING) :] = calm[:, ::-_THINNING][:, ::-1]
-    frames = _spectra(thinned, _FRAME_S, _FRAME_AGES_S)  # (rate, source, frame)
+    weighted = sources.series * sources.space.weights  # what is left of a fidget would outweigh many breaths
+    weighted /= weighted.std(axis=1, keepdims=True) + 1e-6
+    decimated = np.zeros((count, _SAMPLES), np.float32)
+    decimated[:, -((samples + 1) // _DECIMATION) :] = weighted[:, ::-_DECIMATION][:, ::-1]
+    frames = _stft(decimated, _FRAME_S, _FRAME_AGES_S)  # (rate, source, frame)
     sizes = np.abs(frames)
     energies = np.vecdot(sizes, sizes) + np.float32(1e-6)
-    span_share = samples / (_THINNING * _SAMPLES)
+    span_share = samples / (_DECIMATION * _SAMPLES)
     mean_powers = energies / np.float32(len(_FRAME_AGES_S) * span_share)
-    spectra = [np.abs(_spectra(thinned, *window)) for window in _WINDOWS_S.items()]
+    spectra = [np.abs(_stft(decimated, *window)) for window in _WINDOWS_S.items()]
     powers = np.concatenate([*spectra, sizes[..., _SHOWN_FRAMES]], axis=2) ** 2
     signatures = sources.mixes * np.sqrt(sources.space.component_powers)
     by_rate = [
         0.5 * np.log(mean_powers + 0.15),
         3 * sizes.sum(axis=2) ** 2 / energies * mean_powers / energies - 2,
-        *_likeness(frames, energies, signatures),
-        *_harmonic_locks(frames, sizes, energies, mean_powers),
+        *_similarity_features(frames, energies, signatures),
+        *_phase_locking_features(frames, sizes, energies, mean_powers),
         2 * np.exp(-np.minimum(((RATES_BPM[:, None] - sources.rates_bpm) / (0.5 + 0.03 * sources.rates_bpm)) ** 2, 30)),
     ]
-    shared = [np.log(RATES_BPM / 16), *_steady_lines(sources)]
+    shared = [np.log(RATES_BPM / 16), *_spectral_peak_features(sources)]
     features = np.empty((count, len(RATES_BPM), len(MAP_FEATURES)), np.float32)
     first, stop = powers.shape[2], powers.shape[2] + len(by_rate)
     features[..., :first] = 0.5 * np.log(powers + 0.15).transpose(1, 0, 2)
     features[..., first:stop] = np.array(by_rate, np.float32).T
     features[..., stop : stop + len(shared)] = np.array(shared, np.float32).T
-    whole = np.array([*_rhythm(sizes), *_of_whole_sources(sources, calm, signatures, span_share)])
+    whole = np.array([*_rhythm_features(sizes), *_source_features(sources, weighted, signatures, span_share)])
     features[..., stop + len(shared) :] = whole.T[:, None]
     return features
 
 
-def _spectra(thinned: np.ndarray, length_s: float, ages_s: tuple[float, ...]) -> np.ndarray:
-    """Complex, shaped (rate, source, window)."""
-    waves, picks = _analysis(length_s, ages_s)
-    parts = (thinned[:, picks].reshape(-1, picks.shape[1]) @ waves).view(np.complex64)
-    return np.ascontiguousarray(parts.T).reshape(len(RATES_BPM), len(thinned), len(ages_s))
+def _stft(decimated: np.ndarray, length_s: float, ages_s: tuple[float, ...]) -> np.ndarray:
+    """Short-time Fourier transform at `RATES_BPM`, shaped (rate, source, window)."""
+    waves, picks = _stft_kernels(length_s, ages_s)
+    parts = (decimated[:, picks].reshape(-1, picks.shape[1]) @ waves).view(np.complex64)
+    return np.ascontiguousarray(parts.T).reshape(len(RATES_BPM), len(decimated), len(ages_s))
 
 
 @cache
-def _analysis(length_s: float, ages_s: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+def _stft_kernels(length_s: float, ages_s: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
     """Tapered waves, with real and imaginary parts side by side, and the samples of each window."""
-    length = samples_in(length_s) // _THINNING
+    length = samples_in(length_s) // _DECIMATION
     taper = np.hanning(length + 2)[1:-1] ** 0.6
     taper[length // 2 :] **= 1 if length_s == _FRAME_S else 0.5  # the latest samples matter most
-    turns = (np.arange(length) - length / 2)[:, None] * RATES_BPM * _THINNING / SAMPLES_PER_MIN
+    turns = (np.arange(length) - length / 2)[:, None] * RATES_BPM * _DECIMATION / SAMPLES_PER_MIN
     waves = (taper * np.sqrt(2 / (taper @ taper)))[:, None] * np.exp(-2j * np.pi * turns)
-    starts = np.array([_SAMPLES - length - samples_in(age_s) // _THINNING for age_s in ages_s])
+    starts = np.array([_SAMPLES - length - samples_in(age_s) // _DECIMATION for age_s in ages_s])
     return waves.astype(np.complex64).view(np.float32), starts[:, None] + np.arange(length)
 
 
-def _steady_lines(sources: SeparatedSources) -> list[np.ndarray]:
-    """The highest line in each bin. A harmonic has another at exactly a half or a third of its rate, not just near."""
+def _spectral_peak_features(sources: SeparatedSources) -> list[np.ndarray]:
+    """The highest peak in each bin. A harmonic has another at exactly a half or a third of its rate, not just near."""
     heights = measure_peak_heights(sources.unmixed * sources.space.weights)
-    in_bins, longest = heights[:, _LINES_IN_BIN], heights[0]
-    best = _LINES_IN_BIN[np.arange(len(RATES_BPM)), in_bins[0].argmax(axis=1)]
+    in_bins, longest = heights[:, _FINE_BINS], heights[0]
+    best = _FINE_BINS[np.arange(len(RATES_BPM)), in_bins[0].argmax(axis=1)]
     exact = [np.interp(best / order, np.arange(len(longest)), longest) for order in (2, 3)]
     near = [longest.take(best[:, None] // order + np.arange(-3, 5), mode="clip").max(axis=1) for order in (2, 3)]
     return [*(1.5 * in_bins.max(axis=2) - 0.5), exact[0], *(2 * (np.array(near) - exact))]
 
 
-def _likeness(frames: np.ndarray, energies: np.ndarray, signatures: np.ndarray) -> list[np.ndarray]:
-    """Whether a line is only a copy of another source's: in step with it, or from the same direction."""
+def _similarity_features(frames: np.ndarray, energies: np.ndarray, signatures: np.ndarray) -> list[np.ndarray]:
+    """Whether a peak is only a copy of another source's: coherent with it, or from the same direction."""
     others = 1 - np.eye(frames.shape[1], dtype=np.float32)
     whole, recent = (_coherences(part, part) * others for part in (frames, frames[..., -5:]))
     stronger = energies[:, None, :] > energies[:, :, None]
     directions = signatures / (np.linalg.norm(signatures, axis=1, keepdims=True) + 1e-12)
     overlaps = ((directions @ directions.T) ** 2).astype(np.float32)
-    likenesses = (whole * stronger, whole * ~stronger, recent * stronger, overlaps * stronger)
-    return [2 * likeness.max(axis=2) for likeness in likenesses]
+    similarities = (whole * stronger, whole * ~stronger, recent * stronger, overlaps * stronger)
+    return [2 * similarity.max(axis=2) for similarity in similarities]
 
 
-def _harmonic_locks(
+def _phase_locking_features(
     frames: np.ndarray, sizes: np.ndarray, energies: np.ndarray, mean_powers: np.ndarray
 ) -> list[np.ndarray]:
-    """A harmonic turns exactly two or three times as fast as some slower line. Another person does not."""
+    """A harmonic is phase-locked, 2:1 or 3:1, to a slower peak. Another person's breathing is not."""
     turns, locks, above = frames / (sizes + np.float32(1e-6)), [], np.zeros_like(energies)
     for order, bins in ((2, HALF), (3, THIRD)):
         has = bins < len(RATES_BPM)
@@ -137,26 +138,30 @@ def _harmonic_locks(
 
 
 def _coherences(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Shaped (rate, source of the first, source of the second)."""
+    """Magnitude-squared coherence, shaped (rate, source of the first, source of the second)."""
     first, second = (one / np.sqrt(np.vecdot(one, one).real + np.float32(1e-6))[..., None] for one in (first, second))
     products = first @ second.conj().transpose(0, 2, 1)
     return products.real**2 + products.imag**2
 
 
-def _rhythm(sizes: np.ndarray) -> list[np.ndarray]:
-    """Somebody whose rate wanders has no line over minutes, but one in each frame, and near the one before."""
+def _rhythm_features(sizes: np.ndarray) -> list[np.ndarray]:
+    """Somebody whose rate wanders has no spectral peak over minutes, but one in each frame, and near the one before."""
     totals = np.tensordot(_BIN_WIDTHS_BPM, sizes**2, 1)  # (source, frame)
-    trust = totals / (totals + 0.3 * totals.max(axis=1, keepdims=True) + 1e-6) + 1e-6
+    reliability = totals / (totals + 0.3 * totals.max(axis=1, keepdims=True) + 1e-6) + 1e-6
     shares = 4 * sizes.max(axis=0) ** 2 / (totals + 1e-6)
     jumps = np.log1p(np.abs(np.diff(RATES_BPM[sizes.argmax(axis=0)], axis=1)))
-    parts = (shares, trust), (shares[:, -4:], trust[:, -4:]), (jumps / 3, trust[:, :-1] * trust[:, 1:])
+    parts = (
+        (shares, reliability),
+        (shares[:, -4:], reliability[:, -4:]),
+        (jumps / 3, reliability[:, :-1] * reliability[:, 1:]),
+    )
     return [3 * np.vecdot(values, weights) / weights.sum(axis=1) - 1 for values, weights in parts]
 
 
-def _of_whole_sources(
-    sources: SeparatedSources, calm: np.ndarray, signatures: np.ndarray, span_share: float
+def _source_features(
+    sources: SeparatedSources, weighted: np.ndarray, signatures: np.ndarray, span_share: float
 ) -> list[np.ndarray]:
-    space, squares = sources.space, calm**2
+    space, squares = sources.space, weighted**2
     disturbed = [4 * (1 - space.weights[-samples_in(span_s) :].mean()) for span_s in (MAP_SPAN_S, 30, 10)]
     sizes = min(space.directions, 120) / 24, len(sources.unmixed) / 7
     return [

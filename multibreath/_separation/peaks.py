@@ -1,4 +1,4 @@
-"""Reads single breathers off the rate map."""
+"""Find the peaks of the rate map, one for each person."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from multibreath._separation.rate_map import NEAR_BPM, RateMap
 from multibreath._settings import MAX_PEOPLE
 
 MIN_EXPECTED_COUNT, MIN_LOG_ODDS = 0.05, -4.0
-_TWIN_MARGIN_BPM = 0.6
+_NEIGHBOUR_MARGIN_BPM = 0.6
 _COPY_COHERENCES = (0.8, 0.93)
 _DISTANCES = np.abs(RATES_BPM - RATES_BPM[:, None]) / (1.4 + 0.07 * RATES_BPM[:, None])
 _NEARNESS = np.exp(-6 * _DISTANCES**2)
@@ -27,7 +27,7 @@ class MapPeak(NamedTuple):
 
 
 def find_map_peaks(rate_map: RateMap, spectra: Spectra) -> list[MapPeak]:
-    """Takes up to one breather's mass from the highest place, again and again. So two at one rate are two peaks."""
+    """Greedily subtract an expected count of up to one from the highest place. So one rate can have two peaks."""
     left, peaks = rate_map.expected_counts.copy(), list[MapPeak]()
     for _ in range(MAX_PEOPLE + 1):
         near = _WITHIN_REACH[int((_NEARNESS @ left).argmax())]
@@ -37,19 +37,23 @@ def find_map_peaks(rate_map: RateMap, spectra: Spectra) -> list[MapPeak]:
             break
         taken = (taken + 1e-12) / (taken + 1e-12).sum()
         rate_bpm, merits = float(taken @ RATES_BPM[near]), rate_map.shares[:, near] @ taken
-        twins = [other for other in peaks if abs(other.rate_bpm - rate_bpm) < NEAR_BPM + _TWIN_MARGIN_BPM]
-        coherences = np.max([0 * merits, *(spectra.coherences(twin.source, rate_bpm) for twin in twins)], axis=0)
+        neighbours = [other for other in peaks if abs(other.rate_bpm - rate_bpm) < NEAR_BPM + _NEIGHBOUR_MARGIN_BPM]
+        coherences = np.max(
+            [0 * merits, *(spectra.coherences(neighbour.source, rate_bpm) for neighbour in neighbours)], axis=0
+        )
         source = int((merits * (1.001 - coherences) ** 2).argmax())
-        # If all sources here keep step with a stronger peak, it is one chest, heard later or from another side.
-        if (own := float(np.interp(coherences @ merits / merits.sum(), _COPY_COHERENCES, (1, 0)))) > 0:
-            log_odds = own * _interpolate_log_odds(rate_map, rate_bpm, twins) + (1 - own) * MIN_LOG_ODDS
-            peaks.append(MapPeak(rate_bpm, own * expected_count, log_odds, source))
+        # If all sources here are coherent with a stronger peak, this is the same chest by another path.
+        if (distinctness := float(np.interp(coherences @ merits / merits.sum(), _COPY_COHERENCES, (1, 0)))) > 0:
+            log_odds = (
+                distinctness * _interpolate_log_odds(rate_map, rate_bpm, neighbours) + (1 - distinctness) * MIN_LOG_ODDS
+            )
+            peaks.append(MapPeak(rate_bpm, distinctness * expected_count, log_odds, source))
     return peaks
 
 
-def _interpolate_log_odds(rate_map: RateMap, rate_bpm: float, twins: list[MapPeak]) -> float:
+def _interpolate_log_odds(rate_map: RateMap, rate_bpm: float, neighbours: list[MapPeak]) -> float:
     """Beside a stronger peak, the question is whether two breathe near the middle of them."""
-    sure_bpm = [twin.rate_bpm for twin in twins if twin.expected_count > 0.5]
+    sure_bpm = [neighbour.rate_bpm for neighbour in neighbours if neighbour.expected_count > 0.5]
     if len(sure_bpm) > 1:
         return MIN_LOG_ODDS / 2
     return float(np.interp(np.mean([rate_bpm, *sure_bpm]), RATES_BPM, rate_map.log_odds[len(sure_bpm)]))

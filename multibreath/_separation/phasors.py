@@ -1,4 +1,4 @@
-"""One breather's line in a series, as an analytic signal whose angle is the phase of breathing."""
+"""The analytic signal of a series around one rate. Its angle is the phase of breathing."""
 
 from functools import lru_cache
 from typing import TypeVar
@@ -24,36 +24,36 @@ class Spectra:
         self.transforms = np.fft.rfft(series, self._length)[:, : len(self.bins_bpm)]
 
     def phasors(self, rates_bpm: np.ndarray, widths: np.ndarray) -> np.ndarray:
-        """Each series' line, shaped (series, sample)."""
-        lines = 2 * self.transforms * passband(rates_bpm, self.bins_bpm, widths)
-        return np.fft.ifft(lines, self._length)[:, : self._samples]
+        """Each series' band-passed analytic signal, shaped (series, sample)."""
+        filtered = 2 * self.transforms * passband(rates_bpm, self.bins_bpm, widths)
+        return np.fft.ifft(filtered, self._length)[:, : self._samples]
 
     def coherences(self, index: int, rate_bpm: float) -> np.ndarray:
-        """How nearly each series is a copy of one of them, around that rate."""
-        lines = self.transforms * passband(np.array([rate_bpm]), self.bins_bpm, np.ones(1))
-        energies = np.vecdot(lines, lines).real + 1e-12
-        return np.abs(lines @ lines[index].conj()) ** 2 / (energies * energies[index])
+        """The magnitude-squared coherence of each series with one of them, around that rate."""
+        filtered = self.transforms * passband(np.array([rate_bpm]), self.bins_bpm, np.ones(1))
+        energies = np.vecdot(filtered, filtered).real + 1e-12
+        return np.abs(filtered @ filtered[index].conj()) ** 2 / (energies * energies[index])
 
 
 def half_width_bpm(rates_bpm: _Rates) -> _Rates:
-    """How far to each side of its centre a breather's power reaches."""
+    """How far to each side of its centre the power of breathing reaches."""
     return 1.2 + 0.13 * rates_bpm
 
 
 def passband(centres_bpm: np.ndarray, bins_bpm: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """Gains shaped (line, bin)."""
+    """Super-Gaussian gains, shaped (centre, bin)."""
     distances = ((bins_bpm - centres_bpm[:, None]) / (widths * half_width_bpm(centres_bpm))[:, None]) ** 2
     return np.exp(-0.5 * np.minimum(distances, 8) ** 2).astype(np.float32)
 
 
 def recent_rates_bpm(phasors: np.ndarray, weights: np.ndarray, samples: int) -> np.ndarray:
-    """How fast each phase turned over the last `samples`, trusting quiet moments and deep breaths most."""
+    """The mean instantaneous frequency over the last `samples`, weighted towards quiet moments and deep breaths."""
     phasors, weights = phasors[:, -samples:], weights[-samples:]
     turns = phasors[:, 1:] * phasors[:, :-1].conj()
     depth = np.abs(turns)
-    trust = depth / (depth + depth.sum(axis=1, keepdims=True) / depth.shape[1] + 1e-12)
-    trust = trust * (_taper(depth.shape[1]) * weights[1:]) + 1e-12
-    return np.vecdot(np.angle(turns), trust) / trust.sum(axis=1) * (SAMPLES_PER_MIN / (2 * np.pi))
+    reliability = depth / (depth + depth.sum(axis=1, keepdims=True) / depth.shape[1] + 1e-12)
+    reliability = reliability * (_taper(depth.shape[1]) * weights[1:]) + 1e-12
+    return np.vecdot(np.angle(turns), reliability) / reliability.sum(axis=1) * (SAMPLES_PER_MIN / (2 * np.pi))
 
 
 @lru_cache(maxsize=16)

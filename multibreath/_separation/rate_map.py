@@ -1,7 +1,7 @@
-"""The rate map: how many people breathe at each rate just now, and in which source each is heard best.
+"""The rate map: how many people breathe at each rate just now, and which source carries each best.
 
 A small network convolves along the rates, with the same weights for every source. Between its layers each source
-learns the most that any source shows at that rate and at its harmonics. `training/network.py` is its twin in torch.
+is given the maximum over sources at that rate and at its harmonics. `training/network.py` is the same in torch.
 """
 
 from dataclasses import dataclass
@@ -25,8 +25,8 @@ class RateMap(NamedTuple):
     """One value for each of `RATES_BPM` along the last axis.
 
     Attributes:
-        expected_counts: The expected number. A person is a peak whose mass is near one.
-        log_odds: Shaped (2, rate): the log odds that anybody breathes near the rate, and that two do.
+        expected_counts: The expected number. A person is a peak that sums to about one.
+        log_odds: Shaped (2, rate): the log-odds that anybody breathes near the rate, and that two do.
         shares: Shaped (source, rate): how well each source carries that breathing. They sum to one.
     """
 

@@ -1,6 +1,6 @@
-"""Second-order blind separation: turns components into sources that each keep to their own frequencies.
+"""Second-order blind identification (SOBI), by joint diagonalisation of narrowband covariance matrices.
 
-It needs different spectra, not different mean rates, and leaves a wandering breather in one piece.
+It needs different spectra, not different mean rates, and leaves breathing whose rate wanders in one piece.
 """
 
 from functools import lru_cache
@@ -34,7 +34,7 @@ def find_sobi_rotation(series: np.ndarray, *, top_bpm: float) -> np.ndarray:
             break
         pull = np.maximum(np.sqrt((angles**2).sum(axis=0)) / 0.6, 1)
         half = angles / np.maximum(pull[:, None], pull) / 2
-        turn = np.linalg.solve(identity - half, identity + half)
+        turn = np.linalg.solve(identity - half, identity + half)  # the Cayley transform, which is orthogonal
         rotation = rotation @ turn
         matrices = turn.T @ matrices @ turn
     return rotation

@@ -1,7 +1,7 @@
 """Up to two minutes of signal as a few sources, each of which may carry one person's breathing.
 
 Three separators offer them. SOBI goes by where people are, Hankel CP by how fast they breathe, and a kept filter
-by what it learnt of one person before it heard these samples.
+is one person's spatial filter, estimated from earlier samples.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ SOBI, HANKEL_CP, KEPT = range(3)
 _MOST_SOBI_SOURCES = 6
 _TENSOR_PEOPLE, _TENSOR_PEOPLE_ALONE = 3, 6
 _TENSOR_SPAN_S = 60.0  # CP needs steady rates, and few people keep theirs for longer
-_LINE_WIDTH_BPM = 3.0
+_PEAK_WIDTH_BPM = 3.0
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Separators:
 
 
 class KeptFilter(NamedTuple):
-    """What a kept filter heard over the span, and for how long it has been listening."""
+    """A spatial filter from an earlier pass, the first differences of its output over the span, and its age."""
 
     filter: np.ndarray
     slopes: np.ndarray
@@ -42,12 +42,12 @@ class SeparatedSources:
     """The first axis of every array but `unmixed` is the source. The kept ones come first, in the order given.
 
     Attributes:
-        unmixed: All the components of `space` as SOBI turned them, shaped (component, sample).
+        unmixed: All the components of `space` as SOBI rotated them, shaped (component, sample).
         series: Of unit variance, shaped (source, sample).
         mixes: How each is made from the components of `space`.
         kinds: `SOBI`, `HANKEL_CP` or `KEPT`.
-        rates_bpm: Where its separator expects a breather; 0 for SOBI, which does not say.
-        ages_s: How much of a kept source's end was heard by a filter that had not learnt from it.
+        rates_bpm: Where its separator expects breathing; 0 for SOBI, which does not say.
+        ages_s: The length of the end of a kept source that its filter was not estimated from.
     """
 
     space: Subspace
@@ -62,7 +62,7 @@ class SeparatedSources:
 def find_sources(
     space: Subspace, kept: list[KeptFilter], separators: Separators, *, top_bpm: float
 ) -> SeparatedSources:
-    """Hankel CP looks for breathers up to `top_bpm`."""
+    """Hankel CP looks for breathing up to `top_bpm`."""
     none = np.empty((0, space.series.shape[1]), np.float32)
     tensor_bpm, tensor_mixes = np.empty(0), none
     if separators.hankel_cp:
@@ -80,27 +80,27 @@ def find_sources(
     if kept:
         series = np.vstack([integrate_slopes(np.array([one.slopes for one in kept])), series])
         mixes = np.vstack([np.array([one.filter for one in kept]) @ space.patterns, mixes], dtype=np.float32)
-    unsaid = np.zeros(len(series))
+    zeros = np.zeros(len(series))
     return SeparatedSources(
         space=space,
         unmixed=unmixed,
         series=(series / (series.std(axis=1, keepdims=True) + 1e-12)).astype(np.float32),
         mixes=mixes / (np.linalg.norm(mixes, axis=1, keepdims=True) + 1e-12),
         kinds=np.repeat([KEPT, HANKEL_CP, SOBI], [len(kept), len(tensor_bpm), len(sobi_mixes)]),
-        rates_bpm=np.concatenate([[one.rate_bpm for one in kept], tensor_bpm, unsaid])[: len(series)],
-        ages_s=np.concatenate([[one.age_s for one in kept], unsaid])[: len(series)],
+        rates_bpm=np.concatenate([[one.rate_bpm for one in kept], tensor_bpm, zeros])[: len(series)],
+        ages_s=np.concatenate([[one.age_s for one in kept], zeros])[: len(series)],
     )
 
 
 def integrate_slopes(slopes: np.ndarray) -> np.ndarray:
-    """Sums slopes shaped (series, sample), and takes drift and noise out as the search does."""
+    """Integrate first differences shaped (series, sample), and band-pass them as a separation pass does."""
     band = dct_basis(slopes.shape[1])
     return (slopes @ band.summing.T * band.gains.T) @ band.basis
 
 
 def _most_rhythmic(series: np.ndarray) -> np.ndarray:
-    """Which rows put most of their power into one line."""
+    """Which rows put most of their power into one spectral peak."""
     band = dct_basis(series.shape[1])
     running = np.cumsum((series @ band.basis.T) ** 2, axis=1)
-    width = max(int(band.rates_bpm.searchsorted(_LINE_WIDTH_BPM)), 2)
+    width = max(int(band.rates_bpm.searchsorted(_PEAK_WIDTH_BPM)), 2)
     return np.argsort(-(running[:, width:] - running[:, :-width]).max(axis=1))[:_MOST_SOBI_SOURCES]

@@ -1,7 +1,7 @@
-"""How far a steady line stands out at each rate, in whichever mix of all the components hears it best.
+"""The height of the spectral peak at each rate over its background, in the best mix of all the components.
 
 This is FarSense's best projection, taken over every component and at every rate. No separator has to have found the
-line first, so it shows people who are too faint for those.
+peak first, so it shows people who are too faint for those.
 """
 
 from functools import cache
@@ -12,8 +12,8 @@ from scipy import fft
 from multibreath._signal.signal import SAMPLES_PER_MIN, samples_in
 
 SPECTRUM_SPANS_S = (120, 60, 30)
-_THINNING, _LENGTH = 2, 720
-SPECTRUM_RATES_BPM = np.arange(_LENGTH // 2) * SAMPLES_PER_MIN / (_THINNING * _LENGTH)
+_DECIMATION, _LENGTH = 2, 720
+SPECTRUM_RATES_BPM = np.arange(_LENGTH // 2) * SAMPLES_PER_MIN / (_DECIMATION * _LENGTH)
 _COARSE = 4  # backgrounds are smooth, so every fourth rate serves
 
 
@@ -22,15 +22,15 @@ def measure_peak_heights(series: np.ndarray) -> np.ndarray:
 
     Noise of any colour gives about zero.
     """
-    thinned = series[:, ::-_THINNING]  # the latest sample first
+    decimated = series[:, ::-_DECIMATION]  # the latest sample first
     windows = np.zeros((len(SPECTRUM_SPANS_S), len(series), _LENGTH), np.float32)
     for window, span_s in zip(windows, SPECTRUM_SPANS_S, strict=True):
-        length = min(samples_in(span_s) // _THINNING, thinned.shape[1])
-        window[:, :length] = thinned[:, :length] * _taper(length)
+        length = min(samples_in(span_s) // _DECIMATION, decimated.shape[1])
+        window[:, :length] = decimated[:, :length] * _taper(length)
     spectra = fft.rfft(windows)[..., :-1]
     powers = spectra.real**2 + spectra.imag**2
-    # The mean of amplitudes is less raised by a line than that of powers.
-    backgrounds = np.repeat(np.sqrt(powers[0]) @ _surroundings(), _COARSE, axis=1) ** 2 * (4 / np.pi) + 1e-6
+    # The mean of amplitudes is less raised by a peak than that of powers.
+    backgrounds = np.repeat(np.sqrt(powers[0]) @ _background_weights(), _COARSE, axis=1) ** 2 * (4 / np.pi) + 1e-6
     best = (powers / backgrounds).sum(axis=1) + np.abs((spectra * spectra / backgrounds).sum(axis=1))
     return np.log(best / (len(series) + len(series) ** 0.5) + 0.2)
 
@@ -41,7 +41,7 @@ def _taper(length: int) -> np.ndarray:
 
 
 @cache
-def _surroundings() -> np.ndarray:
+def _background_weights() -> np.ndarray:
     """Weights shaped (rate, coarse rate) on the rates to each side."""
     centres_bpm = SPECTRUM_RATES_BPM.reshape(-1, _COARSE).mean(axis=1)
     gaps_bpm = np.abs(SPECTRUM_RATES_BPM[:, None] - centres_bpm)

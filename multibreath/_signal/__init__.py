@@ -5,6 +5,6 @@ Out: a `RoomSignal`, real and shaped (sample, channel), five samples a second, i
 and its `Subspace`, the few principal components that stand above the noise.
 
 `steps` cuts the stream at fixed times. `senders` chooses whose packets feed each `link`. The `cleaner` brings them to
-one layout (`layouts`), undoes `radio_states` and takes the `csi_ratio`. `link_signal` puts a link on an even grid,
-`room` sets the links side by side, and `whitening` finds the components.
+one layout (`layouts`), equalises `radio_states` and removes gain, delay and phase (`sanitise`). `link_signal`
+resamples a link on an even grid, `room` sets the links side by side, and `whitening` finds the components.
 """

@@ -12,7 +12,7 @@ import numpy as np
 from multibreath._dsp.timing import bin_means, scatter_about_neighbours
 from multibreath._lru import LruCache
 from multibreath._recording import GAIN_BIT, Recording, link_of
-from multibreath._signal import csi_ratio
+from multibreath._signal import sanitise
 from multibreath._signal.jumps import JumpFinder, running_median
 from multibreath._signal.layouts import PacketLayout
 from multibreath._signal.radio_states import MOST_STATES, RadioStates, commonest
@@ -81,12 +81,12 @@ class _PacketArrays(NamedTuple):
     log_gains: np.ndarray
     weights: np.ndarray
 
-    def kept(self, chosen: np.ndarray) -> "_PacketArrays":
+    def select(self, chosen: np.ndarray) -> "_PacketArrays":
         return self if chosen.dtype == bool and chosen.all() else _PacketArrays(*(values[chosen] for values in self))
 
 
 class Cleaner:
-    """Aligns packets with a slowly following template and boils them down to five short rows a second."""
+    """Aligns packets with a template (an exponential moving average), and averages them to five rows a second."""
 
     _previous: np.ndarray
     _template_s: float
@@ -103,32 +103,34 @@ class Cleaner:
 
     def clean(self, pieces: Sequence[Recording]) -> CleanBlock | None:
         """From one piece for each sender and layout. None if no packet is usable."""
-        packets = self._gathered(pieces)
+        packets = self._gather_packets(pieces)
         if packets is None or self._base is None or not len(packets.csi):
             return None
         positions = self._base.positions
-        packets, significant_jumps = self._with_found_states(packets)
+        packets, significant_jumps = self._detect_states(packets)
         if not len(packets.csi):
             return None
         if self._template is None:
-            self._start(packets, positions)
+            self._start_template(packets, positions)
         assert self._template is not None
         states = self._radio_states.equalise(packets.csi, packets.time_s, packets.states, self._previous)
-        packets = packets._replace(csi=csi_ratio.remove_delay(packets.csi, self._template, positions), states=states)
-        packets = packets.kept(~self._outliers(csi_ratio.distances(packets.csi, self._template)) & (states >= 0))
+        packets = packets._replace(csi=sanitise.remove_delay(packets.csi, self._template, positions), states=states)
+        packets = packets.select(~self._find_outliers(sanitise.distances(packets.csi, self._template)) & (states >= 0))
         if not len(packets.csi):
             return None
-        csi = csi_ratio.remove_phase(packets.csi, self._template, self._previous)
+        csi = sanitise.remove_phase(packets.csi, self._template, self._previous)
         share = min((packets.time_s[-1] - self._template_s) / _TEMPLATE_MEMORY_S, 1.0)
         self._template = self._template + np.float32(share) * (csi.mean(axis=0) - self._template)
         self._previous, self._template_s = csi[-1], packets.time_s[-1]
-        return self._reduced(packets._replace(csi=csi), pieces, self._count_switches(packets, significant_jumps))
+        return self._reduce_to_block(
+            packets._replace(csi=csi), pieces, self._count_switches(packets, significant_jumps)
+        )
 
     def knows(self, piece: Recording) -> bool:
         """Whether packets of this sender, channel and layout have come before."""
         return link_of(piece) in self._layouts
 
-    def _gathered(self, pieces: Sequence[Recording]) -> _PacketArrays | None:
+    def _gather_packets(self, pieces: Sequence[Recording]) -> _PacketArrays | None:
         """The usable packets in one layout and in order of time, without their gains."""
         parts = []
         for piece in sorted(pieces, key=len, reverse=True):
@@ -142,12 +144,12 @@ class Cleaner:
         csi, time_s, states, named_gains = (
             parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         )
-        powers = csi_ratio.antenna_products(csi, csi).real
-        total, gains = powers.sum(axis=1), csi_ratio.antenna_gains(powers)
+        powers = sanitise.antenna_products(csi, csi).real
+        total, gains = powers.sum(axis=1), sanitise.antenna_gains(powers)
         csi *= (1 / gains)[:, :, None, None]
         packets = _PacketArrays(csi, time_s, states, states, named_gains, np.log(gains), np.ones(len(csi)))
-        packets = packets.kept(np.isfinite(total) & (total > 1e-30))
-        return packets if len(parts) == 1 else packets.kept(packets.time_s.argsort(kind="stable"))
+        packets = packets.select(np.isfinite(total) & (total > 1e-30))
+        return packets if len(parts) == 1 else packets.select(packets.time_s.argsort(kind="stable"))
 
     def _layout_of(self, piece: Recording) -> tuple[int, PacketLayout] | None:
         known = self._layouts.get(link_of(piece))
@@ -156,11 +158,11 @@ class Cleaner:
                 return None
             known = next(self._layout_numbers), layout
             if self._base is None:
-                self._adopt(layout)
+                self._adopt_layout(layout)
         self._layouts[link_of(piece)] = known
         return known
 
-    def _adopt(self, layout: PacketLayout) -> None:
+    def _adopt_layout(self, layout: PacketLayout) -> None:
         chains, live = layout.chains[0] * layout.chains[1], len(layout.live)
         groups = min(live, int(np.clip(72 // chains, 3, 20 if chains == 1 else 10)))
         membership = np.arange(live)[:, None] * groups // live == np.arange(groups)
@@ -168,22 +170,22 @@ class Cleaner:
         self._averaging = (membership / membership.sum(axis=0)).astype(np.float32)
         self._base, self._jumps, self._radio_states = layout, JumpFinder(chains * groups), RadioStates(layout.positions)
 
-    def _with_found_states(self, packets: _PacketArrays) -> tuple[_PacketArrays, int]:
+    def _detect_states(self, packets: _PacketArrays) -> tuple[_PacketArrays, int]:
         amplitudes = np.abs(packets.csi).reshape(-1, len(self._averaging)) @ self._averaging
         shapes, noise, significant_jumps = self._jumps.classify(
             amplitudes.reshape(len(packets.csi), -1), packets.time_s
         )
         weights = np.minimum(_FULL_WEIGHT_NOISE * noise.min() / noise, 1)
-        return packets._replace(states=packets.states | shapes << 32, weights=weights).kept(
+        return packets._replace(states=packets.states | shapes << 32, weights=weights).select(
             noise < np.inf
         ), significant_jumps
 
-    def _start(self, packets: _PacketArrays, positions: np.ndarray) -> None:
+    def _start_template(self, packets: _PacketArrays, positions: np.ndarray) -> None:
         usual = packets.csi[packets.states == commonest(packets.states, 1)[0]]
-        self._template = self._previous = csi_ratio.template_of(usual[:: len(usual) // 30 + 1], positions)
+        self._template = self._previous = sanitise.estimate_template(usual[:: len(usual) // 30 + 1], positions)
         self._template_s, self._usual_gain = packets.time_s[0], np.median(packets.log_gains.mean(axis=1))
 
-    def _outliers(self, distances: np.ndarray) -> np.ndarray:
+    def _find_outliers(self, distances: np.ndarray) -> np.ndarray:
         """Which packets are far less like the template than those around them. In a short block, earlier ones count."""
         self._distances = np.concatenate([self._distances[-_COMPARED_PACKETS:], distances])
         compared = self._distances if len(distances) < _COMPARED_PACKETS else distances
@@ -198,14 +200,16 @@ class Cleaner:
         self._state, self._named_state = states[-1], named[-1]
         return SwitchCounts(Counter(states), switches, Counter(named), named_switches, significant_jumps)
 
-    def _reduced(self, packets: _PacketArrays, pieces: Sequence[Recording], switching: SwitchCounts) -> CleanBlock:
+    def _reduce_to_block(
+        self, packets: _PacketArrays, pieces: Sequence[Recording], switching: SwitchCounts
+    ) -> CleanBlock:
         csi, time_s, weights = packets.csi, packets.time_s, packets.weights
         shape = (self._averaging.shape[1], csi.shape[1], csi.shape[2])
         groups = csi.reshape(-1, csi.shape[-1]) @ self._averaging.astype(np.complex64)
         channel = groups.reshape(len(csi), -1, shape[0]).transpose(0, 2, 1).reshape(len(csi), -1)
         log_gain = packets.log_gains.mean(axis=1)
         rows = np.concatenate([channel.real, channel.imag, packets.log_gains[:, 1:] - log_gain[:, None]], axis=1)
-        # A gain step bends the band too slightly to show as a jump, but averaging would make a line of it.
+        # A gain step changes the band too little to be detected as a jump, but can still make a spectral peak.
         levels = np.round((log_gain - self._usual_gain) * (20 / np.log(10) / _GAIN_STEP_DB)).astype(int)
         levels += 1000 * packets.named_gains
         settings = {("state", state): packets.states == state for state in commonest(packets.states, MOST_STATES)}
@@ -214,7 +218,7 @@ class Cleaner:
         row_s, means = bin_means(time_s, marked, 1 / SAMPLE_RATE_HZ, weights)
         shares = dict(zip(settings, means[:, rows.shape[1] :].T, strict=True))
 
-        noise, noise_samples = self._noise(*bin_means(time_s, rows, _NOISE_BIN_S, weights), len(row_s))
+        noise, noise_samples = self._estimate_noise(*bin_means(time_s, rows, _NOISE_BIN_S, weights), len(row_s))
         arrived = sum(map(len, pieces))
         antennas, streams = zip(
             *(one.csi.shape[2:] for one in pieces if len(one) >= arrived / MOST_STATES / 2), shape[1:], strict=True
@@ -235,7 +239,8 @@ class Cleaner:
             (min(antennas), min(streams)),
         )
 
-    def _noise(self, fine_s: np.ndarray, fine: np.ndarray, rows: int) -> tuple[np.ndarray, int]:
+    def _estimate_noise(self, fine_s: np.ndarray, fine: np.ndarray, rows: int) -> tuple[np.ndarray, int]:
+        """One row's noise covariance, from the pseudo-residuals of finer bins, and how many of those there were."""
         fine_per_row = len(fine_s) / rows
         if self._tail is not None:
             fine_s, fine = np.concatenate([self._tail[0], fine_s]), np.concatenate([self._tail[1], fine])

@@ -1,13 +1,13 @@
-"""Finds the radio states that no field names, by their sign: a jump between fixed shapes from one packet to the next.
+"""Detect the radio states that no field names, from jumps between fixed shapes in consecutive packets.
 
-A chest never jumps. A shape here is a packet's levelled amplitudes, which need no phase to be compared.
+Breathing changes the channel smoothly. A shape is a packet's gain-normalised amplitudes, so it needs no phase.
 """
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 _NEIGHBOURS = 4
-_LONER_RATIO = 8.0
+_OUTLIER_RATIO = 8.0
 # Squared jumps, as multiples of the squared distance to the most alike neighbour. A known jump is easier to tell.
 _NEW_JUMP, _KNOWN_JUMP = 14.0, 2.5
 _INSTANT_S = 0.03
@@ -37,9 +37,9 @@ class JumpFinder:
         # Between two bursts of packets a walker has time to change the channel, however alike each burst's are.
         gaps_s = np.concatenate([[0], time_s[1:] - time_s[:-1], [0]])
         usual_s = max(2 * np.sort(gaps_s)[len(gaps_s) // 2], _INSTANT_S)
-        if noise.max() > _LONER_RATIO * noise.min():
-            in_company = np.minimum(gaps_s[1:], gaps_s[:-1]) <= usual_s
-            noise[(noise > _LONER_RATIO * running_median(noise)) & in_company] = np.inf
+        if noise.max() > _OUTLIER_RATIO * noise.min():
+            has_neighbour = np.minimum(gaps_s[1:], gaps_s[:-1]) <= usual_s
+            noise[(noise > _OUTLIER_RATIO * running_median(noise)) & has_neighbour] = np.inf
         kept = np.flatnonzero((noise < np.inf) | (np.arange(len(noise)) < known))
         steps = shapes[kept[1:]] - shapes[kept[:-1]]
         ratios = np.vecdot(steps, steps) / np.maximum(noise[kept[1:]], noise[kept[:-1]])
@@ -49,17 +49,17 @@ class JumpFinder:
             return np.full(len(shapes) - known, self._numbers[0]), noise[known:], 0
         ratios = ratios[candidates] / np.maximum(np.diff(time_s[kept])[candidates] / usual_s, 1) ** 2
         first = self._numbers[-1]
-        numbers = np.array([first, *self._follow(steps[candidates], ratios)])
+        numbers = np.array([first, *self._assign_shapes(steps[candidates], ratios)])
         significant = int(np.count_nonzero((np.diff(numbers) != 0) & (ratios > _NEW_JUMP)))
         jumps_before = kept[1:][candidates].searchsorted(np.arange(known, len(shapes)), side="right")
         return numbers[jumps_before], noise[known:], significant
 
-    def _follow(self, jumps: np.ndarray, ratios: np.ndarray) -> list[int]:
+    def _assign_shapes(self, jumps: np.ndarray, ratios: np.ndarray) -> list[int]:
         """The shape's number after each jump."""
         numbers: list[int] = []
         for spare in range(_MOST_NEW_PER_BLOCK, -1, -1):
             rest = slice(len(numbers), None)
-            visited = self._explain(jumps[rest], ratios[rest] > (_NEW_JUMP if spare else np.inf))
+            visited = self._match_known_shapes(jumps[rest], ratios[rest] > (_NEW_JUMP if spare else np.inf))
             numbers += [self._numbers[at] for at in visited]
             last_seen = {at: order for order, at in enumerate([len(self._numbers) - 1, *visited])}
             order = sorted(range(len(self._numbers)), key=lambda at: last_seen.get(at, -1))
@@ -72,8 +72,8 @@ class JumpFinder:
             numbers.append(self._given)
         return numbers
 
-    def _explain(self, jumps: np.ndarray, plain: np.ndarray) -> list[int]:
-        """The known shape that each jump leads to, up to the first `plain` jump that leads to none."""
+    def _match_known_shapes(self, jumps: np.ndarray, significant: np.ndarray) -> list[int]:
+        """The known shape that each jump leads to, up to the first `significant` jump that leads to none."""
         if not len(jumps):
             return []
         moves = self._offsets - self._offsets[:, None]
@@ -82,12 +82,12 @@ class JumpFinder:
         explained /= np.vecdot(jumps, jumps)[:, None, None]
         targets, shares = explained.argmax(axis=2).tolist(), explained.max(axis=2).tolist()
         now, visited = len(self._offsets) - 1, []
-        for target, share, is_plain in zip(targets, shares, plain.tolist(), strict=True):
+        for target, share, is_significant in zip(targets, shares, significant.tolist(), strict=True):
             # After a missed jump, the next one starts from another shape than was thought.
             start = now if share[now] > 1 - _UNEXPLAINED_SHARE else share.index(max(share))
             if share[start] > 1 - _UNEXPLAINED_SHARE:
                 now = target[start]
-            elif is_plain:
+            elif is_significant:
                 break
             visited.append(now)
         return visited

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from multibreath._recording import Recording
-from multibreath._signal import csi_ratio
+from multibreath._signal import sanitise
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class PacketLayout:
         positions = packets.subcarriers
         if positions is None or len(np.unique(positions)) < len(positions):
             positions = np.arange(csi.shape[-1])
-        live = np.flatnonzero(csi_ratio.live_subcarriers(csi[usable[:: max(len(usable) // 100, 1)]]))
+        live = np.flatnonzero(sanitise.live_subcarriers(csi[usable[:: max(len(usable) // 100, 1)]]))
         live = live if len(live) else np.arange(csi.shape[-1])
         live = live[np.argsort(positions[live])]
         scale = float(1 / np.median(peaks[usable]))
@@ -53,7 +53,7 @@ class PacketLayout:
         if target is self:
             return csi
         # A timing offset is a straight slope only over the packet's own subcarriers, so it has to go first.
-        csi = csi_ratio.remove_delay(csi, np.ones(csi.shape[1:], csi.dtype), self.positions)
+        csi = sanitise.remove_delay(csi, np.ones(csi.shape[1:], csi.dtype), self.positions)
         antennas, streams = (np.arange(want) % have for want, have in zip(target.chains, self.chains, strict=True))
         subcarriers = np.linspace(0, len(self.live) - 1, len(target.live)).round().astype(int)
         return np.ascontiguousarray(csi[:, antennas[:, None, None], streams[:, None], subcarriers])

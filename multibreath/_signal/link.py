@@ -26,7 +26,7 @@ _SILENT_AFTER_S = 4.0
 _RESTART_GAP_S = 15.0
 _FIRST_BLOCK_S = 2.0  # the cleaner learns the layout from its first block
 _MIN_RECEIVED_SHARE = 0.6
-_SLACK_S = 0.5  # the first packet after a restart need not come on the dot
+_SLACK_S = 0.5  # the first packet after a restart may come a little late
 
 
 class LinkFault(NamedTuple):
@@ -37,7 +37,7 @@ class LinkFault(NamedTuple):
 
 
 class SensingLink:
-    """One sender as one device hears it, in all its radio states.
+    """One sender as one device receives it, in all its radio states.
 
     Attributes:
         since_s: When the present unbroken run of packets began.
@@ -64,10 +64,13 @@ class SensingLink:
         usable = 0
         if not pieces:
             self._fault = self._fault if self.last_packet_s < self._end_s - _SILENT_AFTER_S else "no packets"
-        elif self._frozen(max(pieces, key=len)):
+        elif self._is_frozen(max(pieces, key=len)):
             self._fault = "the sensor has repeated the same values"
         else:
-            usable, self._rssi_dbm = self._clean(self._on_one_channel(pieces)), rssi_dbm_of(max(pieces, key=len))
+            usable, self._rssi_dbm = (
+                self._clean(self._restart_on_new_channel(pieces)),
+                rssi_dbm_of(max(pieces, key=len)),
+            )
         self._counts.append((self._end_s, usable))
         self._end_s = end_s
         while len(self._counts) > 1 and self._counts[0][0] < end_s - self._window_s - 1e-6:
@@ -114,20 +117,20 @@ class SensingLink:
         counts = [(start_s, count) for start_s, count in self._counts if start_s >= since_s] or [self._counts[-1]]
         return sum(count for _, count in counts) / max(self._end_s - counts[0][0], 1e-3)
 
-    def _frozen(self, packets: Recording) -> bool:
+    def _is_frozen(self, packets: Recording) -> bool:
         """Noise makes every real packet differ, but a hung driver hands out its last few buffers again and again."""
         sample = packets.csi[:: max(len(packets) // _COMPARED_PACKETS, 1)]
         self._seen.extend(csi.tobytes() for csi in sample[(np.abs(sample) > 0).any(axis=(1, 2, 3))])
         return len(self._seen) == _COMPARED_PACKETS and len(set(self._seen)) <= 2
 
-    def _on_one_channel(self, pieces: Sequence[Recording]) -> Sequence[Recording]:
-        """A sender that moves to a channel on which it was never heard starts the link afresh."""
+    def _restart_on_new_channel(self, pieces: Sequence[Recording]) -> Sequence[Recording]:
+        """Restart if a sender moves to a channel that it has never used. Return the packets since the restart."""
         for piece in pieces:
             known = self._carriers_hz.get(piece.sender, {piece.carrier_hz})
             self._carriers_hz[piece.sender] = known | {piece.carrier_hz}
             if piece.carrier_hz not in known:
                 self.restart(piece.time_s[0], "the channel changed")
-        return [later for piece in pieces if len(later := _from(piece, self.since_s))]
+        return [later for piece in pieces if len(later := _packets_since(piece, self.since_s))]
 
     def _clean(self, pieces: Sequence[Recording]) -> int:
         if not pieces:
@@ -159,5 +162,5 @@ def gaps_fault(received_share: float) -> LinkFault:
     return LinkFault("too_few_packets", f"gaps between packets fill {1 - received_share:.0%} of the window")
 
 
-def _from(piece: Recording, time_s: float) -> Recording:
+def _packets_since(piece: Recording, time_s: float) -> Recording:
     return piece if piece.time_s[0] >= time_s else piece.between(time_s, np.inf)

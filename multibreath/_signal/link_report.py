@@ -23,7 +23,7 @@ _MIN_SIGNIFICANT_JUMPS, _MIN_SIGNIFICANT_SHARE = 5, 0.25
 
 @dataclass(frozen=True)
 class LinkReport:
-    """One sender as one device has heard it over about the last minute.
+    """One sender as one device has received it over about the last minute.
 
     Attributes:
         device: Index of the device in the room.

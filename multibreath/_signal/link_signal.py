@@ -1,4 +1,4 @@
-"""One link's last minute or two on an even grid, with what its radio states left over taken out."""
+"""One link's last minute or two on an even grid, with the residual offsets of its radio states regressed out."""
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
@@ -14,7 +14,7 @@ from multibreath._signal.signal import SAMPLE_RATE_HZ, SAMPLES_PER_MIN, LinkSpan
 _RECEIVED_WITHIN_S = 0.6
 _MOST_SETTINGS = 24
 _DRIFT_BELOW_BPM = 3.0
-_TRUSTED_NOISE_MULTIPLE, _CHANCE_MULTIPLE = 4.0, 2.0
+_TRUSTED_NOISE_MULTIPLE, _NULL_ENERGY_MULTIPLE = 4.0, 2.0
 _RIDGE = 0.02
 _SHAPES_PER_20_MHZ, _SUBCARRIERS_IN_20_MHZ = 7, 58
 # In real rooms walking changes the channel by 0.1 to 0.5 in 0.6 s, with a roughness of 0.04 to 0.1.
@@ -52,20 +52,20 @@ class LinkSignal:
         """Shaped (sample, channel), as in a `CleanBlock`."""
         values = interpolate_rows(self.time_s, self._rows_s, np.concatenate([block.values for block in self._blocks]))
         if (shares := self._shares()) is not None:
-            values -= shares @ _offsets(values, shares, self._noise(0))
+            values -= shares @ _fit_offsets(values, shares, self._estimate_noise(0))
         return values
 
     @cached_property
     def motion(self) -> np.ndarray:
         """For each sample, how much the channel changed in 0.6 s."""
         pairs = self.values[1:, : 2 * self._size] + self.values[:-1, : 2 * self._size]
-        return self._level(pairs[3:] - pairs[:-3], 2.0)
+        return self._moving_rms(pairs[3:] - pairs[:-3], 2.0)
 
     @cached_property
     def roughness(self) -> np.ndarray:
         """For each sample, how far the channel strays from a straight line within 0.4 s."""
         slopes = self.values[1:, : 2 * self._size] - self.values[:-1, : 2 * self._size]
-        return self._level(slopes[1:] - slopes[:-1], 6**0.5)
+        return self._moving_rms(slopes[1:] - slopes[:-1], 6**0.5)
 
     @cached_property
     def walking(self) -> np.ndarray:
@@ -96,18 +96,18 @@ class LinkSignal:
         mean = self.values[first:].mean(axis=0)
         static = mean[: self._size] + 1j * mean[self._size : 2 * self._size]
         position = np.repeat(np.linspace(-1, 1, self.shape[0]), self._size // self.shape[0])
-        # Phase, delay and gain are the cleaning's own. Noise that comes in bursts shows as a change of gain.
+        # Sanitisation sets phase, delay and gain, so they are nuisance directions. Bursts of noise show as gain.
         turns = np.array([1j * static, 1j * static * position, static])
-        ignored = np.concatenate([turns.real, turns.imag, np.zeros((3, len(mean) - 2 * self._size))], axis=1)
-        ignored /= np.linalg.norm(ignored, axis=1, keepdims=True) + 1e-12
-        noise = self._noise(first)
+        nuisance = np.concatenate([turns.real, turns.imag, np.zeros((3, len(mean) - 2 * self._size))], axis=1)
+        nuisance /= np.linalg.norm(nuisance, axis=1, keepdims=True) + 1e-12
+        noise = self._estimate_noise(first)
         antennas, streams = map(min, zip(*(block.chains for block in self._blocks), strict=True))
-        smooth = _smooth_shapes(self.shape, self._blocks[-1].band_subcarriers, antennas, streams)
-        # A chain that comes and goes would chop a breather's line into several, so only the lasting ones are searched.
-        lasting = np.abs(smooth).sum(axis=1) > 0
+        echo_basis = _echo_basis(self.shape, self._blocks[-1].band_subcarriers, antennas, streams)
+        # A chain that comes and goes would split a spectral peak, so only the lasting ones are used.
+        lasting = np.abs(echo_basis).sum(axis=1) > 0
         if not lasting.all():
-            noise, ignored = noise * (lasting[:, None] == lasting), ignored * lasting
-        return LinkSpan(self.values[first:], noise, ignored, smooth)
+            noise, nuisance = noise * (lasting[:, None] == lasting), nuisance * lasting
+        return LinkSpan(self.values[first:], noise, nuisance, echo_basis)
 
     def _shares(self) -> np.ndarray | None:
         """Shaped (sample, setting), without their means: the share of each radio state and gain level that varies."""
@@ -127,7 +127,7 @@ class LinkSignal:
         varying = np.argsort(-spreads, kind="stable")[: min(_MOST_SETTINGS, np.count_nonzero(spreads > 0.05))]
         return shares[:, varying] if len(varying) else None
 
-    def _noise(self, first: int) -> np.ndarray:
+    def _estimate_noise(self, first: int) -> np.ndarray:
         if first in self._noises:
             return self._noises[first]
         blocks = [block for block in self._blocks if block.time_s[-1] >= self.time_s[first]] or self._blocks
@@ -137,42 +137,42 @@ class LinkSignal:
         # A block with movement in it must not pass the movement off as noise.
         weights = counts * np.minimum(1.5 * np.sort(traces)[len(traces) // 2] / traces, 1) ** 2
         noise = (weights / weights.sum() @ noises.reshape(len(noises), -1)).reshape(noises.shape[1:])
-        # The fewer the samples, the less their covariance is trusted. Neighbouring ones overlap, so count half.
-        doubt = len(noise) / (len(noise) + weights.sum() / 2)
+        # Diagonal loading, heavier with fewer samples. Neighbouring samples overlap, so each counts half.
+        shrinkage = len(noise) / (len(noise) + weights.sum() / 2)
         floor = np.sort(noise.diagonal())[len(noise) // 3]
-        noise.flat[:: len(noise) + 1] += (0.1 + doubt) * floor + 1e-9
+        noise.flat[:: len(noise) + 1] += (0.1 + shrinkage) * floor + 1e-9
         # Where rows are sparse, interpolation spreads one row's noise over several samples.
         steps_s = np.minimum(np.diff(self._rows_s[self._rows_s >= self.time_s[first]]), 2 * _RECEIVED_WITHIN_S)
         self._noises[first] = noise * max(steps_s @ steps_s / (steps_s.sum() + 1e-9) * SAMPLE_RATE_HZ, 1)
         return self._noises[first]
 
-    def _level(self, changes: np.ndarray, gain: float) -> np.ndarray:
+    def _moving_rms(self, changes: np.ndarray, gain: float) -> np.ndarray:
         power = moving_mean(np.vecdot(changes, changes) / (self._size * gain**2), samples_in(1.0))
         centred = np.arange(len(self.time_s)) - (len(self.time_s) - len(power)) // 2
         return np.sqrt(np.maximum(power.take(centred, mode="clip"), 1e-12))
 
 
 def subtract_noise(motion: np.ndarray, roughness: np.ndarray) -> np.ndarray:
-    """A burst of noise raises both alike, while a body's motion is two or three times its roughness."""
+    """Subtract in power: noise raises both alike, while a body's motion is two or three times its roughness."""
     return np.sqrt(np.maximum(motion**2 - roughness**2, 0))
 
 
-def _offsets(values: np.ndarray, shares: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def _fit_offsets(values: np.ndarray, shares: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """What each setting adds to the channels, shaped (setting, channel).
 
-    A fit to the sudden changes alone cannot take a breath for a setting, but it is noisy. A fit to the whole span is
+    A fit to the second differences cannot mistake a breath for a setting, but it is noisy. A fit to the whole span is
     exact where the channel is quiet. So the second corrects the first, in the directions that hold little but noise.
     """
     changes = np.diff(values, 2, axis=0)
-    fitting = _fitting(np.diff(shares, 2, axis=0))
+    fitting = _ridge_matrix(np.diff(shares, 2, axis=0))
     sudden = fitting @ changes
-    # A walker changes the channel suddenly too. What chance alone would have fitted is no offset.
+    # A walker changes the channel suddenly too. Shrink to zero the offsets that such changes alone could explain.
     rest = changes - np.diff(shares, 2, axis=0) @ sudden
-    by_chance = _CHANCE_MULTIPLE * fitting**2 @ np.vecdot(rest, rest)
-    sudden *= np.maximum(1 - (by_chance / (np.vecdot(sudden, sudden) + 1e-12)) ** 2, 0)[:, None]
-    drift = _slow_cosines(len(values))
+    null_energy = _NULL_ENERGY_MULTIPLE * fitting**2 @ np.vecdot(rest, rest)
+    sudden *= np.maximum(1 - (null_energy / (np.vecdot(sudden, sudden) + 1e-12)) ** 2, 0)[:, None]
+    drift = _drift_basis(len(values))
     shares, rest = (part - drift @ (drift.T @ part) for part in (shares, values - shares @ sudden))
-    correction = _fitting(shares) @ rest
+    correction = _ridge_matrix(shares) @ rest
     rest -= shares @ correction
     trusted = _TRUSTED_NOISE_MULTIPLE * noise
     correction = np.linalg.solve(trusted + rest.T @ rest / len(rest), correction.T).T @ (trusted + noise)
@@ -180,10 +180,10 @@ def _offsets(values: np.ndarray, shares: np.ndarray, noise: np.ndarray) -> np.nd
 
 
 @lru_cache(maxsize=16)
-def _smooth_shapes(
+def _echo_basis(
     shape: tuple[int, int, int], band_subcarriers: float, used_antennas: int, used_streams: int
 ) -> np.ndarray:
-    """Echoes come within a few hundred nanoseconds, so they change little from one subcarrier to the next."""
+    """Low-order Legendre polynomials over the band: echoes come within a few hundred nanoseconds, so are smooth."""
     groups, antennas, streams = shape
     count = round(_SHAPES_PER_20_MHZ * max(band_subcarriers / _SUBCARRIERS_IN_20_MHZ, 1)) - (antennas * streams > 1)
     polynomials = np.polynomial.legendre.legvander(np.linspace(-1, 1, groups), min(count, groups) - 1)
@@ -191,14 +191,15 @@ def _smooth_shapes(
     return block_diag(part, part, np.eye(antennas - 1, used_antennas - 1))
 
 
-def _fitting(inputs: np.ndarray) -> np.ndarray:
-    """The matrix that gives least-squares coefficients. Shares sum to one, so they need a ridge."""
+def _ridge_matrix(inputs: np.ndarray) -> np.ndarray:
+    """The matrix that gives ridge regression coefficients. Shares sum to one, so plain least squares is singular."""
     gram = (inputs.T @ inputs).astype(float) + _RIDGE * np.eye(inputs.shape[1])
     return (np.linalg.inv(gram) @ inputs.T).astype(np.float32)
 
 
 @lru_cache(maxsize=16)
-def _slow_cosines(samples: int) -> np.ndarray:
+def _drift_basis(samples: int) -> np.ndarray:
+    """The DCT-II basis vectors below `_DRIFT_BELOW_BPM`, as columns."""
     order = np.arange(int(2 * samples * _DRIFT_BELOW_BPM / SAMPLES_PER_MIN) + 1)
     cosines = np.cos(np.pi * order * (np.arange(samples)[:, None] + 0.5) / samples)
     return (cosines / np.linalg.norm(cosines, axis=0)).astype(np.float32)

@@ -1,4 +1,4 @@
-"""A template for each radio state of a link, by which its packets are made comparable with the others'."""
+"""Equalise each radio state of a link, so that packets of all states can be compared."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from multibreath._lru import LruCache
-from multibreath._signal import csi_ratio
+from multibreath._signal import sanitise
 
 MOST_STATES = 16
 _TEMPLATE_PACKETS, _TEMPLATE_S = 8, 0.3
@@ -22,9 +22,9 @@ class _State:
 
 
 class RadioStates:
-    """A state's equaliser is its neighbours' template over its own, taken when it first comes and then left alone.
+    """A state's equaliser is the regularised ratio of the neighbouring packets' template to its own.
 
-    What it leaves over is therefore a constant, which `link_signal` can fit and remove exactly.
+    It is estimated once, when the state first appears. The residual is then a constant, which `link_signal` removes.
     """
 
     def __init__(self, positions: np.ndarray) -> None:
@@ -55,9 +55,9 @@ class RadioStates:
     def _new_state(self, own: np.ndarray, neighbours: np.ndarray) -> _State:
         if not (number := next(self._numbers)):
             return _State(number, None)
-        template, target = (csi_ratio.template_of(csi, self._positions) for csi in (own, neighbours))
-        compared = csi_ratio.remove_delay(np.concatenate([template[None], neighbours]), target, self._positions)
-        difference, *scatter = csi_ratio.distances(compared, target)
+        template, target = (sanitise.estimate_template(csi, self._positions) for csi in (own, neighbours))
+        compared = sanitise.remove_delay(np.concatenate([template[None], neighbours]), target, self._positions)
+        difference, *scatter = sanitise.distances(compared, target)
         if difference < _LEAST_DIFFERENCE + _DIFFERENCE_TO_NOISE * np.mean(scatter):
             return _State(number, None)
         return _State(number, target * template.conj() / (np.abs(template) ** 2 + np.float32(_FADED_POWER)))

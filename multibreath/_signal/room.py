@@ -16,6 +16,8 @@ _LOST_AFTER_S = 10.0
 
 
 class RoomLinks:
+    """The links of all of a room's devices."""
+
     def __init__(self, devices: int, *, window_s: float, history_s: float) -> None:
         self._window_s, self._history_s = window_s, history_s
         self._senders = [Senders() for _ in range(devices)]
@@ -60,7 +62,7 @@ class RoomLinks:
         return self._signal()
 
     def reports(self) -> list[LinkReport]:
-        """One for each sender that each device has heard lately."""
+        """One for each sender that each device has received lately."""
         return [
             report_link(
                 device, name, sender, self._links.get((device, MAIN_LINK if name == senders.leader else name or "-"))

@@ -10,7 +10,8 @@ from multibreath._dsp.timing import runs
 from multibreath._signal.link_signal import LinkSignal
 from multibreath._signal.signal import SHORTEST_SPAN_S, RoomSpan, samples_in
 
-# A walk is so long a movement, of which so much is as large as a walker's. One step of the channel gives 0.6 s.
+# A walk is a movement of at least the first length, with at least the second at a walker's level.
+# A single step change of the channel gives 0.6 s at that level.
 SHORTEST_WALK_S, LEAST_WALKING_S = 4.5, 0.7
 
 # Where each link's channels lie among the room's. A link that starts afresh has a new key.
@@ -48,7 +49,7 @@ class RoomSignal:
         return np.maximum.reduce([link.movement for link in self.links.values()])
 
     def first_after_walks(self, longest_s: float) -> int:
-        """The first sample to search for breathing: after the last walk, if that leaves enough."""
+        """The first sample of a separation pass: after the last walk, if that leaves enough."""
         first = max(len(self.time_s) - samples_in(longest_s), 0)
         if self.walking.any():
             for start, stop in runs(moving_mean(self.walking | (self.movement > 1), samples_in(2.0)) > 0.5):

@@ -1,4 +1,4 @@
-"""What the search for breathing is given."""
+"""The sample rate of the cleaned signal, and the spans of it that a separation pass is given."""
 
 from dataclasses import dataclass
 
@@ -16,14 +16,14 @@ class LinkSpan:
     Attributes:
         values: Real, shaped (sample, channel), in units of the static channel's size.
         noise: Covariance of one sample's noise, made invertible.
-        ignored: Directions, shaped (direction, channel), in which only the cleaning moves the signal.
-        smooth: Shaped (channel, direction): spans what an echo from within a room can do to the channels.
+        nuisance: Directions, shaped (direction, channel), in which only the cleaning moves the signal.
+        echo_basis: Shaped (channel, direction): spans what an echo from within a room can do to the channels.
     """
 
     values: np.ndarray
     noise: np.ndarray
-    ignored: np.ndarray
-    smooth: np.ndarray
+    nuisance: np.ndarray
+    echo_basis: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)

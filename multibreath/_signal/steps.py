@@ -31,7 +31,7 @@ class DevicePackets:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """What each device heard since the previous step. Times count from the room's first packet."""
+    """What each device received since the previous step. Times count from the room's first packet."""
 
     start_s: float
     end_s: float
@@ -43,7 +43,7 @@ class Stepper:
     """Steps are a whole fraction of the hop and at most five seconds. One ends where each window ends.
 
     Attributes:
-        origin_s: The time of the room's first packet on the devices' clock; None until every device has spoken.
+        origin_s: The time of the room's first packet on the devices' clock; None until all have sent or advanced.
     """
 
     def __init__(self, window_s: float, hop_s: float, devices: int = 1) -> None:

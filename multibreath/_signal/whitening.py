@@ -1,4 +1,4 @@
-"""Finds the few directions in which the channel moves more than its noise, with fidgets and steps taken out."""
+"""Noise whitening and PCA: find the signal subspace, with fidgets and step changes suppressed."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -14,7 +14,7 @@ TOP_BPM = 75.0  # room for an infant, and for an adult's harmonics
 MAX_COMPONENTS = 14
 NARROWBAND_COMPONENTS = 2
 ENERGY_BANDS_BPM = ((4.0, 10.0), (10.0, 30.0), (30.0, 60.0))
-_MOST_NARROWBAND_DIRECTIONS = 256  # among more, some mix of noise alone always makes a fine line
+_MOST_NARROWBAND_DIRECTIONS = 256  # among more, some mix of noise alone always has a spectral peak
 _LOWEST_BPM = 3.0
 _KNEE_BPM = 9.0
 _USUAL_TOP_BPM = 34.0
@@ -32,7 +32,7 @@ class Subspace:
         filters: Turn channels into components, shaped (channel, component).
         patterns: What one unit of each component does to the channels, shaped (channel, component).
         weights: For each sample, 1 if it is quiet, falling to 0 in a fidget, a step or a gap.
-        directions: How many whitened channels were searched.
+        directions: How many whitened channels the PCA was given.
     """
 
     series: np.ndarray
@@ -61,17 +61,25 @@ class SignalLevels:
 
 
 class _Whitened(NamedTuple):
-    """For each link: the root of its noise, its inverse, the directions of echoes, and the cosines of its signal."""
+    """For each link: its noise's Cholesky factor, the inverse of that, its echo basis, and its DCT coefficients."""
 
-    roots: list[np.ndarray]
+    choleskys: list[np.ndarray]
     whitenings: list[np.ndarray]
-    smooths: list[np.ndarray]
+    echo_bases: list[np.ndarray]
     spectra: list[np.ndarray]
     weights: np.ndarray
 
 
 class DctBasis(NamedTuple):
-    """Matrices from samples to cosines, from those to slopes and back; gains that flatten drift; each cosine's rate."""
+    """The orthonormal DCT-II basis up to `TOP_BPM`, without its constant.
+
+    Attributes:
+        basis: From samples to DCT coefficients.
+        differencing: From coefficients to the samples' first differences.
+        summing: From first differences to coefficients.
+        gains: The high-pass of `drift_gains`, for each coefficient.
+        rates_bpm: Of each coefficient.
+    """
 
     basis: np.ndarray
     differencing: np.ndarray
@@ -83,56 +91,62 @@ class DctBasis(NamedTuple):
 def find_subspace(span: RoomSpan) -> Subspace:
     """The components between 3 bpm and `TOP_BPM` that stand above the noise, in all or part of that band."""
     samples, band = len(span.received), dct_basis(len(span.received))
-    roots, whitenings, smooths, spectra, weights = _whitened(span)
-    spectrum = band.gains * np.hstack([one @ smooth for one, smooth in zip(spectra, smooths, strict=True)])
-    energies, directions = _principal(spectrum, MAX_COMPONENTS)
-    noise_edge = _noise_edge(band, spectrum.shape[1])
+    choleskys, whitenings, echo_bases, spectra, weights = _whiten(span)
+    spectrum = band.gains * np.hstack([one @ echo_basis for one, echo_basis in zip(spectra, echo_bases, strict=True)])
+    energies, directions = _find_principal_components(spectrum, MAX_COMPONENTS)
+    noise_edge = _marchenko_pastur_edge(band, spectrum.shape[1])
     most = int(np.clip(samples // 12, 6, MAX_COMPONENTS)) - NARROWBAND_COMPONENTS
     strong = directions[:, : min(np.count_nonzero(energies > 0.8 * noise_edge), most)]
     if spectrum.shape[1] <= _MOST_NARROWBAND_DIRECTIONS:
-        kept = _with_narrowband(strong, spectrum, samples)
+        kept = _add_narrowband(strong, spectrum, samples)
     else:
         kept = directions[:, : strong.shape[1] + NARROWBAND_COMPONENTS]
-    energies, turn = _principal(spectrum @ kept, MAX_COMPONENTS)
-    spread, edges = np.sqrt(energies / samples), np.cumsum([smooth.shape[1] for smooth in smooths[:-1]], dtype=int)
-    kept = kept @ turn
-    by_link = [smooth @ part for smooth, part in zip(smooths, np.split(kept, edges), strict=True)]
+    energies, rotation = _find_principal_components(spectrum @ kept, MAX_COMPONENTS)
+    spread, edges = (
+        np.sqrt(energies / samples),
+        np.cumsum([echo_basis.shape[1] for echo_basis in echo_bases[:-1]], dtype=int),
+    )
+    kept = kept @ rotation
+    by_link = [echo_basis @ part for echo_basis, part in zip(echo_bases, np.split(kept, edges), strict=True)]
     return Subspace(
         series=band.basis.T @ (spectrum @ kept) / spread,
         component_powers=energies / noise_edge,
         filters=np.vstack([one @ part for one, part in zip(whitenings, by_link, strict=True)]) / spread,
-        patterns=np.vstack([root @ part for root, part in zip(roots, by_link, strict=True)]) * spread,
+        patterns=np.vstack([cholesky @ part for cholesky, part in zip(choleskys, by_link, strict=True)]) * spread,
         weights=weights,
         directions=spectrum.shape[1],
     )
 
 
 def measure_levels(span: RoomSpan) -> SignalLevels:
-    band, whitened = dct_basis(len(span.received)), _whitened(span)
+    band, whitened = dct_basis(len(span.received)), _whiten(span)
     return SignalLevels(
-        powers=_principal_energies(band.gains * np.hstack(whitened.spectra)) / _noise_edge(band, span.channels),
+        powers=_principal_energies(band.gains * np.hstack(whitened.spectra))
+        / _marchenko_pastur_edge(band, span.channels),
         band_energies=_band_energies(whitened.spectra, band.rates_bpm),
         noise_levels=np.array([np.sort(link.noise.diagonal())[len(link.noise) // 2] for link in span.links]),
         weights=whitened.weights,
     )
 
 
-def _whitened(span: RoomSpan) -> _Whitened:
-    band, roots = dct_basis(len(span.received)), [_noise_root(link) for link in span.links]
-    whitenings = [dtrtri(root, lower=True)[0].T for root in roots]
+def _whiten(span: RoomSpan) -> _Whitened:
+    band, choleskys = dct_basis(len(span.received)), [_noise_cholesky(link) for link in span.links]
+    whitenings = [dtrtri(cholesky, lower=True)[0].T for cholesky in choleskys]
     # Most whitened channels hold noise alone. Leaving them out lets a fainter person stand above the rest.
-    smooths = [_orthonormal(one.T @ link.smooth) for link, one in zip(span.links, whitenings, strict=True)]
+    echo_bases = [_orthonormalise(one.T @ link.echo_basis) for link, one in zip(span.links, whitenings, strict=True)]
     spectra = [
         band.basis @ link.values @ one.astype(np.float32) for link, one in zip(span.links, whitenings, strict=True)
     ]
 
     # A step is a spike in the slope, so weighting the slope removes steps and fidgets alike.
-    spectrum = np.hstack([one @ smooth for one, smooth in zip(spectra, smooths, strict=True)])
-    _, directions = _principal(band.gains * spectrum, _TRANSIENT_COMPONENTS)
+    spectrum = np.hstack([one @ echo_basis for one, echo_basis in zip(spectra, echo_bases, strict=True)])
+    _, directions = _find_principal_components(band.gains * spectrum, _TRANSIENT_COMPONENTS)
     weights = transient_weights(band.differencing @ (spectrum @ directions)) * span.received
     disturbed = np.flatnonzero(weights < 1)
     removal = band.summing[:, disturbed] * (1 - weights[disturbed]), band.differencing[disturbed]
-    return _Whitened(roots, whitenings, smooths, [one - removal[0] @ (removal[1] @ one) for one in spectra], weights)
+    return _Whitened(
+        choleskys, whitenings, echo_bases, [one - removal[0] @ (removal[1] @ one) for one in spectra], weights
+    )
 
 
 def transient_weights(slopes: np.ndarray) -> np.ndarray:
@@ -158,8 +172,8 @@ def dct_basis(samples: int) -> DctBasis:
     return DctBasis(*(np.ascontiguousarray(part, np.float32) for part in parts))
 
 
-def _with_narrowband(strong: np.ndarray, spectrum: np.ndarray, samples: int) -> np.ndarray:
-    """A breather who is lost in the noise of the whole band can stand out in the few bins around their rate."""
+def _add_narrowband(strong: np.ndarray, spectrum: np.ndarray, samples: int) -> np.ndarray:
+    """Add narrowband components: breathing that is lost in the whole band's noise can stand out near its rate."""
     emphasis, nearness = _narrow_bands(samples)
     rest = spectrum[: len(emphasis)] * emphasis
     rest -= rest @ strong @ strong.T
@@ -169,12 +183,12 @@ def _with_narrowband(strong: np.ndarray, spectrum: np.ndarray, samples: int) -> 
     # The sum of the squared covariances of all narrow bands, in the span of the rows so that many links stay cheap.
     rows = np.linalg.qr(rest.T)[0] if rest.shape[1] > 2 * len(rest) else np.eye(rest.shape[1], dtype=np.float32)
     rest = rest @ rows
-    return np.hstack([strong, rows @ _leading(rest.T @ (rest @ rest.T * nearness) @ rest, count)[1]])
+    return np.hstack([strong, rows @ _leading_eigenpairs(rest.T @ (rest @ rest.T * nearness) @ rest, count)[1]])
 
 
 @lru_cache(maxsize=24)
 def _narrow_bands(samples: int) -> tuple[np.ndarray, np.ndarray]:
-    """A weight for each cosine that favours usual rates, and how far two cosines lie in one breather's band."""
+    """A weight for each DCT coefficient that favours usual rates, and a Gaussian kernel between their rates."""
     rates_bpm = dct_basis(samples).rates_bpm
     rates_bpm = rates_bpm[rates_bpm < 1.4 * _USUAL_TOP_BPM]
     stretched = np.log(rates_bpm + 15) / 0.045
@@ -187,17 +201,17 @@ def _band_energies(spectra: list[np.ndarray], rates_bpm: np.ndarray) -> np.ndarr
     return np.array([bands @ np.vecdot(one, one) / (bands.sum(axis=1) * one.shape[1]) for one in spectra])
 
 
-def _noise_root(link: LinkSpan) -> np.ndarray:
+def _noise_cholesky(link: LinkSpan) -> np.ndarray:
     level = link.noise.trace() / len(link.noise)
-    return dpotrf(link.noise + 1e3 * level * link.ignored.T @ link.ignored, lower=True)[0]
+    return dpotrf(link.noise + 1e3 * level * link.nuisance.T @ link.nuisance, lower=True)[0]
 
 
-def _noise_edge(band: DctBasis, channels: int) -> float:
-    """The energy of the first principal component of noise alone."""
+def _marchenko_pastur_edge(band: DctBasis, channels: int) -> float:
+    """The upper edge of the Marchenko–Pastur law: the energy of the first principal component of noise alone."""
     return float((np.sqrt((band.gains**2).sum()) + np.sqrt(channels)) ** 2)
 
 
-def _orthonormal(columns: np.ndarray) -> np.ndarray:
+def _orthonormalise(columns: np.ndarray) -> np.ndarray:
     packed, reflectors, *_ = dgeqrf(columns)
     return dorgqr(packed, reflectors)[0].astype(np.float32)
 
@@ -208,14 +222,14 @@ def _principal_energies(rows: np.ndarray) -> np.ndarray:
     return np.maximum(energies.take(np.arange(MAX_COMPONENTS), mode="clip"), max(1e-7 * energies[0], 1e-9))
 
 
-def _principal(rows: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+def _find_principal_components(rows: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
     """The largest energies and their directions, shaped (column, direction)."""
     wide = rows.shape[1] > rows.shape[0]
-    energies, vectors = _leading(rows @ rows.T if wide else rows.T @ rows, most)
+    energies, vectors = _leading_eigenpairs(rows @ rows.T if wide else rows.T @ rows, most)
     return energies, rows.T @ vectors / np.sqrt(energies) if wide else vectors
 
 
-def _leading(gram: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+def _leading_eigenpairs(gram: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
     count = min(most, len(gram))
     if len(gram) < 4 * count:
         energies, vectors, _ = ssyevd(gram)

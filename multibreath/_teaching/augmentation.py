@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from multibreath._physics.echoes import Body, Drift, Room
+from multibreath._physics.echoes import Body, Drift, Multipath
 from multibreath._physics.processes import poisson_times_s
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._recording import Recording, selected
@@ -56,7 +56,7 @@ def with_scene(
         carrier_hz=packets.carrier_hz or (2.437e9 if antennas == 1 else 5.24e9),
     )
     place = np.random.default_rng([int(rng.integers(2**32)), device])
-    room = Room(radio, rng, _log_uniform(rng, 10e-9, 80e-9), place if device else None)
+    room = Multipath(radio, rng, _log_uniform(rng, 10e-9, 80e-9), place if device else None)
     time_s = packets.time_s - (packets.time_s[0] if origin_s is None else origin_s)
     furniture = _log_uniform(rng, 0.01, 0.3) * room.paths(2, rng).sum(axis=0)
     bodies = [Body(person, room, scene.duration_s, rng) for person in scene.people]

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from multibreath._physics.fresnel import Channel, boundary_radius_m, detectability, excess_path_m
-from multibreath._physics.planner import Layout, Place, suggest
+from multibreath._physics.planner import FloorPlan, Place, suggest
 from multibreath._physics.ranges import SYSTEMS, RangeModel
 
 CHANNEL = Channel()
 ENDS = np.array([-0.5, 0, 1]), np.array([0.5, 0, 1])
-BEDROOM = Layout(
+BEDROOM = FloorPlan(
     room_m=(5, 4),
     transmitter=(0.2, 0.2, 1.2),
     receiver=(4.8, 0.2, 1.2),

@@ -14,7 +14,7 @@ from multibreath._errors import MultibreathError
 
 if TYPE_CHECKING:
     from multibreath._physics.fresnel import Channel
-    from multibreath._physics.planner import Layout, Place, Point
+    from multibreath._physics.planner import FloorPlan, Place, Point
 
 _DEVICE_HEIGHT_M, _SITTING_HEIGHT_M, _LYING_HEIGHT_M = 1.2, 1.0, 0.7
 _BAND_CENTRES_GHZ = {2.4: 2.437, 5.0: 5.24, 6.0: 6.135}
@@ -60,11 +60,11 @@ def run_plan(
 
     Example: multibreath plan --room 5x4 --transmitter 0.2,0.5 --receiver 4.8,0.5 --lying 2,3 --plot plan.png
     """
-    from multibreath._physics.planner import CAVEAT, Layout, suggest
+    from multibreath._physics.planner import CAVEAT, FloorPlan, suggest
     from multibreath._physics.ranges import SYSTEMS
 
     width_m, length_m = _parse_numbers("--room", re.sub("[xX×]", ",", room, count=1), "WIDTHxLENGTH, such as 5x4", 2, 2)
-    layout = Layout(
+    layout = FloorPlan(
         room_m=(width_m, length_m),
         transmitter=_parse_point("--transmitter", transmitter, _DEVICE_HEIGHT_M),
         receiver=_parse_point("--receiver", receiver, _DEVICE_HEIGHT_M),
@@ -133,7 +133,7 @@ def _parse_channel(band_ghz: float, bandwidth_mhz: int) -> "Channel":
     return Channel(_BAND_CENTRES_GHZ.get(band_ghz, band_ghz) * 1e9, bandwidth_mhz * 1e6)
 
 
-def _describe(layout: "Layout") -> dict[str, Any]:
+def _describe(layout: "FloorPlan") -> dict[str, Any]:
     found = layout.of_people()
     columns = {
         "amplitude_db": found.amplitude_db,

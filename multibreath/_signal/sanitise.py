@@ -1,5 +1,6 @@
-"""Takes the radio's doing out of packets, so that what still changes is the room.
+"""CSI sanitisation: remove each packet's gain, timing offset and carrier phase.
 
+Like the CSI ratio, this cancels what all antennas share, but its reference is a template, so one antenna is enough.
 Packets are shaped (packet, antenna, stream, subcarrier), since sums over the last axis are the quick ones.
 A template is one such packet.
 """
@@ -37,18 +38,18 @@ def antenna_gains(powers: np.ndarray) -> np.ndarray:
 
 
 def remove_delay(csi: np.ndarray, template: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Undo each packet's timing offset, which is a phase slope over the subcarriers at `positions`."""
+    """Remove each packet's sampling time offset, which is a phase slope over the subcarriers at `positions`."""
     steps = positions[1:] - positions[:-1]
     if not len(steps):
         return csi
     # Neighbours give a coarse slope that cannot wrap; the two halves of the band then give a precise one.
-    against = (csi * template.conj()).reshape(len(csi), -1, len(positions))
+    relative = (csi * template.conj()).reshape(len(csi), -1, len(positions))
     step = np.sort(steps)[len(steps) // 2]
-    slope = np.angle(np.vecdot(against[..., :-1] * (steps == step), against[..., 1:]).sum(axis=1)) / step
-    half, ramp = len(positions) // 2, _ramp(-slope, positions)[:, None]
-    lower, upper = (np.vecdot(ramp[..., at], against[..., at]) for at in (slice(half), slice(half, None)))
+    slope = np.angle(np.vecdot(relative[..., :-1] * (steps == step), relative[..., 1:]).sum(axis=1)) / step
+    half, ramp = len(positions) // 2, _phase_ramp(-slope, positions)[:, None]
+    lower, upper = (np.vecdot(ramp[..., at], relative[..., at]) for at in (slice(half), slice(half, None)))
     lever = positions[half:].sum() / (len(positions) - half) - positions[:half].sum() / half
-    return csi * _ramp(slope + np.angle(np.vecdot(lower, upper)) / lever, positions)[:, None, None]
+    return csi * _phase_ramp(slope + np.angle(np.vecdot(lower, upper)) / lever, positions)[:, None, None]
 
 
 def distances(csi: np.ndarray, template: np.ndarray) -> np.ndarray:
@@ -58,7 +59,7 @@ def distances(csi: np.ndarray, template: np.ndarray) -> np.ndarray:
     return np.maximum(1 - alike.sum(axis=1) / powers.sum(axis=1), 1e-5)
 
 
-def template_of(csi: np.ndarray, positions: np.ndarray) -> np.ndarray:
+def estimate_template(csi: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """The mean of the packets that are most like each other, once they are aligned."""
     magnitudes = np.abs(csi)
     order = np.abs(magnitudes - np.median(magnitudes, axis=0)).sum(axis=(1, 2, 3)).argsort()
@@ -72,7 +73,7 @@ def template_of(csi: np.ndarray, positions: np.ndarray) -> np.ndarray:
 def remove_phase(csi: np.ndarray, template: np.ndarray, previous: np.ndarray) -> np.ndarray:
     """Undo each packet's common phase and each antenna's quarter-turn jumps, following on from packet `previous`.
 
-    The rest of the phase between antennas is kept: it is where a faint breather shows.
+    The rest of the phase between antennas is kept: it is where faint breathing shows.
     """
     steps = np.concatenate([antenna_products(previous, csi[:1]), antenna_products(csi[:-1], csi[1:])])
     strongest = int(np.abs(steps).sum(axis=0).argmax())
@@ -85,7 +86,7 @@ def remove_phase(csi: np.ndarray, template: np.ndarray, previous: np.ndarray) ->
     return csi * (undo * common.conj() / np.abs(common))[:, :, None, None]
 
 
-def _ramp(slope: np.ndarray, positions: np.ndarray) -> np.ndarray:
+def _phase_ramp(slope: np.ndarray, positions: np.ndarray) -> np.ndarray:
     phase = slope.astype(np.float32)[:, None] * (positions.sum() / len(positions) - positions).astype(np.float32)
     ramp = np.empty(phase.shape, np.complex64)
     ramp.real, ramp.imag = np.cos(phase), np.sin(phase)

@@ -1,7 +1,8 @@
-"""What a WiFi card does to a channel on its way to becoming CSI."""
+"""What the radios at both ends do to a channel on its way to becoming CSI."""
 
 import numpy as np
 
+from multibreath._physics.echoes import Multipath
 from multibreath._physics.processes import SmoothNoise, complex_normal, poisson_times_s, within
 from multibreath._physics.scene import Radio
 
@@ -9,9 +10,31 @@ _DISTORTIONS = 4
 _GAIN_SETTINGS = 3
 _BLIPPING_SHARE = 0.5
 _FULL_SCALE = 7.0
+_SWITCHES_KEPT = 4099  # the turns repeat after this many
 
 
-class Receiver:
+class Router:
+    """Takes turns among radio states, each of which has its own frequency response."""
+
+    def __init__(self, room: Multipath, rng: np.random.Generator) -> None:
+        radio = room.radio
+        bends = complex_normal((radio.radio_states, 4), rng) @ room.paths(4, rng) / 2
+        self._responses = (1 + radio.state_change * bends) / np.float32(np.hypot(1, radio.state_change))
+        # Rate control runs on a timer, so the turns can be as even as breaths.
+        unevenness = rng.choice([0.05, 0.3, 1.0])
+        lengths_s = (
+            rng.gamma(unevenness**-2, unevenness**2, _SWITCHES_KEPT) * 60 / (radio.state_switches_per_min + 1e-6)
+        )
+        self._switches_s, self._start_s = np.cumsum(lengths_s), rng.uniform(0, lengths_s[0])
+        self._states = np.cumsum(rng.integers(1, radio.radio_states, _SWITCHES_KEPT + 1)) % radio.radio_states
+
+    def send(self, channel: np.ndarray, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The channel shaped (packet, value) as each packet's state bends it, and those states."""
+        states = self._states[self._switches_s.searchsorted((time_s + self._start_s) % self._switches_s[-1])]
+        return channel * self._responses[states], states.astype(np.uint32)
+
+
+class SimulatedReceiver:
     """Packet times, noise and faults for one simulated link."""
 
     def __init__(
@@ -43,16 +66,16 @@ class Receiver:
         slots = np.arange(first, stop)
         late = np.clip(rng.normal(0, radio.timing_jitter / np.sqrt(2), len(slots)), -3, 3)
         time_s = np.sort(np.clip(slots + late * (slots > 0), first, stop - 1e-3)) / radio.packet_rate_hz
-        heard = (rng.random(len(slots)) >= radio.loss_share) | (slots == 0)
-        return time_s[heard & (within(time_s, radio.gaps, ramp_s=1e-9) == 0)]
+        received = (rng.random(len(slots)) >= radio.loss_share) | (slots == 0)
+        return time_s[received & (within(time_s, radio.gaps, ramp_s=1e-9) == 0)]
 
     def measure(self, channel: np.ndarray, time_s: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """CSI shaped (packet, subcarrier, antenna, stream) from the true channel shaped (packet, value)."""
         radio, packets = self._radio, len(time_s)
         csi = channel.reshape(packets, radio.subcarriers, radio.antennas, radio.streams).astype(np.complex64)
-        spell = np.searchsorted(self._switches_s, time_s)
+        interval = np.searchsorted(self._switches_s, time_s)
         setting = np.where(
-            self._undecided[spell], rng.integers(_GAIN_SETTINGS, size=packets), self._setting_after[spell]
+            self._undecided[interval], rng.integers(_GAIN_SETTINGS, size=packets), self._setting_after[interval]
         )
         loudness = 10 ** (radio.noise_spread_db / 20 * rng.standard_normal((packets, 1), dtype=np.float32))
         jitter = loudness**1.5 * rng.standard_normal((packets, _DISTORTIONS), dtype=np.float32)
