@@ -1,6 +1,6 @@
 """Captures and live sources in; bundles out.
 
-    bytes -> decoder (one a format) -> Batch -> Clock -> LinkSplitter -> bundles
+    bytes -> decoder (one a format) -> Batch -> DeviceClock -> LinkSplitter -> bundles
 
 A bundle has one `Recording` piece for each link of a device: complex CSI shaped (packet, subcarrier, receive antenna,
 transmit stream), times in seconds, each packet's radio state, and the wall clock where the source has one. Time starts

@@ -1,11 +1,12 @@
-"""Cutting and joining bundles, the pieces of a device's links over one span of time."""
+"""Cutting, joining and retiming bundles, the pieces of a device's links over one span of time."""
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import groupby, pairwise
 
 import numpy as np
 
-from multibreath._recording import Bundle, Recording, concatenate, epoch_of, link_of
+from multibreath._lru import LruCache
+from multibreath._recording import Bundle, Recording, concatenate, epoch_of, link_of, selected
 
 # A steered clock moves a link's epoch by milliseconds, which is no reason to keep its pieces apart.
 _SAME_EPOCH_S = 1.0
@@ -34,7 +35,17 @@ def cut_at(bundle: Bundle, times_s: Sequence[float]) -> list[Bundle]:
     return [part for span in pairwise([-np.inf, *times_s, np.inf]) if (part := between(bundle, *span))]
 
 
-def interleaved(links: Sequence[Iterator[Recording]]) -> Iterator[Bundle]:
+def retime(
+    piece: Recording, convert: Callable[[np.ndarray], np.ndarray], *, shift_s: float, restarted: bool
+) -> Recording:
+    """Put a piece on another clock, which is `shift_s` ahead. If `restarted`, mark a restart at its first packet."""
+    time_s, restarts_s = convert(piece.time_s), convert(np.array(piece.restarts_s))
+    if restarted:
+        restarts_s = np.append(time_s[0], restarts_s[restarts_s > time_s[0]])
+    return selected(piece, slice(None), shift_s=shift_s, time_s=time_s, restarts_s=tuple(restarts_s))
+
+
+def interleave(links: Sequence[Iterator[Recording]]) -> Iterator[Bundle]:
     """Bundles from links that are read separately. One piece of each is held at a time."""
     held = {link: piece for link in links if (piece := next(link, None)) is not None}
     while held:
@@ -48,12 +59,12 @@ def interleaved(links: Sequence[Iterator[Recording]]) -> Iterator[Bundle]:
                 held[link] = rest
 
 
-def merged(pieces: Iterable[Recording]) -> Iterator[Recording]:
+def merge_pieces(pieces: Iterable[Recording]) -> Iterator[Recording]:
     """Join neighbours of one link, since each piece has a fixed cost downstream."""
     return (concatenate(list(run)) for _, run in groupby(pieces, lambda piece: (link_of(piece), epoch_of(piece))))
 
 
-def merged_bundles(bundles: Sequence[Bundle]) -> list[Bundle]:
+def merge_bundles(bundles: Sequence[Bundle]) -> list[Bundle]:
     """Join consecutive bundles into as few as their wall clocks allow."""
     if len(bundles) <= 1:
         return list(bundles)
@@ -88,20 +99,18 @@ class DeviceRestarts:
 
     def __init__(self) -> None:
         self._last_restart_s = -np.inf
-        self._last_heard_s: dict[Hashable, float] = {}
+        self._last_packet_s = LruCache[Hashable, float](MAX_REMEMBERED_LINKS)
 
     def feed(self, bundle: Bundle) -> list[float]:
         """The times at which the device restarted within this bundle."""
-        restarts = []
+        marks = []
         for piece in bundle:
-            heard_s = np.concatenate([[self._last_heard_s.pop(link_of(piece), -np.inf)], piece.time_s])
-            restarts += [(at_s, heard_s[np.searchsorted(piece.time_s, at_s)]) for at_s in piece.restarts_s]
-            self._last_heard_s[link_of(piece)] = heard_s[-1]
-            if len(self._last_heard_s) > MAX_REMEMBERED_LINKS:
-                del self._last_heard_s[next(iter(self._last_heard_s))]
-        starts_s = []
-        for at_s, last_heard_s in sorted(restarts):
-            if last_heard_s >= self._last_restart_s:
-                starts_s.append(at_s)
+            time_s = np.concatenate([[self._last_packet_s.get(link_of(piece), -np.inf)], piece.time_s])
+            marks += [(at_s, time_s[np.searchsorted(piece.time_s, at_s)]) for at_s in piece.restarts_s]
+            self._last_packet_s[link_of(piece)] = time_s[-1]
+        restarts_s = []
+        for at_s, previous_packet_s in sorted(marks):
+            if previous_packet_s >= self._last_restart_s:
+                restarts_s.append(at_s)
                 self._last_restart_s = at_s
-        return starts_s
+        return restarts_s

@@ -1,5 +1,6 @@
 """Opens a file or standard input, gzipped or not, as chunks of bytes."""
 
+import gzip
 import os
 import stat
 import sys
@@ -7,10 +8,10 @@ import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from io import BufferedReader
+from io import BufferedReader, BytesIO, RawIOBase
 from itertools import chain
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
 
 import numpy as np
 
@@ -23,7 +24,7 @@ _GZIP_MAGIC = b"\x1f\x8b\x08"
 _HEAD_BYTES = 1 << 15
 
 
-class Source:
+class ByteSource:
     """`head` holds the first bytes after decompression. `fault` says why the bytes stopped early, if they did."""
 
     def __init__(self, file: BufferedReader, stack: ExitStack) -> None:
@@ -31,10 +32,10 @@ class Source:
         self._file, self._stack = file, stack
         self._size = _size(file)
         self._bytes_read = 0
-        self.head, self._chunks = _peek(self._raw_chunks())
+        self.head, self._chunks = _peek(self._read_chunks())
         self.gzipped = self.head.startswith(_GZIP_MAGIC)
         if self.gzipped:
-            self.head, self._chunks = _peek(self._inflated(self._chunks))
+            self.head, self._chunks = _peek(self._decompress(self._chunks))
 
     def __iter__(self) -> Iterator[bytes]:
         return self._chunks
@@ -57,7 +58,7 @@ class Source:
         file.seek(0)
         return file
 
-    def _raw_chunks(self) -> Iterator[bytes]:
+    def _read_chunks(self) -> Iterator[bytes]:
         if self._size > CHUNK_BYTES:
             # Until a block this large has been freed once, glibc hands each chunk's arrays back to the kernel and has
             # them zeroed again for the next, which takes up to a third of the time. Untouched, the block costs nothing.
@@ -67,26 +68,41 @@ class Source:
             self._bytes_read += len(chunk)
             yield chunk
 
-    def _inflated(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
-        inflater = zlib.decompressobj(wbits=31)
+    def _decompress(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        # `read` would lose all that it had gathered on reaching a cut. `read1` gives too little to decode efficiently.
+        gathered = bytearray()
         try:
-            for chunk in chunks:
-                while chunk:
-                    if inflater.eof:  # joined gzip files, perhaps with padding between them
-                        if not (chunk := chunk.lstrip(b"\0")):
-                            break
-                        inflater = zlib.decompressobj(wbits=31)
-                    yield inflater.decompress(chunk, CHUNK_BYTES)
-                    chunk = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
-            yield inflater.flush()
-        except zlib.error:
+            with gzip.open(BufferedReader(_ChunkFile(chunks))) as file:
+                while part := file.read1(CHUNK_BYTES - len(gathered)):
+                    gathered += part
+                    if len(gathered) == CHUNK_BYTES or not self._size:
+                        yield bytes(gathered)
+                        gathered.clear()
+        except EOFError:
+            self.fault = "its gzip data is cut short"
+        except (gzip.BadGzipFile, zlib.error):
             self.fault = "its gzip data is damaged"
-        else:
-            self.fault = None if inflater.eof else "its gzip data is cut short"
+        yield bytes(gathered)
+
+
+class _ChunkFile(RawIOBase):
+    """Chunks as a file, since a pipe cannot be rewound once its first bytes have shown that it is gzipped."""
+
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks, self._chunk = chunks, BytesIO()
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if size := self._chunk.readinto(buffer):
+            return size
+        self._chunk = BytesIO(next(self._chunks, b""))
+        return self._chunk.readinto(buffer)
 
 
 @contextmanager
-def opened(path: str | os.PathLike[str]) -> Iterator[Source]:
+def open_bytes(path: str | os.PathLike[str]) -> Iterator[ByteSource]:
     """Open a path, where "-" is standard input."""
     with ExitStack() as stack:
         try:
@@ -98,7 +114,7 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Source]:
                 raise MultibreathError("this is a folder, not a capture")
             else:
                 file = stack.enter_context(Path(path).open("rb"))
-            yield Source(file, stack)
+            yield ByteSource(file, stack)
         except FileNotFoundError:
             raise MultibreathError("no such file") from None
         except OSError as error:

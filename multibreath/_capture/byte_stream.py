@@ -1,6 +1,6 @@
 """The entry point for byte streams: files, pipes, serial ports and HTTP bodies."""
 
-from multibreath._capture.bundles import merged, merged_bundles
+from multibreath._capture.bundles import merge_bundles, merge_pieces
 from multibreath._capture.pipeline import Pipeline, StoredPipeline
 from multibreath._errors import MultibreathError
 from multibreath._formats import frames
@@ -99,5 +99,5 @@ class StreamLinkReader:
             bundles += stored.finish() if final else []
         self.tally.count_used(bundles)
         if self._every_link:
-            return merged_bundles(bundles)
-        return [[piece] for piece in merged(piece for bundle in bundles for piece in bundle)]
+            return merge_bundles(bundles)
+        return [[piece] for piece in merge_pieces(piece for bundle in bundles for piece in bundle)]

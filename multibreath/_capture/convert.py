@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Unpack
 
 from multibreath._capture.bundles import between, span_of
+from multibreath._capture.device_clock import StoredClock
 from multibreath._capture.files import Capture, name_of
-from multibreath._capture.splicer import Splicer
 from multibreath._capture.writer import write_links
 from multibreath._errors import MultibreathError
 from multibreath._formats.options import Options, ReadOptions
@@ -35,13 +35,13 @@ def convert(
     capture = Capture(path, Options(**options), every_link=True)
 
     def span() -> Iterator[Bundle]:
-        splicer, last_s = Splicer(capture.tally), 0.0
+        clock, last_s = StoredClock(capture.tally), 0.0
         for bundle in capture.bundles():
-            yield from splicer.feed(between(bundle, start_s, end_s))
+            yield from clock.feed(between(bundle, start_s, end_s))
             last_s = span_of(bundle)[1]
             if last_s >= end_s:
                 break
-        if splicer.last_own_s is None:
+        if clock.last_own_s is None:
             ending = f"; it ends at {last_s:.1f} s" if last_s < start_s else ""
             raise MultibreathError(f"{name_of(path)}: no packets in that span{ending}")
 

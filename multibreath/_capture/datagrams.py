@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multibreath._capture.bundles import merged_bundles, span_of
-from multibreath._capture.device_aligner import MAX_DEVICES, Arrival, DeviceAligner
+from multibreath._capture.bundles import merge_bundles, span_of
 from multibreath._capture.pipeline import Pipeline, StoredPipeline
+from multibreath._capture.room_clock import MAX_DEVICES, Arrival, PortClock
 from multibreath._formats import frames
 from multibreath._formats.batch import EMPTY, Batch
 from multibreath._formats.decoder import Decoder
@@ -18,6 +18,7 @@ from multibreath._formats.feitcsi import FeitCsiDecoder
 from multibreath._formats.nexmon import datagrams as nexmon
 from multibreath._formats.options import Options
 from multibreath._formats.tally import Tally
+from multibreath._lru import LruCache
 from multibreath._recording import Bundle
 
 _MAX_REORDERING_S = 1.0
@@ -40,7 +41,7 @@ class _Origin(NamedTuple):
     address: str
 
 
-class _Device:
+class _DeviceReader:
     """Decodes the datagrams of one origin."""
 
     def __init__(self, kind: str, tally: Tally, options: Options) -> None:
@@ -76,7 +77,7 @@ class _Device:
         return esp32_datagrams.decode(buffers, clock_us[[buffer is not None for buffer in parsed]], self._tally)
 
 
-class _Replay:
+class _ReplayReader:
     """Takes the frames of one origin, which bring their own times."""
 
     def __init__(self, tally: Tally, options: Options) -> None:
@@ -86,7 +87,7 @@ class _Replay:
 
     def feed(self, datagrams: Sequence[Datagram], *, final: bool = False) -> list[Bundle]:
         bundles: list[Bundle] = []
-        for frame, first_arrival_s, last_arrival_s in self._frames(datagrams):
+        for frame, first_arrival_s, last_arrival_s in self._decode_frames(datagrams):
             self._tally.format = frames.FORMAT
             (first_s, end_s), last_s = span_of(frame.bundle), self._pipeline.last_stored_s
             if last_s is not None and first_s < last_s < end_s + _MAX_REORDERING_S:
@@ -96,7 +97,7 @@ class _Replay:
             bundles += self._pipeline.feed(frame.bundle, has_every_link=frame.every_link, away_s=away_s)
         return bundles
 
-    def _frames(self, datagrams: Sequence[Datagram]) -> Iterator[tuple[frames.Frame, float, float]]:
+    def _decode_frames(self, datagrams: Sequence[Datagram]) -> Iterator[tuple[frames.Frame, float, float]]:
         """Each sound frame, or run of frames that simply continues the stream, with when its ends arrived."""
         for _, alike in groupby(datagrams, lambda datagram: len(datagram.data)):
             run, last_s = list(alike), self._pipeline.last_stored_s
@@ -120,8 +121,8 @@ class DatagramLinkReader:
     def __init__(self, options: Options | None = None) -> None:
         self.tally = Tally()
         self._options = options or Options()
-        self._devices: dict[_Origin, _Device | _Replay] = {}
-        self._aligner = DeviceAligner()
+        self._devices = LruCache[_Origin, _DeviceReader | _ReplayReader](MAX_DEVICES)
+        self._clock = PortClock()
         self._last_arrival_s = 0.0
 
     def feed(self, datagrams: Iterable[Datagram]) -> list[Bundle]:
@@ -132,42 +133,40 @@ class DatagramLinkReader:
         """
         by_origin: dict[_Origin, list[Datagram]] = {}
         for datagram in datagrams:
-            if (origin := _origin(datagram)) is None:
+            if (origin := _origin_of(datagram)) is None:
                 self.tally.skip("datagrams in no known format")
             else:
                 by_origin.setdefault(origin, []).append(datagram)
                 self._last_arrival_s = datagram.arrival_s
-        return self._aligned(
-            Arrival(origin, origin.address, merged_bundles(self._device(origin).feed(own)), own[-1].arrival_s)
+        return self._align(
+            Arrival(origin, origin.address, merge_bundles(self._reader_for(origin).feed(own)), own[-1].arrival_s)
             for origin, own in by_origin.items()
         )
 
     def finish(self) -> list[Bundle]:
         """The bundles that were held back, now that no more datagrams will come."""
-        devices, self._devices = self._devices, {}
-        return self._aligned(
+        devices, self._devices = self._devices, LruCache(MAX_DEVICES)
+        return self._align(
             Arrival(origin, origin.address, device.feed([], final=True), self._last_arrival_s)
             for origin, device in devices.items()
         )
 
-    def _device(self, origin: _Origin) -> _Device | _Replay:
-        device = self._devices.pop(origin, None)
+    def _reader_for(self, origin: _Origin) -> _DeviceReader | _ReplayReader:
+        device = self._devices.get(origin)
         if device is None and origin.kind == frames.FORMAT:
-            device = _Replay(self.tally, self._options)
-        device = device or _Device(origin.kind, self.tally, self._options)
-        if len(self._devices) >= MAX_DEVICES:
-            del self._devices[next(iter(self._devices))]
+            device = _ReplayReader(self.tally, self._options)
+        device = device or _DeviceReader(origin.kind, self.tally, self._options)
         self._devices[origin] = device
         return device
 
-    def _aligned(self, arrivals: Iterable[Arrival]) -> list[Bundle]:
-        bundles = self._aligner.feed([arrival for arrival in arrivals if arrival.bundles])
+    def _align(self, arrivals: Iterable[Arrival]) -> list[Bundle]:
+        bundles = self._clock.feed([arrival for arrival in arrivals if arrival.bundles])
         self.tally.count_used(bundles)
-        self.tally.duration_s = self._aligner.end_s or 0.0
+        self.tally.duration_s = self._clock.end_s or 0.0
         return bundles
 
 
-def _origin(datagram: Datagram) -> _Origin | None:
+def _origin_of(datagram: Datagram) -> _Origin | None:
     data, _, address = datagram
     if data.startswith(frames.MAGIC):
         return _Origin(frames.FORMAT, address)

@@ -9,15 +9,14 @@ from typing import IO
 import numpy as np
 
 from multibreath._capture.arrays.containers import Array, open_npy, open_npz
-from multibreath._capture.arrays.espectre import espectre_bundles, is_espectre
+from multibreath._capture.arrays.espectre import is_espectre, read_espectre
 from multibreath._capture.arrays.matlab import open_mat
 from multibreath._capture.arrays.reader import ArrayReader
 from multibreath._capture.bundles import times_of
-from multibreath._capture.byte_source import Source, opened
+from multibreath._capture.byte_source import ByteSource, open_bytes
 from multibreath._capture.byte_stream import StreamLinkReader, UnknownFormatError
-from multibreath._capture.clock import MAX_GAP_S
-from multibreath._capture.one_link.main_link import MainLink
-from multibreath._capture.one_link.stack import Stack
+from multibreath._capture.device_clock import MAX_GAP_S
+from multibreath._capture.main_link import MainLink, RecordingBuffer
 from multibreath._capture.pipeline import StoredPipeline
 from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._formats.esp32.lines import SPLICED
@@ -72,7 +71,7 @@ def read(
         MultibreathWarning: Something was skipped or assumed.
     """
     main_link, shares = MainLink(), [0.0]
-    stacks: defaultdict[Hashable, Stack] = defaultdict(lambda: Stack(MAX_READ_BYTES))
+    buffers: defaultdict[Hashable, RecordingBuffer] = defaultdict(lambda: RecordingBuffer(MAX_READ_BYTES))
     options = {"sender": sender, "chip": chip, "variable": variable, "axes": axes}
     options |= {"time_column": time_column, "time_unit": time_unit}
     size_bytes = 0
@@ -82,9 +81,9 @@ def read(
             raise MultibreathError(
                 f"{name_of(path)}: its CSI takes over {MAX_READ_BYTES >> 30} GiB; stream it or pass on its path"
             )
-        stacks[main_link.note(piece)].add(piece, shares[-1] if len(stacks) == 1 else 0.0)
+        buffers[main_link.note(piece)].add(piece, shares[-1] if len(buffers) == 1 else 0.0)
     key, template = main_link.choose()
-    return stacks[key].as_recording(template)
+    return buffers[key].as_recording(template)
 
 
 def stream(
@@ -139,7 +138,7 @@ class Capture:
     def bundles(self, progress: Callable[[float], None] | None = None) -> Iterator[Bundle]:
         report = progress or (lambda _: None)
         try:
-            with opened(self._path) as source:
+            with open_bytes(self._path) as source:
                 for bundle, share in self._decode(source):
                     self._note(bundle)
                     report(share)
@@ -212,7 +211,7 @@ class Capture:
             self._longest_gap_s = max(self._longest_gap_s, float(steps_s.max()))
         self._last_s = float(time_s[-1])
 
-    def _decode(self, source: Source) -> Iterator[tuple[Bundle, float]]:
+    def _decode(self, source: ByteSource) -> Iterator[tuple[Bundle, float]]:
         if not source.head:
             raise MultibreathError(source.fault or "the file is empty")
         if problem := why_unsupported(source.head):
@@ -223,7 +222,7 @@ class Capture:
                 arrays = open_container(source.seekable())
                 if is_espectre(arrays, self._options):
                     wishes = {"needs_clock": self._needs_clock, "every_link": self._every_link}
-                    yield from espectre_bundles(arrays, self.tally, self._options, **wishes)
+                    yield from read_espectre(arrays, self.tally, self._options, **wishes)
                 else:
                     yield from self._decode_arrays(arrays)
                 return
@@ -242,7 +241,7 @@ class Capture:
             self.tally.count_used([bundle])
             yield bundle, 1.0
 
-    def _decode_bytes(self, source: Source) -> Iterator[tuple[Bundle, float]]:
+    def _decode_bytes(self, source: ByteSource) -> Iterator[tuple[Bundle, float]]:
         reader = StreamLinkReader(self._options, needs_clock=self._needs_clock, every_link=self._every_link)
         self.tally, bytes_without_csi, lines_skipped_before = reader.tally, 0, 0
         for chunk in source:
@@ -259,7 +258,7 @@ class Capture:
                 break
         yield from ((bundle, 1.0) for bundle in reader.finish())
 
-    def _check(self, source: Source) -> None:
+    def _check(self, source: ByteSource) -> None:
         tally = self.tally
         if tally.format is None:
             cause = source.fault or why_no_rows(source.head)
@@ -275,8 +274,8 @@ class Capture:
                 "or several receivers' logs merged, use the original; if only the clock is wrong, give --packet-rate"
             )
         if not tally.used and self._options.sender is not None:
-            heard = f"it has {listed(tally.senders)}" if tally.senders else "it does not name its senders"
-            raise MultibreathError(f"no packets from {self._options.sender}; {heard}")
+            present = f"it has {listed(tally.senders)}" if tally.senders else "it does not name its senders"
+            raise MultibreathError(f"no packets from {self._options.sender}; {present}")
         if source.fault:
             tally.notes.append(f"stopped early, because {source.fault}")
 

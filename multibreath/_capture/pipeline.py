@@ -3,11 +3,9 @@
 import numpy as np
 
 from multibreath._capture.bundles import span_of
-from multibreath._capture.clock import Clock, FixedRateClock
+from multibreath._capture.device_clock import DeviceClock, FixedRateClock, StoredClock
+from multibreath._capture.link_selector import MAX_HELD_PACKETS, LinkSelector, Rebatcher, links_in
 from multibreath._capture.link_splitter import LinkSplitter
-from multibreath._capture.one_link.rebatching import Rebatcher, links_in
-from multibreath._capture.one_link.selector import MAX_HELD_PACKETS, LinkSelector
-from multibreath._capture.splicer import Splicer
 from multibreath._errors import MultibreathError
 from multibreath._formats.batch import Batch
 from multibreath._formats.options import Options
@@ -37,7 +35,7 @@ class Pipeline:
         self._tally = tally
         self._options = options
         self._needs_clock = needs_clock
-        self._clock = FixedRateClock(options.packet_rate_hz) if options.packet_rate_hz else Clock(tally, wrap_us)
+        self._clock = FixedRateClock(options.packet_rate_hz) if options.packet_rate_hz else DeviceClock(tally, wrap_us)
         self._selector = LinkSplitter(tally) if every_link else LinkSelector()
         self._packets_at_zero = 0
         self._last_reading_us = -np.inf
@@ -47,7 +45,7 @@ class Pipeline:
             return []
         self._tally.count_batch(batch)
         if self._options.packet_rate_hz:
-            batch = self._clock.feed(self._wanted(batch))
+            batch = self._clock.feed(self._filter_sender(batch))
         else:
             self._count_steps_back(batch.clock_us)
             batch = self._clock.feed(batch, arrival_s, final=final)
@@ -62,14 +60,14 @@ class Pipeline:
             if self._needs_clock:
                 raise fault
             self._tally.clock_fault = str(fault)
-        return self._selector.feed(self._wanted(batch)) + (self._selector.finish() if final else [])
+        return self._selector.feed(self._filter_sender(batch)) + (self._selector.finish() if final else [])
 
     def _count_steps_back(self, readings_us: np.ndarray) -> None:
         if len(readings_us):
             self._tally.clock_steps_back += int((np.diff(readings_us, prepend=self._last_reading_us) < 0).sum())
             self._last_reading_us = readings_us[-1]
 
-    def _wanted(self, batch: Batch) -> Batch:
+    def _filter_sender(self, batch: Batch) -> Batch:
         if self._options.sender is None:
             return batch
         return batch[np.array([self._options.wants(link.sender) for link in batch.links], bool)[batch.group]]
@@ -80,20 +78,20 @@ class StoredPipeline:
 
     def __init__(self, tally: Tally, options: Options, *, every_link: bool) -> None:
         self._tally, self._options, self._every_link = tally, options, every_link
-        self._splicer = Splicer(tally)
-        self._from_zero = Splicer(Tally())  # the chosen sender may start later than the others
+        self._clock = StoredClock(tally)
+        self._from_zero = StoredClock(Tally())  # the chosen sender may start later than the others
         self._selection: tuple[Rebatcher, LinkSelector] | None = None
         self._started = False
 
     @property
     def last_stored_s(self) -> float | None:
-        return self._splicer.last_own_s
+        return self._clock.last_own_s
 
     def feed(self, stored: Bundle, *, has_every_link: bool, away_s: float = 0.0) -> list[Bundle]:
         """Unless `has_every_link`, one link at a time was chosen before the packets were stored."""
         if has_every_link and not self._every_link and not self._selection:
             self._selection = Rebatcher(), LinkSelector(origin_us=0.0 if self._started else None)
-        bundles = self._splicer.feed(stored, away_s)
+        bundles = self._clock.feed(stored, away_s)
         self._tally.duration_s = span_of(bundles[-1])[1]
         for piece in stored:
             for link, positions in links_in(piece):

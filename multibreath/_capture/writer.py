@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from multibreath._capture.arrays.reader import MAX_STORED_LINKS, NPZ_VERSION, VERSION_KEY, link_prefix
 from multibreath._capture.bundles import same_epoch, span_of
-from multibreath._capture.one_link.main_link import MainLink, without_packets
+from multibreath._capture.main_link import MainLink, without_packets
 from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._files import replacing
 from multibreath._recording import Bundle, Recording, epoch_of, link_of, powers_dbm_of
@@ -31,7 +31,7 @@ def write(recording: Recording | Iterable[Recording], path: str | os.PathLike[st
 
     Pieces, as from `stream`, are saved in flat memory. Of several links, the one with the most packets is kept.
     """
-    with _spooling(path) as spool:
+    with _open_spool(path) as spool:
         main_link = MainLink()
         for piece in filter(len, [recording] if isinstance(recording, Recording) else recording):
             spool.note_wall_clock([piece])
@@ -44,7 +44,7 @@ def write(recording: Recording | Iterable[Recording], path: str | os.PathLike[st
 
 def write_links(bundles: Iterable[Bundle], path: str | os.PathLike[str]) -> int:
     """Like `write`, but keeps every link, or the `MAX_STORED_LINKS` with the most packets."""
-    with _spooling(path) as spool:
+    with _open_spool(path) as spool:
         offered = 0
         for bundle in filter(len, bundles):
             spool.note_wall_clock(bundle)
@@ -145,7 +145,7 @@ class _Spool:
 
 
 @contextmanager
-def _spooling(path: str | os.PathLike[str]) -> Iterator[_Spool]:
+def _open_spool(path: str | os.PathLike[str]) -> Iterator[_Spool]:
     with replacing(path) as out, tempfile.TemporaryFile(dir=Path(path).parent) as waiting:
         yield _Spool(os.fspath(path), out, waiting)
 

@@ -33,7 +33,7 @@ Group = tuple[Link, np.ndarray, np.ndarray]
 class Batch:
     """Packet `i` belongs to `links[group[i]]`, and its CSI is `csi[group[i]][row[i]]`. A link may be listed twice.
 
-    `clock_us` is the device's own reading until `Clock` has made it continuous. `era` counts the clock's restarts.
+    `clock_us` is the device's own reading until `DeviceClock` has made it continuous. `era` counts its restarts.
     `radio_state` is as `radio_state.pack` makes it, and `wall_s` is Unix time, or NaN where the format has none.
     `power_dbm` is the received power as an int8, or 0 where the format has none in dBm.
     """

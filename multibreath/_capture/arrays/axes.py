@@ -12,7 +12,7 @@ _ALIASES = {"time": "packet", "rx": "antenna", "tx": "stream"}
 _USUAL_SUBCARRIERS = (30, 52, 56, 64, 114, 128, 234, 242, 256, 484, 512, 996, 1024, 1992, 2048)
 
 
-def named_axes(csi: Array, axes: str) -> list[str]:
+def parse_axes(csi: Array, axes: str) -> list[str]:
     names = [name.removesuffix("s") for name in axes.lower().replace(",", " ").split()]
     names = [_ALIASES.get(name, name) for name in names]
     if len(set(names)) != len(names) or not set(AXES[:2]) <= set(names) <= set(AXES):
@@ -23,7 +23,7 @@ def named_axes(csi: Array, axes: str) -> list[str]:
     return names[: len(csi.shape)]
 
 
-def inferred_axes(csi: Array, packets: int | None, notes: list[str]) -> list[str]:
+def infer_axes(csi: Array, packets: int | None, notes: list[str]) -> list[str]:
     """`packets` is how many times the file holds, if it holds any. Whatever is assumed goes into `notes`."""
     shape, names = csi.shape, list(AXES[: len(csi.shape)])
     if _fits(shape) and packets in (shape[0], None):
@@ -31,14 +31,14 @@ def inferred_axes(csi: Array, packets: int | None, notes: list[str]) -> list[str
         if packets or (shape[0] >= shape[1] and (usual_second or not usual_first)) or shape[1] <= MAX_ANTENNAS:
             return names
         if shape[0] < shape[1] and (usual_first or not usual_second):
-            names = _by_length(csi, None)
+            names = _name_by_length(csi, None)
     elif 2 <= len(shape) <= len(AXES):
-        names = _by_length(csi, packets)
+        names = _name_by_length(csi, packets)
     notes.append(f"read {csi.name} {shape} as {','.join(names)}; if that is wrong, use --axes")
     return names
 
 
-def _by_length(csi: Array, packets: int | None) -> list[str]:
+def _name_by_length(csi: Array, packets: int | None) -> list[str]:
     """Packets are the axis as long as the times, or else the longest. Subcarriers are the longest of the rest."""
     shape = csi.shape
     order = sorted(range(len(shape)), key=lambda at: (shape[at] != packets, -shape[at]))
@@ -54,7 +54,7 @@ def _by_length(csi: Array, packets: int | None) -> list[str]:
     )
 
 
-def arranged(csi: Array, names: list[str]) -> Array:
+def arrange_axes(csi: Array, names: list[str]) -> Array:
     """The array with its axes in our order."""
     shape = csi.shape
     if names != list(AXES[: len(names)]):

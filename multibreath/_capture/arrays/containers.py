@@ -66,7 +66,7 @@ def check_size(name: str, size_bytes: int) -> None:
 
 
 @contextmanager
-def naming_damage(what: str) -> Iterator[None]:
+def report_damage(what: str) -> Iterator[None]:
     try:
         yield
     except _DAMAGE as error:
@@ -74,7 +74,7 @@ def naming_damage(what: str) -> Iterator[None]:
 
 
 def open_npz(file: IO[bytes]) -> dict[str, Array]:
-    with naming_damage("the .npz archive"):
+    with report_damage("the .npz archive"):
         archive = zipfile.ZipFile(file)
     members = [name for name in archive.namelist() if name.endswith(".npy")]
     if not members:
@@ -93,7 +93,7 @@ def open_npy(file: IO[bytes]) -> dict[str, Array]:
 
 
 def _npy(name: str, opener: _Opener) -> Array:
-    with naming_damage(name), opener() as file, warnings.catch_warnings(action="ignore"):
+    with report_damage(name), opener() as file, warnings.catch_warnings(action="ignore"):
         old = np.lib.format.read_magic(file) == (1, 0)
         shape, fortran, dtype = (np.lib.format.read_array_header_1_0 if old else _long_header)(file)
         start = file.tell()
@@ -110,12 +110,12 @@ def _npy(name: str, opener: _Opener) -> Array:
         return np.frombuffer(data, dtype).reshape(part, order="F" if fortran else "C")
 
     def load() -> np.ndarray:
-        with naming_damage(name), opener() as file:
+        with report_damage(name), opener() as file:
             file.read(start)
             return read(file, shape)
 
     def blocks(count: int) -> Iterator[np.ndarray]:
-        with naming_damage(name), opener() as file:
+        with report_damage(name), opener() as file:
             file.read(start)
             for first in range(0, shape[0], count):
                 yield read(file, (min(count, shape[0] - first), *shape[1:]))

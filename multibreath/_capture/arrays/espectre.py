@@ -28,7 +28,7 @@ def is_espectre(arrays: dict[str, Array], options: Options) -> bool:
     return buffers.dtype.kind == "i" and len(buffers.shape) == 2 and 0 < buffers.shape[1] <= MAX_VALUES
 
 
-def espectre_bundles(
+def read_espectre(
     arrays: dict[str, Array], tally: Tally, options: Options, *, needs_clock: bool, every_link: bool
 ) -> Iterator[tuple[Bundle, float]]:
     """Each bundle, and the share of the recording that has been read."""

@@ -1,6 +1,7 @@
 """The numeric arrays of a MATLAB .mat file, versions 5 to 7.
 
-scipy.io.loadmat would do, but one wrong byte in a file can make it crash the interpreter.
+scipy.io.loadmat is not used, because one wrong byte in an element's tag crashes the interpreter with a segmentation
+fault (SciPy 1.17). That would also end a service that was given the file.
 """
 
 import math
@@ -12,7 +13,7 @@ from typing import IO
 
 import numpy as np
 
-from multibreath._capture.arrays.containers import MAX_VARIABLES, Array, naming_damage
+from multibreath._capture.arrays.containers import MAX_VARIABLES, Array, report_damage
 from multibreath._errors import MultibreathError
 
 _HEADER_BYTES = 128
@@ -30,7 +31,7 @@ def open_mat(file: IO[bytes]) -> dict[str, Array]:
         raise MultibreathError("MATLAB's version 7.3 (HDF5) is not read: save it again with save(..., '-v7')")
     order = ">" if header.endswith(b"MI") else "<"
     arrays, nested, start = {}, [], _HEADER_BYTES
-    with naming_damage("the .mat file"):
+    with report_damage("the .mat file"):
         for _ in range(MAX_VARIABLES):
             file.seek(start)
             if not (tag := file.read(8)):
@@ -38,14 +39,17 @@ def open_mat(file: IO[bytes]) -> dict[str, Array]:
             kind, size = struct.unpack(f"{order}II", tag)
             if kind not in (_MATRIX, _COMPRESSED):
                 raise ValueError("a variable has an unknown type")
-            content = partial(_content, file, start + 8, size, kind == _COMPRESSED)
+            content = partial(_read_content, file, start + 8, size, kind == _COMPRESSED)
             start += 8 + size
-            flags, rest = _element(content(_DESCRIPTION_BYTES), order)
+            flags, rest = _read_element(content(_DESCRIPTION_BYTES), order)
             class_code = int(flags[0]) & 0xFF
             if class_code not in (*_CLASSES, _CELL, _STRUCT):
                 continue
-            dimensions, rest = _element(rest, order)
-            name, shape = _element(rest, order)[0].tobytes().decode("ascii", "replace"), tuple(map(int, dimensions))
+            dimensions, rest = _read_element(rest, order)
+            name, shape = (
+                _read_element(rest, order)[0].tobytes().decode("ascii", "replace"),
+                tuple(map(int, dimensions)),
+            )
             if min(shape) < 0:
                 raise ValueError("a shape is negative")
             if class_code in _CLASSES:
@@ -63,7 +67,7 @@ def open_mat(file: IO[bytes]) -> dict[str, Array]:
     return arrays
 
 
-def _content(file: IO[bytes], start: int, size: int, compressed: bool, limit: int) -> memoryview:
+def _read_content(file: IO[bytes], start: int, size: int, compressed: bool, limit: int) -> memoryview:
     """The first `limit` bytes of a variable, or as many as there are."""
     file.seek(start)
     inflater, content = zlib.decompressobj(), bytearray()
@@ -73,7 +77,7 @@ def _content(file: IO[bytes], start: int, size: int, compressed: bool, limit: in
     return memoryview(content)[8 if compressed else 0 :]
 
 
-def _element(content: memoryview, order: str) -> tuple[np.ndarray, memoryview]:
+def _read_element(content: memoryview, order: str) -> tuple[np.ndarray, memoryview]:
     """The numbers in the first element, and what follows it."""
     kind, size = struct.unpack_from(f"{order}II", content)
     start, end = 8, 8 + (size + 7) // 8 * 8
@@ -86,12 +90,12 @@ def _element(content: memoryview, order: str) -> tuple[np.ndarray, memoryview]:
 def _load(
     name: str, content: Callable[[int], memoryview], order: str, shape: tuple[int, ...], dtype: np.dtype
 ) -> np.ndarray:
-    with naming_damage(name), np.errstate(over="ignore", invalid="ignore"):
+    with report_damage(name), np.errstate(over="ignore", invalid="ignore"):
         rest = content(16 * math.prod(shape) + 2 * _DESCRIPTION_BYTES)
         for _ in ("flags", "shape", "name"):
-            rest = _element(rest, order)[1]
-        real, rest = _element(rest, order)
+            rest = _read_element(rest, order)[1]
+        real, rest = _read_element(rest, order)
         values = real.reshape(shape, order="F").astype(dtype)
         if dtype.kind == "c":
-            values.imag = _element(rest, order)[0].reshape(shape, order="F")
+            values.imag = _read_element(rest, order)[0].reshape(shape, order="F")
         return values

@@ -7,14 +7,14 @@ from itertools import pairwise, takewhile
 
 import numpy as np
 
-from multibreath._capture.arrays.axes import arranged, inferred_axes, named_axes
+from multibreath._capture.arrays.axes import arrange_axes, infer_axes, parse_axes
 from multibreath._capture.arrays.containers import Array, in_memory
-from multibreath._capture.arrays.polar import from_amplitudes_and_phases
 from multibreath._capture.arrays.times import find_times, in_seconds, needs_sorting
-from multibreath._capture.bundles import cut_at, interleaved, span_of
+from multibreath._capture.bundles import cut_at, interleave, span_of
 from multibreath._capture.pipeline import NoClockError
 from multibreath._errors import MultibreathError
 from multibreath._formats.options import Options
+from multibreath._formats.polar import AMPLITUDE_NAME, PHASE_NAME, Polar
 from multibreath._formats.tally import Tally
 from multibreath._recording import Bundle, Recording
 
@@ -24,7 +24,7 @@ MAX_STORED_LINKS = 32
 
 _BLOCK_VALUES = 1 << 19
 # What our own files may say of each packet.
-_NOTE_TYPES = {"radio_states": np.uint32, "rssi_dbm": np.int8}
+_METADATA_TYPES = {"radio_states": np.uint32, "rssi_dbm": np.int8}
 
 
 def link_prefix(index: int) -> str:
@@ -56,10 +56,10 @@ class ArrayReader:
 
     def __iter__(self) -> Iterator[Bundle]:
         """The bundles, with their times as stored."""
-        for bundle in interleaved([link.pieces(_BLOCK_VALUES // len(self._links)) for link in self._links]):
-            yield from self._dated(bundle)
+        for bundle in interleave([link.pieces(_BLOCK_VALUES // len(self._links)) for link in self._links]):
+            yield from self._set_epochs(bundle)
 
-    def _dated(self, bundle: Bundle) -> Iterator[Bundle]:
+    def _set_epochs(self, bundle: Bundle) -> Iterator[Bundle]:
         """The bundle cut where the wall clock was set, each part with its epoch."""
         set_at_s, unix_s = self._wall_clock_s.T
         first_s, last_s = span_of(bundle)
@@ -90,14 +90,14 @@ class _LinkReader:
         times = find_times(arrays, csi.shape)
         packets = times.size if times and times.size > 1 and times.size in csi.shape else None
         if options.axes:
-            csi = arranged(csi, named_axes(csi, options.axes))
+            csi = arrange_axes(csi, parse_axes(csi, options.axes))
         else:
-            csi = arranged(csi, inferred_axes(csi, csi.shape[0] if ours and csi.shape else packets, tally.notes))
+            csi = arrange_axes(csi, infer_axes(csi, csi.shape[0] if ours and csi.shape else packets, tally.notes))
         self._csi = csi
         self.packets, self.packets_read = csi.shape[0], 0
         self._template = _template(arrays, csi.shape[1:])
         self._restarts_s = _numbers(arrays["restarts_s"]) if "restarts_s" in arrays else np.zeros(0)
-        self._notes = {name: arrays[name] for name in _NOTE_TYPES if ours and name in arrays}
+        self._notes = {name: arrays[name] for name in _METADATA_TYPES if ours and name in arrays}
         for name, note in self._notes.items():
             if note.shape != (self.packets,) or note.dtype.kind not in "iu":
                 raise MultibreathError(f"{name} must hold one whole number for each of {self.packets:,} packets")
@@ -174,7 +174,7 @@ class _LinkReader:
                     time_s = next(times).astype(np.float64)
                 else:
                     time_s = (index * count + np.arange(len(csi))) / (self._rate_hz or math.inf)
-            yield csi, time_s, {name: next(blocks).astype(_NOTE_TYPES[name]) for name, blocks in notes.items()}
+            yield csi, time_s, {name: next(blocks).astype(_METADATA_TYPES[name]) for name, blocks in notes.items()}
 
     def _live_indices(self, csi: np.ndarray) -> tuple[np.ndarray, ...] | None:
         """Which subcarriers, antennas and streams to keep: other tools leave nulls and padding as zero or NaN."""
@@ -223,7 +223,7 @@ def _find_csi(arrays: dict[str, Array], variable: str | None, notes: list[str]) 
     held = ", ".join(f"{name} {array.shape}" for name, array in list(arrays.items())[:12]) or "no arrays"
     if variable is None:
         candidates = [name for name, array in arrays.items() if array.dtype.kind == "c" and len(array.shape) > 1]
-        if not candidates and (joined := from_amplitudes_and_phases(arrays, notes)):
+        if not candidates and (joined := _join_amplitudes_and_phases(arrays, notes)):
             return joined
         if "csi" not in arrays and len(candidates) != 1:
             problem = "choose one of the complex arrays with --variable" if candidates else "there is no complex array"
@@ -242,6 +242,23 @@ def _find_csi(arrays: dict[str, Array], variable: str | None, notes: list[str]) 
     if not csi.size:
         raise MultibreathError(f"{csi.name} holds no packets")
     return csi
+
+
+def _join_amplitudes_and_phases(arrays: dict[str, Array], notes: list[str]) -> Array | None:
+    """None unless just one array is named like each, and their shapes agree."""
+    real = [array for array in arrays.values() if array.dtype.kind in "fiu" and len(array.shape) > 1 and array.size]
+    amplitudes, phases = (
+        [one for one in real if name.search(one.name.lower())] for name in (AMPLITUDE_NAME, PHASE_NAME)
+    )
+    if len(amplitudes) != 1 or len(phases) != 1 or amplitudes[0] is phases[0] or amplitudes[0].shape != phases[0].shape:
+        return None
+    names = amplitudes[0].name, phases[0].name
+    sizes, angles = (one.load().astype(np.float32, copy=False) for one in (*amplitudes, *phases))
+    first_sizes, first_angles = (np.nan_to_num(one[:48].reshape(len(one[:48]), -1)) for one in (sizes, angles))
+    if (polar := Polar.of(first_sizes, first_angles, (names[0].lower(), names[1].lower()))) is None:
+        return None
+    notes.append(f"{names[0]} and {names[1]} were taken for {polar}")
+    return in_memory("csi", polar.joined(sizes, angles))
 
 
 def _template(arrays: dict[str, Array], packet_shape: tuple[int, ...]) -> Recording:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from multibreath._capture.bundles import between, span_of, times_of
+from multibreath._capture.room_clock import MAX_UNWITNESSED_GAP_S
 from multibreath._errors import MultibreathError
 from multibreath._formats.frames import MAGIC, Frame, FrameDecoder, encode_bundle
 from multibreath._formats.tally import Tally
 from multibreath._recording import Recording, selected
-from multibreath._service.sources.live_clock import MAX_UNWITNESSED_GAP_S
 
 REMEMBERED_BODIES, REMEMBERED_PACKETS = 1024, 8192
 SHORTEST_REPEAT_BYTES = 256  # a log that is cut anywhere can hold the same few bytes twice

@@ -6,6 +6,7 @@ import weakref
 from collections.abc import Sequence
 
 from multibreath._capture import stream_links
+from multibreath._capture.room_clock import LiveClock
 from multibreath._service.settings import RoomSettings
 from multibreath._service.source_settings import (
     EspectreSettings,
@@ -19,7 +20,6 @@ from multibreath._service.source_settings import (
 from multibreath._service.sources.base import Source, reading_options
 from multibreath._service.sources.espectre import EspectreReceiver
 from multibreath._service.sources.live import LiveSource
-from multibreath._service.sources.live_clock import LiveClock
 from multibreath._service.sources.playback import Playback, play_together, simulated_bundles
 from multibreath._service.sources.receivers import Receiver, StreamReceiver, UdpPorts, UdpReceiver
 from multibreath._service.sources.streams import FileFollower, receive_serial, receive_standard_input

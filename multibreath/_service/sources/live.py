@@ -6,13 +6,13 @@ from contextlib import AbstractContextManager
 
 from multibreath._capture import Datagram, DatagramLinkReader, StreamLinkReader, Tally
 from multibreath._capture.byte_stream import UnknownFormatError
+from multibreath._capture.room_clock import LiveClock
 from multibreath._errors import MultibreathError
 from multibreath._formats.esp32.lines import SPLICED
 from multibreath._recording import Bundle
 from multibreath._service.source_settings import SourceSettings
 from multibreath._service.sources import diagnosis
 from multibreath._service.sources.base import Delivery, Source, reading_options
-from multibreath._service.sources.live_clock import LiveClock
 from multibreath._service.sources.receivers import Receiver
 
 DIAGNOSIS_AFTER_S = 3.0

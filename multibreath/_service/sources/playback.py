@@ -7,16 +7,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from multibreath._capture.bundles import between, span_of
+from multibreath._capture.room_clock import align_starts
 from multibreath._errors import MultibreathError
 from multibreath._physics.demo import demo_scene
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import Simulator
-from multibreath._recording import Bundle, epoch_of, selected
+from multibreath._recording import Bundle, selected
 from multibreath._service.sources.base import Delivery, Source
 
 MAX_STRIDE_S = 30.0  # of a capture in one delivery, so that a fast replay shows progress and can be stopped
 MAX_PLAYED_GAP_S = 3600.0  # a longer gap is passed over at once
-MAX_START_SPREAD_S = 3600.0  # captures that start further apart have clocks that were not set alike
 
 
 class Playback(Source):
@@ -35,7 +35,6 @@ class Playback(Source):
         self._played_s = 0.0
         self._delay_s = 0.0
         self._room: Sequence[Playback] = (self,)
-        self.epoch_s = None if self._next is None else epoch_of(self._next[0])
 
     def start(self) -> None:
         self._started_at = time.monotonic()
@@ -50,7 +49,7 @@ class Playback(Source):
         until_s, bundles = self._played_s - self._delay_s, list[Bundle]()
         while self._next is not None and (played := between(self._next, -math.inf, until_s)):
             bundles.append([selected(piece, slice(None), shift_s=self._delay_s) for piece in played])
-            self._next = between(self._next, until_s, math.inf) or self._following()
+            self._next = between(self._next, until_s, math.inf) or self._read_next()
         quiet_until_s = None if bundles else self._played_s
         return Delivery(bundles, quiet_until_s, behind=self._played_s < due_s, ended=self._next is None)
 
@@ -66,7 +65,7 @@ class Playback(Source):
     def _due_s(self) -> float:
         return self._head_start_s + (time.monotonic() - self._started_at) * self._speed
 
-    def _following(self) -> Bundle | None:
+    def _read_next(self) -> Bundle | None:
         try:
             return next(self._bundles, None)
         except MultibreathError as error:
@@ -78,14 +77,15 @@ def play_together(playbacks: Sequence[Playback]) -> None:
     """Delay each playback by how much later it was recorded than the first, if they all know when that was."""
     for playback in playbacks:
         playback._room = playbacks
-    epochs_s = [playback.epoch_s for playback in playbacks if playback.epoch_s is not None]
-    if len(epochs_s) == len(playbacks) > 1 and max(epochs_s) - min(epochs_s) <= MAX_START_SPREAD_S:
-        for playback, epoch_s in zip(playbacks, epochs_s, strict=True):
-            playback.alignment, playback._delay_s = "wall_clock", epoch_s - min(epochs_s)
+    firsts = [playback._next for playback in playbacks if playback._next]
+    alignment, delays_s = align_starts(firsts)
+    if alignment == "wall_clock" and len(firsts) == len(playbacks):
+        for playback, delay_s in zip(playbacks, delays_s, strict=True):
+            playback.alignment, playback._delay_s = alignment, delay_s
 
 
 def simulated_bundles(scene_name: str, device: int = 0) -> Iterator[Bundle]:
-    """A scene played again and again in the same room, never twice alike. Each device hears it over its own paths."""
+    """A scene played again and again in the same room, never twice alike. Each device has its own paths."""
     scene = replace(_scene(scene_name), room_seed=1 + device)
     for seed in itertools.count():
         for piece in Simulator(scene, seed).pieces():

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 import serial
 
+from multibreath._capture.room_clock import LiveClock
 from multibreath._errors import MultibreathError
 from multibreath._recording import Recording
 from multibreath._service.config import validated
 from multibreath._service.settings import RoomSettings
 from multibreath._service.source_settings import SerialSettings, UdpSettings
 from multibreath._service.sources.factory import Sources
-from multibreath._service.sources.live_clock import LiveClock
 from multibreath._service.sources.streams import open_serial
 from tests.formats import builders
 from tests.service.harness import free_port, until

@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 
 from multibreath._capture import encode_frames, write
+from multibreath._capture.room_clock import MAX_UNWITNESSED_GAP_S, LiveClock
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import simulate
 from multibreath._recording import Recording
-from multibreath._service.sources.live_clock import MAX_UNWITNESSED_GAP_S, LiveClock
 from tests.formats import builders
 from tests.service.harness import PUSHED, analysed, capture, free_port, serve_command, serving, until, untimed
 

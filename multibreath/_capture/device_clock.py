@@ -1,11 +1,19 @@
-"""Turns a device's clock into time that starts at zero and never runs backwards."""
+"""Turns one device's clock into time that starts at zero and never runs backwards.
 
+`DeviceClock` repairs raw readings, which wrap and may be garbled. `StoredClock` takes times that were repaired before
+they were stored, so it changes them only at a seam. Both give a restart the length that `restart_gap_s` allows.
+"""
+
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
 
+from multibreath._capture.bundles import MAX_REMEMBERED_LINKS, cut_at, retime, span_of, times_of
 from multibreath._formats.batch import EMPTY, Batch
 from multibreath._formats.tally import Tally
+from multibreath._lru import LruCache
+from multibreath._recording import Bundle, Recording, link_of
 
 RESTART_STEP_S = 0.01
 # After a longer silence the log was stopped and started again, and anything may have moved.
@@ -21,7 +29,12 @@ _MAX_WRAP_STEP_US = 300e6
 _CONFIRMING_PACKETS = 4
 
 
-class Clock:
+def restart_gap_s(elapsed_s: float) -> float:
+    """The time to count across a restart: `elapsed_s` if that is plausible, and else a token step."""
+    return elapsed_s if RESTART_STEP_S <= elapsed_s <= MAX_GAP_S else RESTART_STEP_S
+
+
+class DeviceClock:
     """Unwraps the clock, drops packets whose time is garbled, and starts a new era where the clock restarts.
 
     A packet that jumps in time is held until a few more show whether the clock stays there. No others are held.
@@ -46,7 +59,7 @@ class Clock:
         readings_us = batch.clock_us
         if self._last_reading_us is None:
             self._last_reading_us = readings_us[0]
-        steps_us = self._steps(np.concatenate([[self._last_reading_us], readings_us[:-1]]), readings_us)
+        steps_us = self._unwrap_steps(np.concatenate([[self._last_reading_us], readings_us[:-1]]), readings_us)
         jumps = np.flatnonzero(_is_jump(steps_us))
         time_us, era = np.full(len(batch), np.nan), np.zeros(len(batch), np.int64)
         done = 0
@@ -54,7 +67,7 @@ class Clock:
             if _is_jump(steps_us[done]):
                 if len(batch) - done <= _CONFIRMING_PACKETS and not final:
                     break
-                onward_us = self._steps(
+                onward_us = self._unwrap_steps(
                     np.array(self._last_reading_us), readings_us[done : done + _CONFIRMING_PACKETS + 1]
                 )
                 if garbled := _count_garbled(onward_us):
@@ -76,7 +89,7 @@ class Clock:
         timed, kept = replace(batch, clock_us=time_us, era=era), ~np.isnan(time_us)
         return timed if kept.all() else timed[kept]
 
-    def _steps(self, before_us: np.ndarray, after_us: np.ndarray) -> np.ndarray:
+    def _unwrap_steps(self, before_us: np.ndarray, after_us: np.ndarray) -> np.ndarray:
         steps_us = after_us - before_us
         if self._wrap_us is not None:
             steps_us[steps_us < _MAX_WRAP_STEP_US - self._wrap_us] += self._wrap_us
@@ -84,7 +97,7 @@ class Clock:
         return steps_us
 
     def _elapsed_in_jump(self, step_us: float, arrival_s: float | None) -> float:
-        """The time that passed during a jump that later packets bear out."""
+        """The time that passed during a jump that later packets confirm."""
         previous_was_early = -min(self._last_step_us, _MAX_PLAIN_STEP_US) <= step_us < 0
         if previous_was_early or 0 < step_us <= RESTART_AFTER_S * 1e6:
             return step_us
@@ -92,13 +105,11 @@ class Clock:
         if arrival_s is not None and self._last_arrival_s is not None and not 0 < step_us <= _MAX_LIVE_STEP_US:
             step_us = round((arrival_s - self._last_arrival_s) * 1e6)
         self._tally.note_restart(closed_gap_s=float(step_us) / 1e6 if step_us > MAX_GAP_S * 1e6 else 0.0)
-        if not RESTART_STEP_S * 1e6 <= step_us <= MAX_GAP_S * 1e6:
-            step_us = RESTART_STEP_S * 1e6
-        return step_us + self._latest_us - self._time_us
+        return round(restart_gap_s(step_us / 1e6) * 1e6) + self._latest_us - self._time_us
 
 
 class FixedRateClock:
-    """Stands in for `Clock` when the user gives the packet rate."""
+    """Stands in for `DeviceClock` when the user gives the packet rate."""
 
     def __init__(self, packet_rate_hz: float) -> None:
         self._step_us = 1e6 / packet_rate_hz
@@ -121,3 +132,51 @@ def _count_garbled(onward_us: np.ndarray) -> int:
     elif onward_us[0] > -_MAX_PLAIN_STEP_US:
         limit_us = _MAX_PLAIN_STEP_US
     return int(np.argmax((onward_us >= 0) & (onward_us < limit_us)))
+
+
+class StoredClock:
+    """Shifts bundles so that time starts at zero and never runs backwards. Each link restarts at each seam."""
+
+    def __init__(self, tally: Tally) -> None:
+        self.last_own_s: float | None = None
+        self._tally = tally
+        self._own_start_s = 0.0
+        self._start_s = 0.0
+        self._last_s = 0.0
+        self._seams = 0
+        self._seams_at_last_packet = LruCache[Hashable, int](MAX_REMEMBERED_LINKS)
+
+    def feed(self, bundle: Bundle, away_s: float = 0.0) -> list[Bundle]:
+        """`away_s` is the real time since the bundle before, if that is known."""
+        if not bundle:
+            return []
+        first_s, last_s = span_of(bundle)
+        leaps_s = []
+        if last_s - first_s > MAX_GAP_S:
+            time_s = times_of(bundle)
+            leaps_s = time_s[1:][np.diff(time_s) > MAX_GAP_S].tolist()
+        return [self._splice(part, away_s) for part in cut_at(bundle, leaps_s)]
+
+    def _splice(self, bundle: Bundle, away_s: float) -> Bundle:
+        (first_s, last_s), seams_before = span_of(bundle), self._seams
+        if self.last_own_s is None:
+            self._own_start_s = first_s
+        elif not 0 <= (step_s := first_s - self.last_own_s) <= MAX_GAP_S:
+            self._tally.note_restart(closed_gap_s=max(step_s, 0))
+            self._own_start_s, self._start_s = first_s, self._last_s + restart_gap_s(away_s)
+            self._seams += 1
+        self.last_own_s, self._last_s = last_s, last_s - self._own_start_s + self._start_s
+        return [self._shift(piece, seams_before) for piece in bundle]
+
+    def _shift(self, piece: Recording, seams_before: int) -> Recording:
+        link = link_of(piece)
+        restarted = self._seams_at_last_packet.get(link, seams_before) != self._seams
+        self._seams_at_last_packet[link] = self._seams
+        if not (self._own_start_s or self._start_s):
+            return piece
+        return retime(
+            piece,
+            lambda own_s: own_s - self._own_start_s + self._start_s,  # subtracting first keeps Unix times' microseconds
+            shift_s=self._start_s - self._own_start_s,
+            restarted=restarted,
+        )

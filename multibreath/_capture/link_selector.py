@@ -1,13 +1,16 @@
-"""Follows one link among the senders and layouts of a source."""
+"""Follows one link among the senders and layouts of a source, since a public `Recording` holds only one."""
 
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from multibreath._capture.link_splitter import WallClock
+from multibreath._capture.bundles import DeviceRestarts
+from multibreath._capture.link_splitter import PieceBuilder
 from multibreath._formats import radio_state
-from multibreath._formats.batch import Batch, Link
-from multibreath._recording import Bundle, Recording
+from multibreath._formats.batch import Batch, Group, Link, rows_by
+from multibreath._recording import Bundle, Recording, epoch_of, powers_dbm_of, radio_states_or_zeros
 
 MAX_COUNTED_LINKS = 64
 MAX_HELD_PACKETS = 4096
@@ -25,7 +28,7 @@ class LinkSelector:
     """Hands on the packets of one link at a time. It is causal, and the result does not depend on chunking.
 
     The link with the most packets in the first three seconds is chosen. From then on its packets pass without delay.
-    It is left when only others are heard for three seconds (what they sent meanwhile is then handed on), or when one
+    It is left when only others are received for three seconds (what they sent meanwhile is then handed on), or when one
     challenger sends over twice as much for ten. Each return to an earlier link doubles both times, so that links which
     take turns are not chased.
     """
@@ -42,9 +45,8 @@ class LinkSelector:
         self._chosen_before: list[Link] = []
         self._backoff = 1
         self._chosen_at_us = 0.0
-        self._origin_us = origin_us
         self._last: tuple[Link, int] | None = None
-        self._wall_clock = WallClock()
+        self._builder = PieceBuilder(origin_us)
 
     def feed(self, batch: Batch) -> list[Bundle]:
         """Take packets whose clock is continuous, and return those of the chosen link."""
@@ -64,10 +66,10 @@ class LinkSelector:
                 if not lost:
                     continue
                 now_us = batch.clock_us[done - 1]
-            pieces += self._piece(batch[first:done][usable[first:done]])
+            pieces += self._hand_on(batch[first:done][usable[first:done]])
             pieces += self._choose(winner, now_us)
             first, usable = done, self._usable(batch)
-        return pieces + self._piece(batch[first:] if usable.all() else batch[first:][usable[first:]])
+        return pieces + self._hand_on(batch[first:] if usable.all() else batch[first:][usable[first:]])
 
     def finish(self) -> list[Bundle]:
         return self._choose(None, 0.0) if self.link is None and self._held else []
@@ -130,38 +132,18 @@ class LinkSelector:
             self._chosen_before = [*self._chosen_before[-MAX_COUNTED_LINKS:], link]
         self.link, self._chosen_at_us = link, now_us
         self._held, self._held_packets, self._challenger, self._counts = [], 0, None, Counter()
-        return self._piece(held[self._usable(held)])
+        return self._hand_on(held[self._usable(held)])
 
-    def _piece(self, batch: Batch) -> list[Bundle]:
+    def _hand_on(self, batch: Batch) -> list[Bundle]:
         link = self.link
         if link is None or not len(batch):
             return []
-        if self._origin_us is None:
-            self._origin_us = float(batch.clock_us[0])
-        return [[self._recording(link, *run)] for run in self._wall_clock.runs(batch, self._origin_us)]
-
-    def _recording(self, link: Link, batch: Batch, epoch_s: float | None) -> Recording:
-        time_s = (batch.clock_us - (self._origin_us or 0.0)) / 1e6
-        last_link, last_era = self._last or (link, batch.era[0])
-        restarts_s: tuple[float, ...] = ()
-        if last_link != link or last_era != batch.era[-1]:
-            restarts = np.diff(batch.era, prepend=last_era) != 0
-            restarts[0] |= last_link != link
-            restarts_s = tuple(time_s[restarts])
-        self._last = link, batch.era[-1]
-        subcarriers = np.array(link.subcarriers) if link.indices_known else None
-        states = batch.radio_state | radio_state.of_layout(link.antennas, link.training_field)
-        return Recording(
-            _csi_as(link, batch),
-            time_s,
-            subcarriers,
-            link.carrier_hz,
-            link.sender,
-            restarts_s,
-            radio_states=states,
-            powers_dbm=batch.power_dbm,
-            epoch_s=epoch_s,
-        )
+        bundles: list[Bundle] = []
+        for run, epoch_s in self._builder.split_by_epoch(batch):
+            last_link, last_era = self._last or (link, run.era[0])
+            bundles.append([self._builder.build(link, run, last_era if last_link == link else None, epoch_s)])
+            self._last = link, run.era[-1]
+        return bundles
 
 
 def _packets_by_link(batch: Batch) -> Counter[Link]:
@@ -174,12 +156,40 @@ def _packets_by_link(batch: Batch) -> Counter[Link]:
     return counts
 
 
-def _csi_as(link: Link, batch: Batch) -> np.ndarray:
-    joined = np.empty((len(batch), len(link.subcarriers), len(link.antennas), link.streams), np.complex64)
-    for own, positions, csi in batch.groups():
-        if own.antennas != link.antennas:
-            csi = csi[:, :, [own.antennas.index(antenna) for antenna in link.antennas]]
-        if len(positions) == len(batch):
-            return csi
-        joined[positions] = csi
-    return joined
+def links_in(piece: Recording) -> Iterator[tuple[Link, np.ndarray]]:
+    """The links that a decoder would have told apart within this piece, each with the positions of its packets."""
+    _, count, antenna_count, streams = piece.csi.shape
+    indices_known = piece.subcarriers is not None
+    subcarriers = tuple(range(count) if piece.subcarriers is None else piece.subcarriers.tolist())
+    for (state,), positions in rows_by(radio_states_or_zeros(piece) & radio_state.LAYOUT_BITS):
+        antennas, field = radio_state.layout_of(state, antenna_count)
+        yield Link(subcarriers, antennas, streams, piece.sender, piece.carrier_hz, field, indices_known), positions
+
+
+class Rebatcher:
+    """Turns stored bundles back into batches, so that a link is selected from them as from a device's log."""
+
+    def __init__(self) -> None:
+        self._era = 0
+        self._restarts = DeviceRestarts()
+
+    def feed(self, bundle: Bundle) -> Batch:
+        groups: list[Group] = []
+        first = 0
+        for piece in bundle:
+            groups += [(link, first + positions, piece.csi[positions]) for link, positions in links_in(piece)]
+            first += len(piece)
+        time_s = np.concatenate([piece.time_s for piece in bundle])
+        states = np.concatenate([radio_states_or_zeros(piece) for piece in bundle])
+        wall_s = np.concatenate([piece.time_s + _epoch_or_nan(piece) for piece in bundle])
+        power_dbm = np.concatenate([powers_dbm_of(piece) for piece in bundle])
+        era_starts_s = self._restarts.feed(bundle)
+        era = self._era + np.searchsorted(era_starts_s, time_s, side="right")
+        self._era += len(era_starts_s)
+        batch = replace(Batch.of(time_s * 1e6, groups, radio_state=states, wall_s=wall_s, power_dbm=power_dbm), era=era)
+        return batch[np.argsort(time_s, kind="stable")]
+
+
+def _epoch_or_nan(piece: Recording) -> float:
+    epoch_s = epoch_of(piece)
+    return np.nan if epoch_s is None else epoch_s
