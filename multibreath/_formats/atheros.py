@@ -7,7 +7,7 @@ import numpy as np
 from multibreath._formats import radio_state
 from multibreath._formats.batch import Batch, Link, rows_by
 from multibreath._formats.decoder import RecordDecoder, positions_where, row_blocks, rows_at
-from multibreath._formats.wifi import HT_20, HT_40, NO_ADDRESS, address_text, addresses_at, megahertz
+from multibreath._formats.wifi import HT_20, HT_40, NO_ADDRESS, format_address, megahertz, read_addresses
 
 SUBCARRIERS = {56: HT_20, 114: HT_40}
 
@@ -29,25 +29,25 @@ class AtherosDecoder(RecordDecoder):
             lambda tones, streams: ((tones == 56) | (tones == 114)) & (streams <= 3), tones, streams
         )
         headers = rows_at(data, starts, _CSI)
-        sizes = np.maximum(_sizes(_fields(headers, "<")), _sizes(_fields(headers, ">")))
+        sizes = np.maximum(_measure_records(_view_fields(headers, "<")), _measure_records(_view_fields(headers, ">")))
         return starts[sizes > 0], sizes[sizes > 0]
 
     def decode(self, data: np.ndarray, starts: np.ndarray, sizes: np.ndarray, gaps: np.ndarray) -> Batch:
         self.tally_gaps(starts, gaps)
         headers = rows_at(data, starts, _CSI)
-        little, big = _fields(headers, "<"), _fields(headers, ">")
-        is_little = _sizes(little) > 0
+        little, big = _view_fields(headers, "<"), _view_fields(headers, ">")
+        is_little = _measure_records(little) > 0
         clock_us, csi_bytes, frequency_mhz = (
             np.where(is_little, little[name], big[name]) for name in ("clock_us", "csi_bytes", "frequency_mhz")
         )
         named = sizes >= _CSI + csi_bytes + _FRAME_SENDER + 6
         senders = np.full(len(starts), NO_ADDRESS)
-        senders[named] = addresses_at(data, (starts + _CSI + csi_bytes + _FRAME_SENDER)[named])
+        senders[named] = read_addresses(data, (starts + _CSI + csi_bytes + _FRAME_SENDER)[named])
         groups = []
         layout = little["tones"], little["antennas"], little["streams"]
         for (tones, antennas, streams, sender, megacycles), rows in rows_by(*layout, senders, frequency_mhz):
             link = Link(
-                SUBCARRIERS[tones], tuple(range(antennas)), streams, address_text(sender), megahertz(megacycles)
+                SUBCARRIERS[tones], tuple(range(antennas)), streams, format_address(sender), megahertz(megacycles)
             )
             groups.append((link, rows, unpack(data, starts[rows] + _CSI, tones, antennas, streams)))
         rate = little["rate"]
@@ -61,10 +61,12 @@ class AtherosDecoder(RecordDecoder):
     def account_for(self, gap: bytes) -> int:
         offset = 0
         while offset < len(gap):
-            if size := _size_without_csi(gap, offset):
+            if size := _measure_record_without_csi(gap, offset):
                 self.tally.ignore("records without CSI")
                 offset += size
-            elif gap[offset] in _BYTE_ORDER_MARKERS and (offset + 1 == len(gap) or _size_without_csi(gap, offset + 1)):
+            elif gap[offset] in _BYTE_ORDER_MARKERS and (
+                offset + 1 == len(gap) or _measure_record_without_csi(gap, offset + 1)
+            ):
                 offset += 1
             else:
                 break
@@ -94,13 +96,13 @@ def unpack(data: np.ndarray, offsets: np.ndarray, tones: int, antennas: int, str
     return csi.reshape(len(offsets), tones, antennas, streams)
 
 
-def _fields(headers: np.ndarray, order: str) -> np.ndarray:
+def _view_fields(headers: np.ndarray, order: str) -> np.ndarray:
     """Rows of header bytes, as records with named fields in one byte order."""
-    return headers.view(_header_type(order))[:, 0]
+    return headers.view(_build_header_type(order))[:, 0]
 
 
 @cache
-def _header_type(order: str) -> np.dtype:
+def _build_header_type(order: str) -> np.dtype:
     fields = {
         "size": ("u2", 0),
         "clock_us": ("u4", 2 if order == "<" else 6),  # the field has 64 bits, of which the card fills the lower 32
@@ -116,7 +118,7 @@ def _header_type(order: str) -> np.dtype:
     return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets})
 
 
-def _sizes(fields: np.ndarray) -> np.ndarray:
+def _measure_records(fields: np.ndarray) -> np.ndarray:
     """The size of each record whose lengths agree, and 0 for the others."""
     sizes, csi_bytes, antennas = (fields[name].astype(np.int32) for name in ("size", "csi_bytes", "antennas"))
     needed = antennas * fields["tones"] * fields["streams"] * 5 >> 1
@@ -125,7 +127,7 @@ def _sizes(fields: np.ndarray) -> np.ndarray:
     return np.where(sound & (needed <= csi_bytes) & (csi_bytes < needed + 4), sizes + 2, 0)
 
 
-def _size_without_csi(gap: bytes, offset: int) -> int:
+def _measure_record_without_csi(gap: bytes, offset: int) -> int:
     header = gap[offset : offset + _CSI]
     if len(header) == _CSI and header[_CSI_BYTES : _CSI_BYTES + 2] == b"\0\0":
         for order in ("little", "big"):

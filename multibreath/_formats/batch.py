@@ -67,7 +67,7 @@ class Batch:
         links, csi = [entry[0] for entry in groups], [entry[2] for entry in groups]
         radio_state = np.zeros(len(row), np.uint32) if radio_state is None else radio_state
         wall_s = np.full(len(row), np.nan) if wall_s is None else wall_s
-        power_dbm = np.zeros(len(row), np.int8) if power_dbm is None else _possible(power_dbm)
+        power_dbm = np.zeros(len(row), np.int8) if power_dbm is None else _clear_impossible(power_dbm)
         columns = clock_us.astype(np.float64), np.zeros_like(row), group, row, radio_state, wall_s, power_dbm
         batch = cls(*columns, links, csi)
         return batch if sum(map(len, csi)) == len(batch) else batch[group >= 0]
@@ -118,7 +118,7 @@ _NONE = np.zeros(0, np.int64)
 EMPTY = Batch(np.zeros(0), _NONE, _NONE, _NONE, np.zeros(0, np.uint32), np.zeros(0), np.zeros(0, np.int8), (), ())
 
 
-def _possible(power_dbm: np.ndarray) -> np.ndarray:
+def _clear_impossible(power_dbm: np.ndarray) -> np.ndarray:
     """No radio decodes a packet at -120 dBm. Such numbers mean "not measured", and positive ones are not dBm."""
     return (power_dbm * ((power_dbm > -120) & (power_dbm < 0))).astype(np.int8)
 

@@ -127,10 +127,12 @@ def row_blocks(count: int, row_bytes: int) -> Iterator[slice]:
 def positions_where(test: Callable[..., np.ndarray], *columns: np.ndarray) -> np.ndarray:
     """Where `test` holds for byte arrays of one length, which it is given a block at a time."""
     blocks = row_blocks(max(1, len(columns[0])), 1)
-    return np.concatenate([_few_true(test(*(column[rows] for column in columns))) + rows.start for rows in blocks])
+    return np.concatenate(
+        [_find_sparse_true(test(*(column[rows] for column in columns))) + rows.start for rows in blocks]
+    )
 
 
-def _few_true(mask: np.ndarray) -> np.ndarray:
+def _find_sparse_true(mask: np.ndarray) -> np.ndarray:
     """Like `flatnonzero`, but passes over eight bytes at a time where they are all false."""
     if len(mask) % 8 == 0 and len(words := (mask.view(np.uint64) != 0).nonzero()[0]) < len(mask) // 64:
         within = mask.view(np.uint64)[words].view(bool).nonzero()[0]

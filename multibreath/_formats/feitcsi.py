@@ -5,7 +5,7 @@ import numpy as np
 from multibreath._formats.batch import Batch, Link, rows_by
 from multibreath._formats.decoder import RecordDecoder, numbers_at
 from multibreath._formats.intel import ax as intel_ax
-from multibreath._formats.wifi import address_text, addresses_at
+from multibreath._formats.wifi import format_address, read_addresses
 
 _ANTENNAS, _STREAMS, _TONES, _SENDER, _RATE = 46, 47, 52, 68, 92
 _RANGING_CLOCK, _RANGING_TICK_S = 8, 3.125e-9
@@ -35,16 +35,16 @@ class FeitCsiDecoder(RecordDecoder):
             data[starts + _STREAMS],
             numbers_at(data, starts + _TONES, "<u4"),
             data[starts + _RATE + 1] & 7,
-            addresses_at(data, starts + _SENDER),
+            read_addresses(data, starts + _SENDER),
         ):
             field = _MODULATIONS[modulation]
             if (layout := intel_ax.layout(tones, high_efficiency=field in ("HE-LTF", "EHT-LTF"))) is None:
                 self.tally.skip("records with a number of subcarriers that is not known", len(rows))
                 continue
             csi = intel_ax.unpack(data, starts[rows] + intel_ax.HEADER_BYTES, (antennas, streams, tones), layout[1])
-            link = Link(layout[0], tuple(range(antennas)), streams, address_text(sender), None, field)
+            link = Link(layout[0], tuple(range(antennas)), streams, format_address(sender), None, field)
             groups.append((link, rows, csi))
-        states = intel_ax.radio_states(numbers_at(data, starts + _RATE, "<u4"))
+        states = intel_ax.pack_radio_states(numbers_at(data, starts + _RATE, "<u4"))
         clock_us = numbers_at(data, starts + intel_ax.CLOCK_OFFSET, "<u4")
         ranging_s = _RANGING_TICK_S * numbers_at(data, starts + _RANGING_CLOCK, "<u4")
         self.tally.second_clock.note("the card's ranging clock", clock_us, ranging_s.item, _RANGING_TICK_S * 2**32)

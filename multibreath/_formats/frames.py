@@ -62,11 +62,11 @@ def encode_bundle(bundle: Bundle, max_bytes: int = 8192, *, every_link: bool = T
         encoder = encoders[owner]
         packets = taken.get(encoder, 0)
         if taken and (size + encoder.packet_bytes + (not packets) * encoder.fixed_bytes > room or packets == 0xFFFF):
-            yield _frame(taken, every_link)
+            yield _encode_frame(taken, every_link)
             taken, size, packets = {}, 0, 0
         size += encoder.packet_bytes + (not packets) * encoder.fixed_bytes
         taken[encoder] = packets + 1
-    yield _frame(taken, every_link)
+    yield _encode_frame(taken, every_link)
 
 
 class _PieceEncoder:
@@ -105,7 +105,7 @@ class _PieceEncoder:
         )
 
 
-def _frame(taken: dict[_PieceEncoder, int], every_link: bool) -> bytes:
+def _encode_frame(taken: dict[_PieceEncoder, int], every_link: bool) -> bytes:
     body = _CONTENTS.pack(every_link, len(taken))
     body += b"".join(encoder.encode_next(packets) for encoder, packets in taken.items())
     return _PREFIX.pack(MAGIC, VERSION, _PREFIX.size + len(body), zlib.crc32(body)) + body
@@ -128,7 +128,7 @@ def decode_frame(frame: bytes) -> Frame | None:
     bundle = []
     try:
         for _ in range(count):
-            piece, end = _piece_at(frame, end)
+            piece, end = _decode_piece(frame, end)
             if version > 1:
                 piece, end = _annotate(piece, frame, end)
             bundle.append(piece)
@@ -173,7 +173,7 @@ def decode_alike(frames: Sequence[bytes]) -> Frame | None:
     return Frame([joined], first.every_link)
 
 
-def _piece_at(frame: bytes, start: int) -> tuple[Recording, int]:
+def _decode_piece(frame: bytes, start: int) -> tuple[Recording, int]:
     """The piece that starts here, and where it ends."""
     packets, restarts, *shape, kind, indexed, sender_bytes, carrier_hz = _HEADER.unpack_from(frame, start)
     sender_at = start + _HEADER.size

@@ -54,10 +54,10 @@ class Options:
         """Whether this sender was asked for, however it is spelt. `node-1/<address>` answers to either part."""
         if self.sender is None or sender is None:
             return self.sender is None
-        return _plain(self.sender) in map(_plain, (sender, *sender.split("/")))
+        return _normalise_sender(self.sender) in map(_normalise_sender, (sender, *sender.split("/")))
 
 
-def _plain(sender: str) -> str:
+def _normalise_sender(sender: str) -> str:
     name = sender.strip().lower()
     digits = re.sub(r"[:\-. ]", "", name)
     is_mac = re.fullmatch(r"[0-9a-f]{12}", digits) and name.count(".") != 3

@@ -36,7 +36,7 @@ _LANDMARK = re.compile(rb"\x45.{8}\x11.{18}\x11\x11", re.DOTALL)
 _LOOKAHEAD_BYTES = 128
 
 
-class Packets(NamedTuple):
+class PcapRecords(NamedTuple):
     starts: np.ndarray
     sizes: np.ndarray
     clock_us: np.ndarray
@@ -54,11 +54,11 @@ class PcapSplitter:
         self._interfaces: list[tuple[int, float]] = []  # link type, and clock ticks in a microsecond
         self._lost = True
 
-    def feed(self, data: bytes, *, lead: bytes = b"", final: bool = False) -> tuple[np.ndarray, Packets]:
+    def feed(self, data: bytes, *, lead: bytes = b"", final: bool = False) -> tuple[np.ndarray, PcapRecords]:
         """A buffer that starts with `lead`, and the packets in it that these bytes complete."""
         buffer, position = b"".join([lead, self._pending, data]), len(lead)
         array = np.frombuffer(buffer, np.uint8)
-        found = [Packets(*np.zeros((4, 0), np.int64))]
+        found = [PcapRecords(*np.zeros((4, 0), np.int64))]
         while len(buffer) - position >= _HEADER_BYTES:
             before = position
             if FILE_HEADER.match(buffer, position):
@@ -77,7 +77,7 @@ class PcapSplitter:
         self._pending = b"" if final else buffer[position:]
         if final:
             self._tally.skip(DAMAGE if self._lost else CUT_TAIL, len(buffer) - position)
-        return array, Packets(*map(np.concatenate, zip(*found, strict=True)))
+        return array, PcapRecords(*map(np.concatenate, zip(*found, strict=True)))
 
     def _begin_file(self, buffer: bytes, position: int) -> int:
         magic, self._lost = buffer[position : position + 4], False
@@ -89,7 +89,7 @@ class PcapSplitter:
         self._interfaces = [(struct.unpack_from(f"{self._order}I", buffer, position + 20)[0] & 0xFFFF, ticks)]
         return position + _HEADER_BYTES
 
-    def _walk_records(self, buffer: bytes, array: np.ndarray, position: int) -> tuple[int, Packets]:
+    def _walk_records(self, buffer: bytes, array: np.ndarray, position: int) -> tuple[int, PcapRecords]:
         sizes_at, end = struct.Struct(f"{self._order}8xII").unpack_from, len(buffer)
         alike, starts = np.zeros(0, np.int64), []
         while position + _HEADER_BYTES <= end:
@@ -111,9 +111,9 @@ class PcapSplitter:
         records, (link_type, ticks) = np.concatenate([alike, np.array(starts, np.int64)]), self._interfaces[0]
         seconds, fractions, sizes = rows_at(array, records, 3, f"{self._order}u4").T.astype(np.int64, order="C")
         clock_us = seconds * 1_000_000 + fractions // ticks
-        return position, Packets(records + _RECORD_HEADER_BYTES, sizes, clock_us, np.full(len(records), link_type))
+        return position, PcapRecords(records + _RECORD_HEADER_BYTES, sizes, clock_us, np.full(len(records), link_type))
 
-    def _walk_blocks(self, buffer: bytes, array: np.ndarray, position: int) -> tuple[int, Packets]:
+    def _walk_blocks(self, buffer: bytes, array: np.ndarray, position: int) -> tuple[int, PcapRecords]:
         header_at, first = struct.Struct(f"{self._order}6I").unpack_from, position
         packets: list[tuple[int, int, int, int]] = []
         while position + _HEADER_BYTES <= len(buffer):
@@ -126,7 +126,7 @@ class PcapSplitter:
                 break
             if not plausible or buffer[end - 4 : end] != buffer[position + 4 : position + 8]:
                 self._lost = True
-                return position + bool(FILE_HEADER.match(buffer, position)), _as_packets(packets)
+                return position + bool(FILE_HEADER.match(buffer, position)), _stack_records(packets)
             if kind == _PACKET_BLOCK and interface < len(self._interfaces) and _BLOCK_HEADER_BYTES + size < block_size:
                 link_type, ticks = self._interfaces[interface]
                 clock_us = (high << 32 | low) // int(ticks) if ticks % 1 == 0 else (high << 32 | low) // ticks
@@ -136,7 +136,7 @@ class PcapSplitter:
             elif kind == _INTERFACE_BLOCK and block_size >= 20 and len(self._interfaces) < MAX_INTERFACES:
                 self._interfaces.append(self._interface(buffer[position + 8 : end - 4]))
             position = end
-        return position, _as_packets(packets)
+        return position, _stack_records(packets)
 
     def _interface(self, body: bytes) -> tuple[int, float]:
         ticks_in_second, position = 10**6, 8
@@ -164,5 +164,5 @@ class PcapSplitter:
         return resume_at
 
 
-def _as_packets(rows: list[tuple[int, int, int, int]]) -> Packets:
-    return Packets(*np.array(rows, np.int64).reshape(-1, 4).T)
+def _stack_records(rows: list[tuple[int, int, int, int]]) -> PcapRecords:
+    return PcapRecords(*np.array(rows, np.int64).reshape(-1, 4).T)

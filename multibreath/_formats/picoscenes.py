@@ -35,7 +35,7 @@ _CSI_HEADERS = {
 }
 
 
-class _Layout(NamedTuple):
+class _CsiSegment(NamedTuple):
     sender: str | None
     device: int
     packet_format: int
@@ -54,7 +54,7 @@ class _Layout(NamedTuple):
 class _Shape(NamedTuple):
     """A frame's layout, and where in it the rest is. An offset of zero means that the frame lacks that field."""
 
-    layout: _Layout
+    layout: _CsiSegment
     samples_at: int
     clock_at: int
     rate_at: int
@@ -83,16 +83,16 @@ class PicoScenesDecoder(RecordDecoder):
         self.tally_gaps(starts, gaps)
         clock_us, offsets = np.zeros((2, len(starts)), np.int64)
         states, wall_s = np.zeros(len(starts), np.uint32), np.full(len(starts), np.nan)
-        alike: defaultdict[_Layout, list[np.ndarray]] = defaultdict(list)
+        alike: defaultdict[_CsiSegment, list[np.ndarray]] = defaultdict(list)
         for shape, rows in self._shapes(data, starts, sizes):
             if shape.layout.device in _CARDS:
                 clock_us[rows] = numbers_at(data, starts[rows] + shape.clock_at, "<u4")
             else:
-                radio_us = _radio_clock_us(numbers_at(data, starts[rows] + shape.clock_at, "<i8"))
+                radio_us = _convert_clock_us(numbers_at(data, starts[rows] + shape.clock_at, "<i8"))
                 clock_us[rows], wall_s[rows] = radio_us % 2**32, unix_time_or_nan(radio_us / 1e6)
             offsets[rows] = starts[rows] + shape.samples_at
             if shape.rate_at:
-                states[rows] = _radio_states(rows_at(data, starts[rows] + shape.rate_at, 1, _RATE)[:, 0])
+                states[rows] = _pack_radio_states(rows_at(data, starts[rows] + shape.rate_at, 1, _RATE)[:, 0])
             if shape.system_time_at:
                 wall_s[rows] = unix_time_or_nan(numbers_at(data, starts[rows] + shape.system_time_at, "<i8") / 1e9)
             alike[shape.layout].append(rows)
@@ -139,12 +139,12 @@ class PicoScenesDecoder(RecordDecoder):
         return ((shape, np.array(rows)) for shape, rows in frames_of.items())
 
 
-def _radio_clock_us(readings: np.ndarray) -> np.ndarray:
+def _convert_clock_us(readings: np.ndarray) -> np.ndarray:
     """A software radio counts nanoseconds where a card counts microseconds, unless its reading is a date in those."""
     return np.where(np.isnan(unix_time_or_nan(readings / 1e6)), readings // 1000, readings)
 
 
-def _radio_states(rate: np.ndarray) -> np.ndarray:
+def _pack_radio_states(rate: np.ndarray) -> np.ndarray:
     known = np.isin(rate["guard_ns"], (400, 800, 1600, 3200)) & (rate["packet_format"] < len(_STANDARDS))
     states = radio_state.pack(
         standard=np.take(_STANDARDS, rate["packet_format"], mode="clip"),
@@ -191,7 +191,7 @@ def _parse(frame: bytes) -> tuple[_Shape, list[tuple[int, int]]]:
         dimension_bytes = 4 if frame[matrix : matrix + 4] == b"BBv1" else 8
         description = frame[csi_start : matrix + 5 + dimension_bytes * frame[matrix + 4] + 4]
     sender = address.hex(":") if len(address) == 6 else None
-    layout = _Layout._make([sender, *fields, subcarrier_offset or 0, csi_bytes - len(description), description])
+    layout = _CsiSegment._make([sender, *fields, subcarrier_offset or 0, csi_bytes - len(description), description])
     samples_at = csi_start + len(description)
     deciding += [(segments[b"CSI"][1], samples_at), (address_at, address_at + 6), (clock_at + 8, clock_at + 8)]
     system_time_at = basic_start + _SYSTEM_TIME_OFFSET if rate_at and basic_version == 4 else 0
@@ -201,7 +201,7 @@ def _parse(frame: bytes) -> tuple[_Shape, list[tuple[int, int]]]:
 _Unpacked = tuple[tuple[int, ...], tuple[int, ...], np.ndarray]
 
 
-def _unpack(data: np.ndarray, offsets: np.ndarray, layout: _Layout) -> _Unpacked | None:
+def _unpack(data: np.ndarray, offsets: np.ndarray, layout: _CsiSegment) -> _Unpacked | None:
     """Subcarriers, antennas and CSI. Extra sounding streams count as streams, so the length decides how many."""
     tones, antennas, csi_bytes = layout.tones, layout.antennas, layout.csi_bytes
     if not (1 <= antennas <= MAX_ANTENNAS and 1 <= tones <= MAX_SUBCARRIERS):
@@ -227,7 +227,7 @@ def _unpack(data: np.ndarray, offsets: np.ndarray, layout: _Layout) -> _Unpacked
     return None
 
 
-def _unpack_matrix(data: np.ndarray, offsets: np.ndarray, layout: _Layout) -> _Unpacked | None:
+def _unpack_matrix(data: np.ndarray, offsets: np.ndarray, layout: _CsiSegment) -> _Unpacked | None:
     """A software radio's matrix of tone, stream, antenna and estimate. Of several estimates, the first is taken."""
     dtype = {b"CD\x40": "<c16", b"CF\x20": "<c8"}.get(layout.description[-4:-1])
     shape = layout.tones, layout.streams + layout.extra_streams, layout.antennas

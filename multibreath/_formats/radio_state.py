@@ -99,15 +99,15 @@ def of_layout(antennas: tuple[int, ...], training_field: str) -> int:
 
 def layout_of(state: int, antenna_count: int) -> tuple[tuple[int, ...], str]:
     """The antennas and the training field that `of_layout` was given."""
-    antennas = tuple(antenna for antenna in range(4) if _field("antennas", state) >> antenna & 1)
+    antennas = tuple(antenna for antenna in range(4) if _read_field("antennas", state) >> antenna & 1)
     # With one antenna, the field may instead say which of two a switch had chosen for this packet.
     known = len(antennas) == antenna_count > 1
-    return antennas if known else tuple(range(antenna_count)), _TRAINING_FIELDS[_field("training_field", state)]
+    return antennas if known else tuple(range(antenna_count)), _TRAINING_FIELDS[_read_field("training_field", state)]
 
 
 def describe(state: int) -> str:
     """A state in words, without its gain, such as "802.11n, MCS 7, 20 MHz, short guard interval"."""
-    field = {name: _field(name, state) for name in _FIELDS}
+    field = {name: _read_field(name, state) for name in _FIELDS}
     rate = "rate code" if field["standard"] in (Standard.B, Standard.LEGACY) else "MCS"
     antennas = "+".join(str(antenna + 1) for antenna in range(4) if field["antennas"] >> antenna & 1)
     parts = [
@@ -128,6 +128,6 @@ def differences(states: Sequence[int]) -> list[str]:
     return list(dict.fromkeys(words))
 
 
-def _field(name: str, state: int) -> int:
+def _read_field(name: str, state: int) -> int:
     first, bits = _FIELDS[name]
     return int(state) >> first & (1 << bits) - 1

@@ -8,7 +8,7 @@ import numpy as np
 from multibreath._formats.decoder import numbers_at
 
 
-def mirrored(upper: Iterable[int]) -> tuple[int, ...]:
+def mirror(upper: Iterable[int]) -> tuple[int, ...]:
     """Ascending positive subcarriers, with their negatives in front."""
     indices = tuple(upper)
     return (*(-index for index in reversed(indices)), *indices)
@@ -16,14 +16,14 @@ def mirrored(upper: Iterable[int]) -> tuple[int, ...]:
 
 def band(inner: int, outer: int, step: int = 1) -> tuple[int, ...]:
     """The subcarriers from `-outer` to `-inner` and from `inner` to `outer`."""
-    return mirrored(range(inner, outer + 1, step))
+    return mirror(range(inner, outer + 1, step))
 
 
 LEGACY_20 = band(1, 26)
 HT_20 = band(1, 28)
 HT_40 = band(2, 58)
 VHT_80 = band(2, 122)
-VHT_80_PILOTS = mirrored((11, 39, 75, 103))
+VHT_80_PILOTS = mirror((11, 39, 75, 103))
 HE_20 = band(2, 122)
 
 NO_ADDRESS = -1
@@ -42,10 +42,10 @@ def megahertz(frequency_mhz: float) -> float | None:
     return frequency_mhz * 1e6 if 100 <= frequency_mhz <= 100_000 else None
 
 
-def addresses_at(data: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+def read_addresses(data: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """The MAC addresses that start at these offsets, as integers."""
     return numbers_at(data, offsets - 2, ">i8") & (1 << 48) - 1  # an address is never a record's first field
 
 
-def address_text(address: int) -> str | None:
+def format_address(address: int) -> str | None:
     return None if address == NO_ADDRESS else address.to_bytes(6).hex(":")

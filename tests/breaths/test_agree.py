@@ -26,7 +26,7 @@ def table_of(rates_bpm):
     return Reference("rate", np.arange(len(rates_bpm), dtype=float), rates_bpm, holds_rates=True)
 
 
-def test_a_belt_is_aligned_and_held_against_its_wearer(couple, run, tmp_path):
+def test_a_belt_is_aligned_and_compared_with_its_wearer(couple, run, tmp_path):
     time_s = np.arange(20, 240, 0.04)
     chest = edfio.EdfSignal(-couple.breaths[1].chest(time_s), 25, label="Resp thorax")
     edfio.Edf([edfio.EdfSignal(np.sin(7 * time_s), 25, label="ECG"), chest]).write(tmp_path / "belt.edf")

@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from multibreath._formats.esp32.integer_text import integer_lists, integers_between
+from multibreath._formats.esp32.integer_text import parse_integer_lists, parse_integers
 
 NUMBERS = st.integers(-130, 130) | st.integers(-40_000, 40_000)
 ROWS = st.lists(NUMBERS.map(str) | st.sampled_from([" ", ",", " ", ",", "-", "0", "x", "."]), max_size=12).map("".join)
@@ -25,7 +25,7 @@ def integer(text):
 @given(st.lists(ROWS, min_size=1, max_size=6))
 @example(["-128 -100,32767 -32768", "", "32768", "1-2", "7", "--3", "100"])
 def test_lists_are_read_exactly_or_not_at_all(rows):
-    found = integer_lists(*ranges(rows))
+    found = parse_integer_lists(*ranges(rows))
     for row, first, count, sound in zip(rows, found.firsts, found.counts, found.sound, strict=True):
         values = [integer(word) for word in row.replace(",", " ").split()]
         assert sound == all(value is not None and -(2**15) <= value < 2**15 for value in values)
@@ -35,5 +35,5 @@ def test_lists_are_read_exactly_or_not_at_all(rows):
 @given(st.lists(ROWS | st.integers().map(str), min_size=1, max_size=6))
 def test_fields_are_read_exactly_or_not_at_all(fields):
     text, starts, ends = ranges(fields)
-    values, sound = integers_between(np.frombuffer(text, np.uint8), starts, ends)
+    values, sound = parse_integers(np.frombuffer(text, np.uint8), starts, ends)
     assert np.where(sound, values, None).tolist() == list(map(integer, fields))

@@ -50,13 +50,13 @@ class Header(NamedTuple):
         )
 
 
-def fields_from_address(count: int) -> Columns | None:
+def name_fields_from_address(count: int) -> Columns | None:
     """The names of so many fields from the sender's address up to the buffer, if a tool prints that many."""
     tails = (names[names.index("mac") :] for names in _BY_FIELD_COUNT.values())
     return next((names for names in tails if len(names) == count), None)
 
 
-def header_in(line: bytes) -> Header | None:
+def parse_header(line: bytes) -> Header | None:
     names = tuple(name.strip() for name in re.split(r"[,;\t|]", line.decode("ascii", "ignore").lower()))
     names = tuple(_USUAL_NAMES.get(name, name) for name in names)
     if not set(names) >= _NEEDED:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multibreath._formats.batch import Batch, Group
-from multibreath._formats.esp32.buffer import Radio, decode_buffers, radio_states
+from multibreath._formats.esp32.buffer import Radio, decode_buffers, pack_radio_states
 from multibreath._formats.tally import Tally
 from multibreath._formats.wifi import megahertz
 
@@ -56,5 +56,5 @@ def decode(buffers: Sequence[Buffer], clock_us: np.ndarray, tally: Tally) -> Bat
     for (radio, count), positions in alike.items():
         values = np.frombuffer(b"".join(buffers[position].values for position in positions), np.int8)
         groups += decode_buffers(values.reshape(-1, count), np.array(positions), radio, tally)
-    states = radio_states({"len": np.array([len(buffer.values) for buffer in buffers])})
+    states = pack_radio_states({"len": np.array([len(buffer.values) for buffer in buffers])})
     return Batch.of(clock_us, groups, radio_state=states, power_dbm=np.array([buffer.rssi_dbm for buffer in buffers]))

@@ -20,7 +20,7 @@ class IntegerLists(NamedTuple):
     sound: np.ndarray
 
 
-def integers_between(data: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def parse_integers(data: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The integer in each range, and whether the range holds one and nothing else. The widest range sets the cost."""
     negative = data.take(starts, mode="clip") == _MINUS
     lengths = ends - starts - negative
@@ -31,7 +31,7 @@ def integers_between(data: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> 
     return values, (digits < 10).all(axis=0) & (lengths > 0) & (lengths <= MAX_DIGITS)
 
 
-def integer_lists(text: bytes, starts: np.ndarray, ends: np.ndarray) -> IntegerLists:
+def parse_integer_lists(text: bytes, starts: np.ndarray, ends: np.ndarray) -> IntegerLists:
     """Parse the 16-bit integers, separated by spaces or commas, in each range of the text. There must be a range."""
     rows = [text[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]
     lengths = ends - starts + 1
@@ -59,7 +59,7 @@ def _parse(rows: list[bytes], lengths: np.ndarray) -> tuple[np.ndarray, np.ndarr
     if is_long.any():
         long_lasts = (is_long > is_digit[after]).nonzero()[0]
         starts = (is_long[1:] > is_long[:-1]).nonzero()[0] + 1
-        exact, is_whole = integers_between(data, starts - is_minus[starts - 1], long_lasts + 3)
+        exact, is_whole = parse_integers(data, starts - is_minus[starts - 1], long_lasts + 3)
         values[lasts.searchsorted(long_lasts)] = exact
         sound[row_ends.searchsorted(long_lasts[(exact.astype(np.int16) != exact) | ~is_whole], "right")] = False
     counts = lasts.searchsorted(row_ends - 1)

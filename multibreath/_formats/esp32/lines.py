@@ -10,7 +10,7 @@ import numpy as np
 
 from multibreath._formats.batch import EMPTY, Batch
 from multibreath._formats.decoder import Decoder, numbers_at, positions_where
-from multibreath._formats.esp32.columns import MARKER, Header, header_in
+from multibreath._formats.esp32.columns import MARKER, Header, parse_header
 from multibreath._formats.esp32.odd_lines import TAIL_SEPARATORS, WITHOUT_CSI, decode_odd, strip_decoration
 from multibreath._formats.esp32.plain_lines import PADDING, SPLICED, NumberedBatch, decode_plain
 from multibreath._formats.options import Options
@@ -103,7 +103,7 @@ class Esp32LineDecoder(Decoder):
         parts, first = [], 0
         candidates = np.flatnonzero(lines.may_be_header)
         for at, line in zip(candidates.tolist(), lines.texts(candidates), strict=True):
-            if header := header_in(strip_decoration(line)):
+            if header := parse_header(strip_decoration(line)):
                 unread[at] = False
                 if header != self._header:
                     parts += self._decode(lines, first + np.flatnonzero(unread[first:at]))

@@ -8,9 +8,9 @@ import numpy as np
 
 from multibreath._formats.batch import Batch, Group, rows_by
 from multibreath._formats.decoder import numbers_at, rows_at, unix_time_or_nan
-from multibreath._formats.esp32.buffer import MAX_VALUES, Radio, decode_buffers, radio_states
+from multibreath._formats.esp32.buffer import MAX_VALUES, Radio, decode_buffers, pack_radio_states
 from multibreath._formats.esp32.columns import NUMBER_FIELDS, WALL_CLOCK_FIELD, Columns, Header
-from multibreath._formats.esp32.integer_text import MAX_DIGITS, integer_lists, integers_between
+from multibreath._formats.esp32.integer_text import MAX_DIGITS, parse_integer_lists, parse_integers
 from multibreath._formats.tally import Tally
 from multibreath._formats.wifi import MAC_ADDRESS, channel_hz
 
@@ -49,7 +49,7 @@ def decode_plain(
     all_commas = np.flatnonzero(data == ord(","))
     first_commas = all_commas.searchsorted(row_starts)
     field_counts = (all_commas.searchsorted(row_starts + lengths) - first_commas - 1) * (lengths < MAX_FIELDS_BYTES)
-    buffers = integer_lists(text, opens + 1, closes)
+    buffers = parse_integer_lists(text, opens + 1, closes)
     decoded, is_plain = [], np.zeros(len(lines), bool)
     for (field_count,), rows in rows_by(field_counts):
         if not (columns := header.columns(field_count)):
@@ -57,16 +57,16 @@ def decode_plain(
         commas = rows_at(
             all_commas.view(np.uint8), all_commas.itemsize * first_commas[rows], field_count + 1, all_commas.dtype
         ).T
-        fields, plain = _fields(data, commas, columns)
+        fields, plain = _parse_fields(data, commas, columns)
         is_plain[rows] = plain = plain & buffers.sound[rows]
         usable = _is_usable(fields, buffers.counts[rows], plain, tally)
         if not usable.all():
             rows, commas, fields = rows[usable], commas[:, usable], {name: fields[name][usable] for name in fields}
         if not len(rows):
             continue
-        groups = _groups(data, fields, buffers.values, buffers.firsts[rows], buffers.counts[rows], tally)
-        wall_s = _unix_times(data, commas, columns)
-        clock_us, states = fields["local_timestamp"] % 2**32, radio_states(fields)
+        groups = _decode_groups(data, fields, buffers.values, buffers.firsts[rows], buffers.counts[rows], tally)
+        wall_s = _parse_unix_times(data, commas, columns)
+        clock_us, states = fields["local_timestamp"] % 2**32, pack_radio_states(fields)
         _note_second_clock(data, commas, columns, clock_us, tally)
         batch = Batch.of(clock_us, groups, radio_state=states, wall_s=wall_s, power_dbm=fields.get("rssi"))
         if len(batch) < len(rows):
@@ -75,7 +75,7 @@ def decode_plain(
     return decoded, lines[~is_plain]
 
 
-def _groups(
+def _decode_groups(
     data: np.ndarray,
     fields: dict[str, np.ndarray],
     values: np.ndarray,
@@ -103,7 +103,7 @@ def _groups(
     return groups
 
 
-def _fields(data: np.ndarray, commas: np.ndarray, columns: Columns) -> tuple[dict[str, np.ndarray], np.ndarray]:
+def _parse_fields(data: np.ndarray, commas: np.ndarray, columns: Columns) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The numeric fields by name, with `mac_at` for where the address is; and the lines in which all are bare."""
     fields = {"mac_at": commas[columns.index("mac")] + 1}
     plain = commas[columns.index("mac") + 1] - fields["mac_at"] == _MAC_BYTES
@@ -113,13 +113,13 @@ def _fields(data: np.ndarray, commas: np.ndarray, columns: Columns) -> tuple[dic
     # Reading fields of like width together saves work on many lines, and only adds calls on a few.
     widths = (ends - starts).max(axis=1) * (len(plain) > _FEW_LINES)
     for _, alike in rows_by(widths):
-        values, sound = integers_between(data, starts[alike], ends[alike])
+        values, sound = parse_integers(data, starts[alike], ends[alike])
         plain &= sound.all(axis=0)
         fields.update(zip([names[index] for index in alike], values, strict=True))
     return fields, plain
 
 
-def _unix_times(data: np.ndarray, commas: np.ndarray, columns: Columns) -> np.ndarray | None:
+def _parse_unix_times(data: np.ndarray, commas: np.ndarray, columns: Columns) -> np.ndarray | None:
     """ESP32-CSI-Tool counts seconds from its start until it is told the date, and from 1970 after that."""
     if WALL_CLOCK_FIELD not in columns:
         return None
@@ -128,8 +128,8 @@ def _unix_times(data: np.ndarray, commas: np.ndarray, columns: Columns) -> np.nd
     dated = (points == ends) | ((points < ends) & (data.take(points, mode="clip") == ord(".")))
     if not dated.any():
         return None
-    seconds, sound = integers_between(data, starts, np.minimum(points, ends))
-    fraction, has_fraction = integers_between(data, points + 1, ends)
+    seconds, sound = parse_integers(data, starts, np.minimum(points, ends))
+    fraction, has_fraction = parse_integers(data, points + 1, ends)
     return unix_time_or_nan(
         (seconds + has_fraction * fraction / 10.0 ** np.clip(ends - points - 1, 0, MAX_DIGITS)) * (dated & sound)
     )

@@ -11,11 +11,11 @@ import numpy as np
 
 from multibreath._errors import MultibreathError
 from multibreath._formats.homemade.buffers import FIRST_WORD, BufferShape, NotABuffer
-from multibreath._formats.homemade.cells import ENCODINGS, number, plain, time_of_day_s
-from multibreath._formats.homemade.entries import Entry
-from multibreath._formats.homemade.polar_columns import PolarBuffer, are_named, polar_pairs, spread_lists
-from multibreath._formats.homemade.sample import Column, chosen, columns_of
-from multibreath._formats.homemade.syntax import ANY_PUNCTUATION, Key, Row, Syntax, without_prefix
+from multibreath._formats.homemade.cells import ENCODINGS, read_number, read_time_of_day_s, strip_cell
+from multibreath._formats.homemade.entries import LogEntry
+from multibreath._formats.homemade.polar_columns import PolarBuffer, are_named, find_polar_pairs, find_spread_lists
+from multibreath._formats.homemade.sample import Column, choose_column, collect_columns
+from multibreath._formats.homemade.syntax import ANY_PUNCTUATION, Key, Row, Syntax, split_prefix
 from multibreath._tables.table import DELIMITERS
 
 _ENTRIES_TRIED = 48
@@ -23,7 +23,7 @@ _FEWEST_VALUES = 24
 _SPREAD = "a column for each value"
 _NUMERAL = re.compile(r"[-+]?\d+(\.\d*)?([eE]\+\d+)?")
 _IS_VALUE: dict[str, Callable[[str], object]] = {
-    "whole numbers": lambda text: _NUMERAL.fullmatch(text) and number(text).is_integer(),
+    "whole numbers": lambda text: _NUMERAL.fullmatch(text) and read_number(text).is_integer(),
     "hexadecimal": re.compile(r"(0x)?[0-9a-fA-F]{2}").fullmatch,
 }
 _FRACTIONS = re.compile(r"(?<!\d)(\d++\.\d++\D++){8}")
@@ -56,7 +56,7 @@ class BufferColumn:
         """Raises LookupError or ValueError if the row has no buffer."""
         if self.polar:
             return self.polar.values(*(row[key] for key in self.keys))
-        return _values(row, self.keys, self.encoding)
+        return _decode_row(row, self.keys, self.encoding)
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Spelling:
     width: int
 
 
-def find_spelling(entries: Sequence[Entry], variable: str | None, *, loosely: bool = False) -> Spelling:
+def find_spelling(entries: Sequence[LogEntry], variable: str | None, *, loosely: bool = False) -> Spelling:
     """Of the spellings that give a buffer, the one that leaves the fewest cells with a separator still in them.
 
     Dividing lines `loosely`, at any punctuation, is the last resort: it knows no header, and splits a label of words.
@@ -82,17 +82,17 @@ def find_spelling(entries: Sequence[Entry], variable: str | None, *, loosely: bo
         entries = with_whole_numbers
     found: list[tuple[int, Spelling]] = []
     refusal = None
-    for syntax, header, width in (_loose_syntax if loosely else _syntaxes)(entries, objections):
+    for syntax, header, width in (_propose_loose_syntax if loosely else _propose_syntaxes)(entries, objections):
         rows = [syntax.row(entry.line) for entry in entries]
-        columns = columns_of(rows, header, width, least_share=0.3)
+        columns = collect_columns(rows, header, width, least_share=0.3)
         try:
-            buffer = _buffer_among(columns, rows, variable, objections)
+            buffer = _find_buffer(columns, rows, variable, objections)
         except MultibreathError as error:
             refusal = refusal or error
             continue
         if buffer:
             if syntax.lists:
-                buffer = replace(buffer, description=_spread_description(syntax, buffer, width))
+                buffer = replace(buffer, description=_describe_spread(syntax, buffer, width))
             unsplit = sum(_is_unsplit(column) for column in columns) + (not buffer.shape.fit.fills_its_cell)
             found.append((unsplit, Spelling(syntax, buffer, header, width)))
             if not unsplit:
@@ -109,8 +109,10 @@ def holds_only_fractions(line: str) -> bool:
     return bool(_TRUE_FRACTIONS.search(line)) and not _WHOLE_VALUES.search(line)
 
 
-def _syntaxes(entries: Sequence[Entry], objections: list[str]) -> Iterator[tuple[Syntax, Sequence[str], int]]:
-    lines = [without_prefix(entry.line)[1] for entry in entries]
+def _propose_syntaxes(
+    entries: Sequence[LogEntry], objections: list[str]
+) -> Iterator[tuple[Syntax, Sequence[str], int]]:
+    lines = [split_prefix(entry.line)[1] for entry in entries]
     if 2 * sum(bool(Syntax(None).row(line)) for line in lines) >= len(lines):
         yield Syntax(None), (), 17
         return
@@ -119,47 +121,49 @@ def _syntaxes(entries: Sequence[Entry], objections: list[str]) -> Iterator[tuple
             syntax = Syntax(separator, unquote)
             table = [syntax.cells(line) for line in lines]
             width = Counter(map(len, table)).most_common(1)[0][0]
-            headers = _headers(entries, syntax)
+            headers = _find_headers(entries, syntax)
             named = next((names for names in headers if len(names) == width), [])
-            if lists := _numbered_lists(named):
-                yield _with_lists(syntax, lists, width), named, width
-            elif width >= 2 * _FEWEST_VALUES and (spread := _spread(syntax, table, objections)):
+            if lists := _find_numbered_lists(named):
+                yield _add_lists(syntax, lists, width), named, width
+            elif width >= 2 * _FEWEST_VALUES and (spread := _find_spread_values(syntax, table, objections)):
                 # A header may give the whole buffer one name, or go on for more values than these rows have.
                 fitting = (
                     names for names in headers if len(names) == spread.lead + 1 + spread.trail or len(names) > 64
                 )
                 yield spread, named or next(fitting, []), width
-            elif width >= 2 * _FEWEST_VALUES and (polar_lists := spread_lists(table, width)):
-                yield _with_lists(syntax, polar_lists, width), named, width
+            elif width >= 2 * _FEWEST_VALUES and (polar_lists := find_spread_lists(table, width)):
+                yield _add_lists(syntax, polar_lists, width), named, width
             elif width < 2 * _FEWEST_VALUES or max(map(len, table[-1])) >= 100:
                 yield syntax, named, width
 
 
-def _with_lists(syntax: Syntax, lists: dict[str, slice], width: int) -> Syntax:
+def _add_lists(syntax: Syntax, lists: dict[str, slice], width: int) -> Syntax:
     first, stop = min(one.start for one in lists.values()), max(one.stop for one in lists.values())
     return replace(syntax, lead=first, trail=width - stop, lists=lists)
 
 
-def _loose_syntax(entries: Sequence[Entry], objections: list[str]) -> Iterator[tuple[Syntax, Sequence[str], int]]:
+def _propose_loose_syntax(
+    entries: Sequence[LogEntry], objections: list[str]
+) -> Iterator[tuple[Syntax, Sequence[str], int]]:
     syntax = Syntax(ANY_PUNCTUATION)
-    table = [syntax.cells(without_prefix(entry.line)[1]) for entry in entries]
+    table = [syntax.cells(split_prefix(entry.line)[1]) for entry in entries]
     width = Counter(map(len, table)).most_common(1)[0][0]
-    yield (_spread(syntax, table, objections) if width >= 2 * _FEWEST_VALUES else None) or syntax, (), width
+    yield (_find_spread_values(syntax, table, objections) if width >= 2 * _FEWEST_VALUES else None) or syntax, (), width
 
 
-def _headers(entries: Sequence[Entry], syntax: Syntax) -> list[list[str]]:
+def _find_headers(entries: Sequence[LogEntry], syntax: Syntax) -> list[list[str]]:
     """The lines before the first packets that could be a header, nearest first."""
-    lines = [without_prefix(line)[1].lstrip("#/ ") for entry in entries[:2] for line in reversed(entry.before)]
+    lines = [split_prefix(line)[1].lstrip("#/ ") for entry in entries[:2] for line in reversed(entry.before)]
     headers = [
         [name.strip(" \t\"'") for name in syntax.cells(line)] for line in lines if not _BOOT_MESSAGE.search(line)
     ]
     headers = [names for names in headers if len(names) > 1 and any(name[:1].isalpha() for name in names)]
     # The first name belongs to a time in front of the line, if there is one. A separator may end only the rows.
-    prefixed = bool(without_prefix(entries[-1].line)[0])
+    prefixed = bool(split_prefix(entries[-1].line)[0])
     return [*headers, *(names[1:] for names in headers if prefixed), *([*names, ""] for names in headers)]
 
 
-def _numbered_lists(header: Sequence[str]) -> dict[str, slice]:
+def _find_numbered_lists(header: Sequence[str]) -> dict[str, slice]:
     """The runs of columns in a header such as re0, im0, re1, im1, if it has more than one."""
     positions = defaultdict(list)
     for at, name in enumerate(header):
@@ -173,13 +177,13 @@ def _numbered_lists(header: Sequence[str]) -> dict[str, slice]:
     return lists if len(lists) > 1 else {}
 
 
-def _spread(syntax: Syntax, table: list[list[str]], objections: list[str]) -> Syntax | None:
+def _find_spread_values(syntax: Syntax, table: list[list[str]], objections: list[str]) -> Syntax | None:
     """The syntax in which each value has a column, with the neighbours that are also whole numbers told apart."""
     for encoding, is_value in _IS_VALUE.items():
-        runs = [_longest_run(cells, is_value) for cells in table]
+        runs = [_find_longest_run(cells, is_value) for cells in table]
         first, after = Counter((run[0], run[2]) for run in runs).most_common(1)[0][0]
-        texts = [" ".join(map(plain, cells[first : len(cells) - after])) for cells in table]
-        sample = _decoded([{0: text} for text in texts], (0,), encoding)
+        texts = [" ".join(map(strip_cell, cells[first : len(cells) - after])) for cells in table]
+        sample = _decode_rows([{0: text} for text in texts], (0,), encoding)
         if 2 * len(sample) < len(table):
             continue
         try:
@@ -203,33 +207,33 @@ def _object_to_fractions(text: str, objections: list[str]) -> None:
         objections.append("numbers with fractions, such as amplitudes or phases")
 
 
-def _longest_run(cells: list[str], is_value: Callable[[str], object]) -> tuple[int, int, int]:
+def _find_longest_run(cells: list[str], is_value: Callable[[str], object]) -> tuple[int, int, int]:
     """How many cells stand before the longest run of values, how many blanks pad it, and how many cells follow."""
-    texts = map(plain, cells)
+    texts = map(strip_cell, cells)
     kinds = "".join("v" if is_value(text) else " " if text.lower() in ("", "nan") else "x" for text in texts)
     run = max(re.finditer("(v+)( *)", kinds), key=lambda found: len(found[1]), default=None)
     return (run.start(), len(run[2]), len(cells) - run.end()) if run else (0, 0, 0)
 
 
-def _buffer_among(
+def _find_buffer(
     columns: list[Column], rows: list[Row], variable: str | None, objections: list[str]
 ) -> BufferColumn | None:
     long = [column for column in columns if sum(len(str(cell)) >= 60 for cell in column.cells) >= 0.3 * len(rows)]
     if variable is not None:
-        long = [chosen(columns, variable)]
+        long = [choose_column(columns, variable)]
     polar = {column for pair in permutations(long[:8], 2) if are_named(*pair) for column in pair}
-    candidates = list(_paired_parts(long)) or [(column,) for column in long if column not in polar]
-    buffers = [buffer for parts in candidates if (buffer := _as_buffer(parts, rows, objections))]
+    candidates = list(_pair_real_and_imaginary(long)) or [(column,) for column in long if column not in polar]
+    buffers = [buffer for parts in candidates if (buffer := _try_as_buffer(parts, rows, objections))]
     buffers = [buffer for buffer in buffers if buffer.shape.fit.has_guards] or buffers
-    contents = {b"".join(map(bytes, _decoded(rows, buffer.keys, buffer.encoding))) for buffer in buffers}
+    contents = {b"".join(map(bytes, _decode_rows(rows, buffer.keys, buffer.encoding))) for buffer in buffers}
     if len(contents) > 1:
         names = " and ".join(buffer.description.split(",")[0] for buffer in buffers)
         raise MultibreathError(f"{names} could each be the CSI: choose one with --variable")
-    return buffers[0] if buffers else _polar_among(long, objections)
+    return buffers[0] if buffers else _find_polar_buffer(long, objections)
 
 
-def _polar_among(columns: list[Column], objections: list[str]) -> BufferColumn | None:
-    for amplitudes, phases, polar in polar_pairs(columns):
+def _find_polar_buffer(columns: list[Column], objections: list[str]) -> BufferColumn | None:
+    for amplitudes, phases, polar in find_polar_pairs(columns):
         sample = []
         for cells in zip(amplitudes.cells, phases.cells, strict=True):
             with suppress(ValueError):
@@ -246,7 +250,7 @@ def _polar_among(columns: list[Column], objections: list[str]) -> BufferColumn |
     return None
 
 
-def _paired_parts(columns: list[Column]) -> Iterator[tuple[Column, ...]]:
+def _pair_real_and_imaginary(columns: list[Column]) -> Iterator[tuple[Column, ...]]:
     for one, other in combinations(columns[:8], 2):
         if _REAL.search(one.words) and _IMAGINARY.search(other.words):
             yield other, one
@@ -257,9 +261,9 @@ def _paired_parts(columns: list[Column]) -> Iterator[tuple[Column, ...]]:
             yield one, other
 
 
-def _as_buffer(parts: tuple[Column, ...], rows: list[Row], objections: list[str]) -> BufferColumn | None:
+def _try_as_buffer(parts: tuple[Column, ...], rows: list[Row], objections: list[str]) -> BufferColumn | None:
     keys = tuple(column.key for column in parts)
-    samples = {encoding: _decoded(rows, keys, encoding) for encoding in ENCODINGS}
+    samples = {encoding: _decode_rows(rows, keys, encoding) for encoding in ENCODINGS}
     encoding = max(samples, key=lambda name: len(samples[name]))
     if len(samples[encoding]) < 0.3 * len(rows):
         _object_to_fractions(str(parts[0].cells[-1]), objections)
@@ -272,26 +276,26 @@ def _as_buffer(parts: tuple[Column, ...], rows: list[Row], objections: list[str]
     return BufferColumn(keys, encoding, shape, f"{' and '.join(map(str, parts))}, as {encoding}")
 
 
-def _values(row: Row, keys: tuple[Key, ...], encoding: str) -> np.ndarray:
+def _decode_row(row: Row, keys: tuple[Key, ...], encoding: str) -> np.ndarray:
     parts = [ENCODINGS[encoding](row[key]) for key in keys]
     return parts[0] if len(parts) == 1 else np.stack(parts, axis=1).ravel()
 
 
-def _decoded(rows: Sequence[Row], keys: tuple[Key, ...], encoding: str) -> list[np.ndarray]:
+def _decode_rows(rows: Sequence[Row], keys: tuple[Key, ...], encoding: str) -> list[np.ndarray]:
     sample = []
     for row in rows:
         with suppress(LookupError, ValueError):
-            sample.append(_values(row, keys, encoding))
+            sample.append(_decode_row(row, keys, encoding))
     return [values for values in sample if len(values) >= 2 * _FEWEST_VALUES]
 
 
 def _is_unsplit(column: Column) -> bool:
     text = column.texts[-1]
-    is_one_value = len(text) >= 60 or np.isfinite([number(text), time_of_day_s(text)]).any()
+    is_one_value = len(text) >= 60 or np.isfinite([read_number(text), read_time_of_day_s(text)]).any()
     return not is_one_value and bool(re.search(r"\d", text) and re.search(r"\d[^\d ]*+ \D*+\d|[,;\t|]", text))
 
 
-def _spread_description(syntax: Syntax, buffer: BufferColumn, width: int) -> str:
+def _describe_spread(syntax: Syntax, buffer: BufferColumn, width: int) -> str:
     spans = [range(width)[syntax.lists[str(key)]] for key in buffer.keys if key in syntax.lists]
     if not spans or not all(spans):
         return buffer.description

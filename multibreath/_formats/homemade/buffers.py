@@ -1,4 +1,4 @@
-"""Finds the ESP32's buffer in a run of numbers by its empty guard bins, and mends what loggers do to it."""
+"""Finds the ESP32's buffer in a run of numbers by its empty guard bins, and repairs what loggers do to it."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -20,28 +20,28 @@ _ROWS_FITTED = 32
 _MIN_TENS = 8
 
 
-def _in_use(subcarriers: tuple[int, ...], bins: int, *, centred: bool = True) -> np.ndarray:
+def _mask_subcarriers(subcarriers: tuple[int, ...], bins: int, *, centred: bool = True) -> np.ndarray:
     """For each value of a block, 1 if it belongs to a subcarrier and 0 if to a guard."""
     used = np.zeros(bins)
     used[np.array(subcarriers) + bins // 2 if centred else np.array(subcarriers)] = 1
     return np.repeat(used, 2)
 
 
-def _either_order(subcarriers: tuple[int, ...], bins: int) -> list[np.ndarray]:
-    return [_in_use(subcarriers, bins, centred=centred) for centred in (True, False)]
+def _mask_both_orders(subcarriers: tuple[int, ...], bins: int) -> list[np.ndarray]:
+    return [_mask_subcarriers(subcarriers, bins, centred=centred) for centred in (True, False)]
 
 
 # The channel filter leaks into the first guard bin.
-_20_MHZ = [used for subcarriers in (LEGACY_20, band(1, 27), HT_20) for used in _either_order(subcarriers, 64)]
+_20_MHZ = [used for subcarriers in (LEGACY_20, band(1, 27), HT_20) for used in _mask_both_orders(subcarriers, 64)]
 _FIRST_BLOCKS_BY_LENGTH = {
     **{length: [np.ones(length)] for length in (52, 104, 112)},
-    106: [_in_use(LEGACY_20, 53)],
-    **{length: [_in_use(HT_20, 57)] for length in (114, 228)},
-    **{length: [_in_use(HT_40, 117)] for length in (234, 468)},
-    490: [_in_use(HE_20, 245)],
+    106: [_mask_subcarriers(LEGACY_20, 53)],
+    **{length: [_mask_subcarriers(HT_20, 57)] for length in (114, 228)},
+    **{length: [_mask_subcarriers(HT_40, 117)] for length in (234, 468)},
+    490: [_mask_subcarriers(HE_20, 245)],
     **dict.fromkeys((128, 376, 380, 384, 612), _20_MHZ),
-    256: _20_MHZ + _either_order(HT_40, 128),
-    512: _either_order(HE_20, 256),
+    256: _20_MHZ + _mask_both_orders(HT_40, 128),
+    512: _mask_both_orders(HE_20, 256),
 }
 # The lengths that one chip gives. A line that was cut to any other length is not taken for a packet.
 _FAMILIES = ({128, 256, 376, 380, 384, 512, 612}, {52, 106, 114, 228, 234, 468, 490}, {104, 112, 228})
@@ -51,7 +51,7 @@ class NotABuffer(ValueError):
     """Says what the numbers are instead."""
 
 
-class Fit(NamedTuple):
+class BufferFit(NamedTuple):
     """`start` is negative if the first word is missing. `trail` counts the numbers after the buffer."""
 
     start: int
@@ -91,7 +91,7 @@ class LineFeeds:
 class BufferShape:
     """What a sample of a log shows of its buffers."""
 
-    fit: Fit
+    fit: BufferFit
     lengths: frozenset[int]
     unsigned: bool
     line_feeds: LineFeeds
@@ -105,18 +105,18 @@ class BufferShape:
         for values in inner:
             line_feeds.count(values)
         if line_feeds.expanded:
-            mended = [without_added_13s(values) for values in sample]
-            line_feeds.cut_to_length = _commonest_length(sample)[1] > _commonest_length(mended)[1]
-            padded = [np.pad(new, (0, len(old) - len(new)), "edge") for new, old in zip(mended, sample, strict=True)]
-            sample = padded if line_feeds.cut_to_length else mended
-        count = _commonest_length(sample)[0]
+            repaired = [remove_added_13s(values) for values in sample]
+            line_feeds.cut_to_length = _find_commonest_length(sample)[1] > _find_commonest_length(repaired)[1]
+            padded = [np.pad(new, (0, len(old) - len(new)), "edge") for new, old in zip(repaired, sample, strict=True)]
+            sample = padded if line_feeds.cut_to_length else repaired
+        count = _find_commonest_length(sample)[0]
         table = np.array([values for values in sample if len(values) == count][:_ROWS_FITTED])
-        fit = _best_fit(_signed(table) if unsigned else table, alone=alone)
+        fit = _find_best_fit(_make_signed(table) if unsigned else table, alone=alone)
         length = count - fit.start - fit.trail
         lengths = frozenset().union(*(family for family in _FAMILIES if length in family))
         return cls(fit, lengths, unsigned, line_feeds)
 
-    def mended(self, values: np.ndarray) -> tuple[np.ndarray, int, bool]:
+    def repair(self, values: np.ndarray) -> tuple[np.ndarray, int, bool]:
         """The buffer, how many values at its end are not to be used, and whether added bytes were taken out.
 
         Raises:
@@ -125,7 +125,7 @@ class BufferShape:
         lost = added = 0
         (start, trail, _), line_feeds = self.fit, self.line_feeds
         if line_feeds.expanded:
-            kept = without_added_13s(values)
+            kept = remove_added_13s(values)
             fits_before, fits_after = (len(one) - start - trail in self.lengths for one in (values, kept))
             line_feeds.cut_to_length |= fits_before and not fits_after
             added, lost = len(values) - len(kept), LOST_VALUES * line_feeds.cut_to_length
@@ -136,18 +136,18 @@ class BufferShape:
             raise NotABuffer("lines cut or spliced")
         if lost and added > lost and len(values) <= 128:
             raise NotABuffer(f"packets that lost over {LOST_VALUES} values to the bytes that the serial driver added")
-        return _signed(values) if self.unsigned else values, lost, added > 0
+        return _make_signed(values) if self.unsigned else values, lost, added > 0
 
 
-def without_added_13s(values: np.ndarray) -> np.ndarray:
+def remove_added_13s(values: np.ndarray) -> np.ndarray:
     return np.delete(values, np.flatnonzero((values[:-1] == 13) & (values[1:] == 10)))
 
 
-def _signed(values: np.ndarray) -> np.ndarray:
+def _make_signed(values: np.ndarray) -> np.ndarray:
     return np.where((values > 127) & (values < 256), values - 256, values)
 
 
-def _commonest_length(sample: Sequence[np.ndarray]) -> tuple[int, int]:
+def _find_commonest_length(sample: Sequence[np.ndarray]) -> tuple[int, int]:
     return Counter(map(len, sample)).most_common(1)[0]
 
 
@@ -163,7 +163,7 @@ def _are_unsigned(sample: Sequence[np.ndarray]) -> bool:
     return True
 
 
-def _best_fit(table: np.ndarray, *, alone: bool) -> Fit:
+def _find_best_fit(table: np.ndarray, *, alone: bool) -> BufferFit:
     """Try each known length at each offset. A fit costs about 1 for each column that is not what it should be."""
     count = table.shape[1]
     size = np.minimum(np.abs(table.astype(float)), 2**15)
@@ -175,17 +175,17 @@ def _best_fit(table: np.ndarray, *, alone: bool) -> Fit:
         like_samples = size.max(0) <= 4 * typical.max()
     filled = np.pad(np.minimum(size / (0.2 * typical), 1), ((0, 0), (_OVERHANG, _OVERHANG)))
     like_samples, is_there = np.pad(like_samples, _OVERHANG), np.pad(np.ones(count, bool), _OVERHANG)
-    costs: dict[Fit, float] = {}
+    costs: dict[BufferFit, float] = {}
     for length, blocks in _FIRST_BLOCKS_BY_LENGTH.items():
         for start in range(-_OVERHANG, min(count + _OVERHANG - length, _MAX_LEAD) + 1):
             inside = slice(start + _OVERHANG, start + _OVERHANG + length)
-            cost, has_guards = _cost(filled[:, inside], like_samples[inside], blocks)
+            cost, has_guards = _score_fit(filled[:, inside], like_samples[inside], blocks)
             samples_outside = like_samples.sum() - like_samples[inside].sum()
             cost += (samples_outside + count - is_there[inside].sum()) / 2 + 0.1 * np.sum(~is_there[inside])
             if blocks[0].mean() > 0.95:  # too few guards to go by
                 has_guards = start >= 0 and not samples_outside
             if has_guards or (start, length) == (0, count):
-                costs[Fit(start, count - start - length, has_guards)] = cost
+                costs[BufferFit(start, count - start - length, has_guards)] = cost
     best = min(costs, key=costs.__getitem__, default=None)
     is_padded = best and not best.start and best.trail >= 128 and not table[:, -best.trail :].any()
     # A list of the right length is believed, with a warning.
@@ -203,8 +203,8 @@ def _is_field(table: np.ndarray, column: int) -> bool:
     return bool(len(table) >= 8 and constant[column] and abs(int(table[0, column])) > 3 and constant.mean() < 0.35)
 
 
-def _cost(filled: np.ndarray, like_samples: np.ndarray, blocks: list[np.ndarray]) -> tuple[float, bool]:
-    """Each packet is held against the block that suits it, as two senders may differ. The first word holds anything."""
+def _score_fit(filled: np.ndarray, like_samples: np.ndarray, blocks: list[np.ndarray]) -> tuple[float, bool]:
+    """Each packet is compared with its best block, as two senders may differ. The first word holds anything."""
     costs, guard_levels = [], []
     for used in blocks:
         inside, guards = slice(FIRST_WORD, len(used)), 1 - used[FIRST_WORD:]

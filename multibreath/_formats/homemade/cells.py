@@ -35,7 +35,7 @@ _WIDENED_BYTES = re.compile(r"(?:[0-7].|ffffff[89a-f].)++")
 _PADDING = " \t\"'\xa0"
 
 
-def plain(cell: Any) -> str:
+def strip_cell(cell: Any) -> str:
     """A cell's text without quotes, brackets or a label such as `rssi=`."""
     text = str(cell).strip(_PADDING)
     if text[:1].isalpha() and (label := _LABEL.match(text)):
@@ -43,14 +43,14 @@ def plain(cell: Any) -> str:
     return text.strip(_PADDING + "[]()")
 
 
-def label_of(cell: Any) -> str:
+def find_label(cell: Any) -> str:
     """What a cell says of itself: the `ts` and the `ms` of `ts=1234ms`."""
     text = cell.strip(_PADDING) if isinstance(cell, str) else ""
     label, unit = _LABEL.match(text), _UNIT.search(text[-8:])
     return " ".join(found[1] for found in (label, unit) if found)
 
 
-def number(text: str) -> float:
+def read_number(text: str) -> float:
     """NaN unless the text is a number, with a decimal point or comma and perhaps with its thousands grouped."""
     if "_" in text or (len(text) >= 14 and _DIGITS_OF_A_DATE.fullmatch(text)):
         return math.nan
@@ -64,53 +64,53 @@ def number(text: str) -> float:
     return value if abs(value) < 1e20 else math.nan
 
 
-def unix_time_s(text: str) -> float:
+def read_unix_time_s(text: str) -> float:
     """NaN unless the text is a date and time whose day and month cannot be confused. Without a zone it is local."""
     found = TIME.fullmatch(text)
     if not found or not (found["year"] or found["dotted"]):
         return math.nan
     year, month, day = found["dotted"].split(".")[::-1] if found["dotted"] else found.group("year", "month", "day")
     try:
-        midnight = datetime(int(year), int(month), int(day), tzinfo=_zone(found["zone"]))
+        midnight = datetime(int(year), int(month), int(day), tzinfo=_parse_zone(found["zone"]))
         return (midnight + timedelta(seconds=parse_clock_s(found))).timestamp()
     except (ValueError, OverflowError):
         return math.nan
 
 
-def time_of_day_s(text: str) -> float:
+def read_time_of_day_s(text: str) -> float:
     found = TIME.fullmatch(text)
     return parse_clock_s(found) if found else math.nan
 
 
-def time_of_hour_s(text: str) -> float:
+def read_time_of_hour_s(text: str) -> float:
     """A spreadsheet shows a time with fractions as 59:58.7, and saves what it shows."""
     found = _MINUTES_AND_SECONDS.fullmatch(text) and CLOCK.fullmatch(text)
     return parse_clock_s(found, has_hours=False) if found else math.nan
 
 
-def fraction_span(text: str) -> tuple[int, int] | None:
+def locate_fraction(text: str) -> tuple[int, int] | None:
     """Where the fraction of a number or of a time's seconds stands."""
     found = _DECIMAL.fullmatch(text) or TIME.fullmatch(text)
     return found.span("fraction") if found and found["fraction"] else None
 
 
-def mac_address(text: str) -> str | None:
+def read_mac_address(text: str) -> str | None:
     return text.lower().replace("-", ":") if MAC.fullmatch(text.lower()) else None
 
 
-def _zone(text: str | None) -> timezone | None:
+def _parse_zone(text: str | None) -> timezone | None:
     if text is None or text[0] not in "+-":
         return UTC if text else None
     return timezone(int(f"{text[0]}1") * timedelta(hours=int(text[1:3]), minutes=int(text[-2:])))
 
 
-def _integers(cell: Any) -> np.ndarray:
+def _decode_integers(cell: Any) -> np.ndarray:
     if isinstance(cell, list):
         values = np.array(cell).ravel()
         if values.dtype.kind == "i":
             return values
         cell = str(cell)
-    text = b" %b " % plain(cell).encode("ascii").translate(_TO_SPACES)
+    text = b" %b " % strip_cell(cell).encode("ascii").translate(_TO_SPACES)
     if b"e+" in text or b"E+" in text:  # as numpy.savetxt writes them
         text = b" %b " % b" ".join(b"%.15g" % float(word) for word in text.split())
     if text.translate(None, b"0123456789- "):
@@ -120,13 +120,13 @@ def _integers(cell: Any) -> np.ndarray:
     return np.fromstring(text, np.int64, sep=" ") if text.strip() else np.zeros(0, np.int64)
 
 
-def fractions(cell: Any) -> np.ndarray:
+def decode_floats(cell: Any) -> np.ndarray:
     """The numbers in a cell. Raises ValueError if it holds anything else."""
-    return np.array(plain(cell).encode("ascii").translate(_TO_SPACES).split(), np.float64)
+    return np.array(strip_cell(cell).encode("ascii").translate(_TO_SPACES).split(), np.float64)
 
 
-def _hexadecimal(cell: Any) -> np.ndarray:
-    words = plain(cell).encode("ascii").translate(_TO_SPACES).replace(b"0x", b"").decode().lower().split()
+def _decode_hexadecimal(cell: Any) -> np.ndarray:
+    words = strip_cell(cell).encode("ascii").translate(_TO_SPACES).replace(b"0x", b"").decode().lower().split()
     text = "".join(word.zfill(2) for word in words)  # %x leaves out a leading zero
     if "ffffff" in text and _WIDENED_BYTES.fullmatch(text):
         text = "".join(re.findall("(?:ffffff)?(..)", text))
@@ -135,15 +135,15 @@ def _hexadecimal(cell: Any) -> np.ndarray:
     return values[::2] if is_16_bit else values
 
 
-def _base64(cell: Any) -> np.ndarray:
+def _decode_base64(cell: Any) -> np.ndarray:
     text = str(cell).strip(_PADDING)
-    text = plain(text) if _LABEL.match(text.rstrip("=")) else text
+    text = strip_cell(text) if _LABEL.match(text.rstrip("=")) else text
     return np.frombuffer(base64.b64decode(text, validate=True), np.int8).astype(np.int64)
 
 
 # Each gives the samples in a cell, or raises ValueError. Hexadecimal is also valid base64, so the order matters.
 ENCODINGS: dict[str, Callable[[Any], np.ndarray]] = {
-    "whole numbers": _integers,
-    "hexadecimal": _hexadecimal,
-    "base64": _base64,
+    "whole numbers": _decode_integers,
+    "hexadecimal": _decode_hexadecimal,
+    "base64": _decode_base64,
 }

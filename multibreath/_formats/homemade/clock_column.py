@@ -8,7 +8,7 @@ import numpy as np
 
 from multibreath._errors import MultibreathError
 from multibreath._formats.homemade import cells
-from multibreath._formats.homemade.sample import MOST, Column, chosen
+from multibreath._formats.homemade.sample import MOST, Column, choose_column
 from multibreath._formats.homemade.syntax import Row
 from multibreath._formats.options import MICROSECONDS_IN, Options
 from multibreath._tables.columns import SPREADSHEET_DAYS
@@ -78,13 +78,13 @@ class ClockColumn:
     by_node: bool = False
 
     def reading_us(self, row: Row) -> float:
-        reading_us = self.value(cells.plain(row.get(self.column.key))) * self.unit_us
+        reading_us = self.value(cells.strip_cell(row.get(self.column.key))) * self.unit_us
         if self.fraction:
             reading_us += self.fraction[0].number_in(row) * self.fraction[1]
         return reading_us
 
     def value(self, text: str) -> float:
-        if self.fraction_digits and (span := cells.fraction_span(text)):
+        if self.fraction_digits and (span := cells.locate_fraction(text)):
             text = text[: span[0]] + text[slice(*span)].zfill(self.fraction_digits) + text[span[1] :]
         return self.parse(text)
 
@@ -98,11 +98,11 @@ def find_clocks(
     """
     insisted = options.time_column is not None
     doubts: list[str] = []
-    candidates = [chosen(columns, options.time_column)] if options.time_column is not None else columns
-    clocks = [clock for column in candidates if (clock := _as_clock(column, senders, options, doubts, insisted))]
-    dates = [clock for column in columns if (clock := _as_clock(column, senders, Options(), [], False))]
-    clocks, dates = ([_with_fraction(clock, columns) for clock in some] for some in (clocks, dates))
-    wall = min((clock for clock in dates if clock.is_unix), key=_wall_order, default=None)
+    candidates = [choose_column(columns, options.time_column)] if options.time_column is not None else columns
+    clocks = [clock for column in candidates if (clock := _try_as_clock(column, senders, options, doubts, insisted))]
+    dates = [clock for column in columns if (clock := _try_as_clock(column, senders, Options(), [], False))]
+    clocks, dates = ([_join_fraction(clock, columns) for clock in some] for some in (clocks, dates))
+    wall = min((clock for clock in dates if clock.is_unix), key=_rank_wall_clock, default=None)
     clocks = [clock for clock in clocks if insisted or not _is_fraction_of_a_second(clock, columns)]
     sure = [clock for clock in clocks if not clock.guessed]
     unsure = [clock for clock in clocks if clock.guessed and not _may_count_packets(clock)]
@@ -130,10 +130,10 @@ def _may_count_packets(clock: ClockColumn) -> bool:
     return clock.unit_us < 1e6 and clock.step_us < _MAX_COUNTER_STEP * clock.unit_us
 
 
-def _with_fraction(clock: ClockColumn, columns: Sequence[Column]) -> ClockColumn:
+def _join_fraction(clock: ClockColumn, columns: Sequence[Column]) -> ClockColumn:
     """Joins whole seconds to the next column, if that starts again just when they move on, as `tv_usec` does."""
     following = columns[columns.index(clock.column) + 1 :]
-    if clock.tick_us != 1e6 or not following or (parts := following[0].parsed(cells.number)) is None:
+    if clock.tick_us != 1e6 or not following or (parts := following[0].parsed(cells.read_number)) is None:
         return clock
     ticks = np.diff([clock.value(text) for text in clock.column.texts]) > 0
     per_second = next((count for count in (1e3, 1e6, 1e9) if count / 2 < np.nanmax(parts) < count), None)
@@ -143,9 +143,9 @@ def _with_fraction(clock: ClockColumn, columns: Sequence[Column]) -> ClockColumn
     return replace(clock, fraction=(following[0], 1e6 / per_second), tick_us=0.0, meaning=meaning)
 
 
-def _unpadded_digits(clock: ClockColumn) -> int:
+def _count_unpadded_digits(clock: ClockColumn) -> int:
     """5 ms are printed as `.5` by `"%d.%d"`. True decimals of varying length drop their last zeros instead."""
-    fractions = [text[slice(*span)] for text in clock.column.texts if (span := cells.fraction_span(text))]
+    fractions = [text[slice(*span)] for text in clock.column.texts if (span := cells.locate_fraction(text))]
     digits = max(map(len, fractions), default=0)
     if digits not in (3, 6) or any(len(one) > 1 and one[0] == "0" for one in fractions):
         return 0
@@ -160,15 +160,15 @@ def _unpadded_digits(clock: ClockColumn) -> int:
 def _is_fraction_of_a_second(clock: ClockColumn, columns: Sequence[Column]) -> bool:
     """Whether it is the second half of a time such as `tv_sec, tv_usec`, and so starts again every second."""
     at = columns.index(clock.column)
-    seconds, own = columns[at - 1].parsed(cells.number) if at else None, clock.column.parsed(clock.parse)
+    seconds, own = columns[at - 1].parsed(cells.read_number) if at else None, clock.column.parsed(clock.parse)
     if seconds is None or own is None:
         return False
-    are_seconds = np.nanmin(seconds) > 1e9 or _named_unit(columns[at - 1]) == "s"
+    are_seconds = np.nanmin(seconds) > 1e9 or _find_named_unit(columns[at - 1]) == "s"
     return bool(np.nanmax(own) * clock.unit_us < 1e6 and are_seconds and not (seconds % 1 > 0).any())
 
 
-def _wall_order(clock: ClockColumn) -> tuple[float, bool]:
-    return clock.tick_us, clock.parse is not cells.number
+def _rank_wall_clock(clock: ClockColumn) -> tuple[float, bool]:
+    return clock.tick_us, clock.parse is not cells.read_number
 
 
 def _agree(one: ClockColumn, other: ClockColumn) -> bool:
@@ -176,25 +176,25 @@ def _agree(one: ClockColumn, other: ClockColumn) -> bool:
     return any(0.8 * second < first < 1.25 * second for first, second in steps_us)
 
 
-def _as_clock(
+def _try_as_clock(
     column: Column, senders: Sequence[str | None], options: Options, doubts: list[str], insisted: bool
 ) -> ClockColumn | None:
     """What the column is as a clock. If it is none but might be taken for one, `doubts` is told why."""
     spelt = (
-        ClockColumn(column, cells.number),
-        ClockColumn(column, cells.unix_time_s, meaning="a date and time", is_unix=True, is_shared=True),
-        ClockColumn(column, cells.time_of_day_s, meaning="a time of day", is_shared=True, wrap_us=_DAY_US),
-        ClockColumn(column, cells.time_of_hour_s, meaning="minutes and seconds", is_shared=True, wrap_us=3600e6),
+        ClockColumn(column, cells.read_number),
+        ClockColumn(column, cells.read_unix_time_s, meaning="a date and time", is_unix=True, is_shared=True),
+        ClockColumn(column, cells.read_time_of_day_s, meaning="a time of day", is_shared=True, wrap_us=_DAY_US),
+        ClockColumn(column, cells.read_time_of_hour_s, meaning="minutes and seconds", is_shared=True, wrap_us=3600e6),
     )
     clock, values = next(((one, got) for one in spelt if (got := column.parsed(one.parse)) is not None), (None, None))
     if clock is None or values is None:
         return None
-    if digits := _unpadded_digits(clock):
+    if digits := _count_unpadded_digits(clock):
         clock = replace(clock, fraction_digits=digits)
         values = np.array([clock.value(text) for text in column.texts])
-    is_number = clock.parse is cells.number
-    named = insisted or not is_number or bool(_TIME_WORDS.search(column.words) or _named_unit(column))
-    steps, by_node = _steps(values, senders)
+    is_number = clock.parse is cells.read_number
+    named = insisted or not is_number or bool(_TIME_WORDS.search(column.words) or _find_named_unit(column))
+    steps, by_node = _measure_steps(values, senders)
     forward, typical = steps[steps > 0], float(np.nanmedian(values))
     if not named and _COUNT_WORDS.search(column.words):
         return None
@@ -213,7 +213,7 @@ def _as_clock(
         counts_packets = not (values % 1 > 0).any() and np.mean(steps == 1) > 0.5
         if not named and typical < 1e9 and (counts_packets or tick):
             return None
-        clock = _with_unit(clock, typical, step, options.time_unit, doubts)
+        clock = _infer_unit(clock, typical, step, options.time_unit, doubts)
     if clock is None:
         return None
     if tick * clock.unit_us > 1.01e6:
@@ -223,7 +223,7 @@ def _as_clock(
     return replace(clock, step_us=step_us, late_step_us=late_step_us, tick_us=tick_us, by_node=by_node)
 
 
-def _steps(values: np.ndarray, senders: Sequence[str | None]) -> tuple[np.ndarray, bool]:
+def _measure_steps(values: np.ndarray, senders: Sequence[str | None]) -> tuple[np.ndarray, bool]:
     """The steps from row to row, or within each sender if they go backwards much more rarely there."""
     known = np.isfinite(values)
     values, names = values[known], np.array(senders, object)[known]
@@ -233,11 +233,11 @@ def _steps(values: np.ndarray, senders: Sequence[str | None]) -> tuple[np.ndarra
     return within if by_node else steps, bool(by_node)
 
 
-def _named_unit(column: Column) -> str | None:
+def _find_named_unit(column: Column) -> str | None:
     return next((unit for unit, words in _UNIT_WORDS.items() if re.search(words, column.words)), None)
 
 
-def _with_unit(
+def _infer_unit(
     clock: ClockColumn, typical: float, step: float, given: str | None, doubts: list[str]
 ) -> ClockColumn | None:
     """The unit is known from an option, from being a date in this century, from the name, or else from the rate."""
@@ -246,7 +246,7 @@ def _with_unit(
     # Lines that waited in a buffer are stamped in a rush, so a unit with other evidence is allowed any likelier rate.
     possible = [unit for unit, rate_hz in rates_hz.items() if SLOWEST_RATE_HZ / 2 <= rate_hz <= 40 * FASTEST_RATE_HZ]
     dated = next((unit for unit in possible if 1e15 < typical * MICROSECONDS_IN[unit] < 4e15), None)
-    named = _named_unit(clock.column)
+    named = _find_named_unit(clock.column)
     if dated and (given is None or given == dated):
         meaning = f"Unix time in {_UNIT_NAMES[dated]}"
         return replace(clock, unit_us=MICROSECONDS_IN[dated], meaning=meaning, is_unix=True, is_shared=True)

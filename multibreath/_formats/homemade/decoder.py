@@ -11,9 +11,9 @@ from multibreath._formats.decoder import Decoder
 from multibreath._formats.esp32.lines import Esp32LineDecoder
 from multibreath._formats.homemade.buffer_column import NoBufferError, find_spelling
 from multibreath._formats.homemade.clock_column import FASTEST_RATE_HZ
-from multibreath._formats.homemade.entries import Entry, EntrySplitter
+from multibreath._formats.homemade.entries import EntrySplitter, LogEntry
 from multibreath._formats.homemade.reader import SAMPLE_SIZES, LogReader
-from multibreath._formats.homemade.schema import learn
+from multibreath._formats.homemade.schema import infer_schema
 from multibreath._formats.options import Options
 from multibreath._formats.tally import Tally
 
@@ -42,7 +42,7 @@ class Esp32TextDecoder(Decoder):
         self._trial_of_tools = Esp32LineDecoder(Tally(), options)
         self._trial_clock_us: list[float] = []
         self._trial_splitter = EntrySplitter(Tally())
-        self._trial_entries: list[Entry] = []
+        self._trial_entries: list[LogEntry] = []
         self._tool: Esp32LineDecoder | None = None
         self._log: tuple[EntrySplitter, LogReader] | None = None
 
@@ -109,7 +109,7 @@ class Esp32TextDecoder(Decoder):
         steps_us = np.diff(self._trial_clock_us)
         if len(steps_us) >= SAMPLE_SIZES[0] // 4:
             with suppress(MultibreathError):
-                schema = learn(self._trial_entries, self.options)
+                schema = infer_schema(self._trial_entries, self.options)
                 several_clocks = np.count_nonzero(steps_us < 0) > 1
                 is_no_clock = np.percentile(np.abs(steps_us), 90) < 1e6 / FASTEST_RATE_HZ
                 has_nodes = any(several_clocks or column.name for column in schema.link.nodes)

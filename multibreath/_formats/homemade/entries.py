@@ -5,7 +5,6 @@ import re
 from typing import NamedTuple
 
 from multibreath._encoding import HEAD_BYTES, detect_encoding
-from multibreath._formats.homemade.python_text import Unwrapper, as_plain_numbers
 from multibreath._formats.tally import Tally
 
 MAX_LINE_CHARACTERS = 32_768
@@ -22,9 +21,15 @@ _OPENING_CHARACTERS = 32
 _JSON_DOCUMENT = re.compile(r'\[\s*\{|\{ *\n\s*"')
 _AROUND_OBJECTS = re.compile(r"(?<=\}) ?,? ?(?=[{\]])|(?<=\[) ?(?=\{)")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+# What Python and NumPy print of a buffer.
+_SCALAR = re.compile(r"np\.\w{3,10}\(([^()]{1,40})\)")
+_COMPLEX = re.compile(r"\(?(?<![\w.])(?:(-?\d++)(?:\.0*+)? *+(?=[-+]))?\+?(-?\d++)(?:\.0*+)?j\b\)?")
+_BYTES = re.compile(r"\bb'(.*?)(?:\\r)?(?:\\n)?'")
+_GOES_ON = re.compile(r" +[-+\d\[(]| *\]| +dtype=")
+_FEWEST_COMPLEX = 24
 
 
-class Entry(NamedTuple):
+class LogEntry(NamedTuple):
     """`before` holds the last few of the `lines_before` lines since the previous entry."""
 
     line: str
@@ -39,11 +44,11 @@ class EntrySplitter:
         self._decoder: codecs.IncrementalDecoder | None = None
         self._pending = ""
         self._is_document: bool | None = None
-        self._unwrapper = Unwrapper(MAX_LINE_CHARACTERS)
+        self._unwrapper = _Unwrapper(MAX_LINE_CHARACTERS)
         self._before: list[str] = []
         self._lines_before = 0
 
-    def feed(self, data: bytes) -> list[Entry]:
+    def feed(self, data: bytes) -> list[LogEntry]:
         text = (self._pending + self._text(data)).replace("\r", "\n")
         if self._is_document is None:
             text = text.lstrip()
@@ -59,7 +64,7 @@ class EntrySplitter:
         self._pending = rest[: MAX_LINE_CHARACTERS + 1]
         return self._entries(self._unwrapper.feed(lines))
 
-    def finish(self) -> list[Entry]:
+    def finish(self) -> list[LogEntry]:
         """The last entry has no line of its own. It carries the lines that follow all the others."""
         lines, self._pending = self._unwrapper.feed(self._pending) + self._unwrapper.finish(), ""
         return [*self._entries(lines), self._entry("")]
@@ -73,7 +78,7 @@ class EntrySplitter:
         # Without its zeros, UTF-16 that has no byte order mark reads like any other text.
         return self._decoder.decode(data).replace("\0", "").replace("\ufeff", "").replace("\u2212", "-")
 
-    def _entries(self, lines: list[str]) -> list[Entry]:
+    def _entries(self, lines: list[str]) -> list[LogEntry]:
         entries, done = [], 0
         if max(map(len, lines), default=0) >= _SHORTEST_BUFFER_CHARACTERS:
             for at, line in enumerate(lines):
@@ -89,21 +94,66 @@ class EntrySplitter:
         if len(line) > MAX_LINE_CHARACTERS:
             self._tally.skip(f"lines longer than {MAX_LINE_CHARACTERS:,} characters")
             return None
-        line = as_plain_numbers(_without_colour(line))
+        line = _strip_python_syntax(_strip_colour(line))
         return line if _MANY_VALUES.search(line) and not _NUMBERED_NAMES.search(line) else None
 
     def _pass_over(self, lines: list[str]) -> None:
         if lines:
             self._lines_before += len(lines)
-            kept = [_without_colour(line) for line in lines[-MAX_LINES_BEFORE:]]
+            kept = [_strip_colour(line) for line in lines[-MAX_LINES_BEFORE:]]
             self._before += [line if len(line) <= MAX_LINE_CHARACTERS else "" for line in kept]
             del self._before[:-MAX_LINES_BEFORE]
 
-    def _entry(self, line: str) -> Entry:
-        entry = Entry(line, tuple(self._before), self._lines_before)
+    def _entry(self, line: str) -> LogEntry:
+        entry = LogEntry(line, tuple(self._before), self._lines_before)
         self._before, self._lines_before = [], 0
         return entry
 
 
-def _without_colour(line: str) -> str:
+def _strip_colour(line: str) -> str:
     return _COLOUR.sub("", line) if "\x1b" in line else line
+
+
+def _strip_python_syntax(line: str) -> str:
+    """Without `np.int8(...)` and `b'...'`. A complex number becomes its two parts, in the buffer's order."""
+    if "np." in line:
+        line = _SCALAR.sub(r"\1", line)
+    if "b'" in line:
+        line = _BYTES.sub(r"\1", line, count=1) if line.count("'") == 2 else line
+    if line.count("j") >= _FEWEST_COMPLEX:
+        line = _COMPLEX.sub(lambda found: f"{found[2]},{found[1] or 0}", line)
+    return line
+
+
+class _Unwrapper:
+    """Joins a list that was wrapped: its bracket is still open, and the lines that go on with it are indented."""
+
+    def __init__(self, max_characters: int) -> None:
+        self._max_characters = max_characters
+        self._parts: list[str] = []
+        self._depth = self._characters = 0
+
+    def feed(self, text: str) -> list[str]:
+        """The lines that are now whole. `text` ends with a line, and blank lines are dropped."""
+        lines = list(filter(None, text.split("\n")))
+        if not self._parts and "[" not in text:
+            return lines
+        whole: list[str] = []
+        if not self._parts and "\n " not in text and "\n]" not in text:  # only the last line can go on
+            whole, lines = lines[:-1], lines[-1:]
+        for line in lines:
+            if self._parts and not _GOES_ON.match(line):
+                whole += self.finish()
+            if self._parts or "[" in line:
+                self._parts.append(line.strip() if self._parts else line)
+                self._depth += line.count("[") - line.count("]") - line.count("\x1b[")
+                self._characters += len(line)
+                if self._depth <= 0 or self._characters > self._max_characters:
+                    whole += self.finish()
+            else:
+                whole.append(line)
+        return whole
+
+    def finish(self) -> list[str]:
+        parts, self._parts, self._depth, self._characters = self._parts, [], 0, 0
+        return [" ".join(parts)] if parts else []

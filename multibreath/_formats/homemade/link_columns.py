@@ -1,4 +1,4 @@
-"""Finds the columns that say who sent or heard a packet, and in which radio state."""
+"""Finds the columns that say who sent or received a packet, and in which radio state."""
 
 import re
 from collections import Counter
@@ -8,8 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from multibreath._formats.homemade.cells import mac_address, number, plain
-from multibreath._formats.homemade.sample import MOST, Column, printable
+from multibreath._formats.homemade.cells import read_mac_address, read_number, strip_cell
+from multibreath._formats.homemade.sample import MOST, Column, keep_printable
 from multibreath._formats.homemade.syntax import Row
 
 MAX_NODES = 16
@@ -60,8 +60,8 @@ class LinkColumns:
 
     def sender(self, row: Row) -> str | None:
         """Raises LookupError or ValueError if the row is damaged."""
-        parts = ["+".join(_node_name(str(row[column.key])) for column in self.nodes)] if self.nodes else []
-        return "/".join(parts + [_address(str(row[column.key])) for column in self.addresses]) or None
+        parts = ["+".join(_parse_node_name(str(row[column.key])) for column in self.nodes)] if self.nodes else []
+        return "/".join(parts + [_parse_address(str(row[column.key])) for column in self.addresses]) or None
 
     def node_of(self, sender: str | None) -> str | None:
         """The part of a sender's name that stands for the receiver, which keeps the clock."""
@@ -71,17 +71,17 @@ class LinkColumns:
         """A logger may print only the first 128 values, whatever the length."""
         if self.length is None:
             return True
-        declared = _field_value(str(row.get(self.length[0].key))) * self.length[1]
+        declared = _parse_field(str(row.get(self.length[0].key))) * self.length[1]
         return declared == count or declared > count == 128
 
     def power_dbm(self, row: Row) -> float:
         """0 if the row does not say."""
-        power_dbm = number(plain(str(row.get(self.power.key)))) if self.power else 0
+        power_dbm = read_number(strip_cell(str(row.get(self.power.key)))) if self.power else 0
         return power_dbm if power_dbm < 0 else 0
 
     def numbers(self, row: Row) -> tuple[int, ...]:
         """The values of `fields`, with 0 for one that the row leaves blank."""
-        return tuple(_field_value(str(row.get(column.key))) for column in self.fields.values())
+        return tuple(_parse_field(str(row.get(column.key))) for column in self.fields.values())
 
 
 def find_link_columns(columns: Sequence[Column], buffers: Sequence[np.ndarray]) -> LinkColumns:
@@ -92,9 +92,9 @@ def find_link_columns(columns: Sequence[Column], buffers: Sequence[np.ndarray]) 
         if name and name not in fields:
             fields[name] = column
     lengths = np.array([len(values) for values in buffers])
-    counting = ((column, each) for column in columns for each in (1, 2) if _counts(column, lengths / each))
+    counting = ((column, each) for column in columns for each in (1, 2) if _is_length(column, lengths / each))
     length = next(counting, None)
-    macs = [column for column in columns if _share(column, mac_address) >= MOST]
+    macs = [column for column in columns if _measure_share(column, read_mac_address) >= MOST]
     sources = [column for column in macs if not _DESTINATION_NAME.search(column.words)]
     addresses = sources[:1] + [column for column in sources[1:2] if column.words or len(set(column.texts)) > 1]
     free = [
@@ -102,19 +102,17 @@ def find_link_columns(columns: Sequence[Column], buffers: Sequence[np.ndarray]) 
         for column in columns
         if column not in (*macs, *fields.values()) and len(set(column.texts)) <= min(MAX_NODES, len(buffers) / 2 + 1)
     ]
-    named = [column for column in free if _NODE_NAME.search(column.words) and _share(column, bool) >= MOST]
-    named += [column for column in free if _share(column, _IP_ADDRESS.fullmatch) >= MOST]
-    vague = [column for column in free if _VAGUE_NAME.search(column.words) and _share(column, bool) >= MOST]
-    nodes = _telling_rows_apart(named + vague)
-    if not nodes and not _telling_rows_apart(addresses):
-        nodes = _column_that_tells_channels_apart(
-            [one for one in free if not _ACTIVITY_NAME.search(one.words)], buffers
-        )
+    named = [column for column in free if _NODE_NAME.search(column.words) and _measure_share(column, bool) >= MOST]
+    named += [column for column in free if _measure_share(column, _IP_ADDRESS.fullmatch) >= MOST]
+    vague = [column for column in free if _VAGUE_NAME.search(column.words) and _measure_share(column, bool) >= MOST]
+    nodes = _select_distinguishing(named + vague)
+    if not nodes and not _select_distinguishing(addresses):
+        nodes = _find_node_by_channel([one for one in free if not _ACTIVITY_NAME.search(one.words)], buffers)
     power = next((column for column in columns if _POWER_NAME.search(column.words)), None)
     return LinkColumns(nodes or named[:1], addresses, fields, length, power)
 
 
-def _telling_rows_apart(columns: Sequence[Column]) -> list[Column]:
+def _select_distinguishing(columns: Sequence[Column]) -> list[Column]:
     """Those that divide the rows further than the ones before, as a receiver's column does after a sender's."""
     telling: list[Column] = []
     kinds = 1
@@ -125,7 +123,7 @@ def _telling_rows_apart(columns: Sequence[Column]) -> list[Column]:
     return telling
 
 
-def _share(column: Column, holds: Callable[[str], object]) -> float:
+def _measure_share(column: Column, holds: Callable[[str], object]) -> float:
     return float(np.mean([bool(holds(text)) for text in column.texts]))
 
 
@@ -133,21 +131,21 @@ def _is_field(column: Column, name: str) -> bool:
     pattern, highest = _FIELDS[name]
     if not re.search(rf"\b(?:{pattern})$", column.words):
         return False
-    values = np.array([_field_value(text) for text in column.texts])
+    values = np.array([_parse_field(text) for text in column.texts])
     # A board stays on its channel. A column that does not is something else, or read from the wrong bytes.
     steady = name not in ("channel", "frequency_mhz") or len(set(values)) <= 3
     return steady and bool(np.mean(values <= highest) >= MOST)
 
 
-def _counts(column: Column, lengths: np.ndarray) -> bool:
+def _is_length(column: Column, lengths: np.ndarray) -> bool:
     """A constant that happens to equal the length is no proof, unless its name says so."""
-    values = column.parsed(number)
+    values = column.parsed(read_number)
     shown = len(set(lengths)) > 1 or re.search(r"len|size|\bn\b", column.words)
     return values is not None and bool(shown) and np.mean(values == lengths) >= 0.95
 
 
-def _column_that_tells_channels_apart(columns: Sequence[Column], buffers: Sequence[np.ndarray]) -> list[Column]:
-    """Nodes take turns in a log, and each hears a channel of its own shape, whatever its column is called."""
+def _find_node_by_channel(columns: Sequence[Column], buffers: Sequence[np.ndarray]) -> list[Column]:
+    """Nodes take turns in a log, and each measures a channel of its own shape, whatever its column is called."""
     count = min(128, *map(len, buffers))
     shapes = np.array([np.hypot(values[4:count:2], values[5:count:2]) for values in buffers])
     shapes /= np.maximum(shapes.mean(axis=1, keepdims=True), 1e-9)
@@ -168,24 +166,24 @@ def _column_that_tells_channels_apart(columns: Sequence[Column], buffers: Sequen
 
 
 @lru_cache(maxsize=256)
-def _node_name(cell: str) -> str:
-    name = printable(plain(cell)).removeprefix("/dev/").replace("/", "-")[:32]
+def _parse_node_name(cell: str) -> str:
+    name = keep_printable(strip_cell(cell)).removeprefix("/dev/").replace("/", "-")[:32]
     if name.lower() in ("", "none", "nan", "n/a"):
         raise ValueError("no node")
     if _IP_ADDRESS.fullmatch(name):
         return name.partition(":")[0]
-    return f"node-{number(name):.0f}" if number(name).is_integer() else name
+    return f"node-{read_number(name):.0f}" if read_number(name).is_integer() else name
 
 
 @lru_cache(maxsize=256)
-def _address(cell: str) -> str:
-    if (address := mac_address(plain(cell))) is None:
+def _parse_address(cell: str) -> str:
+    if (address := read_mac_address(strip_cell(cell))) is None:
         raise ValueError("no address")
     return address
 
 
 @lru_cache(maxsize=1024)
-def _field_value(cell: str) -> int:
+def _parse_field(cell: str) -> int:
     """The number in a cell such as `7`, `MCS7`, `HT40` or `true`."""
-    digits = re.search(r"\d{1,5}", text := plain(cell))
+    digits = re.search(r"\d{1,5}", text := strip_cell(cell))
     return int(digits[0]) if digits else int(text.lower() == "true")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from multibreath._formats.homemade.buffers import BufferShape, NotABuffer
-from multibreath._formats.homemade.cells import fractions, number, plain
+from multibreath._formats.homemade.cells import decode_floats, read_number, strip_cell
 from multibreath._formats.homemade.sample import Column
 from multibreath._formats.polar import AMPLITUDE_NAME, PHASE_NAME, Polar, has_whole_parts
 
@@ -37,7 +37,7 @@ class PolarBuffer:
         pairs = []
         for cells in zip(amplitudes.cells, phases.cells, strict=True):
             with suppress(ValueError):
-                pairs.append(_parts(*cells))
+                pairs.append(_decode_parts(*cells))
         if len(pairs) < 0.3 * len(amplitudes.cells):
             return None
         shape = Counter(pair.shape for pair in pairs).most_common(1)[0][0]
@@ -54,17 +54,17 @@ class PolarBuffer:
 
     def values(self, amplitudes: Any, phases: Any) -> np.ndarray:
         """Raises ValueError unless the cells hold as many amplitudes as phases."""
-        csi = self.polar.joined(*_parts(amplitudes, phases))
+        csi = self.polar.joined(*_decode_parts(amplitudes, phases))
         if not (np.abs(csi) < 2**31 / self.scale).all():
             raise ValueError("not a sample")
-        return _as_buffer(self.scale * csi)
+        return _interleave(self.scale * csi)
 
 
 def are_named(amplitudes: Column, phases: Column) -> bool:
     return bool(AMPLITUDE_NAME.search(amplitudes.words) and PHASE_NAME.search(phases.words))
 
 
-def polar_pairs(columns: Sequence[Column]) -> Iterator[tuple[Column, Column, PolarBuffer]]:
+def find_polar_pairs(columns: Sequence[Column]) -> Iterator[tuple[Column, Column, PolarBuffer]]:
     """Those with the names of amplitudes and phases, or else any."""
     pairs = list(permutations(columns[:6], 2))
     for pair in [pair for pair in pairs if are_named(*pair)] or pairs:
@@ -72,13 +72,15 @@ def polar_pairs(columns: Sequence[Column]) -> Iterator[tuple[Column, Column, Pol
             yield *pair, buffer
 
 
-def spread_lists(table: list[list[str]], width: int) -> dict[str, slice] | None:
+def find_spread_lists(table: list[list[str]], width: int) -> dict[str, slice] | None:
     """Where amplitudes and phases stand in a table with a column for each, if only one place can be meant."""
     if width > 2 * max(_USUAL_BINS) + _MAX_OTHER_COLUMNS:
         return None
-    numbers = np.array([[number(plain(cell)) for cell in cells] for cells in table if len(cells) == width][:8])
+    numbers = np.array(
+        [[read_number(strip_cell(cell)) for cell in cells] for cells in table if len(cells) == width][:8]
+    )
     found = []
-    for amplitudes, phases in _places(width):
+    for amplitudes, phases in _propose_places(width):
         parts = np.stack([numbers[:, amplitudes], numbers[:, phases]])
         if (np.abs(parts) < _LARGEST).all() and (polar := Polar.of(parts[0], parts[1])):
             csi = polar.joined(*parts)
@@ -91,16 +93,16 @@ def spread_lists(table: list[list[str]], width: int) -> dict[str, slice] | None:
     return found[0][0] if len(found) == 1 else None
 
 
-def _parts(amplitudes: Any, phases: Any) -> np.ndarray:
+def _decode_parts(amplitudes: Any, phases: Any) -> np.ndarray:
     """Two rows. An empty bin may have no phase, and in dB an amplitude of minus infinity."""
-    parts = np.stack([fractions(amplitudes), fractions(phases)])
+    parts = np.stack([decode_floats(amplitudes), decode_floats(phases)])
     parts[1, np.isnan(parts[1]) & (parts[0] <= 0)] = 0
     if not ((parts[0] < _LARGEST) & (np.abs(parts[1]) < _LARGEST)).all():
         raise ValueError("not a sample")
     return parts
 
 
-def _places(width: int) -> Iterator[tuple[slice, slice]]:
+def _propose_places(width: int) -> Iterator[tuple[slice, slice]]:
     """In two runs, or taking turns. The widest come first."""
     for bins in (bins for bins in _USUAL_BINS if width - 2 * bins <= _MAX_OTHER_COLUMNS):
         for first in range(width - 2 * bins + 1):
@@ -111,9 +113,9 @@ def _places(width: int) -> Iterator[tuple[slice, slice]]:
 
 def _has_guards(csi: np.ndarray) -> bool:
     with suppress(NotABuffer):
-        return BufferShape.of(list(map(_as_buffer, csi)), alone=True).fit == (0, 0, True)
+        return BufferShape.of(list(map(_interleave, csi)), alone=True).fit == (0, 0, True)
     return False
 
 
-def _as_buffer(csi: np.ndarray) -> np.ndarray:
+def _interleave(csi: np.ndarray) -> np.ndarray:
     return np.round(np.stack([csi.imag, csi.real], axis=1).ravel().clip(-(2**31), 2**31)).astype(np.int64)

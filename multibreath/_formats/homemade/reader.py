@@ -9,12 +9,12 @@ import numpy as np
 
 from multibreath._errors import MultibreathError
 from multibreath._formats.batch import EMPTY, Batch, Group
-from multibreath._formats.esp32.buffer import Radio, decode_buffers, radio_states
+from multibreath._formats.esp32.buffer import Radio, decode_buffers, pack_radio_states
 from multibreath._formats.homemade.buffer_column import holds_only_fractions
 from multibreath._formats.homemade.buffers import FIRST_WORD, LOST_VALUES, NotABuffer
 from multibreath._formats.homemade.clock_column import NoTimeError
-from multibreath._formats.homemade.entries import Entry
-from multibreath._formats.homemade.schema import Schema, learn
+from multibreath._formats.homemade.entries import LogEntry
+from multibreath._formats.homemade.schema import Schema, infer_schema
 from multibreath._formats.homemade.timeline import Timeline
 from multibreath._formats.options import Options
 from multibreath._formats.tally import Tally
@@ -41,15 +41,15 @@ class LogReader:
 
     def __init__(self, tally: Tally, options: Options) -> None:
         self._tally, self._options = tally, options
-        self._sample: list[Entry] = []
+        self._sample: list[LogEntry] = []
         self._sizes = list(SAMPLE_SIZES)
         self._schema: Schema | None = None
         self._timeline: Timeline[_Packet] | None = None
         self._time_follows = False
         self._waiting_line = ""
-        self._mended = False
+        self._repair_noted = False
 
-    def feed(self, entries: Sequence[Entry], *, final: bool = False) -> Batch:
+    def feed(self, entries: Sequence[LogEntry], *, final: bool = False) -> Batch:
         """Raises MultibreathError if the log has no buffer or no time, or could be read in two ways."""
         if self._schema is None:
             self._sample += entries
@@ -68,7 +68,7 @@ class LogReader:
             size = self._sizes.pop(0)
             is_last = not self._sizes or (final and len(self._sample) <= size)
             try:
-                schema = learn([entry for entry in self._sample[:size] if entry.line], self._options)
+                schema = infer_schema([entry for entry in self._sample[:size] if entry.line], self._options)
             except MultibreathError as error:
                 if is_last or not (isinstance(error, NoTimeError) and error.has_candidate):
                     self._sample, self._sizes = [], list(SAMPLE_SIZES)
@@ -92,7 +92,7 @@ class LogReader:
             untimed = math.isnan(clock.reading_us(schema.row(first)))
             self._time_follows = only_times and untimed and _has_buffer(schema, first)
 
-    def _read(self, schema: Schema, entry: Entry) -> list[tuple[float, _Packet]]:
+    def _read(self, schema: Schema, entry: LogEntry) -> list[tuple[float, _Packet]]:
         if self._time_follows:
             entry, self._waiting_line = entry._replace(line=self._waiting_line), entry.line
         if not schema.several_lines:
@@ -106,7 +106,7 @@ class LogReader:
         try:
             values, shape = schema.spelling.buffer.values(row), schema.spelling.buffer.shape
             shape.line_feeds.count(values[FIRST_WORD:])
-            values, lost_values, mended = shape.mended(values)
+            values, lost_values, repaired = shape.repair(values)
             if not link.length_agrees(row, len(values)):
                 raise NotABuffer(_DAMAGED)
             sender = link.sender(row)
@@ -116,8 +116,8 @@ class LogReader:
             else:
                 self._tally.skip(str(fault) if isinstance(fault, NotABuffer) else _DAMAGED)
             return []
-        if mended and not self._mended:
-            self._note_mending(lost_values > 0 and len(values) <= 128)
+        if repaired and not self._repair_noted:
+            self._note_repair(lost_values > 0 and len(values) <= 128)
         wall_s = schema.wall.reading_us(row) / 1e6 if schema.wall else math.nan
         packet = _Packet(values, lost_values, sender, link.numbers(row), wall_s, link.power_dbm(row))
         if schema.clock is None or self._timeline is None:
@@ -127,8 +127,8 @@ class LogReader:
             return []
         return self._timeline.add(reading_us, link.node_of(sender), packet)
 
-    def _note_mending(self, loses_values: bool) -> None:
-        self._mended = True
+    def _note_repair(self, loses_values: bool) -> None:
+        self._repair_noted = True
         note = "the serial driver turned each byte 10 into 13, 10; the added bytes were taken out"
         if loses_values:
             note += f". They had pushed values off the rows' end, so the last {LOST_VALUES // 2} bins are left out"
@@ -149,7 +149,9 @@ class LogReader:
             values = np.array([packets[position].values for position in positions])
             sound = (values.min(axis=1) >= -(2**15)) & (values.max(axis=1) < 2**15)
             self._tally.skip(_DAMAGED, len(sound) - sound.sum())
-            radio = _radio(sender, {name: int(column[positions[0]]) for name, column in fields.items()}, lost_values)
+            radio = _build_header(
+                sender, {name: int(column[positions[0]]) for name, column in fields.items()}, lost_values
+            )
             if sound.any():
                 groups += decode_buffers(values[sound].astype(np.int16), np.array(positions)[sound], radio, self._tally)
         if polar := schema.spelling.buffer.polar:
@@ -158,18 +160,18 @@ class LogReader:
         if schema.clock and schema.wall:
             self._tally.second_clock.note(f"the date in {schema.wall.column}", clock_us, wall_s.item)
         power_dbm = np.array([packet.power_dbm for packet in packets]).clip(-128)
-        return Batch.of(clock_us, groups, radio_state=radio_states(fields), wall_s=wall_s, power_dbm=power_dbm)
+        return Batch.of(clock_us, groups, radio_state=pack_radio_states(fields), wall_s=wall_s, power_dbm=power_dbm)
 
 
-def _has_buffer(schema: Schema, entry: Entry) -> bool:
+def _has_buffer(schema: Schema, entry: LogEntry) -> bool:
     try:
-        schema.spelling.buffer.shape.mended(schema.spelling.buffer.values(schema.row(entry)))
+        schema.spelling.buffer.shape.repair(schema.spelling.buffer.values(schema.row(entry)))
     except (LookupError, ValueError):
         return False
     return True
 
 
-def _radio(sender: str | None, fields: dict[str, int], lost_values: int) -> Radio:
+def _build_header(sender: str | None, fields: dict[str, int], lost_values: int) -> Radio:
     return Radio(
         sender,
         channel_hz(fields.get("channel", 0)) or megahertz(fields.get("frequency_mhz", 0)),

@@ -9,12 +9,11 @@ import numpy as np
 from multibreath._errors import MultibreathError
 from multibreath._formats.homemade.buffer_column import NoBufferError, Spelling, find_spelling
 from multibreath._formats.homemade.clock_column import ClockColumn, NoTimeError, find_clocks
-from multibreath._formats.homemade.entries import Entry
+from multibreath._formats.homemade.entries import LogEntry
 from multibreath._formats.homemade.link_columns import LinkColumns, find_link_columns
-from multibreath._formats.homemade.sample import columns_of
-from multibreath._formats.homemade.syntax import Row, row_of_lines
+from multibreath._formats.homemade.sample import collect_columns, infer_tool_header
+from multibreath._formats.homemade.syntax import Row, split_other_lines
 from multibreath._formats.homemade.time_parts import TimeParts, find_time_parts
-from multibreath._formats.homemade.tool_order import tool_header
 from multibreath._formats.options import Options
 
 
@@ -30,8 +29,8 @@ class Schema:
     time_parts: TimeParts | None = None
     needs_more_rows: bool = False
 
-    def row(self, entry: Entry) -> Row:
-        row = _row(self.spelling, entry, self.several_lines)
+    def row(self, entry: LogEntry) -> Row:
+        row = _split_entry(self.spelling, entry, self.several_lines)
         return self.time_parts.joined(row) if self.time_parts else row
 
     def roles(self) -> dict[str, str]:
@@ -50,7 +49,7 @@ class Schema:
         return {role: str(column) for role, column in roles.items() if column}
 
     def warnings(self) -> list[str]:
-        """What was assumed or mended."""
+        """What was assumed or repaired."""
         fit, clock, notes = self.spelling.buffer.shape.fit, self.clock, []
         if clock and clock.guessed:
             notes.append(f"the time in {clock.column} was taken for {clock.meaning}; if not, give --time-unit")
@@ -73,67 +72,67 @@ class Schema:
         return notes
 
 
-def learn(entries: Sequence[Entry], options: Options) -> Schema:
+def infer_schema(entries: Sequence[LogEntry], options: Options) -> Schema:
     """Raises MultibreathError if the entries have no buffer or no time, or could be read in two ways."""
     try:
-        return _with_lines(find_spelling(entries, options.variable), entries, options)
+        return _infer_lines(find_spelling(entries, options.variable), entries, options)
     except NoTimeError as error:
         if not error.has_candidate:  # the time may share its cell with something else
             with suppress(MultibreathError):
-                return _with_lines(find_spelling(entries, options.variable, loosely=True), entries, options)
+                return _infer_lines(find_spelling(entries, options.variable, loosely=True), entries, options)
         raise
 
 
-def _with_lines(spelling: Spelling, entries: Sequence[Entry], options: Options) -> Schema:
+def _infer_lines(spelling: Spelling, entries: Sequence[LogEntry], options: Options) -> Schema:
     """The lines between the buffers are read only if the time or the sender stands there."""
     share_with_lines = np.mean([bool(entry.before) for entry in entries])
     try:
-        schema = _with_columns(spelling, entries, options, several_lines=False)
+        schema = _infer_columns(spelling, entries, options, several_lines=False)
     except NoTimeError:
         if share_with_lines <= 0.5:
             raise
-        return _with_columns(spelling, entries, options, several_lines=True)
+        return _infer_columns(spelling, entries, options, several_lines=True)
     if share_with_lines > 0.9 and not schema.link.names_senders:
         with suppress(MultibreathError):
-            wider = _with_columns(spelling, entries, options, several_lines=True)
+            wider = _infer_columns(spelling, entries, options, several_lines=True)
             return wider if wider.link.names_senders else schema
     return schema
 
 
-def _with_columns(spelling: Spelling, entries: Sequence[Entry], options: Options, *, several_lines: bool) -> Schema:
+def _infer_columns(spelling: Spelling, entries: Sequence[LogEntry], options: Options, *, several_lines: bool) -> Schema:
     rows: list[Row] = []
     buffers: list[np.ndarray] = []
     for entry in entries:
-        row = _row(spelling, entry, several_lines)
+        row = _split_entry(spelling, entry, several_lines)
         with suppress(LookupError, ValueError):
-            buffers.append(spelling.buffer.shape.mended(spelling.buffer.values(row))[0])
+            buffers.append(spelling.buffer.shape.repair(spelling.buffer.values(row))[0])
             rows.append({key: cell for key, cell in row.items() if key not in spelling.buffer.keys})
     if not rows:
         raise NoBufferError("runs of numbers of no steady length")
-    columns = columns_of(rows, spelling.header, spelling.width)
+    columns = collect_columns(rows, spelling.header, spelling.width)
     buffer_at = spelling.syntax.lead if spelling.syntax.lists else spelling.buffer.keys[0]
     lengths = np.array(list(map(len, buffers)))
-    if isinstance(buffer_at, int) and (header := tool_header(columns, buffer_at, lengths, spelling.width)):
-        spelling, columns = replace(spelling, header=header), columns_of(rows, header, spelling.width)
+    if isinstance(buffer_at, int) and (header := infer_tool_header(columns, buffer_at, lengths, spelling.width)):
+        spelling, columns = replace(spelling, header=header), collect_columns(rows, header, spelling.width)
     link = find_link_columns(columns, buffers)
     if options.packet_rate_hz:
         return Schema(spelling, link, None, None, several_lines)
-    senders = [_sender_or_none(link, row) for row in rows]
+    senders = [_try_sender(link, row) for row in rows]
     likely_parts = find_time_parts(columns) if options.time_column is None else None
     parts = likely_parts if likely_parts and likely_parts.is_sure else None
     if parts:
-        columns = columns_of([parts.joined(row) for row in rows], spelling.header, spelling.width)
+        columns = collect_columns([parts.joined(row) for row in rows], spelling.header, spelling.width)
     clock, wall = find_clocks(columns, senders, options, has_nodes=bool(link.nodes))
     needs_more_rows = clock.in_a_rush or (clock.guessed and parts is not likely_parts)
     return Schema(spelling, link, clock, wall, several_lines, parts, needs_more_rows)
 
 
-def _row(spelling: Spelling, entry: Entry, several_lines: bool) -> Row:
+def _split_entry(spelling: Spelling, entry: LogEntry, several_lines: bool) -> Row:
     row = spelling.syntax.row(entry.line)
-    return row_of_lines(entry.before) | row if several_lines else row
+    return split_other_lines(entry.before) | row if several_lines else row
 
 
-def _sender_or_none(link: LinkColumns, row: Row) -> str | None:
+def _try_sender(link: LinkColumns, row: Row) -> str | None:
     with suppress(LookupError, ValueError):
         return link.sender(row)
     return None

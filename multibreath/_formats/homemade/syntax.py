@@ -56,9 +56,9 @@ class Syntax:
     lists: dict[str, slice] = field(default_factory=dict)
 
     def row(self, line: str) -> Row:
-        row, line = without_prefix(line)
+        row, line = split_prefix(line)
         if self.separator is None:
-            return row | _json_row(line)
+            return row | _split_json(line)
         cells = self.cells(line)
         if not self.lists:
             return row | dict(enumerate(cells))
@@ -78,11 +78,11 @@ class Syntax:
         if separator == " ":
             line = " ".join(_LABEL_GAP.sub("=", line).replace(", ", ",").split())
         if '"' in line or "[" in line:
-            return _cell_pattern(separator).findall(line + separator)[:-1]
+            return _compile_cell_pattern(separator).findall(line + separator)[:-1]
         return line.split(separator)
 
 
-def without_prefix(line: str) -> tuple[Row, str]:
+def split_prefix(line: str) -> tuple[Row, str]:
     """The times and the tag, such as `RX1:`, that a terminal or a logger puts in front of a line; and the rest."""
     row: Row = {}
     if (found := _TERMINAL_PREFIX.match(line)) and line[found.end() : found.end() + 1] not in ("", *DELIMITERS):
@@ -94,7 +94,7 @@ def without_prefix(line: str) -> tuple[Row, str]:
     return row, line
 
 
-def row_of_lines(lines: tuple[str, ...]) -> Row:
+def split_other_lines(lines: tuple[str, ...]) -> Row:
     """The cells of the lines that stand apart from their buffer.
 
     Other messages may come between, so a line is known by its first word and its number of cells, not by its place.
@@ -102,8 +102,8 @@ def row_of_lines(lines: tuple[str, ...]) -> Row:
     row: Row = {}
     seen: Counter[tuple[str, int]] = Counter()
     for line in reversed(lines):
-        prefix, line = without_prefix(line.strip())
-        row = prefix | _json_row(line) | row
+        prefix, line = split_prefix(line.strip())
+        row = prefix | _split_json(line) | row
         whole = re.fullmatch(r"(?:[^\W\d][\w ]*[:=] *)?(?:\d+,\d+|" + _ANY_TIME + ")", line)
         cells = [line] if whole else _ANY_SEPARATOR.split(_LABEL_GAP.sub("=", line), 64)
         shape = (_LEADING_WORD.findall(line)[0][:32], len(cells))
@@ -118,19 +118,19 @@ def row_of_lines(lines: tuple[str, ...]) -> Row:
 
 
 @cache
-def _cell_pattern(separator: str) -> re.Pattern[str]:
+def _compile_cell_pattern(separator: str) -> re.Pattern[str]:
     escaped = re.escape(separator)
     return re.compile(rf'((?:[^{escaped}"\[]++|"[^"]*+"|{_LIST}|["\[])*+)(?:{escaped}|\Z)')
 
 
-def _json_row(line: str) -> Row:
+def _split_json(line: str) -> Row:
     """The object in a line, which may be printed as Python does, or stand after a marker or a few cells."""
     start, stop = line.find("{"), line.rfind("}") + 1
     if not 0 <= start < stop:
         return {}
-    record = _json_object(line[start:stop])
+    record = _parse_json(line[start:stop])
     if record is None:
-        record = _json_object(re.sub("|".join(_PYTHON_WORDS), lambda word: _PYTHON_WORDS[word[0]], line[start:stop]))
+        record = _parse_json(re.sub("|".join(_PYTHON_WORDS), lambda word: _PYTHON_WORDS[word[0]], line[start:stop]))
     if record is None:
         return {}
     row: Row = dict(enumerate(_ANY_SEPARATOR.split(line[:start], 16))) if start else {}
@@ -138,7 +138,7 @@ def _json_row(line: str) -> Row:
     return row
 
 
-def _json_object(text: str) -> dict[str, Any] | None:
+def _parse_json(text: str) -> dict[str, Any] | None:
     try:
         return json.loads(text)
     except (ValueError, RecursionError):

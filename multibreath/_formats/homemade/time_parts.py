@@ -55,26 +55,26 @@ def find_time_parts(columns: Sequence[Column]) -> TimeParts | None:
         is_named = bool(_MINUTES.search(minutes.words))
         if not is_named and (minutes.words or hours is None):
             continue
-        fraction = _fraction(seconds, columns[at + 1]) if at + 1 < len(columns) else None
+        fraction = _find_fraction(seconds, columns[at + 1]) if at + 1 < len(columns) else None
         is_dated = at >= 5 and _is_whole_below(columns[at - 5], 2100) and not _is_below(columns[at - 5], 2000)
         # Seconds also start again beside their minutes, but stay small.
         carries = fraction is not None and not _is_below(fraction[0], 60) and any(np.diff(fraction[0].numbers) < 0)
-        if (is_named or is_dated or fraction) and seconds.starts_again_at(_moves(minutes)):
+        if (is_named or is_dated or fraction) and seconds.starts_again_at(_mark_changes(minutes)):
             found.append(TimeParts(hours, minutes, seconds, fraction, is_named or is_dated or carries))
     return next((parts for parts in found if parts.is_sure), found[0] if found else None)
 
 
-def _fraction(seconds: Column, following: Column) -> tuple[Column, float] | None:
+def _find_fraction(seconds: Column, following: Column) -> tuple[Column, float] | None:
     """The next column, if it rises within each whole second and starts again with the next."""
     if not (_is_whole_below(seconds, 60) and _is_whole_below(following, 1e6) and any(np.diff(following.numbers) > 0)):
         return None
     named = [count for count, words in _FRACTIONS.items() if words.search(following.words)]
-    if (following.words and not named) or not following.starts_again_at(_moves(seconds)):
+    if (following.words and not named) or not following.starts_again_at(_mark_changes(seconds)):
         return None
     return following, named[0] if named else 1e3 if _is_below(following, 1e3) else 1e6
 
 
-def _moves(column: Column) -> np.ndarray:
+def _mark_changes(column: Column) -> np.ndarray:
     return np.abs(np.diff(column.numbers)) > 0
 
 

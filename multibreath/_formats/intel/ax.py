@@ -6,7 +6,7 @@ import numpy as np
 
 from multibreath._formats import radio_state
 from multibreath._formats.decoder import as_complex, rows_at
-from multibreath._formats.wifi import HE_20, HT_20, HT_40, LEGACY_20, VHT_80, VHT_80_PILOTS, band, mirrored
+from multibreath._formats.wifi import HE_20, HT_20, HT_40, LEGACY_20, VHT_80, VHT_80_PILOTS, band, mirror
 
 # The firmware's own header, which both tools keep.
 HEADER_BYTES = 272
@@ -16,21 +16,21 @@ _HE_80_PILOTS = (24, 92, 158, 226, 266, 334, 400, 468)
 _Tones = tuple[tuple[int, ...], tuple[int, ...]]
 
 
-def _twice(half: tuple[int, ...], pilots: tuple[int, ...], centre: int) -> _Tones:
-    return mirrored(centre + index for index in half), mirrored(centre + index for index in pilots)
+def _repeat_halves(half: tuple[int, ...], pilots: tuple[int, ...], centre: int) -> _Tones:
+    return mirror(centre + index for index in half), mirror(centre + index for index in pilots)
 
 
 # Subcarriers and pilots, by whether the frame is HE and by its count. The card reports zero at the pilots.
 _TONES: dict[tuple[bool, int], _Tones] = {
-    (False, 52): (LEGACY_20, mirrored((7, 21))),
-    (False, 56): (HT_20, mirrored((7, 21))),
-    (False, 114): (HT_40, mirrored((11, 25, 53))),
+    (False, 52): (LEGACY_20, mirror((7, 21))),
+    (False, 56): (HT_20, mirror((7, 21))),
+    (False, 114): (HT_40, mirror((11, 25, 53))),
     (False, 242): (VHT_80, VHT_80_PILOTS),
-    (False, 484): _twice(VHT_80, VHT_80_PILOTS, 128),
-    (True, 242): (HE_20, mirrored((22, 48, 90, 116))),
-    (True, 484): (band(3, 244), mirrored((10, 36, 78, 104, 144, 170, 212, 238))),
-    (True, 996): (band(3, 500), mirrored(_HE_80_PILOTS)),
-    (True, 1992): _twice(band(3, 500), mirrored(_HE_80_PILOTS), 512),
+    (False, 484): _repeat_halves(VHT_80, VHT_80_PILOTS, 128),
+    (True, 242): (HE_20, mirror((22, 48, 90, 116))),
+    (True, 484): (band(3, 244), mirror((10, 36, 78, 104, 144, 170, 212, 238))),
+    (True, 996): (band(3, 500), mirror(_HE_80_PILOTS)),
+    (True, 1992): _repeat_halves(band(3, 500), mirror(_HE_80_PILOTS), 512),
 }
 # At 160 MHz the card puts filler between the halves, which some logs keep.
 _WITHOUT_FILLER = {498: 484, 2020: 1992}
@@ -48,7 +48,7 @@ def layout(tones: int, *, high_efficiency: bool) -> tuple[tuple[int, ...], np.nd
     return tuple(subcarriers[is_data].tolist()), columns[is_data]
 
 
-def radio_states(rate: np.ndarray) -> np.ndarray:
+def pack_radio_states(rate: np.ndarray) -> np.ndarray:
     """From the firmware's word of rate and flags."""
     standard = (rate >> 8 & 7) + radio_state.Standard.B
     second_stream = rate >> 4 & 1

@@ -7,7 +7,7 @@ import numpy as np
 from multibreath._formats import radio_state
 from multibreath._formats.batch import Batch, Link, rows_by
 from multibreath._formats.decoder import RecordDecoder, as_complex, numbers_at, positions_where, row_blocks, rows_at
-from multibreath._formats.wifi import NO_ADDRESS, address_text, addresses_at, band
+from multibreath._formats.wifi import NO_ADDRESS, band, format_address, read_addresses
 
 SUBCARRIERS_20 = (*range(-28, 0, 2), -1, *range(1, 28, 2), 28)
 SUBCARRIERS_40 = band(2, 58, 4)
@@ -56,10 +56,10 @@ class IntelDecoder(RecordDecoder):
         orders = headers["antenna_order"] & 0x3F
         groups = []
         for (count, stream_count, is_wide, sender, _), rows in rows_by(
-            antennas, streams, wide, senders, _antenna_sets()[antennas, orders]
+            antennas, streams, wide, senders, _tabulate_antenna_sets()[antennas, orders]
         ):
             present, csi = unpack(data, starts[rows] + _CSI, count, stream_count, orders[rows])
-            link = Link(SUBCARRIERS_40 if is_wide else SUBCARRIERS_20, present, stream_count, address_text(sender))
+            link = Link(SUBCARRIERS_40 if is_wide else SUBCARRIERS_20, present, stream_count, format_address(sender))
             groups.append((link, rows, csi))
         rssi = headers["rssi"]
         strongest = np.maximum(np.maximum(rssi[:, 0], rssi[:, 1]), rssi[:, 2]).astype(np.int16)
@@ -84,13 +84,13 @@ class IntelDecoder(RecordDecoder):
         rows = np.flatnonzero((gaps >= _FRAME_SENDER + 6) & (gaps <= self.max_record_bytes))
         frames = starts[rows] - gaps[rows]
         is_frame = (data[frames + _CODE] == _FRAME_CODE) & (numbers_at(data, frames, ">u2") + 2 == gaps[rows])
-        senders[rows[is_frame]] = addresses_at(data, frames[is_frame] + _FRAME_SENDER)
+        senders[rows[is_frame]] = read_addresses(data, frames[is_frame] + _FRAME_SENDER)
         others = np.flatnonzero((senders == NO_ADDRESS) & (gaps > 0))
         self.tally_gaps(starts[others], gaps[others])
         for row in others[gaps[others] <= self.max_record_bytes].tolist():
-            frame = _last_record(data, int(starts[row] - gaps[row]), int(starts[row]))
+            frame = _find_last_record(data, int(starts[row] - gaps[row]), int(starts[row]))
             if frame is not None and data[frame + _CODE] == _FRAME_CODE:
-                senders[row] = addresses_at(data, np.array([frame + _FRAME_SENDER]))[0]
+                senders[row] = read_addresses(data, np.array([frame + _FRAME_SENDER]))[0]
         return senders
 
 
@@ -101,7 +101,7 @@ def unpack(
     count = 30 * antennas * streams
     values = np.empty((len(offsets), count), "<u2")
     for (order,), alike in rows_by(orders):
-        columns, shifts = _bit_positions(antennas, streams, order)
+        columns, shifts = _locate_bits(antennas, streams, order)
         for rows in (alike[block] for block in row_blocks(len(alike), 4 * count)):
             packed = rows_at(data, offsets[rows], count + 6, "<u2")
             # A pair of parts takes 16 bits and straddles two 16-bit words, so take 32 bits at every word.
@@ -110,11 +110,11 @@ def unpack(
             words = words.reshape(packed.shape).take(columns, axis=1, mode="wrap")  # the quickest mode
             words >>= shifts
             values[rows] = words.astype("<u2")
-    present = tuple(sorted(_physical_antennas(antennas, int(orders[0]))))
+    present = tuple(sorted(_list_physical_antennas(antennas, int(orders[0]))))
     return present, as_complex(values.view(np.int8)).reshape(len(offsets), 30, antennas, streams)
 
 
-def _last_record(data: np.ndarray, start: int, end: int) -> int | None:
+def _find_last_record(data: np.ndarray, start: int, end: int) -> int | None:
     """Follow lengths from `start` to the record that stops exactly at `end`, if it is long enough to name a sender."""
     while start + _FRAME_SENDER + 6 <= end:
         following = start + (int(data[start]) << 8 | int(data[start + 1])) + 2
@@ -124,24 +124,24 @@ def _last_record(data: np.ndarray, start: int, end: int) -> int | None:
     return None
 
 
-def _physical_antennas(count: int, order: int) -> list[int]:
+def _list_physical_antennas(count: int, order: int) -> list[int]:
     antennas = [order >> 2 * row & 3 for row in range(count)]
     return antennas if len(set(antennas)) == count and 3 not in antennas else list(range(count))
 
 
 @cache
-def _antenna_sets() -> np.ndarray:
+def _tabulate_antenna_sets() -> np.ndarray:
     """By antenna count and order field, a bit for each physical antenna present."""
     return np.array(
         [
-            [sum(1 << antenna for antenna in _physical_antennas(count, order)) for order in range(64)]
+            [sum(1 << antenna for antenna in _list_physical_antennas(count, order)) for order in range(64)]
             for count in range(4)
         ]
     )
 
 
 @cache
-def _bit_positions(antennas: int, streams: int, order: int) -> tuple[np.ndarray, np.ndarray]:
+def _locate_bits(antennas: int, streams: int, order: int) -> tuple[np.ndarray, np.ndarray]:
     bits = 16 * np.arange(30 * antennas * streams).reshape(30, antennas, -1) + 3 * np.arange(1, 31)[:, None, None]
-    bits = bits[:, np.argsort(_physical_antennas(antennas, order))].ravel()
+    bits = bits[:, np.argsort(_list_physical_antennas(antennas, order))].ravel()
     return bits // 16, (bits % 16).astype(np.uint32)

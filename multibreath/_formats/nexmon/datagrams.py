@@ -15,8 +15,8 @@ from multibreath._formats.wifi import (
     LEGACY_20,
     VHT_80,
     VHT_80_PILOTS,
-    address_text,
     channel_hz,
+    format_address,
 )
 
 FORMAT = "nexmon"
@@ -88,7 +88,7 @@ class FrameJoiner:
             return EMPTY
         senders = (headers["status_and_sender"] & (1 << 48) - 1).astype(np.int64)
         radios = headers["chanspec_and_chip"] | sizes << 32
-        firsts = _frame_starts(chains, clock_us, senders, radios, headers["sequence"])
+        firsts = _find_frame_starts(chains, clock_us, senders, radios, headers["sequence"])
         stop = len(starts)
         if not final:
             stop, firsts = firsts[-1], firsts[:-1]
@@ -122,16 +122,16 @@ class FrameJoiner:
         new_header = numbers_at(data, starts[:, 0] + 2, "<u2") != 0x1111
         name = "" if streams == list(range(len(streams))) else f"streams {streams}"
         for (has_status, filled), rows in rows_by(
-            new_header, _filled_parts(data, starts[:, 0] + HEADER_BYTES, bins, chip)
+            new_header, _find_filled_parts(data, starts[:, 0] + HEADER_BYTES, bins, chip)
         ):
-            subcarriers, columns = _columns(bins, filled, bool(has_status), len(streams) > 1)
-            csi = _samples_at(data, starts[rows].ravel() + HEADER_BYTES, bins, columns, chip)
+            subcarriers, columns = _select_columns(bins, filled, bool(has_status), len(streams) > 1)
+            csi = _read_samples(data, starts[rows].ravel() + HEADER_BYTES, bins, columns, chip)
             csi = csi.reshape(len(rows), len(cores), len(streams), -1).transpose(0, 3, 1, 2)
-            link = Link(subcarriers, tuple(cores), len(streams), address_text(sender), channel_hz(radio & 0xFF), name)
+            link = Link(subcarriers, tuple(cores), len(streams), format_address(sender), channel_hz(radio & 0xFF), name)
             yield link, frames[rows], csi
 
 
-def _frame_starts(chains: np.ndarray, clock_us: np.ndarray, *identity: np.ndarray) -> np.ndarray:
+def _find_frame_starts(chains: np.ndarray, clock_us: np.ndarray, *identity: np.ndarray) -> np.ndarray:
     """Sequence numbers repeat or stay at zero, so a frame also ends where a core and stream come round again."""
     if (chains == chains[0]).all():
         return np.arange(len(chains))
@@ -146,14 +146,14 @@ def _frame_starts(chains: np.ndarray, clock_us: np.ndarray, *identity: np.ndarra
     return np.array(firsts)
 
 
-def _filled_parts(data: np.ndarray, offsets: np.ndarray, bins: int, chip: str) -> np.ndarray:
+def _find_filled_parts(data: np.ndarray, offsets: np.ndarray, bins: int, chip: str) -> np.ndarray:
     """A bit for each 20 MHz of the channel that a narrower frame fills, or 0 if it fills all. The rest is noise."""
     parts = bins // 64
     filled = np.zeros(len(offsets), np.int64)
     if parts == 1:
         return filled
     spectra = np.ndarray((len(data) - 4 * bins + 1, parts, 64), "<u4", data, strides=(1, 4 * 64, 4))
-    level = np.einsum("ijk->ij", np.abs(_samples(spectra[:, :, _PROBES][offsets], chip)))
+    level = np.einsum("ijk->ij", np.abs(_unpack_samples(spectra[:, :, _PROBES][offsets], chip)))
     level = np.roll(level.T.copy(), parts // 2, axis=0)  # in FFT order, the upper half of the channel comes first
     for choice in (0b0011, 0b1100, 1, 2, 4, 8) if parts == 4 else (1, 2):
         inside = (choice >> np.arange(parts) & 1).astype(bool)
@@ -161,15 +161,17 @@ def _filled_parts(data: np.ndarray, offsets: np.ndarray, bins: int, chip: str) -
     return filled
 
 
-def _part_centres(parts: int) -> np.ndarray:
+def _locate_part_centres(parts: int) -> np.ndarray:
     return 64 * np.arange(parts) + 32 - 32 * parts
 
 
 @cache
-def _columns(bins: int, filled: int, has_status: bool, several_streams: bool) -> tuple[tuple[int, ...], np.ndarray]:
+def _select_columns(
+    bins: int, filled: int, has_status: bool, several_streams: bool
+) -> tuple[tuple[int, ...], np.ndarray]:
     subcarriers = np.array(_SUBCARRIERS[bins])
     if filled:
-        centres = [centre for part, centre in enumerate(_part_centres(bins // 64)) if filled >> part & 1]
+        centres = [centre for part, centre in enumerate(_locate_part_centres(bins // 64)) if filled >> part & 1]
         subcarriers = np.add.outer(centres, LEGACY_20).ravel()
     elif several_streams and bins == 256:  # a VHT frame's pilots are sent on one stream only
         subcarriers = np.setdiff1d(subcarriers, VHT_80_PILOTS)
@@ -178,7 +180,7 @@ def _columns(bins: int, filled: int, has_status: bool, several_streams: bool) ->
     return tuple(subcarriers.tolist()), subcarriers % bins
 
 
-def _samples_at(data: np.ndarray, offsets: np.ndarray, bins: int, columns: np.ndarray, chip: str) -> np.ndarray:
+def _read_samples(data: np.ndarray, offsets: np.ndarray, bins: int, columns: np.ndarray, chip: str) -> np.ndarray:
     """The samples in some columns of the spectrum at each offset."""
     csi = np.empty((len(offsets), len(columns)), np.complex64)
     # The columns form a few runs, and copying those is much quicker than gathering each column.
@@ -186,14 +188,14 @@ def _samples_at(data: np.ndarray, offsets: np.ndarray, bins: int, columns: np.nd
     for rows in row_blocks(len(offsets), 4 * bins):
         words = rows_at(data, offsets[rows], bins, "<u4")
         if chip in _PACKED:
-            csi[rows] = _samples(words.take(columns, axis=1, mode="wrap"), chip)
+            csi[rows] = _unpack_samples(words.take(columns, axis=1, mode="wrap"), chip)
             continue
         for first, stop in runs:
             csi[rows, first:stop].view(np.float32)[...] = words[:, columns[first] : columns[stop - 1] + 1].view("<i2")
     return csi
 
 
-def _samples(words: np.ndarray, chip: str) -> np.ndarray:
+def _unpack_samples(words: np.ndarray, chip: str) -> np.ndarray:
     if chip not in _PACKED:
         return as_complex(words.view("<i2"))
     exponent_bits, magnitude_bits, lift = _PACKED[chip]

@@ -1,1 +1,1 @@
-"""Holds the readings of a capture against a chest belt, or a table of rates."""
+"""Compares the readings of a capture with a chest belt, or a table of rates."""

@@ -1,4 +1,4 @@
-"""Pairs each reading's rate with the reference's over the same window, and sums up their differences."""
+"""Bland–Altman bias and limits of agreement, between each reading's rate and the reference's in the same window."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,9 +10,14 @@ import numpy as np
 from multibreath._engine.breaths.result import Breathing
 from multibreath._errors import MultibreathError
 from multibreath._readings import Reading
-from multibreath._report.agreement.clocks import BY_RATES, BY_WAVEFORM, offset_s_between
+from multibreath._report.agreement.clocks import BY_RATES, BY_WAVEFORM, estimate_offset_s
 from multibreath._report.agreement.reference import Reference
-from multibreath._report.agreement.series import belt_rates_bpm, belt_waveform, each_second, window_means
+from multibreath._report.agreement.series import (
+    average_windows,
+    interpolate_rates,
+    measure_belt_rates_bpm,
+    resample_belt,
+)
 from multibreath._teaching.scoring import TOLERANCE_BPM
 
 _LEAST_PAIRS = 3
@@ -21,7 +26,7 @@ _MOST_PEOPLE_TRIED = 10
 
 @dataclass(frozen=True, eq=False)
 class Agreement:
-    """Over the windows in which the reference has a rate. `rates_bpm` is not a number where we have none."""
+    """Over the windows in which the reference has a rate. `rates_bpm` is NaN where we have none."""
 
     column: str
     offset_s: float
@@ -62,24 +67,24 @@ def agreement_of(
             ours.setdefault(person.id, np.full(len(readings), np.nan))[at] = person.rate_bpm
     if not ours:
         raise MultibreathError("the capture gave no rate to compare; `multibreath explain` shows why")
-    waveform = None if reference.holds_rates else belt_waveform(reference)
+    waveform = None if reference.holds_rates else resample_belt(reference)
     if waveform is None:
-        theirs = each_second(reference.time_s, reference.values, float(np.median(np.diff(reference.time_s))))
+        theirs = interpolate_rates(reference.time_s, reference.values, float(np.median(np.diff(reference.time_s))))
     else:
-        theirs = belt_rates_bpm(waveform)
+        theirs = measure_belt_rates_bpm(waveform)
     aligned_by = "given" if offset_s is not None else "breaths" if waveform is not None and people else "rates"
     try:
         if offset_s is None and waveform is not None and people:
-            waveforms = _most_heard([person.waveform for person in people])
-            offset_s = offset_s_between(waveforms, waveform, BY_WAVEFORM) - float(people[0].time_s[0])
+            waveforms = _select_most_detected([person.waveform for person in people])
+            offset_s = estimate_offset_s(waveforms, waveform, BY_WAVEFORM) - float(people[0].time_s[0])
         elif offset_s is None:
-            offset_s = _offset_by_rates(_most_heard(list(ours.values())), starts_s, ends_s, theirs)
+            offset_s = _align_by_rates(_select_most_detected(list(ours.values())), starts_s, ends_s, theirs)
     except MultibreathError as error:
         raise MultibreathError(
             f"the reference cannot be aligned: {error}. If you know the offset, give --offset"
         ) from error
-    truth = window_means(theirs, starts_s + offset_s, ends_s + offset_s)
-    ids, rates_bpm = _wearers_rates(ours, truth)
+    truth = average_windows(theirs, starts_s + offset_s, ends_s + offset_s)
+    ids, rates_bpm = _find_wearer(ours, truth)
     if (pairs := np.count_nonzero(np.isfinite(rates_bpm + truth))) < _LEAST_PAIRS:
         raise MultibreathError(
             f"at an offset of {offset_s:g} s, {pairs} windows have a rate from both; {_LEAST_PAIRS} are needed"
@@ -93,23 +98,23 @@ def agreement_of(
     )
 
 
-def _most_heard(series: list[np.ndarray]) -> list[np.ndarray]:
+def _select_most_detected(series: list[np.ndarray]) -> list[np.ndarray]:
     return sorted(series, key=lambda one: np.isnan(one).sum())[:_MOST_PEOPLE_TRIED]
 
 
-def _offset_by_rates(people: list[np.ndarray], starts_s: np.ndarray, ends_s: np.ndarray, theirs: np.ndarray) -> float:
+def _align_by_rates(people: list[np.ndarray], starts_s: np.ndarray, ends_s: np.ndarray, theirs: np.ndarray) -> float:
     """Both sides are means over a window, placed at its end."""
     hop_s, seconds = float(np.median(np.diff(ends_s, prepend=0))), np.arange(len(theirs), dtype=float)
-    series = [each_second(ends_s, rates_bpm, hop_s / 2) for rates_bpm in people]
+    series = [interpolate_rates(ends_s, rates_bpm, hop_s / 2) for rates_bpm in people]
     series = [np.pad(one, (0, max(map(len, series)) - len(one)), constant_values=np.nan) for one in series]
-    means = window_means(theirs, seconds - (ends_s[-1] - starts_s[-1]), seconds)
+    means = average_windows(theirs, seconds - (ends_s[-1] - starts_s[-1]), seconds)
     if not np.isfinite(means).any():
         raise MultibreathError("it has rates for no whole window")
-    return offset_s_between(series, means, BY_RATES)
+    return estimate_offset_s(series, means, BY_RATES)
 
 
-def _wearers_rates(ours: dict[int, np.ndarray], truth: np.ndarray) -> tuple[list[int], np.ndarray]:
-    """The id that agrees most often is the wearer's. So is any that is mostly heard without it, right or wrong."""
+def _find_wearer(ours: dict[int, np.ndarray], truth: np.ndarray) -> tuple[list[int], np.ndarray]:
+    """The id that agrees most often is the wearer's. So is any that is mostly detected without it, right or wrong."""
     ids, rates_bpm = [], np.full(len(truth), np.nan)
     for id_ in sorted(ours, key=lambda id_: -np.count_nonzero(np.abs(ours[id_] - truth) <= TOLERANCE_BPM)):
         if np.isfinite(rates_bpm[np.isfinite(ours[id_])]).mean() < 0.5:

@@ -14,8 +14,8 @@ _LEAST_DEPTH, _LEAST_DEPTH_OF_USUAL = 0.3, 0.15
 _LEAST_KNOWN_SHARE = 0.8
 
 
-def belt_waveform(reference: Reference) -> np.ndarray:
-    """Without drift or noise, and not a number where the belt is missing or flat."""
+def resample_belt(reference: Reference) -> np.ndarray:
+    """Without drift or noise, and NaN where the belt is missing or flat."""
     rate_hz, known = BY_WAVEFORM.sample_rate_hz, np.isfinite(reference.values)
     bins = np.round(reference.time_s[known] * rate_hz).astype(int)
     counts = np.bincount(bins)
@@ -31,7 +31,7 @@ def belt_waveform(reference: Reference) -> np.ndarray:
     return np.where(good, band_pass(series, _BAND_BPM, sample_rate_hz=rate_hz), np.nan)
 
 
-def belt_rates_bpm(waveform: np.ndarray) -> np.ndarray:
+def measure_belt_rates_bpm(waveform: np.ndarray) -> np.ndarray:
     """For each second, the rate of the breath that it lies in. It owes nothing to our own rates."""
     rate_hz, good = BY_WAVEFORM.sample_rate_hz, np.isfinite(waveform)
     depths = np.interp(np.arange(len(good)), np.flatnonzero(good), usual_depths(waveform[good], sample_rate_hz=rate_hz))
@@ -44,7 +44,7 @@ def belt_rates_bpm(waveform: np.ndarray) -> np.ndarray:
     return rates_bpm[peaks_s.searchsorted(np.arange(0, len(good) / rate_hz, 1 / BY_RATES.sample_rate_hz))]
 
 
-def each_second(time_s: np.ndarray, rates_bpm: np.ndarray, interval_s: float) -> np.ndarray:
+def interpolate_rates(time_s: np.ndarray, rates_bpm: np.ndarray, interval_s: float) -> np.ndarray:
     """From time zero. Rates that usually come `interval_s` apart are not drawn out over longer gaps."""
     time_s, rates_bpm = time_s[np.isfinite(rates_bpm)], rates_bpm[np.isfinite(rates_bpm)]
     grid_s = np.arange(0, time_s[-1] + 1, 1 / BY_RATES.sample_rate_hz)
@@ -52,8 +52,8 @@ def each_second(time_s: np.ndarray, rates_bpm: np.ndarray, interval_s: float) ->
     return np.where(np.abs(nearest_s - grid_s) <= max(interval_s, 1), np.interp(grid_s, time_s, rates_bpm), np.nan)
 
 
-def window_means(rates_bpm: np.ndarray, starts_s: np.ndarray, ends_s: np.ndarray) -> np.ndarray:
-    """Of rates for each second. Not a number for a window of which too little is known."""
+def average_windows(rates_bpm: np.ndarray, starts_s: np.ndarray, ends_s: np.ndarray) -> np.ndarray:
+    """Of rates for each second. NaN for a window of which too little is known."""
     edges_s = np.arange(len(rates_bpm) + 1) - 0.5
     total, known_s = (
         np.diff(np.interp([starts_s, ends_s], edges_s, np.cumulative_sum(one, include_initial=True)), axis=0)[0]
