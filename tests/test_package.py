@@ -23,6 +23,13 @@ def test_every_public_name_loads_and_is_documented():
     assert all(getattr(multibreath, name).__doc__ for name in multibreath.__all__)
 
 
+def test_a_misspelt_name_is_an_error():
+    with pytest.raises(AttributeError, match="analyse"):
+        multibreath.analyse  # noqa: B018
+    # With a module `__getattr__` in the stub, type checkers would accept any name.
+    assert "__getattr__" not in (ROOT / "multibreath/__init__.pyi").read_text("utf-8")
+
+
 def test_the_wheel_runs_outside_the_checkout(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from multibreath._recording import Recording
+from multibreath import Recording
 
 
 @cache

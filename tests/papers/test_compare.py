@@ -6,11 +6,8 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from multibreath._capture import write
-from multibreath._engine.analysis import analyze
-from multibreath._errors import MultibreathError
+from multibreath import MultibreathError, Recording, analyze, write
 from multibreath._papers.table import METHODS
-from multibreath._recording import Recording
 from multibreath._report.compare_plot import draw_comparison
 from multibreath._report.comparison import compare
 from multibreath._report.figure_files import save_figure

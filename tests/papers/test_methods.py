@@ -5,23 +5,26 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from multibreath._capture import read
-from multibreath._errors import MultibreathError
+from multibreath import MultibreathError, Recording, analyze, read
 from multibreath._papers import farsense, pressense, ralisense, tensorbeat
-from multibreath._papers.table import METHODS, method_named, why_not
-from multibreath._recording import Recording
+from multibreath._papers.table import METHODS
 from tests.papers.planted import room
 
 every_method = pytest.mark.parametrize("name", METHODS)
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
-def estimate(name, window, people=1):
-    return METHODS[name].estimate(window, people=people, band_bpm=METHODS[name].band_bpm)
+def estimate(name, window):
+    """Past the engine, which would refuse a short or useless window before the method saw it."""
+    return METHODS[name].estimate(window, people=1, band_bpm=METHODS[name].band_bpm)
 
 
-def rates(name, window, people=1):
-    return [one.rate_bpm for one in estimate(name, window, people)]
+def detected(name, window, people=1, **options):
+    return next(analyze(window, method=name, people=people, **options)).people
+
+
+def rates(name, window, people=1, **options):
+    return [one.rate_bpm for one in detected(name, window, people, **options)]
 
 
 @every_method
@@ -34,7 +37,7 @@ def rates(name, window, people=1):
     ],
 )
 def test_one_person(name, rate_bpm, radio):
-    (found,) = estimate(name, room(rate_bpm, **radio))
+    (found,) = detected(name, room(rate_bpm, **radio))
     assert found.rate_bpm == pytest.approx(rate_bpm, abs=1)
     assert 0.4 < found.confidence <= 1
     assert len(found.waveform) / found.waveform_rate_hz == pytest.approx(30, abs=1)
@@ -54,9 +57,9 @@ def test_nothing_usable_gives_no_rate(name):
     window = room(12)
     frozen = np.broadcast_to(window.csi[:1], window.csi.shape)
     for useless in (window[:0], window[:5], replace(window, time_s=window.time_s * 0)):
-        assert rates(name, useless) == []
+        assert estimate(name, useless) == []
     for csi in (frozen, window.csi * 0, window.csi * np.nan):
-        assert rates(name, replace(window, csi=csi)) == []
+        assert estimate(name, replace(window, csi=csi)) == []
 
 
 @every_method
@@ -68,9 +71,8 @@ def test_a_dead_antenna_is_passed_over_and_one_subcarrier_is_enough(name):
 
 @every_method
 def test_the_band_is_the_users(name):
-    found = METHODS[name].estimate(room(48), people=1, band_bpm=(30, 70))
-    assert [one.rate_bpm for one in found] == pytest.approx([48], abs=1.5)
-    assert all(20 <= one.rate_bpm <= 21 for one in METHODS[name].estimate(room(48), people=1, band_bpm=(20, 21)))
+    assert rates(name, room(48), band_bpm=(30, 70)) == pytest.approx([48], abs=1.5)
+    assert all(20 <= rate_bpm <= 21 for rate_bpm in rates(name, room(48), band_bpm=(20, 21)))
 
 
 @pytest.mark.parametrize(("name", "truth"), [("hrd", (13, 21)), ("tensorbeat", (13, 21)), ("tensorbeat", (13, 18, 23))])
@@ -108,11 +110,13 @@ def test_ralisense_adds_components_of_any_direction_without_loss():
 
 def test_a_method_says_why_it_cannot_run():
     one_antenna = room(12, antennas=1)
-    assert "needs 2 receive antennas" in why_not(METHODS["farsense"], recording=one_antenna)
-    assert "at most 2 people, not 3" in why_not(METHODS["hrd"], people=3)
-    assert why_not(METHODS["hrd"], recording=one_antenna, people=2) is None
+    with pytest.raises(MultibreathError, match="needs 2 receive antennas"):
+        rates("farsense", one_antenna)
+    with pytest.raises(MultibreathError, match="at most 2 people, not 3"):
+        rates("hrd", one_antenna, people=3)
+    assert rates("hrd", one_antenna, people=2)
     with pytest.raises(MultibreathError, match="choose default, tensor, hrd"):
-        method_named("farsens")
+        rates("farsens", one_antenna)
 
 
 def test_the_table_imports_nothing_heavy():

@@ -41,7 +41,7 @@ def test_subcarriers_fill_the_blind_spots_of_outer_zones():
 
 
 def test_amplitude_follows_a_direct_calculation_of_the_channel():
-    def line_db(zone):
+    def peak_db(zone):
         away_m = boundary_radius_m(zone, link_m=1, wavelength_m=CHANNEL.wavelength_m)
         breath = np.sin(np.linspace(0, 2 * np.pi, 100, endpoint=False))
         chests = np.stack([0 * breath, away_m + 0.0025 * breath, 1 + 0 * breath], axis=1)
@@ -50,7 +50,7 @@ def test_amplitude_follows_a_direct_calculation_of_the_channel():
 
     for zone in (2.1, 7.8, 30.3):
         modelled_db = in_zone(zone).amplitude_db - in_zone(4.5).amplitude_db
-        assert modelled_db == pytest.approx(line_db(zone) - line_db(4.5), abs=0.1)
+        assert modelled_db == pytest.approx(peak_db(zone) - peak_db(4.5), abs=0.1)
 
 
 def test_orientation_depth_and_shifting_matter():

@@ -78,7 +78,7 @@ def test_links_that_take_turns_all_feed_the_signal(what, people):
 
 @pytest.mark.parametrize("other", ["phone", "neighbour's beacons"])
 @pytest.mark.parametrize("seed", [1, 3, 5])
-def test_a_sender_that_is_not_steady_makes_no_ghost(other, seed):
+def test_a_sender_that_is_not_steady_makes_no_false_positive(other, seed):
     router, beside_a_person = sent_by(room(seed=seed).recording, "router"), room(PERSON, seed=seed + 1).recording
     chosen = beside_a_person.time_s % 9 < 5 if other == "phone" else slice(None, None, 4)
     monitor = RoomMonitor()
@@ -87,8 +87,8 @@ def test_a_sender_that_is_not_steady_makes_no_ghost(other, seed):
 
 
 def test_a_second_steady_sender_is_a_link_of_its_own():
-    deaf, hearing = sent_by(room().recording, "node-1"), sent_by(room(PERSON, seed=2).recording, "node-2")
-    assert_right(list(room_readings([[[deaf, hearing]]], hop_s=15)), (PERSON,))
+    blind, sensing = sent_by(room().recording, "node-1"), sent_by(room(PERSON, seed=2).recording, "node-2")
+    assert_right(list(room_readings([[[blind, sensing]]], hop_s=15)), (PERSON,))
 
 
 def test_after_a_stall_too_little_signal_is_unknown_and_never_empty():
