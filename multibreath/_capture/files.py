@@ -192,8 +192,8 @@ class Capture:
         tally = self.tally
         if self._options.packet_rate_hz or tally.clock_fault:
             return None
-        if objection := tally.second_clock.objection():
-            return objection
+        if mismatch := tally.second_clock.describe_mismatch():
+            return mismatch
         too_fast = tally.packets > _FASTEST_RATE_HZ * tally.duration_s > 0
         if tally.used < _FEWEST_FOR_A_RATE or not (too_fast or 2 * self._slow_steps > tally.packets):
             return None

@@ -27,7 +27,7 @@ _MIN_SWITCHES, _MIN_SWITCHES_PER_MIN, _MIN_SHARE = 3, 0.5, 0.02
 
 @dataclass(frozen=True)
 class LinkSummary:
-    """Rates count the seconds in which the link was heard. `radio_states` gives packets by state, without the gain."""
+    """Rates count only the seconds that had packets. `radio_states` gives packets by state, without the gain."""
 
     sender: str | None
     subcarriers: int
@@ -58,14 +58,14 @@ class _Activity:
     packets: Counter[int] = field(default_factory=Counter)
     total: int = 0
     switches: int = 0
-    heard_s: int = 0
+    active_s: int = 0
     _last_label: int | None = None
     _last_second: float = -1.0
 
     def note(self, time_s: np.ndarray, labels: np.ndarray) -> None:
         self.total += len(labels)
         self.switches += int(np.count_nonzero(np.diff(labels))) + (self._last_label not in (None, int(labels[0])))
-        self.heard_s += int(np.count_nonzero(np.diff(np.floor(time_s), prepend=self._last_second)))
+        self.active_s += int(np.count_nonzero(np.diff(np.floor(time_s), prepend=self._last_second)))
         self._last_label, self._last_second = int(labels[-1]), float(np.floor(time_s[-1]))
         for label, count in zip(*(column.tolist() for column in np.unique(labels, return_counts=True)), strict=True):
             if len(self.packets) < _MAX_STATES_LISTED or label in self.packets:
@@ -73,11 +73,11 @@ class _Activity:
 
     @property
     def rate_hz(self) -> float:
-        return self.total / self.heard_s
+        return self.total / self.active_s
 
     @property
     def switches_per_min(self) -> float:
-        return 60 * self.switches / self.heard_s
+        return 60 * self.switches / self.active_s
 
     @property
     def keeps_switching(self) -> bool:
@@ -90,7 +90,7 @@ class _Activity:
 
 
 @dataclass
-class _Link:
+class _LinkStatistics:
     sender: str | None
     shape: tuple[int, ...]
     carrier_hz: float | None
@@ -103,7 +103,7 @@ class LinkCensus:
     """Follows the first `MAX_LINKS_LISTED` links."""
 
     def __init__(self) -> None:
-        self._links: dict[Hashable, _Link] = {}
+        self._links: dict[Hashable, _LinkStatistics] = {}
         # A sender's packets are labelled with the number of their layout, above the sender's bits of their state.
         self._senders: dict[str | None, _Activity] = {}
         self._layouts: dict[tuple[int, int], int] = {}
@@ -172,7 +172,7 @@ class LinkCensus:
         """Return the packets' labels for their sender."""
         shape, states = piece.csi.shape[1:], piece.radio_states
         states = np.zeros(len(piece), np.int64) if states is None else states.astype(np.int64)
-        link = self._links.setdefault(link_of(piece), _Link(piece.sender, shape, piece.carrier_hz))
+        link = self._links.setdefault(link_of(piece), _LinkStatistics(piece.sender, shape, piece.carrier_hz))
         link.states.note(piece.time_s, states & radio_state.WITHOUT_GAIN)
         link.levels.note(piece)
         link.gains.update(np.unique(states >> GAIN_BIT).tolist())
@@ -190,7 +190,7 @@ class LinkCensus:
 
 
 def _is_node(sender: str | None) -> bool:
-    """A RuView node names itself, not the router that it hears."""
+    """A RuView node names itself, not the router that it receives."""
     return sender is not None and sender.startswith("node-")
 
 
@@ -200,7 +200,7 @@ def sender_in_words(sender: str | None) -> str:
     return f"the sender {sender}" if sender else "the sender"
 
 
-def _summary(link: _Link) -> LinkSummary:
+def _summary(link: _LinkStatistics) -> LinkSummary:
     subcarriers, antennas, streams = link.shape
     states: Counter[str] = Counter()
     for state, packets in link.states.packets.items():

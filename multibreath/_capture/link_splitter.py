@@ -14,7 +14,7 @@ from multibreath._lru import LruCache
 from multibreath._recording import Bundle, Recording
 
 MAX_LINKS = 32
-CROWDED_OUT = f"packets of passing senders, where more than {MAX_LINKS} links are heard at once"
+CROWDED_OUT = f"packets of passing senders, where more than {MAX_LINKS} links are received at once"
 
 _PERIOD_US = 5e6
 _MIN_PACKETS_IN_CROWD = 5

@@ -48,7 +48,7 @@ def stream_sources(
 
 
 @contextmanager
-def reading(
+def read_live(
     values: dict[str, object], verb: str, *, limit_s: float = math.inf, wait_s: float = math.inf
 ) -> Iterator[Iterator["Bundle"]]:
     """Open a source and give its packets, telling the user what arrives and what was lost."""

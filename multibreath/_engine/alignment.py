@@ -12,7 +12,7 @@ from multibreath._readings import Alignment
 from multibreath._recording import Bundle, selected
 
 
-def aligned(
+def align_devices(
     devices: Sequence[Iterable[Bundle]], *, on_one_clock: bool = False
 ) -> tuple[Alignment, Iterator[tuple[int, Bundle | None]]]:
     """How they were aligned, and (device, bundle) in order of time. A bundle of None says that the device has ended."""

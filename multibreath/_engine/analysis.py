@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from multibreath._capture import stream_links
-from multibreath._engine.alignment import aligned
+from multibreath._engine.alignment import align_devices
 from multibreath._engine.breaths.result import Breathing
 from multibreath._engine.breaths.whole import breathing_of
 from multibreath._engine.hindsight.second_pass import SecondPass, Settled
@@ -139,7 +139,7 @@ def _in_bundles(pieces: Iterable[Recording]) -> Iterator[Bundle]:
 
 
 def _readings(monitor: RoomMonitor, devices: Sequence[Iterable[Bundle]]) -> Iterator[Reading]:
-    monitor.alignment, turns = aligned(devices)
+    monitor.alignment, turns = align_devices(devices)
     monitor.dated = True
     for device, bundle in turns:
         yield from monitor.advance(device, math.inf) if bundle is None else monitor.feed(device, bundle)

@@ -1,5 +1,6 @@
-"""Holds the packets' clock against another that the capture has, as a wrong unit shows in no other way."""
+"""Compares the packets' clock with another that the capture has, since a wrong unit shows in no other way."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -27,7 +28,7 @@ class SecondClock:
             if len(self._ratios) >= _MOST_SPANS:
                 return
             own_s, other_s = float(clock_us[at]) / 1e6, float(seconds_at(at))
-            if other_s != other_s:
+            if math.isnan(other_s):
                 continue
             if self._start_s is not None:
                 own_span_s, other_span_s = own_s - self._start_s[0], other_s - self._start_s[1]
@@ -39,7 +40,7 @@ class SecondClock:
                     self._ratios.append(own_span_s / other_span_s if other_span_s else 0.0)
             self._start_s = own_s, other_s
 
-    def objection(self) -> str | None:
+    def describe_mismatch(self) -> str | None:
         """Only a steady ratio counts. A second clock that stands still or holds junk shows nothing."""
         ratios = np.array(self._ratios)
         typical = float(np.median(ratios)) if len(ratios) >= _FEWEST_SPANS else 0.0

@@ -14,7 +14,7 @@ from multibreath._link_advice import (
 from multibreath._recording import LEAST_PACKET_RATE_HZ
 from multibreath._signal.cleaner import CleanBlock
 from multibreath._signal.link import SensingLink
-from multibreath._signal.senders import Sender
+from multibreath._signal.senders import SenderActivity
 
 _LEAST_STATE_SHARE = 0.02
 # In simulation, about one in twenty of the jumps between shapes that noise made up is significant, and most real ones.
@@ -51,7 +51,7 @@ class LinkReport:
         return asdict(self) | {"layout": list(self.layout)}
 
 
-def report_link(device: int, name: str | None, sender: Sender, link: SensingLink | None) -> LinkReport:
+def report_link(device: int, name: str | None, sender: SenderActivity, link: SensingLink | None) -> LinkReport:
     """`link` is the one that the sender leads, if any."""
     blocks = list(link.blocks) if link else []
     states, switches = _count_states(blocks)
@@ -91,14 +91,16 @@ def _count_states(blocks: list[CleanBlock]) -> tuple[int, int]:
     return max(states, 1), switches if confirmed else named_switches
 
 
-def _advice(sender: Sender, rate_hz: float, switches_per_min: float, bad_share: float, *, leads: bool) -> str | None:
+def _advice(
+    sender: SenderActivity, rate_hz: float, switches_per_min: float, bad_share: float, *, leads: bool
+) -> str | None:
     """On the worst problem."""
     checks = {
         LinkProblem.UNSTEADY_SENDER: not leads,
         LinkProblem.TOO_FEW_PACKETS: rate_hz < LEAST_PACKET_RATE_HZ,
         LinkProblem.BAD_PACKETS: bad_share > MAX_BAD_SHARE,
         LinkProblem.SWITCHING: switches_per_min > MAX_SWITCHES_PER_MIN,
-        LinkProblem.GAPS: sender.heard_share < MIN_RECEIVED_SHARE,
+        LinkProblem.GAPS: sender.received_share < MIN_RECEIVED_SHARE,
         LinkProblem.FEW_PACKETS: rate_hz < MIN_GOOD_RATE_HZ,
     }
     return next((problem.advise() for problem, applies in checks.items() if applies), None)

@@ -8,7 +8,7 @@ from multibreath._signal.link import LinkFault, SensingLink
 from multibreath._signal.link_report import LinkReport, report_link
 from multibreath._signal.link_signal import LinkSignal
 from multibreath._signal.room_signal import RoomSignal
-from multibreath._signal.senders import MAIN_LINK, Senders
+from multibreath._signal.senders import MAIN_LINK, SenderSelector
 from multibreath._signal.signal import SAMPLE_RATE_HZ, samples_in
 from multibreath._signal.steps import Step
 
@@ -20,7 +20,7 @@ class RoomLinks:
 
     def __init__(self, devices: int, *, window_s: float, history_s: float) -> None:
         self._window_s, self._history_s = window_s, history_s
-        self._senders = [Senders() for _ in range(devices)]
+        self._senders = [SenderSelector() for _ in range(devices)]
         self._links = {
             (device, MAIN_LINK): SensingLink(window_s=window_s, history_s=history_s) for device in range(devices)
         }
@@ -53,7 +53,7 @@ class RoomLinks:
             if step.devices[device].restarted:
                 first_s = min((piece.time_s[0] for piece in pieces), default=step.end_s)
                 link.restart(first_s, link.restart_cause(pieces, first_s))
-            elif name == MAIN_LINK and self._senders[device].misled:
+            elif name == MAIN_LINK and self._senders[device].first_choice_wrong:
                 link.restart(step.start_s, "the steadiest sender was found")
             link.take(pieces, step.end_s)
             if name != MAIN_LINK and step.end_s - link.last_packet_s > self._window_s:

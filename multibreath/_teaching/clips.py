@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from multibreath._capture import stream_links
 from multibreath._capture.bundles import as_bundle, between, span_of
-from multibreath._engine.alignment import aligned
+from multibreath._engine.alignment import align_devices
 from multibreath._engine.analysis import bundles_of
 from multibreath._errors import MultibreathError
 from multibreath._formats.options import Options
@@ -81,7 +81,7 @@ def clips_of(
     cutters: list[_Cutter] = []
     origin_s, reached_s, last_s = math.inf, [-math.inf] * len(devices), 0.0
     early: list[tuple[int, Bundle]] = []
-    for device, bundle in aligned(devices, on_one_clock=room.on_one_clock)[1]:
+    for device, bundle in align_devices(devices, on_one_clock=room.on_one_clock)[1]:
         reached_s[device] = math.inf if bundle is None else span_of(bundle)[1]
         if bundle is not None:
             early.append((device, bundle))

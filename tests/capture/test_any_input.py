@@ -10,10 +10,9 @@ import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
 
+from multibreath import MultibreathError, Recording
 from multibreath._capture import Datagram, DatagramLinkReader, encode_frames
 from multibreath._capture.bundles import times_of
-from multibreath._errors import MultibreathError
-from multibreath._recording import Recording
 from tests.formats import builders as build
 from tests.formats.builders import MAC, OTHER_MAC, packets_in, random_csi, read_bytes, times_us
 

@@ -8,9 +8,7 @@ import pytest
 import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
-from multibreath._capture import read, stream, write
-from multibreath._errors import MultibreathError, MultibreathWarning
-from multibreath._recording import Recording
+from multibreath import MultibreathError, MultibreathWarning, Recording, read, stream, write
 from tests.formats.builders import MAC, packets_of, random_csi, read_bytes
 
 CSI = random_csi(60, 8, 3, 2)

@@ -10,11 +10,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from multibreath._capture import read, stream, write
+from multibreath import MultibreathError, Recording, read, stream, write
 from multibreath._capture.convert import convert
 from multibreath._capture.survey import survey
-from multibreath._errors import MultibreathError
-from multibreath._recording import Recording
 from tests.formats.builders import MAC, OTHER_MAC, esp32_lines, intel_log, random_csi, read_bytes, times_us
 
 CSI = random_csi(200, 30, 2, 1)

@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from multibreath._capture import write
+from multibreath import MultibreathError, Recording, write
 from multibreath._capture.survey import survey
-from multibreath._errors import MultibreathError
-from multibreath._recording import Recording, epoch_of
+from multibreath._recording import epoch_of
 from tests.formats import builders as build
 from tests.formats.builders import band, random_csi, read_bytes
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from multibreath._capture import Datagram, DatagramLinkReader, StreamLinkReader, read, stream_links
+from multibreath import read
+from multibreath._capture import Datagram, DatagramLinkReader, StreamLinkReader, stream_links
 from multibreath._capture.link_splitter import MAX_LINKS
 from multibreath._formats.options import Options
 from multibreath._formats.radio_state import describe

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from multibreath._capture import Datagram, DatagramLinkReader, StreamLinkReader, encode_frames, read
-from multibreath._errors import MultibreathError
+from multibreath import MultibreathError, Recording, read
+from multibreath._capture import Datagram, DatagramLinkReader, StreamLinkReader, encode_frames
 from multibreath._formats.options import Options
-from multibreath._recording import Recording, concatenate
+from multibreath._recording import concatenate
 from tests.formats import builders as build
 from tests.formats.builders import MAC, band, legacy_values, packets_of, random_csi, read_bytes, times_us
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from multibreath._capture import write
+from multibreath import write
 from multibreath._formats.frames import decode_alike, encode_frames
 from multibreath._recording import concatenate, powers_dbm_of, rssi_dbm_of
 from tests.formats import builders as build

@@ -7,23 +7,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from multibreath._capture import (
-    Datagram,
-    DatagramLinkReader,
-    encode_bundle,
-    encode_frames,
-    read,
-    stream_links,
-    write,
-    write_links,
-)
+from multibreath import MultibreathError, MultibreathWarning, Recording, read, write
+from multibreath._capture import Datagram, DatagramLinkReader, encode_bundle, encode_frames, stream_links, write_links
 from multibreath._capture.arrays import reader as array_reader
 from multibreath._capture.convert import convert
-from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._formats.frames import decode_frame
 from multibreath._formats.options import Options
 from multibreath._formats.radio_state import describe
-from multibreath._recording import Recording, epoch_of, rssi_dbm_of
+from multibreath._recording import epoch_of, rssi_dbm_of
 from tests.capture.test_links import by_link, by_sender, two_senders
 from tests.formats import builders as build
 from tests.formats.builders import MAC, OTHER_MAC, band, packets_in, packets_of, random_csi, read_noting

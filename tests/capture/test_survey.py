@@ -5,10 +5,10 @@ import json
 import numpy as np
 import pytest
 
+from multibreath import Recording
 from multibreath._capture.link_census import LinkCensus
 from multibreath._capture.survey import survey
 from multibreath._engine.signal_check import SignalCheck
-from multibreath._recording import Recording
 from tests.capture.test_links import line, two_senders
 from tests.formats import builders as build
 from tests.formats.builders import MAC, OTHER_MAC, random_csi

@@ -7,7 +7,17 @@ from typing import Annotated
 import typer
 
 from multibreath._cli.console import say
-from multibreath._cli.live_input import Baud, Board, Follow, LiveOptions, NoReset, Serial, reading, stream_sources, warn
+from multibreath._cli.live_input import (
+    Baud,
+    Board,
+    Follow,
+    LiveOptions,
+    NoReset,
+    Serial,
+    read_live,
+    stream_sources,
+    warn,
+)
 from multibreath._cli.options import ReadingOptions
 from multibreath._errors import MultibreathError
 
@@ -65,7 +75,7 @@ def run_record(
             yield bundle
 
     values = {**chosen[0], **options.given()}
-    with reading(values, "Recording", limit_s=seconds or math.inf, wait_s=wait) as bundles:
+    with read_live(values, "Recording", limit_s=seconds or math.inf, wait_s=wait) as bundles:
         (write_links if out.suffix.lower() == ".npz" else append_frames)(counted(bundles), out)
     say(f"Saved {packets:,} packets, {duration_s:.1f} s, to {out}")
 
@@ -87,7 +97,7 @@ def run_forward(
     chosen = stream_sources(serial, baud, no_reset, follow, espectre)
     if len(chosen) != 1:
         raise MultibreathError("give one source: --serial, --espectre, or --follow (with - for standard input)")
-    with reading({**chosen[0], **options.given()}, "Forwarding") as bundles:
+    with read_live({**chosen[0], **options.given()}, "Forwarding") as bundles:
         packets = send_bundles(bundles, host, port, warn)
     say(f"Sent {packets:,} packets to {host} port {port}")
 
@@ -102,11 +112,11 @@ def run_replay(
 ) -> None:
     """Send a capture to a UDP port, as a sensor would."""
     from multibreath._capture import stream_links
-    from multibreath._service.sources.transfer import paced, send_bundles
+    from multibreath._service.sources.transfer import pace, send_bundles
 
     if not 0.01 <= speed <= MAX_SPEED:
         raise MultibreathError(f"--speed must be between 0.01 and {MAX_SPEED}, not {speed:g}")
-    packets = send_bundles(paced(stream_links(file, reading), speed), host, port)
+    packets = send_bundles(pace(stream_links(file, reading), speed), host, port)
     say(f"Sent {packets:,} packets to {host} port {port}")
 
 

@@ -4,6 +4,7 @@ from typing import Generic, TypeVar
 
 from multibreath._formats.homemade.clock_column import ClockColumn
 from multibreath._formats.homemade.link_columns import MAX_NODES
+from multibreath._lru import LruCache
 
 Item = TypeVar("Item")
 
@@ -22,7 +23,7 @@ class Timeline(Generic[Item]):
         self._wrap_us, self._tick_us, self._own_clocks = clock.wrap_us, clock.tick_us, clock.by_node
         # A clock that starts near zero may be the computer's or each node's. It is one clock until two nodes disagree.
         self._follows_nodes = clock.by_node or (has_nodes and not clock.is_shared)
-        self._clocks: dict[str | None, tuple[float, float]] = {}  # each node's last reading and its offset
+        self._clocks = LruCache[str | None, tuple[float, float]](4 * MAX_NODES)  # last reading and offset, by node
         self._leader: str | None = None
         self._leader_was_last = False
         self._latest_us = 0.0
@@ -31,7 +32,7 @@ class Timeline(Generic[Item]):
 
     def add(self, reading_us: float, node: str | None, item: Item) -> list[tuple[float, Item]]:
         """The items whose times are now known."""
-        time_us = self._continuous(reading_us, node if self._follows_nodes else None)
+        time_us = self._make_continuous(reading_us, node if self._follows_nodes else None)
         if not self._tick_us:
             return [(time_us, item)]
         is_over = time_us != self._held_us or len(self._held) >= _MAX_PACKETS_IN_TICK
@@ -55,7 +56,7 @@ class Timeline(Generic[Item]):
         self._is_first_tick = False
         return [(start_us + round(step_us * at), item) for at, item in enumerate(held)]
 
-    def _continuous(self, reading_us: float, node: str | None) -> float:
+    def _make_continuous(self, reading_us: float, node: str | None) -> float:
         if not self._clocks:
             self._leader, self._latest_us = node, reading_us
         if not self._own_clocks and self._clocks and node != (previous := next(reversed(self._clocks))):
@@ -64,9 +65,8 @@ class Timeline(Generic[Item]):
                 ahead_us += self._wrap_us
             self._own_clocks = not -_MAX_JITTER_US <= ahead_us <= _MAX_DISAGREEMENT_US
             if not self._own_clocks:
-                self._clocks.pop(node, None)
                 self._clocks[node] = self._clocks[previous]
-        last_us, offset_us = self._clocks.pop(node, (reading_us, self._latest_us - reading_us))
+        last_us, offset_us = self._clocks.get(node, (reading_us, self._latest_us - reading_us))
         if self._wrap_us and abs(reading_us - last_us) > self._wrap_us - _MAX_WRAP_STEP_US:
             wraps = round((last_us - reading_us) / self._wrap_us)
             offset_us += wraps * self._wrap_us if abs(wraps) == 1 else 0
@@ -77,8 +77,6 @@ class Timeline(Generic[Item]):
             elif self._leader_was_last:
                 offset_us += _STEERING * behind_us
         self._clocks[node], self._leader_was_last = (reading_us, offset_us), node == self._leader
-        if len(self._clocks) > 4 * MAX_NODES:
-            del self._clocks[next(iter(self._clocks))]
         overtaken = self._own_clocks and 0 < self._latest_us - reading_us - offset_us <= _MAX_DISAGREEMENT_US
         self._latest_us = self._latest_us if overtaken else round(reading_us + offset_us)
         return self._latest_us

@@ -11,7 +11,7 @@ from typing import Any
 from multibreath._formats.esp32.espectre_stream import EspectreStreamDecoder
 from multibreath._service.source_settings import ESPECTRE_PATH, EspectreSettings
 from multibreath._service.sources.inbox import Inbox
-from multibreath._service.sources.receivers import StreamReceiver
+from multibreath._service.sources.transport import StreamTransport
 
 PROTOCOL_VERSION = "1.0"
 # Stock firmware refuses a request that names no origin. This is the one that ESPectre's own command line names.
@@ -44,7 +44,7 @@ class _Refused(Exception):
     """The board gives no stream, for the reason given."""
 
 
-class EspectreReceiver(StreamReceiver):
+class EspectreTransport(StreamTransport):
     """Holds the stream open, and opens it again whenever it ends. The board's clock runs on through a break."""
 
     def __init__(self, settings: EspectreSettings) -> None:
@@ -69,7 +69,7 @@ class EspectreReceiver(StreamReceiver):
             except _Refused as refusal:
                 problem = str(refusal)
             except (OSError, UnicodeError) as error:
-                problem = _unreachable(error)
+                problem = _explain_unreachable(error)
             except http.client.HTTPException:
                 problem = _NO_BOARD
             if not stopping.is_set():
@@ -78,7 +78,7 @@ class EspectreReceiver(StreamReceiver):
             retry_s = min(2 * retry_s, RETRY_RANGE_S[1])
 
     def _check_capabilities(self, stopping: threading.Event) -> None:
-        capabilities = self._resource("capabilities", stopping)
+        capabilities = self._fetch_resource("capabilities", stopping)
         if "protocol_version" not in capabilities:
             raise _Refused(_NO_BOARD)
         if capabilities["protocol_version"] != PROTOCOL_VERSION:
@@ -100,17 +100,17 @@ class EspectreReceiver(StreamReceiver):
                 while data := response.read1(_READ_BYTES):
                     yield data
         except _Refused as refusal:
-            raise _Refused(self._fault_of_sensing(stopping) or str(refusal)) from None
+            raise _Refused(self._diagnose_sensing(stopping) or str(refusal)) from None
         except TimeoutError:
-            raise _Refused(self._fault_of_sensing(stopping) or _NO_CSI) from None
+            raise _Refused(self._diagnose_sensing(stopping) or _NO_CSI) from None
         except (OSError, http.client.HTTPException):
             if not started:
-                raise _Refused(self._fault_of_sensing(stopping) or _BROKE_OFF) from None
+                raise _Refused(self._diagnose_sensing(stopping) or _BROKE_OFF) from None
 
-    def _fault_of_sensing(self, stopping: threading.Event) -> str | None:
+    def _diagnose_sensing(self, stopping: threading.Event) -> str | None:
         """The API does not say how a stream is refused while sensing is off, so the board is asked."""
         try:
-            sensing = self._resource("sensing", stopping)
+            sensing = self._fetch_resource("sensing", stopping)
         except (_Refused, http.client.HTTPException):
             return None
         if sensing.get("enabled") is False:
@@ -118,7 +118,7 @@ class EspectreReceiver(StreamReceiver):
         is_free = sensing.get("mode") != "csi_collection"
         return _NO_TRAFFIC if is_free and sensing.get("traffic_generator_mode") == "external" else None
 
-    def _resource(self, name: str, stopping: threading.Event) -> dict[str, Any]:
+    def _fetch_resource(self, name: str, stopping: threading.Event) -> dict[str, Any]:
         with self._get(name, stopping) as response:
             body = response.read(_MAX_RESOURCE_BYTES)
         with suppress(ValueError, RecursionError):
@@ -143,7 +143,7 @@ class EspectreReceiver(StreamReceiver):
                 yield response
 
 
-def _unreachable(error: OSError | UnicodeError) -> str:
+def _explain_unreachable(error: OSError | UnicodeError) -> str:
     if isinstance(error, socket.gaierror | UnicodeError):
         return "The board's host name was not found. Give its IP address instead"
     cause = "it does not answer" if isinstance(error, TimeoutError) else (error.strerror or "it hung up").lower()

@@ -18,11 +18,12 @@ from multibreath._service.source_settings import (
     UdpSettings,
 )
 from multibreath._service.sources.base import Source, reading_options
-from multibreath._service.sources.espectre import EspectreReceiver
+from multibreath._service.sources.espectre import EspectreTransport
 from multibreath._service.sources.live import LiveSource
-from multibreath._service.sources.playback import Playback, play_together, simulated_bundles
-from multibreath._service.sources.receivers import Receiver, StreamReceiver, UdpPorts, UdpReceiver
+from multibreath._service.sources.playback import Playback, play_together, simulate_bundles
 from multibreath._service.sources.streams import FileFollower, receive_serial, receive_standard_input
+from multibreath._service.sources.transport import StreamTransport, Transport
+from multibreath._service.sources.udp import UdpPorts, UdpTransport
 
 BATCH_PATIENCE_S = 15.0  # loggers buffer their output, and HTTP clients send several seconds at a time
 
@@ -44,7 +45,7 @@ class Sources:
 
     def open_live(self, settings: SourceSettings) -> LiveSource:
         """A started source that belongs to no room."""
-        source = self._live(settings, LiveClock())
+        source = self._make_live(settings, LiveClock())
         self._start([source])
         return source
 
@@ -67,24 +68,24 @@ class Sources:
             description = settings.name or f"Replay at {settings.speed:g}× speed"
             return Playback(description, stream_links(settings.path, reading_options(settings)), speed=settings.speed)
         if isinstance(settings, SimulatedSettings):
-            bundles, head_start_s = simulated_bundles(settings.scene, index), settings.head_start_s
+            bundles, head_start_s = simulate_bundles(settings.scene, index), settings.head_start_s
             return Playback(settings.name or "Simulation", bundles, head_start_s=min(head_start_s, max_head_start_s))
-        return self._live(settings, LiveClock(clocks))
+        return self._make_live(settings, LiveClock(clocks))
 
-    def _live(self, settings: SourceSettings, clock: LiveClock) -> LiveSource:
-        receiver, description, patience_s = Receiver(), "HTTP push", BATCH_PATIENCE_S
+    def _make_live(self, settings: SourceSettings, clock: LiveClock) -> LiveSource:
+        transport, description, patience_s = Transport(), "HTTP push", BATCH_PATIENCE_S
         if isinstance(settings, UdpSettings):
-            receiver, patience_s = UdpReceiver(self._ports, settings), Source.patience_s
+            transport, patience_s = UdpTransport(self._ports, settings), Source.patience_s
             description = f"UDP port {settings.port} on {settings.host}"
             description += "" if settings.sender is None else f", {settings.sender}"
         elif isinstance(settings, SerialSettings):
-            receiver, patience_s = StreamReceiver(functools.partial(receive_serial, settings)), Source.patience_s
+            transport, patience_s = StreamTransport(functools.partial(receive_serial, settings)), Source.patience_s
             description = f"Serial port {settings.device}"
         elif isinstance(settings, EspectreSettings):
-            receiver, patience_s = EspectreReceiver(settings), Source.patience_s
+            transport, patience_s = EspectreTransport(settings), Source.patience_s
             description = f"ESPectre board at {settings.address[0]}"
         elif isinstance(settings, FileSettings) and str(settings.path) == "-":
-            receiver, description = StreamReceiver(receive_standard_input), "Standard input"
+            transport, description = StreamTransport(receive_standard_input), "Standard input"
         elif isinstance(settings, FileSettings):
-            receiver, description = StreamReceiver(FileFollower(settings.path)), f"File {settings.path}"
-        return LiveSource(settings.name or description, settings, receiver, clock, patience_s=patience_s)
+            transport, description = StreamTransport(FileFollower(settings.path)), f"File {settings.path}"
+        return LiveSource(settings.name or description, settings, transport, clock, patience_s=patience_s)

@@ -13,7 +13,7 @@ class Inbox:
     """Bytes with their time of arrival. An empty item marks the start of a new stream.
 
     Attributes:
-        problem: Why the receiver is getting nothing, if it knows.
+        problem: Why the transport is getting nothing, if it knows.
         ended: Nothing more will be put in.
     """
 

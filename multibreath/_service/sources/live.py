@@ -13,31 +13,31 @@ from multibreath._recording import Bundle
 from multibreath._service.source_settings import SourceSettings
 from multibreath._service.sources import diagnosis
 from multibreath._service.sources.base import Delivery, Source, reading_options
-from multibreath._service.sources.receivers import Receiver
+from multibreath._service.sources.transport import Transport
 
 DIAGNOSIS_AFTER_S = 3.0
 _LINES_A_CHECK = 100  # over which the share of cut lines is taken
 
 
 class LiveSource(Source):
-    """Decodes what a receiver puts into `inbox`, and says what is wrong when that gives no packets."""
+    """Decodes what a transport puts into `inbox`, and says what is wrong when that gives no packets."""
 
     def __init__(
         self,
         description: str,
         settings: SourceSettings,
-        receiver: Receiver,
+        transport: Transport,
         clock: LiveClock,
         *,
         patience_s: float = Source.patience_s,
     ) -> None:
         self.description, self.patience_s = description, patience_s
-        self.inbox = receiver.inbox
-        self._settings, self._receiver, self._clock = settings, receiver, clock
+        self.inbox = transport.inbox
+        self._settings, self._transport, self._clock = settings, transport, clock
         self._options = reading_options(settings)
         self._reader = self._new_reader()
         self._data_at = time.monotonic()
-        self._heard_anything = False
+        self._received_anything = False
         self._undecoded = b""  # the latest bytes since the last packet
         self._undecoded_since: float | None = None
         self._checked_lines = self._checked_cut_lines = 0
@@ -59,25 +59,25 @@ class LiveSource(Source):
 
     def start(self) -> None:
         self._data_at = time.monotonic()
-        self._receiver.start()
+        self._transport.start()
 
     def close(self) -> None:
-        self._receiver.close()
+        self._transport.close()
 
     def paused(self) -> AbstractContextManager[None]:
         """Lend the device to a trial."""
-        return self._receiver.paused()
+        return self._transport.paused()
 
     def take(self) -> Delivery:
         now, ended = time.monotonic(), self.inbox.ended
-        self._receiver.collect(now - self._data_at)
+        self._transport.collect(now - self._data_at)
         items = self.inbox.drain()
         bundles = self._clock.place(self._decode(items), items[-1].arrival_s) if items else []
         if ended:
             bundles += self._clock.place(self._reader.finish(), now)
         if self.tally.format == diagnosis.RUVIEW:
             self._nodes.note(bundles)
-        self._note(items, bool(bundles), now)
+        self._update_diagnosis(items, bool(bundles), now)
         self.problem = self.inbox.problem or self._decoding_error or self.diagnosis(DIAGNOSIS_AFTER_S)
         return Delivery(bundles, None if bundles else self._clock.quiet_until_s(now, self.patience_s), ended=ended)
 
@@ -92,7 +92,7 @@ class LiveSource(Source):
     def diagnosis(self, after_s: float) -> str | None:
         """What is wrong with the data, once it has given no packets for so long."""
         now = time.monotonic()
-        if not self._heard_anything:
+        if not self._received_anything:
             return diagnosis.why_silent(self._settings, self.refused) if now - self._data_at >= after_s else None
         if self._undecoded_since is not None and now - self._undecoded_since >= after_s:
             return diagnosis.why_no_packets(self._settings, self._undecoded, self.tally)
@@ -100,7 +100,7 @@ class LiveSource(Source):
 
     def _new_reader(self) -> DatagramLinkReader | StreamLinkReader:
         self._checked_lines = self._checked_cut_lines = 0
-        return (DatagramLinkReader if self._receiver.datagrams else StreamLinkReader)(self._options)
+        return (DatagramLinkReader if self._transport.datagrams else StreamLinkReader)(self._options)
 
     def _decode(self, items: list[Datagram]) -> list[Bundle]:
         bundles: list[Bundle] = []
@@ -123,10 +123,10 @@ class LiveSource(Source):
             raise
         return bundles
 
-    def _note(self, items: list[Datagram], gave_packets: bool, now: float) -> None:
+    def _update_diagnosis(self, items: list[Datagram], gave_packets: bool, now: float) -> None:
         arrived = any(item.data for item in items)
         if arrived:
-            self._heard_anything, self._data_at = True, now
+            self._received_anything, self._data_at = True, now
         if gave_packets:
             self._undecoded, self._undecoded_since, self._decoding_error = b"", None, None
         elif arrived:

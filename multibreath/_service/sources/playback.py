@@ -84,7 +84,7 @@ def play_together(playbacks: Sequence[Playback]) -> None:
             playback.alignment, playback._delay_s = alignment, delay_s
 
 
-def simulated_bundles(scene_name: str, device: int = 0) -> Iterator[Bundle]:
+def simulate_bundles(scene_name: str, device: int = 0) -> Iterator[Bundle]:
     """A scene played again and again in the same room, never twice alike. Each device has its own paths."""
     scene = replace(_scene(scene_name), room_seed=1 + device)
     for seed in itertools.count():

@@ -1,4 +1,4 @@
-"""Receivers of byte streams. Each fills an inbox until told to stop, and waits out whatever goes missing."""
+"""Readers of byte streams. Each fills an inbox until told to stop, and waits out whatever goes missing."""
 
 import errno
 import os

@@ -16,7 +16,7 @@ from multibreath._service.sources.playback import Playback
 
 _LIVE_TICK_S = 0.1
 _REPLAY_TICK_S = 0.05
-_DATAGRAM_SPACING_S = 0.001  # a burst would overflow the receiver's socket
+_DATAGRAM_SPACING_S = 0.001  # a burst would overflow the transport's socket
 
 
 def live_bundles(
@@ -32,13 +32,13 @@ def live_bundles(
     Raises:
         MultibreathError: No packet came, or none within `wait_s`.
     """
-    give_up_at, heard, ended = time.monotonic() + wait_s, False, False
+    give_up_at, received, ended = time.monotonic() + wait_s, False, False
     reported: set[str | None] = {None}
     while not ended:
         delivery = source.finish() if stopping.wait(_LIVE_TICK_S) else source.take()
-        heard |= bool(delivery.bundles)
+        received |= bool(delivery.bundles)
         ended = delivery.ended or (delivery.quiet_until_s or 0) >= limit_s
-        if not heard and (ended or time.monotonic() > give_up_at):
+        if not received and (ended or time.monotonic() > give_up_at):
             raise MultibreathError(f"no packets arrived. {source.problem or source.diagnosis(0) or ''}".strip())
         if source.problem not in reported and len(reported) < 100:
             reported.add(source.problem)
@@ -90,7 +90,7 @@ def send_bundles(bundles: Iterable[Bundle], host: str, port: int, report: Callab
     return packets
 
 
-def paced(bundles: Iterator[Bundle], speed: float) -> Iterator[Bundle]:
+def pace(bundles: Iterator[Bundle], speed: float) -> Iterator[Bundle]:
     """A capture's packets as their time comes."""
     playback = Playback("", bundles, speed=speed)
     while True:

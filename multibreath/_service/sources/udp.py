@@ -1,4 +1,4 @@
-"""A UDP port, shared by the rooms whose sensors send to it."""
+"""UDP ports, each shared by the rooms whose sensors send to it."""
 
 import functools
 import ipaddress
@@ -12,11 +12,14 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from multibreath._errors import MultibreathError
+from multibreath._service.source_settings import UdpSettings
 from multibreath._service.sources.inbox import Inbox
+from multibreath._service.sources.transport import Transport
 
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 _Rooms = tuple[tuple[Inbox, tuple[Network, ...]], ...]
 
+FEITCSI_RETRY_S = 15.0
 _BUFFER_BYTES = 4 << 20  # asked for; Linux gives about 400 kB unless it is told to allow more
 _LIGHT_LOAD_BYTES = 64 << 10
 _KERNEL_BYTES_A_DATAGRAM = 1000
@@ -24,7 +27,7 @@ _LARGEST_DATAGRAM = 1 << 16
 _MOST_AT_ONCE = 1000
 _LONGEST_REST_S = 0.5
 # Linux can note on each datagram when it arrived, and how many were dropped before it.
-_HAS_NOTES = sys.platform == "linux"
+_HAS_ANCILLARY_DATA = sys.platform == "linux"
 _SO_TIMESTAMP, _SO_RXQ_OVFL = 29, 40
 
 
@@ -45,7 +48,7 @@ class UdpPort:
         self._arrival_s = time.monotonic()
         self._socket = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
-        notes = {_SO_TIMESTAMP: 1, _SO_RXQ_OVFL: 1} if _HAS_NOTES else {}
+        notes = {_SO_TIMESTAMP: 1, _SO_RXQ_OVFL: 1} if _HAS_ANCILLARY_DATA else {}
         for option, value in ({socket.SO_RCVBUF: _BUFFER_BYTES} | notes).items():
             with suppress(OSError):
                 self._socket.setsockopt(socket.SOL_SOCKET, option, value)
@@ -93,20 +96,23 @@ class UdpPort:
         self._socket.close()
 
     def _route(self, rooms: _Rooms) -> None:
-        self._rooms, self._inboxes_for = rooms, functools.lru_cache(1024)(functools.partial(_allowing, rooms))
+        self._rooms, self._inboxes_for = (
+            rooms,
+            functools.lru_cache(1024)(functools.partial(_find_allowed_inboxes, rooms)),
+        )
 
     def _run(self) -> None:
         rest_s = 0.0
         while not self._stopping.wait(rest_s):
-            heard, _, _ = select.select([self._socket], [], [], 0.2)
+            readable, _, _ = select.select([self._socket], [], [], 0.2)
             self.collect(wait=True)
             load_bytes, self._load_bytes = self._load_bytes, 0
-            steady = _HAS_NOTES and (heard or load_bytes) and load_bytes < _LIGHT_LOAD_BYTES
+            steady = _HAS_ANCILLARY_DATA and (readable or load_bytes) and load_bytes < _LIGHT_LOAD_BYTES
             rest_s = min(2 * rest_s + 0.001, _LONGEST_REST_S) if steady else 0.0
 
     def _receive(self) -> tuple[bytes, str, float]:
         """A datagram, the host that sent it, and how many seconds ago it arrived."""
-        if not _HAS_NOTES:
+        if not _HAS_ANCILLARY_DATA:
             size, address = self._socket.recvfrom_into(self._buffer)
             return bytes(self._buffer[:size]), address[0], 0.0
         size, notes, _, address = self._socket.recvmsg_into([self._buffer], 128)
@@ -134,7 +140,67 @@ class UdpPort:
                 inbox.put(data, host, self._arrival_s)
 
 
-def _allowing(rooms: _Rooms, host: str) -> list[Inbox]:
+class UdpPorts:
+    """The open ports. Each stays open for as long as a source listens on it."""
+
+    def __init__(self) -> None:
+        self._ports: dict[tuple[str, int], UdpPort] = {}
+        self._lock = threading.Lock()
+
+    def join(self, inbox: Inbox, settings: UdpSettings) -> UdpPort:
+        address = str(settings.host), settings.port
+        with self._lock:
+            if address not in self._ports:
+                self._ports[address] = UdpPort(*address)
+            self._ports[address].deliver_to(inbox, settings.allow)
+            return self._ports[address]
+
+    def leave(self, inbox: Inbox) -> None:
+        with self._lock:
+            for address, port in list(self._ports.items()):
+                port.stop_delivering_to(inbox)
+                if not port.in_use:
+                    self._ports.pop(address).close()
+
+
+class UdpTransport(Transport):
+    """Listens on a port. FeitCSI sends only to the port that last sent it a command, so it is given one from there."""
+
+    datagrams = True
+
+    def __init__(self, ports: UdpPorts, settings: UdpSettings) -> None:
+        super().__init__()
+        self._ports, self._settings = ports, settings
+        self._port: UdpPort | None = None
+        self._asked_at = 0.0
+
+    def start(self) -> None:
+        self._port = self._ports.join(self.inbox, self._settings)
+        self._start_feitcsi()
+
+    def collect(self, silent_s: float) -> None:
+        if self._port is not None:
+            self._port.collect()
+        if min(silent_s, time.monotonic() - self._asked_at) > FEITCSI_RETRY_S:
+            self._start_feitcsi()
+
+    def close(self) -> None:
+        self._tell_feitcsi("stop")
+        self._port = None
+        self._ports.leave(self.inbox)
+
+    def _start_feitcsi(self) -> None:
+        self._asked_at = time.monotonic()
+        if (feitcsi := self._settings.feitcsi) is not None:
+            self._tell_feitcsi("stop")  # a second command would start a second measurement beside the first
+            self._tell_feitcsi(f"feitcsi --mode measure {feitcsi.options}".strip())
+
+    def _tell_feitcsi(self, command: str) -> None:
+        if self._port is not None and (feitcsi := self._settings.feitcsi) is not None:
+            self._port.send(command.encode(), (str(feitcsi.host), feitcsi.port))
+
+
+def _find_allowed_inboxes(rooms: _Rooms, host: str) -> list[Inbox]:
     address = ipaddress.ip_address(host)
     address = getattr(address, "ipv4_mapped", None) or address
     return [inbox for inbox, allow in rooms if not allow or any(address in network for network in allow)]

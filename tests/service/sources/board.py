@@ -12,8 +12,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from multibreath._physics.scene import Occupant, Radio, Scene
-from multibreath._physics.simulator import simulate
+from multibreath import Occupant, Radio, Scene, simulate
 from tests.formats import builders
 
 RATE_BPM = 15

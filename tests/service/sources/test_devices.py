@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 import serial
 
+from multibreath import MultibreathError, Recording
 from multibreath._capture.room_clock import LiveClock
-from multibreath._errors import MultibreathError
-from multibreath._recording import Recording
 from multibreath._service.config import validated
 from multibreath._service.settings import RoomSettings
 from multibreath._service.source_settings import SerialSettings, UdpSettings
@@ -90,17 +89,17 @@ def test_two_ruview_nodes_on_one_port_are_one_room_and_the_port_is_freed_afterwa
     port, values = free_port(), builders.legacy_values(builders.random_csi(52))
     senders = ["node-1", "node-2"] if named else [None]
     room = validated(RoomSettings, {"sources": [{"type": "udp", "port": port, "sender": one} for one in senders]}, "")
-    opened, heard = sources.open_room(room), set()
+    opened, received = sources.open_room(room), set()
     with socket.socket(type=socket.SOCK_DGRAM) as nodes:
 
-        def both_heard():
+        def both_received():
             for node in (1, 2):
                 nodes.sendto(builders.ruview(values, node), ("127.0.0.1", port))
-            heard.update((at, piece.sender) for at, source in enumerate(opened) for piece in source.take().pieces)
-            return len(heard) > 1
+            received.update((at, piece.sender) for at, source in enumerate(opened) for piece in source.take().pieces)
+            return len(received) > 1
 
-        until(both_heard)
-        assert heard == {(0, "node-1"), (int(named), "node-2")}
+        until(both_received)
+        assert received == {(0, "node-1"), (int(named), "node-2")}
         for source in opened:
             source.close()
     with socket.socket(type=socket.SOCK_DGRAM) as next_user:
@@ -129,7 +128,7 @@ def test_feitcsi_is_told_to_start_again_when_silent_and_to_stop_at_the_end(sourc
         for at in range(40):
             feitcsi.sendto(builders.feitcsi(builders.random_csi(56, 2, 1, seed=at), 10**6 + 50_000 * at), askers[-1])
         assert until(lambda: source.take().pieces)[0].csi.shape[2] == 2
-        monkeypatch.setattr("multibreath._service.sources.receivers.FEITCSI_RETRY_S", 0)
+        monkeypatch.setattr("multibreath._service.sources.udp.FEITCSI_RETRY_S", 0)
         source.take()
         source.close()
         assert [feitcsi.recv(1024) for _ in range(3)] == [*start, b"stop"]

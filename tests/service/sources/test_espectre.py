@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from multibreath._capture import read
+from multibreath import MultibreathError, read
 from multibreath._cli.app import build_app
-from multibreath._errors import MultibreathError
 from multibreath._service.config import load_settings, validated
 from multibreath._service.setup.check import check
 from multibreath._service.source_settings import EspectreSettings

@@ -10,8 +10,7 @@ from contextlib import ExitStack, suppress
 import numpy as np
 import pytest
 
-from multibreath import MultibreathError
-from multibreath._capture import read
+from multibreath import MultibreathError, read
 from tests.formats import builders
 from tests.service.harness import DEADLINE_S, program, until
 

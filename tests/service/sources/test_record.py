@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from multibreath._capture import read, stream_links
+from multibreath import MultibreathError, read
+from multibreath._capture import stream_links
 from multibreath._capture.bundles import as_bundle
 from multibreath._cli.commands.transfer import run_record
-from multibreath._errors import MultibreathError
 from multibreath._formats.options import Options
 from multibreath._recording import selected
 from multibreath._service.settings import HttpSettings
 from multibreath._service.sources.playback import Playback
-from multibreath._service.sources.transfer import append_frames, paced, send_bundles
+from multibreath._service.sources.transfer import append_frames, pace, send_bundles
 from multibreath._service.web.server import listen
 from tests.formats import builders
 from tests.service.harness import capture, frames, free_port, running, until
@@ -64,7 +64,7 @@ def test_links_and_radio_states_survive_replay_and_record(tmp_path, name):
         process,
         _,
     ):
-        assert send_bundles(paced(stream_links(original, Options()), 50), "127.0.0.1", port) == 120
+        assert send_bundles(pace(stream_links(original, Options()), 50), "127.0.0.1", port) == 120
         process.send_signal(signal.SIGINT)
         assert process.wait(120) == 0
     assert links_of(tmp_path / name) == expected

@@ -7,15 +7,14 @@ import pty
 import socket
 import tty
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from multibreath._capture import encode_frames, write
+from multibreath import Occupant, Radio, Recording, Scene, analyze_room, simulate, write
+from multibreath._capture import encode_frames
 from multibreath._capture.room_clock import MAX_UNWITNESSED_GAP_S, LiveClock
-from multibreath._physics.scene import Occupant, Radio, Scene
-from multibreath._physics.simulator import simulate
-from multibreath._recording import Recording
 from tests.formats import builders
 from tests.service.harness import PUSHED, analysed, capture, free_port, serve_command, serving, until, untimed
 
@@ -89,6 +88,18 @@ def test_a_replay_with_gaps_gives_the_readings_of_analyze_and_then_says_that_it_
         until(lambda: api.room("bed")["reason"] == "the replay has ended")
 
 
+def test_replays_that_start_hours_apart_are_aligned_by_wall_clock_as_in_analyze(tmp_path):
+    paths, recording = [tmp_path / "early.npz", tmp_path / "late.npz"], capture(15)
+    for path, epoch_s in zip(paths, (1.7e9, 1.7e9 + 7200), strict=True):
+        write(replace(recording, epoch_s=epoch_s), path)
+    *_, expected = analyze_room(paths)
+    assert (expected.alignment, expected.end_s > 7200) == ("wall_clock", True)
+    with serving({"bed": {"sources": [{"type": "replay", "path": path, "speed": 1000} for path in paths]}}) as api:
+        last = until(lambda: [one for one in api.history("bed") if one["end_s"] == expected.end_s])[0]
+        assert last["alignment"] == "wall_clock"
+        assert [person["rate_bpm"] for person in last["people"]] == pytest.approx([15], abs=0.5)
+
+
 def test_a_capture_pushed_in_odd_chunks_gives_the_readings_of_analyze(intel_file):
     data = intel_file.read_bytes()
     with serving({"bed": PUSHED}) as api:
@@ -119,13 +130,13 @@ def test_every_datagram_format_is_decoded():
     with serving({kind: udp_room(port, allow=[address]) for kind, address in addresses.items()}) as api:
         turns = itertools.count()
 
-        def all_heard():
+        def all_received():
             first = next(turns) * 2 % 100
             for kind, address in addresses.items():
                 send(port, DATAGRAMS[kind][first : first + 2], address)
             return all(room["link"]["packets"] for room in api.json("/api/rooms"))
 
-        until(all_heard)
+        until(all_received)
         assert [room["link"]["problem"] for room in api.json("/api/rooms")] == [None] * 4
 
 
