@@ -6,8 +6,8 @@ import warnings
 
 import numpy as np
 
-from multibreath._capture import StreamLinkReader, read
-from multibreath._errors import MultibreathWarning
+from multibreath import MultibreathWarning, read
+from multibreath._capture import StreamLinkReader
 from multibreath._recording import link_of, powers_dbm_of
 
 MAC = "aa:bb:cc:00:00:01"

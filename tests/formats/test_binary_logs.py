@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from multibreath._errors import MultibreathError
+from multibreath import MultibreathError
 from tests.formats import builders as build
 from tests.formats.builders import MAC, OTHER_MAC, band, random_csi, read_bytes, times_us
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from multibreath._errors import MultibreathError
+from multibreath import MultibreathError
 from multibreath._recording import epoch_of
 from tests.formats.builders import (
     ESP32_HEADERS,

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from multibreath._capture import StreamLinkReader, read
-from multibreath._errors import MultibreathError, MultibreathWarning
+from multibreath import MultibreathError, MultibreathWarning, read
+from multibreath._capture import StreamLinkReader
 from multibreath._formats.radio_state import describe
 from tests.formats import builders
 

@@ -3,20 +3,22 @@
 import base64
 import contextlib
 import json
+import tempfile
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from multibreath import MultibreathError
 from multibreath._capture import StreamLinkReader
-from multibreath._errors import MultibreathError
 from multibreath._formats import radio_state
 from multibreath._formats.options import Options
 from multibreath._recording import concatenate, epoch_of
 from tests.capture.test_any_input import DAMAGE, damaged
-from tests.formats.builders import MAC, OTHER_MAC, esp32_line, read_noting
+from tests.formats.builders import MAC, OTHER_MAC, esp32_line, read_bytes, read_noting
 
 PACKETS = 70
 UNIX_S = 1_750_031_999.0  # a second before midnight in UTC
@@ -64,7 +66,14 @@ def log(line, header=None, values=BUFFERS, times_s=TIME_S):
     return "".join(f"{text}\n" for text in [header, *lines] if text is not None)
 
 
+def read_log(text, **options):
+    """The recording that `multibreath.read` gives, and the text of its warnings."""
+    with tempfile.TemporaryDirectory() as folder:
+        return read_bytes(Path(folder), text, **options)
+
+
 def decode(text, chunk_bytes=1 << 20, **options):
+    """Every link and the tally, from bytes that arrive in chunks. `read` shows neither."""
     data = text.encode() if isinstance(text, str) else text
     reader = StreamLinkReader(Options(**options))
     bundles = [one for at in range(0, len(data), chunk_bytes) for one in reader.feed(data[at : at + chunk_bytes])]
@@ -168,24 +177,24 @@ def test_every_spelling_gives_the_same_packets(name):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "gbk"])
 def test_any_encoding_and_line_ending(encoding):
     text = SPELLINGS["list in a cell" if encoding == "utf-16-le" else "spaces in a cell"]
-    assert_holds(decode(text.replace("\n", "\r\n").encode(encoding))[0][0])
+    assert_holds(read_log(text.replace("\n", "\r\n").encode(encoding))[0])
 
 
 def test_the_centred_order_and_buffers_without_guards_are_found_among_other_columns():
     def line(i, t, v):
         return joined([ms(t), -40 - i % 4, 11, 1, 7, 1, 0, -95, 6, 2, len(v), *v, 3])
 
-    assert_holds(decode(log(line, values=buffers(CSI, centred=True)))[0][0], subcarriers=52)
+    assert_holds(read_log(log(line, values=buffers(CSI, centred=True)))[0], subcarriers=52)
     bare = np.stack([CSI.imag, CSI.real], axis=2).reshape(PACKETS, 104).astype(int).tolist()
-    assert_holds(decode(log(line, values=bare))[0][0], subcarriers=50)
+    assert_holds(read_log(log(line, values=bare))[0], subcarriers=50)
 
 
 @pytest.mark.parametrize("overrun", [[], [122, -96, 7, 0]])
 @pytest.mark.parametrize("spell", [joined, lambda cells: f"{cells[0]};{cells[1:]}"])
 def test_a_missing_first_word_is_noticed(overrun, spell):
-    (recording,), tally = decode(log(lambda i, t, v: spell([ms(UNIX_S + t), *v[4:], *overrun])))
+    recording, warned = read_log(log(lambda i, t, v: spell([ms(UNIX_S + t), *v[4:], *overrun])))
     assert_holds(recording)
-    assert "leaves out the buffer's first word" in tally.notes[0]
+    assert "leaves out the buffer's first word" in warned
 
 
 @pytest.mark.parametrize(("length", "subcarriers"), [(None, 51), (128, 39)])
@@ -193,9 +202,9 @@ def test_added_carriage_returns_are_taken_out(length, subcarriers):
     def line(i, t, v):
         return joined([ms(UNIX_S + t), 10, *np.frombuffer(raw(v).replace(b"\n", b"\r\n"), np.int8)[:length]])
 
-    (recording,), tally = decode(log(line))
+    recording, warned = read_log(log(line))
     assert_holds(recording, subcarriers=subcarriers)
-    assert "each byte 10 into 13, 10" in tally.notes[0]
+    assert "each byte 10 into 13, 10" in warned
 
 
 def test_a_boot_message_is_no_header_and_a_repeated_buffer_no_amplitudes():
@@ -209,13 +218,13 @@ def test_a_boot_message_is_no_header_and_a_repeated_buffer_no_amplitudes():
 def test_hexadecimal_that_counts_upwards_is_no_header():
     csi = CSI.copy()
     csi[9, 30:38] = -3 + 1j * np.arange(0x20, 0x28)
-    assert_holds(decode(log(lambda i, t, v: f"{ms(t)},{raw(v).hex()}", values=buffers(csi)))[0][0], csi)
+    assert_holds(read_log(log(lambda i, t, v: f"{ms(t)},{raw(v).hex()}", values=buffers(csi)))[0], csi)
 
 
 def test_a_true_13_before_a_10_stays():
     csi = CSI.copy()
     csi[:, 5] = 10 + 13j
-    assert_holds(decode(log(lambda i, t, v: joined([ms(t), *v]), values=buffers(csi)))[0][0], csi)
+    assert_holds(read_log(log(lambda i, t, v: joined([ms(t), *v]), values=buffers(csi)))[0], csi)
 
 
 def test_cut_and_spliced_lines_are_skipped_and_counted():
@@ -277,9 +286,9 @@ def test_a_tools_lines_from_two_boards_are_two_links():
 
 
 def test_a_tools_lines_with_milliseconds_are_not_read_as_microseconds():
-    (recording,), tally = decode(log(lambda i, t, v: tools_line(v, ms(t))))
+    recording, warned = read_log(log(lambda i, t, v: tools_line(v, ms(t))))
     assert_holds(recording)
-    assert "taken for milliseconds" in tally.notes[0]
+    assert "taken for milliseconds" in warned
 
 
 def test_the_boards_clock_is_used_though_the_computer_first_stamps_a_backlog():
@@ -290,7 +299,7 @@ def test_the_boards_clock_is_used_though_the_computer_first_stamps_a_backlog():
         buffers(channel(200)),
         times_s,
     )
-    assert_holds(decode(text)[0][0], channel(200), times_s)
+    assert_holds(read_log(text)[0], channel(200), times_s)
 
 
 def test_nodes_with_clocks_of_their_own_stay_together_as_they_drift():
@@ -324,16 +333,16 @@ def test_columns_give_the_radio_state_the_carrier_and_the_date():
 
 
 def test_a_unit_that_only_the_rate_suggests_is_never_taken_in_silence():
-    assert "column 2 was taken for milliseconds" in decode(SPELLINGS["a column each"])[1].notes[0]
-    assert decode(SPELLINGS["a column each"], time_unit="ms")[1].notes == []
-    assert decode(SPELLINGS["a column each, named"])[1].notes == []
+    assert "column 2 was taken for milliseconds" in read_log(SPELLINGS["a column each"])[1]
+    assert read_log(SPELLINGS["a column each"], time_unit="ms")[1] == ""
+    assert read_log(SPELLINGS["a column each, named"])[1] == ""
 
 
 @pytest.mark.parametrize(("start_s", "header"), [(0, "sec,usec,csi"), (UNIX_S, None)])
 def test_seconds_and_microseconds_in_two_columns_are_one_time(start_s, header):
     times_s = TIME_S[0] + 3 * (TIME_S - TIME_S[0])
     text = log(lambda i, t, v: joined([*divmod(ms(start_s + t) * 1000, 10**6), *v]), header, times_s=times_s)
-    assert_holds(decode(text)[0][0], times_s=times_s)
+    assert_holds(read_log(text)[0], times_s=times_s)
 
 
 @pytest.mark.parametrize("step_s", [0.01, 0.13])
@@ -364,15 +373,15 @@ def test_hours_minutes_and_seconds_in_columns_are_one_time(pattern, digits_dropp
 def test_small_numbers_before_a_clock_that_starts_at_zero_are_no_part_of_it():
     times_s = TIME_S[0] + np.arange(250) / 100
     text = log(lambda i, t, v: joined([6, 1, 7 - i // 200, ms(t), *v]), None, buffers(channel(250)), times_s)
-    assert_holds(decode(text)[0][0], channel(250), times_s)
+    assert_holds(read_log(text)[0], channel(250), times_s)
 
 
 def test_whole_seconds_are_shared_among_their_packets():
     times_s = np.arange(30, 430) / 50
     text = log(lambda i, t, v: joined([stamp(t, "%Y-%m-%d %H:%M:%S"), i, *v]), None, buffers(channel(400)), times_s)
-    (recording,), tally = decode(text)
+    recording, warned = read_log(text)
     assert recording.time_s == pytest.approx(times_s - times_s[0])
-    assert "spread evenly" in tally.notes[0]
+    assert "spread evenly" in warned
 
 
 @pytest.mark.parametrize(
@@ -403,8 +412,8 @@ def test_whole_seconds_are_shared_among_their_packets():
 )
 def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(line, complaint, options, step_s):
     with pytest.raises(MultibreathError, match=complaint):
-        decode(log(line))
-    assert_holds(decode(log(line), **options)[0][0], times_s=TIME_S[0] + step_s * np.arange(PACKETS))
+        read_log(log(line))
+    assert_holds(read_log(log(line), **options)[0], times_s=TIME_S[0] + step_s * np.arange(PACKETS))
 
 
 @pytest.mark.parametrize(
@@ -420,12 +429,12 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(line, comp
 )
 def test_other_numbers_are_not_taken_for_a_buffer(cells, complaint):
     with pytest.raises(MultibreathError, match=complaint):
-        decode(log(lambda i, t, v: joined([ms(t), *cells(i)])))
+        read_log(log(lambda i, t, v: joined([ms(t), *cells(i)])))
 
 
 def test_a_list_of_the_right_length_with_its_guards_elsewhere_is_warned_of():
-    _, tally = decode(log(lambda i, t, v: f"{UNIX_S + t};{[*v[2:], 5, -5]}"))
-    assert "guard bins are not where" in tally.notes[0]
+    _, warned = read_log(log(lambda i, t, v: f"{UNIX_S + t};{[*v[2:], 5, -5]}"))
+    assert "guard bins are not where" in warned
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from multibreath._errors import MultibreathError
+from multibreath import MultibreathError
 from tests.formats.builders import MAC, band, nexmon, pcap, pcapng, random_csi, read_bytes, spectrum, times_us, udp
 
 VALID = {64: band(1, 28), 128: band(2, 58), 256: band(2, 122)}

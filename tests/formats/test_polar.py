@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 
-from multibreath._errors import MultibreathError
+from multibreath import MultibreathError
 from tests.formats.builders import read_noting
-from tests.formats.test_homemade import CSI, TIME_S, UNIX_S, assert_holds, decode, joined, log, ms
+from tests.formats.test_homemade import CSI, TIME_S, UNIX_S, assert_holds, decode, joined, log, ms, read_log
 
 
 def polar(values, digits=3, turn=2 * np.pi):
@@ -51,9 +51,9 @@ def test_scaled_amplitudes_keep_their_scale_and_are_warned_of(name, unit):
     def line(i, t, v):
         return joined([ms(UNIX_S + t), *quoted(unit(np.abs(CSI[i])).tolist(), np.angle(CSI[i]).tolist())])
 
-    (recording,), tally = decode(log(line, f"time,{name},phase"))
+    recording, warned = read_log(log(line, f"time,{name},phase"))
     np.testing.assert_allclose(recording.csi[:, :, 0, 0], CSI[:, 2:] / 100, atol=2e-4)
-    assert "do not give the board's whole samples" in tally.notes[0]
+    assert "do not give the board's whole samples" in warned
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_scaled_amplitudes_keep_their_scale_and_are_warned_of(name, unit):
 )
 def test_other_fractions_are_refused(cells, header, complaint):
     with pytest.raises(MultibreathError, match=complaint):
-        decode(table(cells, header))
+        read_log(table(cells, header))
 
 
 @pytest.mark.filterwarnings("error")

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from multibreath import MultibreathError
+from multibreath import MultibreathError, train
 from multibreath._tables.cells import parse_duration_s
 from multibreath._teaching.labelled_spans import by_capture
 from multibreath._teaching.labels.cells import parse_rates_bpm
@@ -113,9 +113,10 @@ def test_rates(cell, people, rates_bpm):
         (b"PK\x03\x04", "save the sheet as CSV"),
     ],
 )
-def test_a_faulty_or_ambiguous_table_is_refused_with_the_cause(content, cause, read):
+def test_a_faulty_or_ambiguous_table_is_refused_with_the_cause(content, cause, tmp_path):
+    (tmp_path / "labels.csv").write_bytes(content.encode() if isinstance(content, str) else content)
     with pytest.raises(MultibreathError, match=f"labels.csv: .*{cause}"):
-        read(content)
+        train(labels=tmp_path)
 
 
 def test_spans_of_one_file_may_touch_but_not_overlap(tmp_path):
@@ -123,7 +124,7 @@ def test_spans_of_one_file_may_touch_but_not_overlap(tmp_path):
     assert [[take.label for take in takes] for takes in by_capture(read_labels(tmp_path))] == [["empty", "still"]]
     (tmp_path / "labels.csv").write_text(HEADER + "a,50,90,still\n./a,0,60,empty")
     with pytest.raises(MultibreathError, match="labelled twice from 50 s"):
-        by_capture(read_labels(tmp_path))
+        train(labels=tmp_path)
 
 
 @given(st.text("0123456789.,: ems+'", max_size=9))
