@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from multibreath import Breathing, MultibreathError, Person, Reading
-from multibreath._report.agreement.figures import agreement_of
+from multibreath._report.agreement.figures import measure_agreement
 from multibreath._report.agreement.reference import Reference, read_reference
 
 
@@ -40,7 +40,7 @@ def test_a_belt_is_aligned_and_compared_with_its_wearer(couple, run, tmp_path):
 
 
 def test_figures_worked_by_hand():
-    found = agreement_of(readings_of([14, 15, 0, 16, 23]), [], table_of(np.full(100, 15.0)), offset_s=0).to_dict()
+    found = measure_agreement(readings_of([14, 15, 0, 16, 23]), [], table_of(np.full(100, 15.0)), offset_s=0).to_dict()
     assert (found["coverage"], found["missing"], found["bias_bpm"]) == (0.8, {"moving": 1}, 2)
     assert found["limits_bpm"] == pytest.approx([2 - 1.96 * (50 / 3) ** 0.5, 2 + 1.96 * (50 / 3) ** 0.5], abs=1e-3)
     assert (found["error_all_bpm"], found["within_2_bpm"]) == (2.5, 0.75)
@@ -48,18 +48,18 @@ def test_figures_worked_by_hand():
 
 def test_a_table_of_rates_is_aligned_and_another_persons_is_refused():
     readings = readings_of([wandering_bpm(0)[700 + 5 * at :][:31].mean() + 0.5 for at in range(200)])
-    found = agreement_of(readings, [], table_of(wandering_bpm(0))).to_dict()
+    found = measure_agreement(readings, [], table_of(wandering_bpm(0))).to_dict()
     assert (found["offset_s"], found["bias_bpm"]) == pytest.approx((700, 0.5), abs=0.1)
     for other in (wandering_bpm(1), wandering_bpm(2), np.full(3000, 15.0)):
         with pytest.raises(MultibreathError, match=r"cannot be aligned.*--offset"):
-            agreement_of(readings, [], table_of(other))
+            measure_agreement(readings, [], table_of(other))
 
 
 def test_breathing_to_a_metronome_is_refused():
     time_s = np.arange(0, 180, 0.2)
     wave = np.sin(np.pi / 2 * time_s)
     with pytest.raises(MultibreathError, match="too regular"):
-        agreement_of(
+        measure_agreement(
             readings_of([15] * 30),
             [Breathing(1, None, time_s, wave, time_s[::20])],
             Reference("belt", time_s, wave, False),
@@ -104,7 +104,7 @@ def test_a_bare_column_takes_its_sample_rate(tmp_path):
         ("", "neither EDF nor a table"),
     ],
 )
-def test_a_reference_in_doubt_is_refused_with_the_cause(tmp_path, text, cause):
+def test_a_reference_in_doubt_is_refused_with_the_cause(run, couple, tmp_path, text, cause):
     (tmp_path / "a").write_text(text)
     with pytest.raises(MultibreathError, match=cause):
-        read_reference(tmp_path / "a")
+        run("agree", couple.path, "--reference", tmp_path / "a")

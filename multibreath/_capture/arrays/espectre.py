@@ -9,7 +9,7 @@ from multibreath._capture.pipeline import Pipeline
 from multibreath._errors import MultibreathError
 from multibreath._formats.batch import Batch
 from multibreath._formats.decoder import WRAP_32_BIT_US
-from multibreath._formats.esp32.buffer import MAX_VALUES, Radio, decode_buffers
+from multibreath._formats.esp32.buffer import MAX_VALUES, BufferHeader, decode_buffers
 from multibreath._formats.options import Options
 from multibreath._formats.tally import Tally
 from multibreath._recording import Bundle
@@ -37,7 +37,7 @@ def read_espectre(
     clock_us = None if options.packet_rate_hz else _clock_us(arrays, buffers.shape[0], tally)
     pipeline = Pipeline(tally, options, WRAP_32_BIT_US, needs_clock=needs_clock, every_link=every_link)
     for values in buffers.rows(_BLOCK_PACKETS):
-        groups = list(decode_buffers(values, np.arange(len(values)), Radio(None, None, True), tally))
+        groups = list(decode_buffers(values, np.arange(len(values)), BufferHeader(None, None, True), tally))
         times_us = np.zeros(len(values)) if clock_us is None else clock_us[done : done + len(values)]
         done += len(values)
         bundles = pipeline.feed(Batch.of(times_us, groups), final=done == buffers.shape[0])

@@ -41,9 +41,9 @@ def run_agree(
     analysis: AnalysisOptions,
 ) -> None:
     """Compare a capture's rates with a chest belt: bias, limits of agreement, coverage and a Bland-Altman plot."""
-    from multibreath._report.agreement.figures import agreement_of
+    from multibreath._report.agreement.figures import measure_agreement
     from multibreath._report.agreement.reference import read_reference
-    from multibreath._report.agreement.showing import agreement_figure, agreement_lines
+    from multibreath._report.agreement.showing import format_agreement, plot_agreement
 
     require_one_room(files, one_room)
     if offset is not None and not math.isfinite(offset):
@@ -55,12 +55,12 @@ def run_agree(
     belt = read_reference(reference, column=column, sample_rate_hz=reference_rate)
     with progress(" + ".join(files)) as show:
         readings, people = _analyze_room(files, analysis, show, waveforms=offset is None and not belt.holds_rates)
-    agreement = agreement_of(readings, people, belt, offset)
-    for line in [json.dumps(agreement.to_dict())] if as_json else agreement_lines(agreement):
+    agreement = measure_agreement(readings, people, belt, offset)
+    for line in [json.dumps(agreement.to_dict())] if as_json else format_agreement(agreement):
         print(line)
     if plot is not None:
         names = " + ".join(Path(file).name for file in files)
-        save_figure(agreement_figure(agreement, f"{names} against {reference.name}"), plot)
+        save_figure(plot_agreement(agreement, f"{names} against {reference.name}"), plot)
         say(f"Drew {plot}")
 
 

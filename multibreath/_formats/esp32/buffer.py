@@ -23,7 +23,7 @@ _STANDARD_BY_RX_FORMAT = np.array(
 )
 
 
-class Radio(NamedTuple):
+class BufferHeader(NamedTuple):
     """What a packet's header says. `secondary` is known only on chips that put a legacy block first."""
 
     sender: str | None
@@ -65,7 +65,7 @@ _WIDE_FFT_GUARDS, _WIDE_CENTRED_GUARDS = [61, 62, 66, 67], [2, 3, 125, 126]
 _HE_FFT_GUARDS, _HE_CENTRED_GUARDS = [124, 125, 131, 132], [3, 4, 252, 253]
 
 
-def decode_buffers(values: np.ndarray, positions: np.ndarray, radio: Radio, tally: Tally) -> Iterator[Group]:
+def decode_buffers(values: np.ndarray, positions: np.ndarray, radio: BufferHeader, tally: Tally) -> Iterator[Group]:
     """Decode buffers of one length, given as rows of integers with the imaginary part first."""
     blocks = [] if values.shape[1] % 2 else list(_choose_blocks(values, radio))
     if not blocks:
@@ -102,7 +102,7 @@ def pack_radio_states(fields: Mapping[str, np.ndarray]) -> np.ndarray:
     )
 
 
-def _choose_blocks(values: np.ndarray, radio: Radio) -> Iterator[tuple[_TrainingField, np.ndarray, np.ndarray]]:
+def _choose_blocks(values: np.ndarray, radio: BufferHeader) -> Iterator[tuple[_TrainingField, np.ndarray, np.ndarray]]:
     """The block to use, for which rows, and the values it indexes."""
     bins, everything = values.shape[1] // 2, np.arange(len(values))
     if bins == 53:
@@ -147,7 +147,7 @@ def _is_wide_in_fft_order(values: np.ndarray, start: int) -> np.ndarray:
     return filled > 30 * _measure_power(values, _WIDE_FFT_GUARDS, start) + 1
 
 
-def _choose_first_blocks(values: np.ndarray, radio: Radio) -> Iterator[tuple[_TrainingField, np.ndarray]]:
+def _choose_first_blocks(values: np.ndarray, radio: BufferHeader) -> Iterator[tuple[_TrainingField, np.ndarray]]:
     """Tell the order of the first 64 bins from where the guards are, since it changes with chip and router."""
     fft_guard, centred_guard = _measure_power(values, _FFT_GUARDS), _measure_power(values, _CENTRED_GUARDS)
     if radio.secondary is not None:

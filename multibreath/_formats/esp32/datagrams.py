@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multibreath._formats.batch import Batch, Group
-from multibreath._formats.esp32.buffer import Radio, decode_buffers, pack_radio_states
+from multibreath._formats.esp32.buffer import BufferHeader, decode_buffers, pack_radio_states
 from multibreath._formats.tally import Tally
 from multibreath._formats.wifi import megahertz
 
@@ -20,7 +20,7 @@ _ESPECTRE_MAGIC = b"SC"
 
 class Buffer(NamedTuple):
     format: str
-    radio: Radio
+    radio: BufferHeader
     values: bytes
     rssi_dbm: int = 0
 
@@ -35,7 +35,7 @@ def parse(datagram: bytes, address: str, tally: Tally) -> Buffer | None:
         # The three versions differ in the length of the header and in where it counts the bins.
         for header_bytes, bins in ((7, datagram[5:7]), (6, datagram[4:6]), (4, datagram[2:3])):
             if header_bytes < len(datagram) == header_bytes + 2 * int.from_bytes(bins, "little"):
-                return Buffer("espectre", Radio(address or None, None, True), datagram[header_bytes:])
+                return Buffer("espectre", BufferHeader(address or None, None, True), datagram[header_bytes:])
     elif (start := _RUVIEW_DATA_OFFSETS.get(int.from_bytes(datagram[:4], "little"))) is None:
         tally.ignore("RuView datagrams without CSI")
         return None
@@ -43,13 +43,13 @@ def parse(datagram: bytes, address: str, tally: Tally) -> Buffer | None:
         _, node, antennas, bins, frequency_mhz, rssi_dbm = _RUVIEW_HEADER.unpack_from(datagram)
         if antennas == 1 and bins and len(datagram) == start + 2 * bins:
             sender = f"node-{node}" if start == _RUVIEW_HEADER.size else f"node-{node}/{datagram[20:26].hex(':')}"
-            return Buffer("ruview", Radio(sender, megahertz(frequency_mhz), True), datagram[start:], rssi_dbm)
+            return Buffer("ruview", BufferHeader(sender, megahertz(frequency_mhz), True), datagram[start:], rssi_dbm)
     tally.skip("datagrams whose length disagrees with their header")
     return None
 
 
 def decode(buffers: Sequence[Buffer], clock_us: np.ndarray, tally: Tally) -> Batch:
-    alike: defaultdict[tuple[Radio, int], list[int]] = defaultdict(list)
+    alike: defaultdict[tuple[BufferHeader, int], list[int]] = defaultdict(list)
     for position, buffer in enumerate(buffers):
         alike[buffer.radio, len(buffer.values)].append(position)
     groups: list[Group] = []

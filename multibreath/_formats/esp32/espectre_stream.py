@@ -5,7 +5,7 @@ import numpy as np
 from multibreath._formats import radio_state
 from multibreath._formats.batch import Batch, Group, rows_by
 from multibreath._formats.decoder import RecordDecoder, numbers_at, rows_at
-from multibreath._formats.esp32.buffer import Radio, decode_buffers
+from multibreath._formats.esp32.buffer import BufferHeader, decode_buffers
 from multibreath._formats.wifi import channel_hz
 
 _PREFIX_BYTES, _RECORD_HEADER_BYTES = 60, 64
@@ -55,7 +55,7 @@ class EspectreStreamDecoder(RecordDecoder):
                 self.tally.skip("records whose length disagrees with their header", len(rows))
                 continue
             # The first word is always left out, so that its flag, which varies by packet, does not split the link.
-            radio = Radio(board_name(device_id), channel_hz(channel), first_word_invalid=True)
+            radio = BufferHeader(board_name(device_id), channel_hz(channel), first_word_invalid=True)
             groups += decode_buffers(
                 rows_at(data, starts[rows] + buffer_at, stated_bytes, "i1"), rows, radio, self.tally
             )

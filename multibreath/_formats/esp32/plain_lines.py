@@ -8,7 +8,7 @@ import numpy as np
 
 from multibreath._formats.batch import Batch, Group, rows_by
 from multibreath._formats.decoder import numbers_at, rows_at, unix_time_or_nan
-from multibreath._formats.esp32.buffer import MAX_VALUES, Radio, decode_buffers, pack_radio_states
+from multibreath._formats.esp32.buffer import MAX_VALUES, BufferHeader, decode_buffers, pack_radio_states
 from multibreath._formats.esp32.columns import NUMBER_FIELDS, WALL_CLOCK_FIELD, Columns, Header
 from multibreath._formats.esp32.integer_text import MAX_DIGITS, parse_integer_lists, parse_integers
 from multibreath._formats.tally import Tally
@@ -97,7 +97,9 @@ def _decode_groups(
             tally.skip(NO_ADDRESS, len(rows))
             continue
         known_secondary = secondary if "secondary_channel" in fields else None
-        radio = Radio(mac.decode(), channel_hz(channel), bool(first_word), known_secondary, bool(wide), bool(stbc))
+        radio = BufferHeader(
+            mac.decode(), channel_hz(channel), bool(first_word), known_secondary, bool(wide), bool(stbc)
+        )
         buffers = rows_at(values.view(np.uint8), 2 * firsts[rows], count, "i2")
         groups += decode_buffers(buffers, rows, radio, tally)
     return groups

@@ -9,7 +9,7 @@ import numpy as np
 
 from multibreath._errors import MultibreathError
 from multibreath._formats.batch import EMPTY, Batch, Group
-from multibreath._formats.esp32.buffer import Radio, decode_buffers, pack_radio_states
+from multibreath._formats.esp32.buffer import BufferHeader, decode_buffers, pack_radio_states
 from multibreath._formats.homemade.buffer_column import holds_only_fractions
 from multibreath._formats.homemade.buffers import FIRST_WORD, LOST_VALUES, NotABuffer
 from multibreath._formats.homemade.clock_column import NoTimeError
@@ -171,8 +171,8 @@ def _has_buffer(schema: Schema, entry: LogEntry) -> bool:
     return True
 
 
-def _build_header(sender: str | None, fields: dict[str, int], lost_values: int) -> Radio:
-    return Radio(
+def _build_header(sender: str | None, fields: dict[str, int], lost_values: int) -> BufferHeader:
+    return BufferHeader(
         sender,
         channel_hz(fields.get("channel", 0)) or megahertz(fields.get("frequency_mhz", 0)),
         bool(fields.get("first_word", 1)),

@@ -56,7 +56,7 @@ class Agreement:
         }
 
 
-def agreement_of(
+def measure_agreement(
     readings: Sequence[Reading], people: Sequence[Breathing], reference: Reference, offset_s: float | None = None
 ) -> Agreement:
     """`people` are the capture's waveforms. With none, as from a published method, the rates are aligned."""

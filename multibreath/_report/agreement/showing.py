@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def agreement_lines(agreement: Agreement) -> Iterator[str]:
+def format_agreement(agreement: Agreement) -> Iterator[str]:
     found = agreement.to_dict()
     how = "as given" if found["aligned_by"] == "given" else f"found from the {found['aligned_by']}"
     side = "before" if found["offset_s"] < 0 else "into"
@@ -27,7 +27,7 @@ def agreement_lines(agreement: Agreement) -> Iterator[str]:
     return (f"{name:21}{text}" for name, text in rows.items())
 
 
-def agreement_figure(agreement: Agreement, title: str) -> "Figure":
+def plot_agreement(agreement: Agreement, title: str) -> "Figure":
     from matplotlib.figure import Figure
 
     found, ours, theirs = agreement.to_dict(), agreement.rates_bpm, agreement.reference_bpm
