@@ -18,7 +18,7 @@ from benchmarks.scorer import Scores, scores
 from benchmarks.tables import markdown
 from multibreath import Reading, analyze, read
 from multibreath._recording import selected
-from multibreath._service.rooms.alerts.unheard import HEARD_FOR_S
+from multibreath._service.rooms.alerts.rules import MIN_DETECTED_S
 from multibreath._service.settings import AlertSettings
 
 _FIGURES = ("presence", "motion", "count", "hit", "ghost", "mae")
@@ -135,7 +135,7 @@ def _longest_silence_s(readings: list[Reading], hop_s: float = 10) -> float:
     heard_s = silent_s = longest_s = 0.0
     for reading in readings:
         heard_s = 0.0 if reading.state == "empty" else heard_s + hop_s * bool(reading.people)
-        silent_s = silent_s + hop_s if reading.state == "still" and heard_s >= HEARD_FOR_S else 0.0
+        silent_s = silent_s + hop_s if reading.state == "still" and heard_s >= MIN_DETECTED_S else 0.0
         longest_s = max(longest_s, silent_s)
     return longest_s
 

@@ -1,4 +1,4 @@
-"""Rooms, the store and the ways out, wired together."""
+"""Rooms, the store and the outputs, wired together."""
 
 import itertools
 import logging
@@ -16,10 +16,11 @@ from multibreath._service.outputs.broadcast import Broadcast
 from multibreath._service.outputs.dispatcher import Dispatcher
 from multibreath._service.records import Changes, Event, TimedReading
 from multibreath._service.rooms.alerts.book import AlertBook
-from multibreath._service.rooms.engine import Engine, check_options
+from multibreath._service.rooms.engine import Engine, EngineState, check_options
 from multibreath._service.rooms.feature_log import FeatureLog, prune_feature_logs
 from multibreath._service.rooms.model_history import ModelHistory
-from multibreath._service.rooms.room import MonitoredRoom, Past
+from multibreath._service.rooms.room import MonitoredRoom
+from multibreath._service.rooms.snapshot import RoomSnapshot, load_snapshot, save_snapshot
 from multibreath._service.rooms.status import RoomStatus
 from multibreath._service.rooms.teacher import Teacher
 from multibreath._service.rooms.workers import WorkerPool
@@ -31,16 +32,15 @@ from multibreath._service.sources.inbox import MAX_INBOX_BYTES
 from multibreath._service.sources.live import LiveSource
 from multibreath._service.storage.history import History
 from multibreath._service.storage.nights import UPKEEP_EVERY_S, keep_up
-from multibreath._service.storage.rows import ZONE_KEY, watch_key
+from multibreath._service.storage.rows import ZONE_KEY
 from multibreath._service.storage.store import Store
 from multibreath._service.viewers import Viewer
 
 CHANGEABLE = ("time_zone", "rooms", "mqtt", "webhook", "ntfy")  # and http.keys
 STOPPING_S = 3.0
-RECALLED_FOR_S = 1800.0  # older breathing says nothing of who is there now
-_ROOMS_IN_STEP = 32
+_UNSTAGGERED_ROOMS = 32
 LATE_S = 3.0  # readings later than this are a problem of the service
-# Each look at a room has a fixed cost, so with many rooms each is looked at less often between its windows' ends.
+# Each poll of a room has a fixed cost, so with many rooms each is polled less often between its windows' ends.
 POLLS_A_SECOND, POLL_RANGE_S = 80, (0.2, 2.5)
 QUEUED_BYTES_IN_ALL, LEAST_QUEUE_BYTES = 128 << 20, 256 << 10
 
@@ -62,15 +62,15 @@ class Service:
         self.stopping = threading.Event()
         self.sources = Sources()
         self._port = port or settings.http.port
-        self._upkeep = threading.Thread(target=self._prune, name="upkeep", daemon=True)
+        self._upkeep = threading.Thread(target=self._run_upkeep, name="upkeep", daemon=True)
         self._upkeep_wanted = threading.Event()
         self._changing = threading.Lock()
-        self._left_behind: dict[str, Past] = {}
-        self._search_turns: dict[str, int] = {}
+        self._left_behind: dict[str, RoomSnapshot] = {}
+        self._separation_turns: dict[str, int] = {}
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            self.folder = self.settings.data or _temporary_folder(stack)
+            self.folder = self.settings.data or _make_temporary_folder(stack)
             self.store = Store(self.folder)
             stack.callback(self.store.close)
             self.history = History(self.folder)
@@ -117,14 +117,14 @@ class Service:
         if (found := self.rooms.get(room)) is not None:
             found.close_alerts(OVER_MQTT)
 
-    def new_engine(self, room: str, options: dict[str, Any]) -> Engine:
-        # A few rooms give the readings that `analyze` would. Many take turns to search, or all would be late.
-        turn = self._search_turns.setdefault(room, len(self._search_turns))
-        offset_s = 5.0 * turn if turn >= _ROOMS_IN_STEP else 0.0
-        return self._workers.new_engine(room, options | {"search_offset_s": offset_s})
+    def open_engine(self, room: str, options: dict[str, Any], state: EngineState | None) -> Engine:
+        # A few rooms read exactly as `analyze` does. Many stagger their separation passes, or all would be late.
+        turn = self._separation_turns.setdefault(room, len(self._separation_turns))
+        offset_s = 5.0 * turn if turn >= _UNSTAGGERED_ROOMS else 0.0
+        return self._workers.open_engine(room, options | {"search_offset_s": offset_s}, state)
 
-    def book_windows(self, room: str, first_end_at: float, hop_s: float) -> int:
-        return self._workers.book_windows(room, first_end_at, hop_s)
+    def stagger_windows(self, room: str, first_end_at: float, hop_s: float) -> int:
+        return self._workers.stagger_windows(room, first_end_at, hop_s)
 
     def keep(self, room: str, timed: TimedReading | None, changes: Changes) -> None:
         self.outputs.keep(room, timed, changes)
@@ -135,19 +135,8 @@ class Service:
             if alert.acknowledged is not None and alert.until is None:
                 log.info("room %s: the %s alert was acknowledged by %s", room, alert.type, alert.acknowledged_by)
 
-    def keep_memory(self, room: str, memory: dict[str, Any]) -> None:
-        self.store.save_memory(room, memory)
-
-    def keep_notes(self, room: str, notes: dict[str, Any]) -> None:
-        self.store.save_value(watch_key(room), notes)
-
-    def breathed_s_ago(self, room: str) -> float | None:
-        now = time.time()
-        try:
-            breathed_at = self.history.last_breathing_time(room, now - RECALLED_FOR_S, now)
-        except MultibreathError:
-            return None  # a failing disk never stops monitoring
-        return None if breathed_at is None else now - breathed_at
+    def save_snapshot(self, room: str, snapshot: RoomSnapshot) -> None:
+        save_snapshot(self.store, room, snapshot)
 
     def announce(self, status: RoomStatus, events: Sequence[Event]) -> None:
         self.broadcast.send("room", lambda viewer: viewer.shown(status.to_dict(waveforms=True)), room=status.id)
@@ -192,24 +181,24 @@ class Service:
         coming = {room_id: one for room_id, one in settings.rooms.items() if running.get(room_id) != one.signal}
         self.outputs.check(settings)
         for room_id, wanted in coming.items():
-            with _naming(room_id):
+            with _prefix_errors(room_id):
                 check_options(wanted.engine_options)
                 self.store.check_kind(room_id, simulated=wanted.simulated)
         going = [room for room in self.rooms.values() if room.id in coming or room.id not in settings.rooms]
         for room in going:
-            if any(_stands_in_the_way(room.settings, wanted) for wanted in coming.values()):
+            if any(_conflicts_with(room.settings, wanted) for wanted in coming.values()):
                 self._close_room(room)
         opened: dict[str, list[Source]] = {}
         try:
             for room_id, wanted in coming.items():
-                with _naming(room_id):
-                    unread_s = max(0.0, time.time() - self._past_of(room_id).last_time)
+                with _prefix_errors(room_id):
+                    unread_s = max(0.0, time.time() - self._find_snapshot(room_id).last_time)
                     opened[room_id] = self.sources.open_room(wanted, max_head_start_s=unread_s)
             for room in going:
                 if room.id in self.rooms:
                     self._close_room(room)
             for room_id, wanted in coming.items():
-                with _naming(room_id):
+                with _prefix_errors(room_id):
                     self._open_room(room_id, wanted, opened[room_id], settings.zone)
                 del opened[room_id]
         finally:
@@ -225,25 +214,18 @@ class Service:
         self._share_queue_memory()
         self.outputs.configure(settings)
 
-    def _past_of(self, room_id: str) -> Past:
-        """What is stored, or better what the room left if it ran here before: the disk may be full."""
-        if room_id in self._left_behind:
-            return self._left_behind[room_id]
-        history = self.history
-        try:
-            last_time, notes = history.latest_time(room_id) or 0.0, history.value(watch_key(room_id))
-            return Past(last_time, history.open_alerts(room_id), history.memory(room_id), notes)
-        except MultibreathError:
-            return Past()
+    def _find_snapshot(self, room_id: str) -> RoomSnapshot:
+        """Prefer what the room has just left behind to what is stored: the disk may be full."""
+        return self._left_behind.get(room_id) or load_snapshot(self.history, room_id)
 
     def _open_room(self, room_id: str, settings: RoomSettings, sources: list[Source], zone: tzinfo | None) -> None:
-        past = self._past_of(room_id)
-        room = MonitoredRoom(room_id, settings, sources, self, past, zone)
+        snapshot = self._find_snapshot(room_id)
+        room = MonitoredRoom(room_id, settings, sources, self, snapshot, zone)
         models = ModelHistory(self.folder / "models" / room_id, settings.model)
         teacher = Teacher(room, models, FeatureLog(self.folder / "features" / room_id))
         self.store.register(room_id, room.name, simulated=room.simulated)
         self._left_behind.pop(room_id, None)
-        for alert in past.alerts:
+        for alert in snapshot.alerts:
             log.warning("room %s: the %s alert from before is still open", room_id, alert.type)
         self.teachers, self.rooms = self.teachers | {room_id: teacher}, self.rooms | {room_id: room}
         self._workers.add(room_id, room.visit)
@@ -267,7 +249,7 @@ class Service:
             for alert in self.history.open_alerts():
                 if alert.room not in self.rooms:
                     book = AlertBook(alert.room, [alert])
-                    book.end_all(book.open, time.time(), "The room was removed")
+                    book.withdraw(time.time(), "The room was removed")
                     self.keep(alert.room, None, book.collect())
 
     def _stop_rooms(self) -> None:
@@ -279,9 +261,9 @@ class Service:
         if self._upkeep.is_alive():
             self._upkeep.join(STOPPING_S)
         for room in self.rooms.values():
-            room.save_memory()
+            room.save_snapshot()
 
-    def _prune(self) -> None:
+    def _run_upkeep(self) -> None:
         while not self.stopping.is_set():
             days = self.settings.retention_days, self.settings.summary_retention_days
             keep_up(self.store, self.history, self.stopping, *days, self.settings.zone)
@@ -290,7 +272,7 @@ class Service:
             self._upkeep_wanted.clear()
 
 
-def _temporary_folder(stack: ExitStack) -> Path:
+def _make_temporary_folder(stack: ExitStack) -> Path:
     try:
         return Path(stack.enter_context(tempfile.TemporaryDirectory("-multibreath")))
     except OSError as error:
@@ -300,7 +282,7 @@ def _temporary_folder(stack: ExitStack) -> Path:
 
 
 @contextmanager
-def _naming(room_id: str) -> Iterator[None]:
+def _prefix_errors(room_id: str) -> Iterator[None]:
     try:
         yield
     except MultibreathError as error:
@@ -311,7 +293,7 @@ def _udp_addresses(settings: RoomSettings) -> set[tuple[int, object]]:
     return {(source.port, source.host) for source in settings.sources if isinstance(source, UdpSettings)}
 
 
-def _stands_in_the_way(old: RoomSettings, new: RoomSettings) -> bool:
+def _conflicts_with(old: RoomSettings, new: RoomSettings) -> bool:
     """Sources share a UDP port only on the same address, and a FeitCSI sensor obeys whoever spoke to it last."""
     pairs = itertools.product(_udp_addresses(old), _udp_addresses(new))
     commanded = all(any(getattr(source, "feitcsi", None) for source in one.sources) for one in (old, new))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 from multibreath._engine.gate_view import GateView
 from multibreath._engine.room_monitor import RoomMonitor
@@ -11,6 +11,8 @@ from multibreath._presence.model import PresenceModel
 from multibreath._readings import Reading
 from multibreath._service.sources.base import Delivery
 from multibreath._settings import Settings
+
+EngineState = dict[str, Any]  # fit for JSON, and read by the engine alone
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class EngineOutput:
     Attributes:
         origin_s: The time on the sources' clock from which readings count; None until it is known.
         links: Each link's report, or None if they are as before.
-        views: What the gate saw at each search.
+        views: What the presence model saw at each separation pass.
     """
 
     readings: list[Reading] = field(default_factory=list)
@@ -29,38 +31,30 @@ class EngineOutput:
     views: list[GateView] = field(default_factory=list)
 
 
-class Engine(Protocol):
-    def take(self, deliveries: Sequence[Delivery]) -> EngineOutput: ...
-
-    def postpone(self, delay_s: float) -> None: ...
-
-    def recall_breathing(self, ago_s: float) -> None: ...
-
-    def recall_belief(self, memory: dict[str, Any], ago_s: float) -> bool: ...
-
-    def end_stops(self) -> None: ...
-
-    def use_model(self, model: PresenceModel) -> None: ...
-
-    def clarity(self) -> float | None: ...
-
-    def memory(self) -> dict[str, Any]: ...
-
-    def close(self) -> None: ...
-
-
 def check_options(options: dict[str, Any]) -> None:
     """Raise if no engine could be made with a room's options."""
     Settings(**options)
 
 
-class LocalEngine:
-    """`options` are those of `RoomMonitor`, and its `alignment`."""
+class Engine:
+    """`options` are those of `RoomMonitor`, and its `alignment`. `state` is what an earlier engine exported."""
 
-    def __init__(self, options: dict[str, Any]) -> None:
-        self._monitor = RoomMonitor(**{key: value for key, value in options.items() if key != "alignment"})
+    def __init__(self, options: dict[str, Any], state: EngineState | None) -> None:
+        monitor_options = {key: value for key, value in options.items() if key != "alignment"}
+        self._monitor = RoomMonitor(**monitor_options, memory=state)
         self._monitor.alignment = options["alignment"]
+        self._initial_state = state
         self._first_window = True
+
+    def start(self, delay_s: float, state_age_s: float | None, breathing_age_s: float | None) -> None:
+        """Just before the first packets: postpone the windows, and resume from a state that is now so old.
+
+        If that state has no tracker to resume, it is at least known how long ago somebody was breathing.
+        """
+        self._monitor.postpone(delay_s)
+        resumed = state_age_s is not None and self._monitor.recall_belief(self._initial_state, state_age_s)
+        if not resumed and breathing_age_s is not None:
+            self._monitor.recall_breathing(breathing_age_s)
 
     def take(self, deliveries: Sequence[Delivery]) -> EngineOutput:
         monitor, readings, views = self._monitor, [], list[GateView]()
@@ -74,31 +68,23 @@ class LocalEngine:
                 readings += monitor.advance(device, math.inf)
         if all(delivery.ended for delivery in deliveries):
             readings += monitor.finish()
-        # Whoever has just plugged a board in should not wait for the first reading to learn what it hears.
+        # Whoever has just plugged a board in should not wait for the first reading to learn what it receives.
         links = [link.to_dict() for link in monitor.links()] if readings or self._first_window else None
         self._first_window &= not readings
         return EngineOutput(readings, monitor.origin_s, links, views)
 
-    def postpone(self, delay_s: float) -> None:
-        self._monitor.postpone(delay_s)
-
-    def recall_breathing(self, ago_s: float) -> None:
-        self._monitor.recall_breathing(ago_s)
-
-    def recall_belief(self, memory: dict[str, Any], ago_s: float) -> bool:
-        return self._monitor.recall_belief(memory, ago_s)
-
     def end_stops(self) -> None:
         self._monitor.end_stops()
 
-    def use_model(self, model: PresenceModel) -> None:
-        self._monitor.use_model(model)
+    def use_model(self, model: PresenceModel | None) -> None:
+        """None is the default model, which is not sent, so that the rooms in a process share one copy."""
+        self._monitor.use_model(model or PresenceModel.default())
 
-    def clarity(self) -> float | None:
+    def measure_clarity(self) -> float | None:
         return self._monitor.clarity()
 
-    def memory(self) -> dict[str, Any]:
+    def export_state(self) -> EngineState:
         return self._monitor.memory()
 
     def close(self) -> None:
-        pass
+        """Only an engine in another process has anything to free."""

@@ -8,7 +8,7 @@ from multibreath._service.records import Event
 from multibreath._service.rooms.people import PersonNames
 from multibreath._service.settings import AlertSettings, EventType
 
-_Finding = tuple[EventType, str, dict[str, Any]]
+_EventFields = tuple[EventType, str, dict[str, Any]]
 
 
 class EventRules:
@@ -21,12 +21,12 @@ class EventRules:
         self._occupied: bool | None = None
         self._empty_since_s: float | None = None
 
-    def after_reading(self, time: float, reading: Reading) -> list[Event]:
+    def add_reading(self, time: float, reading: Reading) -> list[Event]:
         self._names.update(reading)
-        findings = [*self._occupancy(reading.occupied, reading.end_s), *self._pauses(reading)]
-        return [Event(self._room, time, *finding) for finding in findings]
+        found = [*self._check_occupancy(reading.occupied, reading.end_s), *self._check_pauses(reading)]
+        return [Event(self._room, time, *fields) for fields in found]
 
-    def _occupancy(self, occupied: bool | None, now_s: float) -> Iterator[_Finding]:
+    def _check_occupancy(self, occupied: bool | None, now_s: float) -> Iterator[_EventFields]:
         if occupied is not False:
             self._empty_since_s = None
         if occupied:
@@ -42,7 +42,7 @@ class EventRules:
                 self._occupied = False
                 yield "left", "The room is empty", {}
 
-    def _pauses(self, reading: Reading) -> Iterator[_Finding]:
+    def _check_pauses(self, reading: Reading) -> Iterator[_EventFields]:
         stopped = {stop.person_id for stop in reading.stops}
         for pause in reading.pauses:
             if pause.duration_s >= self.settings.pause_s:

@@ -22,6 +22,10 @@ class PolledSource:
         self._received_at = self._polled_at = time.monotonic()
 
     @property
+    def description(self) -> str:
+        return self.source.description
+
+    @property
     def has_received(self) -> bool:
         return self._packets > 0
 

@@ -16,9 +16,10 @@ from multibreath._presence.model import PresenceModel
 from multibreath._readings import Reading, Why
 from multibreath._service.records import Alert, Changes, Event, TimedReading
 from multibreath._service.rooms.batches import BatchGate
-from multibreath._service.rooms.engine import Engine, EngineOutput
+from multibreath._service.rooms.durations import StateDurations
+from multibreath._service.rooms.engine import Engine, EngineOutput, EngineState
 from multibreath._service.rooms.polled_source import PolledSource, advance_silent_devices
-from multibreath._service.rooms.spells import Spells
+from multibreath._service.rooms.snapshot import RECALLED_FOR_S, RoomSnapshot
 from multibreath._service.rooms.status import RoomStatus, combine_sources
 from multibreath._service.rooms.watch import Watch
 from multibreath._service.settings import RoomSettings
@@ -28,8 +29,7 @@ from multibreath._service.sources.live import LiveSource
 HEARTBEAT_S = 10.0
 # A reading this much overdue is withdrawn, so that a room that has stopped never goes on showing a rate.
 OVERDUE_S = 15.0
-SAVE_MEMORY_EVERY_S = 60.0
-_SAVED_AT = "saved_at"  # the service's own key in an engine's stored memory
+SAVE_EVERY_S = 60.0
 # A window closes with the first packet after its end. This is how often, and for how long, that is looked for.
 CLOSING_POLL_S, CLOSING_WAIT_S = 0.05, 1.0
 AHEAD_OF_END_S = 0.4  # packets are decoded just before, which leaves less to do when many windows end together
@@ -43,64 +43,50 @@ class Host(Protocol):
     @property
     def poll_every_s(self) -> float: ...
 
-    def new_engine(self, room: str, options: dict[str, Any]) -> Engine: ...
+    def open_engine(self, room: str, options: dict[str, Any], state: EngineState | None) -> Engine: ...
 
-    def book_windows(self, room: str, first_end_at: float, hop_s: float) -> int:
+    def stagger_windows(self, room: str, first_end_at: float, hop_s: float) -> int:
         """By how many seconds the room's windows are to be postponed."""
 
     def keep(self, room: str, timed: TimedReading | None, changes: Changes) -> None:
         """Store what a room has found. Nobody is shown it until this returns."""
 
-    def keep_memory(self, room: str, memory: dict[str, Any]) -> None: ...
-
-    def keep_notes(self, room: str, notes: dict[str, Any]) -> None: ...
-
-    def breathed_s_ago(self, room: str) -> float | None:
-        """How long ago somebody last had a rate, if that was lately and nobody has moved since."""
+    def save_snapshot(self, room: str, snapshot: RoomSnapshot) -> None: ...
 
     def announce(self, status: RoomStatus, events: Sequence[Event]) -> None: ...
-
-
-class Past(NamedTuple):
-    """What a room carries over from its last run.
-
-    Attributes:
-        last_time: The Unix time of its last reading.
-        memory: The engine's.
-        notes: The rules'.
-    """
-
-    last_time: float = 0.0
-    alerts: Sequence[Alert] = ()
-    memory: dict[str, Any] | None = None
-    notes: object = None
 
 
 class _Latest(NamedTuple):
     timed: TimedReading
     made_at: float
     late_s: float
-    spells: Spells
+    durations: StateDurations
 
 
 class MonitoredRoom:
     """Survives its own failures. One thread at a time visits it, and any may ask for its status.
 
     Attributes:
-        listener: Is also given what every device delivers, for teaching.
-        search_listener: Is given what the gate saw at each search, at its Unix time.
+        listener: Is also given what every device delivers, for training.
+        feature_listener: Is given what the presence model saw at each separation pass, at its Unix time.
         gates: Where batches are posted, by the index of each `http` source.
-        warnings: What is to be mended, though the room is watched.
+        warnings: What needs fixing, though the room is monitored.
     """
 
     def __init__(
-        self, room_id: str, settings: RoomSettings, sources: list[Source], host: Host, past: Past, zone: tzinfo | None
+        self,
+        room_id: str,
+        settings: RoomSettings,
+        sources: list[Source],
+        host: Host,
+        snapshot: RoomSnapshot,
+        zone: tzinfo | None,
     ) -> None:
         self.id, self.settings, self.sources = room_id, settings, sources
         self.name = settings.name or room_id
         self.simulated = settings.simulated
         self.listener: Callable[[Sequence[Delivery]], None] = lambda _: None
-        self.search_listener: Callable[[GateView], None] = lambda _: None
+        self.feature_listener: Callable[[GateView], None] = lambda _: None
         self.warnings: Sequence[str] = ()
         self._host, self._speed, self._live = host, settings.speed, settings.live
         self._devices = [PolledSource(one.type, source) for one, source in zip(settings.sources, sources, strict=True)]
@@ -109,48 +95,44 @@ class MonitoredRoom:
             for index, source in enumerate(sources)
             if isinstance(source, LiveSource) and settings.sources[index].type == "http"
         }
-        self._watch = Watch(room_id, settings, self._devices, past.alerts, past.notes, zone)
-        self._alerts, self._last_time = past.alerts, past.last_time
+        self._watch = Watch(room_id, settings, self._devices, snapshot.watch, snapshot.alerts, zone)
+        self._snapshot = snapshot  # replaced only while `_publishing` is held
         self._model = self._engine_model = PresenceModel.default()
-        self._memory = dict(past.memory) if self._live and isinstance(past.memory, dict) else None
-        self._memory_time: float | None = (self._memory or {}).pop(_SAVED_AT, None)
-        self._remembered: object = None
-        self._engine: Engine | None = self._new_engine()
-        self._findings = EngineOutput()
+        self._resumes_engine = self._live  # a recording's engine starts afresh each time
+        self._saved_outline: object = None
+        self._engine: Engine | None = self._open_engine()
+        self._output = EngineOutput()
         self._links: Sequence[dict[str, Any]] = ()
         self._next_end_s = settings.window_s
         self._latest: _Latest | None = None
-        self._due_at = self._memory_saved_at = time.monotonic()
+        self._due_at = self._saved_at = time.monotonic()
         self._announced: tuple[float, object] = (-math.inf, None)
         self._ended = self._closed = False
         self._failure: str | None = None
         self._visiting, self._publishing = threading.RLock(), threading.Lock()
 
-    def close(self) -> Past:
-        """Save what is known, wait for a visit that is under way, free the sources, and return what is left."""
-        self.save_memory()
+    def close(self) -> RoomSnapshot:
+        """Save the snapshot, wait for a visit that is under way, free the sources, and return the final snapshot."""
+        self.save_snapshot()
         with self._visiting:
             self._drop_engine()
             self._closed = True
         for source in self.sources:
             source.close()
-        memory = self._memory and self._memory | {_SAVED_AT: self._memory_time}
-        return Past(self._last_time, self._alerts, memory, self._watch.notes())
+        return replace(self._snapshot, watch=self._watch.export_state())
 
-    def save_memory(self) -> None:
-        """Store what rules and engine know, unless the room is stuck. A recording's engine starts afresh each time."""
+    def save_snapshot(self) -> None:
+        """Store the snapshot with the engine's current state, unless the room is stuck."""
         if not self._visiting.acquire(timeout=1):
             return
         try:
-            self._memory_saved_at = time.monotonic()
+            self._saved_at = time.monotonic()
+            state = self._export_engine_state()
             with self._publishing:
-                self._keep_notes()
-            # Until its first reading an engine knows no more than it was told.
-            if self._live and self._has_read and self._engine is not None and (memory := self._engine.memory()):
-                self._memory, self._memory_time = memory, self._last_time
-                self._host.keep_memory(self.id, memory | {_SAVED_AT: self._last_time})
-        except MultibreathError as error:
-            log.warning("room %s: its memory was not saved: %s", self.id, error)
+                if state:
+                    self._snapshot = replace(self._snapshot, engine=state, engine_time=self._snapshot.last_time)
+                    self._resumes_engine = True
+                self._store_snapshot()
         finally:
             self._visiting.release()
 
@@ -168,10 +150,10 @@ class MonitoredRoom:
         self._model = model
 
     def clarity(self) -> float | None:
-        """How clearly breathing was heard in the last 15 s, from 0 to 1; None with no signal. It costs a search."""
+        """How clear breathing was in the last 15 s, from 0 to 1; None with no signal. It costs a separation pass."""
         with self._visiting:
-            heard = self._findings.origin_s is not None and self.status().link.online
-            return self._engine.clarity() if self._engine is not None and heard else None
+            has_signal = self._output.origin_s is not None and self.status().link.online
+            return self._engine.measure_clarity() if self._engine is not None and has_signal else None
 
     def acknowledge(self, by: str, alert_id: str | None = None) -> Sequence[Alert]:
         """Mark one open alert, or all, as seen, and return the open ones."""
@@ -179,7 +161,7 @@ class MonitoredRoom:
             self._watch.book.acknowledge(time.time(), by, alert_id)
             if not self._closed and (changes := self._watch.book.collect()):
                 self._publish(changes)
-            return self._alerts
+            return self._snapshot.alerts
 
     def close_alerts(self, by: str, alert_id: str | None = None) -> Sequence[Alert]:
         """End one alert by hand, or all that can be, and return those that have ended."""
@@ -187,7 +169,7 @@ class MonitoredRoom:
             self._watch.close_by_hand(by, alert_id)
             if not self._closed and (changes := self._watch.book.collect()):
                 self._publish(changes)
-                self._keep_notes()
+                self._store_snapshot()
                 return [alert for alert in changes.alerts if alert.closed_by is not None]
             return ()
 
@@ -206,9 +188,9 @@ class MonitoredRoom:
                 None,
                 Reading(self.name, 0, 0, "unknown", reason=self._why_unknown(link.online), why=why),
             )
-        since, occupied_since = (self._watch.spells if latest is None else latest.spells).of(reading)
+        since, occupied_since = (self._watch.durations if latest is None else latest.durations).find_starts(reading)
         return RoomStatus(
-            *(self.id, self.name, self.simulated, ended_at, reading, link, sources, self._links, self._alerts),
+            *(self.id, self.name, self.simulated, ended_at, reading, link, sources, self._links, self._snapshot.alerts),
             late_s=late_s,
             since=since,
             occupied_since=occupied_since,
@@ -225,7 +207,7 @@ class MonitoredRoom:
                     wait_s = min(wait_s, self._step())
                 except Exception as error:
                     self._recover(error)
-                self._watch_sources()
+                self._check_sources()
             self._due_at = time.monotonic() + wait_s
             return self._due_at
 
@@ -241,10 +223,10 @@ class MonitoredRoom:
         overdue = age_s > hop_s + max(source.patience_s for source in self.sources) + OVERDUE_S
         return not overdue and (online or self._ended or reading.state == "unknown")
 
-    def _new_engine(self) -> Engine:
-        options = self.settings.engine_options | {"devices": len(self.sources), "memory": self._memory}
-        self._engine_model, self._booked, self._has_read = PresenceModel.default(), False, False
-        return self._host.new_engine(self.id, options | {"alignment": self.sources[0].alignment})
+    def _open_engine(self) -> Engine:
+        options = self.settings.engine_options | {"devices": len(self.sources), "alignment": self.sources[0].alignment}
+        self._engine_model, self._engine_started, self._engine_has_read = PresenceModel.default(), False, False
+        return self._host.open_engine(self.id, options, self._snapshot.engine if self._resumes_engine else None)
 
     def _drop_engine(self) -> None:
         engine, self._engine = self._engine, None
@@ -258,81 +240,93 @@ class MonitoredRoom:
             return math.inf
         self._ended = all(delivery.ended for delivery in deliveries)
         self.listener(deliveries)
-        self._engine = self._engine or self._new_engine()
+        self._engine = self._engine or self._open_engine()
         if (model := self._model) is not self._engine_model:
-            self._engine.use_model(model)
+            self._engine.use_model(None if model is PresenceModel.default() else model)
             self._engine_model = model
-        if not self._booked and any(delivery.bundles for delivery in deliveries):
-            self._book_windows(self._engine, deliveries)
-            self._recall(self._engine)
-        self._findings = findings = self._engine.take(advance_silent_devices(deliveries) if self._live else deliveries)
-        self._links = self._links if findings.links is None else findings.links
-        for view in findings.views:
-            self.search_listener(view._replace(time_s=time.time() - max(self._age_s(view.time_s), 0.0)))
-        for reading in findings.readings:
+        if self._live and not self._engine_started and any(delivery.bundles for delivery in deliveries):
+            self._start_engine(self._engine, deliveries)
+        self._output = output = self._engine.take(advance_silent_devices(deliveries) if self._live else deliveries)
+        self._links = self._links if output.links is None else output.links
+        for view in output.views:
+            self.feature_listener(view._replace(time_s=time.time() - max(self._age_s(view.time_s), 0.0)))
+        for reading in output.readings:
             self._emit(replace(reading, source=self.name))
-        if findings.readings:
+        if output.readings:
             if self._watch.only_checked_stops:
                 self._engine.end_stops()
-                self._remembered = None
-            self._remember(findings.readings[-1])
+                self._saved_outline = None
+            self._engine_has_read = True
+            self._save_if_due(output.readings[-1])
         if any(delivery.behind for delivery in deliveries):
             return 0.0
-        return math.inf if findings.origin_s is None else _wait_for_window_s(-self._age_s(self._next_end_s))
+        return math.inf if output.origin_s is None else _wait_for_window_s(-self._age_s(self._next_end_s))
 
-    def _recall(self, engine: Engine) -> None:
-        """Hand a new engine the last one's belief, or else at least that somebody was breathing."""
-        memory, saved_at = self._memory, self._memory_time
-        if memory and isinstance(saved_at, float) and engine.recall_belief(memory, max(time.time() - saved_at, 0.0)):
-            return
-        if self._live and (ago_s := self._host.breathed_s_ago(self.id)) is not None:
-            engine.recall_breathing(ago_s)
+    def _start_engine(self, engine: Engine, deliveries: Sequence[Delivery]) -> None:
+        self._engine_started = True
+        delay_s = self._stagger_windows(deliveries)
+        self._next_end_s += delay_s
+        now, snapshot = time.time(), self._snapshot
+        state_age_s = breathing_age_s = None
+        if snapshot.engine_time is not None:
+            state_age_s = max(now - snapshot.engine_time, 0.0)
+        if snapshot.breathing_time is not None and 0 <= now - snapshot.breathing_time <= RECALLED_FOR_S:
+            breathing_age_s = now - snapshot.breathing_time
+        engine.start(delay_s, state_age_s, breathing_age_s)
 
-    def _remember(self, reading: Reading) -> None:
-        """A crash gives no warning, so what matters is stored as soon as it changes: a stop, above all."""
-        self._has_read = True
-        gist = reading.occupied, [stop.person_id for stop in reading.stops]
-        if gist != self._remembered or time.monotonic() - self._memory_saved_at >= SAVE_MEMORY_EVERY_S:
-            self._remembered = gist
-            self.save_memory()
-
-    def _keep_notes(self) -> None:
-        self._host.keep_notes(self.id, self._watch.notes())
-
-    def _book_windows(self, engine: Engine, deliveries: Sequence[Delivery]) -> None:
+    def _stagger_windows(self, deliveries: Sequence[Delivery]) -> int:
         """Sensors that all start at one instant, as after a power cut, would all want the processor at once."""
-        self._booked = True
-        if self._live and self.settings.sources[0].type != "http":  # batches come when their sender likes
-            heard = [(source, one) for source, one in zip(self.sources, deliveries, strict=True) if one.bundles]
-            began_at = time.monotonic() - max(source.age_s(span_of(one.bundles[0])[0]) for source, one in heard)
-            delay_s = self._host.book_windows(self.id, began_at + self.settings.window_s, self.settings.hop_s)
-            engine.postpone(delay_s)
-            self._next_end_s += delay_s
+        if self.settings.sources[0].type == "http":  # batches come when their sender likes
+            return 0
+        active = [(source, one) for source, one in zip(self.sources, deliveries, strict=True) if one.bundles]
+        began_at = time.monotonic() - max(source.age_s(span_of(one.bundles[0])[0]) for source, one in active)
+        return self._host.stagger_windows(self.id, began_at + self.settings.window_s, self.settings.hop_s)
+
+    def _save_if_due(self, reading: Reading) -> None:
+        """A crash gives no warning, so what matters is stored as soon as it changes: a stop, above all."""
+        outline = reading.occupied, [stop.person_id for stop in reading.stops]
+        if outline != self._saved_outline or time.monotonic() - self._saved_at >= SAVE_EVERY_S:
+            self._saved_outline = outline
+            self.save_snapshot()
+
+    def _export_engine_state(self) -> EngineState | None:
+        # Until its first reading an engine knows no more than it was given.
+        if self._live and self._engine_has_read and self._engine is not None:
+            try:
+                return self._engine.export_state()
+            except MultibreathError as error:
+                log.warning("room %s: its engine's state was not saved: %s", self.id, error)
+        return None
+
+    def _store_snapshot(self) -> None:
+        self._snapshot = replace(self._snapshot, watch=self._watch.export_state())
+        self._host.save_snapshot(self.id, self._snapshot)
 
     def _age_s(self, time_s: float) -> float:
         """How many real seconds ago it was this time in the readings."""
-        heard = [device for device in self._devices if device.has_received]
-        return min(heard, key=lambda device: device.silent_s).source.age_s((self._findings.origin_s or 0) + time_s)
+        active = [device for device in self._devices if device.has_received]
+        return min(active, key=lambda device: device.silent_s).source.age_s((self._output.origin_s or 0) + time_s)
 
     def _emit(self, reading: Reading) -> None:
         now, age_s = time.time(), self._age_s(reading.end_s)
-        self._last_time = round(min(max(now - age_s, self._last_time), now), 3)
+        ended_at = round(min(max(now - age_s, self._snapshot.last_time), now), 3)
         self._next_end_s = reading.end_s + self.settings.hop_s
         with self._publishing:
-            state_since = self._watch.spells.state_since
-            timed, changes = self._watch.after_reading(TimedReading(self._last_time, reading))
+            state_since = self._watch.durations.state_since
+            timed, changes = self._watch.add_reading(TimedReading(ended_at, reading))
+            self._snapshot = self._snapshot.advance(timed)
             self._keep(timed, changes)
-            if self._watch.spells.state_since != state_since:
-                self._keep_notes()
+            if self._watch.durations.state_since != state_since:
+                self._store_snapshot()
             made_at = time.monotonic()
-            self._latest = _Latest(timed, made_at, max(made_at - self._due_at, 0.0), self._watch.spells)
+            self._latest = _Latest(timed, made_at, max(made_at - self._due_at, 0.0), self._watch.durations)
             self._failure = None
             self._announce(self.status(), changes.events)
 
-    def _watch_sources(self) -> None:
-        """Tell of a change that no reading brings, and now and then that nothing has changed."""
+    def _check_sources(self) -> None:
+        """Announce a change that no reading brings, and now and then that nothing has changed."""
         with self._publishing:
-            if changes := self._watch.after_polling():
+            if changes := self._watch.check_sources():
                 self._publish(changes)
                 return
             status, (announced_at, outline) = self.status(), self._announced
@@ -345,7 +339,7 @@ class MonitoredRoom:
 
     def _keep(self, timed: TimedReading | None, changes: Changes) -> None:
         self._host.keep(self.id, timed, changes)
-        self._alerts = self._watch.book.open
+        self._snapshot = replace(self._snapshot, alerts=self._watch.book.open)
 
     def _announce(self, status: RoomStatus, events: Sequence[Event]) -> None:
         self._announced = time.monotonic(), _outline(status)
@@ -357,12 +351,12 @@ class MonitoredRoom:
         if failure != self._failure:
             log.error("room %s starts afresh: %s", self.id, error, exc_info=not expected)
         else:
-            self._memory = None  # in case that is the cause
-        self._failure, self._findings = failure, EngineOutput()
+            self._resumes_engine = False  # in case its state is the cause
+        self._failure, self._output = failure, EngineOutput()
         self._drop_engine()
         self._next_end_s = self.settings.window_s
         with self._publishing:
-            self._watch.interrupt()
+            self._watch.restart_engine()
 
 
 def _wait_for_window_s(ends_in_s: float) -> float:

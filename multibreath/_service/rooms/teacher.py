@@ -84,7 +84,7 @@ class Teacher:
         self._candidate: CandidateModel | None = None
         self._error: str | None = None
         self._use(models.current())
-        room.listener, room.search_listener, room.warnings = self._record_packets, features.add, models.warnings
+        room.listener, room.feature_listener, room.warnings = self._record_packets, features.add, models.warnings
 
     @property
     def in_lesson(self) -> bool:

@@ -1,4 +1,4 @@
-"""Who does the rooms' work: this process alone for a home, and a process for each core for many rooms."""
+"""The rooms' workers: this process alone for a home, and a process for each core for many rooms."""
 
 import math
 import os
@@ -6,8 +6,9 @@ import threading
 import time
 from typing import Any
 
-from multibreath._service.rooms.engine import Engine, LocalEngine
-from multibreath._service.rooms.engine_process import EngineProcess
+from multibreath._service.child_process import ChildProcess
+from multibreath._service.rooms.engine import Engine, EngineState
+from multibreath._service.rooms.remote_engine import open_remote_engine, start_engine_process
 from multibreath._service.rooms.scheduler import Scheduler, Visit
 
 ROOMS_A_WORKER = 32
@@ -17,7 +18,7 @@ WINDOWS_A_SECOND = 32  # that one worker can finish in about a second
 class _Worker:
     """A thread that visits its share of the rooms, and the process that it hands their packets to, if any."""
 
-    def __init__(self, stopping: threading.Event, process: EngineProcess | None) -> None:
+    def __init__(self, stopping: threading.Event, process: ChildProcess | None) -> None:
         self.process = process
         self.scheduler = Scheduler(stopping)
         self.thread = threading.Thread(target=self.scheduler.run, name="scheduler", daemon=True)
@@ -28,36 +29,44 @@ class WorkerPool:
     """Their number follows from the rooms that there are at the start. Rooms added later join the least busy."""
 
     def __init__(self, rooms: int, stopping: threading.Event) -> None:
-        count = min(math.ceil(rooms / ROOMS_A_WORKER), _usable_cores())
-        processes = [EngineProcess() for _ in range(count)] if count > 1 else [None]
+        count = min(math.ceil(rooms / ROOMS_A_WORKER), _count_cores())
+        processes = [start_engine_process() for _ in range(count)] if count > 1 else [None]
         self._workers = [_Worker(stopping, process) for process in processes]
         self._of_room: dict[str, _Worker] = {}
+        self._replacing = threading.Lock()
 
-    def new_engine(self, room: str, options: dict[str, Any]) -> Engine:
-        process = self._worker_of(room).process
-        return LocalEngine(options) if process is None else process.new_engine(options)
+    def open_engine(self, room: str, options: dict[str, Any], state: EngineState | None) -> Engine:
+        """A process that has died, or was killed because it hung, is replaced first."""
+        worker = self._find_worker(room)
+        if worker.process is None:
+            return Engine(options, state)
+        with self._replacing:
+            if not worker.process.is_alive:
+                worker.process.close()
+                worker.process = start_engine_process()
+        return open_remote_engine(worker.process, options, state)
 
     def add(self, room: str, visit: Visit) -> None:
-        self._worker_of(room).scheduler.add(visit)
+        self._find_worker(room).scheduler.add(visit)
 
     def remove(self, room: str, visit: Visit) -> None:
         worker = self._of_room.pop(room)
         worker.scheduler.remove(visit)
         worker.window_ends.pop(room, None)
 
-    def book_windows(self, room: str, first_end_at: float, hop_s: float) -> int:
-        """By how many seconds a room should postpone its windows, lest too many end together.
+    def stagger_windows(self, room: str, first_end_at: float, hop_s: float) -> int:
+        """By how many seconds a room should postpone its windows, so that not too many end together.
 
         In a home, none does. Once there are rooms enough for several workers, they are spread evenly.
         """
         together = WINDOWS_A_SECOND if len(self._workers) == 1 else 1
-        ends = self._worker_of(room).window_ends
+        ends = self._find_worker(room).window_ends
         others = [end_at for other, end_at in ends.copy().items() if other != room]
 
-        def crowd(delay_s: int) -> int:
+        def count_coinciding(delay_s: int) -> int:
             return sum(abs(math.remainder(first_end_at + delay_s - end_at, hop_s)) < 0.5 for end_at in others)
 
-        delay_s = min(range(min(int(hop_s), 5)), key=lambda delay_s: crowd(delay_s) // together)
+        delay_s = min(range(min(int(hop_s), 5)), key=lambda delay_s: count_coinciding(delay_s) // together)
         ends[room] = first_end_at + delay_s
         return delay_s
 
@@ -75,13 +84,13 @@ class WorkerPool:
     def close(self) -> None:
         for worker in self._workers:
             if worker.process is not None:
-                worker.process.stop()
+                worker.process.close()
 
-    def _worker_of(self, room: str) -> _Worker:
+    def _find_worker(self, room: str) -> _Worker:
         if room not in self._of_room:
             self._of_room[room] = min(self._workers, key=list(self._of_room.values()).count)
         return self._of_room[room]
 
 
-def _usable_cores() -> int:
+def _count_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -17,7 +17,6 @@ from multibreath._service.storage.rows import (
     END_OF_TIME,
     ZONE_KEY,
     Row,
-    memory_key,
     parse_alert,
     parse_event,
     parse_message,
@@ -140,9 +139,6 @@ class History:
         """What waits in the outbox, for one output or for all, in the order it was put there."""
         statement = "SELECT * FROM outbox WHERE output = coalesce(?, output) ORDER BY position"
         return list(parse_valid(self._query(statement, (output,), since_version=2), parse_message))
-
-    def memory(self, room: str) -> dict[str, Any] | None:
-        return self.value(memory_key(room))
 
     def value(self, key: str, default: Any = None) -> Any:
         rows = self._query("SELECT value FROM key_values WHERE key = ?", (key,), since_version=2)

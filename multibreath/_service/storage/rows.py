@@ -43,14 +43,6 @@ def parse_valid(rows: Iterable[Row], parse: Callable[[Row], Record]) -> Iterator
             continue
 
 
-def memory_key(room: str) -> str:
-    return f"memory/{room}"
-
-
-def watch_key(room: str) -> str:
-    return f"watch/{room}"
-
-
 def to_ms(seconds: float) -> int:
     return round(seconds * 1000)
 

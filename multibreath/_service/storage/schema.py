@@ -64,7 +64,7 @@ CREATE TABLE outbox (
     id TEXT NOT NULL UNIQUE,
     uptime_ms INTEGER
 );
-CREATE TABLE key_values (key TEXT PRIMARY KEY, value TEXT NOT NULL);  -- JSON; also each room's memory
+CREATE TABLE key_values (key TEXT PRIMARY KEY, value TEXT NOT NULL);  -- JSON; also each room's snapshot
 CREATE TABLE nights (
     room TEXT NOT NULL,
     date TEXT NOT NULL,    -- of the evening, as 2026-03-01

@@ -10,7 +10,6 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
 
 from multibreath._errors import MultibreathError
 from multibreath._report.night.summary import NightSummary
@@ -113,10 +112,6 @@ class Store:
     def remove_messages(self, ids: Iterable[str]) -> None:
         """Take messages out of the outbox, once they are delivered or given up."""
         self._write([("DELETE FROM outbox WHERE id = ?", (message_id,)) for message_id in ids])
-
-    def save_memory(self, room: str, memory: dict[str, Any] | None) -> None:
-        """Keep what a room's engine has learnt, for its next start."""
-        self.save_value(rows.memory_key(room), memory)
 
     def save_value(self, key: str, value: object) -> None:
         """Keep a small fact, as JSON."""

@@ -2,21 +2,17 @@
 
 import logging
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
-from multibreath._physics.scene import Occupant, Radio, Scene
-from multibreath._physics.simulator import simulate
-from multibreath._readings import Person, Reading, Stop
+from multibreath import Occupant, Person, Radio, Reading, Scene, Stop, simulate
 from multibreath._service.config import validated
-from multibreath._service.rooms.alerts.book import AlertBook
-from multibreath._service.rooms.alerts.breathing import BreathingWatch
-from multibreath._service.rooms.alerts.rates import RateWatch
-from multibreath._service.rooms.alerts.sensors import SensorWatch
-from multibreath._service.settings import AlertSettings, ServiceSettings
+from multibreath._service.records import TimedReading
+from multibreath._service.rooms.snapshot import WatchState
+from multibreath._service.rooms.watch import Watch
+from multibreath._service.settings import RoomSettings, ServiceSettings
 from tests.service.harness import PUSHED, capture, serve_command, serving, until
-
-RATES = AlertSettings(rate_bpm=(8, 25), rate_for_s=20)
 
 
 def reading_of(index, step):
@@ -26,22 +22,36 @@ def reading_of(index, step):
     return Reading("bed", 5 * index, 5 * index + 30, "breathing" if people else step, people)
 
 
-def spans_of(steps, make_watch, make_reading=reading_of):
-    """The indices at which each alert started and ended. "restart", "acknowledge" and "check" are those deeds."""
-    book, spans = AlertBook("bed"), {}
-    watch = make_watch(book)
+def open_watch(limits, devices=(), before=None):
+    settings = validated(RoomSettings, PUSHED | {"alerts": limits}, "the test")
+    if before is None:
+        return Watch("bed", settings, devices, WatchState())
+    return Watch("bed", settings, devices, before.export_state(), before.book.open)
+
+
+def device(name):
+    return SimpleNamespace(description=name, silent_s=0, has_received=True)
+
+
+def alert_events(watch, index, reading):
+    _, changes = watch.add_reading(TimedReading(index, reading))
+    return [event for event in changes.events if "alert_id" in event.details]
+
+
+def spans_of(steps, limits, make_reading=reading_of):
+    """The indices at which each alert started and ended. A step can also be "restart", "acknowledge" or "check"."""
+    watch, spans = open_watch(limits), {}
     for index, step in enumerate(steps):
+        events = []
         if step == "restart":
-            book = AlertBook("bed", book.open)
-            watch = make_watch(book)
+            watch = open_watch(limits, before=watch)
         elif step == "acknowledge":
-            book.acknowledge(index, "owner")
+            watch.book.acknowledge(index, "owner")
         elif step == "check":
-            watch.note_closed(book.open[0])
-            book.close(book.open[0], index, "owner")
+            watch.close_by_hand("owner")
         else:
-            watch.after_reading(index, make_reading(index, step))
-        for event in book.collect().events:
+            events = alert_events(watch, index, make_reading(index, step))
+        for event in events + watch.book.collect().events:
             spans.setdefault(event.details["alert_id"], []).append(index)
     return list(spans.values())
 
@@ -66,7 +76,7 @@ def spans_of(steps, make_watch, make_reading=reading_of):
     ],
 )
 def test_a_rate_out_of_range_is_an_alert_from_when_it_has_lasted_until_it_is_over(steps, spans):
-    assert spans_of(steps, lambda book: RateWatch(book, RATES, 0)) == spans
+    assert spans_of(steps, {"rate_bpm": [8, 25], "rate_for_s": 20}) == spans
 
 
 def stopping(index, step):
@@ -102,34 +112,33 @@ STOP, STOP_BESIDE_SLEEPER = ("still", 1), ({2: 14}, 1)
     ],
 )
 def test_no_breathing_lasts_until_there_is_breathing_or_movement(steps, spans):
-    assert spans_of(steps, lambda book: BreathingWatch(book, AlertSettings(no_breathing_s=20)), stopping) == spans
+    assert spans_of(steps, {"no_breathing_s": 20}, stopping) == spans
 
 
 def test_a_sensor_whose_packets_are_of_no_use_is_lost_too():
-    book = AlertBook("bed")
-    watch, found = SensorWatch(book, AlertSettings(), 0, ["Door"], 30), []
+    watch, found = open_watch({}, [device("Door")]), []
     for index, step in enumerate([15, *["unknown"] * 6, 15, *["unknown"] * 20, 15]):
-        watch.after_reading(index, reading_of(index, step), [0])
-        watch.after_silence(index, 0, 0, has_received=True)
-        found += [(index, event.message) for event in book.collect().events]
+        events = alert_events(watch, index, reading_of(index, step)) + watch.check_sources().events
+        found += [(index, event.message) for event in events]
     assert found == [(20, "Too few usable packets for 60 s"), (28, "Packets are usable again")]
 
 
-def test_each_device_is_lost_once_and_restored_by_its_packets_alone():
-    book = AlertBook("bed")
+def test_each_device_is_lost_once_and_restored_by_its_packets_alone(monkeypatch):
+    monkeypatch.setattr("time.time", lambda: 100)
+    devices = [device("Door"), device("Shelf")]
 
-    def events(watch, device, silent_s, has_received=True):
-        watch.after_silence(100, device, silent_s, has_received=has_received)
-        return [(event.type, event.message) for event in book.collect().events]
+    def events(watch, index, silent_s, has_received=True):
+        devices[index].silent_s, devices[index].has_received = silent_s, has_received
+        return [(event.type, event.message) for event in watch.check_sources().events]
 
-    watch = SensorWatch(book, AlertSettings(), 0, ["Door", "Shelf"], 30)
+    watch = open_watch({}, devices)
     assert [events(watch, 1, silent_s) for silent_s in (29, 31, 90)] == [
         [],
         [("sensor_lost", "No packets from Shelf for 31 s")],
         [],
     ]
-    assert [alert.since for alert in book.open] == [69]
-    restarted = SensorWatch(book, AlertSettings(), 0, ["Door", "Shelf"], 30)
+    assert [alert.since for alert in watch.book.open] == [69]
+    restarted = open_watch({}, devices, before=watch)
     assert events(restarted, 0, 0) == events(restarted, 1, 0, has_received=False) == []
     assert events(restarted, 1, 0) == [("sensor_restored", "Packets are arriving again from Shelf")]
 
@@ -161,9 +170,10 @@ def test_an_alert_is_shown_logged_acknowledged_and_outlives_kill_9(tmp_path):
 def test_the_alerts_of_a_removed_room_end(caplog):
     caplog.set_level(logging.INFO)
     with serving({"bed": PUSHED, "attic": PUSHED | {"alerts": {"sensor_lost_s": 1}}}) as api:
-        until(lambda: api.alerts("attic") == ["sensor_lost"])
+        until(lambda: "attic" in [alert["room"] for alert in api.json("/api/alerts", open=True)])
+        assert api.alerts("attic") == ["sensor_lost"]
         api.service.apply(validated(ServiceSettings, {"rooms": {"bed": PUSHED}}, "the test"))
-        assert not api.service.history.open_alerts("attic")
+        assert "attic" not in [alert["room"] for alert in api.json("/api/alerts", open=True)]
     assert "room attic: sensor_lost: No packets" in caplog.text and "The room was removed" in caplog.text
 
 

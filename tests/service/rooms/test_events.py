@@ -2,7 +2,7 @@
 
 import pytest
 
-from multibreath._readings import Pause, Person, Reading
+from multibreath import Pause, Person, Reading
 from multibreath._service.rooms.events import EventRules
 from multibreath._service.settings import AlertSettings
 
@@ -13,7 +13,7 @@ def events_of(steps, **alerts):
     for index, step in enumerate(steps):
         state, people = (step, ()) if isinstance(step, str) else ("breathing", (Person(1, step, 0.9),))
         reading = Reading("bed", 5 * index, 5 * index + 30, state, people)
-        found += [(index, event.type) for event in rules.after_reading(0, reading)]
+        found += [(index, event.type) for event in rules.add_reading(0, reading)]
     return found
 
 
@@ -34,5 +34,5 @@ def test_entering_and_leaving(steps, expected):
 
 def test_only_pauses_as_long_as_the_setting_are_events():
     reading = Reading("bed", 0, 30, "still", pauses=(Pause(1, 2, 11), Pause(2, 3, 21)))
-    (event,) = EventRules("bed", AlertSettings(pause_s=20)).after_reading(0, reading)
+    (event,) = EventRules("bed", AlertSettings(pause_s=20)).add_reading(0, reading)
     assert (event.type, event.details) == ("pause", {"person_id": 2, "duration_s": 21})

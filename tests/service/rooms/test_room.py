@@ -1,20 +1,24 @@
 """Rooms of several devices, a room's baseline, and rooms in worker processes."""
 
+import multiprocessing
+import os
+import signal
 import socket
 import time
+from contextlib import suppress
 
 import pytest
 
-from multibreath._capture import encode_frames, write
-from multibreath._engine.analysis import analyze_room
+from multibreath import analyze_room, write
+from multibreath._capture import encode_frames
 from multibreath._engine.room_monitor import RoomMonitor
 from multibreath._recording import selected
-from multibreath._service.rooms import workers
+from multibreath._service.rooms import remote_engine, workers
 from tests.service.harness import PUSHED, analysed, capture, free_port, serving, until, untimed
 
 
 def antenna(recording, index):
-    """What a device with only this antenna would have heard."""
+    """What a device with only this antenna would have received."""
     return selected(recording, slice(None), csi=recording.csi[:, :, index : index + 1])
 
 
@@ -82,17 +86,29 @@ def test_a_sleeper_who_goes_quiet_during_a_restart_is_not_taken_to_have_left(tmp
         assert {reading["state"] for reading in api.history("bed", 16)[8:]} == {state}
 
 
-def test_rooms_in_worker_processes_read_the_same_and_outlive_their_process(monkeypatch):
+def test_rooms_in_worker_processes_read_the_same_and_outlive_a_process_that_dies_or_hangs(monkeypatch):
     monkeypatch.setattr(workers, "ROOMS_A_WORKER", 1)
-    monkeypatch.setattr(workers, "_usable_cores", lambda: 2)
+    monkeypatch.setattr(workers, "_count_cores", lambda: 2)
     with serving({"bed": PUSHED, "hall": PUSHED}) as api:
-        api.service._workers._worker_of("hall").process.stop()
+        of_bed, of_hall = sorted(multiprocessing.active_children(), key=lambda child: child.pid)
+        of_hall.kill()
         api.push("bed", capture(12, 19))
         assert untimed(api.history("bed", 8)) == analysed(capture(12, 19), "bed")
         assert api.service.rooms["bed"].clarity() > 0
         assert "starts afresh" in until(lambda: api.link("hall")["problem"])
         api.push("hall", capture(15))
         until(lambda: api.room("hall")["people"])
+
+        with monkeypatch.context() as patch:
+            patch.setattr(remote_engine, "LONGEST_CALL_S", 0.5)
+            api.service.rooms["bed"].visit()  # every later call has the short limit
+            with suppress(ProcessLookupError):  # on a busy machine it has timed out already
+                os.kill(of_bed.pid, signal.SIGSTOP)
+            until(lambda: not of_bed.is_alive())
+        assert "starts afresh" in until(lambda: api.link("bed")["problem"])
+        api.push("bed", capture(15))
+        until(lambda: api.link("bed")["problem"] is None and len(api.room("bed")["people"]) == 1)
+    assert not multiprocessing.active_children()
 
 
 def test_rooms_that_start_together_take_turns_and_lose_no_packet(monkeypatch):

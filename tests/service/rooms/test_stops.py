@@ -9,16 +9,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from multibreath import Occupant, Radio, Scene, simulate
 from multibreath._physics.bodies import Breaths
-from multibreath._physics.scene import Occupant, Radio, Scene
-from multibreath._physics.simulator import simulate
 from multibreath._service.config import validated
 from multibreath._service.settings import ServiceSettings
 from tests.service.harness import PUSHED, frames, serving, until
 
 STOP_S, LISTED_BY_S, END_S = 100, 131, 420
 ROOM = PUSHED | {"alerts": {"no_breathing_s": 60, "sensor_lost_s": 3600}}
-DEEDS = ("gap", "repeat", "wild time", "crash", "restart", "save", "acknowledge")
+ACTIONS = ("gap", "repeat", "wild time", "crash", "restart", "save", "acknowledge")
 
 
 @functools.cache
@@ -42,18 +41,18 @@ class Night:
         self.api.push("bed", self._latest)
         self.api.service.rooms["bed"].visit()  # it waits for the visit that took the packets
 
-    def suffer(self, deed):
-        if deed == "gap":
+    def suffer(self, action):
+        if action == "gap":
             self._sent_s += 25
-        elif deed in ("repeat", "wild time"):
-            again = replace(self._latest[-20:], time_s=self._latest.time_s[-20:] + 1e6 * (deed == "wild time"))
+        elif action in ("repeat", "wild time"):
+            again = replace(self._latest[-20:], time_s=self._latest.time_s[-20:] + 1e6 * (action == "wild time"))
             self.api.post("/api/rooms/bed/packets", content=frames(again)).raise_for_status()
-        elif deed in ("crash", "restart"):
-            if deed == "crash":  # what is on the disk before the service can say goodbye
+        elif action in ("crash", "restart"):
+            if action == "crash":  # what is on the disk before the service can say goodbye
                 self._folder = shutil.copytree(self._folder, self._folder.with_name(f"{self._folder.name}+"))
             self._stack.close()
             self.api = self._stack.enter_context(serving({"bed": ROOM}, data=self._folder))
-        elif deed == "save":
+        elif action == "save":
             self.api.service.apply(
                 validated(ServiceSettings, {"rooms": {"bed": ROOM | {"band_bpm": [6, 40]}}}, "the test")
             )
@@ -63,12 +62,12 @@ class Night:
 
 
 def test_a_stop_and_then_a_mix_of_disturbances_ends_with_its_one_alert_open(tmp_path):
-    chance = random.Random(0)
+    rng = random.Random(0)
     with ExitStack() as stack:
         night = Night(stack, tmp_path / "data")
-        for deed in ["crash", *chance.sample(DEEDS, len(DEEDS))]:
-            night.suffer(deed)
-            night.send(chance.choice([5, 10, 35]) if deed != "gap" else 5)
+        for action in ["crash", *rng.sample(ACTIONS, len(ACTIONS))]:
+            night.suffer(action)
+            night.send(rng.choice([5, 10, 35]) if action != "gap" else 5)
         night.send(65)
         assert [(alert["type"], alert["until"]) for alert in night.api.json("/api/alerts")] == [("no_breathing", None)]
         assert night.api.room("bed")["stops"] and night.api.json("/api/rooms/bed/nights")["nights"][0]["stops"] == 1
@@ -84,7 +83,7 @@ def test_a_stop_that_somebody_has_checked_ends_in_the_engine_too(tmp_path):
         night.suffer("crash")
         night.send(70)
         assert (night.api.alerts("bed"), night.api.room("bed")["stops"]) == ([], [])
-        assert not night.api.service.history.value("watch/bed")["checked"]
+        assert not night.api.service.history.value("snapshot/bed")["watch"]["has_checked_stop"]
 
 
 @pytest.mark.parametrize(("leave_s", "alerted"), [(None, True), (130, False)], ids=["fades", "walks out"])

@@ -6,10 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from multibreath import MultibreathError, PresenceModel
 from multibreath._engine.gate_view import GateView
-from multibreath._errors import MultibreathError
 from multibreath._presence.features import FEATURE_NAMES
-from multibreath._presence.model import PresenceModel
 from multibreath._service.rooms import feature_log, teacher
 from multibreath._service.rooms.feature_log import FeatureLog, prune_feature_logs
 from multibreath._service.rooms.model_history import ModelHistory

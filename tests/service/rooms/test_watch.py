@@ -1,21 +1,22 @@
 """A room's rules together, on made-up readings: what they raise, and what they carry over a restart."""
 
-import json
 import random
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import pytest
+from pydantic import TypeAdapter
 
-from multibreath._errors import MultibreathError
-from multibreath._readings import Person, Reading, Stop
+from multibreath import MultibreathError, Person, Reading, Stop
 from multibreath._service.config import validated
 from multibreath._service.records import TimedReading
+from multibreath._service.rooms.snapshot import WatchState
 from multibreath._service.rooms.watch import Watch
 from multibreath._service.settings import RoomSettings
 from tests.service.harness import PUSHED
 
 BERLIN = ZoneInfo("Europe/Berlin")
+WATCH_STATE = TypeAdapter(WatchState)
 NIGHT = {"absent_s": 600, "absent_between": ["22:00", "07:00"]}
 
 
@@ -26,21 +27,22 @@ class Bedroom:
         self.now, self.end_s, self.told = datetime.fromisoformat(start).replace(tzinfo=BERLIN).timestamp(), 25, []
         monkeypatch.setattr("time.time", lambda: self.now)
         self.settings = validated(RoomSettings, PUSHED | {"alerts": alerts}, "the test")
-        self.watch = Watch("bed", self.settings, [], zone=BERLIN)
+        self.watch = Watch("bed", self.settings, [], WatchState(), zone=BERLIN)
 
     def read(self, state, seconds, people=(), stops=()):
         for _ in range(seconds // 5):
             self.now, self.end_s = self.now + 5, self.end_s + 5
-            heard = tuple(Person(one, 15, 0.9) for one in people or [1] * (state == "breathing"))
+            detected = tuple(Person(one, 15, 0.9) for one in people or [1] * (state == "breathing"))
             listed = tuple(Stop(one, self.end_s - self.now + since) for one, since in stops)
-            reading = Reading("bed", self.end_s - 30, self.end_s, state, heard, stops=listed)
-            self.shown, changes = self.watch.after_reading(TimedReading(self.now, reading))
+            reading = Reading("bed", self.end_s - 30, self.end_s, state, detected, stops=listed)
+            self.shown, changes = self.watch.add_reading(TimedReading(self.now, reading))
             clock = f"{datetime.fromtimestamp(self.now, BERLIN):%H:%M}"
             self.told += [(event.type, clock) for event in changes.events if "alert_id" in event.details]
 
     def restart(self, off_s=20):
-        notes, self.now, self.end_s = json.loads(json.dumps(self.watch.notes())), self.now + off_s, 25
-        self.watch = Watch("bed", self.settings, [], self.watch.book.open, notes, BERLIN)
+        stored = WATCH_STATE.dump_json(self.watch.export_state())
+        self.now, self.end_s = self.now + off_s, 25
+        self.watch = Watch("bed", self.settings, [], WATCH_STATE.validate_json(stored), self.watch.book.open, BERLIN)
 
     def play(self, script):
         """Each step is a state and its minutes, "off" and its minutes, or "check"."""
@@ -59,27 +61,27 @@ class Bedroom:
 @pytest.mark.parametrize("seed", range(100))
 def test_whatever_follows_a_stop_its_one_alert_stays_open_until_the_sleeper_breathes(monkeypatch, seed):
     """The engine lists the stop until its alert is due. After that it may also lose it, or number people anew."""
-    chance, room = random.Random(seed), Bedroom(monkeypatch)
-    partner = [2] * chance.randrange(2)
+    rng, room = random.Random(seed), Bedroom(monkeypatch)
+    partner = [2] * rng.randrange(2)
     room.read("breathing", 120, [1, *partner])
     stops = [(1, room.now)]
     room.read("breathing" if partner else "still", 10, partner, stops)
-    for _ in range(chance.randrange(1, 15)):
-        deed, seconds = (
-            chance.choice(["wait", "gap", "restart", "save", "acknowledge", "turn", "lose"]),
-            5 * chance.randrange(1, 40),
+    for _ in range(rng.randrange(1, 15)):
+        action, seconds = (
+            rng.choice(["wait", "gap", "restart", "save", "acknowledge", "turn", "lose"]),
+            5 * rng.randrange(1, 40),
         )
-        if deed == "restart":
+        if action == "restart":
             room.restart(seconds)
             stops, partner = [(one + 10, since) for one, since in stops], [one + 10 for one in partner]
-        elif deed == "save":
+        elif action == "save":
             room.watch.use(validated(RoomSettings, PUSHED | {"alerts": {"absent_s": seconds}}, "the test"), None)
-        elif deed == "acknowledge":
+        elif action == "acknowledge":
             room.watch.book.acknowledge(room.now, "owner")
-        elif deed == "lose":
+        elif action == "lose":
             stops = [] if room.told else stops
-        elif deed == "gap" or (deed == "turn" and partner):
-            room.read("unknown" if deed == "gap" else "moving", seconds, stops=stops)
+        elif action == "gap" or (action == "turn" and partner):
+            room.read("unknown" if action == "gap" else "moving", seconds, stops=stops)
         else:
             room.read("breathing" if partner else "still" if stops else "empty", seconds, partner, stops)
     room.read("breathing" if partner else "still" if stops else "empty", 30, partner, stops)
@@ -171,10 +173,7 @@ def test_wrong_hours_are_explained(monkeypatch, alerts, complaint):
 def test_a_state_and_occupancy_each_have_their_since(monkeypatch, script, minutes):
     room = Bedroom(monkeypatch)
     room.play(script)
-    assert tuple(round((room.now - since) / 60) for since in room.watch.spells.of(room.shown.reading)) == minutes
-
-
-@pytest.mark.parametrize("notes", ["text", {"version": 2}, {"hearing": {"heard_s": "long"}}, {"spells": {}}])
-def test_notes_that_cannot_be_read_are_done_without(monkeypatch, notes):
-    room = Bedroom(monkeypatch)
-    assert Watch("bed", room.settings, [], notes=notes).notes() == room.watch.notes()
+    assert (
+        tuple(round((room.now - since) / 60) for since in room.watch.durations.find_starts(room.shown.reading))
+        == minutes
+    )

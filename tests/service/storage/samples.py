@@ -5,7 +5,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from multibreath._readings import Reading
+from multibreath import Reading
 from multibreath._service.records import TimedReading
 from multibreath._service.storage.database import DATABASE_NAME
 

@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from multibreath._readings import Pause, Person, Reading, Stop
+from multibreath import Pause, Person, Reading, Stop
 from multibreath._report.night.findings import list_findings
 from multibreath._report.night.rendering import duration
 from multibreath._report.night.summary import hour_of

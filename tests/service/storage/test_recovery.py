@@ -9,8 +9,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from multibreath._errors import MultibreathError
-from multibreath._readings import Pause, Person, Reading
+from multibreath import MultibreathError, Pause, Person, Reading
 from multibreath._service.records import Alert, Event, Message, TimedReading
 from multibreath._service.storage import recovery
 from multibreath._service.storage import store as store_module
@@ -38,7 +37,7 @@ def contents(folder):
     readings = list(history.scan("bed"))
     waveforms = [pause.waveform.tolist() for timed in readings for pause in timed.reading.pauses]
     rest = history.events(None, limit=9), history.alerts(None), history.messages(), history.night_summaries("bed")
-    return readings, waveforms, *rest, history.rooms(), history.memory("bed")
+    return readings, waveforms, *rest, history.rooms(), history.value("snapshot/bed")
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +49,7 @@ def sound(tmp_path_factory):
         for index in range(READINGS):
             store.add("bed", reading(index))
         store.add("bed", None, [event], [Alert("bed", "sensor_lost", START, "Lost")], [Message("mqtt", event)])
-        store.save_memory("bed", {"baseline": list(range(2000))})
+        store.save_value("snapshot/bed", {"baseline": list(range(2000))})
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("time.time", lambda: START + 5 * READINGS)
             store.save_night("bed", past_nights(History(folder), "bed").summaries[-1])

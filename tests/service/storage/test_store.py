@@ -10,9 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from multibreath._capture import write
-from multibreath._errors import MultibreathError
-from multibreath._readings import Pause, Person, Reading, Stop
+from multibreath import MultibreathError, Pause, Person, Reading, Stop, write
 from multibreath._service.records import Alert, Event, Message, TimedReading
 from multibreath._service.storage import store as store_module
 from multibreath._service.storage.database import DATABASE_NAME
@@ -57,13 +55,13 @@ def test_messages_wait_in_order_until_they_are_removed(tmp_path):
     assert len(History(tmp_path).messages()) == 3
 
 
-def test_the_latest_memory_and_value_are_kept(tmp_path):
+def test_the_latest_value_is_kept(tmp_path):
     with closing(Store(tmp_path)) as store:
         for level in (1, 2):
-            store.save_memory("bed", {"baseline": np.array([level, 0.5])})
+            store.save_value("snapshot", {"baseline": np.array([level, 0.5])})
             store.save_value("entities", [level])
     history = History(tmp_path)
-    assert (history.memory("bed"), history.memory("cot")) == ({"baseline": [2, 0.5]}, None)
+    assert (history.value("snapshot"), history.value("other")) == ({"baseline": [2, 0.5]}, None)
     assert (history.value("entities"), history.value("other", [])) == ([2], [])
 
 

@@ -4,8 +4,8 @@ from contextlib import closing
 
 import pytest
 
-from multibreath._errors import MultibreathError
-from multibreath._readings import Person, Stop
+from multibreath import MultibreathError, Person, Stop
+from multibreath._service.rooms.snapshot import load_snapshot
 from multibreath._service.storage import schema
 from multibreath._service.storage.history import History
 from multibreath._service.storage.store import Store
@@ -44,7 +44,7 @@ def test_version_2_opens_whole(tmp_path):
     assert (alert.type, alert.until - alert.since, alert.acknowledged - alert.since) == ("no_breathing", 60, 40)
     assert (message.output, [message.event]) == ("mqtt", history.events("bed", limit=5)[0])
     assert (str(night.date), night.resting_rates[0].median_bpm, night.pauses) == ("2025-06-14", 12.4, 3)
-    assert (history.memory("bed"), history.value("example")) == ({"level": 0.5}, ["a", "b"])
+    assert (load_snapshot(history, "bed").engine, history.value("example")) == ({"level": 0.5}, ["a", "b"])
 
 
 def test_a_migration_that_fails_leaves_version_1(tmp_path, monkeypatch):

@@ -20,16 +20,12 @@ class AlertBook:
         self._room = room
         self._changes = Changes()
 
-    def of_type(self, kind: AlertType) -> list[Alert]:
-        return [alert for alert in self.open if alert.type == kind]
-
     def start(
         self, kind: AlertType, time: float, lasted_s: float, message: str, news: str, details: dict[str, Any]
     ) -> Alert:
-        """`message` stays true while the alert lasts, and `news` is what its event says now."""
         alert = Alert(self._room, kind, round(time - lasted_s, 3), message, details)
         self.open = (*self.open, alert)
-        self._note(alert, Event(self._room, time, kind, news, details | {"alert_id": alert.id}))
+        self._record(alert, Event(self._room, time, kind, news, details | {"alert_id": alert.id}))
         return alert
 
     def end(
@@ -40,11 +36,13 @@ class AlertBook:
         ended = replace(alert, until=max(time, alert.since), closed_by=by)
         details = {"alert_id": alert.id, "alert_type": alert.type, "duration_s": round(max(0, time - alert.since))}
         details |= {key: alert.details[key] for key in ("source", "above") if key in alert.details}
-        self._note(ended, Event(self._room, time, event_type, news, details))
+        self._record(ended, Event(self._room, time, event_type, news, details))
 
-    def end_all(self, alerts: Sequence[Alert], time: float, why: str) -> None:
-        for alert in alerts:
-            self.end(alert.id, time, f"{why}, which ends its alert: {alert.message}")
+    def withdraw(self, time: float, why: str, alert_id: str | None = None) -> None:
+        """End one alert, or all, because the configuration has changed."""
+        for alert in self.open:
+            if alert_id in (None, alert.id):
+                self.end(alert.id, time, f"{why}, which ends its alert: {alert.message}")
 
     def close(self, alert: Alert, time: float, by: str) -> None:
         """End an alert because somebody has checked the room."""
@@ -63,6 +61,6 @@ class AlertBook:
         changes, self._changes = self._changes, Changes()
         return changes
 
-    def _note(self, alert: Alert, event: Event) -> None:
+    def _record(self, alert: Alert, event: Event) -> None:
         self._changes.alerts.append(alert)
         self._changes.events.append(event)

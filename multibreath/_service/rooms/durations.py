@@ -1,4 +1,4 @@
-"""Since when a room has been as it is."""
+"""Since when a room has been in its state."""
 
 from dataclasses import dataclass
 
@@ -8,13 +8,13 @@ LONGEST_BREAK_S = 900.0  # a room that reads the same after a restart or a gap o
 
 
 @dataclass(frozen=True)
-class Spells:
-    """In Unix seconds. It is kept over a restart.
+class StateDurations:
+    """In Unix seconds.
 
     Attributes:
         known_at: When the latest reading that was not `unknown` ended, or else when the room was first opened.
         state: That reading's.
-        state_since: When the first of the readings in a row with that state ended.
+        state_since: When the first of the consecutive readings with that state ended.
         occupied_since: Likewise for being occupied, or for being empty.
     """
 
@@ -23,18 +23,18 @@ class Spells:
     state_since: float = 0.0
     occupied_since: float = 0.0
 
-    def after(self, time: float, reading: Reading) -> "Spells":
+    def advance(self, time: float, reading: Reading) -> "StateDurations":
         if reading.state == "unknown":
             return self
-        goes_on = self.state != "unknown" and 0 <= time - self.known_at <= LONGEST_BREAK_S
-        same_state, as_occupied = reading.state == self.state, reading.occupied == (self.state != "empty")
-        return Spells(
+        unbroken = self.state != "unknown" and 0 <= time - self.known_at <= LONGEST_BREAK_S
+        same_state, same_occupancy = reading.state == self.state, reading.occupied == (self.state != "empty")
+        return StateDurations(
             time,
             reading.state,
-            self.state_since if goes_on and same_state else time,
-            self.occupied_since if goes_on and as_occupied else time,
+            self.state_since if unbroken and same_state else time,
+            self.occupied_since if unbroken and same_occupancy else time,
         )
 
-    def of(self, shown: Reading) -> tuple[float, float]:
+    def find_starts(self, shown: Reading) -> tuple[float, float]:
         """Since when the room has had the state of the reading on show, and since when its value of `occupied`."""
         return (self.known_at,) * 2 if shown.state == "unknown" else (self.state_since, self.occupied_since)
