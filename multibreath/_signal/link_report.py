@@ -1,9 +1,10 @@
 """How a link is doing, and what to change if it is doing badly."""
 
 from collections import Counter
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
+from typing import Annotated, Any
 
+from multibreath._json_form import Json, to_json_dict
 from multibreath._link_advice import (
     MAX_BAD_SHARE,
     MAX_SWITCHES_PER_MIN,
@@ -26,9 +27,8 @@ class LinkReport:
     """One sender as one device has received it over about the last minute.
 
     Attributes:
-        device: Index of the device in the room.
         sender: Its address, if the packets give one.
-        layout: Subcarriers, antennas and streams of its latest packet.
+        layout: That of its latest packet.
         used: Whether its packets feed the room's signal.
         radio_states: How many states, named or found, have a fiftieth of the packets or more.
         switches_per_min: How often the state changes.
@@ -36,9 +36,9 @@ class LinkReport:
         advice: What is wrong and what to change, in plain words; None if all is well.
     """
 
-    device: int
+    device: Annotated[int, Json("Index into sources")]
     sender: str | None
-    layout: tuple[int, ...]
+    layout: Annotated[tuple[int, ...], Json("Subcarriers, antennas and streams")]
     carrier_hz: float | None
     packet_rate_hz: float
     used: bool
@@ -48,7 +48,7 @@ class LinkReport:
     advice: str | None
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self) | {"layout": list(self.layout)}
+        return to_json_dict(self)
 
 
 def report_link(device: int, name: str | None, sender: SenderActivity, link: SensingLink | None) -> LinkReport:
