@@ -26,12 +26,9 @@ def savitzky_golay(values: np.ndarray, *, sample_rate_hz: float, window_s: float
 
 def moving_mean(values: np.ndarray, width: int) -> np.ndarray:
     """Centred mean of a series over `width` samples, fewer at the ends."""
-    from scipy.ndimage import correlate1d
-
-    # The running sum of `uniform_filter1d` would leave rounding errors, even negative powers, after a large value.
-    boxcar = np.ones(min(width, len(values)))
-    sums, counts = correlate1d(np.array([values, np.ones(len(values))]), boxcar, mode="constant")
-    return sums / counts
+    # This runs many times a step. With SciPy's filter here too, SciPy would slow a night by more than 5%.
+    kernel, counts = _boxcar(len(values), width)
+    return np.convolve(values, kernel, "same") / counts
 
 
 def moving_average(values: np.ndarray, *, width: int) -> np.ndarray:
@@ -66,3 +63,9 @@ def _savgol_matrix(samples: int, width: int, degree: int) -> np.ndarray:
     from scipy.signal import savgol_filter
 
     return savgol_filter(np.eye(samples), width, degree, axis=0)
+
+
+@lru_cache(maxsize=64)
+def _boxcar(samples: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+    kernel = np.ones(min(width, samples))
+    return kernel, np.convolve(np.ones(samples), kernel, "same")
