@@ -11,11 +11,11 @@ from typing import Any, Literal
 
 from multibreath._capture.bundles import span_of
 from multibreath._errors import MultibreathError
+from multibreath._json_form import iso_time
 from multibreath._presence.model import PresenceModel
 from multibreath._presence.residents import checked_name
 from multibreath._recording import Bundle
 from multibreath._service.child_process import run_in_child_process
-from multibreath._service.records import iso_time
 from multibreath._service.rooms.candidates import CandidateModel, train_on_changed_lessons, train_on_recordings
 from multibreath._service.rooms.feature_log import FeatureLog
 from multibreath._service.rooms.model_history import ModelHistory

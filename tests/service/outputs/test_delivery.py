@@ -1,5 +1,6 @@
 """Events on their way to a webhook and to ntfy, and what is said when an output fails."""
 
+import gc
 import json
 import logging
 import shutil
@@ -130,6 +131,7 @@ def test_a_webhook_s_certificate_is_checked_against_its_ca_file(tmp_path, send):
     assert len(requests) == send
 
 
+@pytest.mark.filterwarnings("ignore:unclosed <ssl.SSLSocket:ResourceWarning")  # paho, after a failed handshake
 def test_a_broker_s_certificate_is_checked_and_the_cause_is_named(broker, tmp_path, caplog):
     certificate, key = self_signed(tmp_path)
     broker.start(f"allow_anonymous true\ncertfile {certificate}\nkeyfile {key}")
@@ -139,3 +141,4 @@ def test_a_broker_s_certificate_is_checked_and_the_cause_is_named(broker, tmp_pa
     with pytest.raises(MultibreathError, match=r"check mqtt\.port and mqtt\.tls"):
         try_output(MqttSettings(**broker.settings))
     assert "accepted" in try_output(MqttSettings(**broker.settings, tls=True, ca_file=certificate), send=False)
+    gc.collect()  # so that the warning cannot fall into a later test
