@@ -1,4 +1,8 @@
-"""Follows one link among the senders and layouts of a source, since a public `Recording` holds only one."""
+"""Follows one link among the senders and layouts of a source, since a public `Recording` holds only one.
+
+The engine takes every link instead, and ranks senders by steadiness in `_signal.senders`. The rule here, by count of
+packets, is the documented behaviour of `read` and `stream`.
+"""
 
 from collections import Counter
 from collections.abc import Iterator

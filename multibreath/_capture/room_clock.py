@@ -6,10 +6,10 @@ those that share a port into one source, and `LiveClock` keeps each source in st
 
 import math
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -181,7 +181,7 @@ class LiveClock:
                     self._shift_s = max(self._shift_s, others_s - batch_end_s)
             own_s, room_s, allowance_s = self._remove_leaps(bundle, allowance_s, others_s)
             if restarted or not np.array_equal(own_s, room_s):
-                to_room = partial(np.interp, xp=own_s, fp=room_s)
+                to_room: Callable[..., Any] = partial(np.interp, xp=own_s, fp=room_s)
                 placed.append([retime(piece, to_room, shift_s=self._shift_s, restarted=restarted) for piece in bundle])
             else:
                 placed.append(bundle)

@@ -58,13 +58,13 @@ def read_live(
     from multibreath._formats.tally import listed
     from multibreath._service.config import validated
     from multibreath._service.settings import RoomSettings
-    from multibreath._service.sources.factory import Sources
+    from multibreath._service.sources.factory import SourceFactory
     from multibreath._service.sources.transfer import live_bundles
 
     if not wait_s > 0:
         raise MultibreathError(f"--wait must be above 0, not {wait_s:g}")
     (settings,) = validated(RoomSettings, {"source": values}, "the options").sources
-    source, stopping = Sources().open_live(settings), threading.Event()
+    source, stopping = SourceFactory().open_live(settings), threading.Event()
 
     def bundles() -> Iterator["Bundle"]:
         say(f"{verb}: {source.description}")

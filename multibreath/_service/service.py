@@ -26,10 +26,10 @@ from multibreath._service.rooms.teacher import Teacher
 from multibreath._service.rooms.workers import WorkerPool
 from multibreath._service.settings import ALERT_TYPES, OVER_MQTT, RoomSettings, ServiceSettings
 from multibreath._service.source_settings import UdpSettings
-from multibreath._service.sources.base import Source
-from multibreath._service.sources.factory import Sources
-from multibreath._service.sources.inbox import MAX_INBOX_BYTES
+from multibreath._service.sources.base import PacketSource
+from multibreath._service.sources.factory import SourceFactory
 from multibreath._service.sources.live import LiveSource
+from multibreath._service.sources.transport import MAX_INBOX_BYTES
 from multibreath._service.storage.history import History
 from multibreath._service.storage.nights import UPKEEP_EVERY_S, keep_up
 from multibreath._service.storage.rows import ZONE_KEY
@@ -60,7 +60,7 @@ class Service:
         self.teachers: dict[str, Teacher] = {}
         self.broadcast = Broadcast()
         self.stopping = threading.Event()
-        self.sources = Sources()
+        self.sources = SourceFactory()
         self._port = port or settings.http.port
         self._upkeep = threading.Thread(target=self._run_upkeep, name="upkeep", daemon=True)
         self._upkeep_wanted = threading.Event()
@@ -188,7 +188,7 @@ class Service:
         for room in going:
             if any(_conflicts_with(room.settings, wanted) for wanted in coming.values()):
                 self._close_room(room)
-        opened: dict[str, list[Source]] = {}
+        opened: dict[str, list[PacketSource]] = {}
         try:
             for room_id, wanted in coming.items():
                 with _prefix_errors(room_id):
@@ -218,7 +218,9 @@ class Service:
         """Prefer what the room has just left behind to what is stored: the disk may be full."""
         return self._left_behind.get(room_id) or load_snapshot(self.history, room_id)
 
-    def _open_room(self, room_id: str, settings: RoomSettings, sources: list[Source], zone: tzinfo | None) -> None:
+    def _open_room(
+        self, room_id: str, settings: RoomSettings, sources: list[PacketSource], zone: tzinfo | None
+    ) -> None:
         snapshot = self._find_snapshot(room_id)
         room = MonitoredRoom(room_id, settings, sources, self, snapshot, zone)
         models = ModelHistory(self.folder / "models" / room_id, settings.model)

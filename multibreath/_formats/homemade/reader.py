@@ -14,8 +14,8 @@ from multibreath._formats.homemade.buffer_column import holds_only_fractions
 from multibreath._formats.homemade.buffers import FIRST_WORD, LOST_VALUES, NotABuffer
 from multibreath._formats.homemade.clock_column import NoTimeError
 from multibreath._formats.homemade.entries import LogEntry
+from multibreath._formats.homemade.log_clock import LogClock
 from multibreath._formats.homemade.schema import Schema, infer_schema
-from multibreath._formats.homemade.timeline import Timeline
 from multibreath._formats.options import Options
 from multibreath._formats.tally import Tally
 from multibreath._formats.wifi import channel_hz, megahertz
@@ -44,7 +44,7 @@ class LogReader:
         self._sample: list[LogEntry] = []
         self._sizes = list(SAMPLE_SIZES)
         self._schema: Schema | None = None
-        self._timeline: Timeline[_Packet] | None = None
+        self._log_clock: LogClock[_Packet] | None = None
         self._time_follows = False
         self._waiting_line = ""
         self._repair_noted = False
@@ -59,8 +59,8 @@ class LogReader:
             entries, self._sample = self._sample, []
         assert self._schema is not None
         timed = [pair for entry in entries for pair in self._read(self._schema, entry)]
-        if final and self._timeline:
-            timed += self._timeline.finish()
+        if final and self._log_clock:
+            timed += self._log_clock.finish()
         return self._batch(self._schema, timed) if timed else EMPTY
 
     def _learn(self, final: bool) -> Schema | None:
@@ -84,7 +84,7 @@ class LogReader:
         self._tally.columns |= schema.roles()
         self._tally.notes += schema.warnings()
         if clock := schema.clock:
-            self._timeline = Timeline(clock, has_nodes=bool(schema.link.nodes))
+            self._log_clock = LogClock(clock, has_nodes=bool(schema.link.nodes))
             # A log whose first whole buffer has no time before it prints the time last. It may also have been opened
             # just after a time, so this is assumed only where a slip of one line mixes up nothing else.
             first = self._sample[0]
@@ -120,12 +120,12 @@ class LogReader:
             self._note_repair(lost_values > 0 and len(values) <= 128)
         wall_s = schema.wall.reading_us(row) / 1e6 if schema.wall else math.nan
         packet = _Packet(values, lost_values, sender, link.numbers(row), wall_s, link.power_dbm(row))
-        if schema.clock is None or self._timeline is None:
+        if schema.clock is None or self._log_clock is None:
             return [(0.0, packet)]
         if math.isnan(reading_us := schema.clock.reading_us(row)):
             self._tally.skip("packets without a readable time")
             return []
-        return self._timeline.add(reading_us, link.node_of(sender), packet)
+        return self._log_clock.add(reading_us, link.node_of(sender), packet)
 
     def _note_repair(self, loses_values: bool) -> None:
         self._repair_noted = True

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from multibreath._capture.bundles import span_of
 from multibreath._service.rooms.status import SourceStatus
-from multibreath._service.sources.base import Delivery, Source
+from multibreath._service.sources.base import Delivery, PacketSource
 
 _RETURN_MARGIN_S = 0.5  # by how much the first packets of a device that returns may lag the others
 
@@ -14,7 +14,7 @@ _RETURN_MARGIN_S = 0.5  # by how much the first packets of a device that returns
 class PolledSource:
     """Silence is counted up to the last poll, so that a service that runs late does not blame the sensor."""
 
-    def __init__(self, kind: str, source: Source) -> None:
+    def __init__(self, kind: str, source: PacketSource) -> None:
         self.source = source
         self.ended = False
         self._kind = kind

@@ -23,7 +23,7 @@ from multibreath._service.rooms.snapshot import RECALLED_FOR_S, RoomSnapshot
 from multibreath._service.rooms.status import RoomStatus, combine_sources
 from multibreath._service.rooms.watch import Watch
 from multibreath._service.settings import RoomSettings
-from multibreath._service.sources.base import Delivery, Source
+from multibreath._service.sources.base import Delivery, PacketSource
 from multibreath._service.sources.live import LiveSource
 
 HEARTBEAT_S = 10.0
@@ -77,7 +77,7 @@ class MonitoredRoom:
         self,
         room_id: str,
         settings: RoomSettings,
-        sources: list[Source],
+        sources: list[PacketSource],
         host: Host,
         snapshot: RoomSnapshot,
         zone: tzinfo | None,

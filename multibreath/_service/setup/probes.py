@@ -15,7 +15,7 @@ from multibreath._formats.options import Options
 from multibreath._service.source_settings import EspectreSettings, SerialSettings, UdpSettings
 from multibreath._service.sources import diagnosis, espectre
 from multibreath._service.sources.base import reading_options
-from multibreath._service.sources.factory import Sources
+from multibreath._service.sources.factory import SourceFactory
 from multibreath._service.sources.streams import open_serial, serial_fault
 
 USUAL_BAUDS = (921_600, 115_200, 2_000_000, 460_800, 1_000_000, 1_152_000, 1_500_000, 1_552_000, 230_400)
@@ -71,7 +71,7 @@ def probe_serial(settings: SerialSettings) -> ProbeResult:
     )
 
 
-def probe_udp(sources: Sources, settings: UdpSettings) -> ProbeResult:
+def probe_udp(sources: SourceFactory, settings: UdpSettings) -> ProbeResult:
     try:
         with closing(sources.open_live(settings)) as source:
             until = time.monotonic() + UDP_S
@@ -89,7 +89,7 @@ def probe_udp(sources: Sources, settings: UdpSettings) -> ProbeResult:
     return _summarize(source.tally, problem=diagnosis.why_starved(rates_hz))
 
 
-def probe_espectre(sources: Sources, settings: EspectreSettings) -> ProbeResult:
+def probe_espectre(sources: SourceFactory, settings: EspectreSettings) -> ProbeResult:
     """A board may not yet have noticed that its last client has gone, so a refusal counts once it has been retried."""
     with closing(sources.open_live(settings)) as source:
         until = time.monotonic() + BOARD_S

@@ -29,7 +29,7 @@ class Delivery:
         return [piece for bundle in self.bundles for piece in bundle]
 
 
-class Source(ABC):
+class PacketSource(ABC):
     """Polled by one thread, and never blocks it.
 
     Attributes:

@@ -10,8 +10,7 @@ from typing import Any
 
 from multibreath._formats.esp32.espectre_stream import EspectreStreamDecoder
 from multibreath._service.source_settings import ESPECTRE_PATH, EspectreSettings
-from multibreath._service.sources.inbox import Inbox
-from multibreath._service.sources.transport import StreamTransport
+from multibreath._service.sources.transport import Inbox, StreamTransport
 
 PROTOCOL_VERSION = "1.0"
 # Stock firmware refuses a request that names no origin. This is the one that ESPectre's own command line names.

@@ -12,14 +12,14 @@ from multibreath._formats.esp32.lines import SPLICED
 from multibreath._recording import Bundle
 from multibreath._service.source_settings import SourceSettings
 from multibreath._service.sources import diagnosis
-from multibreath._service.sources.base import Delivery, Source, reading_options
+from multibreath._service.sources.base import Delivery, PacketSource, reading_options
 from multibreath._service.sources.transport import Transport
 
 DIAGNOSIS_AFTER_S = 3.0
 _LINES_A_CHECK = 100  # over which the share of cut lines is taken
 
 
-class LiveSource(Source):
+class LiveSource(PacketSource):
     """Decodes what a transport puts into `inbox`, and says what is wrong when that gives no packets."""
 
     def __init__(
@@ -29,7 +29,7 @@ class LiveSource(Source):
         transport: Transport,
         clock: LiveClock,
         *,
-        patience_s: float = Source.patience_s,
+        patience_s: float = PacketSource.patience_s,
     ) -> None:
         self.description, self.patience_s = description, patience_s
         self.inbox = transport.inbox

@@ -13,13 +13,13 @@ from multibreath._physics.demo import demo_scene
 from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import Simulator
 from multibreath._recording import Bundle, selected
-from multibreath._service.sources.base import Delivery, Source
+from multibreath._service.sources.base import Delivery, PacketSource
 
 MAX_STRIDE_S = 30.0  # of a capture in one delivery, so that a fast replay shows progress and can be stopped
 MAX_PLAYED_GAP_S = 3600.0  # a longer gap is passed over at once
 
 
-class Playback(Source):
+class Playback(PacketSource):
     """Plays bundles whose time starts near zero. The first is read at once, so that a bad file fails at start-up."""
 
     alignment = "start"

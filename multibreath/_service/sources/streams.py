@@ -11,7 +11,7 @@ from pathlib import Path
 import serial
 
 from multibreath._service.source_settings import SerialSettings
-from multibreath._service.sources.inbox import Inbox
+from multibreath._service.sources.transport import Inbox
 
 RETRY_S = 0.5
 _POLL_S = 0.05

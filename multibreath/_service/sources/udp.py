@@ -13,8 +13,7 @@ from contextlib import suppress
 
 from multibreath._errors import MultibreathError
 from multibreath._service.source_settings import UdpSettings
-from multibreath._service.sources.inbox import Inbox
-from multibreath._service.sources.transport import Transport
+from multibreath._service.sources.transport import Inbox, Transport
 
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 _Rooms = tuple[tuple[Inbox, tuple[Network, ...]], ...]

@@ -12,7 +12,7 @@ import pytest
 from multibreath._service import service
 from multibreath._service.outputs.broadcast import MAX_WAITING_MESSAGES, Broadcast
 from multibreath._service.rooms.scheduler import Scheduler
-from multibreath._service.sources.inbox import Inbox
+from multibreath._service.sources.transport import Inbox
 from multibreath._service.sources.udp import UdpPort
 from multibreath._service.viewers import Viewer
 from tests.service.harness import PUSHED, capture, free_port, serving, until

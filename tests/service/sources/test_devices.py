@@ -12,7 +12,7 @@ from multibreath._capture.room_clock import LiveClock
 from multibreath._service.config import validated
 from multibreath._service.settings import RoomSettings
 from multibreath._service.source_settings import SerialSettings, UdpSettings
-from multibreath._service.sources.factory import Sources
+from multibreath._service.sources.factory import SourceFactory
 from multibreath._service.sources.streams import open_serial
 from tests.formats import builders
 from tests.service.harness import free_port, until
@@ -25,7 +25,7 @@ CUT_LINES = [line[:200] if at % 4 == 0 else line for at, line in enumerate(LINES
 @pytest.fixture
 def sources(monkeypatch):
     monkeypatch.setattr("multibreath._service.sources.live.DIAGNOSIS_AFTER_S", 0.3)
-    sources = Sources()
+    sources = SourceFactory()
     yield sources
     sources.stop()
 

@@ -13,7 +13,7 @@ from multibreath._service.config import load_settings, validated
 from multibreath._service.setup.check import check
 from multibreath._service.source_settings import EspectreSettings
 from multibreath._service.sources import espectre
-from multibreath._service.sources.factory import Sources
+from multibreath._service.sources.factory import SourceFactory
 from tests.service.harness import free_port, until
 from tests.service.sources.espectre_board import CSI, SECRET, espectre_board
 
@@ -29,7 +29,7 @@ def board(monkeypatch):
 
 
 def opened(url):
-    return closing(Sources().open_live(EspectreSettings(url=url)))
+    return closing(SourceFactory().open_live(EspectreSettings(url=url)))
 
 
 def problem_of(source):

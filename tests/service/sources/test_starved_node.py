@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 
 from multibreath._service.source_settings import UdpSettings
-from multibreath._service.sources.factory import Sources
+from multibreath._service.sources.factory import SourceFactory
 from tests.formats import builders
 from tests.service.harness import free_port
 
@@ -17,7 +17,7 @@ from tests.service.harness import free_port
 )
 def test_the_filter_is_named_as_the_cause(times_s, starved):
     datagram = builders.ruview(builders.legacy_values(builders.random_csi(52)), node=3)
-    with closing(Sources().open_live(UdpSettings(port=free_port()))) as source:
+    with closing(SourceFactory().open_live(UdpSettings(port=free_port()))) as source:
         for time_s in times_s:
             source.inbox.put(datagram, "127.0.0.1", time_s)
         source.take()

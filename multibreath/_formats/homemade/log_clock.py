@@ -1,4 +1,4 @@
-"""Puts a log's readings on one line of time: across wraps, across nodes with their own clocks, and within ticks."""
+"""Puts a log's readings on one time axis: across wraps, across nodes with their own clocks, and within ticks."""
 
 from typing import Generic, TypeVar
 
@@ -16,7 +16,7 @@ _STEERING = 0.01
 _MAX_PACKETS_IN_TICK = 5000
 
 
-class Timeline(Generic[Item]):
+class LogClock(Generic[Item]):
     """Rows are in order of arrival, which is all that ties one node's clock to another's."""
 
     def __init__(self, clock: ClockColumn, *, has_nodes: bool) -> None:
