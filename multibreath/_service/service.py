@@ -31,7 +31,7 @@ from multibreath._service.sources.factory import SourceFactory
 from multibreath._service.sources.live import LiveSource
 from multibreath._service.sources.transport import MAX_INBOX_BYTES
 from multibreath._service.storage.history import History
-from multibreath._service.storage.nights import UPKEEP_EVERY_S, keep_up
+from multibreath._service.storage.nights import UPKEEP_EVERY_S, summarise_and_prune
 from multibreath._service.storage.rows import ZONE_KEY
 from multibreath._service.storage.store import Store
 from multibreath._service.viewers import Viewer
@@ -268,7 +268,7 @@ class Service:
     def _run_upkeep(self) -> None:
         while not self.stopping.is_set():
             days = self.settings.retention_days, self.settings.summary_retention_days
-            keep_up(self.store, self.history, self.stopping, *days, self.settings.zone)
+            summarise_and_prune(self.store, self.history, self.stopping, *days, self.settings.zone)
             prune_feature_logs(self.folder / "features", 86400 * self.settings.retention_days)
             self._upkeep_wanted.wait(UPKEEP_EVERY_S)
             self._upkeep_wanted.clear()

@@ -10,7 +10,7 @@ from multibreath import MultibreathError, Person, Reading
 from multibreath._service.config import validated
 from multibreath._service.records import Alert, Event, TimedReading
 from multibreath._service.settings import ServiceSettings
-from multibreath._service.storage.nights import night_of
+from multibreath._service.storage.nights import find_night
 from multibreath._service.storage.store import Store
 from tests.service.harness import PUSHED, TOKEN, Client, server_sent, serving
 
@@ -46,7 +46,7 @@ def routes_of(routes):
 
 
 def ask(client, verb, path, room):
-    values = {"room": room, "alert_id": f"{room}-not_heard", "evening": night_of(NOW - 1)}
+    values = {"room": room, "alert_id": f"{room}-not_heard", "evening": find_night(NOW - 1)}
     address = re.sub(r"{(\w+)}", lambda name: str(values.get(name[1], "ntfy")), path)
     with client.stream(verb, address, params={"room": room} if room else {}) as reply:
         is_stream = reply.headers.get("content-type", "").startswith("text/event-stream")

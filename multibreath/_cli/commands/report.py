@@ -38,7 +38,7 @@ def run_report(
     from multibreath._report.night.capture import render_capture_report
     from multibreath._service.storage.database import DATABASE_NAME
     from multibreath._service.storage.history import History
-    from multibreath._service.storage.reports import report
+    from multibreath._service.storage.reports import render_report
     from multibreath._studies.analysis import AnalysisPlan
 
     if out.suffix.lower() not in (".html", ".htm"):
@@ -59,7 +59,7 @@ def run_report(
         else:
             history = History(folder)
             chosen, zone = history.choose_room(room), history.zone()
-            page = report(
+            page = render_report(
                 history, chosen, _parse_time("--since", since, zone), _parse_time("--until", until, zone), zone
             )
         if page is None:

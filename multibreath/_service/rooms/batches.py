@@ -1,4 +1,4 @@
-"""Batches that are posted to a room: a repeat is dropped, and a wild time costs that batch alone."""
+"""Batches that are posted to a room: duplicates are dropped, and an outlying timestamp costs only its batch."""
 
 import logging
 import math
@@ -21,14 +21,14 @@ REMEMBERED_BODIES, REMEMBERED_PACKETS = 1024, 8192
 SHORTEST_REPEAT_BYTES = 256  # a log that is cut anywhere can hold the same few bytes twice
 LONGEST_STEP_S = 30.0  # forward, besides the real time that has passed
 LONGEST_STEP_BACK_S = 0.5
-SURE_AFTER_S = 60.0  # a clock that has run steadily for so long after a jump needs no second batch as a witness
+CONFIRMED_AFTER_S = 60.0  # a clock that has run steadily for so long after a jump needs no second batch
 _LEAST_STEP_S = 0.01
 
 log = logging.getLogger(__name__)
 
 
 class _Run(NamedTuple):
-    """Packets with no wild step between them, when they came on the monotonic clock, and by how much they are moved."""
+    """Packets with no clock jump between them, their arrival on the monotonic clock, and the shift of their times."""
 
     frames: list[Frame]
     first_s: float
@@ -39,20 +39,20 @@ class _Run(NamedTuple):
     def leads_to(self, later: "_Run") -> bool:
         return -LONGEST_STEP_BACK_S <= later.first_s - self.last_s <= LONGEST_STEP_S + later.arrival_s - self.arrival_s
 
-    def placed_after(self, earlier: "_Run") -> "_Run":
-        """A leap that no real time has filled is a clock that was set, and must not be read as a long gap."""
+    def place_after(self, earlier: "_Run") -> "_Run":
+        """A jump that no real time has filled is a clock that was set, and must not be read as a long gap."""
         step_s = self.first_s - earlier.last_s
         real_s = max(self.arrival_s - earlier.arrival_s - (self.last_s - self.first_s), _LEAST_STEP_S)
-        leap_s = step_s - real_s if step_s - real_s > MAX_UNWITNESSED_GAP_S else 0.0
-        return self._replace(shift_s=earlier.shift_s - leap_s)
+        jump_s = step_s - real_s if step_s - real_s > MAX_UNWITNESSED_GAP_S else 0.0
+        return self._replace(shift_s=earlier.shift_s - jump_s)
 
     @property
-    def is_sure(self) -> bool:
-        return SURE_AFTER_S <= self.last_s - self.first_s <= _packets_in(self.frames)
+    def is_self_confirming(self) -> bool:
+        return CONFIRMED_AFTER_S <= self.last_s - self.first_s <= _count_packets(self.frames)
 
 
 class BatchGate:
-    """Stands before one source. After a jump of the sender's clock, a batch waits for the next one to bear it out.
+    """Filters one source's input. After a jump of the sender's clock, a batch waits for the next to confirm it.
 
     Times are looked at only in whole frames, which is also what JSON is turned into. The reader of a device's own log
     looks after that log's clock.
@@ -66,53 +66,53 @@ class BatchGate:
         self._bodies: deque[int] = deque(maxlen=REMEMBERED_BODIES)
         self._packets = np.empty(0, np.int64)
         self._latest: _Run | None = None
-        self._doubted: _Run | None = None
+        self._unconfirmed: _Run | None = None
         self._lock = threading.Lock()
 
     def offer(self, body: bytes) -> bool:
         """False if the source had no room. Nothing is then remembered, so the batch can be sent again."""
         with self._lock:
-            frames = _whole_frames(body)
+            frames = _decode_frames(body)
             if hash(body) in self._bodies and len(body) >= SHORTEST_REPEAT_BYTES:
                 return True
             if not (self._offer_frames(frames, body) if frames else self._put(body)):
                 return False
             self._bodies.append(hash(body))
             if not frames:
-                self._latest = self._doubted = None  # what time these bytes reach is not known
+                self._latest = self._unconfirmed = None  # what time these bytes reach is not known
             return True
 
     def _offer_frames(self, frames: list[Frame], body: bytes) -> bool:
-        fresh, marks = self._without_repeats(frames)
-        runs = list(_runs(fresh, time.monotonic()))
-        latest, doubted = self._latest, self._doubted
+        fresh, hashes = self._drop_duplicates(frames)
+        runs = list(_split_runs(fresh, time.monotonic()))
+        latest, unconfirmed = self._latest, self._unconfirmed
         passed: list[_Run] = []
         for run in runs:
-            if latest is None or latest.leads_to(run) or run.is_sure:
-                believed = [run]
-            elif doubted is not None and doubted.leads_to(run):
-                believed = [doubted, run]
+            if latest is None or latest.leads_to(run) or run.is_self_confirming:
+                accepted = [run]
+            elif unconfirmed is not None and unconfirmed.leads_to(run):
+                accepted = [unconfirmed, run]
             else:
-                doubted = run
+                unconfirmed = run
                 continue
-            for one in believed:
-                passed.append(latest := one if latest is None else one.placed_after(latest))
-            doubted = None
-        is_whole = len(runs) == len(passed) == 1 and len(marks) == _packets_in(frames)
-        if passed and not self._put(body if is_whole and not passed[0].shift_s else _encoded(passed)):
+            for one in accepted:
+                passed.append(latest := one if latest is None else one.place_after(latest))
+            unconfirmed = None
+        is_whole = len(runs) == len(passed) == 1 and len(hashes) == _count_packets(frames)
+        if passed and not self._put(body if is_whole and not passed[0].shift_s else _encode_runs(passed)):
             return False
-        if doubted is not None and self._doubted is None:
+        if unconfirmed is not None and self._unconfirmed is None:
             log.warning("room %s: a batch's time jumps, so it is used only if the next one follows it", self._room)
-        self._latest, self._doubted = latest and latest._replace(frames=[]), doubted
-        self._packets = np.concatenate([self._packets, marks])[-REMEMBERED_PACKETS:]
+        self._latest, self._unconfirmed = latest and latest._replace(frames=[]), unconfirmed
+        self._packets = np.concatenate([self._packets, hashes])[-REMEMBERED_PACKETS:]
         return True
 
-    def _without_repeats(self, frames: list[Frame]) -> tuple[list[Frame], np.ndarray]:
-        """The packets that have not come before, and a mark of each."""
-        marks = np.array([mark for frame in frames for piece in frame.bundle for mark in _marks(piece)], np.int64)
-        is_new = ~np.isin(marks, self._packets)
+    def _drop_duplicates(self, frames: list[Frame]) -> tuple[list[Frame], np.ndarray]:
+        """The packets that have not come before, and the hash of each."""
+        hashes = np.array([one for frame in frames for piece in frame.bundle for one in _hash_packets(piece)], np.int64)
+        is_new = ~np.isin(hashes, self._packets)
         if is_new.all():
-            return frames, marks
+            return frames, hashes
         fresh, done = [], 0
         for frame in frames:
             bundle = []
@@ -120,25 +120,25 @@ class BatchGate:
                 new, done = is_new[done : done + len(piece)], done + len(piece)
                 bundle += [selected(piece, new)] if new.any() else []
             fresh += [frame._replace(bundle=bundle)] if bundle else []
-        return fresh, marks[is_new]
+        return fresh, hashes[is_new]
 
 
-def _whole_frames(body: bytes) -> list[Frame]:
-    """Empty unless the body is nothing but sound frames."""
+def _decode_frames(body: bytes) -> list[Frame]:
+    """Empty unless the body is nothing but valid frames."""
     tally = Tally()
     try:
         frames = FrameDecoder(tally).feed(body, final=True) if body.startswith(MAGIC) else []
     except MultibreathError:
         return []  # the source says what is wrong with them
-    sound = not any(tally.skipped.values()) and all(len(piece) for frame in frames for piece in frame.bundle)
-    return frames if sound else []
+    is_valid = not any(tally.skipped.values()) and all(len(piece) for frame in frames for piece in frame.bundle)
+    return frames if is_valid else []
 
 
-def _marks(piece: Recording) -> Iterator[int]:
+def _hash_packets(piece: Recording) -> Iterator[int]:
     return (hash((time_s, csi.tobytes())) for time_s, csi in zip(piece.time_s.tolist(), piece.csi, strict=True))
 
 
-def _runs(frames: Sequence[Frame], arrival_s: float) -> Iterator[_Run]:
+def _split_runs(frames: Sequence[Frame], arrival_s: float) -> Iterator[_Run]:
     run = None
     for frame in frames:
         times_s = times_of(frame.bundle)
@@ -155,11 +155,11 @@ def _runs(frames: Sequence[Frame], arrival_s: float) -> Iterator[_Run]:
     yield from [run] if run else []
 
 
-def _packets_in(frames: Sequence[Frame]) -> int:
+def _count_packets(frames: Sequence[Frame]) -> int:
     return sum(len(piece) for frame in frames for piece in frame.bundle)
 
 
-def _encoded(runs: Sequence[_Run]) -> bytes:
+def _encode_runs(runs: Sequence[_Run]) -> bytes:
     parts: list[bytes] = []
     for run in runs:
         for bundle, every_link in run.frames:

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 class Scheduler:
     """One thread does the work, since fifty would spend their time fighting for the interpreter and starve the API.
 
-    While a visit lasts too long, another thread stands in, so a stuck room stalls no other. The first takes the work
+    While a visit lasts too long, another thread takes over, so a stuck room stalls no other. The first takes the work
     back afterwards: each thread has its own heap, and moving every room to a new one would make the process grow.
     """
 
@@ -30,7 +30,7 @@ class Scheduler:
         self._queue: list[tuple[float, int, Visit]] = []  # a room is out of this heap during its visit
         self._tickets = itertools.count()
         self._threads: list[threading.Thread] = []
-        self._on_duty: threading.Thread | None = None
+        self._active: threading.Thread | None = None
         self._visit_began_at: float | None = None
 
     def add(self, visit: Visit) -> None:
@@ -62,10 +62,10 @@ class Scheduler:
         with self._changed:
             self._threads = [thread for thread in self._threads if thread.is_alive()]
             if len(self._threads) < MAX_THREADS:
-                self._on_duty = threading.Thread(target=self._work, name="rooms", daemon=True)
+                self._active = threading.Thread(target=self._work, name="rooms", daemon=True)
                 self._visit_began_at = None
-                self._threads.append(self._on_duty)
-                self._on_duty.start()
+                self._threads.append(self._active)
+                self._active.start()
 
     def _work(self) -> None:
         me = threading.current_thread()
@@ -77,12 +77,12 @@ class Scheduler:
                 due_at = time.monotonic() + _AFTER_FAILURE_S
             with self._changed:
                 self._enqueue(visit, due_at)
-                if me in (self._on_duty, self._threads[0]):
-                    self._on_duty, self._visit_began_at = me, None
+                if me in (self._active, self._threads[0]):
+                    self._active, self._visit_began_at = me, None
 
     def _next_visit(self, me: threading.Thread) -> Visit | None:
         with self._changed:
-            while self._on_duty is me and not self._stopping.is_set():
+            while self._active is me and not self._stopping.is_set():
                 wait_s = self._queue[0][0] - time.monotonic() if self._queue else None
                 if wait_s is None or wait_s > 0:
                     self._changed.wait(wait_s)

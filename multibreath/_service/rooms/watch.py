@@ -39,7 +39,9 @@ class Watch:
         self._context = RuleContext(settings, zone, sources, self._timers, deepcopy(state.rules))
         self._events = EventRules(room, settings.alerts)
         self._has_checked_stop = state.has_checked_stop
-        self.restart_engine()
+        self._is_first_reading = True  # of the current engine
+        self._stopped_people: set[int] = set()
+        self._checked_people: set[int] = set()
         self.use(settings, zone)
         allow_for_downtime(self._context, max(time.time() - self.durations.known_at, 0.0))
 
@@ -104,10 +106,9 @@ class Watch:
 
     def restart_engine(self) -> None:
         """The engine starts afresh, and with it the times and ids of its readings."""
-        self._is_first_reading: bool = True
+        self._is_first_reading = True
         self._context.names = PersonNames()
-        self._stopped_people: set[int] = set()
-        self._checked_people: set[int] = set()
+        self._stopped_people, self._checked_people = set(), set()
         for timer in self._timers:
             scope = RULES[timer.condition].scope
             if scope != "room" and timer.alert_id is None:

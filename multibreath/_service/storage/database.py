@@ -33,12 +33,12 @@ def connect(folder: Path, *, writable: bool = False) -> sqlite3.Connection:
         elif not path.is_file():
             raise MultibreathError(f"{folder} is not a data folder of multibreath serve: it has no {DATABASE_NAME}")
         try:
-            return _opened(path, "mode=rw" if writable else "mode=ro", writable=writable)
+            return _open_file(path, "mode=rw" if writable else "mode=ro", writable=writable)
         except sqlite3.Error as error:
             if writable or not means_no_room(error, folder):
                 raise
         # Readers share an index of the log, in a file of its own. One that is alone can keep it in memory.
-        return _opened(path, "mode=rw", "PRAGMA locking_mode = EXCLUSIVE")
+        return _open_file(path, "mode=rw", "PRAGMA locking_mode = EXCLUSIVE")
     except (OSError, sqlite3.Error, UnicodeDecodeError) as error:
         if means_damage(error):
             raise DamagedDatabaseError(
@@ -50,7 +50,7 @@ def connect(folder: Path, *, writable: bool = False) -> sqlite3.Connection:
 
 def connect_without_log(folder: Path) -> sqlite3.Connection:
     """The file as it was before whatever its write-ahead log holds."""
-    return _opened(folder / DATABASE_NAME, "immutable=1")
+    return _open_file(folder / DATABASE_NAME, "immutable=1")
 
 
 def means_no_room(error: Exception, folder: Path) -> bool:
@@ -71,14 +71,14 @@ def means_damage(error: Exception) -> bool:
     return garbled or isinstance(error, DamagedDatabaseError) or code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
-def version_of(connection: sqlite3.Connection) -> int:
+def read_version(connection: sqlite3.Connection) -> int:
     return connection.execute("PRAGMA user_version").fetchone()[0]
 
 
-def _opened(path: Path, options: str, first_statement: str = "", *, writable: bool = False) -> sqlite3.Connection:
+def _open_file(path: Path, options: str, first_statement: str = "", *, writable: bool = False) -> sqlite3.Connection:
     address = f"{path.absolute().as_uri()}?{options}"
     connection = sqlite3.connect(address, uri=True, timeout=0.5, check_same_thread=False)
-    connection.text_factory = _text
+    connection.text_factory = _decode_text
     try:
         connection.execute(first_statement)
         _prepare(connection, path, writable)
@@ -88,7 +88,7 @@ def _opened(path: Path, options: str, first_statement: str = "", *, writable: bo
     return connection
 
 
-def _text(stored: bytes) -> str:
+def _decode_text(stored: bytes) -> str:
     """One garbled row must not fail the query for all."""
     return stored.decode(errors="replace")
 
@@ -99,14 +99,14 @@ def _prepare(connection: sqlite3.Connection, path: Path, writable: bool) -> None
         raise MultibreathError(f"{path} holds no history yet")
     if not blank and connection.execute("PRAGMA application_id").fetchone()[0] != schema.APPLICATION_ID:
         raise ForeignDatabaseError(f"{path} is not a multibreath database")
-    version = 0 if blank else version_of(connection)
+    version = 0 if blank else read_version(connection)
     if version > schema.VERSION:
         raise MultibreathError(
             f"{path} is database version {version}, and this multibreath reads up to {schema.VERSION}: upgrade it"
         )
     if writable:
         if version < schema.VERSION:
-            connection.executescript(schema.migration_from(version))
+            connection.executescript(schema.build_migration(version))
         connection.execute("PRAGMA journal_mode = WAL")
         # A commit survives the death of the process without waiting for the disk, which on an SD card is slow.
         connection.execute("PRAGMA synchronous = NORMAL")

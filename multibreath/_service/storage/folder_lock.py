@@ -24,11 +24,11 @@ class FolderLock:
         self._owner = folder / OWNER_NAME
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self._connection = _locked(folder / LOCK_NAME)
+            self._connection = _acquire_lock(folder / LOCK_NAME)
         except (OSError, sqlite3.Error) as error:
             if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
                 raise MultibreathError(
-                    f"the data folder {folder} is in use by another multibreath serve{self._named_owner()}: "
+                    f"the data folder {folder} is in use by another multibreath serve{self._describe_owner()}: "
                     "stop that one, or give this one another folder with --data"
                 ) from None
             failure = NoRoomError if means_no_room(error, folder) else MultibreathError
@@ -43,14 +43,14 @@ class FolderLock:
             self._owner.unlink()
         self._connection.close()
 
-    def _named_owner(self) -> str:
+    def _describe_owner(self) -> str:
         with suppress(OSError):
             if owner := self._owner.read_text(encoding="utf-8", errors="replace"):
                 return f" ({owner})"
         return ""
 
 
-def _locked(path: Path) -> sqlite3.Connection:
+def _acquire_lock(path: Path) -> sqlite3.Connection:
     connection = sqlite3.connect(path, timeout=0.5, check_same_thread=False)
     try:
         connection.execute("PRAGMA journal_mode = OFF")

@@ -93,7 +93,7 @@ class History:
             (room, start[0], *start, to_ms(until), limit + 1),
         )
         name = self.rooms().get(room, (room,))[0]
-        return list(parse_valid(rows[:limit], lambda row: parse_reading(row, name))), _next_cursor(rows, limit)
+        return list(parse_valid(rows[:limit], lambda row: parse_reading(row, name))), _find_next_cursor(rows, limit)
 
     def scan(self, room: str, since: float = 0, until: float = END_OF_TIME) -> Iterator[TimedReading]:
         """Every reading in a range, in flat memory."""
@@ -110,17 +110,17 @@ class History:
         """A page of events, newest first, and the cursor of the next page if there is one."""
         end = (to_ms(until), 0)
         end = min(after or end, end)
-        of_room, room_values = _of_room(room)
+        of_room, room_values = _filter_rooms(room)
         rows = self._query(
             f"SELECT * FROM events WHERE {of_room} time_ms BETWEEN ? AND ? AND (time_ms, id) < (?, ?) "
             "ORDER BY time_ms DESC, id DESC LIMIT ?",
             (*room_values, to_ms(since), end[0], *end, limit + 1),
         )
-        return list(parse_valid(rows[:limit], parse_event)), _next_cursor(rows, limit)
+        return list(parse_valid(rows[:limit], parse_event)), _find_next_cursor(rows, limit)
 
     def alerts(self, room: Rooms, since: float = 0, until: float = END_OF_TIME, *, limit: int = -1) -> list[Alert]:
         """The alerts that lasted into a range of time, newest first."""
-        of_room, room_values = _of_room(room)
+        of_room, room_values = _filter_rooms(room)
         rows = self._query(
             f"SELECT * FROM alerts WHERE {of_room} time_ms < ? AND (until_ms IS NULL OR until_ms >= ?) "
             "ORDER BY time_ms DESC LIMIT ?",
@@ -131,7 +131,7 @@ class History:
 
     def open_alerts(self, room: str | None = None) -> list[Alert]:
         """The alerts that have not ended, oldest first."""
-        of_room, room_values = _of_room(room)
+        of_room, room_values = _filter_rooms(room)
         statement = f"SELECT * FROM alerts WHERE {of_room} until_ms IS NULL ORDER BY time_ms"
         return list(parse_valid(self._query(statement, room_values, since_version=2), parse_alert))
 
@@ -160,7 +160,7 @@ class History:
         """A database that no service has migrated yet has no rows in the tables of later versions."""
         try:
             with closing(database.connect(self._folder)) as connection:
-                if database.version_of(connection) < since_version:
+                if database.read_version(connection) < since_version:
                     return []
                 return connection.execute(statement, values).fetchall()
         except (sqlite3.Error, UnicodeDecodeError) as error:
@@ -168,12 +168,12 @@ class History:
             raise failure(f"cannot read the history in {self._folder}: {error}") from error
 
 
-def _of_room(room: Rooms) -> tuple[str, Row]:
+def _filter_rooms(room: Rooms) -> tuple[str, Row]:
     if room is None:
         return "", ()
     ids = (room,) if isinstance(room, str) else tuple(room)
     return f"room IN ({', '.join('?' * len(ids))}) AND", ids
 
 
-def _next_cursor(rows: list[Row], limit: int) -> Cursor | None:
+def _find_next_cursor(rows: list[Row], limit: int) -> Cursor | None:
     return (rows[limit - 1][2], rows[limit - 1][0]) if len(rows) > limit else None

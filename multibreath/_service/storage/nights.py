@@ -33,7 +33,7 @@ class PastNights(NamedTuple):
     Attributes:
         summaries: Oldest first, with the night in progress.
         with_readings: The nights whose readings are still stored, and so have a report.
-        pending: How many more nights wait for `keep_up` to summarise them.
+        pending: How many more nights wait for `summarise_and_prune` to summarise them.
     """
 
     summaries: list[NightSummary]
@@ -41,21 +41,21 @@ class PastNights(NamedTuple):
     pending: int
 
 
-def night_of(unix_time: float, zone: tzinfo | None = None) -> date:
+def find_night(unix_time: float, zone: tzinfo | None = None) -> date:
     return (datetime.fromtimestamp(unix_time, zone) - NOON).date()
 
 
-def bounds(evening: date, zone: tzinfo | None = None) -> tuple[float, float]:
+def find_bounds(evening: date, zone: tzinfo | None = None) -> tuple[float, float]:
     """In Unix time. They are 23 or 25 hours apart when the clocks change."""
     return hour_of(evening, 12, zone), hour_of(evening, 36, zone)
 
 
-def past_nights(history: History, room: str, zone: tzinfo | None = None) -> PastNights:
-    """Quick however much is stored: only a night that `keep_up` cannot have seen whole is read from its readings."""
+def list_past_nights(history: History, room: str, zone: tzinfo | None = None) -> PastNights:
+    """Quick however much is stored: only a night too recent for a final summary is read from its readings."""
     summaries = {summary.date: summary for summary in history.night_summaries(room)}
-    with_readings = set(_nights_with_readings(history, room, zone))
-    for evening in with_readings & {night_of(time.time() - ago_s, zone) for ago_s in (0, 2 * UPKEEP_EVERY_S)}:
-        summaries[evening] = _up_to_date(history, room, evening, summaries.get(evening), zone)
+    with_readings = set(_find_nights_with_readings(history, room, zone))
+    for evening in with_readings & {find_night(time.time() - ago_s, zone) for ago_s in (0, 2 * UPKEEP_EVERY_S)}:
+        summaries[evening] = _update_summary(history, room, evening, summaries.get(evening), zone)
     earliest = min(with_readings, default=date.max) - timedelta(days=1)
     for evening in set(summaries) - with_readings:
         if evening >= earliest and _is_whole(history, room, summaries[evening]):
@@ -64,11 +64,11 @@ def past_nights(history: History, room: str, zone: tzinfo | None = None) -> Past
     return PastNights([summaries[evening] for evening in sorted(summaries)], with_readings, pending)
 
 
-def night_report(history: History, room: str, evening: date, zone: tzinfo | None = None) -> str | None:
+def render_night_report(history: History, room: str, evening: date, zone: tzinfo | None = None) -> str | None:
     """The report on one whole night, as HTML; None if none of its readings are stored."""
-    if not night_of(2 * DAY_S) <= evening <= night_of(END_OF_TIME):
+    if not find_night(2 * DAY_S) <= evening <= find_night(END_OF_TIME):
         return None
-    night = _read(history, room, evening, zone)
+    night = _read_night(history, room, evening, zone)
     if not night.readings:
         return None
     notes = [
@@ -77,10 +77,12 @@ def night_report(history: History, room: str, evening: date, zone: tzinfo | None
         for summary in history.night_summaries(room)
         if summary.date == evening and summary.readings > night.readings
     ]
-    return reports.page_of(history, room, night, reports.alerts_in(history, room, *bounds(evening, zone)), zone, *notes)
+    return reports.render_page(
+        history, room, night, reports.list_alerts(history, room, *find_bounds(evening, zone)), zone, *notes
+    )
 
 
-def keep_up(
+def summarise_and_prune(
     store: Store,
     history: History,
     stopping: threading.Event,
@@ -92,12 +94,12 @@ def keep_up(
     try:
         for room in history.rooms():
             summaries = {summary.date: summary for summary in history.night_summaries(room)}
-            finished = set(_nights_with_readings(history, room, zone)) - {night_of(time.time(), zone)}
+            finished = set(_find_nights_with_readings(history, room, zone)) - {find_night(time.time(), zone)}
             for evening in sorted(finished, reverse=True):
                 if stopping.is_set():
                     return
                 stored = summaries.get(evening)
-                if (summary := _up_to_date(history, room, evening, stored, zone)) is not stored:
+                if (summary := _update_summary(history, room, evening, stored, zone)) is not stored:
                     store.save_night(room, summary)
     except DamagedDatabaseError as error:
         store.report_damage(error)
@@ -106,11 +108,11 @@ def keep_up(
     store.prune(retention_days * DAY_S, max(retention_days, summary_retention_days) * DAY_S)
 
 
-def _nights_with_readings(history: History, room: str, zone: tzinfo | None) -> Iterator[date]:
+def _find_nights_with_readings(history: History, room: str, zone: tzinfo | None) -> Iterator[date]:
     until = 0.0
     while (first := history.first_time(room, until)) is not None:
-        evening = night_of(first, zone)
-        until = bounds(evening, zone)[1]
+        evening = find_night(first, zone)
+        until = find_bounds(evening, zone)[1]
         yield evening
 
 
@@ -119,22 +121,22 @@ def _is_whole(history: History, room: str, summary: NightSummary) -> bool:
     return history.first_time(room, summary.first_reading) == summary.first_reading
 
 
-def _up_to_date(
+def _update_summary(
     history: History, room: str, evening: date, stored: NightSummary | None, zone: tzinfo | None
 ) -> NightSummary:
-    """The stored summary, unless it is outdated. Once the night's first reading is deleted, it is final."""
-    since, until = bounds(evening, zone)
+    """Return the stored summary, unless it is outdated. Once the night's first reading is deleted, it is final."""
+    since, until = find_bounds(evening, zone)
     count = history.count_readings(room, since, until)
     if stored is not None:
         outdated = count > stored.readings or stored.since != since or stored.unwatched_s is None
         if not (outdated and _is_whole(history, room, stored)):
             return stored
-    alerts = [alert.type for alert in reports.alerts_in(history, room, since, until)]
-    summary = summarize(_read(history, room, evening, zone), evening, alerts=alerts, zone=zone)
+    alerts = [alert.type for alert in reports.list_alerts(history, room, since, until)]
+    summary = summarize(_read_night(history, room, evening, zone), evening, alerts=alerts, zone=zone)
     return replace(summary, readings=max(count, summary.readings))  # or a garbled row would leave it outdated for ever
 
 
-def _read(history: History, room: str, evening: date, zone: tzinfo | None) -> NightFigures:
-    since, until = bounds(evening, zone)
+def _read_night(history: History, room: str, evening: date, zone: tzinfo | None) -> NightFigures:
+    since, until = find_bounds(evening, zone)
     now = time.time()
     return NightFigures(history.scan(room, since, until), period=(since, now if since < now < until else until))

@@ -137,7 +137,7 @@ def _find_fault(
 
 def _read_as_at_start(connection: sqlite3.Connection) -> None:
     connection.execute("SELECT name, (SELECT max(time_ms) FROM readings WHERE room = rooms.id) FROM rooms").fetchall()
-    if database.version_of(connection) >= 2:
+    if database.read_version(connection) >= 2:
         for table in ("alerts", "outbox", "key_values"):
             connection.execute(f"SELECT * FROM {table}").fetchall()
 

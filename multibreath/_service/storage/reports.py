@@ -14,7 +14,7 @@ MAX_EVENTS = 20_000
 EVENT_SLACK_S = 30.0
 
 
-def report(
+def render_report(
     history: History, room: str, since: float | None = None, until: float | None = None, zone: tzinfo | None = None
 ) -> str | None:
     """The report on a room, as HTML; None if it has no readings in that time.
@@ -24,17 +24,17 @@ def report(
     until = (history.latest_time(room) or 0) + 0.001 if until is None else until
     since = until - DEFAULT_REPORT_S if since is None else since
     night = NightFigures(history.scan(room, since, until), since=since)
-    return page_of(history, room, night, alerts_in(history, room, since, until), zone) if night.readings else None
+    return render_page(history, room, night, list_alerts(history, room, since, until), zone) if night.readings else None
 
 
-def page_of(
+def render_page(
     history: History, room: str, night: NightFigures, alerts: list[ShownAlert], zone: tzinfo | None, *notes: str
 ) -> str:
     name, simulated = history.rooms().get(room, (room, False))
     return render_night(night, title=name, wall_clock=True, zone=zone, simulated=simulated, alerts=alerts, notes=notes)
 
 
-def alerts_in(history: History, room: str, since: float, until: float) -> list[ShownAlert]:
+def list_alerts(history: History, room: str, since: float, until: float) -> list[ShownAlert]:
     """Those that lasted into a range of time, oldest first."""
     alerts = history.alerts(room, since, until)
     shown = [

@@ -78,7 +78,7 @@ MIGRATIONS = (_VERSION_1, _VERSION_2)
 VERSION = len(MIGRATIONS)
 
 
-def migration_from(version: int) -> str:
+def build_migration(version: int) -> str:
     """One transaction, so that a power cut leaves the old version or the new."""
     return (
         f"PRAGMA page_size = {PAGE_BYTES};BEGIN;{''.join(MIGRATIONS[version:])}PRAGMA user_version = {VERSION};COMMIT;"

@@ -24,8 +24,8 @@ RETRY_AFTER_S = 5.0
 MAX_WAITING_ROWS = 50_000
 PRUNE_BATCH = 2000
 LONGEST_WAIT_FOR_RECOVERY_S = 5.0  # after that the rooms start, and readings are copied beside them
-_UPTIME = object()  # stands for it in a row until that is written: the database knows where that clock stands
-_OF_STATE = (rows.INSERT_ROOM, rows.INSERT_ALERT, rows.INSERT_VALUE)
+_UPTIME = object()  # a placeholder until the row is written, since that clock resumes from the database
+_STATE_WRITES = (rows.INSERT_ROOM, rows.INSERT_ALERT, rows.INSERT_VALUE)
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +57,7 @@ class Store:
         try:
             self._open()
         except database.NoRoomError as error:
-            self._note_failure(error)
+            self._report_failure(error)
             return
         except BaseException:
             self._release()
@@ -186,11 +186,11 @@ class Store:
                 raise failure(f"cannot open the database in {self._folder}: {error}") from error
             self._open(damaged=True)
 
-    def _open_beside_the_rooms(self, *, damaged: bool = False) -> None:
+    def _reopen(self, *, damaged: bool = False) -> None:
         try:
             self._open(damaged=damaged)
         except MultibreathError as error:
-            self._note_failure(error)
+            self._report_failure(error)
         else:
             if self._recovery is not None and not self._recovery.finished:
                 self._start_recovery(self._recovery)
@@ -217,7 +217,7 @@ class Store:
         if database.means_damage(error) and self._connection is not None:
             self._connection.close()
             self._connection = None
-            self._open_beside_the_rooms(damaged=True)
+            self._reopen(damaged=True)
 
     def _delete(self, statement: str, values: rows.Row) -> int:
         with self._lock:
@@ -233,7 +233,7 @@ class Store:
 
     def _queue(self, writes: list[rows.Write]) -> None:
         for statement, values in writes:
-            if statement in _OF_STATE:
+            if statement in _STATE_WRITES:
                 self._waiting_state[statement, values[0]] = statement, values
             else:
                 self.lost += len(self._waiting) == self._waiting.maxlen
@@ -245,7 +245,7 @@ class Store:
             if self._closed or not (self._waiting or self._waiting_state) or time.monotonic() < self._retry_at:
                 return
             if self._connection is None:
-                self._open_beside_the_rooms()
+                self._reopen()
             if self._connection is not None:
                 self._commit(self._connection)
 
@@ -256,7 +256,7 @@ class Store:
                 for statement, values in itertools.chain(self._waiting, self._waiting_state.values()):
                     connection.execute(statement, (*values[:-1], uptime_ms) if values[-1] is _UPTIME else values)
         except sqlite3.Error as error:
-            self._note_failure(error)
+            self._report_failure(error)
             self._replace_if_damaged(error)
         else:
             if self.problem is not None:
@@ -265,7 +265,7 @@ class Store:
             self._waiting.clear()
             self._waiting_state.clear()
 
-    def _note_failure(self, error: Exception) -> None:
+    def _report_failure(self, error: Exception) -> None:
         if self.problem is None:
             log.error("history is not being saved (%s); monitoring goes on", error)
         cause = "the disk is full, or takes no writes" if isinstance(error, database.NoRoomError) else error

@@ -82,7 +82,7 @@ def timeline(
 def report(service: TheService, found: TheRoom, times: Times, request: Request) -> Response:
     """The night report as one HTML page. By default the last twelve hours; at most seven days."""
     since, until = times.bounded(default_s=reports.DEFAULT_REPORT_S, longest_s=LONGEST_SUMMARY_S)
-    page = reports.report(service.history, found.id, since, until, service.settings.zone)
+    page = reports.render_report(service.history, found.id, since, until, service.settings.zone)
     return _respond_with_report(page, found.name, request)
 
 
@@ -105,7 +105,7 @@ def events(service: TheService, rooms: RoomFilter, times: Times, after: After, l
 def past_nights(service: TheService, found: TheRoom) -> Any:
     """A summary of each night, newest first. A night runs from noon to noon in the home's time zone."""
     zone = service.settings.zone
-    past, tonight = nights.past_nights(service.history, found.id, zone), nights.night_of(time.time(), zone)
+    past, tonight = nights.list_past_nights(service.history, found.id, zone), nights.find_night(time.time(), zone)
     listed = [
         to_json_dict(summary)
         | {"in_progress": summary.date == tonight, "has_report": summary.date in past.with_readings}
@@ -120,14 +120,14 @@ def night_report(
     service: TheService, found: TheRoom, request: Request, evening: Annotated[date, Path(description="As 2026-03-01")]
 ) -> Response:
     """The night report on one whole night, as one HTML page."""
-    page = nights.night_report(service.history, found.id, evening, service.settings.zone)
+    page = nights.render_night_report(service.history, found.id, evening, service.settings.zone)
     return _respond_with_report(page, found.name, request)
 
 
 @router.get("/nights", include_in_schema=False)
 def nights_page(service: TheService, found: TheRoom, weeks: Annotated[int, Query(ge=1, le=104)] = 5) -> Response:
     room, zone = found.id, service.settings.zone
-    past = nights.past_nights(service.history, room, zone)
+    past = nights.list_past_nights(service.history, room, zone)
     links = Links(
         dashboard=f"./#{room}",
         weeks={count: f"nights?room={room}&weeks={count}" for count in WEEKS_OFFERED},
@@ -136,7 +136,7 @@ def nights_page(service: TheService, found: TheRoom, weeks: Annotated[int, Query
     page = render_trend(
         past.summaries,
         title=found.name,
-        tonight=nights.night_of(time.time(), zone),
+        tonight=nights.find_night(time.time(), zone),
         weeks=weeks,
         links=links,
         simulated=found.simulated,

@@ -36,19 +36,19 @@ def times(*batches):
     ],
     ids=["twice", "overlapping", "far ahead", "ahead", "behind", "both", "a true gap", "a reboot", "long", "set"],
 )
-def test_repeats_are_dropped_and_a_jump_needs_a_witness(sent, passed):
+def test_repeats_are_dropped_and_a_jump_needs_confirming(sent, passed):
     bodies = []
-    gate = BatchGate("bed", lambda body: not bodies.append(body))
-    assert all(gate.offer(frames(batch(*one))) for one in sent)
+    batches = BatchGate("bed", lambda body: not bodies.append(body))
+    assert all(batches.offer(frames(batch(*one))) for one in sent)
     taken = [frame.bundle[0] for frame in FrameDecoder(Tally()).feed(b"".join(bodies))]
     assert times(*taken) == pytest.approx(times(*(batch(*one) for one in passed)), abs=0.3)
 
 
 def test_a_batch_that_found_no_room_can_be_sent_again_and_a_log_s_bytes_are_no_repeat_while_few():
     bodies, has_room = [], iter([False, *[True] * 4])
-    gate = BatchGate("bed", lambda body: next(has_room) and not bodies.append(body))
+    batches = BatchGate("bed", lambda body: next(has_room) and not bodies.append(body))
     whole, line = frames(batch(0, 5)), b"CSI_DATA," + b"1," * 200
-    assert [gate.offer(body) for body in (whole, whole, b"0,", b"0,", line, line)] == [False, *[True] * 5]
+    assert [batches.offer(body) for body in (whole, whole, b"0,", b"0,", line, line)] == [False, *[True] * 5]
     assert bodies == [whole, b"0,", b"0,", line]
 
 

@@ -20,8 +20,8 @@ from multibreath._report.night.summary import hour_of
 from multibreath._report.night.trend import Links, dates_drawn, render_trend
 from multibreath._service.records import Alert, Event, TimedReading
 from multibreath._service.storage.history import History
-from multibreath._service.storage.nights import bounds, keep_up, night_of, past_nights
-from multibreath._service.storage.reports import report
+from multibreath._service.storage.nights import find_bounds, find_night, list_past_nights, summarise_and_prune
+from multibreath._service.storage.reports import render_report
 from multibreath._service.storage.rows import ZONE_KEY
 from multibreath._service.storage.store import Store
 from multibreath._service.web.export import format_csv
@@ -56,11 +56,11 @@ def evening():
 
 @pytest.fixture(scope="module")
 def api(tmp_path_factory, evening):
-    folder, tonight = tmp_path_factory.mktemp("nights"), night_of(time.time())
+    folder, tonight = tmp_path_factory.mktemp("nights"), find_night(time.time())
     with closing(Store(folder)) as store:
         store.register("bed", NAME, simulated=False)
         for ago, rate_bpm in RATES_BPM.items():
-            bedtime = bounds(tonight - timedelta(days=ago))[0] + 11.5 * HOUR_S
+            bedtime = find_bounds(tonight - timedelta(days=ago))[0] + 11.5 * HOUR_S
             sleep_for_an_hour(store, bedtime, rate_bpm)
         fast = Alert("bed", "rate_out_of_range", bedtime + 60, "<i>Fast", {}, bedtime + 660, bedtime + 90)
         store.add("bed", None, [Event("bed", bedtime + 120, "rate_out_of_range", "Fast")], [fast])
@@ -69,7 +69,7 @@ def api(tmp_path_factory, evening):
         sql(
             folder,
             "DELETE FROM readings WHERE time_ms < ?",
-            1000 * (bounds(tonight - timedelta(days=5))[0] + 12 * HOUR_S),
+            1000 * (find_bounds(tonight - timedelta(days=5))[0] + 12 * HOUR_S),
         )
         api.push("bed", capture(15).between(0, 31))
         api.history("bed", at_least=1)
@@ -80,7 +80,7 @@ def api(tmp_path_factory, evening):
 def test_each_night_is_summarised(api):
     tonight, last, *earlier = api.json("/api/rooms/bed/nights")["nights"]
     assert (tonight["in_progress"], tonight["readings"], tonight["resting_rates"]) == (True, 1, [])
-    since, until = bounds(date.fromisoformat(last["date"]))
+    since, until = find_bounds(date.fromisoformat(last["date"]))
     assert (last["occupied_s"], last["empty_s"], last["unscored_s"]) == (HOUR_S, 0, until - since - HOUR_S)
     assert (last["pauses"], last["longest_pause_s"], last["alerts"], last["in_progress"]) == (2, 13, 1, False)
     assert [[rate["median_bpm"] for rate in one["resting_rates"]] for one in earlier] == [[14], [15], [13], [14]]
@@ -132,21 +132,21 @@ def test_a_request_for_nothing_is_explained(api, path, status, text):
 
 def test_nights_not_yet_summarised_are_counted_and_not_waited_for(tmp_path):
     with closing(Store(tmp_path)) as store:
-        sleep_for_an_hour(store, bounds(date(2025, 6, 15))[0], 14)
-    assert past_nights(History(tmp_path), "bed") == ([], {date(2025, 6, 15)}, 1)
+        sleep_for_an_hour(store, find_bounds(date(2025, 6, 15))[0], 14)
+    assert list_past_nights(History(tmp_path), "bed") == ([], {date(2025, 6, 15)}, 1)
 
 
 @pytest.mark.parametrize(("hours", "heading"), [(13, "Sat 14 Jun<"), (20, "Sun 15 Jun, so far<")])
 def test_by_morning_the_page_leads_with_the_night_in_progress(tmp_path, monkeypatch, hours, heading):
     tonight = date(2025, 6, 15)
-    noon = bounds(tonight)[0]
+    noon = find_bounds(tonight)[0]
     with closing(Store(tmp_path)) as store:
         store.register("bed", "Bed", simulated=False)
         for since in (noon - 13 * HOUR_S, noon + 11 * HOUR_S):
             sleep_for_an_hour(store, since, 14)
         monkeypatch.setattr("time.time", lambda: noon + hours * HOUR_S)
-        keep_up(store, History(tmp_path), threading.Event(), 30, 30)
-    summaries = past_nights(History(tmp_path), "bed").summaries
+        summarise_and_prune(store, History(tmp_path), threading.Event(), 30, 30)
+    summaries = list_past_nights(History(tmp_path), "bed").summaries
     assert summaries[-1].unscored_s == (hours - 1) * HOUR_S  # the hours still to come are not counted
     page = render_trend(summaries, title="Bed", tonight=tonight, weeks=2, links=Links("", {}, {}))
     assert f"The night of {heading}" in page
@@ -156,7 +156,7 @@ def test_a_rate_alert_stored_only_as_an_event_is_in_the_report(tmp_path):
     with closing(Store(tmp_path)) as store:
         sleep_for_an_hour(store, 1_750_000_000, 30)
         store.add("bed", None, [Event("bed", 1_750_000_100, "rate_out_of_range", "Above 25 for 60 s")])
-    assert "Above 25 for 60 s" in report(History(tmp_path), "bed")
+    assert "Above 25 for 60 s" in render_report(History(tmp_path), "bed")
 
 
 def test_a_night_follows_local_time_when_the_clocks_change():
@@ -165,9 +165,9 @@ def test_a_night_follows_local_time_when_the_clocks_change():
             patch.setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3")
             time.tzset()
             for evening, hours in [(date(2026, 3, 28), 23), (date(2026, 10, 24), 25)]:
-                since, until = bounds(evening)
+                since, until = find_bounds(evening)
                 assert until - since == hours * HOUR_S
-                assert night_of(since - 1) < night_of(since) == evening == night_of(until - 1) < night_of(until)
+                assert find_night(since - 1) < find_night(since) == evening == find_night(until - 1) < find_night(until)
     finally:
         time.tzset()
 
@@ -188,8 +188,8 @@ def night_with(folder, evening, zone, *spells):
             while now < hour_of(evening, hour, zone):
                 now += 300
                 store.add("bed", TimedReading(now, Reading("Bed", now - 300, now, state)) if state != "off" else None)
-        keep_up(store, History(folder), threading.Event(), 30, 30, zone)
-    return past_nights(History(folder), "bed", zone).summaries
+        summarise_and_prune(store, History(folder), threading.Event(), 30, 30, zone)
+    return list_past_nights(History(folder), "bed", zone).summaries
 
 
 @pytest.mark.parametrize(

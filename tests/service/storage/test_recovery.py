@@ -15,7 +15,7 @@ from multibreath._service.storage import recovery
 from multibreath._service.storage import store as store_module
 from multibreath._service.storage.database import DATABASE_NAME
 from multibreath._service.storage.history import History
-from multibreath._service.storage.nights import keep_up, night_of, past_nights
+from multibreath._service.storage.nights import find_night, list_past_nights, summarise_and_prune
 from multibreath._service.storage.schema import PAGE_BYTES
 from multibreath._service.storage.store import Store
 from tests.service.harness import PUSHED, capture, serving, until
@@ -52,7 +52,7 @@ def sound(tmp_path_factory):
         store.save_value("snapshot/bed", {"baseline": list(range(2000))})
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("time.time", lambda: START + 5 * READINGS)
-            store.save_night("bed", past_nights(History(folder), "bed").summaries[-1])
+            store.save_night("bed", list_past_nights(History(folder), "bed").summaries[-1])
         shutil.copytree(folder, folder.with_name("killed"))
     return folder
 
@@ -85,7 +85,7 @@ def test_with_a_damaged_index_every_row_is_recovered(sound, tmp_path, state):
         until(lambda: "Recovered 3,000 readings;" in store.notice)
     assert contents(tmp_path) == contents(sound)
     assert (
-        all(contents(tmp_path)) and night_of(START + 5 * READINGS) == History(tmp_path).night_summaries("bed")[0].date
+        all(contents(tmp_path)) and find_night(START + 5 * READINGS) == History(tmp_path).night_summaries("bed")[0].date
     )
     assert set_aside(tmp_path).read_bytes() == damaged
 
@@ -166,7 +166,7 @@ def test_damage_to_a_file_too_large_to_check_is_repaired_when_it_is_met(sound, t
         store.add("bed", empty_at(START + 86400))
         assert (store.notice is None) == (met_by == "upkeep")
         if met_by == "upkeep":
-            keep_up(store, History(tmp_path), threading.Event(), 30, 30)
+            summarise_and_prune(store, History(tmp_path), threading.Event(), 30, 30)
         until(lambda: "may be missing" in store.notice and store.problem is None)
     assert len(contents(tmp_path)[0]) == READINGS + 1
 

@@ -9,7 +9,7 @@ import pytest
 from multibreath._service.records import Alert, Event
 from multibreath._service.storage import uptime
 from multibreath._service.storage.history import History
-from multibreath._service.storage.nights import keep_up, night_report, past_nights
+from multibreath._service.storage.nights import list_past_nights, render_night_report, summarise_and_prune
 from multibreath._service.storage.store import Store
 from tests.service.harness import PUSHED, serving, until
 from tests.service.storage.samples import DAY_S, copy_of_version, empty_at, sql
@@ -29,7 +29,7 @@ class Machine:
                 self.steady += DAY_S
                 self.wall += DAY_S * (1 + jump_days * (day == 1))
                 store.add("bed", empty_at(self.wall), [Event("bed", self.wall, "left", "")])
-                keep_up(store, self.history, threading.Event(), 7.5, 20.5)
+                summarise_and_prune(store, self.history, threading.Event(), 7.5, 20.5)
         self.steady = 50.0  # the machine is switched off
 
     def stored(self):
@@ -69,10 +69,10 @@ def test_a_suspended_machine_deletes_nothing_when_it_wakes(machine):
 
 def test_summaries_outlive_their_readings_and_then_go_too(machine):
     machine.run(30)
-    past = past_nights(machine.history, "bed")
+    past = list_past_nights(machine.history, "bed")
     assert (len(past.with_readings), len(past.summaries)) == (8, 22)  # each is made a day late, and tonight's is added
     assert {summary.empty_s for summary in past.summaries} == {30}
-    assert night_report(machine.history, "bed", past.summaries[0].date) is None
+    assert render_night_report(machine.history, "bed", past.summaries[0].date) is None
 
 
 def test_a_clock_set_back_does_not_overwrite_a_summary(machine):
@@ -81,7 +81,7 @@ def test_a_clock_set_back_does_not_overwrite_a_summary(machine):
     with closing(Store(machine.folder)) as store:
         for later_s in (-10, 10, 20):
             store.add("bed", empty_at(first.first_reading + later_s))
-        keep_up(store, machine.history, threading.Event(), 7.5, 20.5)
+        summarise_and_prune(store, machine.history, threading.Event(), 7.5, 20.5)
     assert machine.history.night_summaries("bed")[0] == first
 
 
