@@ -217,7 +217,7 @@ def test_a_carer_is_woken_in_a_background_tab_acknowledges_and_closes_with_a_sec
         api.push("bed", capture().between(0, 41))
         until(lambda: (page.title(), page.evaluate("loops")) == ("⚠ Absent: Bed", 1))
         page.expect(".tile >> nth=0").to_contain_text("Empty for under a minute")
-        since = datetime.fromisoformat(api.room("bed")["alerts"][0]["since"]).astimezone(ZoneInfo("Asia/Kathmandu"))
+        since = datetime.fromisoformat(api.room("bed")["occupied_since"]).astimezone(ZoneInfo("Asia/Kathmandu"))
         page.expect(".alert").to_contain_text(f"{since.hour}:{since:%M}.")
         page.evaluate("scrollTo(0, document.body.scrollHeight)")
         page.expect(".alert").to_be_in_viewport(ratio=1)

@@ -91,8 +91,9 @@ class Watch:
         if reading.state == "empty" and self._timers.with_alerts("no_breathing"):
             # An engine that has started afresh cannot tell a person who does not breathe from an empty room.
             context.reading = replace(context.reading, state="still", why="stopped", occupied_chance=None)
-        self._apply_rules(ended_at, context.settings.speed, polled=False)
         self.durations = self.durations.advance(ended_at, context.reading)
+        context.occupied_since = self.durations.occupied_since
+        self._apply_rules(ended_at, context.settings.speed, polled=False)
         changes = self.book.collect()
         changes.events[:0] = self._events.add_reading(ended_at, context.reading)
         return TimedReading(ended_at, context.reading), changes

@@ -147,6 +147,14 @@ def test_absent_counts_the_time_seen_empty_within_the_home_s_hours(monkeypatch, 
     assert Bedroom(monkeypatch, f"2026-{start}", **NIGHT).play(script) == told
 
 
+def test_absent_says_when_the_room_emptied_even_if_that_was_before_its_hours(monkeypatch):
+    room = Bedroom(monkeypatch, "2026-03-01T21:00", **NIGHT)
+    room.play("moving 20, empty 60, unknown 5")
+    (alert,) = room.watch.book.open
+    emptied = datetime.fromisoformat(alert.details["empty_since"]).astimezone(BERLIN)
+    assert (f"{emptied:%H:%M}", alert.message) == ("21:20", "Nobody has been seen in the room")
+
+
 @pytest.mark.parametrize(
     ("alerts", "complaint"),
     [

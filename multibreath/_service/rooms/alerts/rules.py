@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from typing import Any, Literal, NamedTuple
 
+from multibreath._json_form import iso_time
 from multibreath._readings import Person, Reading
 from multibreath._report.night.rendering import duration
 from multibreath._service.rooms.alerts.timer import AlertTimer, AlertTimers, Clears, Holds, Verdict
@@ -48,6 +49,7 @@ class RuleContext:
     Attributes:
         time: The Unix time at which the latest reading ended.
         step_s: The engine's time from the reading before to the latest.
+        occupied_since: The Unix time since which the room has been occupied, or empty.
     """
 
     settings: RoomSettings
@@ -59,6 +61,7 @@ class RuleContext:
     reading: Reading = field(default_factory=lambda: Reading("", 0, 0, "unknown"))
     time: float = 0.0
     step_s: float = 0.0
+    occupied_since: float = 0.0
 
     @property
     def limits(self) -> AlertSettings:
@@ -144,7 +147,10 @@ def _check_absence(room: RuleContext) -> Iterator[Verdict]:
         if in_hours:
             timer.elapsed_s += hop_s
         if not state.absence_excused:
-            yield Holds(timer, "The room is empty", f"The room has been empty for {duration(timer.elapsed_s)}")
+            # The timer counts only within the hours, and the room may have emptied long before them.
+            timer.details = {"empty_since": iso_time(room.occupied_since)}
+            empty_s = max(timer.elapsed_s, room.time - room.occupied_since)
+            yield Holds(timer, "Nobody has been seen in the room", f"The room has been empty for {duration(empty_s)}")
 
 
 def _check_rates(room: RuleContext) -> Iterator[Verdict]:

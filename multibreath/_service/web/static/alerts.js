@@ -76,7 +76,7 @@ function alertRow(alert, mayAcknowledge) {
       "div",
       {},
       html("a", { href: `#${alert.room}` }, `${ALERTS[alert.type]}: ${alert.name}`),
-      html("p", {}, `${alert.message}, since ${moment(new Date(alert.since))}.`),
+      html("p", {}, `${alert.message}, since ${moment(new Date(alert.details.empty_since ?? alert.since))}.`),
       alert.acknowledged && html("small", {}, `Acknowledged ${moment(new Date(alert.acknowledged))}${by}`),
       failure,
     ),
