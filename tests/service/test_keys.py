@@ -34,7 +34,7 @@ def api(tmp_path_factory):
             store.add(room, timed, [Event(room, NOW - ago_s, "entered", room) for ago_s in (1, 2)], alerts)
     http = {"token": TOKEN, "keys": [SON, NURSE]}
     with serving(ROOMS, data=folder, http=http, webhook={"url": "http://127.0.0.1:1", "name": "neighbour"}) as api:
-        api.service.outputs.outboxes["webhook:neighbour"].output.problem = "neighbour's webhook is away"
+        api.service.outputs.outboxes["webhook:neighbour"].failure = "neighbour's webhook is away"
         yield api
 
 

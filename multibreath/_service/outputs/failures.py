@@ -16,11 +16,16 @@ _STRICT_ADVICE = (
 
 
 class DeliveryError(MultibreathError):
-    """`attempts` is how often the message is worth trying in all; None for as long as it is of any use."""
+    """An output did not take a message.
 
-    def __init__(self, problem: str, attempts: int | None = None) -> None:
+    Attributes:
+        attempts: How often the message is worth trying in all; None for as long as it is of any use.
+        retry_after_s: How long the receiver asked to be left alone.
+    """
+
+    def __init__(self, problem: str, attempts: int | None = None, retry_after_s: float = 0.0) -> None:
         super().__init__(problem)
-        self.attempts = attempts
+        self.attempts, self.retry_after_s = attempts, retry_after_s
 
 
 def describe_connection_error(who: str, section: str, error: BaseException | None) -> str:

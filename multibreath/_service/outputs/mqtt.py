@@ -24,6 +24,8 @@ from multibreath._service.settings import MqttSettings
 HOLD_AFTER_OUTAGE_S = 20.0  # it tries a broker every 10 s, and then takes 5 s to say that it is online
 HOLD_WHILE_OFFLINE_S = 600.0  # longer than a restart; other subscribers must not wait for one that never returns
 SETTLE_S = 2.0  # for subscriptions to be made, and for retained messages to arrive
+DEADLINE_S = 2.5 * mqtt_client.KEEPALIVE_S  # for a message; a dead connection is noticed before that
+NOT_YET_CONNECTED = "Not yet connected to the MQTT broker"
 _ENTITIES_KEY, _OFFLINE_KEY = "mqtt_entities", "home_assistant_offline"
 
 log = logging.getLogger(__name__)
@@ -57,7 +59,7 @@ class MqttPublisher:
         recall: Callable[[str], Any],
         remember: Callable[[str, Any], None],
     ) -> None:
-        self.problem: str | None = "Not yet connected to the MQTT broker"
+        self.problem: str | None = NOT_YET_CONNECTED
         self._settings, self._rooms, self._directory, self._remember = settings, rooms, directory, remember
         self._service_topic = f"{settings.prefix}/_service/{instance}/status"
         self._discovery_topics = f"{settings.discovery_prefix}/+/+/+/config"
@@ -126,9 +128,11 @@ class MqttPublisher:
 
     def deliver(self, message: Message) -> str:
         topic, payload = mqtt_client.format_event(self._settings, message, self._directory)
-        sent = self._client.publish(topic, payload, qos=1)
+        sent, deadline = self._client.publish(topic, payload, qos=1), time.monotonic() + DEADLINE_S
         with suppress(RuntimeError, ValueError):  # the connection was lost just before
             while self._client.is_connected() and not sent.is_published():
+                if time.monotonic() > deadline:
+                    raise DeliveryError("The MQTT broker is connected, but does not acknowledge messages")
                 sent.wait_for_publish(0.2)
             if sent.is_published():
                 return f"The MQTT broker took the message on {topic}"

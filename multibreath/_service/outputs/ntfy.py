@@ -24,14 +24,14 @@ _STYLES: dict[EventType, tuple[int, str]] = {
     "sensor_restored": (3, "information_source"),
     "test": (5, "bell"),  # as loud as the most urgent alert, since that is what is being tested
 }
-# Each gap is longer, lest a day of reminders use up what a public server allows. The last is repeated.
-REMINDER_GAPS_S = (*[120.0] * 5, *[300.0] * 10, 1800.0)
+# Close at first, to wake somebody. Then they back off, to 18 in the first day. The last gap is repeated.
+REMINDER_GAPS_S = (120.0, 120.0, 120.0, 300.0, 600.0, 1200.0, 2400.0, 3600.0, 7200.0)
 
 
 class Ntfy(Webhook):
     """Publishes as JSON, since a room's name could not be carried by a header."""
 
-    section, title = "ntfy", "The ntfy server"
+    section = "ntfy"
     usual_events = tuple(_STYLES)
 
     def __init__(self, settings: NtfySettings, directory: RoomDirectory) -> None:
@@ -67,7 +67,8 @@ class Reminders:
                         self._told[alert.id] = now, count + 1
                         lasted = duration(max(time.time() - alert.since, 0))
                         text = f"Not acknowledged after {lasted}: {alert.message}"
-                        events.append(Event(alert.room, time.time(), alert.type, text, {"reminder_of": alert.id}))
+                        details = {"reminder_of": alert.id, "reminder": count + 1}
+                        events.append(Event(alert.room, time.time(), alert.type, text, details))
         return events
 
     def forget(self, alert_id: str) -> None:

@@ -1,6 +1,8 @@
 """The events that wait for one output."""
 
+import itertools
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -15,16 +17,14 @@ from multibreath._service.records import Event, Message
 RETRY_DELAYS_S = (1.0, 2.0, 5.0, 15.0, 30.0)  # the last is repeated
 MAX_WAITING_MESSAGES = 10_000
 LONGEST_WAIT_S = 86400.0
+# Retry-After is honoured up to these, so that one mistaken answer cannot silence an output for the night.
+LONGEST_PAUSE_S, LONGEST_URGENT_PAUSE_S = 3600.0, 300.0
 _LOOK_AGAIN_S = 0.1
 
 log = logging.getLogger(__name__)
 
 
 class Output(Protocol):
-    """`problem` says why it is failing, and is None while all is well."""
-
-    problem: str | None
-
     def wants(self, event: Event) -> bool: ...
 
     def ready(self) -> bool:
@@ -41,7 +41,7 @@ class _Entry:
     message: Message
     # Waiting is timed from here, not from the event, so that a jump of the wall clock discards nothing.
     queued_at: float
-    retry_at: float = 0.0
+    tried_at: float = -math.inf
     attempts: int = 0
     refusals: int = 0
 
@@ -49,15 +49,17 @@ class _Entry:
 class Outbox:
     """Delivers from a thread of its own, so a slow receiver holds up nothing.
 
-    Urgent messages go first, in order for each room. The others follow in order, unless rate limited.
+    Urgent messages go first, in order for each room. Reminders and then the others follow, unless rate limited.
 
     Args:
         output: Takes the messages.
         waiting: Those that were stored and not delivered before.
         forget: Removes messages from the store by their ids.
         limiter: The rate limiter of a receiver that takes only so many a day.
+        failure: What is already known of the receiver.
 
     Attributes:
+        failure: Why the last delivery or test failed; None if it succeeded.
         lost: Messages given up on.
     """
 
@@ -67,12 +69,16 @@ class Outbox:
         waiting: Iterable[Message],
         forget: Callable[[Sequence[str]], None],
         limiter: RateLimiter | None = None,
+        failure: str | None = None,
     ) -> None:
-        self.output, self.limiter = output, limiter
+        self.output, self.limiter, self.failure = output, limiter, failure
         self.lost = 0
         self._forget = forget
         self._urgent: deque[_Entry] = deque()
+        self._reminders: deque[_Entry] = deque()
         self._others: deque[_Entry] = deque()
+        self._queues = self._urgent, self._reminders, self._others
+        self._paused_until = 0.0
         for message in waiting:
             self._queue_of(message).append(_Entry(message, time.monotonic()))
         self._changed = threading.Condition()
@@ -84,7 +90,7 @@ class Outbox:
     @property
     def waiting(self) -> list[Message]:
         with self._changed:
-            return [entry.message for entry in (*self._urgent, *self._others)]
+            return [entry.message for entry in itertools.chain(*self._queues)]
 
     def put(self, message: Message) -> None:
         with self._changed:
@@ -93,15 +99,26 @@ class Outbox:
                 self._forget([message.id])
                 return
             self._queue_of(message).append(_Entry(message, time.monotonic()))
-            if len(self._urgent) + len(self._others) > MAX_WAITING_MESSAGES:
-                self._remove((self._others or self._urgent)[0], "Too many are waiting")
+            if sum(map(len, self._queues)) > MAX_WAITING_MESSAGES:
+                self._remove((self._others or self._reminders or self._urgent)[0], "Too many are waiting")
             self._changed.notify()
 
     def withdraw(self, alert_id: str) -> None:
         """Take back the reminder of an alert, if one still waits."""
         with self._changed:
-            for entry in [one for one in self._urgent if one.message.event.details.get("reminder_of") == alert_id]:
+            for entry in [one for one in self._reminders if one.message.event.details["reminder_of"] == alert_id]:
                 self._remove(entry)
+
+    def note_outcome(self, error: DeliveryError | None) -> None:
+        """Record how a delivery or a test went."""
+        with self._changed:
+            if error is None:
+                self.failure, self._paused_until = None, 0.0
+                return
+            if str(error) != self.failure:
+                log.warning("%s", error)
+            self.failure = str(error)
+            self._paused_until = max(self._paused_until, time.monotonic() + min(error.retry_after_s, LONGEST_PAUSE_S))
 
     def stop(self) -> None:
         """Close the output. What still waits stays in the store."""
@@ -114,6 +131,8 @@ class Outbox:
         self.output.close()
 
     def _queue_of(self, message: Message) -> deque[_Entry]:
+        if "reminder_of" in message.event.details:
+            return self._reminders
         return self._urgent if message.event.urgent else self._others
 
     def _undone_by(self, message: Message) -> _Entry | None:
@@ -132,7 +151,7 @@ class Outbox:
                 while (entry := self._next()) is None:
                     if self._stopping:
                         return
-                    self._changed.wait(_LOOK_AGAIN_S if self._urgent or self._others else None)
+                    self._changed.wait(_LOOK_AGAIN_S if any(self._queues) else None)
                 self._sending = entry
             self._send(entry)
 
@@ -140,15 +159,23 @@ class Outbox:
         now = time.monotonic()
         if self._abandoned:
             return None
-        for queue in (self._urgent, self._others):
+        for queue in self._queues:
             while queue and now - queue[0].queued_at >= LONGEST_WAIT_S:
                 self._remove(queue[0], "It has waited for a day")
         if self._urgent:
             heads = list({entry.message.event.room: entry for entry in reversed(self._urgent)}.values())
         else:
-            heads = self._first_not_held()
-        due = min((entry for entry in heads if entry.retry_at <= now), key=lambda one: one.queued_at, default=None)
+            heads = [entry for entry in self._reminders if not self._is_held(entry)] or self._first_not_held()
+        due = min(
+            (one for one in heads if self._find_due_time(one) <= now), key=lambda one: one.queued_at, default=None
+        )
         return due if due is not None and self.output.ready() else None
+
+    def _find_due_time(self, entry: _Entry) -> float:
+        """An urgent message is tried once whatever the receiver has asked for, and then pauses for less long."""
+        is_urgent = self._queue_of(entry.message) is self._urgent
+        paused_until = min(self._paused_until, entry.tried_at + LONGEST_URGENT_PAUSE_S if is_urgent else math.inf)
+        return max(paused_until, entry.tried_at + RETRY_DELAYS_S[min(entry.attempts, len(RETRY_DELAYS_S)) - 1])
 
     def _first_not_held(self) -> list[_Entry]:
         held = set()  # nothing overtakes a held message about the same thing
@@ -159,23 +186,25 @@ class Outbox:
         return []
 
     def _send(self, entry: _Entry) -> None:
-        failure, again = None, False
+        failure = None
         try:
             self.output.deliver(entry.message)
             if self.limiter is not None:
                 self.limiter.note_sent(entry.message)
         except DeliveryError as error:
-            entry.refusals += error.attempts is not None
-            failure, again = str(error), error.attempts is None or entry.refusals < error.attempts
+            failure = error
         except Exception as error:  # this thread must outlive any one message
-            failure = f"Internal error ({type(error).__name__})"
+            failure = DeliveryError(f"{entry.message.output}: internal error ({type(error).__name__})", attempts=1)
         with self._changed:
             self._sending = None
-            if again:
-                entry.retry_at = time.monotonic() + RETRY_DELAYS_S[min(entry.attempts, len(RETRY_DELAYS_S) - 1)]
-                entry.attempts += 1
-            elif not self._abandoned and entry in self._queue_of(entry.message):
-                self._remove(entry, failure)
+            if self._abandoned:
+                return
+            self.note_outcome(failure)
+            entry.tried_at, entry.attempts = time.monotonic(), entry.attempts + 1
+            entry.refusals += failure is not None and failure.attempts is not None
+            is_settled = failure is None or entry.refusals >= (failure.attempts or math.inf)
+            if is_settled and entry in self._queue_of(entry.message):
+                self._remove(entry, self.failure)
 
     def _remove(self, entry: _Entry, failure: str | None = None) -> None:
         message = entry.message

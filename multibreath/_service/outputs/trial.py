@@ -8,10 +8,12 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
+from multibreath._errors import MultibreathError
 from multibreath._service.outputs import mqtt_client
 from multibreath._service.outputs.directory import NO_ROOM, RoomDirectory
 from multibreath._service.outputs.failures import DeliveryError
 from multibreath._service.outputs.ntfy import Ntfy
+from multibreath._service.outputs.status import explain_idle
 from multibreath._service.outputs.webhook import TIMEOUT_S, Webhook
 from multibreath._service.records import Event, Message, new_id
 from multibreath._service.settings import MqttSettings, NtfySettings, OutputSettings
@@ -28,6 +30,8 @@ def try_output(
 
     Without `send` nobody is notified: a broker is signed in to, and a web address is only connected to.
     """
+    if (idle := explain_idle(settings)) is not None:
+        raise MultibreathError(idle)
     directory = directory or RoomDirectory()
     if isinstance(settings, MqttSettings):
         return _try_broker(settings, make_test_message("mqtt", room) if send else None, directory)

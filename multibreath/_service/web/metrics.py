@@ -83,10 +83,10 @@ def _collect_outputs(service: Service) -> tuple[Metric, ...]:
     waiting = GaugeMetricFamily("multibreath_output_waiting", "Events in the outbox", labels=["output"])
     up.add_metric(["store"], service.store.problem is None)
     lost.add_metric(["store"], service.store.lost)
-    for name, outbox in service.outputs.outboxes.items():
-        up.add_metric([name], outbox.output.problem is None)
-        lost.add_metric([name], outbox.lost)
-        waiting.add_metric([name], len(outbox.waiting))
+    for name, status in service.outputs.statuses().items():
+        up.add_metric([name], status.delivers)
+        lost.add_metric([name], status.lost)
+        waiting.add_metric([name], status.waiting)
     return up, lost, waiting
 
 

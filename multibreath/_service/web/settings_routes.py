@@ -11,9 +11,9 @@ from fastapi import APIRouter, Body, Depends, Header, HTTPException, Query, Requ
 from pydantic import BaseModel, ConfigDict, IPvAnyAddress
 
 from multibreath._errors import MultibreathError
-from multibreath._service.outputs.trial import try_output
+from multibreath._service.outputs.status import OutputStatus
 from multibreath._service.service import Service
-from multibreath._service.settings import is_loopback
+from multibreath._service.settings import is_loopback, output_id
 from multibreath._service.settings_base import Port
 from multibreath._service.setup import permissions, systemd
 from multibreath._service.setup.config_file import ConflictError, InvalidChangeError
@@ -191,20 +191,23 @@ def remove_output(editor: TheEditor, output: Output, name: Name = None, revision
 
 
 @router.post("/outputs/{output}/test")
-def test_output(editor: TheEditor, output: Output, table: OutputTable, name: Name = None) -> Trial:
+def test_output(editor: TheEditor, service: TheService, output: Output, table: OutputTable, name: Name = None) -> Trial:
     """Send a test alert with the settings that this change would give. Nothing is saved."""
     settings = editor.output_settings(output, name, table)
     with _limit_trials():
-        try:
-            return Trial(ok=True, answer=try_output(settings))
-        except MultibreathError as error:
-            return Trial(ok=False, answer=str(error))
+        return Trial(**service.outputs.test(output_id(output, name), settings))
+
+
+@router.get("/setup/outputs/status")
+def list_output_statuses(_: TheEditor, service: TheService) -> dict[str, OutputStatus]:
+    """For each output that is on, whether an alert would get through."""
+    return service.outputs.statuses()
 
 
 @router.get("/setup/outputs")
 def list_output_problems(_: TheEditor, service: TheService) -> dict[str, str | None]:
-    """For each output that is on, why it is failing, or null. The broker's is null only while it is connected."""
-    return {name: outbox.output.problem for name, outbox in service.outputs.outboxes.items()}
+    """For each output that is on, why an alert would not get through, or null."""
+    return {name: None if status.delivers else status.problem for name, status in service.outputs.statuses().items()}
 
 
 @router.get("/setup/boards")

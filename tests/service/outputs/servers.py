@@ -6,6 +6,7 @@ import socket
 import ssl
 import subprocess
 import threading
+import time
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -49,15 +50,26 @@ def self_signed(folder, name="IP:127.0.0.1"):
 
 @contextmanager
 def receiver(*statuses, port=0, certificate=None):
-    """A web server that answers with these statuses and then with 200. Yields its address and what it was sent."""
+    """A web server that answers with these statuses and then with 200. Yields its address and what it was sent.
+
+    A status may come with headers, as a pair. 102 is repeated for as long as the client listens.
+    """
     requests, replies = [], iter(statuses)
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             requests.append((self.headers, json.loads(self.rfile.read(int(self.headers["Content-Length"])))))
-            if (status := next(replies, 200)) is not None:
-                self.send_response_only(status)
-                self.end_headers()
+            reply = next(replies, 200)
+            status, headers = reply if isinstance(reply, tuple) else (reply, {})
+            with suppress(OSError):
+                while status is not None:
+                    self.send_response_only(status)
+                    for header in headers.items():
+                        self.send_header(*header)
+                    self.end_headers()
+                    if status != 102:
+                        break
+                    time.sleep(0.02)
 
     with HTTPServer(("127.0.0.1", port), Handler) as server:
         if certificate is not None:

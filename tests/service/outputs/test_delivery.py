@@ -43,7 +43,7 @@ def test_the_webhook_retries_in_order_and_keeps_its_secrets(statuses, sent, lost
     assert "".join(body["room"] for _, body in requests) == sent
     assert list(dict.fromkeys(headers["Idempotency-Key"] for headers, _ in requests)) == forgotten
     assert requests[0][0]["Authorization"] == "Bearer secret-token"
-    assert (box.lost, "gave up" in caplog.text, box.output.problem) == (lost, bool(lost), None)
+    assert (box.lost, "gave up" in caplog.text, box.failure) == (lost, bool(lost), None)
     assert "secret" not in caplog.text
 
 

@@ -1,7 +1,9 @@
 """What is urgent gets through: ahead of a backlog, again and again, and within a day's limit."""
 
+import itertools
 import time
 from contextlib import closing
+from email.utils import formatdate
 
 import pytest
 
@@ -9,10 +11,10 @@ from multibreath import MultibreathError
 from multibreath._service.config import validated
 from multibreath._service.outputs import outbox, rate_limiter
 from multibreath._service.outputs.directory import RoomDirectory
-from multibreath._service.outputs.ntfy import Ntfy
+from multibreath._service.outputs.ntfy import REMINDER_GAPS_S, Ntfy
 from multibreath._service.outputs.outbox import Outbox
 from multibreath._service.outputs.rate_limiter import RateLimiter
-from multibreath._service.outputs.webhook import Webhook
+from multibreath._service.outputs.webhook import Webhook, parse_retry_after_s
 from multibreath._service.records import Alert, Changes, Event, Message
 from multibreath._service.settings import NtfySettings, ServiceSettings, WebhookSettings
 from multibreath._service.storage.store import Store
@@ -26,6 +28,11 @@ def start(kind, room="bed"):
 
 def end(kind, room="bed"):
     return Message("ntfy", Event(room, time.time(), "alert_ended", f"end of {kind} {room}", {"alert_type": kind}))
+
+
+def reminder(number, room="bed"):
+    details = {"reminder_of": room, "reminder": number}
+    return Message("ntfy", Event(room, time.time(), "no_breathing", f"reminder {number}", details))
 
 
 def texts(requests):
@@ -84,6 +91,63 @@ def test_the_day_s_last_messages_are_kept_for_people(monkeypatch):
         until(lambda: not box.waiting)
         box.stop()
     assert len(requests) == 13
+
+
+def test_reminders_leave_a_reserve_for_first_alerts_and_late_ones_give_way_to_early_ones():
+    with receiver() as (url, requests):
+        box = Outbox(Ntfy(NtfySettings(url=url), RoomDirectory()), [], list, RateLimiter(10))
+        for number, sent in ((9, 6), (1, 8)):
+            for room in "abcdefghijkl":
+                box.put(reminder(number, room))
+            until(lambda: len(requests) >= sent)  # noqa: B023
+        box.put(start("no_breathing", "a"))
+        until(lambda: "no_breathing a" in texts(requests))
+        box.stop()
+    assert texts(requests) == ["reminder 9"] * 6 + ["reminder 1"] * 2 + ["no_breathing a"]
+
+
+def test_reminders_back_off_to_18_in_a_day():
+    times_s = list(itertools.accumulate([*REMINDER_GAPS_S, *REMINDER_GAPS_S[-1:] * 100]))
+    assert [sum(time_s <= limit_s for time_s in times_s) for limit_s in (900, 86400)] == [4, 18]
+
+
+def test_the_day_s_messages_include_tests_and_are_remembered_over_a_restart(tmp_path):
+    with receiver() as (url, _):
+        for expected in ("working", "limited"):
+            with serving({"bed": PUSHED}, data=tmp_path, ntfy={"url": url, "daily_messages": 10}) as api:
+                api.post("/api/alerts/test")
+                api.post("/api/alerts/test")
+                assert api.service.outputs.statuses()["ntfy"].state == expected
+
+
+def test_the_stored_count_of_version_1_is_read_and_expires():
+    hour = int(time.time() // 3600)
+    assert RateLimiter(250, {"version": 1, "sent_by_hour": [[hour - 20, 60], [hour, 40]]}).is_short
+    assert not RateLimiter(250, {"version": 1, "sent_by_hour": [[hour - 25, 60], "garbled", [hour, 40]]}).is_short
+
+
+def test_retry_after_pauses_the_receiver_but_a_first_alert_is_still_tried(monkeypatch):
+    monkeypatch.setattr(outbox, "RETRY_DELAYS_S", [0])
+    with receiver(*[(429, {"Retry-After": "3000"})] * 2) as (url, requests):
+        box = Outbox(Ntfy(NtfySettings(url=url), RoomDirectory()), [start("absent")], list)
+        until(lambda: box.failure)
+        box.put(reminder(1))
+        time.sleep(0.3)  # in which nothing may be sent
+        box.put(start("no_breathing"))
+        until(lambda: len(requests) > 1)
+        time.sleep(0.3)
+        assert texts(requests) == ["absent bed", "no_breathing bed"]
+        monkeypatch.setattr(outbox, "LONGEST_URGENT_PAUSE_S", 0)
+        until(lambda: not box.waiting)
+        box.stop()
+    assert texts(requests)[2:] == ["no_breathing bed", "reminder 1", "absent bed"]
+
+
+def test_retry_after_is_seconds_or_a_date():
+    assert parse_retry_after_s("120") == 120
+    assert parse_retry_after_s(formatdate(time.time() + 3000, usegmt=True)) == pytest.approx(3000, abs=100)
+    for useless in ("", "-5", "nan", "soon", "²", "Wed, 21 Oct 2015 07:28:00 GMT", "Wed, 99 Oct 99999 07:28:00 GMT"):
+        assert parse_retry_after_s(useless) == 0
 
 
 def test_each_family_hears_of_its_own_room_until_somebody_acknowledges(tmp_path, monkeypatch):
