@@ -57,6 +57,24 @@ def test_times_are_optional_and_rates_give_the_count(read):
     assert read("file,label,rates\na,still,17;12.5\n") == [("a", "still", 0, None, 2, (12.5, 17))]
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "file,start,end,label,people,rate 1,rate 2\na,0,50,empty,0,,\na,52,88,moving,,,\na,110,,still,2,17.5,12",
+        "file;start;end;label;people;P1 BPM;Person 2 rate (bpm)\na;0;50;0;0\na;52;88;walk\na;110;;still;;12;17,5",
+        HEADER + "a,0,50,empty,0\n,52,88,moving\n,110,,still,2,12;17.5",
+        "Recording,From,To,Activity,Persons,BPM\na,start,0:50,No one,0,-\na,0:52,1:28,walking around,,n/a\n"
+        "a,1:50,end,lying down,two,12 and 17.5",
+    ],
+)
+def test_labels_as_people_type_them(content, read):
+    assert read(content) == [
+        ("a", "empty", 0, 50, 0, ()),
+        ("a", "moving", 52, 88, None, ()),
+        ("a", "still", 110, None, 2, (12, 17.5)),
+    ]
+
+
 def test_short_rows_with_spaces_in_their_names_are_split_at_the_commas(read):
     table = "file, start, end, label, people, rates\nmy night 1.dat, 0, 9, empty\n"
     assert read(table) == [("my night 1.dat", "empty", 0, 9, None, ())]
@@ -89,6 +107,8 @@ def test_rates(cell, people, rates_bpm):
     ("content", "cause"),
     [
         (HEADER + "a,0,9,empty\nb,0,9,emtpy", "line 3: the label must be .* not 'emtpy'"),
+        (HEADER + "a,0,9,not moving", "not 'not moving'"),
+        ("file,label,rates,rate 1\na,still,12;15,12", "must hold one rate"),
         (HEADER + "a,0,9,", "not a blank"),
         (HEADER + ",0,9,empty", "name is missing"),
         (HEADER + "a,9,3,empty", "must come after"),

@@ -8,29 +8,31 @@ from multibreath._settings import MAX_PEOPLE
 from multibreath._tables.cells import BLANKS, normalise, parse_number, quote_cell
 
 _SPELLINGS = {
-    "empty": ("empty", "vacant", "unoccupied", "nobody", "absent", "no", "false", "0"),
-    "occupied": ("occupied", "present", "somebody", "yes", "true", "1"),
-    "still": ("still", "breathing", "sleeping", "asleep", "lying", "sitting"),
-    "moving": ("moving", "walking"),
+    "empty": r"empty( room)?|vacant|unoccupied|no ?(body|one|person|people)|absent|no|false|0",
+    "occupied": r"occupied|present|some ?(body|one)|yes|true|1",
+    "still": r"(standing )?still|breathing|sleep(ing)?|asleep|resting|seated|(lying|sitting)( down| still| in bed)?",
+    "moving": r"(moving|walking)( around| about)?|walk|motion|movement",
 }
-_LABEL_OF = {spelling: label for label, spellings in _SPELLINGS.items() for spelling in spellings}
+_NUMBER_WORDS = ("zero", "one", "two", "three", "four", "five")
 _WITH_EXPONENT = re.compile(r"(?<![\w.,])\d(?:[.,]\d{1,20})?e[+-]?\d\d?(?![\w.])")
 _RATE_LIMITS_BPM = (1, 120)
 
 
 def is_label(cell: str) -> bool:
-    return _normalise_label(cell) in _LABEL_OF
+    return _find_label(cell) is not None
 
 
 def parse_label(cell: str) -> str:
-    if not is_label(cell):
+    if (label := _find_label(cell)) is None:
         raise MultibreathError(f"the label must be empty, occupied, still or moving, not {quote_cell(cell)}")
-    return _LABEL_OF[_normalise_label(cell)]
+    return label
 
 
 def parse_people(cell: str) -> int | None:
     if normalise(cell) in BLANKS:
         return None
+    if normalise(cell) in _NUMBER_WORDS:
+        return _NUMBER_WORDS.index(normalise(cell))
     if not (count := re.fullmatch(r"\+?0*(\d)([.,]0+)?", _expand_exponents(cell))) or int(count[1]) > MAX_PEOPLE:
         raise MultibreathError(f"people must be a whole number from 0 to {MAX_PEOPLE}, not {quote_cell(cell)}")
     return int(count[1])
@@ -63,6 +65,7 @@ def _expand_exponents(cell: str) -> str:
     return _WITH_EXPONENT.sub(lambda found: f"{Decimal(found[0].replace(',', '.')).normalize():f}", normalise(cell))
 
 
-def _normalise_label(cell: str) -> str:
-    text = _expand_exponents(cell).rstrip(".")
-    return text[0] if re.fullmatch(r"[01][.,]0+", text) else text
+def _find_label(cell: str) -> str | None:
+    text = re.sub("[-_]", " ", _expand_exponents(cell).rstrip("."))
+    text = text[0] if re.fullmatch(r"[01][.,]0+", text) else text
+    return next((label for label, spellings in _SPELLINGS.items() if re.fullmatch(spellings, text)), None)

@@ -4,6 +4,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 
 from multibreath._errors import MultibreathError
@@ -20,10 +21,13 @@ _HEADINGS = {
     "file": ("file", "file name", "filename", "file path", "path", "capture", "recording", "source"),
     "start": ("start", "start time", "from", "begin"),
     "end": ("end", "end time", "to", "stop", "until"),
-    "label": ("label", "state", "class", "labels", "occupied"),
+    "label": ("label", "state", "class", "labels", "occupied", "activity"),
     "people": ("people", "persons", "count"),
     "rates": ("rates", "rate", "bpm", "breathing rate", "breathing rates"),
 }
+# A column for each person, such as "rate 1", "BPM B" or "person 2 rate".
+_PERSON, _RATE = r"(person |p )?(\d|[a-e])", "|".join(_HEADINGS["rates"])
+_RATE_OF_ONE_PERSON = re.compile(rf"({_RATE})( bpm)? {_PERSON}( bpm)?|{_PERSON} ({_RATE})( bpm)?")
 _TIME_WORDS = re.compile(r"start|begin|\bend|stop|time|duration|length")
 _COLUMNS_WITHOUT_HEADER = {"file": 0, "start": 1, "end": 2, "label": 3}
 
@@ -48,9 +52,12 @@ def read_labels(path: str | os.PathLike[str]) -> list[LabelledSpan]:
         if header:
             columns = _find_columns(header)
             _check_header(header, columns)
+        rate_columns, file_cell = _find_rate_columns(header, columns), ""
         for line, cells in table.read_rows():
+            # A file is often named only in the first of its rows, as a spreadsheet saves merged cells.
+            file_cell = cells[columns["file"]] = cells[columns["file"]] or file_cell
             try:
-                spans.append(_parse_span(cells, table, columns, file.parent))
+                spans.append(_parse_span(cells, table, columns, rate_columns, file.parent))
             except MultibreathError as error:
                 raise MultibreathError(f"line {line}: {error}") from error
         if not spans:
@@ -94,6 +101,14 @@ def _find_columns(cells: list[str]) -> dict[str, int]:
     return {key: columns[0] for key, columns in found.items() if columns}
 
 
+def _find_rate_columns(header: list[str], columns: dict[str, int]) -> list[int]:
+    return [
+        column
+        for column, cell in enumerate(header)
+        if column == columns.get("rates") or _RATE_OF_ONE_PERSON.fullmatch(normalise_heading(cell))
+    ]
+
+
 def _check_header(cells: list[str], columns: dict[str, int]) -> None:
     """A time column that went unnoticed would stretch every label over its whole file."""
     names = [_parse_heading(cell)[0] for cell in cells]
@@ -110,14 +125,16 @@ def _check_header(cells: list[str], columns: dict[str, int]) -> None:
         )
 
 
-def _parse_span(cells: list[str], table: Table, columns: dict[str, int], folder: Path) -> LabelledSpan:
+def _parse_span(
+    cells: list[str], table: Table, columns: dict[str, int], rate_columns: list[int], folder: Path
+) -> LabelledSpan:
     cell = dict.fromkeys(_HEADINGS, "") | {key: cells[at] for key, at in columns.items()}
     label = parse_label(cell["label"])
     start_s, end_s = (_parse_time_s(cell[key], key, table, columns) for key in ("start", "end"))
     if end_s is not None and end_s <= (start_s or 0):
         raise MultibreathError(f"the end ({end_s:g} s) must come after the start ({start_s or 0:g} s)")
     people = parse_people(cell["people"])
-    rates_bpm = parse_rates_bpm(cell["rates"], people=people)
+    rates_bpm = _parse_rate_cells([cells[column] for column in rate_columns], people)
     if rates_bpm and people not in (None, len(rates_bpm)):
         raise MultibreathError(f"people is {people}, but the number of rates is {len(rates_bpm)}")
     people = len(rates_bpm) or people
@@ -126,6 +143,16 @@ def _parse_span(cells: list[str], table: Table, columns: dict[str, int], folder:
     if label in ("occupied", "still") and people == 0:
         raise MultibreathError(f"the room is labelled {label}, but people is 0")
     return LabelledSpan(_locate_capture(cell["file"], folder), label, start_s or 0.0, end_s, people, rates_bpm)
+
+
+def _parse_rate_cells(cells: list[str], people: int | None) -> tuple[float, ...]:
+    """From one cell with everybody's rates, or a cell for each person."""
+    if len(cells) == 1:
+        return parse_rates_bpm(cells[0], people=people)
+    rates_bpm = [parse_rates_bpm(cell, people=1) for cell in cells]
+    if any(len(rates) > 1 for rates in rates_bpm):
+        raise MultibreathError("the table has a column for each person's rate, so each cell must hold one rate")
+    return tuple(sorted(chain.from_iterable(rates_bpm)))
 
 
 def _parse_time_s(cell: str, key: str, table: Table, columns: dict[str, int]) -> float | None:
