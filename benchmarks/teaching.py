@@ -21,9 +21,6 @@ from benchmarks.accuracy.simulated import FIRST_SEED
 from benchmarks.tables import ROOT, markdown, show
 from benchmarks.teaching_days import KINDS, SimulatedRoom
 from multibreath import Occupant, PresenceModel, Radio, Recording, Scene, analyze, read, simulate, train
-from multibreath._presence.model import stored_of
-from multibreath._teaching.lesson_file import lessons_of
-from multibreath._teaching.train import result_of
 
 _CLASSES = ("empty", "occupied")
 _HEADER = ("Tested on", "Readings", "Default", "Two classes", "Empty only", "Worst change")
@@ -103,16 +100,12 @@ def _simulated_days(kind: str, seed: int) -> Verdicts:
 
 
 def _models(sitting: Sitting) -> list[PresenceModel]:
-    """Taught on both classes, and on the empty room alone. The second is the first's lesson without its sitter."""
-    model = train(empty=sitting["empty"], occupied=sitting["occupied"]).model
-    (lesson,) = lessons_of(model)
-    empty = lesson.windows[~lesson.windows.occupied | lesson.windows.simulated]
-    return [model, result_of([replace(lesson, windows=empty)]).model]
+    """Trained on both classes, and on the empty room alone."""
+    return [train(empty=sitting["empty"], occupied=occupied).model for occupied in (sitting["occupied"], ())]
 
 
 def _verdicts(models: Sequence[PresenceModel], sitting: Sitting, by_default: Mapping[str, list[bool]]) -> Verdicts:
-    """A model that has found nothing to correct is the default."""
-    found = [by_default, *(_right(sitting, one) if stored_of(one).corrections else by_default for one in models)]
+    found = [by_default, *(_right(sitting, one) for one in models)]
     return {name: np.array([one[name] for one in found]) for name in _CLASSES if by_default[name]}
 
 

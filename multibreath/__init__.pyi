@@ -25,7 +25,9 @@ from ._readings import Reading as Reading
 from ._readings import Stop as Stop
 from ._recording import Recording as Recording
 from ._report.frame import to_frame as to_frame
-from ._teaching.train import TrainingResult as TrainingResult
-from ._teaching.train import train as train
+from ._training.evaluation import evaluate as evaluate
+from ._training.feature_table import features as features
+from ._training.train import TrainingResult as TrainingResult
+from ._training.train import train as train
 
 __version__: str

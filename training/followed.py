@@ -1,17 +1,15 @@
 """Follows simulated rooms at the engine's own pace, and keeps what the forest and the belief learn from."""
 
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from datasets.scenes import gate_scene
-from multibreath._engine.gate_view import gate_view
+from multibreath._engine.presence import observe_presence
 from multibreath._engine.schedule import SEARCH_EVERY_S
 from multibreath._engine.search import Search, search, search_room
-from multibreath._presence.baseline import Baseline
-from multibreath._presence.features import DEFAULT_AGES_S
+from multibreath._presence.calibration import Calibration, Circumstances
 from multibreath._presence.motion import motion_features, walk_length_s
 from multibreath._separation.rate_map import MapNetwork
 from multibreath._signal.room_signal import Columns
@@ -69,7 +67,7 @@ def follow_packets(seeds: range, network: MapNetwork) -> list[Followed]:
 
 def _followed(seed: int, network: MapNetwork) -> Followed:
     rehearsal = PacketRehearsal(gate_scene(seed, duration_s=_DURATIONS_S[seed % len(_DURATIONS_S)]), seed)
-    room, baseline = Followed(seed // len(_DURATIONS_S) % 2), Baseline()
+    room, calibration = Followed(seed // len(_DURATIONS_S) % 2), Calibration()
     tracks, columns = tuple[Track, ...](), Columns()
     for signal in rehearsal.signals():
         end_s, state = signal.end_s, rehearsal.truth.state(signal.end_s - 5, signal.end_s)
@@ -77,9 +75,9 @@ def _followed(seed: int, network: MapNetwork) -> Followed:
         if changed or end_s // SEARCH_EVERY_S != tracks[0].heard_s // SEARCH_EVERY_S:
             found = search_room(signal, tracks, network, rehearsal.separators, rehearsal.band_bpm[1])
             tracks, searched = found.tracks, _searched(found, rehearsal, end_s)
-            empty, heard = state == "empty", state == "breathing"
-            excess_of = partial(baseline.compare_and_learn, elapsed_s=SEARCH_EVERY_S, empty=empty, heard=heard)
-            searched.gate_features = gate_view(signal, found, _UNFITTED, DEFAULT_AGES_S, excess_of).features
+            now = Circumstances(SEARCH_EVERY_S, state == "empty", state == "breathing", disturbed=False)
+            view, calibration = observe_presence(signal, found, calibration, now, weights=_UNFITTED)
+            searched.gate_features = view.features
             searched.occupied = state != "empty"
             room.searches.append(searched)
         if state == "breathing" and not rehearsal.breathing(end_s):

@@ -9,7 +9,7 @@ from multibreath._dsp.network import Network
 from multibreath._engine.schedule import SEARCH_EVERY_S
 from multibreath._engine.search import search
 from multibreath._engine.stages import Models, Stages
-from multibreath._presence.baseline import Baseline
+from multibreath._presence.calibration import Calibration
 from multibreath._presence.model import PresenceModel
 from multibreath._presence.motion import MOTION_FEATURES
 from multibreath._separation.rate_map import MapNetwork
@@ -48,7 +48,7 @@ def simulate_quiet_runs(
         if seed % _PACKET_SCENE_EVERY == 0:
             packets = PacketRehearsal(pause_scene(seed, duration_s=_DURATION_S), seed)
             models = Models(network, weights, _noting(packets, runs))
-            stages = Stages(Settings(band_bpm=packets.band_bpm), packets.separators, Baseline(), models=models)
+            stages = Stages(Settings(band_bpm=packets.band_bpm), packets.separators, Calibration(), models=models)
             for signal in packets.signals():
                 stages.step(signal, gate)
         elif 1 <= len((channels := ChannelRehearsal(seed, _DURATION_S, real_chests, **_SHARES)).people) <= 3:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from multibreath import Reading
-from multibreath._teaching.scoring import rate_errors_bpm
+from multibreath._training.scoring import rate_errors_bpm
 
 
 def figures(checks: Iterable[tuple[Reading, Sequence[float]]]) -> dict[str, float]:

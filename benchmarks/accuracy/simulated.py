@@ -14,7 +14,7 @@ from benchmarks.tables import markdown
 from datasets.scenes import departure_scene, empty_scene, everyday_scene, group_scene, night_scene, restless_scene
 from multibreath import Occupant, Radio, Reading, Scene, analyze
 from multibreath._physics.simulator import Simulator
-from multibreath._teaching.scoring import rate_errors_bpm
+from multibreath._training.scoring import rate_errors_bpm
 
 FIRST_SEED = 900_000
 _ESP32 = Radio(antennas=1, subcarriers=52, carrier_hz=2.437e9)

@@ -17,7 +17,7 @@ from benchmarks.tables import markdown
 from multibreath import Reading, Recording, breathing
 from multibreath._engine.analysis import bundles_of, settled_steps
 from multibreath._engine.moments import Moment
-from multibreath._teaching.scoring import rate_errors_bpm
+from multibreath._training.scoring import rate_errors_bpm
 
 _EMPTY_SETS = ("empty", "esp32_empty")
 _OCCUPIED_SETS = ("single", "esp32_rate", "paced", "still", "esp32_still", "esp32_brief", "moving", "esp32_walking")

@@ -15,7 +15,8 @@ from multibreath._engine.moments import Moment
 from multibreath._engine.room_monitor import RoomMonitor
 from multibreath._errors import MultibreathError
 from multibreath._formats.options import Options
-from multibreath._presence.model import PresenceModel
+from multibreath._presence.model import ModelChoice, resolve_model
+from multibreath._presence.view import PresenceView
 from multibreath._readings import Reading
 from multibreath._recording import Bundle, Recording
 from multibreath._settings import OWN_METHODS
@@ -32,7 +33,7 @@ def analyze(
     hop_s: float = 5,
     people: int | None = None,
     method: str | Callable[..., Any] = "default",
-    model: PresenceModel | None = None,
+    model: ModelChoice | None = None,
     band_bpm: tuple[float, float] | None = None,
     hindsight: bool = False,
 ) -> Iterator[Reading]:
@@ -59,7 +60,7 @@ def analyze_room(
     hop_s: float = 5,
     people: int | None = None,
     method: str | Callable[..., Any] = "default",
-    model: PresenceModel | None = None,
+    model: ModelChoice | None = None,
     band_bpm: tuple[float, float] | None = None,
     hindsight: bool = False,
 ) -> Iterator[Reading]:
@@ -83,7 +84,7 @@ def breathing(
     capture: Recording | str | os.PathLike[str] | Iterable[Recording],
     *,
     people: int | None = None,
-    model: PresenceModel | None = None,
+    model: ModelChoice | None = None,
     band_bpm: tuple[float, float] | None = None,
 ) -> list[Breathing]:
     """For each person, one waveform over the whole capture, of at most 48 hours, and the time of each breath.
@@ -93,11 +94,21 @@ def breathing(
     return breathing_of(settled_steps([bundles_of(capture)], people=people, model=model, band_bpm=band_bpm))
 
 
-def room_readings(devices: Sequence[Iterable[Bundle]], *, hindsight: bool = False, **options: Any) -> Iterator[Reading]:
-    """The options are those of `Monitor`, and are checked at once."""
+def room_readings(
+    devices: Sequence[Iterable[Bundle]],
+    *,
+    hindsight: bool = False,
+    listener: Callable[[PresenceView], None] | None = None,
+    on_one_clock: bool = False,
+    **options: Any,
+) -> Iterator[Reading]:
+    """The options are those of `Monitor`, and are checked at once. Without hindsight, `listener` sees each decision."""
     if hindsight:
         return (one.reading for one in settled_steps(devices, **options) if one.reported)
-    return _readings(RoomMonitor(devices=len(devices), **options), devices)
+    monitor = RoomMonitor(devices=len(devices), **options)
+    if listener:
+        monitor.listen_to_gate(listener)
+    return _readings(monitor, devices, on_one_clock=on_one_clock)
 
 
 def settled_steps(
@@ -107,7 +118,7 @@ def settled_steps(
     if options.get("method", "default") not in OWN_METHODS:
         raise MultibreathError("only the methods default and tensor follow people over time, which this needs")
     monitor, ready = RoomMonitor(devices=len(devices), **options), deque[Settled]()
-    second_pass = SecondPass((options.get("model") or PresenceModel.default()).residents)
+    second_pass = SecondPass(resolve_model(options.get("model")).residents)
 
     def watch(moment: Moment) -> None:
         ready.extend(second_pass.take(moment))
@@ -138,8 +149,10 @@ def _in_bundles(pieces: Iterable[Recording]) -> Iterator[Bundle]:
             yield [piece[first : first + _PACKETS_AT_ONCE]]
 
 
-def _readings(monitor: RoomMonitor, devices: Sequence[Iterable[Bundle]]) -> Iterator[Reading]:
-    monitor.alignment, turns = align_devices(devices)
+def _readings(
+    monitor: RoomMonitor, devices: Sequence[Iterable[Bundle]], *, on_one_clock: bool = False
+) -> Iterator[Reading]:
+    monitor.alignment, turns = align_devices(devices, on_one_clock=on_one_clock)
     monitor.dated = True
     for device, bundle in turns:
         yield from monitor.advance(device, math.inf) if bundle is None else monitor.feed(device, bundle)

@@ -6,7 +6,7 @@ from typing import Any
 
 from multibreath._engine.room_monitor import RoomMonitor
 from multibreath._errors import MultibreathError
-from multibreath._presence.model import PresenceModel
+from multibreath._presence.model import ModelChoice
 from multibreath._readings import Reading
 from multibreath._recording import Recording
 
@@ -21,7 +21,7 @@ class Monitor:
         people: Says that this many still people are there, 1 to 5. The room then never reads empty.
         method: "default", "tensor", the name of a published method, or a function of your own. That is given each
             window as a `Recording`, and `people` and `band_bpm` if it takes them, and returns the rates.
-        model: The presence model; the default one if None.
+        model: A `PresenceModel`, the path of one, or a fitted scikit-learn classifier of `features`.
         band_bpm: The lowest and highest rate to report, within 4 to 70. None is 5 to 45, or a published method's own.
     """
 
@@ -33,7 +33,7 @@ class Monitor:
         hop_s: float = 5,
         people: int | None = None,
         method: str | Callable[..., Any] = "default",
-        model: PresenceModel | None = None,
+        model: ModelChoice | None = None,
         band_bpm: tuple[float, float] | None = None,
     ) -> None:
         self._room = RoomMonitor(
@@ -41,7 +41,7 @@ class Monitor:
         )
         self._room.dated = True
 
-    def use_model(self, model: PresenceModel) -> None:
+    def use_model(self, model: ModelChoice) -> None:
         """Gate with another presence model from now on."""
         self._room.use_model(model)
 

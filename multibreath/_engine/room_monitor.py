@@ -7,15 +7,15 @@ from typing import Any
 
 from multibreath._engine.clarity import clarity_of
 from multibreath._engine.findings import Findings, cannot_hear
-from multibreath._engine.gate_view import GateView
 from multibreath._engine.lone_rate import with_farsense_rate
 from multibreath._engine.moments import Moment, Working
 from multibreath._engine.published import PublishedRoute
 from multibreath._engine.stages import Stages, history_s
 from multibreath._errors import MultibreathError
 from multibreath._papers.users_method import MethodChoice
-from multibreath._presence.baseline import Baseline
-from multibreath._presence.model import PresenceModel
+from multibreath._presence.calibration import Calibration
+from multibreath._presence.model import ModelChoice, PresenceModel, resolve_model
+from multibreath._presence.view import PresenceView
 from multibreath._readings import Alignment, Pause, Reading
 from multibreath._recording import Bundle, epoch_of
 from multibreath._separation.sources import Separators
@@ -60,7 +60,7 @@ class RoomMonitor:
         hop_s: float = 5,
         people: int | None = None,
         method: MethodChoice = "default",
-        model: PresenceModel | None = None,
+        model: ModelChoice | None = None,
         band_bpm: tuple[float, float] | None = None,
     ) -> None:
         if not 1 <= devices <= MAX_DEVICES:
@@ -75,14 +75,14 @@ class RoomMonitor:
         self._published = None if method in OWN_METHODS else PublishedRoute(method, settings, devices)
         self._farsense_rate = farsense_rate or method == "tensor"
         separators = separators or Separators(sobi=method != "tensor")
-        self._stages = Stages(settings, separators, Baseline(memory), search_offset_s)
+        self._stages = Stages(settings, separators, Calibration.from_dict(memory), search_offset_s)
         self._stepper = Stepper(settings.window_s, settings.hop_s, devices)
         self._room = RoomLinks(devices, window_s=window_s, history_s=history_s(settings.window_s))
         self._signal: RoomSignal | LinkFault | None = None
         self._pauses: list[Pause] = []
         self._end_s, self._finished = 0.0, False
         self._model, self._namer = PresenceModel.default(), Namer(())
-        self.use_model(model or self._model)
+        self.use_model(model)
 
     @property
     def origin_s(self) -> float | None:
@@ -111,9 +111,8 @@ class RoomMonitor:
         """Somebody has checked, so nobody's stop stands."""
         self._stages.belief = without_stops(self._stages.belief)
 
-    def use_model(self, model: PresenceModel) -> None:
-        if not isinstance(model, PresenceModel):
-            raise MultibreathError(f"the model must be a PresenceModel, as from PresenceModel.load, not {model!r}")
+    def use_model(self, model: ModelChoice | None) -> None:
+        model = resolve_model(model)
         if model is not self._model and self._signal is not None:
             self._stages.belief = for_new_gate(self._stages.belief)
         if model.residents != self._namer.residents and self._published is None:
@@ -121,7 +120,7 @@ class RoomMonitor:
         self._model = model
         self._checked_devices: set[int] = set()
 
-    def listen_to_gate(self, listener: Callable[[GateView], None]) -> None:
+    def listen_to_gate(self, listener: Callable[[PresenceView], None]) -> None:
         """It is given what the gate sees at each search."""
         self._stages.gate_listener = listener
 
@@ -148,8 +147,8 @@ class RoomMonitor:
         return clarity_of(self._signal) if isinstance(self._signal, RoomSignal) else None
 
     def memory(self) -> dict[str, Any]:
-        """What is worth keeping over a restart, as plain values for JSON: the room's baseline and its belief."""
-        return self._stages.baseline.memory() | {"belief": remembered(self._stages.belief, self._end_s)}
+        """What is worth keeping over a restart, as plain values for JSON: the room's calibration and its belief."""
+        return self._stages.calibration.to_dict() | {"belief": remembered(self._stages.belief, self._end_s)}
 
     def _readings(self, steps: Iterable[Step]) -> list[Reading]:
         readings = []

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 from multibreath._engine.findings import FILTER_EDGE_S, Findings, findings_of
-from multibreath._engine.gate_view import GateView, gate_view
+from multibreath._engine.presence import assess_presence
 from multibreath._engine.schedule import Schedule
 from multibreath._engine.search import Search, search_room
-from multibreath._presence.baseline import Baseline
+from multibreath._presence.calibration import Calibration
 from multibreath._presence.model import PresenceModel
 from multibreath._presence.motion import motion_features
+from multibreath._presence.view import PresenceView
 from multibreath._separation.map_features import MAP_SPAN_S
 from multibreath._separation.rate_map import MapNetwork, map_network
 from multibreath._separation.sources import Separators
@@ -40,25 +40,26 @@ def history_s(window_s: float) -> float:
 
 
 class Stages:
-    """`belief` and the room's `baseline` are all that outlives the signal's history. The rest is of the latest step."""
+    """`belief` and the room's `calibration` alone outlive the signal's history. The rest is of the latest step."""
 
     latest: Search
     recent: Recent
     evidence: Evidence
-    gate_listener: Callable[[GateView], None] | None = None
+    gate_listener: Callable[[PresenceView], None] | None = None
 
     def __init__(
         self,
         settings: Settings,
         separators: Separators,
-        baseline: Baseline,
+        calibration: Calibration,
         search_offset_s: float = 0.0,
         models: Models | None = None,
     ) -> None:
         self._window_s, self._top_bpm = settings.window_s, (settings.band_bpm or DEFAULT_BAND_BPM)[1]
         self._separators, self._models = separators, models or Models(map_network(), shipped_weights())
         self._schedule, self._found = Schedule(settings.window_s, search_offset_s), Findings("unknown")
-        self.belief, self.baseline = first_belief(settings, self._models.weights), baseline
+        self.belief, self.calibration = first_belief(settings, self._models.weights), calibration
+        self._assessed_s: float | None = None
 
     def step(self, signal: RoomSignal, gate: PresenceModel, *, shown: bool = True) -> Findings:
         """From the room's cleaned signal to who is there."""
@@ -77,12 +78,17 @@ class Stages:
         return self._found
 
     def _ask(self, gate: PresenceModel, signal: RoomSignal) -> float:
-        """The forest's chance that anybody is there."""
-        belief = self.belief
-        elapsed_s = signal.end_s - belief.tracks[0].heard_s if belief.tracks else 0.0
-        empty, heard = belief.occupied_chance < _SURELY_EMPTY_UNDER, bool(belief.breathing)
-        excess_of = partial(self.baseline.compare_and_learn, elapsed_s=elapsed_s, empty=empty, heard=heard)
-        view = gate_view(signal, self.latest, belief.weights.count, gate.sub_window_ages_s, excess_of)
+        """The calibrated probability that anybody is there."""
+        probability, self.calibration, view = assess_presence(
+            signal,
+            self.latest,
+            gate,
+            self.calibration,
+            elapsed_s=0.0 if self._assessed_s is None else signal.end_s - self._assessed_s,
+            surely_empty=self.belief.occupied_chance < _SURELY_EMPTY_UNDER,
+            breathing_detected=bool(self.belief.breathing),
+        )
+        self._assessed_s = signal.end_s
         if self.gate_listener:
             self.gate_listener(view)
-        return float(gate.chances(view.features[None], view.shape[None])[0])
+        return probability

@@ -1,9 +1,8 @@
 """The room's signal in, evidence of presence and motion out.
 
-In: a `RoomSignal`, and what the search for breathing found in it.
-Out: the gate's chance that somebody is there, from 0 to 1; the `motion` features of the last half minute; and how far
-the room stands above its own `baseline`, in standard deviations.
+In: a `RoomSignal`, and what the separation pass found in it. Out: the probability that somebody is there.
 
-The gate is a random `forest` on `features`: those of `pressense`, with its peak distance histogram (PDH), and ours.
-A `model` is such a forest with the `device`s that it was taught on, stored by `model_file`.
+A random `forest` on `features` (those of `pressense`, with its peak distance histogram, and ours) gives a probability
+for any room. The room's `calibration` corrects it by how far each link's `slow_change` stands above its `empty_level`,
+which is tracked without labels. A trained `model` adds a `room_fit`, and is stored by `model_file`.
 """

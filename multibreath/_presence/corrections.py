@@ -1,6 +1,6 @@
-"""What a room has taught, and where that holds.
+"""The room's forest in a model of format version 2. Such models are still applied, but no longer made.
 
-A forest that is grown on one sitting learns the sitting. So it is heeded only for windows that resemble those on which
+That forest was grown on one recording session, so it is applied only to windows that resemble those on which
 the default was wrong, only in the direction of that mistake, and only while the room has the shape that it had then.
 """
 
@@ -11,11 +11,12 @@ from scipy.special import expit
 
 from multibreath._presence.features import FEATURE_NAMES
 from multibreath._presence.forest import Forest
+from multibreath._presence.room_fit import RATE_WIDTH, is_ignored
 from multibreath._presence.room_shape import SHAPE_POINTS
 
 MAX_MISTAKES = 2000
 # Windows are compared by these levels. Each has the change in its logarithm that is usual between days.
-# Model files hold marks in this order, and then how surely a breather is heard, and the logarithm of their rate.
+# Model files hold marks in this order, and then how surely a breather is detected, and the logarithm of their rate.
 _LEVEL_WIDTHS = {
     "energy_4_to_10_bpm": 1.2,
     "energy_10_to_30_bpm": 0.7,
@@ -23,19 +24,20 @@ _LEVEL_WIDTHS = {
     "peak_motion_last_30s": 0.7,
     "component_1_power": 0.4,
 }
-HEARD, LOG_RATE = len(_LEVEL_WIDTHS), len(_LEVEL_WIDTHS) + 1
-_HEARD_WIDTH, RATE_WIDTH = 0.5, 0.12
-_SAFE_SIDE = 0.5  # less than an empty room showed, or more than a sitter did, counts for this much of a difference
+DETECTED, LOG_RATE = len(_LEVEL_WIDTHS), len(_LEVEL_WIDTHS) + 1
+_DETECTED_WIDTH = 0.5
+_SAFE_SIDE = (
+    0.5  # less than an empty room showed, or more than a still person did, counts for this much of a difference
+)
 # Shapes that differ by the first figure are the same room, and by the second another. To call a room occupied on its
 # energy alone is the riskier step. Moved furniture makes 0.02 to 0.2, and a moved device 0.3 or more.
 _SAME_SHAPE = {False: (0.12, 0.25), True: (0.03, 0.08)}
 _NEAREST, _TRUST_BY_LIKENESS = 3, (0.1, 0.5)
-_LOUDER_BY = 0.6  # in log power, than a breather who is ignored
 
 
 @dataclass(frozen=True, eq=False)
 class Mistakes:
-    """Windows of the lessons on which the default was wrong, or nearly.
+    """Windows of the training set on which the default was wrong, or nearly.
 
     Attributes:
         marks: From `marks_of`.
@@ -62,10 +64,7 @@ class Mistakes:
         return None if sound else "one of the default's mistakes is not a number"
 
     def ignores(self, rate_bpm: float, loudness: float) -> bool:
-        """Whether a breather has the rate of one who does not count, and is little or no louder."""
-        alike = np.abs(self.marks[:, LOG_RATE] - np.log(max(rate_bpm, 1))) < RATE_WIDTH
-        louder = loudness - self.loudness[self.lasting & alike]
-        return len(louder) >= _NEAREST and bool(np.median(louder) < _LOUDER_BY)
+        return is_ignored(np.c_[np.exp(self.marks[:, LOG_RATE]), self.loudness][self.lasting], rate_bpm, loudness)
 
     def trust(self, marks: np.ndarray, shapes: np.ndarray, *, occupied: bool) -> np.ndarray:
         """For each window, from 0 to 1: how like the mistakes of that class it is."""
@@ -81,11 +80,11 @@ class Corrections:
     forest: Forest
     mistakes: Mistakes
 
-    def applied(self, chances: np.ndarray, features: np.ndarray, shapes: np.ndarray) -> np.ndarray:
-        """The default's chances for rows of (window, feature), corrected."""
-        changes, marks = self.forest.predict(features) - chances, marks_of(features)
+    def applied(self, probabilities: np.ndarray, features: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+        """The default's probabilities for rows of (window, feature), corrected."""
+        changes, marks = self.forest.predict(features) - probabilities, marks_of(features)
         lower, higher = (self.mistakes.trust(marks, shapes, occupied=occupied) for occupied in (False, True))
-        return chances + changes * np.where(changes < 0, lower, higher)
+        return probabilities + changes * np.where(changes < 0, lower, higher)
 
 
 def marks_of(features: np.ndarray) -> np.ndarray:
@@ -96,13 +95,15 @@ def marks_of(features: np.ndarray) -> np.ndarray:
     return np.array([*logs[:-1], expit(2 * odds + 2), logs[-1]], np.float32).T
 
 
-def _likeness(marks: np.ndarray, taught: np.ndarray, occupied: bool) -> np.ndarray:
-    """Shaped (window, taught window)."""
-    gaps = marks[:, None] - taught
+def _likeness(marks: np.ndarray, stored: np.ndarray, occupied: bool) -> np.ndarray:
+    """Shaped (window, stored window)."""
+    gaps = marks[:, None] - stored
     doubts = -gaps if occupied else gaps  # positive on the side of the other class
-    levels = doubts[..., :HEARD] / list(_LEVEL_WIDTHS.values())
+    levels = doubts[..., :DETECTED] / list(_LEVEL_WIDTHS.values())
     squares = (np.where(levels < 0, _SAFE_SIDE * levels, levels) ** 2).sum(axis=2)
-    squares += (np.maximum(doubts[..., HEARD], 0) / _HEARD_WIDTH) ** 2
+    squares += (np.maximum(doubts[..., DETECTED], 0) / _DETECTED_WIDTH) ** 2
     if not occupied:  # a breather at another rate is not the one who is to be ignored
-        squares += marks[:, None, HEARD] * taught[:, HEARD] * np.minimum((gaps[..., LOG_RATE] / RATE_WIDTH) ** 2, 9)
+        squares += (
+            marks[:, None, DETECTED] * stored[:, DETECTED] * np.minimum((gaps[..., LOG_RATE] / RATE_WIDTH) ** 2, 9)
+        )
     return np.exp(-0.5 * squares)

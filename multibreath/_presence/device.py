@@ -1,4 +1,4 @@
-"""The link that a room's model was taught on."""
+"""The link that a room's model was trained on."""
 
 from dataclasses import dataclass
 

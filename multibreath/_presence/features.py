@@ -4,7 +4,7 @@ All are taken from the cleaned channel, which has unit power and five samples a 
 nor packet rate is among them. Stored models name their features: add new ones, but never change what a name means.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +78,18 @@ def ages_of(columns: Collection[int]) -> tuple[int, ...]:
     return tuple(age_s for table, age_s in enumerate(SUB_WINDOW_AGES_S) if table in tables)
 
 
+# What is stored for later training, and given to users' classifiers.
+KEPT_COLUMNS = [column for column in range(len(FEATURE_NAMES)) if set(ages_of([column])) <= set(DEFAULT_AGES_S)]
+KEPT_NAMES = [FEATURE_NAMES[column] for column in KEPT_COLUMNS]
+
+
+def match_columns(features: np.ndarray, names: Sequence[str]) -> np.ndarray:
+    """Stored rows with a column for each of `FEATURE_NAMES`. What they lack is NaN, which a tree takes for low."""
+    columns = {name: column for column, name in enumerate(names)}
+    padded = np.c_[features, np.full(len(features), np.nan)].astype(np.float32)
+    return padded[:, [columns.get(name, -1) for name in FEATURE_NAMES]]
+
+
 def gate_features(
     signal: RoomSignal, levels: SignalLevels, heard: Heard, baseline_excess: float, ages_s: Collection[int]
 ) -> np.ndarray:
@@ -111,7 +123,11 @@ def gate_features(
 def odds_features(line_odds: float, person_odds: np.ndarray) -> np.ndarray:
     """`best_line_odds`, `best_person_odds` and `second_person_odds`, on the scale that stored room models know."""
     best, second, *_ = sorted([*person_odds.tolist(), -20.0], reverse=True)
-    return np.clip(_ODDS_GAIN * np.array([line_odds, best, second]) + _ODDS_SHIFT, -12, 12)
+    return scale_log_odds(np.array([line_odds, best, second]))
+
+
+def scale_log_odds(log_odds: np.ndarray) -> np.ndarray:
+    return np.clip(_ODDS_GAIN * log_odds + _ODDS_SHIFT, -12, 12)
 
 
 def excess_energies(levels: SignalLevels) -> np.ndarray:

@@ -1,6 +1,7 @@
 """A presence model on disk: `model.json` and one .npy file for each array.
 
-Version 1 is one forest. Version 2 adds a room's corrections to it, its residents, and the lessons that they come from.
+Version 1 is one forest. Version 2 adds a room's corrections to it, its residents, and the training set.
+Version 3 has a calibration in the place of the corrections.
 """
 
 from dataclasses import asdict, dataclass, fields
@@ -21,11 +22,18 @@ from multibreath._presence.corrections import Corrections, Mistakes
 from multibreath._presence.device import Device
 from multibreath._presence.forest import Forest
 from multibreath._presence.residents import MAX_RESIDENTS, Resident
+from multibreath._presence.room_fit import RoomFit, Weights
 
 FORMAT = "multibreath presence model"
-VERSION = 2
+VERSION = 3
 
 _HEADER, _LESSONS, _ROOM, _MISTAKES = "model.json", "lessons.zip", "room/", "mistakes/"
+_CALIBRATION = "calibration/"
+_CALIBRATION_DTYPES = {"empty_links": "<f4", "ignored_breathers": "<f4"}
+_ADDED_KEYS: dict[int, dict[str, type]] = {
+    2: {"corrected": bool, "residents": list},
+    3: {"calibration": dict, "residents": list},
+}
 _FOREST_DTYPES = {"roots": "<i4", "features": "<i4", "thresholds": "<f8", "children": "<i4", "chances": "<f8"}
 _MISTAKE_DTYPES = dict.fromkeys(("marks", "shapes", "loudness", "weights"), "<f4") | {
     "occupied": "|b1",
@@ -35,7 +43,7 @@ _MISTAKE_DTYPES = dict.fromkeys(("marks", "shapes", "loudness", "weights"), "<f4
 
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """What a file holds. `feature_names` names the forests' columns. `lessons` is a file that only teaching reads."""
+    """What a file holds. `feature_names` names the forests' columns. `lessons` is the training set's file."""
 
     forest: Forest
     feature_names: tuple[str, ...]
@@ -44,6 +52,7 @@ class Stored:
     corrections: Corrections | None = None
     residents: tuple[Resident, ...] = ()
     lessons: bytes = b""
+    room_fit: RoomFit | None = None
 
     def header(self) -> dict[str, Any]:
         header = {
@@ -53,15 +62,21 @@ class Stored:
             "devices": [asdict(device) for device in self.devices],
             "features": list(self.feature_names),
         }
-        if not (self.corrections or self.residents or self.lessons):
-            return header
         residents = [asdict(resident) for resident in self.residents]
-        return header | {"version": VERSION, "corrected": self.corrections is not None, "residents": residents}
+        if fit := self.room_fit:
+            calibration = {"weights": fit.weights._asdict(), "forest_share": fit.forest_share}
+            return header | {"version": VERSION, "calibration": calibration, "residents": residents}
+        if self.corrections or self.residents or self.lessons:
+            return header | {"version": 2, "corrected": self.corrections is not None, "residents": residents}
+        return header
 
 
 def encode(stored: Stored) -> bytes:
     parts = {_HEADER: json_part(stored.header()), **array_parts(stored.forest, _FOREST_DTYPES)}
-    if stored.corrections:
+    if fit := stored.room_fit:
+        parts |= array_parts(fit, _CALIBRATION_DTYPES, _CALIBRATION)
+        parts |= array_parts(fit.forest, _FOREST_DTYPES, _ROOM) if fit.forest else {}
+    elif stored.corrections:
         parts |= array_parts(stored.corrections.forest, _FOREST_DTYPES, _ROOM)
         parts |= array_parts(stored.corrections.mistakes, _MISTAKE_DTYPES, _MISTAKES)
     return packed(parts | ({_LESSONS: stored.lessons} if stored.lessons else {}))
@@ -76,15 +91,17 @@ def decode(content: bytes) -> Stored:
         header = archive.json(_HEADER)
         if not isinstance(header, dict) or header.get("format") != FORMAT:
             raise MultibreathError(f"it is not a presence model: its {_HEADER} is another program's")
-        added = {"corrected": bool, "residents": list} if header.get("version") == 2 else {}
-        check_header(header, VERSION, {"devices": list, "training": dict, **added})
+        check_header(header, VERSION, {"devices": list, "training": dict})
+        version = header["version"]
+        check_header(header, VERSION, _ADDED_KEYS.get(version, {}))
         names, devices = tuple(header["features"]), tuple(map(parse_device, header["devices"]))
         first = _forest(archive, len(names)), names, devices, header["training"]
-        if not added:
+        if version == 1:
             return Stored(*first)
-        corrections = _corrections(archive, len(names)) if header["corrected"] else None
+        corrections = _corrections(archive, len(names)) if version == 2 and header["corrected"] else None
+        room_fit = _room_fit(archive, header["calibration"], len(names)) if version == 3 else None
         lessons = archive.part(_LESSONS) if _LESSONS in archive else b""
-        return Stored(*first, corrections, parse_residents(header["residents"]), lessons)
+        return Stored(*first, corrections, parse_residents(header["residents"]), lessons, room_fit)
 
 
 def parse_device(entry: Any) -> Device:
@@ -127,6 +144,19 @@ def _forest(archive: Archive, columns: int, prefix: str = "") -> Forest:
     if fault := forest.fault(columns=columns):
         raise damaged(fault)
     return forest
+
+
+def _room_fit(archive: Archive, entry: dict[str, Any], columns: int) -> RoomFit:
+    try:
+        weights = Weights(*(float(entry["weights"][name]) for name in Weights._fields))
+        share = float(entry["forest_share"])
+    except (TypeError, KeyError, ValueError, OverflowError) as error:
+        raise damaged("the calibration's weights are not described") from error
+    forest = _forest(archive, columns, _ROOM) if share else None
+    fit = RoomFit(weights, forest=forest, forest_share=share, **archive.arrays(_CALIBRATION_DTYPES, _CALIBRATION))
+    if fault := fit.fault():
+        raise damaged(fault)
+    return fit
 
 
 def _corrections(archive: Archive, columns: int) -> Corrections:

@@ -1,36 +1,32 @@
-"""A training's validation and an evaluation, as text for a terminal."""
+"""A training's validation and an evaluation, as text."""
 
+import csv
+import io
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from multibreath._report.listing import clock, one_line
-from multibreath._teaching.scoring import FIGURES
-
-KIND_NAMES = {"empty": "empty", "occupied": "occupied", "simulated": "simulated people"}
+from multibreath._report.listing import clock, escape_cell, one_line
+from multibreath._training.metrics import METRICS, STATES
+from multibreath._training.scoring import FIGURES
 
 
 def format_validation(validation: dict[str, Any]) -> Iterator[str]:
-    splits = validation["splits"] | {"simulated": validation["splits"]["empty"]}
+    room, default = validation["room"], validation["default"]
     rows = [
-        [
-            name,
-            _format_share(validation["room"][kind]),
-            _format_share(validation["default"][kind]),
-            f"{count:,}",
-            splits[kind],
-        ]
-        for kind, name in KIND_NAMES.items()
-        if (count := validation["windows"][kind])
+        [name, f"{room[name]:.2f}", f"{default[name]:.2f}", f"{room[name] - default[name]:+.2f}"]
+        for name in METRICS
+        if room[name] is not None and default[name] is not None
     ]
     if rows:
-        yield from _align_columns([["Told right", "new model", "default", "windows", "held out by"], *rows])
+        yield from _align_columns([["Held out", "new model", "default", "gain"], *rows])
         yield ""
-        counts = [[truth, *map(str, said.values())] for truth, said in validation["confusion"].items()]
-        tested = [row for row in counts if validation["windows"][row[0]]]
-        yield from _align_columns([["The room was", "said empty", "said occupied"], *tested])
+        counts = [
+            [truth, *(f"{count:,}" for count in said.values()), validation["splits"][truth]]
+            for truth, said in validation["confusion"].items()
+            if validation["windows"][truth]
+        ]
+        yield from _align_columns([["The room was", "said empty", "said occupied", "held out by"], *counts])
         yield ""
-    elif validation["sittings"]:
-        yield from ("Not validated: the recordings are too short to hold any time out.", "")
     if validation["caveat"]:
         yield from (validation["caveat"], "")
     if features := [[one["meaning"], _format_share(one["importance"])] for one in validation["features"]]:
@@ -73,7 +69,34 @@ def format_evaluation(evaluation: dict[str, Any]) -> Iterator[str]:
     ]
     yield from _align_columns([["span", "label", "readings", *names], *rows, [], *totals], texts=2)
     yield ""
-    yield from _align_columns([[name, FIGURES[name]] for name in names], texts=2)
+    counts = [[label, *(f"{count:,}" for count in row.values())] for label, row in evaluation["confusion"].items()]
+    yield from (*_align_columns([["label, by state", *STATES], *counts]), "")
+    metrics = [name for name, value in evaluation["metrics"].items() if value is not None]
+    yield from (*_align_columns(_tabulate_metrics(evaluation, metrics), texts=2), "")
+    meanings = {name: FIGURES[name] for name in names} | {name: METRICS[name] for name in metrics}
+    yield from _align_columns(list(meanings.items()), texts=2)
+
+
+def format_predictions(predictions: Sequence[dict[str, Any]]) -> str:
+    """As CSV."""
+    text = io.StringIO()
+    rows = [list(one) for one in predictions[:1]] + [list(one.values()) for one in predictions]
+    cells = ([escape_cell(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(cells)
+    return text.getvalue()
+
+
+def _tabulate_metrics(evaluation: dict[str, Any], names: Sequence[str]) -> list[list[str]]:
+    def cells(metrics: dict[str, float | None]) -> list[str]:
+        return ["-" if metrics[name] is None else f"{metrics[name]:.2f}" for name in names]
+
+    if "groups" not in evaluation:
+        return [["presence", "", *names], ["all", "", *cells(evaluation["metrics"])]]
+    rows = [[one_line(evaluation["group_by"]), "", *names]]
+    overall = {"group": "all", "model": evaluation["metrics"], "default": evaluation["default"]}
+    for group in (*evaluation["groups"], overall):
+        rows += [[one_line(group["group"]), "model", *cells(group["model"])], ["", "default", *cells(group["default"])]]
+    return rows
 
 
 def _name_span(span: dict[str, Any]) -> str:

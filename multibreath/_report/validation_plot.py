@@ -1,85 +1,109 @@
-"""Draws how a room's model did on held-out windows, beside the default model."""
+"""Draws how a model did on labelled readings: beside the default after training or by group, or on its own."""
 
-from textwrap import fill
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import PercentFormatter
+from sklearn.metrics import roc_curve
 
-from multibreath._report.scores import KIND_NAMES
-from multibreath._teaching.validation import THRESHOLD, Validation
+from multibreath._training.evaluation import Evaluation
+from multibreath._training.metrics import STATES, count_states, presence_metrics, truths_and_scores
+from multibreath._training.replay import Replay
+from multibreath._training.validation import Validation
 
-_MODELS = {"default": ("default model", "#9aa3ad"), "room": ("new model", "#1f6fb2")}
+_DEFAULT, _DEFAULT_COLOUR, _COLOUR = "default model", "#9aa3ad", "#1f6fb2"
+_SHARES = ("empty", "occupied", "balanced")
+_MOST_GROUPS = 30
 
 
 def draw_validation(validation: Validation) -> Figure:
-    figures = validation.to_dict()
-    figure = Figure(figsize=(11, 7.5), layout="constrained")
-    figure.suptitle("The room's model on windows that it was not trained on")
-    figure.supxlabel(figures["caveat"] or "", fontsize="medium")
-    grid = figure.add_gridspec(2, 1)
-    top, bottom = (figure.add_subfigure(grid[row]) for row in range(2))
-    accuracy, probabilities = top.subplots(1, 2)
-    confusion, features = bottom.subplots(1, 2, width_ratios=[1, 1.4])
-    if any(figures["windows"].values()):
-        _draw_accuracy(accuracy, figures)
-        _draw_probabilities(probabilities, validation)
-        _draw_confusion(confusion, figures["confusion"])
-    else:
-        for axes in (accuracy, probabilities, confusion):
-            axes.set_axis_off()
-        accuracy.text(0, 0.5, "Not validated: the recordings are too short to hold any time out.")
-    _draw_features(features, figures["features"])
-    for axes in (accuracy, probabilities, features):
-        axes.spines[["top", "right"]].set_visible(False)
+    figure = _draw({_DEFAULT: validation.default, "new model": validation.room})
+    figure.suptitle("The room's model on readings that it was not trained on")
+    figure.supxlabel(validation.to_dict()["caveat"] or "", fontsize="medium")
     return figure
 
 
-def _draw_accuracy(axes: Axes, figures: dict[str, Any]) -> None:
-    kinds = [kind for kind in KIND_NAMES if figures["windows"][kind]]
-    for offset, (model, (label, colour)) in zip((-0.2, 0.2), _MODELS.items(), strict=True):
-        shares = [figures[model][kind] for kind in kinds]
-        bars = axes.bar(np.arange(len(kinds)) + offset, shares, 0.38, color=colour, label=label)
-        axes.bar_label(bars, fmt="{:.0%}", padding=2)
-    axes.set_xticks(range(len(kinds)), [f"{KIND_NAMES[kind]}\n{figures['windows'][kind]:,} windows" for kind in kinds])
-    axes.set(title="Told right", ylim=(0, 1.25), yticks=np.linspace(0, 1, 5))
+def draw_evaluation(evaluation: Evaluation) -> Figure:
+    if evaluation.group_by is None:
+        figure = _draw({"model": evaluation.replays})
+        figure.suptitle("Presence on the labelled readings")
+    else:
+        figure = _draw({_DEFAULT: evaluation.by_default, "model": evaluation.replays}, evaluation.to_dict()["groups"])
+        figure.suptitle(f"Presence by {evaluation.group_by}", parse_math=False)
+    return figure
+
+
+def _draw(models: Mapping[str, Sequence[Replay]], groups: Sequence[dict[str, Any]] = ()) -> Figure:
+    """The last of the models is the one in question."""
+    figure = Figure(figsize=(13, 8 if groups else 4.4), layout="constrained")
+    axes = figure.subplot_mosaic("BRC;GGG" if groups else "BRC")  # bars, ROC curve, confusion, groups
+    if not (confusion := count_states(list(models.values())[-1])):
+        for one in axes.values():
+            one.set_axis_off()
+        axes["R"].text(0.5, 0.5, "There are no readings to score.", ha="center")
+        return figure
+    metrics = {name: presence_metrics(replays) for name, replays in models.items()}
+    _draw_bars(axes["B"], _SHARES, {name: [own[share] for share in _SHARES] for name, own in metrics.items()})
+    axes["B"].set_title("Share of readings that are right")
+    _draw_roc(axes["R"], models, metrics)
+    _draw_confusion(axes["C"], confusion)
+    if shown := groups[:_MOST_GROUPS]:
+        shares = {
+            name: [_mean_share(one[key]) for one in shown]
+            for name, key in zip(models, ("default", "model"), strict=True)
+        }
+        _draw_bars(axes["G"], [one["group"][:20] for one in shown], shares)
+        axes["G"].set_title("Balanced share right in each group" + f" (the first {_MOST_GROUPS})" * (shown != groups))
+        axes["G"].tick_params(axis="x", labelrotation=90 * (len(shown) > 8))
+    return figure
+
+
+def _mean_share(metrics: Mapping[str, float | None]) -> float | None:
+    """Over the classes that the group has."""
+    shares = [share for name in ("empty", "occupied") if (share := metrics[name]) is not None]
+    return float(np.mean(shares)) if shares else None
+
+
+def _draw_bars(axes: Axes, names: Sequence[str], shares: Mapping[str, Sequence[float | None]]) -> None:
+    width = 0.8 / len(shares)
+    for at, (model, own) in enumerate(shares.items()):
+        places = np.arange(len(names)) + (at + 0.5) * width - 0.4
+        bars = axes.bar(places, [share or 0 for share in own], 0.95 * width, color=_colour_of(model), label=model)
+        axes.bar_label(
+            bars, ["none" if share is None else f"{share:.0%}" for share in own], padding=2, fontsize="small"
+        )
+    axes.set_xticks(range(len(names)), names, parse_math=False)
+    axes.set(ylim=(0, 1.25), yticks=np.linspace(0, 1, 5))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.legend(ncols=2, loc="upper center", frameon=False)
+    axes.spines[["top", "right"]].set_visible(False)
 
 
-def _draw_probabilities(axes: Axes, validation: Validation) -> None:
-    kinds = {kind: chosen for kind, chosen in validation.kinds().items() if chosen.any()}
-    by_model = {"default": validation.default_chances, "room": validation.room_chances}
-    for position, chosen in enumerate(kinds.values()):
-        for offset, (model, probabilities) in zip((-0.2, 0.2), by_model.items(), strict=True):
-            spread = np.linspace(-0.15, 0.15, chosen.sum())
-            axes.plot(position + offset + spread, probabilities[chosen], ".", color=_MODELS[model][1], markersize=4)
-    axes.axhline(THRESHOLD, color="#c2457a", linewidth=1, linestyle="--")
-    axes.set_xticks(range(len(kinds)), [KIND_NAMES[kind] for kind in kinds])
-    axes.set(
-        title="Each window: above the line counts as occupied", ylabel="probability of occupancy", ylim=(-0.03, 1.03)
-    )
+def _draw_roc(axes: Axes, models: Mapping[str, Sequence[Replay]], metrics: Mapping[str, Mapping[str, Any]]) -> None:
+    axes.set(title="ROC curve", xlabel="false positive rate", ylabel="recall", xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
+    axes.spines[["top", "right"]].set_visible(False)
+    if any(own["auc"] is None for own in metrics.values()):
+        axes.text(0.5, 0.5, "It needs both classes.", ha="center")
+        return
+    for name, replays in models.items():
+        false_positives, recalls, _ = roc_curve(*truths_and_scores(replays))
+        axes.plot(false_positives, recalls, color=_colour_of(name), label=f"{name}: AUC {metrics[name]['auc']:.2f}")
+    axes.legend(loc="lower right", frameon=False)
 
 
-def _draw_confusion(axes: Axes, confusion: dict[str, dict[str, int]]) -> None:
-    counts = np.array([list(said.values()) for said in confusion.values()])
-    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1.2)
+def _draw_confusion(axes: Axes, confusion: Mapping[str, Mapping[str, int]]) -> None:
+    counts = np.array([list(states.values()) for states in confusion.values()])
+    shares = counts / counts.sum(axis=1, keepdims=True)
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1.2, aspect="auto")
     for (row, column), count in np.ndenumerate(counts):
-        text, colour = f"{count:,}" if counts[row].any() else "not tested", "w" if shares[row, column] > 0.6 else "k"
-        axes.text(column, row, text, ha="center", va="center", color=colour, fontsize="large")
-    axes.set_xticks([0, 1], list(confusion))
-    axes.set_yticks([0, 1], list(confusion))
-    axes.set(title="Recorded windows", xlabel="the new model said", ylabel="the room was")
+        axes.text(column, row, f"{count:,}", ha="center", va="center", color="w" if shares[row, column] > 0.6 else "k")
+    axes.set_xticks(range(len(STATES)), STATES)
+    axes.set_yticks(range(len(confusion)), list(confusion))
+    axes.set(title="Readings", xlabel="state", ylabel="label")
 
 
-def _draw_features(axes: Axes, features: list[dict[str, Any]]) -> None:
-    meanings = [fill(one["meaning"], 42) for one in features]
-    axes.barh(meanings, [one["importance"] for one in features], color=_MODELS["room"][1])
-    axes.tick_params(axis="y", labelsize="small")
-    axes.invert_yaxis()
-    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5]))
-    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    axes.set(title="Features that matter", xlabel="share in telling empty from occupied")
+def _colour_of(model: str) -> str:
+    return _DEFAULT_COLOUR if model == _DEFAULT else _COLOUR

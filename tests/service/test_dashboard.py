@@ -150,7 +150,7 @@ def test_teaching_a_room_and_going_back(page):
             api.push("bed", replace(recording, time_s=recording.time_s + start_s))
         page.expect("#lesson h3").to_have_text("Ready to train")
         page.get_by_role("button", name="Train").dblclick()  # the second click would land on "Start over"
-        page.expect("#lesson td").to_have_text([re.compile(r"^\d+%$")] * 6)
+        page.expect("#lesson td").to_have_text([re.compile(r"^\d+%$")] * 4)
         page.expect("#lesson .caveat").to_contain_text("do not predict another day")
         assert [address.rsplit("/", 1)[1] for address in page.requested].count("train") == 1
         assert room._model is PresenceModel.default()

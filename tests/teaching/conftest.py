@@ -19,3 +19,11 @@ def room():
 @pytest.fixture(scope="session")
 def walker():
     return Occupant(walks=((-10, 1000),))
+
+
+@pytest.fixture(scope="session")
+def days(room):
+    """Three sessions of 45 s a class, in a room where the default model takes a pet for a person."""
+    pet = Occupant(rate_bpm=26, reflection=0.05, depth_mm=3)
+    whole = {"empty": room(150, pet, seed=21), "occupied": room(150, pet, Occupant(reflection=0.3), seed=21)}
+    return [{label: one.between(at_s, at_s + 45.5) for label, one in whole.items()} for at_s in (100, 50, 0)]

@@ -7,8 +7,8 @@ import pytest
 
 import multibreath
 from multibreath import Occupant, Person, Reading
-from multibreath._teaching.labelled_spans import LabelledSpan
-from multibreath._teaching.scoring import score_reading
+from multibreath._training.labelled_spans import LabelledSpan
+from multibreath._training.scoring import score_reading
 
 TWO = LabelledSpan("a", "still", people=2, rates_bpm=(12, 15))
 OF_ALL_RATES = ("error_all_bpm", "coverage")

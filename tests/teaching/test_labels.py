@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from multibreath import MultibreathError, train
 from multibreath._tables.cells import parse_duration_s
-from multibreath._teaching.labelled_spans import by_capture
-from multibreath._teaching.labels.cells import parse_rates_bpm
-from multibreath._teaching.labels.table import read_labels
+from multibreath._training.labelled_spans import by_capture
+from multibreath._training.labels.cells import parse_rates_bpm
+from multibreath._training.labels.table import read_labels
 
 PLAIN = "file,start,end,label\nnights/café 1.dat,0,90.5,empty\nb.dat,120,,still\n"
 HEADER = "file,start,end,label,people,rates\n"

@@ -113,7 +113,7 @@ def test_columns_are_matched_by_name(tmp_path):
 @pytest.mark.parametrize(
     ("header", "cause"),
     [
-        ({"version": 3, "features": None}, "version 3, newer than 2; upgrade"),
+        ({"version": 4, "features": None}, "version 4, newer than 3; upgrade"),
         ({"version": "1"}, "no version"),
         ({"format": "other"}, "another program's"),
         ({"features": [f"future_{number}" for number in range(1000)]}, "no feature 'future_"),

@@ -7,8 +7,8 @@ import multibreath
 from multibreath import MultibreathError, Occupant, Person
 from multibreath._presence.residents import Resident
 from multibreath._report.listing import LISTINGS
-from multibreath._teaching.habits import combined
 from multibreath._tracking.naming import Namer, unevenness_of
+from multibreath._training.residents import combine_residents
 
 ANA, BEN = Resident("Ana", 13, 0.06, None, 300), Resident("Ben", 17, 0.06, None, 300)
 
@@ -76,7 +76,7 @@ def test_rhythm_settles_what_the_rate_leaves_open():
 
 
 def test_lessons_that_disagree_widen_what_is_usual():
-    (steady,), (varied,) = combined([ANA, ANA]), combined([ANA, Resident("Ana", 16, 0.06, None, 300)])
+    (steady,), (varied,) = combine_residents([ANA, ANA]), combine_residents([ANA, Resident("Ana", 16, 0.06, None, 300)])
     assert varied.rate_bpm == pytest.approx(14.4, abs=0.1) and varied.rate_spread > 1.5 * steady.rate_spread
 
 
@@ -88,7 +88,7 @@ def test_residents_who_cannot_be_learnt_are_refused(room):
         ({"Ana": []}, "Ana has no capture"),
         ([empty], "as a dict"),
         ({"Ana": empty, "Ben": empty}, "given for both Ana and Ben"),
-        ({"Ana": empty}, "the breathing of Ana was heard for only"),
+        ({"Ana": empty}, "the breathing of Ana was detected for only"),
     ):
         with pytest.raises(MultibreathError, match=cause):
             multibreath.train(residents=residents)

@@ -8,10 +8,9 @@ import pytest
 import multibreath
 from multibreath import MultibreathError, Occupant, PresenceModel
 from multibreath._engine.room_monitor import RoomMonitor
-from multibreath._teaching.augmentation import with_scene
-from multibreath._teaching.lessons import revised
-from multibreath._teaching.past_lessons import corrected_span
-from multibreath._teaching.train import result_of
+from multibreath._training.past_sessions import label_past
+from multibreath._training.sessions import revise_sessions
+from multibreath._training.train import train_on_sessions
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -21,66 +20,71 @@ def occupied_share(recording, model):
 
 
 @pytest.fixture(scope="module")
-def lesson(room, walker):
+def session(room, walker):
     return {"empty": room(90, seed=1), "occupied": room(90, walker, seed=2)}
 
 
 @pytest.fixture(scope="module")
-def taught(lesson):
+def trained(session):
     shares = []
-    return multibreath.train(**lesson, progress=shares.append), shares
+    return multibreath.train(**session, progress=shares.append), shares
 
 
-def test_a_model_taught_on_walking_sees_a_sleeper_and_the_empty_room(taught, room):
-    model = taught[0].model
+def test_a_model_trained_on_walking_sees_a_sleeper_and_the_empty_room(trained, room):
+    model = trained[0].model
     assert occupied_share(room(60, Occupant(rate_bpm=13), seed=3), model) == 1
     assert occupied_share(room(60, seed=4), model) == 0
 
 
-def test_moved_furniture_and_a_noisier_link_are_not_a_person(taught, room):
+def test_moved_furniture_and_a_noisier_link_are_not_a_person(trained, room):
     chair = Occupant(reflection=0.2, depth_mm=0)
-    assert occupied_share(room(60, chair, seed=5, snr_db=26), taught[0].model) == 0
+    assert occupied_share(room(60, chair, seed=5, snr_db=26), trained[0].model) == 0
 
 
-def test_the_result_reports_held_out_figures_and_progress(taught):
-    result, shares = taught
+def test_the_held_out_figures_are_those_that_evaluate_gives(days):
+    first = multibreath.train(**days[1]).model
+    figures = multibreath.train(**days[2], extend=first).validation.to_dict()
+    assert figures["splits"] == {"empty": "lesson", "occupied": "lesson"}
+    for name, model in (("room", first), ("default", None)):
+        assert figures[name] == multibreath.evaluate(**days[2], model=model).to_dict()["metrics"] | {"simulated": None}
+    assert figures["room"]["balanced"] > figures["default"]["balanced"] + 0.2
+
+
+def test_the_result_reports_held_out_figures_and_progress(trained):
+    result, shares = trained
     figures = json.loads(json.dumps(result.validation.to_dict(), allow_nan=False))
     assert min(figures["room"]["empty"], figures["room"]["occupied"], figures["default"]["occupied"]) > 0.8
     assert figures["splits"] == {"empty": "time", "occupied": "time"}
     for label, said in figures["confusion"].items():
-        assert sum(said.values()) == figures["windows"][label] == 12
-        assert said[label] / 12 == pytest.approx(figures["room"][label], abs=1e-3)
-    assert {one["name"] for one in figures["features"]} < set(result.model.describe()["features"])
+        assert said[label] == figures["windows"][label] == 4  # from 75 to 90 s
     assert result.warnings == result.failures == ()
-    assert shares == sorted(shares) and len(set(shares)) > 10 and shares[-1] == 1
+    assert shares == sorted(set(shares)) and len(shares) > 3 and shares[-1] == 1
 
 
-def test_the_command_makes_the_same_model_from_a_table_on_two_cores(taught, lesson, cli, tmp_path):
-    for label, recording in lesson.items():
+def test_the_command_makes_the_same_model_from_a_table_on_two_cores(trained, session, cli, tmp_path):
+    for label, recording in session.items():
         multibreath.write(recording, tmp_path / f"{label}.npz")
     (tmp_path / "broken.npz").write_text("not a capture")
     (tmp_path / "labels.csv").write_text("File;Label\nempty.npz;Empty\noccupied.npz;walking\nbroken.npz;empty\n")
     done = cli("train", "--labels", tmp_path, "--out", "a.model", "--plot", "a.png", "--jobs", 2, cwd=tmp_path)
-    taught[0].model.save(tmp_path / "b.model")
+    trained[0].model.save(tmp_path / "b.model")
     assert (tmp_path / "a.model").read_bytes() == (tmp_path / "b.model").read_bytes()
     assert done.returncode == 1 and "left out" in done.stderr and "broken.npz" in done.stderr
-    assert all(
-        text in done.stdout for text in ("new model", "default", "Features that matter", "not predict another day")
-    )
+    assert all(text in done.stdout for text in ("new model", "default", "gain", "not predict another day"))
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_empty_room_alone_teaches_it_to_ignore_a_neighbour(room):
+def test_the_empty_room_alone_trains_it_to_ignore_a_neighbour(room):
     def neighbour(rate_bpm):
         return Occupant(rate_bpm=rate_bpm, reflection=0.04)
 
     result = multibreath.train(empty=[room(35, neighbour(13 + seed), seed=seed) for seed in range(3)])
     later = [room(45, neighbour(14), seed=seed) for seed in (11, 12, 13)]
-    taught, by_default = (np.mean([occupied_share(one, model) for one in later]) for model in (result.model, None))
-    assert taught < by_default - 0.3
+    trained, by_default = (np.mean([occupied_share(one, model) for one in later]) for model in (result.model, None))
+    assert trained < by_default - 0.3
     assert occupied_share(room(45, neighbour(14), Occupant(rate_bpm=19, reflection=0.3), seed=14), result.model) == 1
     figures = result.validation.to_dict()
-    assert figures["room"]["occupied"] is None and figures["windows"]["simulated"] > 0
+    assert figures["room"]["occupied"] is None
     assert figures["splits"]["empty"] == "recording"
     assert any("seems to hold a person in empty recording" in one and "breathing" in one for one in result.warnings)
 
@@ -99,23 +103,6 @@ def test_doubtful_recordings_are_warned_of(room, walker):
     ):
         assert any(expected in warning for warning in result.warnings), expected
     assert set(result.validation.to_dict()["room"].values()) == {None}
-
-
-def test_a_staged_person_breathes_at_their_rate_through_the_radios_faults(room):
-    empty = room(45, seed=1, phase_jumps=True, gain_jitter_db=2, null_subcarriers=2)
-    scene = multibreath.Scene(duration_s=45, people=(Occupant(rate_bpm=21, wander=0.01, reflection=0.1),))
-    staged = with_scene(empty, scene, np.random.default_rng(0))
-    *_, reading = multibreath.analyze(staged)
-    assert [person.rate_bpm for person in reading.people] == [pytest.approx(21, abs=0.5)]
-    assert not staged.csi[:, [0, -1]].any()
-
-
-@pytest.mark.parametrize("shape", [(1, 1, 1), (600, 1, 1), (4, 8, 5)])
-def test_a_scene_can_be_staged_in_any_layout(shape):
-    rng = np.random.default_rng(0)
-    empty = multibreath.Recording(1 + 0.01j * rng.normal(size=(20, *shape)), np.arange(20) / 4)
-    staged = with_scene(empty, multibreath.Scene(people=(Occupant(),)), rng)
-    assert staged.csi.shape == empty.csi.shape and 0 < np.abs(staged.csi - empty.csi).mean() < 1
 
 
 def test_what_cannot_be_trained_on_is_refused(room, tmp_path):
@@ -151,16 +138,17 @@ def test_a_real_room_is_learnt_from_a_minute(shared):
     assert occupied_share(shared / "recordings/moving/intel_room_a_1.dat", model) > 0.95
 
 
-def test_one_lesson_silences_a_cat_and_not_a_person_beside_it(shared):
+def test_one_correction_silences_a_cat_and_not_a_person_beside_it(shared):
     cat = multibreath.read(shared / "faults/cat.csv.gz")
     views, monitor = [], RoomMonitor()
     monitor.listen_to_gate(views.append)
     assert monitor.feed(0, [cat.between(0, cat.time_s[0] + 65)])[-1].people
-    model = result_of(revised([], corrected_span(views, occupied=False), ())).model
+    model = train_on_sessions(revise_sessions([], label_past(views, occupied=False), ())).model
     assert not any(reading.people for reading in multibreath.analyze(cat, model=model))
 
-    scene = multibreath.Scene(duration_s=91, people=(Occupant(rate_bpm=14),))
-    *_, reading = multibreath.analyze(with_scene(cat, scene, np.random.default_rng(0)), model=model)
+    chest = np.sin(2 * np.pi * 14 / 60 * cat.time_s)[:, None] + np.linspace(0, 9, cat.csi.shape[1])
+    with_person = replace(cat, csi=cat.csi * (1 + 0.08 * np.exp(0.5j * chest + 1j * chest[0])[..., None, None]))
+    *_, reading = multibreath.analyze(with_person, model=model)
     assert [person.rate_bpm for person in reading.people] == [pytest.approx(14, abs=1)]
 
 

@@ -1,61 +1,71 @@
-from itertools import pairwise
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import multibreath
-from multibreath._formats.options import Options
-from multibreath._teaching.augmentation import staged_windows
-from multibreath._teaching.clips import GAP_S, clips_of
-from multibreath._teaching.gathering import gather
-from multibreath._teaching.labelled_spans import LabelledSpan, by_capture
-from multibreath._teaching.validation import folds_of
-from multibreath._teaching.windows import join
-
-
-def quiet(_):
-    pass
+from multibreath import PresenceModel
+from multibreath._presence.features import FEATURE_NAMES
+from multibreath._presence.model import room_fit_of, stored_of
+from multibreath._presence.view import NO_BREATHER, PresenceView
+from multibreath._studies.analysis import AnalysisPlan
+from multibreath._training.fitting import fit_room
+from multibreath._training.labelled_spans import LabelledSpan
+from multibreath._training.replay import replay_spans
+from multibreath._training.sessions import Example
+from multibreath._training.validation import split_replays
 
 
 @pytest.mark.parametrize(
     ("spans", "splits"),
     [
         ([(0, "empty", 0, 70), (0, "still", 70, 140)], {"empty": "time", "occupied": "time"}),
-        ([(0, "empty", 0, 150), (1, "still", 0, 25)], {"empty": "time", "occupied": None}),
-        ([(0, "empty", 0, 30), (0, "empty", 30, 60), (0, "empty", 80, 110)], {"empty": "time", "occupied": None}),
-        ([(0, "empty", 0, 50), (1, "empty", 0, 30)], {"empty": "recording", "occupied": None}),
+        ([(0, "empty", 0, 40), (0, "empty", 40, 80), (0, "empty", 90, 130)], {"empty": "time"}),
+        ([(0, "empty", 0, 50), (1, "empty", 0, 30)], {"empty": "recording"}),
     ],
 )
-def test_no_held_out_window_shares_time_with_a_trained_one(spans, splits, room):
-    recordings = [room(150, seed=seed) for seed in range(2)]
-    takes = [LabelledSpan(f"{number}", *span, recording=recordings[number]) for number, *span in spans]
-    material = gather(by_capture(takes), Options(), seed=0, jobs=1, progress=quiet)
-    staged = [staged_windows(material.stages[number % len(material.stages)], 0, number) for number in range(4)]
-    windows = join([*material.windows, *staged])
-    folds, found = folds_of(windows)
-    assert found == splits and len(folds) > 1
-    assert np.sum([fold.test for fold in folds], axis=0).max() == 1
-    for fold in folds:
-        train, test = windows[fold.train], windows[fold.test]
-        apart_s = np.maximum(train.start_s[:, None] - test.end_s, test.start_s - train.end_s[:, None])
-        same_capture = train.capture[:, None] == test.capture
-        same_label = (train.occupied & ~train.simulated)[:, None] == (test.occupied & ~test.simulated)
-        assert len(train) and len(test)
-        assert (apart_s[same_capture] > -0.5).all()
-        assert (apart_s[same_capture & same_label] >= GAP_S / 2).all()
+def test_no_held_out_reading_shares_time_with_a_trained_decision(spans, splits, room):
+    first = room(140, seed=0)
+    recordings = [replace(first, time_s=first.time_s + 5000), room(30, seed=1)]
+    labelled = [LabelledSpan(f"{number}", *span, recording=recordings[number]) for number, *span in spans]
+    split = split_replays(replay_spans(labelled, AnalysisPlan(), jobs=1).done, has_earlier_sessions=False)
+    assert splits.items() <= split.by.items()
+    assert {one.span.label for one in split.trained} == {one.span.label for one in split.tested}
+    for trained in split.trained:
+        times_s = [view.time_s for view in trained.views]
+        assert trained.span.start_s < min(times_s) <= max(times_s) <= trained.span.end_s
+        for reading in (one for own in split.tested if own.span.name == trained.span.name for one in own.readings):
+            assert not any(reading.start_s < time_s <= reading.end_s for time_s in times_s)
 
 
-def test_clips_keep_to_their_spans_whatever_the_clock_starts_at():
-    time_s = 5000 + np.arange(6000) / 10
-    recording = multibreath.Recording(np.ones((6000, 2), complex), time_s)
-    takes = [
-        LabelledSpan("a", "empty", 20, 400, recording=recording),
-        LabelledSpan("a", "still", 450, recording=recording),
-    ]
-    clips = list(clips_of(takes, 0, Options(), quiet))
-    spans = [(clip.occupied, round(clip.start_s), round(clip.pieces[0].time_s[-1] - 5000)) for clip in clips]
-    assert spans == [
-        *((False, 20, 110), (False, 120, 210), (False, 220, 310), (False, 320, 400)),
-        *((True, 450, 540), (True, 550, 600)),
-    ]
-    assert all(after.pieces[0].time_s[0] - before.pieces[0].time_s[-1] >= GAP_S for before, after in pairwise(clips))
+def test_a_day_column_makes_sessions(room, tmp_path):
+    for seed in range(2):
+        multibreath.write(room(40, seed=seed), tmp_path / f"{seed}.npz")
+    (tmp_path / "labels.csv").write_text("file,label,Day\n0.npz,empty,mon\n1.npz,empty,tue\n")
+    figures = multibreath.train(labels=tmp_path).validation.to_dict()
+    assert (figures["sittings"], figures["splits"]["empty"]) == (2, "lesson")
+
+
+def examples_told_apart_by(columns):
+    """One session for each column. All else is alike, so the calibration has nothing to go on."""
+    rng, examples = np.random.default_rng(0), []
+    for group, column in enumerate(columns):
+        for occupied in (False, True) * 20:
+            features = np.zeros(len(FEATURE_NAMES), np.float32)
+            features[:8] = rng.normal(size=8) + 6 * occupied * (np.arange(8) == column)
+            view = PresenceView(0, features, np.zeros(12), np.zeros((1, 14)), np.array([NO_BREATHER] * 3))
+            examples.append(Example(view, occupied, group))
+    return examples
+
+
+@pytest.mark.parametrize(("columns", "kept"), [((1, 1, 1), True), ((1, 2, 3), False), ((1,), False)])
+def test_a_rooms_own_forest_is_kept_only_if_it_wins_on_a_session_left_out(columns, kept, tmp_path):
+    default = stored_of(PresenceModel.default()).forest
+    undecided = replace(default, chances=np.full_like(default.chances, 0.5))
+    fit = fit_room(undecided, examples_told_apart_by(columns), seed=0)
+    PresenceModel(undecided, {}, room_fit=fit.room_fit).save(tmp_path / "room.model")
+    loaded = room_fit_of(PresenceModel.load(tmp_path / "room.model"))
+    assert (loaded.forest_share > 0, loaded.forest is not None, fit.importances.argmax() == 1) == (kept,) * 3
+    if kept:
+        later = examples_told_apart_by([1])
+        assert [loaded.log_odds(one.view, 0.5, ()) > 0 for one in later] == [one.occupied for one in later]

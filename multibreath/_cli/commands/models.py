@@ -66,8 +66,8 @@ def run_train(
     """Train a presence model on your room, from a few minutes of it empty and, if you have them, occupied."""
     from multibreath._presence.model import PresenceModel
     from multibreath._report.scores import format_lessons, format_validation
-    from multibreath._teaching.labelled_spans import as_one_room, resident_spans
-    from multibreath._teaching.labels.table import all_labelled_spans
+    from multibreath._training.labelled_spans import as_one_room, resident_spans
+    from multibreath._training.labels.table import all_labelled_spans
 
     if listed is not None:
         if any((out, empty, occupied, tables, residents, extend, forget)):
@@ -88,9 +88,9 @@ def run_train(
 
         check_figure_path(plot)
     from multibreath._studies.workers import use_cluster
-    from multibreath._teaching.train import earlier_lessons, train_on
+    from multibreath._training.train import sessions_to_extend, train_on
 
-    earlier = [] if extend is None else earlier_lessons(PresenceModel.load(extend))
+    earlier = [] if extend is None else sessions_to_extend(PresenceModel.load(extend))
     spans = as_one_room(spans) if one_room else spans
     with use_cluster(workers.scheduler), progress("Training") as show:
         result = train_on(
@@ -127,20 +127,20 @@ def _group_by_name(residents: list[str]) -> dict[str, list[str]]:
 
 
 def _describe_training(model: "PresenceModel") -> dict[str, Any]:
-    from multibreath._teaching.lesson_file import lessons_of
+    from multibreath._training.session_file import read_sessions
 
-    lessons = [lesson.outline() for lesson in lessons_of(model)]
+    lessons = [lesson.outline() for lesson in read_sessions(model)]
     return {"lessons": lessons, "residents": model.describe().get("residents", [])}
 
 
 def _check_target(out: Path, inputs: list[str]) -> None:
     """Before the work, not after it."""
     if os.path.isdir(out):  # noqa: PTH112 (Path.is_dir can raise)
-        raise MultibreathError(f"cannot write {out}: it is a folder; give a file's name, such as room.model")
+        raise MultibreathError(f"cannot write {out}: it is a folder; give a file's name")
     if not os.path.isdir(out.parent):  # noqa: PTH112
         raise MultibreathError(f"cannot write {out}: there is no folder {out.parent}")
     if os.path.realpath(out) in map(os.path.realpath, inputs):
-        raise MultibreathError(f"{out} is one of the inputs; write the model to another file")
+        raise MultibreathError(f"{out} is one of the inputs; write to another file")
 
 
 def run_evaluate(
@@ -155,23 +155,49 @@ def run_evaluate(
     known_count: Annotated[
         bool, typer.Option("--known-count", help="Tell the method how many still people each span has.")
     ] = False,
+    group_by: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Leave one room or day out at a time, and train on the others."),
+    ] = None,
+    predictions: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Also write each reading's label and state.")
+    ] = None,
+    plot: PlotFile = None,
     as_json: AsJson = False,
     workers: WorkerOptions,
 ) -> None:
     """Score a model and a method on your labelled captures: presence, count, rate error and false positives."""
-    from multibreath._report.scores import format_evaluation
+    from multibreath._files import replacing
+    from multibreath._report.scores import format_evaluation, format_predictions
+    from multibreath._studies.folders import LABELS_NAME
     from multibreath._studies.workers import use_cluster
-    from multibreath._teaching.evaluation import evaluate
-    from multibreath._teaching.labels.table import all_labelled_spans
+    from multibreath._training.evaluation import evaluate_spans
+    from multibreath._training.labels.table import all_labelled_spans
 
     spans = all_labelled_spans(empty=empty or (), occupied=occupied or (), tables=tables or ())
-    if not spans:
-        raise MultibreathError("give a labels table, or captures with --empty and --occupied")
+    if predictions is not None:
+        tables_read = [str(Path(table, LABELS_NAME)) for table in tables or ()] + (tables or [])
+        _check_target(predictions, [*(span.name for span in spans), *tables_read])
+    if plot is not None:
+        from multibreath._report.figure_files import check_figure_path, save_figure
+        from multibreath._report.validation_plot import draw_evaluation
+
+        check_figure_path(plot)
     with use_cluster(workers.scheduler), progress("Evaluating") as show:
-        evaluation = evaluate(spans, analysis, known_count=known_count, jobs=workers.jobs, progress=show).to_dict()
+        result = evaluate_spans(
+            spans, analysis, group_by=group_by, known_count=known_count, jobs=workers.jobs, progress=show
+        )
+    evaluation = result.to_dict()
     for line in [json.dumps(evaluation)] if as_json else format_evaluation(evaluation):
         print(printable(line))
+    for warning in evaluation["warnings"]:
+        say(f"warning: {warning}")
     for failure in evaluation["failures"]:
         say(f"error: {failure}")
+    if predictions is not None:
+        with replacing(predictions) as file:
+            file.write(format_predictions(evaluation["predictions"]).encode(errors="replace"))
+    if plot is not None:
+        save_figure(draw_evaluation(result), plot)
     if evaluation["failures"]:
         raise typer.Exit(1)

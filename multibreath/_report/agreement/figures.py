@@ -18,7 +18,7 @@ from multibreath._report.agreement.series import (
     measure_belt_rates_bpm,
     resample_belt,
 )
-from multibreath._teaching.scoring import TOLERANCE_BPM
+from multibreath._training.scoring import TOLERANCE_BPM
 
 _LEAST_PAIRS = 3
 _MOST_PEOPLE_TRIED = 10

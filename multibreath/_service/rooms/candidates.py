@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 from multibreath._errors import MultibreathError
 from multibreath._formats.options import Options
 from multibreath._presence.model import PresenceModel
-from multibreath._teaching.labelled_spans import LabelledSpan
-from multibreath._teaching.lessons import Lesson, revised
+from multibreath._training.labelled_spans import LabelledSpan
+from multibreath._training.sessions import Session, revise_sessions
 
 if TYPE_CHECKING:
-    from multibreath._teaching.train import TrainingResult
+    from multibreath._training.train import TrainingResult
 
 
 @dataclass(frozen=True)
@@ -24,29 +24,30 @@ class CandidateModel:
 
 
 def train_on_recordings(model: PresenceModel, spans: Sequence[LabelledSpan], time: float) -> CandidateModel:
-    from multibreath._teaching.train import train_on
+    from multibreath._training.train import train_on
 
-    earlier, warnings = _read_lessons(model)
+    earlier, warnings = _read_sessions(model)
     return _make_candidate(
         train_on(spans, Options(), seed=0, jobs=1, progress=None, earlier=earlier, time=time), warnings
     )
 
 
-def train_on_changed_lessons(model: PresenceModel, new: Lesson | None, forget: Sequence[int]) -> CandidateModel:
-    from multibreath._teaching.data_warnings import somebody_in_the_empty_room
-    from multibreath._teaching.train import result_of
+def train_on_changed_sessions(model: PresenceModel, new: Session | None, forget: Sequence[int]) -> CandidateModel:
+    from multibreath._training.data_warnings import somebody_in_the_empty_room
+    from multibreath._training.train import train_on_sessions
 
-    earlier, warnings = _read_lessons(model)
+    earlier, warnings = _read_sessions(model)
     if new is not None:
-        warnings += somebody_in_the_empty_room(["the marked time"], new.windows[~new.windows.occupied])
-    return _make_candidate(result_of(revised(earlier, new, forget)), warnings)
+        views = [example.view for example in new.examples if not example.occupied]
+        warnings += somebody_in_the_empty_room([("the marked time", views)])
+    return _make_candidate(train_on_sessions(revise_sessions(earlier, new, forget)), warnings)
 
 
-def _read_lessons(model: PresenceModel) -> tuple[list[Lesson], list[str]]:
-    from multibreath._teaching.train import earlier_lessons
+def _read_sessions(model: PresenceModel) -> tuple[list[Session], list[str]]:
+    from multibreath._training.train import sessions_to_extend
 
     try:
-        return earlier_lessons(model), []
+        return sessions_to_extend(model), []
     except MultibreathError:
         return [], ["the model in use has no lessons that this release can add to, so the new one starts afresh"]
 

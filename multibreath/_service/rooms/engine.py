@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from multibreath._engine.gate_view import GateView
 from multibreath._engine.room_monitor import RoomMonitor
 from multibreath._presence.model import PresenceModel
+from multibreath._presence.view import PresenceView
 from multibreath._readings import Reading
 from multibreath._service.sources.base import Delivery
 from multibreath._settings import Settings
@@ -28,7 +28,7 @@ class EngineOutput:
     readings: list[Reading] = field(default_factory=list)
     origin_s: float | None = None
     links: list[dict[str, Any]] | None = None
-    views: list[GateView] = field(default_factory=list)
+    views: list[PresenceView] = field(default_factory=list)
 
 
 def check_options(options: dict[str, Any]) -> None:
@@ -57,7 +57,7 @@ class Engine:
             self._monitor.recall_breathing(breathing_age_s)
 
     def take(self, deliveries: Sequence[Delivery]) -> EngineOutput:
-        monitor, readings, views = self._monitor, [], list[GateView]()
+        monitor, readings, views = self._monitor, [], list[PresenceView]()
         monitor.listen_to_gate(views.append)
         for device, delivery in enumerate(deliveries):
             for bundle in delivery.bundles:

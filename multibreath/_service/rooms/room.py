@@ -10,9 +10,9 @@ from datetime import tzinfo
 from typing import Any, NamedTuple, Protocol
 
 from multibreath._capture.bundles import span_of
-from multibreath._engine.gate_view import GateView
 from multibreath._errors import MultibreathError
 from multibreath._presence.model import PresenceModel
+from multibreath._presence.view import PresenceView
 from multibreath._readings import Reading, Why
 from multibreath._service.records import Alert, Changes, Event, TimedReading
 from multibreath._service.rooms.batches import BatchGate
@@ -86,7 +86,8 @@ class MonitoredRoom:
         self.name = settings.name or room_id
         self.simulated = settings.simulated
         self.listener: Callable[[Sequence[Delivery]], None] = lambda _: None
-        self.feature_listener: Callable[[GateView], None] = lambda _: None
+        self._calibrated = False
+        self.feature_listener: Callable[[PresenceView], None] = lambda _: None
         self.warnings: Sequence[str] = ()
         self._host, self._speed, self._live = host, settings.speed, settings.live
         self._devices = [PolledSource(one.type, source) for one, source in zip(settings.sources, sources, strict=True)]
@@ -196,6 +197,7 @@ class MonitoredRoom:
             occupied_since=occupied_since,
             warnings=self.warnings,
             residents=tuple(resident.name for resident in self._model.residents),
+            calibrated=self._calibrated,
         )
 
     def visit(self) -> float:
@@ -249,6 +251,7 @@ class MonitoredRoom:
         self._output = output = self._engine.take(advance_silent_devices(deliveries) if self._live else deliveries)
         self._links = self._links if output.links is None else output.links
         for view in output.views:
+            self._calibrated = view.calibrated
             self.feature_listener(view._replace(time_s=time.time() - max(self._age_s(view.time_s), 0.0)))
         for reading in output.readings:
             self._emit(replace(reading, source=self.name))

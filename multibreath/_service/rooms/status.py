@@ -44,6 +44,9 @@ class RoomStatus:
     occupied_since: Annotated[float, Json("Since when `occupied` has had its value", unix_time=True)] = 0.0
     warnings: Annotated[Sequence[str], Json("What needs fixing, though the room is monitored")] = ()
     residents: Annotated[tuple[str, ...], Json("The names that the room's model knows")] = ()
+    calibrated: Annotated[bool, Json("Whether the empty room's level is known, from training or from watching it")] = (
+        False
+    )
 
     @property
     def weak_link(self) -> Annotated[bool, Json("Packets come, but so few or so poor that breathing may be missed")]:

@@ -16,15 +16,15 @@ from multibreath._presence.model import PresenceModel
 from multibreath._presence.residents import checked_name
 from multibreath._recording import Bundle
 from multibreath._service.child_process import run_in_child_process
-from multibreath._service.rooms.candidates import CandidateModel, train_on_changed_lessons, train_on_recordings
+from multibreath._service.rooms.candidates import CandidateModel, train_on_changed_sessions, train_on_recordings
 from multibreath._service.rooms.feature_log import FeatureLog
 from multibreath._service.rooms.model_history import ModelHistory
 from multibreath._service.rooms.people import PastPerson
 from multibreath._service.rooms.room import MonitoredRoom
 from multibreath._service.sources.base import Delivery
-from multibreath._teaching.labelled_spans import LabelledSpan, RoomCapture
-from multibreath._teaching.lesson_file import lessons_of
-from multibreath._teaching.past_lessons import corrected_span, named_person
+from multibreath._training.labelled_spans import LabelledSpan, RoomCapture
+from multibreath._training.past_sessions import label_past, name_past_person
+from multibreath._training.session_file import read_sessions
 
 Label = Literal["empty", "occupied"]
 
@@ -139,19 +139,19 @@ class Teacher:
 
     def correct(self, label: Label, since: float, until: float) -> None:
         """Between those Unix times the room was, in fact, as the label says."""
-        lesson = corrected_span(self._features.between(since, until), occupied=label == "occupied")
-        self._start(train_on_changed_lessons, lesson, ())
+        lesson = label_past(self._features.between(since, until), occupied=label == "occupied")
+        self._start(train_on_changed_sessions, lesson, ())
 
     def name(self, person: PastPerson, name: str) -> None:
         self._start(
-            train_on_changed_lessons, named_person(name, person.detections, person.detected_s, person.since), ()
+            train_on_changed_sessions, name_past_person(name, person.detections, person.detected_s, person.since), ()
         )
 
     def forget(self, number: int) -> None:
         with self._lock:
             if all(lesson["number"] != number for lesson in self._lessons):
                 raise MultibreathError(f"the model in use has no lesson {number}")
-            self._start(train_on_changed_lessons, None, (number,))
+            self._start(train_on_changed_sessions, None, (number,))
 
     def apply(self) -> None:
         with self._lock:
@@ -180,7 +180,7 @@ class Teacher:
         self._room.use_model(model)
         self._model, self._lessons = model, list[dict[str, Any]]()
         with suppress(MultibreathError):  # the model works without them, and the next training says so
-            self._lessons = [one.outline() | {"time": one.time and iso_time(one.time)} for one in lessons_of(model)]
+            self._lessons = [one.outline() | {"time": one.time and iso_time(one.time)} for one in read_sessions(model)]
 
     def _start(self, work: Callable[..., CandidateModel], *arguments: object) -> None:
         with self._lock:

@@ -11,7 +11,7 @@ from multibreath._service.rooms.people import PastPerson, list_past_people
 from multibreath._service.rooms.teacher import MAX_ROOMS_TEACHING, Teacher
 from multibreath._service.web import schemas
 from multibreath._service.web.parameters import TheRoom, TheService, Times
-from multibreath._teaching.habits import LEAST_HEARD_S
+from multibreath._training.residents import LEAST_DETECTED_S
 
 router = APIRouter(prefix="/api/rooms/{room}/teaching", tags=["Teaching"])
 
@@ -76,7 +76,7 @@ def correct(teacher: FreeTeacher, times: Times, request: schemas.Correction) -> 
 @router.get("/people", response_model=list[schemas.PastPerson])
 def people_to_name(people: People) -> Any:
     """Those who were detected for longest, by default in the last day."""
-    return [person.to_dict() for person in people[:_MOST_LISTED] if person.detected_s >= LEAST_HEARD_S]
+    return [person.to_dict() for person in people[:_MOST_LISTED] if person.detected_s >= LEAST_DETECTED_S]
 
 
 @router.post("/name", response_model=schemas.Teaching)

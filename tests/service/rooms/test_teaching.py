@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from multibreath import MultibreathError, PresenceModel
-from multibreath._engine.gate_view import GateView
 from multibreath._presence.features import FEATURE_NAMES
+from multibreath._presence.view import PresenceView
 from multibreath._service.rooms import feature_log, teacher
 from multibreath._service.rooms.feature_log import FeatureLog, prune_feature_logs
 from multibreath._service.rooms.model_history import ModelHistory
@@ -83,23 +83,39 @@ def test_kept_features_stay_within_their_size_and_age(tmp_path, monkeypatch):
     monkeypatch.setattr(feature_log, "MAX_BYTES", 600_000)
     log = FeatureLog(tmp_path / "bed")
     for at in range(3000):
-        log.add(GateView(at, np.full(len(FEATURE_NAMES), at), np.zeros(12), 0))
+        log.add(
+            PresenceView(
+                at, np.full(len(FEATURE_NAMES), at), np.zeros(12), np.zeros((1 + at % 2, 14)), np.zeros((3, 3))
+            )
+        )
     paths = sorted((tmp_path / "bed").iterdir())
     assert 300_000 < sum(path.stat().st_size for path in paths) <= 600_000
     assert [(view.time_s, view.features[-1]) for view in log.between(2998, 9999)] == [(2998, 2998), (2999, 2999)]
+    assert [len(view.links) for view in log.between(2998, 9999)] == [1, 2]
     kept = len(log.between(0, 9999))
     os.utime(paths[0], (0, 0))
     prune_feature_logs(tmp_path, 1e12)
     assert 0 < len(log.between(0, 9999)) < kept
 
 
-def test_features_of_version_1_are_read_beside_a_cut_and_a_damaged_file(tmp_path):
-    shutil.copy(DATA / "features_v1.rows", tmp_path / "1.rows")
-    (tmp_path / "2.rows").write_bytes((DATA / "features_v1.rows").read_bytes()[:-9])
+@pytest.mark.parametrize("name", ["features_v1.rows", "features_v2.rows"])
+def test_stored_features_are_read_beside_a_cut_and_a_damaged_file(name, tmp_path):
+    shutil.copy(DATA / name, tmp_path / "1.rows")
+    (tmp_path / "2.rows").write_bytes((DATA / name).read_bytes()[:-9])
     (tmp_path / "3.rows").write_bytes(b"\xff the power failed")
     views = FeatureLog(tmp_path).between(0, 100)
     assert [view.time_s for view in views] == [20, 20, 30]
-    assert views[-1].features[FEATURE_NAMES.index("best_line_bpm")] == pytest.approx(15, abs=1.5)
+    assert views[-1].feature("best_line_bpm") == views[-1].breathers[0, 1] == pytest.approx(15, abs=1.5)
+
+
+def test_the_status_says_when_a_room_has_calibrated_itself():
+    packets = capture(duration_s=130)
+    with serving({"bed": PUSHED}) as api:
+        api.push("bed", packets.between(0, 32))
+        api.history("bed", at_least=1)
+        assert api.json("/api/rooms/bed")["calibrated"] is False
+        api.push("bed", packets.between(32, 130))
+        until(lambda: api.json("/api/rooms/bed")["calibrated"])
 
 
 def test_taught_models_outlive_a_restart_and_are_undone_in_turn(tmp_path):

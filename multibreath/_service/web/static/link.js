@@ -12,6 +12,7 @@ export function showLink(room) {
     link.online
       ? ["Packet rate", room.time ? `${room.packet_rate_hz.toFixed(1)} a second` : "–"]
       : ["Last packet", link.silent_s === null ? "None yet" : `${duration(link.silent_s)} ago`],
+    ["Calibrated", room.calibrated ? "Yes" : "Not yet: leave the room empty for two minutes"],
     ["Packets", link.packets.toLocaleString()],
     ["Dropped", link.dropped.toLocaleString()],
     room.late_s >= 1 && ["Readings late by", duration(room.late_s)],

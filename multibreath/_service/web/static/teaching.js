@@ -18,8 +18,8 @@ const ADVICE = {
     "Sit or lie where people usually do, and keep still. " +
     "Change places once or twice, and include the spot farthest from the sensor.",
 };
-const TESTS = { empty: "Empty room", occupied: "Occupied room", simulated: "Simulated people" };
-const UNTESTED = "It is too short to be tested, so nothing predicts another day. Add a second lesson on another day.";
+const TESTS = { empty: "Empty room", occupied: "Occupied room" };
+const UNTESTED = "It could not be tested, so nothing predicts another day. A lesson recorded on another day tests it.";
 
 let room;
 let drawn;
@@ -171,7 +171,7 @@ function recordingForm(label, ...otherButtons) {
 function verdict({ validation, warnings, residents }) {
   const cell = (share) => html("td", {}, share === null ? "Not tested" : percent(share));
   const rows = Object.entries(TESTS).map(([test, name]) => {
-    const title = html("th", {}, name, html("small", {}, counted(validation.windows[test], "window", "windows")));
+    const title = html("th", {}, name, html("small", {}, counted(validation.windows[test], "reading", "readings")));
     return html("tr", {}, title, cell(validation.default[test]), cell(validation.room[test]));
   });
   const head = html("tr", {}, ...["Told right", "Default model", "New model"].map((name) => html("th", {}, name)));
@@ -179,7 +179,7 @@ function verdict({ validation, warnings, residents }) {
   const features = validation.features.map((one) => html("li", {}, `${capitalised(one.meaning)}: ${percent(one.importance)}`));
   return [
     html("h3", {}, tested ? "How well it does" : "Ready to use"),
-    tested && html("p", {}, "Tested on time held out from training, and on simulated people put into your empty room."),
+    tested && html("p", {}, "Tested on time held out from training."),
     tested && html("table", {}, html("thead", {}, head), html("tbody", {}, ...rows)),
     validation.caveat && html("p", { class: "caveat" }, tested ? validation.caveat : UNTESTED),
     features.length && html("details", {}, html("summary", {}, "What tells empty from occupied"), html("ul", {}, ...features)),

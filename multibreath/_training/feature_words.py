@@ -1,4 +1,4 @@
-"""What each of the gate's features means, in a user's words."""
+"""What each of the forest's features means, in a user's words."""
 
 import re
 
@@ -38,8 +38,8 @@ _MEANINGS = {
     "motion_to_floor": "movement against the quietest moments",
     "walking_share": "the time spent walking",
     "best_line_odds": "how much the clearest rhythm is like breathing",
-    "best_person_odds": "how surely somebody's breathing is heard",
-    "second_person_odds": "how surely a second breather is heard",
+    "best_person_odds": "how surely somebody's breathing is detected",
+    "second_person_odds": "how surely a second breather is detected",
     "component_1_power": "the strength of the strongest moving echo",
     **{
         f"component_{rank}_power": f"the strength of the {word} strongest moving echo"

@@ -4,6 +4,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -11,8 +12,8 @@ from multibreath._errors import MultibreathError
 from multibreath._studies.folders import LABELS_NAME
 from multibreath._tables.cells import QUOTES, SECONDS_IN, normalise, normalise_heading, parse_duration_s
 from multibreath._tables.table import Table, TableKind, TableLayout, TableRow, open_table
-from multibreath._teaching.labelled_spans import Capture, LabelledSpan, whole_capture_spans
-from multibreath._teaching.labels.cells import is_label, parse_label, parse_people, parse_rates_bpm
+from multibreath._training.labelled_spans import SESSION_COLUMNS, Capture, LabelledSpan, whole_capture_spans
+from multibreath._training.labels.cells import is_label, parse_label, parse_people, parse_rates_bpm
 
 MAX_TABLE_BYTES = 16 << 20
 
@@ -65,6 +66,17 @@ def read_labels(path: str | os.PathLike[str]) -> list[LabelledSpan]:
     except MultibreathError as error:
         raise MultibreathError(f"{file}: {error}") from error
     return spans
+
+
+def is_labels_table(path: str | os.PathLike[str]) -> bool:
+    """Whether a file begins as a labels table does, or a folder has one."""
+    if os.path.isdir(path):  # noqa: PTH112
+        return Path(path, LABELS_NAME).exists()
+    try:
+        open_table(Path(path), _LABELS)
+    except MultibreathError:
+        return False
+    return True
 
 
 def _find_layout(rows: list[TableRow]) -> TableLayout | None:
@@ -142,7 +154,12 @@ def _parse_span(
         raise MultibreathError("an empty room cannot have people or rates")
     if label in ("occupied", "still") and people == 0:
         raise MultibreathError(f"the room is labelled {label}, but people is 0")
-    return LabelledSpan(_locate_capture(cell["file"], folder), label, start_s or 0.0, end_s, people, rates_bpm)
+    headings = enumerate(table.layout.header or _COLUMNS_WITHOUT_HEADER)
+    own = tuple((heading, cells[at]) for at, heading in headings if heading and at != columns["file"])
+    span = LabelledSpan(
+        _locate_capture(cell["file"], folder), label, start_s or 0.0, end_s, people, rates_bpm, cells=own
+    )
+    return replace(span, session=tuple(filter(None, map(span.cell, SESSION_COLUMNS))))
 
 
 def _parse_rate_cells(cells: list[str], people: int | None) -> tuple[float, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from multibreath._readings import Reading
-from multibreath._teaching.labelled_spans import LabelledSpan
+from multibreath._training.labelled_spans import LabelledSpan
 
 TOLERANCE_BPM, CLOSE_BPM = 2.0, 0.5
 FIGURES = {

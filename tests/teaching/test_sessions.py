@@ -1,7 +1,6 @@
 import io
 import json
 import zipfile
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +10,11 @@ import multibreath
 from multibreath import MultibreathError, PresenceModel
 from multibreath._presence.features import FEATURE_NAMES
 from multibreath._presence.model import stored_of
-from multibreath._teaching.feature_words import meaning_of
-from multibreath._teaching.lesson_file import lessons_of
+from multibreath._training.feature_words import meaning_of
+from multibreath._training.session_file import read_sessions
 
 DATA = Path(__file__).parents[1] / "data"
-V2 = DATA / "room_v2.model"
+V2, V3 = DATA / "room_v2.model", DATA / "room_v3.model"
 
 
 def rezipped(content, **changes):
@@ -39,36 +38,50 @@ def with_array(change):
     return changed
 
 
-def loaded(tmp_path, **changes):
-    (tmp_path / "changed.model").write_bytes(rezipped(V2.read_bytes(), **changes))
+def loaded(tmp_path, path=V2, **changes):
+    (tmp_path / "changed.model").write_bytes(rezipped(path.read_bytes(), **changes))
     return PresenceModel.load(tmp_path / "changed.model")
+
+
+def features_of(model):
+    return np.array([example.view.features for example in read_sessions(model)[0].examples])
 
 
 def numbers(model):
     return [lesson["number"] for lesson in model.describe()["training"]["lessons"]]
 
 
-def test_a_version_2_file_gives_the_chances_that_it_always_did_and_can_be_extended(room):
-    model = PresenceModel.load(V2)
-    (lesson,) = lessons_of(model)
-    chances = model.chances(lesson.windows.features, lesson.windows.shapes)
-    assert chances == pytest.approx(json.loads((DATA / "room_v2_chances.json").read_text()), abs=1e-4)
+def test_a_version_2_file_gives_the_probabilities_that_it_always_did():
+    model, expected = PresenceModel.load(V2), json.loads((DATA / "room_v2_chances.json").read_text())
+    (session,) = read_sessions(model)
+    _, features, shapes, *_ = map(np.array, zip(*(example.view for example in session.examples), strict=True))
+    with zipfile.ZipFile(io.BytesIO(stored_of(model).lessons)) as stored:
+        simulated, repeated = (
+            np.load(io.BytesIO(stored.read(f"1/{name}.npy"))) for name in ("simulated", "second_half")
+        )
+    assert model.chances(features, shapes) == pytest.approx(np.array(expected)[~simulated & ~repeated], abs=1e-4)
     assert [resident["name"] for resident in model.describe()["residents"]] == ["Ana"]
-    assert numbers(multibreath.train(extend=model, occupied=room(20, seed=1)).model) == [1, 2]
+
+
+@pytest.mark.parametrize("path", [V2, V3])
+def test_a_stored_model_ignores_its_neighbour_also_once_extended(path, room, days):
+    stored = PresenceModel.load(path)
+    extended = multibreath.train(extend=stored, occupied=room(20, seed=1)).model
+    assert numbers(extended) == [1, 2]
+    states = [list(multibreath.analyze(days[0]["empty"], model=model))[-1].state for model in (None, stored, extended)]
+    assert states == ["breathing", "empty", "empty"]
 
 
 def test_lessons_add_up_are_tested_by_each_other_and_leave_no_trace(room, walker, tmp_path):
     first = multibreath.train(extend=PresenceModel.load(V2))
     figures = first.validation.to_dict()
-    assert figures["sittings"] == 1 and "do not predict another day" in figures["caveat"]
+    assert figures["sittings"] == 1 and "nothing predicts another day" in figures["caveat"]
 
-    walk = room(30, walker, seed=2)
+    walk = room(40, walker, seed=2)
     second = multibreath.train(occupied=walk, extend=first.model)
     figures = second.validation.to_dict()
-    assert (
-        figures["splits"] == {"empty": "lesson", "occupied": "lesson"} and "taught on the others" in figures["caveat"]
-    )
-    assert figures["windows"]["empty"] == lessons_of(first.model)[0].windows.recorded(occupied=False).sum()
+    assert figures["splits"] == {"empty": None, "occupied": "lesson"} and "trained on the others" in figures["caveat"]
+    assert (figures["sittings"], figures["windows"]["occupied"]) == (2, 3)
     with pytest.raises(MultibreathError, match="lesson 2 already holds some of this time"):
         multibreath.train(occupied=walk, extend=second.model)
 
@@ -76,7 +89,8 @@ def test_lessons_add_up_are_tested_by_each_other_and_leave_no_trace(room, walker
     multibreath.train(extend=second.model, forget=[2]).model.save(tmp_path / "undone")
     assert (tmp_path / "undone").read_bytes() == (tmp_path / "first").read_bytes()
     nothing = multibreath.train(extend=second.model, forget=[1, 2]).model
-    assert (numbers(nothing), nothing.residents, stored_of(nothing).corrections) == ([], (), None)
+    assert (numbers(nothing), nothing.residents, nothing.ignores(26, -np.inf)) == ([], (), False)
+    assert first.model.ignores(26, -np.inf)
 
 
 def test_the_command_extends_forgets_and_lists(room, cli, tmp_path):
@@ -105,17 +119,17 @@ def test_a_lesson_outlives_a_release_that_adds_or_drops_a_feature(tmp_path):
         return content.replace(b'"energy_to_noise_10_to_30_bpm"', b'"dropped_since"')
 
     model = loaded(tmp_path, lessons=lambda content: rezipped(content, lessons=renamed))
-    old, new = (lessons_of(one)[0].windows.features for one in (PresenceModel.load(V2), model))
+    old, new = (features_of(one) for one in (PresenceModel.load(V2), model))
     column = FEATURE_NAMES.index("energy_to_noise_10_to_30_bpm")
     assert np.isnan(new[:, column]).all() and np.isfinite(old[:, column]).all()
     np.testing.assert_array_equal(np.delete(new, column, 1), np.delete(old, column, 1))
-    assert multibreath.train(extend=model).validation.to_dict()["features"]
+    assert multibreath.train(extend=model).model.ignores(26, -np.inf)
 
 
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"lessons": with_keys(version=2)}, "version 2, newer than 1"),
+        ({"lessons": with_keys(version=3)}, "version 3, newer than 2"),
         ({"lessons": with_keys(lessons=[{"number": "1"}])}, "a lesson is not described"),
         ({"1__features": with_array(lambda rows: rows[1:])}, "do not fit"),
         ({"1__shapes": with_array(lambda rows: rows * np.nan)}, "not a number"),
@@ -141,16 +155,21 @@ def test_faulty_corrections_and_residents_are_refused(changes, cause, tmp_path):
         loaded(tmp_path, **changes)
 
 
-def test_only_a_steady_breather_is_still_ignored_once_the_room_has_another_shape():
-    model = PresenceModel.load(V2)
-    stored, windows = stored_of(model), lessons_of(model)[0].windows
-    empty = windows[windows.recorded(occupied=False)]
-    by_default = stored.forest.predict(empty.features)
-    passing = replace(stored.corrections.mistakes, lasting=np.zeros_like(stored.corrections.mistakes.lasting))
-    passing = replace(stored.corrections, mistakes=passing)
-    assert passing.applied(by_default, empty.features, empty.shapes).mean() < by_default.mean() - 0.3
-    assert (passing.applied(by_default, empty.features, empty.shapes + 0.3) == by_default).all()
-    assert model.chances(empty.features, empty.shapes + 0.3).mean() < by_default.mean() - 0.3
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"model": with_keys(calibration={"weights": {}})}, "weights are not described"),
+        ({"calibration__empty_links": with_array(np.ravel)}, "do not fit"),
+        ({"calibration__ignored_breathers": with_array(lambda rows: rows * np.nan)}, "not a number"),
+        (
+            {"lessons": lambda content: rezipped(content, **{"1__links": with_array(lambda rows: rows[1:])})},
+            "do not fit",
+        ),
+    ],
+)
+def test_a_faulty_calibration_is_refused(changes, cause, tmp_path):
+    with pytest.raises(MultibreathError, match=f"damaged: .*{cause}"):
+        read_sessions(loaded(tmp_path, V3, **changes))
 
 
 def test_every_feature_has_plain_words_of_its_own():

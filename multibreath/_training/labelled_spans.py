@@ -1,4 +1,4 @@
-"""A span of a capture and what was going on in it: the unit of teaching and of evaluation."""
+"""A span of a capture and what was going on in it: the unit of training and of evaluation."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,6 +12,7 @@ from multibreath._studies.folders import find_captures
 
 Capture = str | os.PathLike[str] | Recording
 
+SESSION_COLUMNS = ("room", "day", "date", "session")
 LABELS = ("empty", "occupied", "still", "moving")
 # People round the end of a recording up, but a larger excess means wrong units or the wrong file.
 _END_SLACK_S, _END_SLACK_SHARE = 10.0, 0.1
@@ -38,6 +39,8 @@ class LabelledSpan:
         recording: The packets, if they are not in a file.
         room: The captures, if there are several devices.
         resident: The name of the one person who is there.
+        cells: The heading and text of each column of its row in a table, but the file's.
+        session: What tells its recording session from the table's others.
     """
 
     name: str
@@ -49,6 +52,12 @@ class LabelledSpan:
     recording: Recording | None = None
     room: RoomCapture | None = None
     resident: str | None = None
+    cells: tuple[tuple[str, str], ...] = ()
+    session: tuple[str, ...] = ()
+
+    def cell(self, column: str) -> str | None:
+        """The text under that heading, whatever its case."""
+        return next((text for heading, text in self.cells if heading.casefold() == column.casefold()), None)
 
     @property
     def occupied(self) -> bool:
@@ -58,10 +67,10 @@ class LabelledSpan:
     def until_s(self) -> float:
         return float("inf") if self.end_s is None else self.end_s
 
-    def check_within(self, duration_s: float, *, unsure_s: float = 0.0) -> None:
-        """Refuse a span that cannot be meant for a capture of this length, or up to `unsure_s` longer."""
-        latest_s = duration_s + unsure_s + max(_END_SLACK_S, _END_SLACK_SHARE * duration_s)
-        if self.start_s > duration_s + unsure_s or (self.end_s or 0) > latest_s:
+    def check_within(self, duration_s: float) -> None:
+        """Refuse a span that cannot be meant for a capture of this length."""
+        latest_s = duration_s + max(_END_SLACK_S, _END_SLACK_SHARE * duration_s)
+        if self.start_s > duration_s or (self.end_s or 0) > latest_s:
             until = "its end" if self.end_s is None else f"{self.end_s:g} s"
             raise MultibreathError(
                 f"{self.name} lasts about {duration_s:.0f} s, but is labelled from {self.start_s:g} s to {until}. "
@@ -100,7 +109,7 @@ def as_one_room(spans: list[LabelledSpan]) -> list[LabelledSpan]:
     """Spans with the same label and times become one span of a room, each capture being one of its devices."""
     groups: dict[object, list[LabelledSpan]] = {}
     for span in spans:
-        groups.setdefault((span.label, span.resident, span.start_s, span.end_s), []).append(span)
+        groups.setdefault((span.label, span.resident, span.start_s, span.end_s, span.session), []).append(span)
     if len(counts := {len(group) for group in groups.values()}) > 1:
         raise MultibreathError(
             f"one room needs one capture from each device for every label, but some have {min(counts)} and some "

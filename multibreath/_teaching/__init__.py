@@ -1,1 +1,0 @@
-"""Private: training and evaluation on labelled recordings."""
