@@ -121,7 +121,7 @@ def test_signing_in(page):
         page.goto(api.url)
         page.fill("#token", "güess")
         page.press("#token", "Enter")
-        page.expect("#sign-in-error").to_have_text("That is not the token.")
+        page.expect("#sign-in-error").to_have_text("That key or token is not valid.")
         page.expect("main").to_be_hidden()
         page.fill("#token", TOKEN)
         page.press("#token", "Enter")
@@ -256,3 +256,55 @@ def test_a_tile_says_who_is_there_and_what_is_wrong_with_its_sensors(page):
         page.expect(".tile .present").to_have_text([f"{MARKUP} and 1 more", "2 people", "1 person"])
         page.expect(".tile .trouble").to_have_text(["1 of 2 sensors lost", "Weak link"])
         page.expect(".tile .since >> nth=2").to_have_text("Occupied for 2 h 10 min")
+
+
+def test_a_partner_s_stop_is_shown_and_stays_ahead_of_other_alerts_which_are_counted_and_stay_silenced(page):
+    key = {"name": "Son", "token": TOKEN[::-1], "rooms": ["bed", "cot"]}
+    with serving(dict.fromkeys(key["rooms"], PUSHED), http={"token": TOKEN, "keys": [key]}) as api:
+        partner = {"id": 1, "rate_bpm": 14, "confidence": 1, "waveform": [0], "waveform_rate_hz": 5}
+        couple = {"state": "breathing", "end_s": 60, "people": [partner], "stops": [{"person_id": 2, "since_s": 45}]}
+        bed, cot = (room | couple | {"occupied": True, "time": room["since"]} for room in api.json("/api/rooms"))
+        stop = Alert("bed", "no_breathing", 0, "No breathing detected from Ana", {"person_id": 2}, acknowledged=1)
+        others = [Alert("bed", kind, 0, "Trouble") for kind in ("sensor_lost",) * 5 + ("absent",)]
+        bed["alerts"] = [alert.to_dict() for alert in (*others, stop)]
+        page.set_viewport_size(PHONE)
+        page.route("**/api/rooms?*", lambda route: route.fulfill(json=[bed, cot]))
+        page.route("**/api/stream", lambda _: None)
+        page.goto(f"{api.url}/#token={key['token']}")
+        page.expect("#room-state").to_have_text("No breathing")
+        page.expect(".stop").to_contain_text(["from Ana"])
+        assert page.title() == "⚠ No breathing: bed" and page.locator(".person").count() == 1
+        page.expect(".alert >> nth=0").to_contain_text("No breathing")
+        page.expect("#more-alerts").to_contain_text(re.compile(r"\d more alerts below, \d not acknowledged"))
+        assert page.locator(".alert button").first.bounding_box()["height"] >= 44
+        page.press(".alert:has-text('Absent') button", "Enter")
+        page.expect(".alert:has-text('Absent')").to_be_focused()
+        page.click("#more-alerts")
+        page.expect(".alert >> nth=0").not_to_be_in_viewport()
+
+        page.reload()
+        page.expect(".alert:has-text('Silenced here')").to_contain_text(["Absent"])
+        page.click(".tile[href='#cot']")
+        page.expect("#room-state, .tile[href='#cot'] .chip:not(.trouble)").to_have_text(["Breathing paused"] * 2)
+        page.expect(".stop").to_have_text("No breathing detected from person 2for 15 s")
+
+
+def test_a_bookmark_leads_through_sign_in_and_signing_out_ends_other_tabs_with_no_false_alarm(page):
+    with serving({"bed": PUSHED}, http={"token": TOKEN}) as api:
+        page.goto(bookmark := f"{api.url}/api/rooms/bed/report?last_s=600", wait_until="commit")
+        page.fill("#token", TOKEN)
+        page.press("#token", "Enter")
+        page.expect("body").to_contain_text("bed has no readings in that time")
+        assert page.url == bookmark
+        page.goto(f"{api.url}/nights?room=attic")
+        page.expect("body").to_contain_text("This page cannot be shown: no such room")
+
+        page.clock.install()
+        page.goto(api.url)
+        page.expect("#connection").to_have_text("Live")
+        other = page.context.new_page()
+        other.goto(api.url)
+        other.click("#sign-out")
+        page.expect("#signed-out").to_be_visible()
+        page.clock.fast_forward(120_000)
+        assert (page.title(), page.locator(".alert").count()) == ("Signed out of multibreath", 0)

@@ -4,6 +4,8 @@ import pytest
 
 from tests.service.harness import PUSHED, TOKEN, Client, serving
 
+COOKIE_OF_0_3 = "multibreath_3bd0942c=047c236c38ed6b2e16e9fac1d096727c010925dbc3e5873d0febfba388693db7"
+
 
 @pytest.fixture(scope="module")
 def local():
@@ -42,6 +44,25 @@ def test_a_session_cookie_stands_for_the_token_without_holding_it(guarded):
         assert "HttpOnly" in cookie and "SameSite=strict" in cookie and TOKEN not in cookie
         assert browser.get("/api/rooms").status_code == 200
         assert browser.get("/api/rooms", headers={"Origin": "http://127.0.0.1:1"}).status_code == 403
+
+
+def test_signing_out_ends_that_cookie_alone_also_over_a_restart_and_one_from_0_3_works_until_then(tmp_path):
+    def statuses(api):
+        with Client(api.url) as browser:
+            return [browser.get("/api/rooms", headers={"Cookie": cookie}).status_code for cookie in cookies]
+
+    with serving({"bed": PUSHED}, http={"token": TOKEN}, data=tmp_path) as api:
+        cookies = [COOKIE_OF_0_3]
+        for _ in range(2):
+            api.cookies.clear()
+            cookies.append(api.post("/api/session").headers["set-cookie"].partition(";")[0])
+        cookies.append(cookies[1].replace("=", "=0"))
+        assert statuses(api) == [200, 200, 200, 401]
+        for cookie in cookies[:2]:
+            api.delete("/api/session", headers={"Cookie": cookie})
+        assert statuses(api) == [401, 401, 200, 401]
+    with serving({"bed": PUSHED}, http={"token": TOKEN}, data=tmp_path) as api:
+        assert statuses(api) == [401, 401, 200, 401]
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
+from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from multibreath._errors import MultibreathError
@@ -22,7 +23,8 @@ from multibreath._service.web import (
     settings_routes,
     teaching_routes,
 )
-from multibreath._service.web.guard import Guard, check_right
+from multibreath._service.web.guard import Guard, check_right, render_refusal
+from multibreath._service.web.sessions import Sessions
 
 STATIC = Path(__file__).parent / "static"
 MAX_BODY_BYTES = 1 << 14
@@ -40,7 +42,7 @@ def build_app(service: Service, editor: Editor | None = None) -> FastAPI:
         # The first is for OpenAPI only: the guard checks the token.
         dependencies=[Depends(HTTPBearer(auto_error=False)), Depends(check_right)],
     )
-    app.state.editor = editor
+    app.state.editor, app.state.sessions = editor, Sessions(service.store, service.history)
     app.state.service, app.state.analysis_turn = service, asyncio.Lock()
     for routes in (live_routes, alert_routes, history_routes, input_routes, teaching_routes, settings_routes):
         app.include_router(routes.router)
@@ -55,6 +57,10 @@ def build_app(service: Service, editor: Editor | None = None) -> FastAPI:
     async def setup_page() -> Response:
         return FileResponse(STATIC / "setup" / "index.html")
 
+    @app.exception_handler(HTTPException)
+    async def refused(request: Request, refusal: HTTPException) -> Response:
+        return render_refusal(request, refusal)
+
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> Response:
         faults = [f"{'.'.join(map(str, fault['loc'][1:])) or 'body'}: {fault['msg']}" for fault in error.errors()]
@@ -63,7 +69,7 @@ def build_app(service: Service, editor: Editor | None = None) -> FastAPI:
     @app.exception_handler(MultibreathError)
     async def unavailable(request: Request, error: MultibreathError) -> Response:
         cause = str(error) if request.state.viewer.is_owner else "the service cannot answer this now"
-        return JSONResponse({"detail": cause}, 503)
+        return render_refusal(request, HTTPException(503, cause))
 
     @app.exception_handler(ClientDisconnect)
     async def abandoned(_: Request, __: ClientDisconnect) -> Response:
@@ -74,5 +80,5 @@ def build_app(service: Service, editor: Editor | None = None) -> FastAPI:
             return int(service.settings.http.max_upload_mb * 1e6)
         return input_routes.MAX_PUSH_BYTES if path.endswith("/packets") else MAX_BODY_BYTES
 
-    app.add_middleware(Guard, current=lambda: service.settings.http, body_limit=body_limit)
+    app.add_middleware(Guard, current=lambda: service.settings.http, sessions=app.state.sessions, body_limit=body_limit)
     return app

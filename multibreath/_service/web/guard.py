@@ -1,23 +1,23 @@
 """What every request must pass: its host name, its origin, the token, its key's rights and a limit on its size."""
 
 import asyncio
-import functools
-import hashlib
 import hmac
 import ipaddress
 import socket
 from collections.abc import Callable
 from typing import Annotated
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 from fastapi import Depends, HTTPException, Request
 from starlette.datastructures import MutableHeaders
+from starlette.exceptions import HTTPException as Refusal
 from starlette.requests import HTTPConnection
-from starlette.responses import JSONResponse
+from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from multibreath._service.settings import HttpSettings, is_loopback
 from multibreath._service.viewers import Viewer
+from multibreath._service.web.sessions import Sessions
 
 BODY_SILENCE_S = 30.0
 _HEADERS = {
@@ -42,13 +42,6 @@ _ROUTES_BY_RIGHT = {
 NOBODY = Viewer("nobody", "view", frozenset())
 
 
-@functools.lru_cache(maxsize=4096)
-def derive_cookie(token: str) -> tuple[str, str]:
-    """The name and value that stand for a token in a browser. Cookies ignore ports, so each token has its own name."""
-    digest = hmac.new(token.encode(), b"dashboard session", hashlib.sha512).hexdigest()
-    return f"multibreath_{digest[:8]}", digest[64:]
-
-
 def map_tokens(settings: HttpSettings) -> dict[str, Viewer]:
     owner = {} if settings.token is None else {settings.token.get_secret_value(): Viewer()}
     return owner | {key.token.get_secret_value(): Viewer.holding(key) for key in settings.keys}
@@ -60,9 +53,11 @@ class Guard:
     It leaves the `Viewer` in the request's state. `current` gives the settings, whose keys come and go.
     """
 
-    def __init__(self, app: ASGIApp, current: Callable[[], HttpSettings], body_limit: Callable[[str], int]) -> None:
+    def __init__(
+        self, app: ASGIApp, current: Callable[[], HttpSettings], sessions: Sessions, body_limit: Callable[[str], int]
+    ) -> None:
         self._app, self._current, settings = app, current, current()
-        self._body_limit = body_limit
+        self._sessions, self._body_limit = sessions, body_limit
         self._wide = not is_loopback(settings.host)
         self._proxy_names = {name.lower() for name in settings.allowed_hosts}
         machine = socket.gethostname().lower()
@@ -93,12 +88,11 @@ class Guard:
                 raise _too_large(limit)
             return message
 
+        request = HTTPConnection(scope)
         try:
-            request = HTTPConnection(scope)
             request.state.viewer = self._check(request, limit)
         except HTTPException as refusal:
-            response = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
-            await response(scope, receive, send_with_headers)
+            await render_refusal(request, refusal)(scope, receive, send_with_headers)
         else:
             await self._app(scope, receive_within_limit, send_with_headers)
 
@@ -140,13 +134,26 @@ class Guard:
             return Viewer()
         scheme, _, offered = request.headers.get("authorization", "").partition(" ")
         for token, viewer in map_tokens(settings).items():
-            name, value = derive_cookie(token)
-            given, wanted = (
-                (offered.strip(), token) if scheme.lower() == "bearer" else (request.cookies.get(name, ""), value)
-            )
-            if hmac.compare_digest(given.encode(), wanted.encode()):
+            if scheme.lower() == "bearer":
+                if hmac.compare_digest(offered.strip().encode(), token.encode()):
+                    return viewer
+            elif self._sessions.find(token, request.cookies) is not None:
                 return viewer
         return None
+
+
+def render_refusal(request: HTTPConnection, refusal: Refusal) -> Response:
+    """JSON for a program. A browser that opens the address as a page gets text, or is led to the sign-in form."""
+    status, headers = refusal.status_code, dict(refusal.headers or {})
+    # Some HTTP libraries also accept HTML, but only a browser that opens a page sends the second header.
+    if "text/html" not in request.headers.get("accept", "") or "upgrade-insecure-requests" not in request.headers:
+        return JSONResponse({"detail": refusal.detail}, status, headers)
+    if status != 401:
+        return PlainTextResponse(f"This page cannot be shown: {refusal.detail}.", status, headers)
+    path, query = request.scope["path"][1:], request.scope["query_string"].decode("latin-1")
+    dashboard = "../" * path.count("/") or "./"  # relative, since a proxy may add a prefix
+    headers["Refresh"] = f"0; url={dashboard}#next={quote(f'{path}?{query}', safe='')}"
+    return PlainTextResponse("Sign in on the dashboard to see this page.", status, headers)
 
 
 def _parse_host_name(url: str) -> str:

@@ -12,11 +12,12 @@ from prometheus_client import CONTENT_TYPE_LATEST
 
 from multibreath._json_form import iso_time, to_json_dict
 from multibreath._service.outputs.broadcast import format_server_sent
-from multibreath._service.service import Service
+from multibreath._service.viewers import Viewer
 from multibreath._service.web import schemas
-from multibreath._service.web.guard import TheViewer, derive_cookie, map_tokens
+from multibreath._service.web.guard import TheViewer, map_tokens
 from multibreath._service.web.metrics import format_metrics
 from multibreath._service.web.parameters import Statuses, TheRoom, TheService
+from multibreath._service.web.sessions import Sessions, name_cookie
 
 SESSION_S = 30 * 86400
 VERSION = version("multibreath")
@@ -81,23 +82,26 @@ async def metrics(service: TheService, viewer: TheViewer) -> Response:
 
 
 @router.post("/api/session", status_code=204)
-async def open_session(service: TheService, viewer: TheViewer, request: Request, response: Response) -> None:
-    """Trade the token or a key for a cookie, which a browser also sends with links and the live stream."""
-    _drop_cookies(service, request, response)
+def open_session(service: TheService, viewer: TheViewer, request: Request, response: Response) -> None:
+    """Trade the token or a key for a cookie, which a browser also sends with links and the live stream, or renew it."""
+    sessions: Sessions = request.app.state.sessions
     secure = request.headers.get("origin", "").startswith("https:")
     for token, holder in map_tokens(service.settings.http).items():
         if holder == viewer:
-            name, value = derive_cookie(token)
+            name, value = name_cookie(token), sessions.open(token, request.cookies)
             response.set_cookie(name, value, max_age=SESSION_S, httponly=True, samesite="strict", secure=secure)
+        else:
+            _end_session(token, holder, request, response)
 
 
 @router.delete("/api/session", status_code=204)
-async def close_session(service: TheService, request: Request, response: Response) -> None:
-    """Take the cookie away again."""
-    _drop_cookies(service, request, response)
+def close_session(service: TheService, request: Request, response: Response) -> None:
+    """Sign out. The cookie stops working, and so does any copy of it."""
+    for token, holder in map_tokens(service.settings.http).items():
+        _end_session(token, holder, request, response)
 
 
-def _drop_cookies(service: Service, request: Request, response: Response) -> None:
-    for name, _ in map(derive_cookie, map_tokens(service.settings.http)):
-        if name in request.cookies:
-            response.delete_cookie(name, httponly=True, samesite="strict")
+def _end_session(token: str, holder: Viewer, request: Request, response: Response) -> None:
+    if request.app.state.sessions.end(token, request.cookies):
+        response.delete_cookie(name_cookie(token), httponly=True, samesite="strict")
+        request.app.state.service.broadcast.close({holder})  # the holder's other browsers connect again

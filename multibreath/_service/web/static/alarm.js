@@ -1,11 +1,11 @@
 // The alarm's sound. It is a loop that plays by itself, since the timers of a tab in the background are slowed down.
 
 import { byId } from "./dom.js";
+import { recall, remember } from "./storage.js";
 
-const CHOICE = "multibreath sound";
 const [PITCH_HZ, BEEP_S, BEEPS, LOOP_S] = [880, 0.16, 3, 1.6];
 
-let allowed = remembered();
+let allowed = recall("sound") === "on";
 let wanted = false;
 let context;
 let ringing;
@@ -13,7 +13,7 @@ let ringing;
 byId("sound").addEventListener("click", async () => {
   // A browser that has kept a remembered choice from sounding needs this click, which then must not turn it off.
   allowed = !allowed || context?.state !== "running";
-  remember();
+  remember("sound", allowed ? "on" : "off");
   if (allowed) await wake().resume();
   if (allowed && !wanted) play(false);
   refresh();
@@ -61,19 +61,4 @@ function play(loop) {
   source.connect(context.destination);
   source.start();
   return source;
-}
-
-// A browser can be set to refuse all storage, and then throws.
-function remembered() {
-  try {
-    return localStorage.getItem(CHOICE) === "on";
-  } catch {
-    return false;
-  }
-}
-
-function remember() {
-  try {
-    localStorage.setItem(CHOICE, allowed ? "on" : "off");
-  } catch {}
 }

@@ -4,18 +4,23 @@ import { setAlarm } from "./alarm.js";
 import { call } from "./api.js";
 import { moment } from "./clock.js";
 import { byId, html, svg } from "./dom.js";
-import { ALERTS, capitalised, outputName, urgency } from "./words.js";
+import { recall, remember } from "./storage.js";
+import { ALERTS, capitalised, counted, outputName, urgency } from "./words.js";
 
 const SIGN = "M12 1.5 24 22.5H0zM10.7 8.5l.3 7h2l.3-7zM10.7 17.2v2.6h2.6v-2.6z";
 const DOUBLE_TAP_MS = 600;
+const MAX_SILENCED = 500;
 const NO_SERVICE = "No connection to the service";
 
 // What this browser has silenced for itself: its key may only view, or there is no service to tell.
-const silenced = new Set();
+const silenced = new Set(recall("silenced").split(" "));
+const list = byId("alert-list");
 let acknowledgedAt = -Infinity;
 let latest;
 let drawn;
 
+list.addEventListener("scroll", countHiddenRows);
+addEventListener("resize", countHiddenRows);
 byId("test-close").addEventListener("click", () => byId("test").close());
 byId("check-cancel").addEventListener("click", () => byId("check").close());
 
@@ -28,33 +33,64 @@ export function warningSign() {
  * The list is made anew only when it changes, so that a reading never takes a button from under a finger.
  * `lostSince` is given once the service has been away for long, which is an alert of its own.
  */
-export function showAlerts(rooms, { mayAcknowledge, lostSince }) {
-  latest = [rooms, { mayAcknowledge, lostSince }];
-  const alerts = rooms.flatMap((room) => room.alerts.map((alert) => ({ ...alert, name: room.source })));
-  const outline = JSON.stringify([alerts, mayAcknowledge, lostSince, silenced.size, moment(new Date(0))]);
+export function showAlerts(rooms, options) {
+  latest = [rooms, options];
+  const { mayAcknowledge, lostSince, signedOut } = options;
+  const alerts = rooms.flatMap((room) =>
+    room.alerts.map((alert) => ({ ...alert, name: room.source, watched: room.state !== "unknown" })),
+  );
+  const outline = JSON.stringify([alerts, options, silenced.size, moment(new Date(0))]);
   if (outline === drawn) return;
   drawn = outline;
-  alerts.sort((one, other) => Boolean(one.acknowledged) - Boolean(other.acknowledged) || urgency(one) - urgency(other));
+  alerts.sort((one, other) => urgency(one) - urgency(other) || Boolean(one.acknowledged) - Boolean(other.acknowledged));
   const rows = alerts.map((alert) => alertRow(alert, mayAcknowledge && !lostSince));
-  byId("alerts").replaceChildren(...(lostSince ? [lostRow(lostSince)] : []), ...rows);
+  replaceRows([...(lostSince ? [lostRow(lostSince)] : []), ...rows]);
   const headline = lostSince ? NO_SERVICE : alerts.length && `${ALERTS[alerts[0].type]}: ${alerts[0].name}`;
-  document.title = headline ? `⚠ ${headline}` : "multibreath";
+  document.title = headline ? `⚠ ${headline}` : signedOut ? "Signed out of multibreath" : "multibreath";
   const causes = [...alerts.filter((alert) => !alert.acknowledged).map((alert) => alert.id), lostSince];
   setAlarm(causes.some((cause) => cause && !silenced.has(cause)));
+}
+
+/** Focus stays with its alert. It never passes to another button, where a repeated key would silence or close unseen. */
+function replaceRows(rows) {
+  const focused = document.activeElement;
+  const before = focused.closest(".alert");
+  list.replaceChildren(...rows);
+  if (before) {
+    const row = rows.find((one) => one.id === before.id);
+    const same = [...(row?.querySelectorAll("a, button") ?? [])].find((one) => one.textContent === focused.textContent);
+    (same ?? row ?? rows[0] ?? byId("room-name")).focus({ preventScroll: true });
+  }
+  countHiddenRows();
+}
+
+/** The list scrolls, which a phone does not show. */
+function countHiddenRows() {
+  const { top, bottom } = list.getBoundingClientRect();
+  const middleOf = (row) => row.getBoundingClientRect().top + row.offsetHeight / 2;
+  const below = [...list.children].filter((row) => middleOf(row) > bottom);
+  const hidden = below.length ? below : [...list.children].filter((row) => middleOf(row) < top);
+  const unseen = hidden.filter((row) => row.classList.contains("unseen")).length;
+  const more = byId("more-alerts");
+  more.hidden = !hidden.length;
+  more.textContent = `${counted(hidden.length, "more alert", "more alerts")} ${below.length ? "below" : "above"}`;
+  if (unseen) more.append(`, ${unseen} not acknowledged`);
+  more.onclick = () => list.scrollBy(0, hidden[0].getBoundingClientRect().top - list.getBoundingClientRect().top);
 }
 
 function silenceButton(cause) {
   const onclick = () => {
     silenced.add(cause);
+    remember("silenced", [...recall("silenced").split(" "), cause].slice(-MAX_SILENCED).join(" "));
     showAlerts(...latest);
   };
-  return !silenced.has(cause) && html("button", { onclick }, "Silence here");
+  return silenced.has(cause) ? html("small", {}, "Silenced here") : html("button", { onclick }, "Silence here");
 }
 
 function lostRow(since) {
   const text = `Nothing is known of any room since ${moment(new Date(since))}.`;
   const words = html("div", {}, html("b", {}, NO_SERVICE), html("p", {}, text));
-  return html("div", { class: "alert unseen" }, warningSign(), words, silenceButton(since));
+  return html("div", { id: "alert-lost", class: "alert unseen", tabindex: -1 }, warningSign(), words, silenceButton(since));
 }
 
 function alertRow(alert, mayAcknowledge) {
@@ -67,16 +103,17 @@ function alertRow(alert, mayAcknowledge) {
       failure.textContent = `Not acknowledged: ${error.message}.`;
     });
   };
+  const isStale = !alert.watched && alert.type !== "sensor_lost";
   const by = alert.acknowledged_by ? ` by ${alert.acknowledged_by}` : "";
   return html(
     "div",
-    { class: alert.acknowledged ? "alert" : "alert unseen" },
+    { id: `alert-${alert.id}`, class: alert.acknowledged ? "alert" : "alert unseen", tabindex: -1 },
     warningSign(),
     html(
       "div",
       {},
       html("a", { href: `#${alert.room}` }, `${ALERTS[alert.type]}: ${alert.name}`),
-      html("p", {}, `${alert.message}, since ${moment(new Date(alert.details.empty_since ?? alert.since))}.`),
+      html("p", {}, `${alert.message}, since ${moment(new Date(alert.details.empty_since ?? alert.since))}.`, isStale && " The room is not watched now."),
       alert.acknowledged && html("small", {}, `Acknowledged ${moment(new Date(alert.acknowledged))}${by}`),
       failure,
     ),
@@ -108,7 +145,7 @@ export async function sendTest(room) {
 
 function answerRows(answers) {
   if (!answers.length) {
-    const advice = "No output is set up for this room, so its alerts show on this page only. Add ntfy, MQTT or a webhook to the configuration.";
+    const advice = "No output is set up for this room, so its alerts show on this page only. Add phone notifications, Home Assistant or a webhook in the set-up, or in the configuration file.";
     return [html("p", { class: "banner" }, advice)];
   }
   const rows = answers.map(({ output, ok, answer }) =>

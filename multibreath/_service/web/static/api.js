@@ -5,7 +5,7 @@ const POLL_MS = 5000;
 const SILENCE_MS = 25000; // every room is sent at least every ten seconds
 const TIMEOUT_MS = 30000;
 
-/** The JSON reply. A failure throws an error with the service's own words, and its HTTP status if it answered. */
+/** The JSON reply. A failure throws an error with the service's words, and its `status` and `faults` if it answered. */
 export async function call(path, { method = "GET", body, headers = {} } = {}) {
   if (body) headers["Content-Type"] = "application/json";
   const options = { method, headers, body: body && JSON.stringify(body), signal: AbortSignal.timeout(TIMEOUT_MS) };
@@ -14,7 +14,7 @@ export async function call(path, { method = "GET", body, headers = {} } = {}) {
   });
   if (response.ok) return response.status === 204 ? null : response.json();
   const reply = await response.json().catch(() => ({}));
-  throw Object.assign(new Error(reply.detail ?? `the service answered ${response.status}`), { status: response.status });
+  throw Object.assign(new Error(reply.detail ?? `the service answered ${response.status}`), { status: response.status, faults: reply.faults });
 }
 
 export const signIn = (token) =>
@@ -26,6 +26,12 @@ export async function useTokenInAddress() {
   if (!token) return;
   history.replaceState(null, "", location.pathname);
   await signIn(token);
+}
+
+/** A report that is opened while signed out leads here, with its own address as `#next=…`. */
+export function returnToBookmark() {
+  const next = new URLSearchParams(location.hash.slice(1)).get("next");
+  if (/^(api\/|nights\?)/.test(next)) location.replace(next);
 }
 
 /**
@@ -75,7 +81,9 @@ export class Stream {
     }
     this.#tabs.postMessage("opened");
     this.#source = new EventSource("api/stream");
-    this.#source.onerror = () => this.#lose();
+    // The service also ends a stream when somebody signs out, which is no lost connection.
+    const openedAt = performance.now();
+    this.#source.onerror = () => (performance.now() - openedAt > RETRY_MS ? this.open() : this.#lose());
     for (const kind of ["room", "event"]) {
       this.#source.addEventListener(kind, (message) => {
         this.#expectMore();

@@ -2,7 +2,7 @@
 
 import { soundIsOn } from "./alarm.js";
 import { sendTest, showAlerts } from "./alerts.js";
-import { Stream, call, signIn, useTokenInAddress } from "./api.js";
+import { Stream, call, returnToBookmark, signIn, useTokenInAddress } from "./api.js";
 import { foreignZone, now, setClock } from "./clock.js";
 import { byId, html, setChip } from "./dom.js";
 import { noteEvent, showEvents } from "./events.js";
@@ -16,6 +16,7 @@ import { capitalised, counted } from "./words.js";
 const HEALTH_EVERY_MS = 5000;
 const REDRAW_MS = 250;
 const LOST_FOR_MS = 60000; // longer than a restart
+const RENEW_EVERY_MS = 86400000;
 
 const rooms = new Map();
 const changed = new Set();
@@ -24,6 +25,7 @@ let viewer;
 let live = false;
 let lostAt;
 let redrawTimer;
+let renewedAt = 0;
 
 const stream = new Stream({ start, room: update, event: noteEvent, lost, mustStay: soundIsOn });
 
@@ -71,16 +73,17 @@ function redraw() {
 
 function raiseAlerts() {
   const lostSince = now() - lostAt >= LOST_FOR_MS ? lostAt : undefined;
-  showAlerts([...rooms.values()], { mayAcknowledge: live && viewer.may !== "view", lostSince });
+  showAlerts([...rooms.values()], { mayAcknowledge: live && viewer.may !== "view", lostSince, signedOut: !byId("sign-in").hidden });
 }
 
 /** Without the service nothing is known, and an old rate must not stay up as if it were new. */
 function lost(error) {
   const locked = error?.status === 401;
   if (live) lostAt = now().getTime();
+  if (locked) lostAt = undefined;
   live = false;
   setChip(byId("connection"), "unknown", locked ? "Signed out" : "Reconnecting");
-  const nothing = { state: "unknown", occupied: null, people: [], time: null, late_s: 0, stale: true };
+  const nothing = { state: "unknown", occupied: null, people: [], stops: [], time: null, late_s: 0, stale: true };
   for (const room of rooms.values()) update({ ...room, ...nothing, reason: "no connection to the service" });
   if (locked) {
     rooms.clear();
@@ -120,6 +123,8 @@ function showPage(page) {
   byId("sign-in").hidden = page !== "sign-in";
   if (page !== "sign-in") return;
   byId("setup").hidden = byId("sign-out").hidden = true;
+  byId("signed-out").hidden = !viewer;
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
   byId("token").focus();
 }
 
@@ -139,8 +144,17 @@ function showHealth(health) {
 
 async function checkHealth() {
   const health = live && (await call("health").catch(() => null));
-  if (health && showHealth(health)) choose();
+  if (health && live) {
+    if (showHealth(health)) choose();
+    renewSession();
+  }
   raiseAlerts();
+}
+
+/** A screen that is always on must not be signed out in the night because its cookie has expired. */
+function renewSession() {
+  if (!viewer.signed_in || Date.now() - renewedAt < RENEW_EVERY_MS) return;
+  call("session", { method: "POST" }).then(() => (renewedAt = Date.now()), () => {});
 }
 
 /** `attempt` signs in. */
@@ -149,14 +163,14 @@ async function enter(attempt) {
     await attempt;
     byId("token").value = byId("sign-in-error").textContent = "";
   } catch (error) {
-    byId("sign-in-error").textContent = error.status === 401 ? "That is not the token." : capitalised(error.message);
+    byId("sign-in-error").textContent = error.status === 401 ? "That key or token is not valid." : capitalised(error.message);
   }
   stream.open();
 }
 
 byId("sign-in").addEventListener("submit", (submission) => {
   submission.preventDefault();
-  enter(signIn(byId("token").value.trim()));
+  enter(signIn(byId("token").value.trim()).then(returnToBookmark));
 });
 byId("sign-out").addEventListener("click", () => call("session", { method: "DELETE" }).finally(() => location.reload()));
 byId("teach").addEventListener("click", () => openLesson(chosen, rooms.get(chosen).source));

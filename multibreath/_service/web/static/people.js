@@ -1,16 +1,24 @@
-// Each person's rate, confidence and waveform in the chosen room.
+// Each person's rate, confidence and waveform in the chosen room, or that their breathing has stopped.
 
+import { warningSign } from "./alerts.js";
+import { moment } from "./clock.js";
 import { byId, html, linePath, setChip, svg } from "./dom.js";
-import { STATES, colourOf, meaningOf, nameOfPerson, percent } from "./words.js";
+import { colourOf, duration, meaningOf, nameOfPerson, percent, stateOf } from "./words.js";
 
 const USUAL_HOP_S = 5;
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 
-let shown = { waveforms: new Map() };
+let shown = { waveforms: new Map(), names: new Map() };
 
 export function showPeople(room) {
-  setChip(byId("room-state"), room.state, STATES[room.state].label);
-  byId("no-rate").textContent = room.people.length ? "" : meaningOf(room);
+  setChip(byId("room-state"), ...stateOf(room));
+  // A stop has only an id, so names are kept from earlier readings.
+  const names = new Map(room.room === shown.room && room.end_s >= shown.endS ? shown.names : []);
+  for (const person of room.people) names.set(person.id, person.name);
+  const stops = stopRows(room, names);
+  byId("stops").replaceChildren(...stops);
+  const isExplained = room.people.length > 0 || (stops.length > 0 && room.state !== "unknown");
+  byId("no-rate").textContent = isExplained ? "" : meaningOf(room);
   if (room.room === shown.room && room.time === shown.time) return;
 
   const follows = room.room === shown.room && shown.time && room.end_s > shown.endS;
@@ -24,7 +32,22 @@ export function showPeople(room) {
     return personRow(person, trace(waveform, step, waitMs));
   });
   byId("people").replaceChildren(...rows);
-  shown = { room: room.room, time: room.time, endS: room.end_s, waveforms };
+  shown = { room: room.room, time: room.time, endS: room.end_s, waveforms, names };
+}
+
+/** A stop is listed before its alert is raised, and an alert can outlast the listing, or a person's id. */
+function stopRows(room, names) {
+  const row = (tone, text, time) => html("div", { class: `stop ${tone}` }, warningSign(), html("b", {}, text), html("span", {}, time));
+  const alerts = room.alerts.filter((alert) => alert.type === "no_breathing");
+  const early = room.stops
+    .filter((stop) => !alerts.some((alert) => alert.details.person_id === stop.person_id))
+    .slice(0, Math.max(room.stops.length - alerts.length, 0));
+  return [
+    ...alerts.map((alert) => row("urgent", alert.message, `since ${moment(new Date(alert.since))}`)),
+    ...early.map(({ person_id: id, since_s: sinceS }) =>
+      row("poor", `No breathing detected from ${names.get(id) ?? `person ${id}`}`, `for ${duration(room.end_s - sinceS)}`),
+    ),
+  ];
 }
 
 function personRow(person, drawing) {

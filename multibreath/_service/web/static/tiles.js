@@ -4,7 +4,7 @@ import { warningSign } from "./alerts.js";
 import { lengthSince } from "./clock.js";
 import { byId, html } from "./dom.js";
 import { quality } from "./link.js";
-import { ALERTS, STATES, colourOf, counted, duration, hasAlert, meaningOf, urgency } from "./words.js";
+import { ALERTS, colourOf, counted, duration, hasAlert, meaningOf, stateOf, urgency } from "./words.js";
 
 const MOST_ROOMY_TILES = 12;
 const LATE_S = 3;
@@ -24,7 +24,7 @@ export function showTile(room) {
   const alerts = [...room.alerts].sort((one, other) => urgency(one) - urgency(other));
   const shown = {
     name: room.source,
-    state: room.state,
+    state: stateOf(room),
     alerts: [...new Set(alerts.map((alert) => ALERTS[alert.type]))],
     unseen: alerts.some((alert) => !alert.acknowledged),
     troubles: troublesOf(room),
@@ -80,7 +80,7 @@ function sinceWhen(room) {
   return `${state} for ${lengthSince(room.occupied_since)}`;
 }
 
-function partsOf({ name, state, alerts, unseen, troubles, simulated, rates, who, since }) {
+function partsOf({ name, state: [tone, state], alerts, unseen, troubles, simulated, rates, who, since }) {
   const figures = rates.map(([colour, rate]) => html("b", { class: colour }, rate));
   return [
     html("span", { class: "name", title: name }, name),
@@ -88,7 +88,7 @@ function partsOf({ name, state, alerts, unseen, troubles, simulated, rates, who,
       "span",
       { class: "marks" },
       ...alerts.map((alert) => html("strong", { class: "alert-name" }, warningSign(), alert)),
-      !alerts.length && html("span", { class: `chip ${state}` }, STATES[state].label),
+      !alerts.length && html("span", { class: `chip ${tone}` }, state),
       alerts.length > 0 && !unseen && html("span", { class: "tag" }, "Acknowledged"),
       ...troubles.map((trouble) => html("span", { class: "chip poor trouble" }, trouble)),
       simulated && html("span", { class: "tag" }, "Simulated"),

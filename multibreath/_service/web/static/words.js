@@ -32,6 +32,14 @@ export function outputName(id) {
   return { mqtt: "MQTT and Home Assistant", webhook: "Webhook", ntfy: "ntfy" }[kind] + (name ? ` (${name})` : "");
 }
 
+/** The tone and the words of a room's chip. One partner's breathing must not make it green while the other's has stopped. */
+export function stateOf(room) {
+  const alarming = room.state !== "unknown" && ["no_breathing", "not_heard"].find((type) => hasAlert(room, type));
+  if (alarming) return ["urgent", ALERTS[alarming]];
+  if (room.state !== "unknown" && room.stops.length) return ["poor", "Breathing paused"];
+  return [room.state, STATES[room.state].label];
+}
+
 export function meaningOf(room) {
   if (room.state !== "unknown" && (hasAlert(room, "no_breathing") || room.stops.length)) return "No breathing is detected.";
   if (room.state !== "unknown" && hasAlert(room, "not_heard")) return "No breathing is heard.";
