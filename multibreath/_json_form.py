@@ -5,10 +5,11 @@ It needs only the standard library, so that printing a reading does not wait for
 
 import functools
 import inspect
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, is_dataclass
-from datetime import UTC, datetime
-from typing import Annotated, Any, NamedTuple, get_args, get_origin, get_type_hints
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import MISSING, dataclass, fields, is_dataclass
+from datetime import UTC, date, datetime
+from types import UnionType
+from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin, get_type_hints
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,23 @@ def to_json_dict(record: Any) -> dict[str, Any]:
     return values
 
 
+def from_json_dict(record_type: Any, values: object) -> Any:
+    """A dataclass from the values of its fields, by their names. Other keys are ignored, as later releases add some.
+
+    Raises:
+        ValueError: A value is missing, or is not of its field's type.
+    """
+    if not isinstance(values, Mapping):
+        raise ValueError(f"expected a dictionary, not {type(values).__name__}")
+    given = {}
+    for name, value_type, required in _list_parameters(record_type):
+        if name in values:
+            given[name] = _parse_value(name, value_type, values[name])
+        elif required:
+            raise ValueError(f"{name} is missing")
+    return record_type(**given)
+
+
 def json_fields(record_type: type) -> list[JsonField]:
     """The fields and properties that are shown, in order."""
     hints = get_type_hints(record_type, include_extras=True)
@@ -88,3 +106,30 @@ def _choose_converter(field: JsonField) -> Callable[[Any], Any] | None:
     if (item := item_type(field.type)) is not None:
         return (lambda records: list(map(to_json_dict, records))) if is_dataclass(item) else list
     return to_json_dict if is_dataclass(field.type) else None
+
+
+@functools.cache
+def _list_parameters(record_type: Any) -> list[tuple[str, Any, bool]]:
+    """Each field's name and type, and whether it is required. Those that are no part of the value are left out."""
+    hints = get_type_hints(record_type)
+    compared = (one for one in fields(record_type) if one.compare)
+    return [(one.name, hints[one.name], one.default is one.default_factory is MISSING) for one in compared]
+
+
+def _parse_value(name: str, value_type: Any, value: Any) -> Any:
+    origin, arguments = get_origin(value_type), get_args(value_type)
+    if origin in (Union, UnionType):  # always of a type and None
+        return None if value is None else _parse_value(name, arguments[0], value)
+    if is_dataclass(value_type):
+        return from_json_dict(value_type, value)
+    if origin is tuple and isinstance(value, list | tuple):
+        return tuple(_parse_value(name, arguments[0], item) for item in value)
+    if value_type in (date, datetime) and isinstance(value, str):
+        return value_type.fromisoformat(value)
+    if origin is Literal:
+        fits = value in arguments
+    else:
+        fits = isinstance(value, int | float if value_type is float else origin or value_type)
+    if not fits:
+        raise ValueError(f"{name} cannot be {value!r:.80}")
+    return value

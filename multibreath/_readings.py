@@ -1,12 +1,14 @@
 """What the engine reports."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from multibreath._json_form import HIDDEN, Json, to_json_dict
+from multibreath._errors import MultibreathError
+from multibreath._json_form import HIDDEN, Json, from_json_dict, to_json_dict
 
 State = Literal["empty", "breathing", "still", "moving", "unknown"]
 Why = Literal[
@@ -35,6 +37,8 @@ class Person:
     waveform: Annotated[np.ndarray, HIDDEN] = field(default_factory=lambda: np.empty(0), repr=False, compare=False)
     waveform_rate_hz: Annotated[float, HIDDEN] = field(default=WAVEFORM_RATE_HZ, repr=False)
     name: Annotated[str | None, Json("Which resident this is; null until that is clear")] = None
+    # Stored history keeps this in place of the waveform: the mean and standard deviation of its breath intervals.
+    _intervals_ms: Annotated[tuple[int, int] | None, HIDDEN] = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -118,3 +122,11 @@ class Reading:
             {"time": self.time.isoformat(timespec="milliseconds").replace("+00:00", "Z")} if self.time else {}
         )
         return dated | to_json_dict(self)
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "Reading":
+        """The reverse of `to_dict`, for a line of JSON or the service's history. Unknown keys are ignored."""
+        try:
+            return from_json_dict(cls, values)
+        except ValueError as error:
+            raise MultibreathError(f"this is not a reading: {error}") from None

@@ -89,6 +89,13 @@ class Recording:
         original = _Original(self.csi, self.time_s, self.radio_states, self.powers_dbm, self.epoch_s)
         object.__setattr__(self, "_original", original)
 
+    def __repr__(self) -> str:
+        packets, subcarriers, antennas, streams = self.csi.shape
+        link = f", {self.carrier_hz / 1e9:g} GHz" if self.carrier_hz else ""
+        link += f", from {self.sender}" if self.sender else ""
+        layout = f"{subcarriers} subcarriers, {antennas}x{streams} antennas"
+        return f"<Recording: {packets:,} packets in {self.duration_s:.1f} s, {layout}{link}>"
+
     def __len__(self) -> int:
         return len(self.time_s)
 

@@ -23,6 +23,18 @@ def usual_depths(waveform: np.ndarray, *, sample_rate_hz: float) -> np.ndarray:
     return percentile_filter(waveform, 90, size) - percentile_filter(waveform, 10, size)
 
 
+def breath_intervals_s(waveform: np.ndarray, rate_bpm: float, *, sample_rate_hz: float) -> np.ndarray:
+    """The time of each whole turn of the analytic signal's phase, for a short window with a known rate.
+
+    Unlike peaks, this does not depend on the waveform's sign. Half a breath is left out at each end.
+    """
+    frequencies_bpm = 60 * sample_rate_hz * np.fft.fftfreq(2 * len(waveform))
+    spectrum = np.fft.fft(waveform - waveform.mean(), len(frequencies_bpm))
+    analytic = np.fft.ifft(spectrum * (np.abs(frequencies_bpm / rate_bpm - 1) < 0.5))[: len(waveform)]
+    turns = np.maximum.accumulate(np.unwrap(np.angle(analytic))) / (2 * np.pi)
+    return np.diff(np.interp(np.arange(turns[0] + 0.5, turns[-1] - 0.5), turns, np.arange(len(turns)))) / sample_rate_hz
+
+
 def breath_times_s(waveform: np.ndarray, least_depths: np.ndarray, *, sample_rate_hz: float) -> np.ndarray:
     """The peaks that rise that far above the troughs on both sides, in seconds from the first sample."""
     from scipy.signal import find_peaks

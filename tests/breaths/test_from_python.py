@@ -3,10 +3,11 @@ import json
 import sys
 from datetime import UTC, datetime
 
+import numpy as np
 import pytest
 
 import multibreath
-from multibreath import MultibreathError, MultibreathWarning, Person, Reading
+from multibreath import MultibreathError, MultibreathWarning, Pause, Person, Reading, Stop
 from tests.papers.planted import room
 
 MINE = """
@@ -73,6 +74,28 @@ def test_readings_carry_the_wall_time_where_there_is_one(couple, run):
     rows = list(csv.DictReader(run("analyze", couple.path, "--format", "csv", "--hop", 145).splitlines()))
     assert rows[0]["time"].startswith("2026-03-01T21:20:30") and float(rows[0]["occupied_chance"]) > 0.5
     assert (rows[-1]["why"], rows[-1]["occupied_chance"]) == ("no_packets", "")
+
+
+def test_a_reading_comes_back_from_its_json():
+    people, at = (Person(1, 12.5, 0.9, name="Ana"),), datetime(2026, 3, 1, tzinfo=UTC)
+    reading = Reading(
+        "a", 0, 30, "breathing", people, (Pause(1, 2, 11),), stops=(Stop(2, 5),), lost_devices=(1,), time=at
+    )
+    values = json.loads(json.dumps(reading.to_dict()))
+    assert Reading.from_dict(values | {"from_a_later_release": 1}) == reading
+    for wrong, cause in [
+        (json.dumps(values), "not str"),
+        (values | {"state": "asleep"}, "state cannot be 'asleep'"),
+        (values | {"end_s": "30"}, "end_s cannot be '30'"),
+        (values | {"people": [{"id": 1}]}, "rate_bpm is missing"),
+    ]:
+        with pytest.raises(MultibreathError, match=cause):
+            Reading.from_dict(wrong)
+
+
+def test_a_recording_prints_as_one_line():
+    recording = multibreath.Recording(np.ones((1200, 30, 3), complex), np.arange(1200) / 20, carrier_hz=5.24e9)
+    assert repr(recording) == "<Recording: 1,200 packets in 60.0 s, 30 subcarriers, 3x1 antennas, 5.24 GHz>"
 
 
 def test_a_frame_has_a_row_for_each_person(monkeypatch):
