@@ -13,7 +13,7 @@ SECONDS_IN = {
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60.0),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
 }
-BLANKS = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"})
+BLANKS = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "unavailable", "unknown"})
 QUOTES = "'\"‘’“”"
 # Not dateutil's parser: it reads 1:30 as hours, refuses 25:00:00, 59:58.7 and months that are not in English, and
 # takes twenty times as long a cell.

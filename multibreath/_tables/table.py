@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +19,8 @@ _MAX_TITLE_ROWS = 50
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS = _MAX_TITLE_ROWS + 3, 100_000
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
-_COMMENT = re.compile(r"\s*#(\s|#|$)(?!\s*[,;|]|\t)")
+_COMMENT = re.compile(r"^[^\S\n]*+#([^\S\n]|#|$)(?![^\S\n]*[,;|]|\t).*", re.MULTILINE)
+_PIECE_CHARACTERS = 1 << 18
 
 
 class TableRow(NamedTuple):
@@ -59,19 +60,27 @@ class Table:
     delimiter: str
     layout: TableLayout
 
-    def read_rows(self) -> Iterator[TableRow]:
-        """The data, one row at a time, each with at least the layout's width. A repeated header is left out."""
+    def read_titles(self) -> list[str]:
+        """The lines before the data, comments and the header among them."""
+        return self.text[:_SAMPLE_CHARACTERS].split("\n")[: self.layout.first_line - 1]
+
+    def read_rows(self, progress: Callable[[float], None] | None = None) -> Iterator[TableRow]:
+        """The data, one row at a time, each with the layout's width. A repeated header is left out."""
         header, width, first_line = self.layout
-        for row in _split_rows(self.text, self.delimiter):
-            if row.line < first_line or row.cells == header:
+        header = header[:width]
+        for row in _split_rows(self.text, self.delimiter, progress):
+            line, cells = row
+            if line < first_line:
                 continue
-            if any(row.cells[width:]):
-                raise MultibreathError(
-                    f"line {row.line}: it has more cells than the table's {width}; "
-                    f"put quotes round a cell with {self.delimiter!r}"
-                )
-            row.cells.extend([""] * (width - len(row.cells)))
-            yield row
+            if len(cells) != width:
+                if any(cells[width:]):
+                    raise MultibreathError(
+                        f"line {line}: it has more cells than the table's {width}; "
+                        f"put quotes round a cell with {self.delimiter!r}"
+                    )
+                cells[width:] = [""] * (width - len(cells))
+            if cells != header:
+                yield row
 
 
 def open_table(path: Path, kind: TableKind) -> Table:
@@ -109,19 +118,29 @@ def _read_text(path: Path, kind: TableKind) -> str:
     text = content.decode(detect_encoding(content, SPREADSHEET), "replace").rstrip("\0")
     if "\0" in text:
         raise MultibreathError(f"it is not text, so it is not a {kind.name}")
-    return _INVISIBLE.sub("", text)
+    return _INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _split_rows(text: str, delimiter: str) -> Iterator[TableRow]:
+def _split_pieces(text: str, progress: Callable[[float], None] | None) -> Iterator[io.StringIO]:
+    """Whole lines, with comments emptied, since a quotation mark in one would swallow the lines after it."""
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + _PIECE_CHARACTERS) + 1 or len(text)
+        piece, start = text[start:stop], stop
+        yield io.StringIO(_COMMENT.sub("", piece) if "#" in piece else piece)
+        if progress:
+            progress(stop / len(text))
+
+
+def _split_rows(text: str, delimiter: str, progress: Callable[[float], None] | None = None) -> Iterator[TableRow]:
     """Each row that holds anything and is not a comment, with its cells trimmed."""
-    # Comments go first, since a quotation mark in one would swallow the lines after it.
-    lines = ("\n" if _COMMENT.match(line) else line for line in io.StringIO(text, None))
+    lines = chain.from_iterable(_split_pieces(text, progress))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for row in reader:
-            cells = [cell.strip() for cell in row]
-            if any("\n" in cell and cell.count(delimiter) > 1 for cell in cells):
+            cells = list(map(str.strip, row))
+            if reader.line_num > line and any("\n" in cell and cell.count(delimiter) > 1 for cell in cells):
                 raise MultibreathError(f"line {line}: a quotation mark is not closed")
             if any(cells):
                 yield TableRow(line, cells)

@@ -23,7 +23,7 @@ def run_agree(
     files: RoomFiles,
     *,
     reference: Annotated[
-        Path, typer.Option(metavar="BELT", help="A belt's signal or a table of rates, as CSV or EDF.")
+        Path, typer.Option(metavar="BELT", help="A belt's signal or a table of rates, as CSV, EDF or BDF.")
     ],
     column: Annotated[
         str | None, typer.Option(metavar="NAME", help="Its column or channel, by name or by number from 1.")
@@ -52,7 +52,8 @@ def run_agree(
         from multibreath._report.figure_files import check_figure_path, save_figure
 
         check_figure_path(plot)
-    belt = read_reference(reference, column=column, sample_rate_hz=reference_rate)
+    with progress(str(reference)) as show:
+        belt = read_reference(reference, column=column, sample_rate_hz=reference_rate, progress=show)
     with progress(" + ".join(files)) as show:
         readings, people = _analyze_room(files, analysis, show, waveforms=offset is None and not belt.holds_rates)
     agreement = measure_agreement(readings, people, belt, offset)
