@@ -6,7 +6,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from datetime import tzinfo
 from pathlib import Path
 from typing import Any, Self
@@ -38,6 +38,7 @@ from multibreath._service.viewers import Viewer
 
 CHANGEABLE = ("time_zone", "rooms", "mqtt", "webhook", "ntfy")  # and http.keys
 STOPPING_S = 3.0
+_CATCH_UP_EVERY_S = 0.5
 _UNSTAGGERED_ROOMS = 32
 LATE_S = 3.0  # readings later than this are a problem of the service
 # Each poll of a room has a fixed cost, so with many rooms each is polled less often between its windows' ends.
@@ -66,6 +67,7 @@ class Service:
         self._upkeep_wanted = threading.Event()
         self._changing = threading.Lock()
         self._left_behind: dict[str, RoomSnapshot] = {}
+        self._has_unread_alerts = False
         self._separation_turns: dict[str, int] = {}
 
     def __enter__(self) -> Self:
@@ -145,7 +147,6 @@ class Service:
         if (mqtt := self.outputs.mqtt) is not None:
             mqtt.publish_room(status)
         self.outputs.remind(status.alerts)
-        self.store.retry()
 
     def apply(self, settings: ServiceSettings) -> None:
         """Take over the rooms, outputs, keys and time zone of new settings, or raise and leave all as it was.
@@ -163,8 +164,8 @@ class Service:
                 self._move_to(before)
                 raise
             self.settings = after
-            self._left_behind.clear()
             self._end_alerts_of_removed_rooms()
+            self._left_behind.clear()
             if after.time_zone != before.time_zone:
                 self._upkeep_wanted.set()
             # A key's rooms change only with the key, and its holder learns of that by connecting again.
@@ -247,12 +248,16 @@ class Service:
             inbox.limit_bytes = min(max(QUEUED_BYTES_IN_ALL // len(inboxes), LEAST_QUEUE_BYTES), MAX_INBOX_BYTES)
 
     def _end_alerts_of_removed_rooms(self) -> None:
-        with suppress(MultibreathError):  # a failing disk never stops monitoring
-            for alert in self.history.open_alerts():
-                if alert.room not in self.rooms:
-                    book = AlertBook(alert.room, [alert])
-                    book.withdraw(time.time(), "The room was removed")
-                    self.keep(alert.room, None, book.collect())
+        try:
+            alerts, self._has_unread_alerts = self.store.list_open_alerts(), False
+        except MultibreathError:  # a failing disk never stops monitoring
+            alerts = [alert for snapshot in self._left_behind.values() for alert in snapshot.alerts]
+            self._has_unread_alerts = True
+        for alert in alerts:
+            if alert.room not in self.rooms:
+                book = AlertBook(alert.room, [alert])
+                book.withdraw(time.time(), "The room was removed")
+                self.keep(alert.room, None, book.collect())
 
     def _stop_rooms(self) -> None:
         self.stopping.set()
@@ -270,8 +275,16 @@ class Service:
             days = self.settings.retention_days, self.settings.summary_retention_days
             summarise_and_prune(self.store, self.history, self.stopping, *days, self.settings.zone)
             prune_feature_logs(self.folder / "features", 86400 * self.settings.retention_days)
-            self._upkeep_wanted.wait(UPKEEP_EVERY_S)
+            due_at = time.monotonic() + UPKEEP_EVERY_S
+            while not self._upkeep_wanted.wait(_CATCH_UP_EVERY_S) and time.monotonic() < due_at:
+                self._catch_up_with_disk()
             self._upkeep_wanted.clear()
+
+    def _catch_up_with_disk(self) -> None:
+        self.store.retry()
+        if self._has_unread_alerts and self.store.problem is None:
+            with self._changing:
+                self._end_alerts_of_removed_rooms()
 
 
 def _make_temporary_folder(stack: ExitStack) -> Path:

@@ -109,6 +109,13 @@ class Store:
         writes += [(rows.INSERT_MESSAGE, rows.encode_message(message)) for message in messages]
         self._write([(statement, (*values, _UPTIME)) for statement, values in writes])
 
+    def list_open_alerts(self) -> list[Alert]:
+        """As `History.open_alerts`, but with the starts and ends that still wait for the disk."""
+        with self._lock:
+            waiting = [row for statement, row in self._waiting_state.values() if statement == rows.INSERT_ALERT]
+        latest = {one.id: one for one in (*History(self._folder).open_alerts(), *map(rows.parse_alert, waiting))}
+        return [alert for alert in latest.values() if alert.until is None]
+
     def remove_messages(self, ids: Iterable[str]) -> None:
         """Take messages out of the outbox, once they are delivered or given up."""
         self._write([("DELETE FROM outbox WHERE id = ?", (message_id,)) for message_id in ids])
@@ -145,7 +152,7 @@ class Store:
                 self._replace_if_damaged(error)
 
     def retry(self) -> None:
-        """Write what waits, if it is time to try again. Rooms with no packets write nothing that would."""
+        """Write what waits, if it is time to try again. There may be no room to write something that would."""
         if self.problem is not None:
             self._write([])
 

@@ -4,7 +4,7 @@ import resource
 import shutil
 import sqlite3
 import time
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 import numpy as np
 import pytest
@@ -65,9 +65,28 @@ def test_on_a_full_disk_rooms_are_watched_and_history_is_stored_later(killed, tm
             "History is not being saved: the disk is full, or takes no writes"
         ]
         make_room()
-        until(lambda: api.service.store.retry() or not api.json("/api/health")["problems"])
+        until(lambda: not api.json("/api/health")["problems"])
         assert len(api.history("bed", stored + 3)) == stored + 3
         assert "absent" in [alert["type"] for alert in api.json("/api/alerts")]
+
+
+@pytest.mark.parametrize("full_at_the_start", [False, True])
+def test_the_alerts_of_a_room_that_is_removed_on_a_full_disk_end_once(killed, tmp_path, monkeypatch, full_at_the_start):
+    monkeypatch.setattr(store_module, "RETRY_AFTER_S", 0.05)
+    shutil.copytree(killed, tmp_path, dirs_exist_ok=True)
+    with ExitStack() as stack:
+        make_room = full_at_the_start and stack.enter_context(full_disk())
+        api = stack.enter_context(serving({"bed": PUSHED | {"alerts": {"absent_s": 5}}}, data=tmp_path))
+        make_room = make_room or stack.enter_context(full_disk())
+        api.push("bed", capture().between(0, 41))
+        until(lambda: "absent" in api.alerts("bed"))
+        for _ in range(2):
+            api.service.apply(api.service.settings.model_copy(update={"rooms": {}}))
+        make_room()
+        until(lambda: not api.json("/api/health")["problems"])
+        alerts = api.json("/api/alerts")
+        assert {alert["type"]: alert["until"] is not None for alert in alerts} == {"not_heard": True, "absent": True}
+        assert [event["type"] for event in api.events()].count("alert_ended") == 2
 
 
 def readings_after_a_start(killed, folder, log):
