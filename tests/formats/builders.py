@@ -264,11 +264,13 @@ def espectre(values, header_bytes=7):
     return b"SC" + header[header_bytes] + np.array(values, np.int8).tobytes()
 
 
-def espectre_record(csi, index, *, version=8, phy=2, device_id=77):
-    """One item of ESPectre 3's stream, at 100 a second. `csi` has 56 values."""
+def espectre_record(csi, index, *, version=8, phy=2, device_id=77, chip=6, start_us=2**33):
+    """One item of ESPectre 3's stream, at 100 a second. `csi` has 56 values. Odd ones have an invalid first word."""
     values = esp32_values(spectrum(csi, band(1, 28), 64, centred=True))
+    if index % 2 and chip < 5:
+        values[64:68] = [0] * 4  # DC and +1, which come first on these chips
     header = struct.pack(
-        "<HBBBBIHHQQ", 0x4353, version, 64, 3, 8 | index % 2, index, 64, 128, device_id, 2**33 + 10_000 * index
+        "<HBBBBIHHQQ", 0x4353, version, 64, chip, 8 | index % 2, index, 64, 128, device_id, start_us + 10_000 * index
     )
     header += struct.pack("<IQBbbQIIBBB", 0, 0, 6, -50, -95, 0, index, index, phy, 2, 1)
     prefix = struct.pack("<4sBBH16sQHHQQQ", b"ESPR", 1, version, 60, bytes(range(16)), index, 192, 0, index, 0, 0)

@@ -24,6 +24,14 @@ def test_a_saved_stream_reads_back(tmp_path):
     assert [describe(state).split(",")[0] for state in recording.radio_states[6:8]] == ["802.11n", "802.11ac"]
 
 
+@pytest.mark.parametrize("chip", [1, 2, 3, 4], ids=["ESP32", "S2", "S3", "C3"])
+def test_the_subcarrier_that_an_invalid_first_word_zeroes_is_left_out_of_every_packet(tmp_path, chip):
+    (tmp_path / "csi.bin").write_bytes(b"".join(record(index, chip=chip) for index in range(40)))
+    recording = read(tmp_path / "csi.bin")
+    assert recording.subcarriers.tolist() == [*range(-28, 0), *range(2, 29)]
+    assert np.array_equal(recording.csi[:, :, 0, 0], np.delete(CSI, 28, axis=1))
+
+
 def test_a_stream_joined_in_mid_record_and_fed_in_odd_chunks_loses_only_that_record():
     data, reader = b"".join(map(record, range(40)))[100:], StreamLinkReader()
     bundles = [bundle for at in range(0, len(data), 97) for bundle in reader.feed(data[at : at + 97])] + reader.finish()

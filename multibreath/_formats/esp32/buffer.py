@@ -33,6 +33,7 @@ class BufferHeader(NamedTuple):
     wide: bool | None = False  # None: go by the guards
     stbc: bool = False
     lost_bins: int = 0  # at the buffer's end
+    recentred: bool = False  # the firmware has moved the bins from FFT order, and the first word with them
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,8 @@ def decode_buffers(values: np.ndarray, positions: np.ndarray, radio: BufferHeade
         tally.skip("packets whose number of values fits no known ESP32 layout", len(values))
     for block, rows, block_values in blocks:
         usable_bins = values.shape[1] // 2 - radio.lost_bins
-        subcarriers, columns = _select_columns(block, radio.first_word_invalid and block.size > 26, usable_bins)
+        first_word_invalid = radio.first_word_invalid and block.size > 26
+        subcarriers, columns = _select_columns(block, first_word_invalid, radio.recentred, usable_bins)
         carrier_hz = radio.primary_hz
         if carrier_hz and radio.secondary and block.subcarriers == HT_40:
             carrier_hz += 10e6 if radio.secondary == 1 else -10e6
@@ -181,7 +183,7 @@ def _measure_power(values: np.ndarray, bins: Sequence[int], start: int = 0) -> n
 
 @cache
 def _select_columns(
-    block: _TrainingField, first_word_invalid: bool, usable_bins: int
+    block: _TrainingField, first_word_invalid: bool, recentred: bool, usable_bins: int
 ) -> tuple[tuple[int, ...], np.ndarray]:
     """The subcarriers that can be trusted, and the columns of their real and imaginary parts."""
     subcarriers = np.array(block.subcarriers)
@@ -190,4 +192,6 @@ def _select_columns(
     else:
         bins = block.start + (subcarriers + block.size // 2 if block.centred else subcarriers % block.size)
     trusted = (bins >= (2 if first_word_invalid else 0)) & (bins < usable_bins)
+    if first_word_invalid and recentred:
+        trusted &= subcarriers != 1
     return tuple(subcarriers[trusted].tolist()), (2 * bins[trusted, None] + [1, 0]).ravel()

@@ -13,8 +13,10 @@ _MAGIC = int.from_bytes(b"ESPR", "little")
 _VERSIONS_AND_LENGTH = int.from_bytes(bytes([1, 8, _PREFIX_BYTES, 0]), "little")  # protocol 1, record 8
 _RECORD_MAGIC = int.from_bytes(b"SC" + bytes([8, _RECORD_HEADER_BYTES]), "little")
 _BUFFER_BYTES, _CLOCK, _CHANNEL, _PHY, _TRAINING_FIELD, _WIDTH = (_PREFIX_BYTES + at for at in (12, 22, 42, 61, 62, 63))
-_FLAGS, _DEVICE_ID, _RADIO_CLOCK, _RSSI = (_PREFIX_BYTES + at for at in (5, 14, 30, 43))
+_CHIP, _FLAGS, _DEVICE_ID, _RADIO_CLOCK, _RSSI = (_PREFIX_BYTES + at for at in (4, 5, 14, 30, 43))
+HEAD_BYTES = _PREFIX_BYTES + _RECORD_HEADER_BYTES
 _MAX_BUFFER_BYTES = 512
+_CENTRED_CHIPS = (5, 6)  # the C5 and C6. The others give FFT order, which the firmware centres
 _STANDARD_BY_PHY = np.array([radio_state.Standard[name] for name in ("UNKNOWN", "LEGACY", "HT", "VHT", *["HE"] * 4)])
 _WIDTHS_MHZ = np.array([0, 20, 40, 80, 160, 160, 0, 0])
 
@@ -22,6 +24,11 @@ _WIDTHS_MHZ = np.array([0, 20, 40, 80, 160, 160, 0, 0])
 def board_name(device_id: int) -> str:
     """Records do not say who sent the frame, so the board stands for the sender, under its own host name."""
     return f"espectre-{device_id % 2**64:016x}"
+
+
+def read_uptime_s(head: bytes) -> float:
+    """From a record's first `HEAD_BYTES`."""
+    return int.from_bytes(head[_CLOCK : _CLOCK + 8], "little") / 1e6
 
 
 class EspectreStreamDecoder(RecordDecoder):
@@ -43,21 +50,26 @@ class EspectreStreamDecoder(RecordDecoder):
 
     def decode(self, data: np.ndarray, starts: np.ndarray, sizes: np.ndarray, gaps: np.ndarray) -> Batch:
         self.tally_gaps(starts, gaps)
-        buffer_at = _PREFIX_BYTES + _RECORD_HEADER_BYTES
         groups: list[Group] = []
-        for (size, stated_bytes, channel, device_id), rows in rows_by(
+        for (size, stated_bytes, channel, chip, device_id), rows in rows_by(
             sizes,
             numbers_at(data, starts + _BUFFER_BYTES, "<u2"),
             data[starts + _CHANNEL],
+            data[starts + _CHIP],
             numbers_at(data, starts + _DEVICE_ID, "<i8"),
         ):
-            if size != buffer_at + stated_bytes:
+            if size != HEAD_BYTES + stated_bytes:
                 self.tally.skip("records whose length disagrees with their header", len(rows))
                 continue
             # The first word is always left out, so that its flag, which varies by packet, does not split the link.
-            radio = BufferHeader(board_name(device_id), channel_hz(channel), first_word_invalid=True)
+            radio = BufferHeader(
+                board_name(device_id),
+                channel_hz(channel),
+                first_word_invalid=True,
+                recentred=chip not in _CENTRED_CHIPS,
+            )
             groups += decode_buffers(
-                rows_at(data, starts[rows] + buffer_at, stated_bytes, "i1"), rows, radio, self.tally
+                rows_at(data, starts[rows] + HEAD_BYTES, stated_bytes, "i1"), rows, radio, self.tally
             )
         states = radio_state.pack(
             standard=_STANDARD_BY_PHY[data[starts + _PHY] & 7],

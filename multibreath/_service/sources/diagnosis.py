@@ -86,10 +86,13 @@ def why_silent(settings: SourceSettings, refused: int = 0) -> str | None:
     )
 
 
-def why_no_packets(settings: SourceSettings, sample: bytes, tally: Tally) -> str | None:
-    """For a source whose latest bytes, `sample`, gave no packets."""
-    if tally.packets and settings.sender is not None and not tally.used:
-        return f"No packets from {settings.sender}; heard {listed(tally.senders, 4) or 'only unnamed senders'}"
+def why_no_packets(
+    settings: SourceSettings, sample: bytes, tally: Tally, before: Counter[str] | None = None
+) -> str | None:
+    """For a source whose latest bytes, `sample`, gave no packets. `before` is the tally's senders before those."""
+    others = tally.senders - (before or Counter())
+    if settings.sender is not None and (others or (tally.packets and not tally.used)):
+        return f"No packets from {settings.sender}; heard {listed(others, 4) or 'only unnamed senders'}"
     if isinstance(settings, SerialSettings):
         if not is_text(sample):
             return (

@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from collections import Counter
 from contextlib import AbstractContextManager
 
 from multibreath._capture import Datagram, DatagramLinkReader, StreamLinkReader, Tally
@@ -40,6 +41,7 @@ class LiveSource(PacketSource):
         self._received_anything = False
         self._undecoded = b""  # the latest bytes since the last packet
         self._undecoded_since: float | None = None
+        self._senders_before: Counter[str] = Counter()  # the tally at the last packet that was used
         self._checked_lines = self._checked_cut_lines = 0
         self._decoding_error: str | None = None
         self._damage: str | None = None
@@ -71,14 +73,15 @@ class LiveSource(PacketSource):
     def take(self) -> Delivery:
         now, ended = time.monotonic(), self.inbox.ended
         self._transport.collect(now - self._data_at)
-        items = self.inbox.drain()
+        items, decoded = self.inbox.drain(), self.tally.packets
         bundles = self._clock.place(self._decode(items), items[-1].arrival_s) if items else []
         if ended:
             bundles += self._clock.place(self._reader.finish(), now)
         if self.tally.format == diagnosis.RUVIEW:
             self._nodes.note(bundles)
         self._update_diagnosis(items, bool(bundles), now)
-        self.problem = self.inbox.problem or self._decoding_error or self.diagnosis(DIAGNOSIS_AFTER_S)
+        fault = self._transport.review(max(0, self.tally.packets - decoded))
+        self.problem = self.inbox.problem or fault or self._decoding_error or self.diagnosis(DIAGNOSIS_AFTER_S)
         return Delivery(bundles, None if bundles else self._clock.quiet_until_s(now, self.patience_s), ended=ended)
 
     def finish(self) -> Delivery:
@@ -95,11 +98,12 @@ class LiveSource(PacketSource):
         if not self._received_anything:
             return diagnosis.why_silent(self._settings, self.refused) if now - self._data_at >= after_s else None
         if self._undecoded_since is not None and now - self._undecoded_since >= after_s:
-            return diagnosis.why_no_packets(self._settings, self._undecoded, self.tally)
+            return diagnosis.why_no_packets(self._settings, self._undecoded, self.tally, self._senders_before)
         return self._damage or diagnosis.why_starved(self._nodes.rates_hz)
 
     def _new_reader(self) -> DatagramLinkReader | StreamLinkReader:
         self._checked_lines = self._checked_cut_lines = 0
+        self._senders_before = Counter()
         return (DatagramLinkReader if self._transport.datagrams else StreamLinkReader)(self._options)
 
     def _decode(self, items: list[Datagram]) -> list[Bundle]:
@@ -129,6 +133,7 @@ class LiveSource(PacketSource):
             self._received_anything, self._data_at = True, now
         if gave_packets:
             self._undecoded, self._undecoded_since, self._decoding_error = b"", None, None
+            self._senders_before = self.tally.senders
         elif arrived:
             self._undecoded = (self._undecoded + b"".join(item.data for item in items))[-diagnosis.SAMPLE_BYTES :]
             self._undecoded_since = self._undecoded_since or now

@@ -68,6 +68,10 @@ class Transport:
     def collect(self, silent_s: float) -> None:
         """Bring the inbox up to date. Nothing has arrived for `silent_s`."""
 
+    def review(self, packets: int) -> str | None:
+        """Take note of how many packets the latest bytes gave, and return what is wrong with the device over time."""
+        return None
+
     def close(self) -> None:
         pass
 

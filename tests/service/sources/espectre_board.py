@@ -29,6 +29,11 @@ class Handler(BaseHTTPRequestHandler):
             self.answer(403, SECRET)
         elif resource in board.answers:
             self.answer(*board.answers[resource])
+        elif resource == "device":
+            self.answer(200, {"device_id": f"{board.records['device_id']:016x}"})
+        elif resource == "sensing":
+            mode = "csi_collection" if board.session.locked() else "sensing"
+            self.answer(200, {"enabled": True, "mode": mode, "traffic_generator_mode": "ping"})
         elif resource != "csi":
             self.answer(404, SECRET)
         elif not board.session.acquire(blocking=False):
@@ -55,21 +60,22 @@ class Handler(BaseHTTPRequestHandler):
         sent = int(100 * (time.monotonic() - board.booted_at))
         while not board.cut.wait(0.02):
             first, sent = sent, int(100 * (time.monotonic() - board.booted_at))
-            if data := b"".join(builders.espectre_record(CSI, at, **board.records) for at in range(first, sent)):
+            records = (builders.espectre_record(CSI, at, **board.records) for at in range(first, sent))
+            if data := board.spoil(b"".join(records)):
                 self.wfile.write(b"%x\r\n%b\r\n" % (len(data), data))
 
 
 @contextmanager
 def espectre_board(device_id=0x3CF79180D3A0ACA4):
-    """Yields the server. Change its `answers`, `origins` or `records`, or set `cut` to break off the stream."""
+    """Change its `answers`, `origins`, `records` or `spoil`, or set `cut` to break off its stream."""
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as board:
         board.url, board.device_id = f"http://127.0.0.1:{board.server_port}", f"{device_id:016x}"
         board.origins, board.records, board.asked = ["https://test.espectre.dev"], {"device_id": device_id}, []
         board.answers = {
             "capabilities": (200, {"protocol_version": "1.0", "resources": ["csi"], "features": {"csi": True}}),
-            "sensing": (200, {"enabled": True, "traffic_generator_mode": "ping"}),
         }
         board.session, board.cut, board.booted_at = threading.Lock(), threading.Event(), time.monotonic()
+        board.spoil = lambda data: data
         threading.Thread(target=board.serve_forever, args=(0.02,)).start()
         try:
             yield board
