@@ -23,7 +23,9 @@ class Device:
     def differences(self, other: "Device") -> list[str]:
         """How this one differs, in words. What either leaves unsaid does not count."""
         found = []
-        if self._layout != other._layout:
+        # An ESP32's invalid first word costs one subcarrier, which a model from an earlier release may include.
+        same_paths = (self.antennas, self.streams) == (other.antennas, other.streams)
+        if not same_paths or abs(self.subcarriers - other.subcarriers) > 1:
             found.append(f"layout {self._layout} against {other._layout} (subcarriers x antennas x streams)")
         if self.carrier_hz and other.carrier_hz and abs(self.carrier_hz - other.carrier_hz) > _SAME_CHANNEL_HZ:
             found.append(f"channel at {self.carrier_hz / 1e6:.0f} against {other.carrier_hz / 1e6:.0f} MHz")

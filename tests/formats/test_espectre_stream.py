@@ -32,6 +32,13 @@ def test_the_subcarrier_that_an_invalid_first_word_zeroes_is_left_out_of_every_p
     assert np.array_equal(recording.csi[:, :, 0, 0], np.delete(CSI, 28, axis=1))
 
 
+@pytest.mark.parametrize(("chip", "code", "left_out"), [("S3", 3, [28]), ("c6", 6, [])])
+def test_espectre_s_own_recordings_leave_it_out_by_their_chip(tmp_path, chip, code, left_out):
+    buffers = np.array([np.frombuffer(record(index, chip=code)[-128:], np.int8) for index in range(40)])
+    np.savez(tmp_path / "a.npz", csi_data=buffers, chip=chip, device_ticks_us=10_000 * np.arange(40))
+    assert np.array_equal(read(tmp_path / "a.npz").csi[:, :, 0, 0], np.delete(CSI, left_out, axis=1))
+
+
 def test_a_stream_joined_in_mid_record_and_fed_in_odd_chunks_loses_only_that_record():
     data, reader = b"".join(map(record, range(40)))[100:], StreamLinkReader()
     bundles = [bundle for at in range(0, len(data), 97) for bundle in reader.feed(data[at : at + 97])] + reader.finish()

@@ -224,4 +224,5 @@ def test_another_device_gives_one_clear_warning(room):
         assert len(caught) == 1
     with warnings.catch_warnings(action="error"):
         model.check_device(replace(own, sender=None, carrier_hz=None))
+        model.check_device(replace(own, csi=own.csi[:, 1:], subcarriers=None))
         PresenceModel.default().check_device(own)

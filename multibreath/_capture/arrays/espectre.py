@@ -19,6 +19,7 @@ FORMAT = "espectre"
 _BUFFERS = "csi_data"
 _CLOCKS = ("device_ticks_us", "wifi_rx_ts_us")
 _BLOCK_PACKETS = 4096
+_CHIPS_IN_FFT_ORDER = ("esp32", "s2", "s3", "c3")  # version 3 centres their buffers
 
 
 def is_espectre(arrays: dict[str, Array], options: Options) -> bool:
@@ -36,12 +37,18 @@ def read_espectre(
     tally.format, tally.columns["CSI"] = FORMAT, _BUFFERS
     clock_us = None if options.packet_rate_hz else _clock_us(arrays, buffers.shape[0], tally)
     pipeline = Pipeline(tally, options, WRAP_32_BIT_US, needs_clock=needs_clock, every_link=every_link)
+    header = BufferHeader(None, None, first_word_invalid=True, recentred=_read_chip(arrays) in _CHIPS_IN_FFT_ORDER)
     for values in buffers.rows(_BLOCK_PACKETS):
-        groups = list(decode_buffers(values, np.arange(len(values)), BufferHeader(None, None, True), tally))
+        groups = list(decode_buffers(values, np.arange(len(values)), header, tally))
         times_us = np.zeros(len(values)) if clock_us is None else clock_us[done : done + len(values)]
         done += len(values)
         bundles = pipeline.feed(Batch.of(times_us, groups), final=done == buffers.shape[0])
         yield from ((bundle, done / buffers.shape[0]) for bundle in bundles)
+
+
+def _read_chip(arrays: dict[str, Array]) -> str | None:
+    chip = arrays.get("chip")
+    return chip.load().item().lower() if chip and chip.size == 1 and chip.dtype.kind == "U" else None
 
 
 def _clock_us(arrays: dict[str, Array], packets: int, tally: Tally) -> np.ndarray:
