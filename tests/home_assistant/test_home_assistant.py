@@ -156,6 +156,20 @@ def test_the_blueprint_reminds_picks_its_rooms_and_says_when_the_service_has_sto
     assert {notice["phone"] for notice in home.phone()} == {"other"}
 
 
+def test_a_day_of_reminders_backs_off_and_leaves_a_reserve_however_many_alerts_there_are():
+    def remind(*alerts):
+        call = [PYTHON, "-I", Path(__file__).with_name("render_reminders.py"), STATIC / BLUEPRINT, json.dumps(alerts)]
+        return json.loads(subprocess.run(call, stdout=subprocess.PIPE, check=True).stdout)
+
+    minutes = [notice["minute"] for notice in remind(["bed", "no_breathing", 2])]
+    assert minutes[:4] == [5, 10, 15, 20] and len(minutes) <= 26 and 1440 - minutes[-1] <= 120
+    all_day = [[f"room {minute % 60}", "sensor_lost", minute] for minute in range(0, 1440, 10)]
+    notices = remind(*all_day, ["bed", "no_breathing", 602])
+    assert len(notices) <= 288
+    (stop,) = (notice for notice in notices if notice["minute"] == 605)
+    assert (stop["title"], stop["critical"]) == ("bed", True) and "more: room" in stop["message"]
+
+
 @pytest.mark.parametrize("broker_restarts", [False, True], ids=["alone", "with its broker"])
 def test_a_service_that_died_while_home_assistant_restarted_is_told_of(home, broker, broker_restarts):
     automation = {"notify_action": "notify.mobile_app_phone", "remind_every": 0, "stopped_for": 6}

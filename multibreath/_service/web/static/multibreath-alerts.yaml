@@ -38,7 +38,9 @@ blueprint:
           multiple: true
     remind_every:
       name: Remind every
-      description: Until the alert is acknowledged or over. 0 sends no reminders.
+      description: >-
+        At first. The gaps then double, to at most two hours, until the alert is acknowledged or over. 0 sends no
+        reminders. A phone takes 500 notifications a day; from 5 minutes up, reminders always leave 200 of them.
       default: 5
       selector:
         number: {min: 0, max: 120, unit_of_measurement: min}
@@ -135,18 +137,33 @@ actions:
               message=event.message ~ (when if late else ''))] %}
           {% endif %}
         {% elif remind_every > 0 %}
+          {# Reminders fall on a grid of the clock and share one notification, which bounds their number in a day. #}
+          {% set every = [remind_every | int, 1] | max %}
+          {% set minute = (as_timestamp(now()) // 60) | int %}
+          {% set due = namespace(alerts=[]) %}
           {% for sensor in states.binary_sensor if sensor.state == 'on' %}
             {% set alert = sensor.attributes %}
             {% if alert.get('alert_type') in alert_types and alert.get('acknowledged') is false
                   and (not rooms or alert.room in rooms) %}
-              {% set minutes = ((now() - as_datetime(alert.since)).total_seconds() // 60) | int %}
-              {% if minutes > 0 and minutes % (remind_every | int) == 0 %}
-                {% set found.notices = found.notices + [dict(
+              {% set waited = (now() - sensor.last_updated).total_seconds() / 60 %}
+              {% set longest_gap = [[waited / 2, 120] | min, every] | max %}
+              {% set gap = every * ([1, 2, 4, 8, 16, 32, 64] | select('le', longest_gap / every) | max) %}
+              {% if waited >= every / 4 and minute % gap == 0 %}
+                {% set lasted = ((now() - as_datetime(alert.since)).total_seconds() // 60) | int %}
+                {% set due.alerts = due.alerts + [dict(
                   title=alert.room_name, urgent=true, critical=(alert.alert_type in critical_types), url=alert.url,
-                  message='Not acknowledged after ' ~ minutes ~ ' min: ' ~ alert.message)] %}
+                  rank=['no_breathing', 'not_heard', alert.alert_type].index(alert.alert_type),
+                  message='Not acknowledged after ' ~ lasted ~ ' min: ' ~ alert.message)] %}
               {% endif %}
             {% endif %}
           {% endfor %}
+          {% if due.alerts %}
+            {% set first = due.alerts | min(attribute='rank') %}
+            {% set others = due.alerts | reject('sameas', first) | sort(attribute='rank') | map(attribute='title') | list %}
+            {% set more = ' (and ' ~ others | length ~ ' more: ' ~ others | unique | join(', ') | truncate(200) ~ ')' %}
+            {% set found.notices = [dict(first, message=first.message ~ (more if others else ''),
+                                         critical=(true in due.alerts | map(attribute='critical') | list))] %}
+          {% endif %}
         {% endif %}
         {{ found.notices }}
   - repeat:
