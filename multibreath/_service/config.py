@@ -5,6 +5,7 @@ import os
 import re
 import tomllib
 import unicodedata
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -28,6 +29,30 @@ _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _LONG_KEY = re.compile(rf"(?:^[ \t\[]*+|[{{,])(?:{_KEY_PART}\.){{{MAX_DEPTH}}}", re.MULTILINE)
 
 Model = TypeVar("Model", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class Fault:
+    """What is wrong with one setting, for a form to show beside its field.
+
+    Attributes:
+        key: Its dotted path. Empty when the fault is in how the settings fit together.
+        minimum, maximum: The limit that a number went past, in the setting's own unit.
+    """
+
+    key: str
+    message: str
+    minimum: float | None = None
+    maximum: float | None = None
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.message}" if self.key else self.message
+
+
+class InvalidSettingsError(MultibreathError):
+    def __init__(self, origin: str, faults: Sequence[Fault]) -> None:
+        super().__init__("\n  ".join([f"cannot use {origin}:", *map(str, faults)]))
+        self.faults = faults
 
 
 @dataclass(frozen=True)
@@ -76,8 +101,7 @@ def validated(model: type[Model], values: dict[str, Any], origin: str, folder: P
     try:
         return model.model_validate(values, context={"folder": folder})
     except ValidationError as error:
-        faults = "\n".join(f"  {_describe(fault['loc'], fault['type'], fault['msg'])}" for fault in error.errors())
-        raise MultibreathError(f"cannot use {origin}:\n{faults}") from None
+        raise InvalidSettingsError(origin, [describe_fault(one) for one in error.errors()]) from None
 
 
 def slugify(text: str) -> str:
@@ -128,8 +152,10 @@ def _is_deeper(value: object, levels: int) -> bool:
     return levels < 0 or any(_is_deeper(one, levels - 1) for one in inner)
 
 
-def _describe(location: tuple[int | str, ...], kind: str, message: str) -> str:
-    keys = [str(key) for key in location if key not in ("[key]", ONE, SEVERAL)]
+def describe_fault(error: Mapping[str, Any]) -> Fault:
+    """Takes one of pydantic's errors."""
+    kind, message, limits = error["type"], error["msg"], error.get("ctx", {})
+    keys = [str(key) for key in error["loc"] if key not in ("[key]", ONE, SEVERAL)]
     in_room = 2 if keys[:1] == ["rooms"] else 0
     if keys[in_room : in_room + 1] in (["source"], ["sources"]):
         type_at = in_room + (1 if keys[in_room] == "source" else 2)
@@ -141,4 +167,4 @@ def _describe(location: tuple[int | str, ...], kind: str, message: str) -> str:
     }.get(kind, message.removeprefix("Value error, "))
     if keys == ["rooms"] and kind in ("missing", "too_short", "dict_type"):
         plain = "name at least one room, in a table such as [rooms.bedroom]"
-    return f"{'.'.join(keys)}: {plain}" if keys else plain
+    return Fault(".".join(keys), plain, limits.get("ge"), limits.get("le"))

@@ -1,7 +1,6 @@
 """Rewrites the configuration file atomically, with its comments, and never over an edit made meanwhile."""
 
 import difflib
-import hashlib
 import os
 import re
 import secrets
@@ -27,7 +26,6 @@ FIRST_TEXT = f"""\
 # Settings of multibreath. Edit them here or with `multibreath setup`, which keeps your comments.
 version = {CONFIG_VERSION}
 """
-_REVISION_KEY = os.urandom(16)
 
 
 class ConflictError(MultibreathError):
@@ -67,15 +65,12 @@ class ConfigFile:
 
     Attributes:
         values: What it says.
-        revision: Changes whenever the file does.
     """
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._raw = read_config(path)
         self.values = parse_config(self._raw, path)
-        # Keyed, since a plain digest would let a reader test guesses at the passwords in the file.
-        self.revision = hashlib.blake2b(self._raw, key=_REVISION_KEY, digest_size=12).hexdigest()
 
     @contextmanager
     def changing_to(self, values: dict[str, Any]) -> Iterator[None]:

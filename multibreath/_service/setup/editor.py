@@ -1,7 +1,9 @@
 """Changes to rooms, outputs and keys, made to the file and the running service together or to neither."""
 
 import copy
+import hashlib
 import itertools
+import json
 import os
 import secrets
 import threading
@@ -11,7 +13,15 @@ from pathlib import Path
 from typing import Any, Literal
 
 from multibreath._errors import MultibreathError
-from multibreath._service.config import MQTT_PASSWORD_VARIABLE, Overrides, build_settings, slugify, validated
+from multibreath._service.config import (
+    MQTT_PASSWORD_VARIABLE,
+    Fault,
+    InvalidSettingsError,
+    Overrides,
+    build_settings,
+    slugify,
+    validated,
+)
 from multibreath._service.service import Service
 from multibreath._service.settings import (
     MqttSettings,
@@ -64,21 +74,11 @@ class Editor:
 
     def shown(self) -> dict[str, Any]:
         """The file's rooms, outputs and keys, without secrets. Each kind of output stands for the one with no name."""
-        file, settings = self._read()
-        outputs = {
-            output_id(kind, table.get("name")): permissions.redact_output(kind, table)
-            for kind in OUTPUTS
-            for table in _get_tables(file.values, kind)
-        }
+        file, _ = self._read()
         return {
-            "revision": file.revision,
-            "rooms": file.values.get("rooms", {}),
-            **dict.fromkeys(OUTPUTS),
-            **outputs,
-            "public_url": file.values.get("http", {}).get("public_url"),
-            "time_zone": settings.time_zone,
+            "revision": _compute_revision(file.values),
+            **_redact(file.values),
             "has_token": self._service.settings.http.token is not None,
-            "keys": [key.model_dump(exclude={"token"}) for key in settings.http.keys],
         }
 
     def port_names(self) -> list[str]:
@@ -120,6 +120,8 @@ class Editor:
                 tables.pop(name, None)
             else:
                 tables[name] = self._completed_output(file, kind, name, given)
+                if tables[name].get("rooms") == []:
+                    raise InvalidSettingsError("this output", [Fault("rooms", "choose at least one room")])
             listed = list(tables.values())
             is_one = len(listed) == 1 and not isinstance(file.values.get(kind), list)
             self._save(file, {(kind,): listed[0] if is_one else listed or None})
@@ -157,8 +159,7 @@ class Editor:
         table = self._completed_output(self._read()[0], kind, name, given)
         if kind == "mqtt" and (password := os.environ.get(MQTT_PASSWORD_VARIABLE)):
             table["password"] = password
-        with _reraise_as(InvalidChangeError):
-            return validated(OUTPUTS[kind], table, "these settings", self.path.parent)
+        return validated(OUTPUTS[kind], table, "these settings", self.path.parent)
 
     def _new_id(self, table: Table, settings: ServiceSettings) -> str:
         """An id brings its history, baseline and trained model along, so only a room of the same name gets it again."""
@@ -177,14 +178,13 @@ class Editor:
             return file, build_settings(file.values, self.path, self.overrides)
 
     def _check_seen(self, file: ConfigFile, revision: str | None, as_running: bool) -> None:
-        if not (as_running if revision is None else revision == file.revision):
+        if not (as_running if revision is None else revision == _compute_revision(file.values)):
             raise ConflictError(f"{self.path.name} was edited meanwhile, so nothing was changed: load it again first")
 
     def _checked_room(self, table: Table, stored: Table) -> Table:
         table = {key: value for key, value in table.items() if value is not None}
         permissions.check_room(table, stored, self.port_names())
-        with _reraise_as(InvalidChangeError):
-            validated(RoomSettings, table, "this room")
+        validated(RoomSettings, table, "this room")
         return _drop_nulls(table)
 
     def _completed_output(self, file: ConfigFile, kind: Output, name: str | None, given: Table) -> Table:
@@ -205,8 +205,7 @@ class Editor:
                     values.pop(keys[0], None)
             else:
                 parent[keys[-1]] = value
-        with _reraise_as(InvalidChangeError):
-            settings = build_settings(values, self.path, self.overrides)
+        settings = build_settings(values, self.path, self.overrides)
         before = self._service.settings
         try:
             with file.changing_to(values), _reraise_as(InvalidChangeError):
@@ -223,6 +222,28 @@ def _reraise_as(kind: type[MultibreathError], lead: str = "") -> Iterator[None]:
         yield
     except MultibreathError as error:
         raise kind(f"{lead}{error}") from error
+
+
+def _redact(values: Table) -> Table:
+    """What of the file a client may see and change."""
+    outputs = {
+        output_id(kind, table.get("name")): permissions.redact_output(kind, table)
+        for kind in OUTPUTS
+        for table in _get_tables(values, kind)
+    }
+    return {
+        "rooms": values.get("rooms", {}),
+        **dict.fromkeys(OUTPUTS),
+        **outputs,
+        "public_url": values.get("http", {}).get("public_url"),
+        "time_zone": values.get("time_zone"),
+        "keys": [{"may": "view"} | {key: one[key] for key in one if key != "token"} for one in _get_keys(values)],
+    }
+
+
+def _compute_revision(values: Table) -> str:
+    """It is the same after a restart. Secrets are left out, or a reader could test guesses at them."""
+    return hashlib.sha256(json.dumps(_redact(values), default=str).encode()).hexdigest()[:24]
 
 
 def _get_tables(values: Table, kind: str) -> list[Table]:

@@ -1,18 +1,22 @@
 """The routes, the dashboard's files and the guard as one application."""
 
 import asyncio
+import json
 import mimetypes
+from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, JSONResponse
+from fastapi.responses import FileResponse
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from multibreath._errors import MultibreathError
+from multibreath._service.config import Fault, InvalidSettingsError, describe_fault
 from multibreath._service.service import Service
 from multibreath._service.setup.editor import Editor
 from multibreath._service.web import (
@@ -63,8 +67,13 @@ def build_app(service: Service, editor: Editor | None = None) -> FastAPI:
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> Response:
-        faults = [f"{'.'.join(map(str, fault['loc'][1:])) or 'body'}: {fault['msg']}" for fault in error.errors()]
-        return JSONResponse({"detail": "; ".join(faults).encode(errors="replace").decode()}, 422)
+        errors = [one | {"loc": one["loc"][1:] or ("body",)} for one in error.errors()]
+        faults = list(map(describe_fault, errors))
+        return _render_faults("; ".join(map(str, faults)), faults)
+
+    @app.exception_handler(InvalidSettingsError)
+    async def invalid_settings(_: Request, error: InvalidSettingsError) -> Response:
+        return _render_faults(str(error), error.faults)
 
     @app.exception_handler(MultibreathError)
     async def unavailable(request: Request, error: MultibreathError) -> Response:
@@ -82,3 +91,9 @@ def build_app(service: Service, editor: Editor | None = None) -> FastAPI:
 
     app.add_middleware(Guard, current=lambda: service.settings.http, sessions=app.state.sessions, body_limit=body_limit)
     return app
+
+
+def _render_faults(detail: str, faults: Sequence[Fault]) -> Response:
+    """As ASCII, since a key that the client sent may not be valid Unicode."""
+    body = json.dumps({"detail": detail, "faults": list(map(asdict, faults))})
+    return Response(body, 422, media_type="application/json")

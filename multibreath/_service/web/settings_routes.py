@@ -11,6 +11,7 @@ from fastapi import APIRouter, Body, Depends, Header, HTTPException, Query, Requ
 from pydantic import BaseModel, ConfigDict, IPvAnyAddress
 
 from multibreath._errors import MultibreathError
+from multibreath._service.config import InvalidSettingsError
 from multibreath._service.outputs.status import OutputStatus
 from multibreath._service.service import Service
 from multibreath._service.settings import is_loopback, output_id
@@ -77,6 +78,8 @@ def _get_editor(request: Request, service: TheService) -> Iterator[Editor]:
         raise HTTPException(403, "changing settings from another machine needs a token: set http.token")
     try:
         yield editor
+    except InvalidSettingsError:
+        raise  # the application answers with its faults
     except MultibreathError as error:
         raise HTTPException(_STATUS.get(type(error), 503), str(error).encode(errors="replace").decode()) from error
 

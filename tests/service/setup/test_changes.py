@@ -116,6 +116,13 @@ def test_a_room_keeps_the_path_that_the_file_gave_it_but_cannot_pass_it_on(editi
     assert api.post("/api/rooms", json=table).status_code == 403
 
 
+def test_the_revision_depends_only_on_what_is_shown_so_it_needs_no_key_that_a_restart_would_lose(editing):
+    api = editing(f'{BED}[webhook]\nurl = "http://127.0.0.1:1/secret"\n')
+    shown = api.json("/api/settings")
+    api.file.write_text(api.file.read_text().replace("secret", "another"))
+    assert api.json("/api/settings") == shown
+
+
 def test_an_edit_by_hand_is_never_overwritten(editing):
     api = editing(BED)
     stale = {"If-Match": api.json("/api/settings")["revision"]}

@@ -50,6 +50,7 @@ def test_a_room_s_own_port_is_tried_and_keeps_its_settings(page, editing, tmp_pa
         fill(page, "#name", Name="Abandoned")
         press(page, "Remove")
         page.click("#steps >> text=Teach")
+        press(page, "Discard", "#leaving")
         page.expect("#teaching").to_be_visible()
         page.click("#steps >> text=Find")
         press(page, "✓ Chosen", "#serial")
@@ -58,8 +59,8 @@ def test_a_room_s_own_port_is_tried_and_keeps_its_settings(page, editing, tmp_pa
         press(page, "Use this", "#serial .row >> nth=0")
         page.locator("#serial .row").first.get_by_label("Release DTR and RTS").check()
         look(page, "1-own-port")
-        press(page, "Next")
-        press(page, "Save the room")
+        page.click("#steps >> text=Place")
+        press(page, "Save", "#leaving")
         page.expect("#placement").to_be_visible()
         until(lambda: api.link("bed")["packets"])
     source = {"type": "serial", "device": str(device), "name": "Desk", "baud": 115_200, "dtr": False, "rts": False}

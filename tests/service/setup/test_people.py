@@ -6,6 +6,7 @@ import pytest
 
 from tests.service.browser import chromium, new_page
 from tests.service.harness import TOKEN, Client
+from tests.service.outputs.servers import receiver
 from tests.service.setup.test_setup_page import fill, look, press
 
 HOME = f"""\
@@ -53,6 +54,7 @@ def test_a_wrong_key_output_or_zone_changes_nothing(editing):
         ("DELETE", "keys?name=Anna", None, 404, "no key"),
         ("PATCH", "outputs/mqtt?name=second", {"host": "127.0.0.1"}, 422, "mqtt.name"),
         ("PATCH", "outputs/ntfy", {"name": "staff"}, 422, "?name="),
+        ("PATCH", "outputs/ntfy", {"rooms": []}, 422, "at least one room"),
         ("PATCH", "settings", {"time_zone": "Atlantis"}, 422, "no such time zone"),
     ]:
         reply = api.request(verb, f"/api/{path}", json=body)
@@ -74,6 +76,8 @@ def test_the_page_offers_absence_a_family_s_receiver_the_browser_s_zone_and_keys
     fill(page, "#another", Short_name="smith")
     press(page, "Add", "#another")
     fill(page, "[id='ntfy:smith']", Topic_address="http://127.0.0.1:1/smith")
+    press(page, "Next")
+    page.expect("[id='ntfy:smith'] .fault").to_have_text("Choose at least one room.")
     page.locator("[id='ntfy:smith']").get_by_label("Mrs <Smith>").check()
     look(page, "5-family")
     press(page, "Next")
@@ -94,3 +98,48 @@ def test_the_page_offers_absence_a_family_s_receiver_the_browser_s_zone_and_keys
         press(page, "Revoke")
         page.expect("#keys").to_contain_text("none yet")
         assert anna.get("/api/rooms").status_code == 401
+
+
+def test_an_owner_who_tried_a_key_s_link_signs_in_again_and_sees_a_receiver_s_real_state(editing, page):
+    with receiver(403, 200) as (url, _):
+        api = editing(f'{HOME}[[webhook]]\nurl = "{url}"\n[[webhook]]\nname = "gone"\nurl = "{url}"\nrooms = []\n')
+        token = api.post("/api/keys", json={"name": "Anna", "rooms": ["smith"]}).json()["token"]
+        page.goto(f"{api.url}/setup#token={token}")
+        page.expect("#sign-in").to_contain_text("the key of Anna")
+        fill(page, "#sign-in", Token=TOKEN)
+        page.keyboard.press("Enter")
+        press(page, "Broker and notifications")
+        page.expect("[id='webhook:gone'] .chip").to_have_text("Gets no alerts")
+        for state in ("Failing", "On"):
+            press(page, "Test", "#webhook")
+            page.expect("#webhook .chip").to_have_text(state)
+
+
+def test_faults_stand_beside_their_fields_and_nothing_typed_is_dropped_unasked(editing, page):
+    def assert_refused(label, complaint):
+        press(page, "Save", "#limits")
+        page.expect(f"#limits .field:has-text('{label}') .fault").to_contain_text(complaint)
+        assert api.file.read_text() == HOME
+
+    api = editing(HOME)
+    page.goto(f"{api.url}/setup#token={TOKEN}")
+    press(page, "Alerts", ".room >> nth=0")
+    fill(page, "#limits", Nobody_heard=20)
+    assert_refused("Nobody heard", "Give at most 15 min.")
+    fill(page, "#limits", Nobody_heard=5, counts_from="22:00", counts_until="07:00")
+    assert_refused("Room empty", "Give the minutes too")
+    fill(page, "#limits", Room_empty=15, counts_from="", counts_until="")
+    page.get_by_label("counts from").press("9")
+    assert_refused("counts from", "Complete this time")
+    look(page, "5-fault")
+    fill(page, "#limits", counts_from="22:00", counts_until="07:00")
+    for host in ("typed", ""):
+        fill(page, "#mqtt", Broker=host)
+    page.click("#steps >> text=Teach")
+    press(page, "Stay here", "#leaving")
+    page.wait_for_url("**/connect")
+    page.click("#steps >> text=Teach")
+    press(page, "Save", "#leaving")
+    page.expect("#teaching").to_be_visible()
+    alerts = {"not_heard_s": 300, "absent_s": 900, "absent_between": ["22:00", "07:00"]}
+    assert tomllib.loads(api.file.read_text())["rooms"]["smith"]["alerts"] == alerts

@@ -209,7 +209,7 @@ def test_a_simulated_room_is_added_renamed_and_removed_behind_a_token(browser, e
         look(page, "0-rooms")
         press(page, "Change")
         fill(page, "#name", Name="Renamed")
-        api.file.write_text(f"# by hand\n{api.file.read_text()}")
+        api.file.write_text(f"# by hand\n{api.file.read_text().replace('Trial', 'By hand')}")
         press(page, "Save the room")
         page.expect("#step .error").to_contain_text("edited meanwhile")
         page.reload()

@@ -15,7 +15,7 @@ function isSame(known, offered) {
 
 /** A key that is undefined in `found` is taken out, and one that only restates a default is not put in. */
 function merged(known, found) {
-  const defaults = { host: "127.0.0.1" };
+  const defaults = { host: "127.0.0.1", baud: 921600 };
   const isNews = ([key, value]) => !known || key in known || value !== defaults[key];
   const source = { ...known, ...Object.fromEntries(Object.entries(found).filter(isNews)) };
   return JSON.parse(JSON.stringify(source));

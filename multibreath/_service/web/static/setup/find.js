@@ -3,10 +3,12 @@
 import { call } from "../api.js";
 import { html } from "../dom.js";
 import { choiceFor } from "./choice.js";
+import { form } from "./form.js";
 import {
-  actions, button, card, checkbox, describeSource, field, form, heading, input, note, numberIn, outcome, sentence, submit, titled,
+  actions, button, card, checkbox, describeSource, field, heading, input, note, numberIn, outcome, sentence, submit, titled,
 } from "./parts.js";
-import { nameOf } from "./state.js";
+import { track } from "./saving.js";
+import { isDraftChanged, keepsDraft, nameOf, saveDraft } from "./state.js";
 
 const NO_PORT =
   "No USB serial port was found. Plug the receiving board into the machine that runs multibreath, with a cable " +
@@ -22,13 +24,16 @@ const rate = (hz) => `${Math.round(hz)} packets a second`;
 const warning = (problem) => html("p", { class: "banner" }, ...sentence(problem));
 
 export function findStep(id) {
-  const chosen = note();
+  const [chosen, result] = [note(), outcome()];
   const next = button("Next", () => (location.hash = `${id}/name`), "primary");
   const choice = choiceFor(id, (sources) => {
     const names = sources.map(describeSource).join("; ");
     chosen.textContent = names ? `Chosen: ${names}.` : "Choose one sensor, or several that are in the same room.";
+    if (isDraftChanged()) chosen.append(" Not saved yet.");
     next.disabled = !names;
   });
+  const save = () => result.run("Saving…", async () => void (await saveDraft())).finally(() => result.scrollIntoView({ block: "nearest" }));
+  track({ isChanged: isDraftChanged, isKeptAt: keepsDraft, save });
   const simulate = choice.toggle(() => choice.known(SIMULATED) ?? SIMULATED);
   const simulated = html("div", { class: "row" }, titled("Simulated sensor", "A made-up sleeper"), simulate);
   return [
@@ -38,6 +43,7 @@ export function findStep(id) {
     udpCard(choice),
     card("simulated", "No hardware yet?", html("div", { class: "stack" }, simulated)),
     chosen,
+    result,
     actions(next),
   ];
 }
@@ -65,7 +71,9 @@ function boardCard(choice) {
     ", and the board shows up here. Its own motion events pause for as long as multibreath reads it.",
   );
   const buttons = actions(button("Search again", look), submit("Use this address"));
-  return card("boards", "ESPectre boards on your WiFi", about, announced, result, form(enter, field("Or its address", address), entered, buttons));
+  const checked = outcome();
+  const entering = form({ result: checked, meanwhile: "", work: enter }, field("Or its address", address), entered, checked, buttons);
+  return card("boards", "ESPectre boards on your WiFi", about, announced, result, entering);
 }
 
 /** A board is tried only when it is asked for, since that pauses its motion events. */
@@ -176,5 +184,5 @@ function udpCard(choice) {
 
   const about = note("RuView nodes send to port 5005, and ESPectre 2 to 5001. Nexmon needs ", html("code", {}, "multibreath forward"), ".");
   const parts = [about, html("div", { class: "fields wide-last" }, field("UDP port", port), field("Listen to", host)), result, list, actions(submit("Listen"))];
-  return card("udp", "Sent to a UDP port", form(() => result.run("Listening for three seconds…", listen), ...parts));
+  return card("udp", "Sent to a UDP port", form({ result, meanwhile: "Listening for three seconds…", work: listen }, ...parts));
 }

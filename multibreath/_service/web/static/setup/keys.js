@@ -1,7 +1,8 @@
 // Making and revoking keys for other people.
 
 import { html } from "../dom.js";
-import { actions, button, card, checkbox, field, form, heading, input, isLocal, note, outcome, submit, titled } from "./parts.js";
+import { form } from "./form.js";
+import { actions, button, card, checkbox, field, heading, input, isLocal, note, outcome, submit, titled } from "./parts.js";
 import { roomChoice } from "./room_choice.js";
 import { nameOf, save, state } from "./state.js";
 
@@ -36,22 +37,21 @@ export function keysPage() {
 }
 
 function newKeyCard(handOver, onMade) {
-  const name = input("", { required: "", maxlength: 64, placeholder: "Anna", autocapitalize: "words" });
+  const name = input("", { name: "name", required: "", "data-advice": "Give a name", maxlength: 64, placeholder: "Anna", autocapitalize: "words" });
   const [rooms, acknowledges, result] = [roomChoice("Rooms"), input(false, { type: "checkbox" }), outcome()];
 
   async function make() {
-    if (!rooms.chosen().length) throw new Error("Choose at least one room");
     const wanted = { name: name.value.trim(), rooms: rooms.chosen(), may: acknowledges.checked ? "acknowledge" : "view" };
     const key = await save("POST", "keys", wanted);
     const { public_url: known } = state.settings;
     const address = input(new URL(`#token=${key.token}`, known ?? new URL(".", location)).href, { readonly: "", onfocus: () => address.select() });
     const elsewhere = !known && isLocal() && " Put this machine's address on the network in place of the one that it starts with.";
-    handOver.replaceChildren(field(`Link for ${key.name}`, address), note("It signs them in, and is shown only now.", elsewhere));
+    handOver.replaceChildren(field(`Link for ${key.name}`, address), note("It signs them in, and is shown only now. To try it yourself, use a private window: here it would sign you out.", elsewhere));
     [name.value, acknowledges.checked] = ["", false];
     rooms.choose([]);
     onMade();
   }
 
   const parts = [field("Name", name), rooms, checkbox("May also acknowledge and close alerts", acknowledges), result];
-  return card("new-key", "A new key", form(() => result.run("Making the key…", make), ...parts, actions(submit("Make the key", "primary"))), handOver);
+  return card("new-key", "A new key", form({ result, meanwhile: "Making the key…", work: make }, ...parts, actions(submit("Make the key", "primary"))), handOver);
 }

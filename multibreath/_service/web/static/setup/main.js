@@ -1,20 +1,23 @@
 // Shows the step that the address names: #ROOM/STEP, the keys, or the list of rooms.
 
-import { signIn, useTokenInAddress } from "../api.js";
+import { call, signIn, useTokenInAddress } from "../api.js";
 import { byId, html } from "../dom.js";
 import { connectStep } from "./connect.js";
 import { findStep } from "./find.js";
 import { finishStep } from "./finish.js";
+import { FieldError, form } from "./form.js";
 import { keysPage } from "./keys.js";
-import { actions, card, field, form, heading, input, note, outcome, sentence, submit } from "./parts.js";
+import { actions, card, field, heading, input, note, outcome, sentence, submit } from "./parts.js";
 import { placeStep, teachStep } from "./place.js";
 import { nameStep, roomList } from "./rooms.js";
+import { forgetChanges, mayLeave } from "./saving.js";
 import { KEYS, NEW, loadSettings, state } from "./state.js";
 
 const STEPS = { Find: findStep, Name: nameStep, Place: placeStep, Teach: teachStep, Connect: connectStep, Run: finishStep };
 const STEPS_OF_A_NEW_ROOM = 2;
 
 let latestVisit = 0;
+let shownHash;
 
 async function show() {
   const visit = ++latestVisit;
@@ -23,9 +26,14 @@ async function show() {
     await loadSettings();
   } catch (error) {
     const trouble = card("trouble", "Setup is not available", html("p", { class: "error" }, ...sentence(error.message)));
-    return draw([], error.status === 401 ? [signInForm()] : [trouble]);
+    const { viewer } = await call("health").catch(() => ({}));
+    const holder = viewer && viewer.may !== "manage" && viewer.name;
+    forgetChanges();
+    return draw([], error.status === 401 || holder ? [signInForm(holder)] : [trouble]);
   }
   if (visit !== latestVisit) return;
+  forgetChanges();
+  shownHash = location.hash;
   const { rooms } = state.settings;
   const hasRooms = Object.keys(rooms).length > 0;
   let [id, step] = location.hash.slice(1).split("/");
@@ -58,18 +66,27 @@ function draw(tabs, parts) {
   scrollTo(0, 0);
 }
 
-function signInForm() {
+/** `holder` names the key with which this browser is signed in, if it is. */
+function signInForm(holder) {
   const [token, result] = [input("", { type: "password", required: "" }), outcome()];
   const enter = async () => {
     await signIn(token.value.trim()).catch((error) => {
-      throw error.status === 401 ? new Error("That is not the token") : error;
+      throw error.status === 401 ? new FieldError(token, "That is not the token") : error;
     });
     show();
   };
   const where = note("The token is ", html("code", {}, "http.token"), " in the configuration file.");
-  const parts = [where, field("Token", token), result, actions(submit("Sign in", "primary"))];
-  return card("sign-in", null, heading("Sign in"), form(() => result.run("Signing in…", enter), ...parts));
+  const onlyOwner = holder && note(`This browser is signed in with the key of ${holder}. Only the owner can change settings.`);
+  const parts = [onlyOwner, where, field("Token", token), result, actions(submit("Sign in", "primary"))];
+  return card("sign-in", null, heading("Sign in"), form({ result, meanwhile: "Signing in…", work: enter }, ...parts));
 }
 
-addEventListener("hashchange", show);
+addEventListener("hashchange", async () => {
+  if (await mayLeave(location.hash)) show();
+  else history.replaceState(null, "", shownHash);
+});
+byId("to-dashboard").addEventListener("click", async (click) => {
+  click.preventDefault();
+  if (await mayLeave()) location.assign("./");
+});
 show();

@@ -3,13 +3,15 @@
 import { html } from "../dom.js";
 import { capitalised } from "../words.js";
 
+const SIGNED_OUT = "You are signed out. Sign in on the dashboard, in another tab, and try again";
+
 export const heading = (text) => html("h2", { tabindex: -1 }, text);
 export const note = (...parts) => html("p", { class: "quiet" }, ...parts);
 export const actions = (...buttons) => html("div", { class: "actions" }, ...buttons);
 export const link = (text, href, style = "") => html("a", { class: `button ${style}`, href }, text);
 export const button = (text, onclick, style = "") => html("button", { type: "button", class: style, onclick }, text);
 export const submit = (text, style = "") => html("button", { class: style }, text);
-export const field = (label, control) => html("label", {}, label, control);
+export const field = (label, control) => html("div", { class: "field" }, html("label", {}, label, control));
 export const fields = (...parts) => html("div", { class: "fields" }, ...parts);
 export const checkbox = (label, control) => html("label", { class: "check" }, control, label);
 export const titled = (title, detail) => html("div", {}, html("b", {}, title), detail && html("small", {}, detail));
@@ -27,14 +29,6 @@ export function input(value, attributes = {}) {
 
 export const numberIn = (control) => (control.value === "" ? null : Number(control.value));
 
-export function form(onSubmit, ...parts) {
-  const onsubmit = (submission) => {
-    submission.preventDefault();
-    onSubmit();
-  };
-  return html("form", { class: "stack", onsubmit }, ...parts);
-}
-
 /** A message from the service as a sentence, with what it quotes in backticks as code. */
 export function sentence(text) {
   const whole = /[.!?]$/.test(text) ? text : `${text}.`;
@@ -43,12 +37,12 @@ export function sentence(text) {
 }
 
 /**
- * A line that says how some work is going. `run` shows what the work returns, or the error that it throws.
- * Work that is asked for again joins the first request, and other work waits its turn.
+ * A line that says how some work is going. `run` shows what the work returns, or the error that it throws, and resolves
+ * to whether it worked. Work that is asked for again joins the first request, and other work waits its turn.
  */
 export function outcome() {
   const line = html("p", { class: "outcome", role: "status" });
-  const unfinished = new Set();
+  const unfinished = new Map();
   let queue = Promise.resolve();
   line.show = (style, ...parts) => {
     line.className = `outcome ${style}`;
@@ -59,18 +53,24 @@ export function outcome() {
     try {
       const answer = await work();
       line.show("success", ...(answer ? sentence(answer) : []));
+      return true;
     } catch (error) {
-      line.show("error", ...sentence(error.message));
+      line.show("error", ...sentence(error.status === 401 ? SIGNED_OUT : describeFaults(error)));
+      if (line.closest("form") && !line.closest("form").querySelector(".fault")) line.scrollIntoView({ block: "nearest" });
+      return false;
+    } finally {
+      unfinished.delete(meanwhile);
     }
-    unfinished.delete(meanwhile);
   };
   line.run = (meanwhile, work) => {
-    if (!unfinished.has(meanwhile)) queue = queue.then(() => perform(meanwhile, work));
-    unfinished.add(meanwhile);
-    return queue;
+    if (!unfinished.has(meanwhile)) unfinished.set(meanwhile, (queue = queue.then(() => perform(meanwhile, work))));
+    return unfinished.get(meanwhile);
   };
   return line;
 }
+
+/** Without the keys of the configuration file, which the page does not use. */
+const describeFaults = (error) => error.faults?.map((fault) => fault.message).join("; ") ?? error.message;
 
 export const isLocal = () => ["127.0.0.1", "localhost", "[::1]"].includes(location.hostname);
 

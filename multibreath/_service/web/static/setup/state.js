@@ -31,4 +31,23 @@ export function draftOf(id) {
   return state.draft;
 }
 
+/** Resolves to the room's id. */
+export async function saveDraft() {
+  const { id, name, sources } = state.draft;
+  if (!sources.length) throw new Error("The room needs a sensor: find one first");
+  const table = { name: name.trim(), ...(sources.length > 1 ? { sources } : { source: sources[0] }) };
+  const { room } = await (id === NEW ? save("POST", "rooms", table) : save("PATCH", `rooms/${id}`, table));
+  state.draft = undefined;
+  return room;
+}
+
+/** Whether the draft differs from a room that is in the file. */
+export function isDraftChanged() {
+  const { id = NEW, name, sources } = state.draft ?? {};
+  return id !== NEW && JSON.stringify([name.trim(), sources]) !== JSON.stringify([nameOf(id).trim(), sourcesOf(state.settings.rooms[id])]);
+}
+
+/** The steps Find and Name share the draft. */
+export const keepsDraft = (hash) => ["find", "name"].some((step) => hash === `#${state.draft.id}/${step}`);
+
 export const nameOf = (id) => state.settings.rooms[id].name ?? id;
