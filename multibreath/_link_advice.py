@@ -43,6 +43,11 @@ class LinkProblem(Enum):
         "one receive antenna leaves no phase ratio, so faint breathing and several people are harder to find",
         None,
     )
+    NO_PHASE = (
+        "the capture holds amplitudes and no phase. Presence and motion need none, but breathing that changes only the "
+        "phase is lost, so a sleeper in some spots gives no rate, and several people are harder to tell apart",
+        "If you can, log the complex CSI",
+    )
     WEAK = (
         f"the signal of {{sender}} is weak: {{rssi_dbm}} dBm, and under {WEAK_LINK_DBM:g} the receiver's noise drowns "
         "breathing",

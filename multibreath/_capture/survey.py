@@ -68,6 +68,7 @@ class _Timing:
         self.packets = self.gaps = self.restarts = self.active_seconds = self.bursts = 0
         self.end_s = self.gap_total_s = self.longest_gap_s = self.longest_run_s = 0.0
         self.most_antennas = 0
+        self.has_phase = False
         self._run_start_s = 0.0
         self.epoch_s: float | None = None
         self._restarts = DeviceRestarts()
@@ -90,6 +91,7 @@ class _Timing:
         self._run_start_s, self.end_s = bounds_s[-2:]
         self.packets += len(steps_s)
         self.most_antennas = max(self.most_antennas, *(piece.csi.shape[2] for piece in bundle))
+        self.has_phase = self.has_phase or any(piece.csi.imag.any() for piece in bundle)
 
     @property
     def rate_hz(self) -> float | None:
@@ -186,6 +188,7 @@ def _suggest_improvements(timing: _Timing) -> list[str]:
         LinkProblem.FEW_PACKETS: LEAST_PACKET_RATE_HZ <= rate_hz < MIN_GOOD_RATE_HZ and timing.end_s >= MIN_DURATION_S,
         LinkProblem.GAPS: timing.longest_gap_s > _LONG_GAP_S,
         LinkProblem.RESTARTS: timing.restarts > 0,
-        LinkProblem.ONE_ANTENNA: timing.most_antennas == 1,
+        LinkProblem.ONE_ANTENNA: timing.most_antennas == 1 and timing.has_phase,
+        LinkProblem.NO_PHASE: timing.packets > 0 and not timing.has_phase,
     }
     return [problem.advise() for problem, applies in checks.items() if applies]

@@ -22,7 +22,7 @@ class Polar:
     @classmethod
     def of(cls, amplitudes: np.ndarray, phases: np.ndarray, names: tuple[str, str] = ("", "")) -> "Polar | None":
         """From a row for each of some packets, and the lower-case names of both. None if they cannot be such."""
-        in_decibels = bool(_DECIBELS_NAME.search(names[0]))
+        in_decibels = is_in_decibels(names[0])
         if not in_decibels and (amplitudes < 0).any():
             return None
         # Unwrapped radians can grow as large as degrees, but only by half a turn from one bin to the next.
@@ -40,6 +40,16 @@ class Polar:
         with np.errstate(over="ignore", invalid="ignore"):
             sizes = 10 ** (amplitudes / 20) if self.in_decibels else amplitudes
             return sizes * np.exp(1j * (np.radians(phases) if self.in_degrees else phases))
+
+
+def to_linear(amplitudes: np.ndarray, name: str) -> np.ndarray:
+    """From decibels, if their lower-case name says that they are in those."""
+    with np.errstate(over="ignore"):
+        return 10 ** (amplitudes / 20) if is_in_decibels(name) else amplitudes
+
+
+def is_in_decibels(name: str) -> bool:
+    return bool(_DECIBELS_NAME.search(name))
 
 
 def has_whole_parts(csi: np.ndarray) -> bool:

@@ -200,7 +200,7 @@ def promising(shape, fortran=False):
 REFUSALS = {
     "format version 3.*upgrade": (npz(multibreath_format=3), {}),
     "pickled": (npz(csi=np.array([{}, {}], object)), {}),
-    "complex numbers, not float64": (npz(csi=np.abs(CSI)), {}),
+    "complex numbers or amplitudes": (npz(csi=CSI.real), {}),
     "no packets": (npz(csi=CSI[:0], time_s=TIME_S[:0]), {}),
     "one time for each of 60": (npz(time_s=TIME_S[:50]), {}),
     "milliseconds": (npz(time_s=TIME_S * 1000), {}),

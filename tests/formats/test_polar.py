@@ -60,7 +60,8 @@ def test_scaled_amplitudes_keep_their_scale_and_are_warned_of(name, unit):
     ("cells", "header", "complaint"),
     [
         (lambda v: quoted(polar(v)[0], polar(v[::-1])[1]), None, "fractions"),
-        (lambda v: quoted(polar(v)[0]), "amplitude", "fractions"),
+        (lambda v: quoted(polar(v)[1]), "phase", "fractions"),
+        (lambda v: quoted(np.mod(polar(v)[1][1:27], 2 * np.pi).tolist()), "csi", "fractions"),
         (lambda v: quoted(*polar(v[:90])), "amplitude,phase", "45 amplitudes and phases"),
     ],
 )

@@ -14,7 +14,7 @@ from multibreath._capture.bundles import cut_at, interleave, span_of
 from multibreath._capture.pipeline import NoClockError
 from multibreath._errors import MultibreathError
 from multibreath._formats.options import Options
-from multibreath._formats.polar import AMPLITUDE_NAME, PHASE_NAME, Polar
+from multibreath._formats.polar import AMPLITUDE_NAME, PHASE_NAME, Polar, is_in_decibels, to_linear
 from multibreath._formats.tally import Tally
 from multibreath._recording import Bundle, Recording
 
@@ -23,6 +23,7 @@ VERSION_KEY = "multibreath_format"
 MAX_STORED_LINKS = 32
 
 _BLOCK_VALUES = 1 << 19
+_SAMPLE_ROWS = 48
 # What our own files may say of each packet.
 _METADATA_TYPES = {"radio_states": np.uint32, "rssi_dbm": np.int8}
 
@@ -225,8 +226,13 @@ def _find_csi(arrays: dict[str, Array], variable: str | None, notes: list[str]) 
         candidates = [name for name, array in arrays.items() if array.dtype.kind == "c" and len(array.shape) > 1]
         if not candidates and (joined := _join_amplitudes_and_phases(arrays, notes)):
             return joined
+        candidates = candidates or _list_lone_amplitudes(arrays)
         if "csi" not in arrays and len(candidates) != 1:
-            problem = "choose one of the complex arrays with --variable" if candidates else "there is no complex array"
+            problem = (
+                "choose one of the arrays with --variable"
+                if candidates
+                else "there is no complex array; if one holds amplitudes, name it with --variable"
+            )
             raise MultibreathError(f"{problem}. It holds {held}")
         variable = "csi" if "csi" in arrays else candidates[0]
     if variable not in arrays:
@@ -234,14 +240,39 @@ def _find_csi(arrays: dict[str, Array], variable: str | None, notes: list[str]) 
     csi = arrays[variable]
     if csi.dtype.hasobject:
         raise MultibreathError(f"{csi.name} holds pickled Python objects, which are never loaded")
-    if csi.dtype.kind != "c":
-        raise MultibreathError(
-            f"{csi.name} must hold complex numbers, not {csi.dtype}: amplitude alone is not CSI, and separate parts "
-            f"must be joined as real + 1j * imag. The file holds {held}"
-        )
     if not csi.size:
         raise MultibreathError(f"{csi.name} holds no packets")
-    return csi
+    if csi.dtype.kind == "c":
+        return csi
+    if (amplitudes := _read_as_amplitudes(csi, notes)) is None:
+        raise MultibreathError(
+            f"{csi.name} must hold complex numbers or amplitudes, which are never negative, but holds other "
+            f"{csi.dtype}: separate parts must be joined as real + 1j * imag. The file holds {held}"
+        )
+    return amplitudes
+
+
+def _list_lone_amplitudes(arrays: dict[str, Array]) -> list[str]:
+    """None if the file has phases too, which must not be lost unsaid."""
+    names = [name for name, array in arrays.items() if array.dtype.kind in "fiu" and len(array.shape) > 1]
+    has_phases = any(PHASE_NAME.search(name.lower()) for name in names)
+    return [name for name in names if AMPLITUDE_NAME.search(name.lower()) and not has_phases]
+
+
+def _read_as_amplitudes(array: Array, notes: list[str]) -> Array | None:
+    """None if they cannot be such. They become CSI whose phase is zero."""
+    name = array.name.lower()
+    if array.dtype.kind not in "fiu" or len(array.shape) < 2 or PHASE_NAME.search(name):
+        return None
+    if is_in_decibels(name):
+        return in_memory(array.name, to_linear(array.load().astype(np.float32), name))
+    is_named = AMPLITUDE_NAME.search(name)
+    # A board's buffer is often saved as unsigned bytes.
+    if (array.dtype == np.uint8 and not is_named) or (next(array.rows(_SAMPLE_ROWS)) < 0).any():
+        return None
+    if not is_named:
+        notes.append(f"{array.name} is real and not negative, so it was taken for amplitudes with no phase")
+    return array
 
 
 def _join_amplitudes_and_phases(arrays: dict[str, Array], notes: list[str]) -> Array | None:
@@ -254,7 +285,9 @@ def _join_amplitudes_and_phases(arrays: dict[str, Array], notes: list[str]) -> A
         return None
     names = amplitudes[0].name, phases[0].name
     sizes, angles = (one.load().astype(np.float32, copy=False) for one in (*amplitudes, *phases))
-    first_sizes, first_angles = (np.nan_to_num(one[:48].reshape(len(one[:48]), -1)) for one in (sizes, angles))
+    first_sizes, first_angles = (
+        np.nan_to_num(one[:_SAMPLE_ROWS].reshape(len(one[:_SAMPLE_ROWS]), -1)) for one in (sizes, angles)
+    )
     if (polar := Polar.of(first_sizes, first_angles, (names[0].lower(), names[1].lower()))) is None:
         return None
     notes.append(f"{names[0]} and {names[1]} were taken for {polar}")

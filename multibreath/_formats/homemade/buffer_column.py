@@ -5,11 +5,13 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations, permutations
 
 import numpy as np
 
 from multibreath._errors import MultibreathError
+from multibreath._formats.homemade.amplitude_columns import AmplitudeBuffer, find_amplitudes, locate_spread_amplitudes
 from multibreath._formats.homemade.buffers import FIRST_WORD, BufferShape, NotABuffer
 from multibreath._formats.homemade.cells import ENCODINGS, read_number, read_time_of_day_s, strip_cell
 from multibreath._formats.homemade.entries import LogEntry
@@ -35,7 +37,7 @@ _REAL, _IMAGINARY = re.compile(r"\b(re|real|reals)\b"), re.compile(r"\b(im|imag|
 
 class NoBufferError(MultibreathError):
     def __init__(self, found: str = "") -> None:
-        advice = f", only {found}. Log the ESP32's buffer, or both amplitudes and phases on one line"
+        advice = f", only {found}. Log the ESP32's buffer, or name amplitudes so, as in amp_0, amp_1"
         super().__init__(f"no CSI in a known format: no column of this text holds a buffer{advice if found else ''}")
 
 
@@ -43,14 +45,14 @@ class NoBufferError(MultibreathError):
 class BufferColumn:
     """Where the buffer is: under one key, or under two that hold the imaginary and the real parts.
 
-    If it is `polar`, the two hold the amplitudes and the phases.
+    If it is `polar`, the two hold the amplitudes and the phases, or the one holds amplitudes alone.
     """
 
     keys: tuple[Key, ...]
     encoding: str
     shape: BufferShape
     description: str
-    polar: PolarBuffer | None = None
+    polar: PolarBuffer | AmplitudeBuffer | None = None
 
     def values(self, row: Row) -> np.ndarray:
         """Raises LookupError or ValueError if the row has no buffer."""
@@ -69,10 +71,17 @@ class Spelling:
     width: int
 
 
+# A proposer gives syntaxes to try, each with its header and width. A finder is given the columns that hold lists, the
+# rows, and whether the user chose the column. Both may add to the objections, which say what was found instead.
+_Proposer = Callable[[Sequence[LogEntry], list[str]], Iterator[tuple[Syntax, Sequence[str], int]]]
+_Finder = Callable[[list[Column], list[Row], bool, list[str]], BufferColumn | None]
+
+
 def find_spelling(entries: Sequence[LogEntry], variable: str | None, *, loosely: bool = False) -> Spelling:
     """Of the spellings that give a buffer, the one that leaves the fewest cells with a separator still in them.
 
-    Dividing lines `loosely`, at any punctuation, is the last resort: it knows no header, and splits a label of words.
+    Dividing lines `loosely`, at any punctuation, comes second: it knows no header, and splits a label of words.
+    Amplitudes alone are the last resort.
     """
     entries, objections = entries[:_ENTRIES_TRIED], list[str]()
     if not entries:
@@ -80,29 +89,50 @@ def find_spelling(entries: Sequence[LogEntry], variable: str | None, *, loosely:
     with_whole_numbers = [entry for entry in entries if not holds_only_fractions(entry.line)]
     if len(with_whole_numbers) >= len(entries) / 8:  # amplitudes and phases may have lines of their own
         entries = with_whole_numbers
+    attempts: list[tuple[_Proposer, _Finder]] = [(_propose_loose_syntax, _find_buffer)]
+    if not loosely:
+        attempts = [
+            (_propose_syntaxes, _find_buffer),
+            *attempts,
+            (partial(_propose_syntaxes, of_amplitudes=True), _find_amplitude_buffer),
+        ]
+    refusal = None
+    for propose, find in attempts:
+        try:
+            if spelling := _try_syntaxes(entries, propose, find, variable, objections):
+                return spelling
+        except MultibreathError as error:
+            if variable is None:  # a name may yet be that of a run of amplitudes
+                raise
+            refusal = refusal or error
+    raise refusal or NoBufferError(*objections[:1])
+
+
+def _try_syntaxes(
+    entries: Sequence[LogEntry], propose: _Proposer, find: _Finder, variable: str | None, objections: list[str]
+) -> Spelling | None:
     found: list[tuple[int, Spelling]] = []
     refusal = None
-    for syntax, header, width in (_propose_loose_syntax if loosely else _propose_syntaxes)(entries, objections):
+    for syntax, header, width in propose(entries, objections):
         rows = [syntax.row(entry.line) for entry in entries]
         columns = collect_columns(rows, header, width, least_share=0.3)
         try:
-            buffer = _find_buffer(columns, rows, variable, objections)
+            buffer = find(_select_lists(columns, len(rows), variable), rows, variable is not None, objections)
         except MultibreathError as error:
             refusal = refusal or error
             continue
         if buffer:
             if syntax.lists:
                 buffer = replace(buffer, description=_describe_spread(syntax, buffer, width))
+            if buffer.shape.spectrum:
+                buffer = replace(buffer, description=f"{buffer.description}: {buffer.shape.spectrum}")
             unsplit = sum(_is_unsplit(column) for column in columns) + (not buffer.shape.fit.fills_its_cell)
             found.append((unsplit, Spelling(syntax, buffer, header, width)))
             if not unsplit:
                 break
-    if not (found or refusal or loosely):
-        with suppress(NoBufferError):
-            return find_spelling(entries, variable, loosely=True)
-    if not found:
-        raise refusal or NoBufferError(*objections[:1])
-    return min(found, key=lambda pair: pair[0])[1]
+    if refusal and not found:
+        raise refusal
+    return min(found, key=lambda pair: pair[0])[1] if found else None
 
 
 def holds_only_fractions(line: str) -> bool:
@@ -110,7 +140,7 @@ def holds_only_fractions(line: str) -> bool:
 
 
 def _propose_syntaxes(
-    entries: Sequence[LogEntry], objections: list[str]
+    entries: Sequence[LogEntry], objections: list[str], *, of_amplitudes: bool = False
 ) -> Iterator[tuple[Syntax, Sequence[str], int]]:
     lines = [split_prefix(entry.line)[1] for entry in entries]
     if 2 * sum(bool(Syntax(None).row(line)) for line in lines) >= len(lines):
@@ -123,8 +153,11 @@ def _propose_syntaxes(
             width = Counter(map(len, table)).most_common(1)[0][0]
             headers = _find_headers(entries, syntax)
             named = next((names for names in headers if len(names) == width), [])
-            if lists := _find_numbered_lists(named):
+            if len(lists := _find_numbered_lists(named)) > (0 if of_amplitudes else 1):
                 yield _add_lists(syntax, lists, width), named, width
+            elif of_amplitudes:
+                place = locate_spread_amplitudes(table, width)
+                yield _add_lists(syntax, {_SPREAD: place}, width) if place else syntax, named, width
             elif width >= 2 * _FEWEST_VALUES and (spread := _find_spread_values(syntax, table, objections)):
                 # A header may give the whole buffer one name, or go on for more values than these rows have.
                 fitting = (
@@ -164,17 +197,16 @@ def _find_headers(entries: Sequence[LogEntry], syntax: Syntax) -> list[list[str]
 
 
 def _find_numbered_lists(header: Sequence[str]) -> dict[str, slice]:
-    """The runs of columns in a header such as re0, im0, re1, im1, if it has more than one."""
+    """The runs of columns in a header such as re0, im0, re1, im1."""
     positions = defaultdict(list)
     for at, name in enumerate(header):
         if re.search(r"\d", name):
             positions[re.sub(r"(?<![-_ ])[-_ ]*+\d++", "", name)].append(at)
-    lists = {
+    return {
         stem: slice(at[0], at[-1] + 1, at[1] - at[0])
         for stem, at in positions.items()
         if len(at) >= _FEWEST_VALUES and len(set(np.diff(at))) == 1
     }
-    return lists if len(lists) > 1 else {}
 
 
 def _find_spread_values(syntax: Syntax, table: list[list[str]], objections: list[str]) -> Syntax | None:
@@ -187,13 +219,13 @@ def _find_spread_values(syntax: Syntax, table: list[list[str]], objections: list
         if 2 * len(sample) < len(table):
             continue
         try:
-            start, trail, _ = BufferShape.of(sample, alone=False).fit
+            shape = BufferShape.of(sample, alone=False)
         except NotABuffer as objection:
             objections.append(str(objection))
             continue
-        if start < 0 or any(
-            np.abs(values[start : start + FIRST_WORD]).max(initial=0) > 2**12 for values in sample[-3:]
-        ):
+        start, trail, _ = shape.fit
+        first_words = [values[start : start + FIRST_WORD] for values in sample[-3:]]
+        if start < 0 or (not shape.spectrum and np.abs(np.concatenate(first_words)).max(initial=0) > 2**12):
             start += FIRST_WORD  # the first word is missing, and other columns stand in its place
         blanks = min(run[1] for run in runs)
         lead, trail = first + start, after + trail + (blanks if trail or blanks <= 2 else 0)
@@ -215,12 +247,13 @@ def _find_longest_run(cells: list[str], is_value: Callable[[str], object]) -> tu
     return (run.start(), len(run[2]), len(cells) - run.end()) if run else (0, 0, 0)
 
 
-def _find_buffer(
-    columns: list[Column], rows: list[Row], variable: str | None, objections: list[str]
-) -> BufferColumn | None:
-    long = [column for column in columns if sum(len(str(cell)) >= 60 for cell in column.cells) >= 0.3 * len(rows)]
+def _select_lists(columns: list[Column], rows: int, variable: str | None) -> list[Column]:
     if variable is not None:
-        long = [choose_column(columns, variable)]
+        return [choose_column(columns, variable)]
+    return [column for column in columns if sum(len(str(cell)) >= 60 for cell in column.cells) >= 0.3 * rows]
+
+
+def _find_buffer(long: list[Column], rows: list[Row], chosen: bool, objections: list[str]) -> BufferColumn | None:
     polar = {column for pair in permutations(long[:8], 2) if are_named(*pair) for column in pair}
     candidates = list(_pair_real_and_imaginary(long)) or [(column,) for column in long if column not in polar]
     buffers = [buffer for parts in candidates if (buffer := _try_as_buffer(parts, rows, objections))]
@@ -247,6 +280,18 @@ def _find_polar_buffer(columns: list[Column], objections: list[str]) -> BufferCo
             continue
         description = f"{amplitudes} and {phases}, as {polar.polar}"
         return BufferColumn((amplitudes.key, phases.key), str(polar.polar), shape, description, polar)
+    return None
+
+
+def _find_amplitude_buffer(
+    long: list[Column], rows: list[Row], chosen: bool, objections: list[str]
+) -> BufferColumn | None:
+    found = find_amplitudes(long, chosen=chosen)
+    if len(found) > 1:
+        names = " and ".join(str(column) for column, _, _ in found)
+        raise MultibreathError(f"{names} could each be the CSI: choose one with --variable")
+    for column, amplitudes, shape in found:
+        return BufferColumn((column.key,), "amplitudes", shape, f"{column}, as amplitudes", amplitudes)
     return None
 
 

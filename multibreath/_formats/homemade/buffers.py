@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from multibreath._formats.homemade.spectrum import LAYOUTS_BY_BINS, Spectrum
 from multibreath._formats.wifi import HE_20, HT_20, HT_40, LEGACY_20, band
 
 FIRST_WORD = 4
@@ -89,12 +90,13 @@ class LineFeeds:
 
 @dataclass(frozen=True)
 class BufferShape:
-    """What a sample of a log shows of its buffers."""
+    """What a sample of a log shows of its buffers. They have a `spectrum` if they are not laid out as an ESP32's."""
 
     fit: BufferFit
     lengths: frozenset[int]
     unsigned: bool
     line_feeds: LineFeeds
+    spectrum: Spectrum | None = None
 
     @classmethod
     def of(cls, sample: Sequence[np.ndarray], *, alone: bool) -> "BufferShape":
@@ -111,10 +113,21 @@ class BufferShape:
             sample = padded if line_feeds.cut_to_length else repaired
         count = _find_commonest_length(sample)[0]
         table = np.array([values for values in sample if len(values) == count][:_ROWS_FITTED])
+        if not unsigned and (found := _find_noisy_spectrum(table, alone=alone)):
+            fit, spectrum = found
+            return cls(fit, frozenset({count - fit.start - fit.trail}), unsigned, line_feeds, spectrum)
         fit = _find_best_fit(_make_signed(table) if unsigned else table, alone=alone)
-        length = count - fit.start - fit.trail
-        lengths = frozenset().union(*(family for family in _FAMILIES if length in family))
-        return cls(fit, lengths, unsigned, line_feeds)
+        return cls(fit, _list_related_lengths(count - fit.start - fit.trail), unsigned, line_feeds)
+
+    @classmethod
+    def of_amplitudes(cls, table: np.ndarray, *, is_esp32: bool) -> "BufferShape":
+        """Of the buffers that these rows of amplitudes become."""
+        fit, length = BufferFit(0, 0, has_guards=True), 2 * table.shape[1]
+        if is_esp32:
+            return cls(fit, _list_related_lengths(length), False, LineFeeds())
+        return cls(
+            fit, frozenset({length}), False, LineFeeds(), Spectrum.by_guards(table) or Spectrum.unnumbered(table)
+        )
 
     def repair(self, values: np.ndarray) -> tuple[np.ndarray, int, bool]:
         """The buffer, how many values at its end are not to be used, and whether added bytes were taken out.
@@ -141,6 +154,43 @@ class BufferShape:
 
 def remove_added_13s(values: np.ndarray) -> np.ndarray:
     return np.delete(values, np.flatnonzero((values[:-1] == 13) & (values[1:] == 10)))
+
+
+def count_misplaced_bins(amplitudes: np.ndarray) -> float:
+    """How many bins of a usual row are empty where an ESP32's are filled, or the other way round."""
+    blocks = [used[::2] for used in _FIRST_BLOCKS_BY_LENGTH.get(2 * amplitudes.shape[1], []) if used.mean() < 0.95]
+    filled, first = amplitudes > 0.02 * np.median(amplitudes, axis=1, keepdims=True), FIRST_WORD // 2
+    misplaced = [np.count_nonzero(filled[:, first : len(used)] != used[first:], axis=1) for used in blocks]
+    return float(np.median(np.min(misplaced, axis=0))) if blocks else np.inf
+
+
+def _list_related_lengths(length: int) -> frozenset[int]:
+    return frozenset().union(*(family for family in _FAMILIES if length in family))
+
+
+def _find_noisy_spectrum(table: np.ndarray, *, alone: bool) -> tuple[BufferFit, Spectrum] | None:
+    """A spectrum of 16-bit samples whose guards are not empty, as Nexmon gives it. An ESP32's guards are zero."""
+    count = table.shape[1]
+    length = next((2 * bins for bins in LAYOUTS_BY_BINS if 0 <= count - 2 * bins <= _MAX_LEAD * (not alone)), None)
+    if length is None or np.percentile(np.abs(table), 75) < 2**7:
+        return None
+    samples = np.flatnonzero((table.min(0) < 0) & (table.max(0) > 0))
+    found = []
+    for start in range(
+        max(samples.max(initial=0) + 1 - length, 0), min(samples.min(initial=count), count - length) + 1
+    ):
+        parts = table[:, start : start + length].astype(float)
+        amplitudes = np.hypot(parts[:, ::2], parts[:, 1::2])
+        if spectrum := Spectrum.by_guards(amplitudes):
+            # Off by a column, the subcarriers take in half a guard and the guards half a subcarrier.
+            levels = np.log1p(np.abs(parts)).mean(axis=0).reshape(-1, 2)
+            contrast = levels[list(spectrum.bins)].mean()
+            guards = np.delete(amplitudes, spectrum.bins, axis=1)[:, FIRST_WORD // 2 :]
+            found.append((contrast, BufferFit(start, count - start - length, True), spectrum, guards))
+    if not found:
+        return None
+    _, fit, spectrum, guards = max(found, key=lambda one: one[0])
+    return (fit, spectrum) if np.count_nonzero(np.median(guards, axis=0)) > 2 else None
 
 
 def _make_signed(values: np.ndarray) -> np.ndarray:

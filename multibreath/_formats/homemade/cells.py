@@ -29,6 +29,8 @@ _LABEL = re.compile(r"([^\W\d][\w .()\[\]/-]{0,40}?) *(?:=|:(?![\da-fA-F]{2}:)) 
 _UNIT = re.compile(r"(?<=\d) ?(s|ms|[uµμ]s|ns)$")
 MAC = re.compile(r"[0-9a-fA-F]{2}(?:[:-][0-9a-fA-F]{2}){5}")
 _TO_SPACES = bytes.maketrans(b",;:\t|\"'()[]{}", b" " * 13)
+# Where something else stands between numbers, a comma within one is its decimal mark.
+_OTHER_SEPARATOR, _DECIMAL_COMMA = re.compile(r"\d[ ;\t|]+-?\d"), re.compile(r"(?<=\d),(?=\d)")
 _ZERO_FRACTION_OR_PADDING = re.compile(rb"\.0*(?= )|nan|NaN|(?<= )\+")
 # C widens a negative byte before %x prints it.
 _WIDENED_BYTES = re.compile(r"(?:[0-7].|ffffff[89a-f].)++")
@@ -122,7 +124,10 @@ def _decode_integers(cell: Any) -> np.ndarray:
 
 def decode_floats(cell: Any) -> np.ndarray:
     """The numbers in a cell. Raises ValueError if it holds anything else."""
-    return np.array(strip_cell(cell).encode("ascii").translate(_TO_SPACES).split(), np.float64)
+    text = strip_cell(cell)
+    if "." not in text and _OTHER_SEPARATOR.search(text):
+        text = _DECIMAL_COMMA.sub(".", text)
+    return np.array(text.encode("ascii").translate(_TO_SPACES).split(), np.float64)
 
 
 def _decode_hexadecimal(cell: Any) -> np.ndarray:

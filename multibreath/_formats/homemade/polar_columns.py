@@ -15,9 +15,9 @@ from multibreath._formats.homemade.sample import Column
 from multibreath._formats.polar import AMPLITUDE_NAME, PHASE_NAME, Polar, has_whole_parts
 
 AMPLITUDES, PHASES = "the amplitudes", "the phases"
+MAX_OTHER_COLUMNS = 32
 
 _USUAL_BINS = (192, 128, 64, 56, 52)
-_MAX_OTHER_COLUMNS = 32
 _LARGEST = 1e15
 _MAX_ERROR_OF_A_BIN = 0.25
 # Where the largest sample of the first rows is put among the 16-bit numbers, which leaves room for later ones.
@@ -74,7 +74,7 @@ def find_polar_pairs(columns: Sequence[Column]) -> Iterator[tuple[Column, Column
 
 def find_spread_lists(table: list[list[str]], width: int) -> dict[str, slice] | None:
     """Where amplitudes and phases stand in a table with a column for each, if only one place can be meant."""
-    if width > 2 * max(_USUAL_BINS) + _MAX_OTHER_COLUMNS:
+    if width > 2 * max(_USUAL_BINS) + MAX_OTHER_COLUMNS:
         return None
     numbers = np.array(
         [[read_number(strip_cell(cell)) for cell in cells] for cells in table if len(cells) == width][:8]
@@ -89,7 +89,7 @@ def find_spread_lists(table: list[list[str]], width: int) -> dict[str, slice] | 
                 found.append(({AMPLITUDES: amplitudes, PHASES: phases}, csi))
     found = [(lists, csi) for lists, csi in found if csi.shape == found[0][1].shape]  # the others are parts of these
     if len(found) > 1:
-        found = [(lists, csi) for lists, csi in found[:_MAX_OTHER_COLUMNS] if _has_guards(csi)]
+        found = [(lists, csi) for lists, csi in found[:MAX_OTHER_COLUMNS] if _has_guards(csi)]
     return found[0][0] if len(found) == 1 else None
 
 
@@ -104,7 +104,7 @@ def _decode_parts(amplitudes: Any, phases: Any) -> np.ndarray:
 
 def _propose_places(width: int) -> Iterator[tuple[slice, slice]]:
     """In two runs, or taking turns. The widest come first."""
-    for bins in (bins for bins in _USUAL_BINS if width - 2 * bins <= _MAX_OTHER_COLUMNS):
+    for bins in (bins for bins in _USUAL_BINS if width - 2 * bins <= MAX_OTHER_COLUMNS):
         for first in range(width - 2 * bins + 1):
             middle, stop = first + bins, first + 2 * bins
             yield slice(first, middle), slice(middle, stop)

@@ -152,8 +152,12 @@ class LogReader:
             radio = _build_header(
                 sender, {name: int(column[positions[0]]) for name, column in fields.items()}, lost_values
             )
-            if sound.any():
-                groups += decode_buffers(values[sound].astype(np.int16), np.array(positions)[sound], radio, self._tally)
+            values, rows = values[sound].astype(np.int16), np.array(positions)[sound]
+            if len(rows) and (spectrum := schema.spelling.buffer.shape.spectrum):
+                link, csi = spectrum.decode(values, sender, radio.primary_hz)
+                groups.append((link, rows, csi))
+            elif len(rows):
+                groups += decode_buffers(values, rows, radio, self._tally)
         if polar := schema.spelling.buffer.polar:
             groups = [(link, rows, csi / np.float32(polar.scale)) for link, rows, csi in groups]
         clock_us, wall_s = np.array([time_us for time_us, _ in timed]), np.array([one.wall_s for one in packets])

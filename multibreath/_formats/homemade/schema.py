@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from multibreath._errors import MultibreathError
+from multibreath._formats.homemade.amplitude_columns import AmplitudeBuffer
 from multibreath._formats.homemade.buffer_column import NoBufferError, Spelling, find_spelling
 from multibreath._formats.homemade.clock_column import ClockColumn, NoTimeError, find_clocks
 from multibreath._formats.homemade.entries import LogEntry
 from multibreath._formats.homemade.link_columns import LinkColumns, find_link_columns
+from multibreath._formats.homemade.polar_columns import PolarBuffer
 from multibreath._formats.homemade.sample import collect_columns, infer_tool_header
 from multibreath._formats.homemade.syntax import Row, split_other_lines
 from multibreath._formats.homemade.time_parts import TimeParts, find_time_parts
@@ -60,7 +62,9 @@ class Schema:
                 f"the time in {clock.column} moves in steps of {clock.tick_us / 1e6:.3g} s, "
                 "so the packets were spread evenly within each"
             )
-        if (polar := self.spelling.buffer.polar) and polar.scale != 1:
+        if isinstance(polar := self.spelling.buffer.polar, AmplitudeBuffer) and polar.is_assumed:
+            notes.append("the numbers are never negative, so they were taken for amplitudes with no phase")
+        if isinstance(polar, PolarBuffer) and polar.scale != 1:
             notes.append(
                 f"the numbers were taken for {polar.polar}, but do not give the board's whole samples again. "
                 "If the logger rounds or filters them, log the buffer as it comes"
