@@ -179,7 +179,7 @@ function anotherReceiverCard(onNew) {
 function zoneCard() {
   const zone = input("", { name: "time_zone", list: "zones" });
   const parts = [
-    note("It sets where a night begins, the hours of alerts, and every time that is shown. Your browser's is proposed."),
+    note("It sets where a night begins, the hours of alerts, and every time that is shown."),
     field("The home's time zone", zone),
     html("datalist", { id: "zones" }, ...Intl.supportedValuesOf("timeZone").map((value) => html("option", { value }))),
   ];

@@ -76,7 +76,7 @@ export function settingsCard({ id, title, parts, result, buttons = [], fill, sen
   const element = form({ result, meanwhile: "Saving…", work }, ...parts, result, actions(...buttons, submit("Save")));
   for (const kind of ["input", "keyup"]) element.addEventListener(kind, noteTyping);
   reset();
-  if (isProposed()) result.show("quiet", NOT_SAVED);
+  if (isProposed()) result.show("quiet", `Proposed from your browser. ${NOT_SAVED}`);
   const isChanged = () => contents() !== saved;
   track({ isChanged, isProposed, save: element.run });
   return Object.assign(card(id, title, element), { form: element, isChanged, reset });
