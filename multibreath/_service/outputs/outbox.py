@@ -166,15 +166,16 @@ class Outbox:
             heads = list({entry.message.event.room: entry for entry in reversed(self._urgent)}.values())
         else:
             heads = [entry for entry in self._reminders if not self._is_held(entry)] or self._first_not_held()
-        due = min(
-            (one for one in heads if self._find_due_time(one) <= now), key=lambda one: one.queued_at, default=None
-        )
+        heads = [entry for entry in heads if self._find_due_time(entry) <= now]
+        due = min(heads, key=lambda entry: entry.queued_at, default=None)
         return due if due is not None and self.output.ready() else None
 
     def _find_due_time(self, entry: _Entry) -> float:
-        """An urgent message is tried once whatever the receiver has asked for, and then pauses for less long."""
-        is_urgent = self._queue_of(entry.message) is self._urgent
-        paused_until = min(self._paused_until, entry.tried_at + LONGEST_URGENT_PAUSE_S if is_urgent else math.inf)
+        """A pause that the receiver has asked for is shorter for urgent messages, and ends when a new one comes."""
+        paused_until = self._paused_until
+        if self._queue_of(entry.message) is self._urgent:
+            has_news = self._urgent[-1].queued_at > entry.tried_at
+            paused_until = 0.0 if has_news else min(paused_until, entry.tried_at + LONGEST_URGENT_PAUSE_S)
         return max(paused_until, entry.tried_at + RETRY_DELAYS_S[min(entry.attempts, len(RETRY_DELAYS_S)) - 1])
 
     def _first_not_held(self) -> list[_Entry]:

@@ -27,7 +27,7 @@ _READ_BYTES = 1 << 16
 # No problem quotes a reply: the address may come from a request, and name any server that this machine can reach.
 _NO_BOARD = "What answers there is not ESPectre 3. Check the address, and flash the current firmware"
 _UNKNOWN_VERSION = "The board's firmware speaks a version of {} that is not known here. Upgrade multibreath"
-_NO_STREAM = "The board's firmware has no CSI stream. Flash ESPectre's Native, ESPHome or Matter image, not Micro"
+_NO_STREAM = "The board's firmware has no CSI stream. Flash ESPectre's Native image, not Micro"
 _SENSING_OFF = "Sensing is off on the board. Turn it on in ESPectre's own settings page"
 _NO_TRAFFIC = "The board waits for traffic from another machine. In its settings, set the traffic generator to ping"
 _NO_CSI = "The board sends no CSI. Restart it, and check that its access point is near and answers pings"

@@ -128,7 +128,7 @@ def test_the_stored_count_of_version_1_is_read_and_expires():
 
 def test_retry_after_pauses_the_receiver_but_a_first_alert_is_still_tried(monkeypatch):
     monkeypatch.setattr(outbox, "RETRY_DELAYS_S", [0])
-    with receiver(*[(429, {"Retry-After": "3000"})] * 2) as (url, requests):
+    with receiver(*[(429, {"Retry-After": "3000"})] * 3) as (url, requests):
         box = Outbox(Ntfy(NtfySettings(url=url), RoomDirectory()), [start("absent")], list)
         until(lambda: box.failure)
         box.put(reminder(1))
@@ -137,10 +137,12 @@ def test_retry_after_pauses_the_receiver_but_a_first_alert_is_still_tried(monkey
         until(lambda: len(requests) > 1)
         time.sleep(0.3)
         assert texts(requests) == ["absent bed", "no_breathing bed"]
+        box.put(start("not_heard"))
+        until(lambda: len(requests) == 3)
         monkeypatch.setattr(outbox, "LONGEST_URGENT_PAUSE_S", 0)
         until(lambda: not box.waiting)
         box.stop()
-    assert texts(requests)[2:] == ["no_breathing bed", "reminder 1", "absent bed"]
+    assert texts(requests)[3:] == ["no_breathing bed", "not_heard bed", "reminder 1", "absent bed"]
 
 
 def test_retry_after_is_seconds_or_a_date():
