@@ -80,8 +80,9 @@ def test_alerts_are_named_in_words_acknowledged_and_never_shown_as_an_empty_room
         assert {reading["state"] for reading in api.history("cot", 8)} == {"still"}
         page.set_viewport_size(PHONE)
         page.goto(api.url)
-        page.expect(".tile[href='#cot']").to_contain_text(f"{MARKUP}No breathingNo breathing is detected.Occupied")
+        page.expect(".tile[href='#cot']").to_contain_text(re.compile("No breathing.*No breathing is detected.Occupied"))
         page.expect(".tile[href='#bed']").to_contain_text("Sensor lost")
+        page.expect("#chart .no_breathing").to_have_count(1)
         page.expect(".tile .name").to_have_text([MARKUP, "bed"])
         page.click(".tile[href='#bed']")
         page.expect(".device").to_have_text([f"{MARKUP}No packets yet", "ShelfNo packets yet"])
@@ -275,7 +276,7 @@ def test_a_partner_s_stop_is_shown_and_stays_ahead_of_other_alerts_which_are_cou
         page.expect(".stop").to_contain_text(["from Ana"])
         assert page.title() == "⚠ No breathing: bed" and page.locator(".person").count() == 1
         page.expect(".alert >> nth=0").to_contain_text("No breathing")
-        page.expect("#more-alerts").to_contain_text(re.compile(r"\d more alerts below, \d not acknowledged"))
+        page.expect("#more-alerts").to_contain_text(re.compile(r"↓ \d more alerts \(\d new\)"))
         assert page.locator(".alert button").first.bounding_box()["height"] >= 44
         page.press(".alert:has-text('Absent') button", "Enter")
         page.expect(".alert:has-text('Absent')").to_be_focused()

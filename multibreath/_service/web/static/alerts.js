@@ -55,7 +55,9 @@ export function showAlerts(rooms, options) {
 function replaceRows(rows) {
   const focused = document.activeElement;
   const before = focused.closest(".alert");
+  const startsWithNews = rows.length > 0 && !byId(rows[0].id);
   list.replaceChildren(...rows);
+  if (startsWithNews) list.scrollTop = 0;
   if (before) {
     const row = rows.find((one) => one.id === before.id);
     const same = [...(row?.querySelectorAll("a, button") ?? [])].find((one) => one.textContent === focused.textContent);
@@ -68,14 +70,15 @@ function replaceRows(rows) {
 function countHiddenRows() {
   const { top, bottom } = list.getBoundingClientRect();
   const middleOf = (row) => row.getBoundingClientRect().top + row.offsetHeight / 2;
-  const below = [...list.children].filter((row) => middleOf(row) > bottom);
-  const hidden = below.length ? below : [...list.children].filter((row) => middleOf(row) < top);
+  const hidden = [...list.children].filter((row) => middleOf(row) < top || middleOf(row) > bottom);
+  const next = hidden.find((row) => middleOf(row) > bottom) ?? hidden[0];
   const unseen = hidden.filter((row) => row.classList.contains("unseen")).length;
   const more = byId("more-alerts");
-  more.hidden = !hidden.length;
-  more.textContent = `${counted(hidden.length, "more alert", "more alerts")} ${below.length ? "below" : "above"}`;
-  if (unseen) more.append(`, ${unseen} not acknowledged`);
-  more.onclick = () => list.scrollBy(0, hidden[0].getBoundingClientRect().top - list.getBoundingClientRect().top);
+  more.hidden = !next;
+  if (!next) return;
+  more.textContent = `${middleOf(next) > bottom ? "↓" : "↑"} ${counted(hidden.length, "more alert", "more alerts")}`;
+  if (unseen) more.append(` (${unseen} new)`);
+  more.onclick = () => list.scrollBy(0, next.getBoundingClientRect().top - list.getBoundingClientRect().top);
 }
 
 function silenceButton(cause) {

@@ -2,7 +2,7 @@
 
 import { clockTime, faceMinutes, moment, shortDate } from "./clock.js";
 import { byId, html, linePath, svg } from "./dom.js";
-import { STATES, colourOf } from "./words.js";
+import { ALERTS, BREATHING_ALERTS, STATES, colourOf } from "./words.js";
 
 const [LEFT, TOP, PLOT_BOTTOM, STRIP_TOP, STRIP_HEIGHT, HEIGHT] = [28, 24, 156, 168, 16, 206];
 const TIME_STEPS_MIN = [2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 4320];
@@ -17,7 +17,9 @@ export function drawChart(timeline) {
   const people = Object.entries(timeline.rates_bpm);
   const levels = rateLevels(people.flatMap(([, rates]) => rates.filter((rate) => rate !== null)));
   const yOf = (rate) => PLOT_BOTTOM - ((rate - levels[0]) * (PLOT_BOTTOM - TOP)) / (levels.at(-1) - levels[0]);
-  const states = Array.from({ length: bins }, (_, bin) => mainState(timeline.states, bin));
+  const timeOf = (bin) => since + (bin * (until - since)) / bins;
+  const alerts = timeline.alerts.filter((alert) => BREATHING_ALERTS.includes(alert.type));
+  const states = Array.from({ length: bins }, (_, bin) => alertIn(alerts, timeOf(bin), timeOf(bin + 1)) ?? mainState(timeline.states, bin));
   const cursor = svg("line", { class: "cursor", y1: TOP, y2: STRIP_TOP + STRIP_HEIGHT, visibility: "hidden" });
 
   const point = (event) => {
@@ -25,11 +27,11 @@ export function drawChart(timeline) {
     const bin = Math.max(0, Math.min(bins - 1, Math.floor(((x - LEFT) * bins) / (width - LEFT))));
     for (const end of ["x1", "x2"]) cursor.setAttribute(end, xOf(bin + 0.5));
     cursor.setAttribute("visibility", "visible");
-    showValues(new Date(since + ((bin + 0.5) * (until - since)) / bins), states[bin], people, bin, timeline.names);
+    showValues(new Date(timeOf(bin + 0.5)), states[bin], people, bin, timeline.names);
   };
   const leave = () => {
     cursor.setAttribute("visibility", "hidden");
-    showLegend();
+    showLegend(states);
   };
   const label = "Breathing rates and the room's state over time";
   const chart = svg(
@@ -51,7 +53,13 @@ export function drawChart(timeline) {
     cursor,
   );
   byId("chart").replaceChildren(chart);
-  showLegend();
+  showLegend(states);
+}
+
+/** An alert takes the place of the state, or a stop beside a partner would be drawn as breathing. */
+function alertIn(alerts, start, end) {
+  const during = alerts.filter((alert) => Date.parse(alert.since) < end && !(Date.parse(alert.until) <= start));
+  return BREATHING_ALERTS.find((type) => during.some((alert) => alert.type === type));
 }
 
 function mainState(shares, bin) {
@@ -92,15 +100,18 @@ function timeMarks(since, until, width) {
 
 const key = (tone, text) => html("span", { class: tone }, html("i", { class: "dot" }), text);
 
-function showLegend() {
-  byId("chart-note").replaceChildren(...Object.entries(STATES).map(([state, { label }]) => key(state, label)));
+const labelOf = (state) => ALERTS[state] ?? STATES[state]?.label ?? "Not recorded";
+
+function showLegend(states) {
+  const shown = [...Object.keys(STATES), ...BREATHING_ALERTS.filter((type) => states.includes(type))];
+  byId("chart-note").replaceChildren(...shown.map((state) => key(state, labelOf(state))));
 }
 
 function showValues(time, state, people, bin, names) {
   const present = people.filter(([, rates]) => rates[bin] !== null);
   byId("chart-note").replaceChildren(
     html("b", {}, moment(time)),
-    key(state, STATES[state]?.label ?? "Not recorded"),
+    key(state, labelOf(state)),
     ...present.map(([id, rates]) => key(colourOf(id), `${names[id]}: ${rates[bin].toFixed(1)}`)),
   );
 }

@@ -43,7 +43,8 @@ async function load() {
   byId("csv").href = `api/rooms/${chosen}/history.csv?last_s=${rangeS}&bom=true`;
   byId("report").href = `api/rooms/${chosen}/report?last_s=${Math.max(rangeS, RANGES_S["12 h"])}`;
   // The service measures the range back from its own clock, which this device's may not match.
-  const reply = await call(`rooms/${chosen}/timeline?last_s=${rangeS}&bins=${BINS}`).catch((error) => error);
+  const asked = [call(`rooms/${chosen}/timeline?last_s=${rangeS}&bins=${BINS}`), call(`alerts?room=${chosen}&last_s=${rangeS}&limit=5000`)];
+  const reply = await Promise.all(asked).then(([bins, alerts]) => ({ ...bins, alerts }), (error) => error);
   if (request !== latestRequest) return;
   timeline = reply instanceof Error ? undefined : reply;
   if (timeline) drawChart(timeline);

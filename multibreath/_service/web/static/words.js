@@ -16,6 +16,7 @@ export const ALERTS = {
   rate_out_of_range: "Rate out of range",
   sensor_lost: "Sensor lost",
 };
+export const BREATHING_ALERTS = ["no_breathing", "not_heard"];
 export const urgency = (alert) => Object.keys(ALERTS).indexOf(alert.type);
 export const hasAlert = (room, type) => room.alerts.some((alert) => alert.type === type);
 
@@ -34,7 +35,7 @@ export function outputName(id) {
 
 /** The tone and the words of a room's chip. One partner's breathing must not make it green while the other's has stopped. */
 export function stateOf(room) {
-  const alarming = room.state !== "unknown" && ["no_breathing", "not_heard"].find((type) => hasAlert(room, type));
+  const alarming = room.state !== "unknown" && BREATHING_ALERTS.find((type) => hasAlert(room, type));
   if (alarming) return ["urgent", ALERTS[alarming]];
   if (room.state !== "unknown" && room.stops.length) return ["poor", "Breathing paused"];
   return [room.state, STATES[room.state].label];

@@ -43,6 +43,11 @@ const WAKING_ADVICE = [
   "Then press Test, with the phone as it is at night.",
 ];
 
+const FIELD_NAMES = { token: "the token", host: "the broker", port: "the port", tls: "Use TLS", username: "the user name", password: "the password" };
+
+/** The service advises in the keys of its file, as in `mqtt.port`. */
+const inFieldNames = (text) => text.replace(/\b(?:mqtt|ntfy|webhook)\.(\w+)(?![\w-]|\.\w)/g, (key, name) => FIELD_NAMES[name] ?? key);
+
 export function connectStep(id) {
   const receivers = Object.keys(RECEIVERS).flatMap((kind) => {
     const named = Object.keys(state.settings).filter((key) => key.startsWith(`${kind}:`));
@@ -78,7 +83,7 @@ function outputCard(id, title, parts, table, fill) {
     const { state: now, problem } = state.settings[id] ? status : { state: "off" };
     setChip(chip, ...chips[now]);
     trouble.hidden = !problem;
-    if (problem) trouble.replaceChildren(...sentence(problem));
+    if (problem) trouble.replaceChildren(...sentence(inFieldNames(problem)));
   };
   const refresh = () => {
     showStatus();
@@ -87,7 +92,7 @@ function outputCard(id, title, parts, table, fill) {
   };
   const test = async () => {
     const trial = await call(`outputs/${kind}/test${query}`, { method: "POST", body: table() });
-    if (!trial.ok) throw new Error(trial.answer);
+    if (!trial.ok) throw new Error(inFieldNames(trial.answer));
     return section.isChanged() ? `${trial.answer}. These settings are not saved yet` : trial.answer;
   };
   const turnOff = () => save("DELETE", `outputs/${kind}${query}`).then(section.reset);
@@ -137,7 +142,7 @@ function receiverCard(id) {
   const { title, label, example, about } = RECEIVERS[kind];
   const rooms = roomChoice("Only for these rooms");
   const everyRoom = input(true, { type: "checkbox", onchange: () => (rooms.hidden = everyRoom.checked) });
-  const [url, token] = [input("", { name: "url", type: "url", "data-advice": `Give a whole address, as in ${example}` }), secretInput("token")];
+  const [url, token] = [input("", { name: "url", type: "url", "data-advice": `Give the whole address, as in ${example}` }), secretInput("token")];
   const forget = input(false, { type: "checkbox" });
   const forgetting = checkbox("Remove the saved token", forget);
   // The service keeps the saved token for the same address, and refuses to send it to another.
