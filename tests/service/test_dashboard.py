@@ -75,7 +75,7 @@ def test_alerts_are_named_in_words_acknowledged_and_never_shown_as_an_empty_room
         store.add("cot", None, alerts=[Alert("cot", "no_breathing", time.time(), "No breathing detected", details)])
     devices = [{"type": "http", "name": MARKUP}, {"type": "http", "name": "Shelf"}]
     rooms = {"bed": {"sources": devices, "alerts": {"sensor_lost_s": 1}}, "cot": PUSHED | {"name": MARKUP}}
-    with receiver(404) as (url, _), serving(rooms, data=tmp_path, webhook={"url": url, "events": []}) as api:
+    with receiver(404) as (url, _), serving(rooms, data=tmp_path, webhook={"url": url, "events": ["absent"]}) as api:
         api.push("cot", capture())
         assert {reading["state"] for reading in api.history("cot", 8)} == {"still"}
         page.set_viewport_size(PHONE)

@@ -45,6 +45,8 @@ export function meaningOf(room) {
   if (room.state !== "unknown" && (hasAlert(room, "no_breathing") || room.stops.length)) return "No breathing is detected.";
   if (room.state !== "unknown" && hasAlert(room, "not_heard")) return "No breathing is heard.";
   if (room.state === "still" && room.why === "out_of_band") return "Somebody breathes at a rate outside this room's band.";
+  // The last reading's reason counts only the silence within its own window.
+  if (room.state === "unknown" && room.time && !room.link.online) return "The sensor is silent.";
   return STATES[room.state].meaning ?? `${capitalised(room.reason ?? "nothing is known")}.`;
 }
 
