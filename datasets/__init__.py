@@ -1,1 +1,1 @@
-"""Scene definitions for training and benchmarks."""
+"""Scene definitions for training and benchmarks, and the public recordings."""

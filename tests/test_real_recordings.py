@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 
-from benchmarks.scorer import scores
+from benchmarks.recordings.collection import Collection
+from benchmarks.recordings.sets import score_sets
 from multibreath import analyze, read
 
 FLOORS = {
@@ -35,7 +37,8 @@ GHOST_CEILINGS = dict.fromkeys(FLOORS, 0.01) | {
 
 @pytest.mark.parametrize("name", FLOORS)
 def test_accuracy_holds(shared, name):
-    figures = scores(shared, "--sets", name, "--", "--jobs", "1")[name]
+    with parallel_config("sequential"):
+        figures = score_sets(Collection.of(shared / "recordings"), [name])[name]
     assert {figure: figures[figure] for figure, floor in FLOORS[name].items() if figures[figure] < floor} == {}
     assert figures["ghost"] <= GHOST_CEILINGS[name]
     assert name != "manikin" or figures["mae"] <= 0.08

@@ -1,4 +1,4 @@
-"""Runs the scorers' own cases in this process, for figures that the scorers have no option for."""
+"""The readings of the real recordings and mixtures, for figures and options that `benchmarks.recordings` lacks."""
 
 import csv
 import importlib
@@ -12,6 +12,8 @@ from typing import Any
 from joblib import Parallel, delayed
 
 from benchmarks.accuracy.simulated import Check
+from benchmarks.recordings.collection import Collection
+from benchmarks.recordings.composites import COMPOSITES, Group, mix
 from multibreath import Reading
 from multibreath._engine.analysis import bundles_of, room_readings
 
@@ -36,8 +38,8 @@ def checks_of(found: list[tuple[Label, list[Reading]]]) -> list[Check]:
 
 def mixed(shared: Path, name: str, **options: Any) -> list[Check]:
     """Every reading of a set of mixtures that has a label, beside the true rates."""
-    groups = _composites(shared).groups_of(name, _parts(shared))
-    cases = Parallel(n_jobs=-1)(delayed(_mixture_checks)(shared, group, options) for group in groups)
+    groups = COMPOSITES[name].choose_groups(Collection.of(shared / "recordings"))
+    cases = Parallel(n_jobs=-1)(delayed(_mixture_checks)(group, options) for group in groups)
     return [check for case in cases for check in case]
 
 
@@ -48,15 +50,13 @@ def _readings_of(shared: Path, label: Label, options: dict[str, Any]) -> list[Re
         return [one for one in readings if start_s <= one.start_s and one.end_s <= end_s + 1]
 
 
-def _mixture_checks(shared: Path, group: list[Part], options: dict[str, Any]) -> list[Check]:
-    composites = _composites(shared)
+def _mixture_checks(group: Group, options: dict[str, Any]) -> list[Check]:
     with warnings.catch_warnings(action="ignore"):
-        recording = composites.superposed([composites.load(part) for part in group])
-        readings = list(room_readings([bundles_of(recording)], hop_s=10, **options))
+        readings = list(room_readings([bundles_of(mix(group))], hop_s=10, **options))
     return [
-        (reading, [part["rates_bpm"][round(reading.end_s)] for part in group])
+        (reading, [part.rates_bpm[round(reading.end_s)] for part in group])
         for reading in readings
-        if all(round(reading.end_s) in part["rates_bpm"] for part in group)
+        if all(round(reading.end_s) in part.rates_bpm for part in group)
     ]
 
 

@@ -1,9 +1,5 @@
-"""Accuracy on the real recordings and on composites of them, by the scorers that come with them."""
+"""Accuracy on the real recordings and on composites of them."""
 
-import json
-import subprocess
-import sys
-import tempfile
 from collections.abc import Sequence
 from functools import cache
 from itertools import product
@@ -12,9 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.accuracy.cases import checks_of, labelled, mixed
-from benchmarks.accuracy.halves import HALVES, half_of, lay_out
+from benchmarks.accuracy.halves import HALVES, half_of
 from benchmarks.accuracy.simulated import reliability_table
-from benchmarks.scorer import Scores, scores
+from benchmarks.recordings.collection import Collection
+from benchmarks.recordings.composites import score_composites
+from benchmarks.recordings.sets import Scores, score_sets
 from benchmarks.tables import markdown
 from multibreath import Reading, analyze, read
 from multibreath._recording import selected
@@ -22,14 +20,15 @@ from multibreath._service.rooms.alerts.rules import MIN_DETECTED_S
 from multibreath._service.settings import AlertSettings
 
 _FIGURES = ("presence", "motion", "count", "hit", "ghost", "mae")
-_WITH_RATES = "single,paced,manikin,pair,mix2,mix3,esp32_rate"
+_WITH_RATES = ("single", "paced", "manikin", "pair", "mix2", "mix3", "esp32_rate")
 _MIXTURES = ("intel1", "intel2", "intel3", "esp2", "esp3", "paced2", "paced3", "nodes1", "nodes2")
 _SITTERS = ("esp32_still", "esp32_rate", "paced")
+_EMPTY = ("empty", "esp32_empty")
 _STOPS = ("stops", "gapstops", "pairstops")
 
 
 def recordings(shared: Path) -> str:
-    given = scores(shared, "--known-count", "--sets", _WITH_RATES)
+    given = score_sets(_collect(shared), _WITH_RATES, known_count=True)
     rows = (
         [name, *(found.get(figure, np.nan) for figure in _FIGURES), _of(given, name, "hit")]
         for name, found in _by_file_and_set(shared).items()
@@ -39,8 +38,7 @@ def recordings(shared: Path) -> str:
 
 
 def composites(shared: Path) -> str:
-    sets = "--sets", ",".join(_MIXTURES)
-    unknown, given = _composites(shared, *sets), _composites(shared, *sets, "--known-count")
+    unknown, given = (score_composites(_collect(shared), _MIXTURES, known_count=known) for known in (False, True))
     rows = (
         [
             name,
@@ -67,9 +65,7 @@ def halves(shared: Path) -> str:
             for key in (figure, "ghost")
         )
         rows.append([name, figure, *cells])
-    with tempfile.TemporaryDirectory() as folder:
-        folders = [lay_out(shared / "recordings", half, Path(folder, half)) for half in HALVES]
-        both = [_composites(shared, "--sets", ",".join(_MIXTURES), "--recordings", str(one)) for one in folders]
+    both = [score_composites(_collect(shared, half), _MIXTURES) for half in HALVES]
     rows += [[name, "hit", *(_of(one, name, key) for one in both for key in ("hit", "ghost"))] for name in _MIXTURES]
     return markdown(["set", "figure", "open half", "its ghost", "unseen half", "its ghost"], rows)
 
@@ -86,14 +82,14 @@ def empty_readings(shared: Path) -> str:
 
 
 def stops(shared: Path) -> str:
-    spliced = _composites(shared, "--sets", ",".join(("holds", *_STOPS)))
-    empty = scores(shared, "--sets", "empty,esp32_empty", "--", "--people", "1")
+    spliced = score_composites(_collect(shared), ("holds", *_STOPS))
+    empty = score_sets(_collect(shared), _EMPTY, people=1)
     readings = [one for _, found in labelled(shared, ("still", "esp32_still", "esp32_rate")) for one in found]
     pauses = [pause.duration_s for reading in readings for pause in reading.pauses]
     rows: list[Sequence[object]] = [
         ["`holds`: stops of 20 s that are reported as a pause", spliced["holds"]["found"]],
         *([f"`{name}`: kept; misled", "{kept:.2f}; {misled:.2f}".format(**spliced[name])] for name in _STOPS),
-        *([f"readings of `{name}` with a rate under `--people 1`", found["ghost"]] for name, found in empty.items()),
+        *([f"readings of `{name}` with a rate under `--people 1`", empty[name]["ghost"]] for name in _EMPTY),
         [
             "pauses reported where none is known (`still`, `esp32_still`, `esp32_rate`)",
             f"{len(pauses)} in {len(readings) / 360:.1f} hours, {sum(length_s >= 45 for length_s in pauses)} of 45 s",
@@ -127,7 +123,7 @@ def slow_pings(shared: Path) -> str:
 
 def reliability(shared: Path) -> str:
     """Over the recordings whose rates are known and the mixtures of two, with the empty rooms and the walkers."""
-    names = (*_WITH_RATES.split(","), "empty", "esp32_empty", "moving", "esp32_walking")
+    names = (*_WITH_RATES, *_EMPTY, "moving", "esp32_walking")
     return reliability_table(checks_of(labelled(shared, names)) + mixed(shared, "intel2") + mixed(shared, "esp2"))
 
 
@@ -142,12 +138,11 @@ def _longest_silence_s(readings: list[Reading], hop_s: float = 10) -> float:
 
 @cache
 def _by_file_and_set(shared: Path) -> Scores:
-    return scores(shared, "--files")
+    return score_sets(_collect(shared))
 
 
-def _composites(shared: Path, *options: str) -> Scores:
-    call = [sys.executable, str(shared / "composites.py"), "--json", *options]
-    return json.loads(subprocess.run(call, stdout=subprocess.PIPE, check=True).stdout)
+def _collect(shared: Path, half: str | None = None) -> Collection:
+    return Collection.of(shared / "recordings", keep=lambda file: half in (None, half_of(file)))
 
 
 def _of(found: Scores, name: str, figure: str) -> float:

@@ -1,4 +1,4 @@
-"""Compares reported rates with true ones, as ../shared/score.py does."""
+"""Compares reported rates with true ones."""
 
 from collections.abc import Iterable, Sequence
 

@@ -1,8 +1,6 @@
 """Single breaths, hindsight and the chance of occupancy, on the real recordings and on mixtures of them."""
 
 import csv
-import runpy
-import sys
 import warnings
 from collections import defaultdict
 from functools import cache
@@ -13,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.accuracy.halves import HALVES, half_of
+from benchmarks.recordings.collection import Collection
+from benchmarks.recordings.composites import COMPOSITES, mix
 from benchmarks.tables import markdown
 from multibreath import Reading, Recording, breathing
 from multibreath._engine.analysis import bundles_of, settled_steps
@@ -109,21 +109,8 @@ def _cases(shared: Path, name: str) -> list[_Case]:
 
 
 def _paced_pairs(shared: Path) -> list[_Case]:
-    """The mixtures of the scorer that comes with the recordings."""
-    sys.path.append(str(shared))  # it imports the script beside it
-    scorer = runpy.run_path(str(shared / "composites.py"))
-    parts = [
-        {"path": shared / "recordings" / label["file"], "from_s": 0, "rates_bpm": {30: float(label["rates_bpm"])}}
-        for label in _labels(shared, "paced")
-    ]
-    return [
-        _Case(
-            None,
-            [part["rates_bpm"][30] for part in group],
-            _passes(scorer["superposed"](list(map(scorer["load"], group))), 0, 170),
-        )
-        for group in scorer["groups_of"]("paced2", parts)
-    ]
+    groups = COMPOSITES["paced2"].choose_groups(Collection.of(shared / "recordings"))
+    return [_Case(None, [part.rates_bpm[30] for part in group], _passes(mix(group), 0, 170)) for group in groups]
 
 
 def _passes(capture: Path | Recording, start_s: float, end_s: float) -> tuple[list[Reading], list[Reading]]:

@@ -19,7 +19,7 @@ def main() -> None:
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)}; default: all")
     parser.add_argument("--write", action="store_true", help="also put the tables into docs/")
     parser.add_argument("--effort", type=float, default=1.0, help="multiplies the number of trials")
-    parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="holds score.py and recordings/")
+    parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="holds recordings/")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"no section {', '.join(sorted(unknown))}; choose from {', '.join(SECTIONS)}")

@@ -1,17 +1,15 @@
-"""Every method and the default on the real recordings, through the scorer that comes with them."""
+"""Every method and the default on the real recordings."""
 
-import re
 import sys
 from pathlib import Path
 
 from benchmarks.papers.trials import Settings, Tables
-from benchmarks.scorer import Scores, scores
+from benchmarks.recordings.collection import Collection
+from benchmarks.recordings.sets import Scores, score_sets
 from benchmarks.tables import markdown
 from multibreath._papers.table import METHODS
 
 _WITH_RATES = ("single", "manikin", "mix2", "mix3")
-# A device that a method refuses counts as missed. Any other complaint is passed on.
-_EXPECTED = re.compile(r"^analyze exited|^warning:|receive antennas|^$")
 _COLUMNS = (
     *((name, "hit") for name in _WITH_RATES),
     ("single", "ghost"),
@@ -22,8 +20,10 @@ _COLUMNS = (
 
 
 def tables(settings: Settings) -> Tables:
-    if not (settings.shared / "score.py").is_file():
-        print(f"skipped: there is no score.py in {settings.shared}; name its folder with --shared", file=sys.stderr)
+    if not (settings.shared / "recordings").is_dir():
+        print(
+            f"skipped: there are no recordings in {settings.shared}; name their folder with --shared", file=sys.stderr
+        )
         return
     by_method = {
         "default": _score(settings.shared, "default", ("empty", "moving", *_WITH_RATES)),
@@ -58,5 +58,4 @@ def _lost(by_method: dict[str, Scores]) -> list[tuple[str, ...]]:
 
 
 def _score(shared: Path, method: str, sets: tuple[str, ...], *, known_count: bool = False) -> Scores:
-    options = ["--files", "--sets", ",".join(sets), *["--known-count"] * known_count]
-    return scores(shared, *options, "--", "--method", method, expected=_EXPECTED)
+    return score_sets(Collection.of(shared / "recordings"), sets, known_count=known_count, method=method)
