@@ -15,6 +15,7 @@ from multibreath._physics.scene import Occupant, Radio, Scene
 from multibreath._physics.simulator import simulate
 from multibreath._report.night.figures import NightFigures
 from multibreath._report.night.page import render_night
+from multibreath._report.night.report import NightReport
 
 WIDTH = 1040
 EXAMPLE_NIGHT = Scene(
@@ -36,9 +37,9 @@ EXAMPLE_NIGHT = Scene(
 
 def report(page: Page) -> None:
     night = NightFigures((reading.end_s, reading) for reading in analyze(simulate(EXAMPLE_NIGHT).recording))
-    page.set_content(render_night(night, title="Two sleepers", simulated=True))
-    print(page.inner_text("#rates table"))
-    _save(page, "report", down_to="#pauses")
+    page.set_content(render_night(NightReport(night, "Two sleepers", simulated=True)))
+    print(page.inner_text("#people"))
+    _save(page, "report", down_to="#people .person")
 
 
 def nights(page: Page) -> None:

@@ -24,7 +24,10 @@ from ._readings import Person as Person
 from ._readings import Reading as Reading
 from ._readings import Stop as Stop
 from ._recording import Recording as Recording
+from ._report.agreement.comparison import agree as agree
 from ._report.frame import to_frame as to_frame
+from ._service.reporting import report as report
+from ._service.sources.listening import listen as listen
 from ._training.evaluation import evaluate as evaluate
 from ._training.feature_table import features as features
 from ._training.train import TrainingResult as TrainingResult

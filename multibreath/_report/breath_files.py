@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from datetime import timedelta
@@ -10,12 +11,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from multibreath._engine.breaths.result import Breathing
+from multibreath._engine.breaths.result import MARKS, Breathing, Mark
 from multibreath._errors import MultibreathError
 from multibreath._readings import WAVEFORM_RATE_HZ
 from multibreath._report.listing import escape_cell, one_line
 
-CSV_COLUMNS = ("time_s", "person_id", "name", "waveform", "breath_s", "mark")
+_FIRST_COLUMNS = ("time_s", "person_id", "name", "waveform", "breath_s", "mark")  # all that release 0.3 wrote
+CSV_COLUMNS = (*_FIRST_COLUMNS, *MARKS)
 _EDF_YEARS = range(1985, 2085)
 _EDF_RANGE = 16.0  # in usual breaths; far beyond the deepest sigh
 
@@ -28,24 +30,41 @@ def choose_writer(path: Path) -> Writer:
         raise MultibreathError(f"--out must end in .edf or .csv: {path}")
     if path.suffix.lower() == ".csv" and path.is_file() and path.stat().st_size:
         with path.open("rb") as file:
-            if not file.read(100).startswith(",".join(CSV_COLUMNS).encode()):
+            if not file.read(100).startswith(",".join(_FIRST_COLUMNS).encode()):
                 raise MultibreathError(f"{path} holds something else, perhaps a capture; choose another name")
     return writers[path.suffix.lower()]
 
 
+def flag_marks(person: Breathing) -> dict[Mark, np.ndarray]:
+    """For each kind of mark, whether each sample has it."""
+    flags = {mark: np.zeros(len(person.time_s), bool) for mark in MARKS}
+    for start_s, end_s, mark in person.marks:
+        flags[mark][slice(*person.time_s.searchsorted([start_s, end_s]))] = True
+    return flags
+
+
+def place_breaths(person: Breathing) -> np.ndarray:
+    """Each breath's time on the sample nearest to it, and NaN on the others."""
+    placed_s = np.full(len(person.time_s), np.nan)
+    placed_s[(person.breaths_s * WAVEFORM_RATE_HZ).astype(int)] = person.breaths_s
+    return placed_s
+
+
 def write_csv(people: Sequence[Breathing], file: BinaryIO) -> None:
-    """A row for each person and sample. A breath's time stands on the row nearest to it."""
+    """A row for each person and sample."""
     text = io.TextIOWrapper(file, "utf-8", errors="replace", newline="")
     rows = csv.writer(text)
     rows.writerow(CSV_COLUMNS)
     for person in people:
-        name, marks = escape_cell(person.name or ""), np.full(len(person.time_s), "", object)
-        for start_s, end_s, mark in person.marks:
-            marks[slice(*person.time_s.searchsorted([start_s, end_s]))] += f" {mark}"
-        breaths = {int(at_s * WAVEFORM_RATE_HZ): f"{at_s:.2f}" for at_s in person.breaths_s.tolist()}
-        for sample, (at_s, value) in enumerate(zip(person.time_s.tolist(), person.waveform.tolist(), strict=True)):
+        name = escape_cell(person.name or "")
+        columns = person.time_s, person.waveform, place_breaths(person), *flag_marks(person).values()
+        for at_s, value, breath_s, *flags in zip(*(column.tolist() for column in columns), strict=True):
             level = "" if math.isnan(value) else f"{value:.4f}"
-            rows.writerow([f"{at_s:.1f}", person.id, name, level, breaths.get(sample), marks[sample].strip()])
+            breath = "" if math.isnan(breath_s) else f"{breath_s:.2f}"
+            marks = " ".join(itertools.compress(MARKS, flags))
+            rows.writerow(
+                [f"{at_s:.1f}", person.id, name, level, breath, marks, *(str(flag).lower() for flag in flags)]
+            )
     text.detach()
 
 

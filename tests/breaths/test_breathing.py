@@ -1,4 +1,5 @@
 import csv
+import io
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -61,6 +62,15 @@ def test_mne_opens_the_edf(couple, run, tmp_path):
         onsets_s = raw.annotations.onset[raw.annotations.description == f"breath person {person.id}"]
         assert onsets_s == pytest.approx(person.breaths_s - 0.1, abs=0.01)
     assert f"pause person {couple.people[0].id}" in raw.annotations.description
+
+
+def test_csv_has_a_column_for_each_mark():
+    time_s, file = np.arange(10) / 5 + 0.1, io.BytesIO()
+    marks = (0, 2, "sign_unknown"), (1, 1.4, "pause")
+    write_csv([multibreath.Breathing(1, None, time_s, time_s, time_s[:0], marks)], file)
+    rows = list(csv.DictReader(file.getvalue().decode().splitlines()))
+    assert [row["time_s"] for row in rows if row["pause"] == "true"] == ["1.1", "1.3"]
+    assert (rows[5]["mark"], rows[5]["sign_unknown"], rows[5]["movement"]) == ("pause sign_unknown", "true", "false")
 
 
 def test_csv_leaves_gaps_empty_and_names_as_text(couple, tmp_path):

@@ -98,6 +98,16 @@ def test_a_recording_prints_as_one_line():
     assert repr(recording) == "<Recording: 1,200 packets in 60.0 s, 30 subcarriers, 3x1 antennas, 5.24 GHz>"
 
 
+def test_a_frame_keeps_each_pause_and_stop_on_its_persons_row():
+    pytest.importorskip("pandas")
+    ana, ben = Person(1, 12, 0.9, name="Ana"), Person(2, 17, 0.8)
+    later = Reading("a", 60, 90, "breathing", (ben,), (Pause(2, 35, 11), Pause(2, 60, 12)), stops=(Stop(1, 70),))
+    frame = multibreath.to_frame([Reading("a", 0, 30, "breathing", (ana, ben)), later])[2:]
+    columns = ["person_id", "rate_bpm", "pause_duration_s", "stop_since_s"]
+    assert frame[columns].fillna(0).to_numpy().tolist() == [[2, 17, 11, 0], [2, 0, 12, 0], [1, 0, 0, 70]]
+    assert frame.name.iloc[-1] == "Ana"
+
+
 def test_a_frame_has_a_row_for_each_person(monkeypatch):
     pandas = pytest.importorskip("pandas")
     at = datetime(2026, 3, 1, tzinfo=UTC)

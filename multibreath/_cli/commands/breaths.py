@@ -27,6 +27,7 @@ def run_breaths(
     from multibreath._engine.breaths.whole import breathing_of
     from multibreath._files import replacing
     from multibreath._report.breath_files import choose_writer
+    from multibreath._report.listing import one_line
 
     require_one_room(files, one_room)
     write = choose_writer(out)
@@ -38,5 +39,6 @@ def run_breaths(
         write(people, file)
     for person in people:
         detected = np.isfinite(person.waveform).mean()
-        say(f"person {person.id}: {len(person.breaths_s):,} breaths, detected for {detected:.0%} of the time")
+        who = f"person {person.id}" + (f" ({one_line(person.name)})" if person.name else "")
+        say(f"{who}: {len(person.breaths_s):,} breaths, detected for {detected:.0%} of the time")
     say(f"Wrote {out}")

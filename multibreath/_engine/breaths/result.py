@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 Mark = Literal["not_heard", "movement", "pause", "sign_unknown"]
+MARKS: tuple[Mark, ...] = get_args(Mark)
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +15,7 @@ class Breathing:
     """One person's breathing over a whole capture. Times count from the first packet.
 
     Attributes:
-        id: As in the readings of `analyze` with `hindsight=True`.
+        id: As in the report, and in `analyze` with `hindsight=True`. A resident who had several has the first.
         name: A resident's name, or None.
         time_s: Of each sample, five a second. It is the same for everybody.
         waveform: Rises as they inhale, and a usual breath is about 1 deep. Not a number where they were not heard.

@@ -12,6 +12,8 @@ from multibreath._engine.breaths.polarity import PLAIN_FROM, inhaling_upwards
 from multibreath._engine.breaths.result import Breathing, Mark
 from multibreath._engine.breaths.splicing import Splicer, Take
 from multibreath._engine.hindsight.second_pass import Settled
+from multibreath._engine.pause_log import PauseLog
+from multibreath._engine.roster import Key, Roster
 from multibreath._errors import MultibreathError
 from multibreath._signal.signal import SAMPLE_RATE_HZ, samples_in
 
@@ -23,34 +25,33 @@ _LEAST_DEPTH = 0.3
 
 
 def breathing_of(steps: Iterable[Settled]) -> list[Breathing]:
-    splicers: defaultdict[int, Splicer] = defaultdict(Splicer)
-    pauses: defaultdict[int, list[tuple[float, float]]] = defaultdict(list)
-    names: dict[int, str | None] = {}
-    walks, reading = [], None
+    roster, splicers = Roster(), defaultdict[Key, Splicer](Splicer)
+    log, walks, reading = PauseLog(roster), [], None
     for step in steps:
         reading = step.reading
         if reading.end_s > LONGEST_S:
             raise MultibreathError(f"whole waveforms are made of at most {LONGEST_S / 3600:g} hours; split the capture")
+        roster.update(reading.end_s, reading)
         for person in reading.people:
-            splicers[person.id].hear(step, step.heard[person.id].filter, person.rate_bpm)
-            names[person.id] = person.name or names.get(person.id)
-        for stop in reading.stops:
-            splicers[stop.person_id].go_on(step)
-            pauses[stop.person_id].append((stop.since_s, reading.end_s))
-        for pause in reading.pauses:
-            # Its length is known now, and the stop was listed until a little after its end.
-            earlier = [span for span in pauses[pause.person_id] if span[1] < pause.start_s]
-            pauses[pause.person_id] = [*earlier, (pause.start_s, pause.start_s + pause.duration_s)]
+            splicers[roster.key(person.id)].hear(step, step.heard[person.id].filter, person.rate_bpm)
+        for key in {roster.key(stop.person_id) for stop in reading.stops} & splicers.keys():
+            splicers[key].go_on(step)
+        if step.reported:
+            log.update(reading.end_s, reading)
         if step.stay_began_s == reading.end_s:
             walks.append((reading.end_s - 5, reading.end_s))
     if reading is None:
         return []
     time_s = (np.arange(samples_in(reading.end_s)) + 0.5) / SAMPLE_RATE_HZ
     start_time = reading.time and reading.time - timedelta(seconds=reading.end_s)
-    return [
-        Breathing(id_, names[id_], time_s, *_whole(splicers.pop(id_).takes, time_s, walks, pauses[id_]), start_time)
-        for id_ in sorted(splicers)
-    ]
+    numbers, people = roster.number_keys(), []
+    names = {numbers[key]: name for key, name in roster.names.items()}
+    for number in sorted({numbers[key] for key in splicers}):
+        takes = [take for key in list(splicers) if numbers[key] == number for take in splicers.pop(key).takes]
+        pauses = [(one.time, one.time + one.duration_s) for one in log.pauses if numbers[one.key] == number]
+        whole = _whole(sorted(takes, key=lambda take: take.first), time_s, walks, pauses)
+        people.append(Breathing(number, names.get(number), time_s, *whole, start_time))
+    return people
 
 
 def _whole(
@@ -83,6 +84,8 @@ def _whole(
             usual_depths(counted[breathed], sample_rate_hz=SAMPLE_RATE_HZ),
         )
         peaks_s = breath_times_s(counted, _LEAST_DEPTH * depths, sample_rate_hz=SAMPLE_RATE_HZ)
+        # The takes of a resident's two ids can overlap, and the later one counts.
+        breaths_s[-1] = breaths_s[-1][breaths_s[-1] < time_s[take.first]]
         breaths_s.append(
             time_s[take.first] + peaks_s[(good & ~paused[at])[np.round(peaks_s * SAMPLE_RATE_HZ).astype(int)]]
         )
@@ -91,14 +94,14 @@ def _whole(
     flags: dict[Mark, np.ndarray] = {
         "not_heard": gaps & ~moved,
         "movement": gaps & moved,
-        "pause": paused,
         "sign_unknown": unsigned,
     }
-    marks = (
+    marks: list[tuple[float, float, Mark]] = [
         (first / SAMPLE_RATE_HZ, stop / SAMPLE_RATE_HZ, mark)
         for mark in flags
         for first, stop in runs(flags[mark]).tolist()
-    )
+    ]
+    marks += [(round(start_s, 1), round(end_s, 1), "pause") for start_s, end_s in pauses]
     return waveform, np.concatenate(breaths_s), tuple(sorted(marks))
 
 

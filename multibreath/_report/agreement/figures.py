@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,12 @@ from multibreath._report.agreement.series import (
     measure_belt_rates_bpm,
     resample_belt,
 )
+from multibreath._report.night.figures import NightFigures
 from multibreath._training.scoring import TOLERANCE_BPM
 
 _LEAST_PAIRS = 3
 _MOST_PEOPLE_TRIED = 10
+_SAME_TIME_S = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,7 @@ class Agreement:
     rates_bpm: np.ndarray
     reference_bpm: np.ndarray
     missing: Counter[str]
+    names: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         errors_bpm = (self.rates_bpm - self.reference_bpm)[np.isfinite(self.rates_bpm)]
@@ -45,6 +48,7 @@ class Agreement:
             "offset_s": round(self.offset_s, 1),
             "aligned_by": self.aligned_by,
             "person_ids": self.person_ids,
+            "names": list(self.names),
             "windows": len(self.ends_s),
             "pairs": len(errors_bpm),
             "coverage": round(len(errors_bpm) / len(self.ends_s), 4),
@@ -98,6 +102,25 @@ def measure_agreement(
     )
 
 
+def identify_wearer(agreement: Agreement, night: NightFigures) -> Agreement:
+    """Call the person who was compared by the number and name that the night's report gives them.
+
+    The compared readings may be live ones, or another method's, whose ids are their own.
+    """
+    rates_bpm, theirs = agreement.rates_bpm, {}
+    for number, track in night.tracks.items():
+        nearest = np.round(np.interp(agreement.ends_s, track.time, np.arange(len(track.time)))).astype(int)
+        own_bpm = np.where(
+            np.abs(track.time[nearest] - agreement.ends_s) <= _SAME_TIME_S, track.rate_bpm[nearest], np.nan
+        )
+        if (np.abs(own_bpm - rates_bpm) <= TOLERANCE_BPM).any():
+            theirs[number] = own_bpm
+    numbers = _find_wearer(theirs, rates_bpm)[0]
+    return replace(
+        agreement, person_ids=numbers, names=tuple(night.names[one] for one in numbers if one in night.names)
+    )
+
+
 def _select_most_detected(series: list[np.ndarray]) -> list[np.ndarray]:
     return sorted(series, key=lambda one: np.isnan(one).sum())[:_MOST_PEOPLE_TRIED]
 
@@ -114,9 +137,9 @@ def _align_by_rates(people: list[np.ndarray], starts_s: np.ndarray, ends_s: np.n
 
 
 def _find_wearer(ours: dict[int, np.ndarray], truth: np.ndarray) -> tuple[list[int], np.ndarray]:
-    """The id that agrees most often is the wearer's. So is any that is mostly detected without it, right or wrong."""
+    """The id that agrees best is the wearer's. So is any that is mostly detected without it, right or wrong."""
     ids, rates_bpm = [], np.full(len(truth), np.nan)
-    for id_ in sorted(ours, key=lambda id_: -np.count_nonzero(np.abs(ours[id_] - truth) <= TOLERANCE_BPM)):
+    for id_ in sorted(ours, key=lambda id_: -np.nansum((1 - np.abs(ours[id_] - truth) / TOLERANCE_BPM).clip(0))):
         if np.isfinite(rates_bpm[np.isfinite(ours[id_])]).mean() < 0.5:
             rates_bpm = np.where(np.isnan(rates_bpm), ours[id_], rates_bpm)
             ids.append(id_)

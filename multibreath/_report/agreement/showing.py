@@ -15,8 +15,10 @@ def format_agreement(agreement: Agreement) -> Iterator[str]:
     how = "as given" if found["aligned_by"] == "given" else f"found from the {found['aligned_by']}"
     side = "before" if found["offset_s"] < 0 else "into"
     missing = ", ".join(f"{why} {count:,}" for why, count in found["missing"].items())
+    who = f"person {', '.join(map(str, found['person_ids']))}" if found["person_ids"] else "somebody not in the report"
+    who += f" ({one_line(', '.join(found['names']))})" * bool(found["names"])
     rows = {
-        "Reference": f"{one_line(found['column'])}, against person {', '.join(map(str, found['person_ids']))}",
+        "Reference": f"{one_line(found['column'])}, against {who}",
         "Offset": f"the capture starts {abs(found['offset_s']):.1f} s {side} the reference, {how}",
         "Coverage": f"{found['coverage']:.1%}: a rate in {found['pairs']:,} of {found['windows']:,} windows"
         + f" ({missing})" * bool(missing),

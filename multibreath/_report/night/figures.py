@@ -1,47 +1,24 @@
 """The figures of a night, gathered in one pass over its readings."""
 
-import bisect
-import heapq
 import math
 import re
 from array import array
-from collections import Counter, defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 from typing import get_args
 
 import numpy as np
 
+from multibreath._engine.pause_log import LoggedPause, PauseLog
+from multibreath._engine.roster import Key, Roster
 from multibreath._readings import Pause, Reading, State
-from multibreath._report.night.people import Key, RateTrack, number_people
-from multibreath._tracking.pauses import LONGEST_PAUSE_S
+from multibreath._report.night.intervals import measure_intervals_ms
+from multibreath._report.night.people import LONGEST_UNDETECTED_S, RateTrack, find_continued
 
 STATES: tuple[State, ...] = get_args(State)
 MAX_PAUSES_DRAWN = 24
 SPREAD_PERCENTILES = (10, 50, 90)
-
-
-@dataclass
-class TimedPause:
-    """A pause on the night's clock. Only the longest few keep `drawn`, which has the waveform."""
-
-    time: float
-    key: Key
-    duration_s: float
-    drawn: Pause | None
-
-
-@dataclass
-class TimedStop:
-    """A stop in breathing on the night's clock, and that person's state in the first reading without it.
-
-    `followed_by` is None if the readings end, or a restart of the service loses it, while it lasts.
-    """
-
-    time: float
-    key: Key
-    duration_s: float = 0.0
-    followed_by: State | None = None
+_TRACK_COLUMNS = 7
 
 
 class NightFigures:
@@ -58,14 +35,20 @@ class NightFigures:
     Attributes:
         readings: How many there were.
         first_reading: When the first one ended.
+        last_reading: When the last one did.
         start: Where the first reading's span begins, on the clock of the times given.
         end: Where the last one's ends.
+        time: When each reading ended.
+        span_s: The time that each stands for.
+        people_counts: How many rates each has.
+        restless: Whether somebody moved in each.
         state_s: Seconds in each state.
-        tracks: Each person's rates, by their number.
-        most_people: The most rates in one reading.
+        numbers: The number of the person whom each key belongs to.
+        names: Of the people who have one, by their number.
+        tracks: The rates of the people who have any, by their number.
         movements: Unbroken runs of `moving` readings.
-        pauses: Every pause.
-        stops: Every stop in breathing.
+        pauses: Every pause, once.
+        stops: Those of the pauses that a reading listed while they lasted.
     """
 
     def __init__(
@@ -76,37 +59,42 @@ class NightFigures:
         period: tuple[float, float] | None = None,
         renumber: bool = True,
     ) -> None:
-        self.pauses: list[TimedPause] = []
-        self.stops: list[TimedStop] = []
+        self._roster = Roster()
+        self._log = PauseLog(self._roster)
         self._reasons: dict[str, tuple[float, str]] = {}
-        self._longest: list[tuple[float, int, TimedPause]] = []
-        self._lasting: dict[Key, TimedStop] = {}
-        self._restarts: list[float] = []
-        self._names: defaultdict[Key, Counter[str]] = defaultdict(Counter)
-        self._named: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
-        spans, rates = self._gather(timed_readings, since if period is None else period[0], renumber)
+        self._waveforms: dict[LoggedPause, Pause] = {}
+        self._detections: defaultdict[Key, array[float]] = defaultdict(lambda: array("d"))
+        spans = self._gather(timed_readings, since if period is None else period[0], renumber)
         self.first_reading = float(spans[0, 0]) if len(spans) else 0.0
+        self.last_reading = float(spans[-1, 0]) if len(spans) else 0.0
         if period is not None and len(spans) and 0 < (rest_s := period[1] - spans[-1, 0]) <= spans[-1, 1]:
             spans[-1, :2] += rest_s  # the period ends between two readings, which is no gap
 
-        self._time, self._span_s, self._state, self._people = spans.T
-        self._rates_bpm = rates[:, 4]
+        self.time, self.span_s, self._window_s, self._state, self.people_counts, motion = spans.T
         self.readings = len(spans)
-        covered = (float(self._time[0] - self._span_s[0]), float(self._time[-1])) if self.readings else (0.0, 0.0)
+        covered = (float(self.time[0] - self.span_s[0]), float(self.time[-1])) if self.readings else (0.0, 0.0)
         self.start, self.end = covered if period is None else (period[0], max(period[1], covered[1]))
-        self.state_s = {state: float(self._span_s[self._state == index].sum()) for index, state in enumerate(STATES)}
-        self.most_people = int(self._people.max(initial=0))
-        moving = (self._state == STATES.index("moving")).astype(int)
-        self.movements = int(np.count_nonzero(np.diff(moving, prepend=0) == 1))
-        self._numbers, self.tracks = self._numbered_tracks(rates)
+        self.state_s = {state: float(self.span_s[self.in_state(state)].sum()) for state in STATES}
+        self.restless = (motion > 0) | self.in_state("moving")
+        self.movements = int(np.count_nonzero(np.diff(self.in_state("moving").astype(int), prepend=0) == 1))
+        self.pauses = sorted(self._log.pauses, key=lambda pause: pause.time)
+        self.stops = [pause for pause in self.pauses if pause.was_stop]
+        self.numbers = self._number_keys(renumber)
+        self.names = {self.numbers[key]: name for key, name in self._roster.names.items()}
+        detected = sorted({self.numbers[key] for key in self._detections})
+        self.tracks = {number: self.join_tracks([number]) for number in detected}
 
     @property
     def duration_s(self) -> float:
         return self.end - self.start
 
     @property
+    def occupied(self) -> np.ndarray:
+        return self.in_state("breathing", "still", "moving")
+
+    @property
     def occupied_s(self) -> float:
-        return self.state_s["breathing"] + self.state_s["still"] + self.state_s["moving"]
+        return float(self.span_s[self.occupied].sum())
 
     @property
     def unrecorded_s(self) -> float:
@@ -116,148 +104,107 @@ class NightFigures:
     def unscored_s(self) -> float:
         return self.state_s["unknown"] + self.unrecorded_s
 
-    def number(self, key: Key) -> int:
-        """A person's number. One who never had a rate in the night gets a number of their own."""
-        if key not in self._numbers:
-            taken = self._numbers.values()
-            self._numbers[key] = max(taken) + 1 if key[1] in taken else key[1]
-        return self._numbers[key]
+    def in_state(self, *states: State) -> np.ndarray:
+        """A mask of the readings."""
+        return np.isin(self._state, [STATES.index(state) for state in states])
 
     def label(self, number: int) -> str:
-        """What to call the person with a number: the name that they had most."""
-        names = sum((own for key, own in self._names.items() if self.number(key) == number), Counter[str]())
-        return names.most_common(1)[0][0] if names else f"Person {number}"
-
-    def rates_by_name(self, least_s: float) -> dict[str, np.ndarray]:
-        """Of the residents who were named for so long."""
-        return {name: np.array(own[1::2]) for name, own in self._named.items() if sum(own[::2]) >= least_s}
+        return self.names.get(number) or f"Person {number}"
 
     def number_at(self, time: float, person_id: int) -> int:
         """The number of the person who had an id at a time."""
-        return self.number((bisect.bisect_right(self._restarts, time), person_id))
+        key = self._roster.key_at(time, person_id)
+        return person_id if key is None else self.numbers[key]
 
-    def spans_by_count_s(self) -> np.ndarray:
-        """The seconds with no rate, with one, with two and so on."""
-        return np.bincount(self._people.astype(int), self._span_s, minlength=1)
+    def join_tracks(self, numbers: Collection[int]) -> RateTrack:
+        rows = [own for key, own in self._detections.items() if self.numbers[key] in numbers]
+        return RateTrack.from_rows(np.concatenate([[], *rows]).reshape(-1, _TRACK_COLUMNS))
 
-    def concurrent_rates(self, count: int) -> np.ndarray:
-        """The rates of the readings that have just so many, shaped (reading, count)."""
-        return self._rates_bpm[np.repeat(self._people, self._people.astype(int)) == count].reshape(-1, count)
+    def find_followed(self, numbers: Collection[int]) -> np.ndarray:
+        """A mask of the occupied readings between their detections under one id.
+
+        Somebody who returns to a partner may keep their id, so a gap in which others were long detected is left out.
+        """
+        followed, rated_s = np.zeros(self.readings, bool), np.cumsum(self.span_s * (self.people_counts > 0))
+        for key, rows in self._detections.items():
+            if self.numbers[key] in numbers:
+                index = np.array(rows[::_TRACK_COLUMNS], int)
+                absent = rated_s[index[1:] - 1] - rated_s[index[:-1]] > LONGEST_UNDETECTED_S
+                for stay in np.split(index, np.flatnonzero(absent) + 1):
+                    followed[stay[0] : stay[-1] + 1] = True
+        return followed & self.occupied
+
+    def find_windows_with(self, times: np.ndarray) -> np.ndarray:
+        """A mask of the readings whose windows hold any of some times, which are in order."""
+        return times.searchsorted(self.time, "right") > times.searchsorted(self.time - self._window_s, "right")
 
     def longest_tracked(self, count: int) -> list[int]:
         """The people with a rate for the longest time, longest first."""
         return sorted(self.tracks, key=lambda person: -self.tracks[person].span_s.sum())[:count]
 
+    def longest_pauses(self) -> list[tuple[LoggedPause, Pause]]:
+        """Those whose waveforms were kept, in time order."""
+        return sorted(self._waveforms.items(), key=lambda one: one[0].time)
+
     def reasons(self) -> list[tuple[float, str]]:
         """Seconds of `unknown` for each kind of reason, most first, with the latest reason of that kind."""
         return sorted(self._reasons.values(), reverse=True)
 
-    def pause_counts(self) -> Counter[int]:
-        return Counter(self.number(pause.key) for pause in self.pauses)
-
-    def spent_s(self, since: float, until: float) -> dict[State, float]:
-        """The seconds in each state between two times."""
-        overlap_s = (np.minimum(self._time, until) - np.maximum(self._time - self._span_s, since)).clip(0)
-        return {state: float(overlap_s[self._state == index].sum()) for index, state in enumerate(STATES)}
-
-    def occupied_times(self, since: float, until: float) -> np.ndarray:
-        """When the readings between two times ended in which somebody was there."""
-        occupied = ~np.isin(self._state, [STATES.index("empty"), STATES.index("unknown")])
-        return self._time[occupied & (self._time > since) & (self._time <= until)]
+    def spent_s(self, chosen: np.ndarray, edges: np.ndarray | list[float]) -> np.ndarray:
+        """The seconds between each two edges that a mask of the readings stands for."""
+        if not self.readings:
+            return np.zeros(len(edges) - 1)
+        corners = np.column_stack([self.time - self.span_s, self.time]).ravel()
+        total_s = np.cumsum(spans_s := self.span_s * chosen)
+        return np.diff(np.interp(edges, corners, np.column_stack([total_s - spans_s, total_s]).ravel())).clip(0)
 
     def state_shares(self, edges: np.ndarray) -> dict[State, np.ndarray]:
         """The share of each bin between `edges` that was spent in each state."""
-        if not self.readings:
-            return {state: np.zeros(len(edges) - 1) for state in STATES}
-        corners = np.column_stack([self._time - self._span_s, self._time]).ravel()
-        shares = {}
-        for index, state in enumerate(STATES):
-            spent_s = self._span_s * (self._state == index)
-            total_s = np.cumsum(spent_s)
-            so_far_s = np.interp(edges, corners, np.column_stack([total_s - spent_s, total_s]).ravel())
-            shares[state] = np.clip(np.diff(so_far_s) / np.diff(edges), 0, 1)
-        return shares
+        return {state: np.minimum(self.spent_s(self.in_state(state), edges) / np.diff(edges), 1) for state in STATES}
 
-    def _gather(
-        self, timed_readings: Iterable[tuple[float, Reading]], since: float, renumber: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Rows of (time, span, state, people) and of (run, id, time, span, rate, confidence)."""
-        spans, rates = array("d"), array("d")
+    def _gather(self, timed_readings: Iterable[tuple[float, Reading]], since: float, renumber: bool) -> np.ndarray:
+        """Rows of (time, span, window, state, people, motion)."""
+        spans = array("d")
         previous_time, previous_end_s = since, -math.inf
-        for time, reading in timed_readings:
+        for index, (time, reading) in enumerate(timed_readings):
             # A run's first window starts at 0. Times that merely go back are a wall clock that was set back.
             if renumber and reading.end_s <= previous_end_s and reading.start_s < 1:
-                self._restarts.append(time)
                 recalled = {stop.person_id for stop in reading.stops if stop.since_s < 0}
-                self._lasting = {
-                    (len(self._restarts), person): stop
-                    for (_, person), stop in self._lasting.items()
-                    if person in recalled
-                }
-            run = len(self._restarts)
-            span_s = max(0.0, min(time - previous_time, reading.end_s - reading.start_s))
-            spans.extend((time, span_s, STATES.index(reading.state), len(reading.people)))
+                self._roster.restart(recalled)
+                self._log.restart(recalled)
+            self._roster.update(time, reading)
+            window_s = reading.end_s - reading.start_s
+            span_s = max(0.0, min(time - previous_time, window_s))
+            state = STATES.index(reading.state)
+            spans.extend((time, span_s, window_s, state, len(reading.people), bool(getattr(reading, "motion", None))))
             for person in reading.people:
-                rates.extend((run, person.id, time, span_s, person.rate_bpm, person.confidence))
-                if person.name:
-                    self._names[run, person.id][person.name] += 1
-                    self._named[person.name].extend((span_s, person.rate_bpm))
-            for pause in reading.pauses:
-                began = time - reading.end_s + pause.start_s
-                self._add_pause(TimedPause(began, (run, pause.person_id), pause.duration_s, pause))
-            if reading.stops or self._lasting:
-                self._follow_stops(time, reading, run, previous_end_s)
+                intervals_ms = measure_intervals_ms(person) or (math.nan, math.nan)
+                row = index, time, span_s, person.rate_bpm, person.confidence, *intervals_ms
+                self._detections[self._roster.key(person.id)].extend(row)
+            for logged, pause in self._log.update(time, reading):
+                self._keep_waveform(logged, pause)
             if reading.state == "unknown":
                 self._add_reason(reading.reason or "no reason given", span_s)
             previous_time, previous_end_s = time, reading.end_s
-        return np.array(spans).reshape(-1, 4), np.array(rates).reshape(-1, 6)
+        return np.array(spans).reshape(-1, 6)
 
-    def _numbered_tracks(self, rates: np.ndarray) -> tuple[dict[Key, int], dict[int, RateTrack]]:
-        rows_by_key: dict[Key, list[int]] = defaultdict(list)
-        for index, (run, person_id) in enumerate(rates[:, :2].astype(int).tolist()):
-            rows_by_key[run, person_id].append(index)
-        scored_s = np.cumsum(self._span_s * (self._state != STATES.index("unknown")))
-        numbers = number_people(
-            {key: RateTrack(*rates[rows, 2:].T) for key, rows in rows_by_key.items()},
-            lambda time: scored_s[np.searchsorted(self._time, time)],
-        )
-        rows_by_number: dict[int, list[int]] = defaultdict(list)
-        for key, rows in rows_by_key.items():
-            rows_by_number[numbers[key]] += rows
-        return numbers, {number: RateTrack(*rates[rows, 2:].T) for number, rows in sorted(rows_by_number.items())}
-
-    def _follow_stops(self, time: float, reading: Reading, run: int, previous_end_s: float) -> None:
-        lasting = {}
-        for stop in reading.stops:
-            key = run, stop.person_id
-            # The start of a stop is an estimate, which moves a little from one reading to the next.
-            timed = self._lasting.pop(key, None) if stop.since_s < previous_end_s else None
-            if timed is None:
-                timed = TimedStop(time - reading.end_s + stop.since_s, key)
-                self.stops.append(timed)
-            timed.duration_s = reading.end_s - stop.since_s
-            lasting[key] = timed
-        for timed in self._lasting.values():
-            # A pause that is reported as the stop ends is the first breath, detected before there is a rate again.
-            detected = {person.id for person in reading.people} | {pause.person_id for pause in reading.pauses}
-            timed.followed_by = (
-                "breathing" if timed.key[1] in detected else "still" if reading.people else reading.state
-            )
-            # A stop is listed until two breaths have been detected, so its pause knows its length better.
-            if timed.duration_s < LONGEST_PAUSE_S:
-                own_s = (pause.duration_s for pause in reading.pauses if pause.person_id == timed.key[1])
-                timed.duration_s = next(own_s, timed.duration_s)
-        self._lasting = lasting
+    def _number_keys(self, renumber: bool) -> dict[Key, int]:
+        if not renumber:
+            return {key: key.id for key in self._roster.number_keys()}
+        scored_s = np.cumsum(self.span_s * ~self.in_state("unknown"))
+        tracks = {
+            key: RateTrack.from_rows(np.reshape(rows, (-1, _TRACK_COLUMNS))) for key, rows in self._detections.items()
+        }
+        return self._roster.number_keys(find_continued(tracks, lambda time: scored_s[np.searchsorted(self.time, time)]))
 
     def _add_reason(self, reason: str, span_s: float) -> None:
         kind = re.sub(r"[0-9.]+", "", reason)
         self._reasons[kind] = self._reasons.get(kind, (0.0,))[0] + span_s, reason
 
-    def _add_pause(self, timed: TimedPause) -> None:
-        self.pauses.append(timed)
-        heapq.heappush(self._longest, (timed.duration_s, -len(self.pauses), timed))
-        if len(self._longest) > MAX_PAUSES_DRAWN:
-            heapq.heappop(self._longest)[-1].drawn = None
+    def _keep_waveform(self, logged: LoggedPause, pause: Pause) -> None:
+        self._waveforms[logged] = pause
+        if len(self._waveforms) > MAX_PAUSES_DRAWN:
+            del self._waveforms[min(self._waveforms, key=lambda one: one.duration_s)]
 
 
 def bin_rates(track: RateTrack, edges: np.ndarray) -> np.ndarray:

@@ -1,17 +1,17 @@
 """A night's figures as a page."""
 
 import re
-from collections.abc import Sequence
 from datetime import UTC, datetime, tzinfo
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from multibreath._engine.pause_log import LoggedPause
 from multibreath._readings import Pause
 from multibreath._report.night import drawing
-from multibreath._report.night.figures import SPREAD_PERCENTILES, NightFigures, bin_rates
-from multibreath._report.night.people import RateTrack
+from multibreath._report.night.figures import NightFigures, bin_rates
 from multibreath._report.night.rendering import ALERT_NAMES, render
+from multibreath._report.night.report import NightReport, ShownAlert
 
 STATE_BINS = 480
 RATE_BINS = 160
@@ -22,61 +22,44 @@ COLOURS = 6
 LONGEST_DAY_S = 25 * 3600  # when the clocks go back
 
 
-class ShownAlert(NamedTuple):
-    """An alert of the service. `until` is None while it lasts, and equal to `since` if its end was not stored."""
+class ReportLinks(NamedTuple):
+    """Where a page that the service shows leads, relative to itself."""
 
-    type: str
-    message: str
-    since: float
-    until: float | None
-    acknowledged: float | None = None
-    person_id: int | None = None
-    acknowledged_by: str | None = None
-    closed_by: str | None = None
+    dashboard: str
+    nights: str
+    csv: str
+    download: str | None = None
 
 
-def render_night(
-    night: NightFigures,
-    *,
-    title: str,
-    wall_clock: bool = False,
-    zone: tzinfo | None = None,
-    simulated: bool = False,
-    notes: Sequence[str] = (),
-    alerts: Sequence[ShownAlert] = (),
-) -> str:
-    """One HTML page that needs no other file and runs no script.
-
-    Args:
-        night: At least one reading.
-        title: The capture's or room's name.
-        wall_clock: Whether the night's times are Unix times, shown as local time, or seconds from the first packet.
-        zone: Of that local time; None for the machine's.
-        simulated: Says so at the top of the page.
-        notes: Warnings from reading the capture.
-        alerts: Oldest first.
-    """
+def render_night(report: NightReport, links: ReportLinks | None = None) -> str:
+    """One HTML page that needs no other file and runs no script."""
+    night, wall_clock, zone = report.night, report.wall_clock, report.zone
     end = max(night.end, night.start + 1)
-    by_length = night.longest_tracked(len(night.tracks))
-    listed = sorted(by_length[:MAX_PEOPLE_LISTED])
-    colours = {person: f"p{index}" for index, person in enumerate(sorted(by_length[:COLOURS]))}
-    shares = night.state_shares(np.linspace(night.start, end, STATE_BINS + 1))
+    by_length = sorted(report.people, key=lambda person: -person.observed_s)
+    colours = {number: f"p{index}" for index, number in enumerate(sorted(one.id for one in by_length[:COLOURS]))}
+    edges = np.linspace(night.start, end, STATE_BINS + 1)
+    shares = night.state_shares(edges) | {
+        "restless": (night.spent_s(night.restless, edges) / np.diff(edges)).clip(0, 1)
+    }
 
-    def clock(time: float) -> str:
+    def clock(time: float, pattern: str = "%H:%M:%S") -> str:
         if not wall_clock:
             return drawing.format_elapsed(time)
         needs_day = night.duration_s > LONGEST_DAY_S or not night.start - 3600 <= time <= end + 3600
         moment = _to_local_time(time, zone)
         face = datetime.fromtimestamp(time, zone)
         comes_twice = face.replace(fold=0).timestamp() != face.replace(fold=1).timestamp()
-        return moment.strftime("%a " * needs_day + "%H:%M:%S" + " %Z" * comes_twice)
+        return moment.strftime("%a " * needs_day + pattern + " %Z" * comes_twice)
 
     return render(
         "night.html",
-        title=title,
+        title=report.title,
+        links=links,
+        restless_minutes=report.restless_minutes,
+        corrections=report.corrections,
         period=_describe_period(night, zone) if wall_clock else None,
-        simulated=simulated,
-        notes=notes,
+        simulated=report.simulated,
+        notes=report.notes,
         night=night,
         clock=clock,
         colour=lambda person: colours.get(person, "other"),
@@ -84,11 +67,10 @@ def render_night(
         marks=drawing.place_time_marks(night.start, end, wall_clock=wall_clock, zone=zone),
         lanes={state: drawing.draw_bars(values) for state, values in shares.items()},
         chart=_draw_rate_chart(night, end) if night.tracks else None,
-        people=[_describe_person(person, night.tracks[person]) for person in listed],
-        unlisted=[float(night.tracks[person].span_s.sum()) for person in by_length[MAX_PEOPLE_LISTED:]],
-        pause_counts=night.pause_counts(),
-        pauses=[_draw_pause(timed.time, night.number(timed.key), timed.drawn) for timed in night.pauses if timed.drawn],
-        alerts=[_renumber(alert, night) for alert in alerts],
+        people=sorted(by_length[:MAX_PEOPLE_LISTED], key=lambda person: person.id),
+        unlisted=[person.rated_s for person in by_length[MAX_PEOPLE_LISTED:]],
+        pauses=[_draw_pause(logged, pause) for logged, pause in night.longest_pauses()],
+        alerts=[_renumber(alert, night) for alert in report.alerts],
         alert_names=ALERT_NAMES,
         max_rows=MAX_ROWS_LISTED,
         reasons=night.reasons()[:MAX_REASONS_LISTED],
@@ -100,7 +82,11 @@ def _renumber(alert: ShownAlert, night: NightFigures) -> ShownAlert:
     if alert.person_id is None:
         return alert
     number = night.number_at(alert.since, alert.person_id)
-    return alert._replace(message=re.sub(rf"(?<=[Pp]erson ){alert.person_id}\b", str(number), alert.message))
+
+    def rename(found: re.Match[str]) -> str:
+        return night.names.get(number) or f"{found[1]} {number}"
+
+    return alert._replace(message=re.sub(rf"([Pp]erson) {alert.person_id}\b", rename, alert.message))
 
 
 def _to_local_time(time: float, zone: tzinfo | None) -> datetime:
@@ -112,20 +98,6 @@ def _describe_period(night: NightFigures, zone: tzinfo | None) -> str:
     until = f"{last:%H:%M}" if first.date() == last.date() else f"{last:%a %d %b, %H:%M}"
     first_zone = f" {first:%Z}" if first.utcoffset() != last.utcoffset() else ""
     return f"{first:%a %d %b %Y, %H:%M}{first_zone} to {until} {last:%Z}"
-
-
-def _describe_person(person: int, track: RateTrack) -> dict[str, Any]:
-    low, median, high = np.percentile(track.rate_bpm, SPREAD_PERCENTILES)
-    return {
-        "id": person,
-        "first": track.time[0] - track.span_s[0],
-        "last": track.time[-1],
-        "rated_s": track.span_s.sum(),
-        "low": low,
-        "median": median,
-        "high": high,
-        "confidence": track.confidence.mean(),
-    }
 
 
 def _draw_rate_chart(night: NightFigures, end: float) -> dict[str, Any]:
@@ -147,8 +119,8 @@ def _draw_rate_chart(night: NightFigures, end: float) -> dict[str, Any]:
     }
 
 
-def _draw_pause(time: float, person: int, pause: Pause) -> dict[str, Any]:
-    shown = {"time": time, "person": person, "duration_s": pause.duration_s, "path": None}
+def _draw_pause(logged: LoggedPause, pause: Pause) -> dict[str, Any]:
+    shown = {"time": logged.time, "key": logged.key, "duration_s": logged.duration_s, "path": None}
     if np.isfinite(pause.waveform).sum() < 2:
         return shown
     low, high = float(np.nanmin(pause.waveform)), float(np.nanmax(pause.waveform))
@@ -158,5 +130,5 @@ def _draw_pause(time: float, person: int, pause: Pause) -> dict[str, Any]:
         "path": drawing.draw_line(pause.waveform, low - margin, high + margin),
         "length_s": length_s,
         "left": drawing.WIDTH * (pause.start_s - pause.waveform_start_s) / length_s,
-        "width": drawing.WIDTH * pause.duration_s / length_s,
+        "width": drawing.WIDTH * logged.duration_s / length_s,
     }

@@ -1,9 +1,11 @@
-"""One number for each sleeper, though the engine numbers people afresh whenever the service restarts."""
+"""Each person's rates, and who continues whom when the service restarts and numbers people afresh."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+
+from multibreath._engine.roster import Key
 
 # A sleeper is detected within this much scored time before a restart, and again after it.
 LONGEST_UNDETECTED_S = 600.0
@@ -12,39 +14,47 @@ MAX_RATE_STEP_BPM = 6.0
 # Rates are compared over this long, and a track briefer than this is the last choice.
 SETTLED_S = 120.0
 
-Key = tuple[int, int]  # the run of the service, and a person's id in that run
-
 
 @dataclass(frozen=True)
 class RateTrack:
-    """One person's rates: when each reading ended, how many seconds it stands for, and what it said."""
+    """One person's detections, in time order.
 
+    Attributes:
+        index: Of each reading in the night.
+        time: When it ended.
+        span_s: The time that it stands for.
+        interval_ms: The mean breath interval in its window; NaN if that is not known.
+        interval_sd_ms: Their standard deviation.
+    """
+
+    index: np.ndarray
     time: np.ndarray
     span_s: np.ndarray
     rate_bpm: np.ndarray
     confidence: np.ndarray
+    interval_ms: np.ndarray
+    interval_sd_ms: np.ndarray
+
+    @classmethod
+    def from_rows(cls, rows: np.ndarray) -> "RateTrack":
+        """From rows of its fields, in any order."""
+        index, *others = rows[rows[:, 0].argsort()].T
+        return cls(index.astype(int), *others)
 
 
-def number_people(tracks: dict[Key, RateTrack], scored_s: Callable[[float], float]) -> dict[Key, int]:
-    """Each track's number. The first run keeps its ids, and a later track takes the number of the one it continues.
+def find_continued(tracks: dict[Key, RateTrack], scored_s: Callable[[float], float]) -> Iterator[tuple[Key, Key]]:
+    """Pairs of a track and the one that continues it after a restart.
 
     Args:
-        tracks: By run and id.
         scored_s: The seconds up to a time in which the room's state was known.
     """
-    numbers: dict[Key, int] = {}
-    latest: dict[int, RateTrack] = {}
-    for run in sorted({run for run, _ in tracks}):
-        keys = sorted(key for key in tracks if key[0] == run)
-        if not numbers:
-            numbers = {key: key[1] for key in keys}
-        else:
-            for earlier, later in _match_tracks(list(latest.values()), [tracks[key] for key in keys], scored_s):
-                numbers[keys[later]] = list(latest)[earlier]
-            for key in keys:
-                numbers.setdefault(key, max(numbers.values()) + 1)
-        latest |= {numbers[key]: tracks[key] for key in keys}
-    return numbers
+    ended: list[Key] = []
+    for run in sorted({key.run for key in tracks}):
+        keys = sorted(key for key in tracks if key.run == run)
+        pairs = _match_tracks([tracks[key] for key in ended], [tracks[key] for key in keys], scored_s) if ended else []
+        continued = {ended[earlier]: keys[later] for earlier, later in pairs}
+        yield from continued.items()
+        ended = [key for key in ended if key not in continued] + keys
 
 
 def _match_tracks(
@@ -61,7 +71,7 @@ def _match_tracks(
             earlier = before[row]
             last_bpm = np.median(earlier.rate_bpm[earlier.time >= earlier.time[-1] - SETTLED_S])
             step_bpm = abs(np.median(later.rate_bpm[later.time <= later.time[0] + SETTLED_S]) - last_bpm)
-            if step_bpm <= MAX_RATE_STEP_BPM and later.time[0] - earlier.time[-1] <= LONGEST_OUTAGE_S:
+            if step_bpm <= MAX_RATE_STEP_BPM and 0 < later.time[0] - earlier.time[-1] <= LONGEST_OUTAGE_S:
                 brevity = sum(max(0, 1 - track.span_s.sum() / SETTLED_S) for track in (earlier, later))
                 costs[row, column] = step_bpm + MAX_RATE_STEP_BPM * brevity
     pairs = zip(*linear_sum_assignment(costs), strict=True)

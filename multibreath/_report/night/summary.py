@@ -9,13 +9,20 @@ from typing import Annotated
 import numpy as np
 
 from multibreath._json_form import HIDDEN, Json
-from multibreath._report.night.figures import SPREAD_PERCENTILES, NightFigures
+from multibreath._report.night.figures import NightFigures
+from multibreath._report.night.records import (
+    PersonReadings,
+    PersonRecord,
+    build_record,
+    count_restless_minutes,
+    find_hour_origin,
+)
+from multibreath._report.night.sleepers import count_together, find_sleepers
 
-SHORTEST_REST_S = 300.0
-# So many sleepers were detected together for this share of the time with a rate. A visitor or a false rate falls short.
-SLEEPERS_SHARE = 0.25
 # On the clock, from the midnight before the evening. Whoever gets up for good before the early hour is out of bed.
-BEDTIME_HOUR, EARLY_HOUR, MORNING_HOUR = 22, 24 + 5, 24 + 7
+EVENING_HOUR, BEDTIME_HOUR, EARLY_HOUR, MORNING_HOUR = 20, 22, 24 + 5, 24 + 7
+# Somebody has gone to bed once they are there for most of so long. Less is a visit to the room.
+SETTLING_S, SETTLED_SHARE = 1800.0, 0.7
 
 
 @dataclass(frozen=True)
@@ -29,10 +36,25 @@ class RestingRate:
 
 
 @dataclass(frozen=True)
+class Attendance:
+    """When a resident was there. Hours are on the clock, from the midnight before the evening.
+
+    Attributes:
+        missing_h: The longest gap in their detections while others were detected: its start, and its end if any.
+        missing_s: For how long the others were, until the early hour if the resident did not return.
+    """
+
+    name: str
+    bedtime_h: float | None
+    missing_h: tuple[float, ...]
+    missing_s: float
+
+
+@dataclass(frozen=True)
 class NightSummary:
     """The three times `occupied_s`, `empty_s` and `unscored_s` add up to the time from `since` to `until`.
 
-    Release 0.2 stored none of the last three fields.
+    Release 0.2 stored no field from `alert_types` on, and 0.3 none from `people` on.
     """
 
     date: date  # of the evening
@@ -55,6 +77,13 @@ class NightSummary:
     )
     out_of_bed_s: Annotated[float | None, Json("Empty time from 22:00 to 07:00, once somebody had been there")] = None
     unwatched_s: Annotated[float | None, Json("Unscored time from 22:00 to 07:00")] = None
+    people: Annotated[tuple[PersonRecord, ...], Json("Each sleeper's record, in the order of resting_rates")] = ()
+    night_occupied_s: Annotated[float | None, Json("Occupied time from 22:00 to 07:00")] = None
+    night_still_s: Annotated[float | None, Json("The part of that with neither a rate nor movement")] = None
+    restless_minutes: Annotated[int | None, Json("Minutes of that in which somebody moved")] = None
+    bedtime_h: Annotated[float | None, Json("When somebody first settled; 22.5 is 22:30, and 28 is 04:00")] = None
+    attendance: Annotated[tuple[Attendance, ...], HIDDEN] = ()
+    corrections: Annotated[str, HIDDEN] = ""  # a digest of those that were applied
 
 
 def hour_of(evening: date, hour: int, zone: tzinfo | None) -> float:
@@ -66,10 +95,17 @@ def summarize(
     night: NightFigures, evening: date, *, alerts: Sequence[str] = (), zone: tzinfo | None = None
 ) -> NightSummary:
     """`alerts` has the type of each."""
-    hours = BEDTIME_HOUR, EARLY_HOUR, MORNING_HOUR
-    bedtime, early, morning = (min(hour_of(evening, hour, zone), night.end) for hour in hours)
-    watched_s = sum(spent_s for state, spent_s in night.spent_s(bedtime, morning).items() if state != "unknown")
-    there = night.occupied_times(bedtime, morning)
+    clock = _NightClock(night, evening, zone)
+    bedtime, early, morning = clock.bedtime, clock.early, clock.morning
+    at_night = night.occupied & (night.time > bedtime) & (night.time <= morning)
+    there = night.time[at_night]
+
+    def spent_s(chosen: np.ndarray, since: float = bedtime, until: float = morning) -> float:
+        return round(float(night.spent_s(chosen, [since, until])[0]), 1)
+
+    origin = find_hour_origin(night, zone)
+    people = [build_record(night, numbers, origin) for numbers in find_sleepers(night)]
+    people.sort(key=lambda person: person.median_bpm or 0)
     return NightSummary(
         date=evening,
         since=night.start,
@@ -80,36 +116,64 @@ def summarize(
         empty_s=round(night.state_s["empty"], 1),
         unscored_s=round(night.unscored_s, 1),
         rated_s=round(night.state_s["breathing"], 1),
-        resting_rates=resting_rates(night),
+        resting_rates=tuple(
+            RestingRate(one.low_bpm or 0, one.median_bpm or 0, one.high_bpm or 0, one.name) for one in people
+        ),
         movements=night.movements,
         pauses=len(night.pauses),
         longest_pause_s=round(max((pause.duration_s for pause in night.pauses), default=0.0), 1),
         stops=len(night.stops),
         alerts=len(alerts),
         alert_types=dict(Counter(alerts)),
-        out_of_bed_s=round(night.spent_s(there[0], max(there[-1], early))["empty"], 1) if len(there) else None,
-        unwatched_s=round(max(morning - bedtime - watched_s, 0.0), 1),
+        out_of_bed_s=spent_s(night.in_state("empty"), there[0], max(there[-1], early)) if len(there) else None,
+        unwatched_s=round(max(morning - bedtime - spent_s(~night.in_state("unknown")), 0.0), 1),
+        people=tuple(people),
+        night_occupied_s=spent_s(night.occupied),
+        night_still_s=spent_s(night.in_state("still")),
+        restless_minutes=count_restless_minutes(night, at_night, origin),
+        bedtime_h=clock.find_bedtime_h(night.occupied),
+        attendance=tuple(clock.find_attendance(person.id, person.name) for person in people if person.name),
     )
 
 
-def resting_rates(night: NightFigures) -> tuple[RestingRate, ...]:
-    """Each resident who was named for long enough takes the place of the sleeper who breathed most like them."""
-    unnamed, named = list(_rates_by_order(night)), []
-    for name, rates_bpm in night.rates_by_name(SHORTEST_REST_S).items():
-        low_bpm, median_bpm, high_bpm = np.percentile(rates_bpm, SPREAD_PERCENTILES).round(2).tolist()
-        named.append(RestingRate(low_bpm, median_bpm, high_bpm, name))
-        if unnamed:
-            del unnamed[np.argmin([abs(rate.median_bpm - median_bpm) for rate in unnamed])]
-    return tuple(sorted(named + unnamed, key=lambda rate: rate.median_bpm))
+class _NightClock:
+    """What happened when, by the home's clock. Its times are Unix times, and reach no further than the night has."""
 
+    def __init__(self, night: NightFigures, evening: date, zone: tzinfo | None) -> None:
+        self._night, self._zone = night, zone
+        self._midnight = datetime(evening.year, evening.month, evening.day, tzinfo=zone)
+        hours = EVENING_HOUR, BEDTIME_HOUR, EARLY_HOUR, MORNING_HOUR
+        self.evening, self.bedtime, self.early, self.morning = (
+            min(hour_of(evening, hour, zone), night.end) for hour in hours
+        )
 
-def _rates_by_order(night: NightFigures) -> tuple[RestingRate, ...]:
-    """Only readings with a rate for every sleeper count: in the others it is not known whose rate is missing."""
-    spans_s = night.spans_by_count_s()
-    at_least_s = np.cumsum(spans_s[::-1])[::-1]
-    enough = (spans_s >= SHORTEST_REST_S) & (at_least_s >= SLEEPERS_SHARE * spans_s[1:].sum())
-    sleepers = int(np.flatnonzero(enough).max(initial=0))
-    if not sleepers:
-        return ()
-    percentiles = np.percentile(np.sort(night.concurrent_rates(sleepers)), SPREAD_PERCENTILES, axis=0)
-    return tuple(RestingRate(*sleeper) for sleeper in percentiles.T.round(2).tolist())
+    def find_bedtime_h(self, there: np.ndarray) -> float | None:
+        """None if they never settled, or if the room was not watched just before."""
+        night = self._night
+        starts = (night.time - night.span_s)[there & (night.time > self.evening) & (night.time <= self.morning)]
+        total_s = np.cumsum(night.span_s * there)
+        ahead_s = (
+            np.diff(np.interp([starts, starts + SETTLING_S], night.time, total_s), axis=0)[0] if len(starts) else starts
+        )
+        settled = starts[ahead_s >= SETTLED_SHARE * SETTLING_S]
+        if not len(settled):
+            return None
+        (watched_s,) = night.spent_s(~night.in_state("unknown"), [settled[0] - SETTLING_S, settled[0]])
+        return self._to_hour(settled[0]) if watched_s else None
+
+    def find_attendance(self, number: int, name: str) -> Attendance:
+        night, person = self._night, PersonReadings(self._night, [number])
+        seen = night.time[person.observed & (night.time > self.evening) & (night.time <= self.morning)]
+        # With as many rates as ever, the resident is there and has only lost their name.
+        others = ~person.observed & (night.people_counts > 0) & (night.people_counts < count_together(night))
+        gaps_s = night.spent_s(others & (night.time > self.bedtime), [*seen, max([self.early, *seen[-1:]])])
+        bedtime_h = self.find_bedtime_h(person.followed)
+        if not gaps_s.any():
+            return Attendance(name, bedtime_h, (), 0.0)
+        longest = int(gaps_s.argmax())
+        return Attendance(
+            name, bedtime_h, tuple(map(self._to_hour, seen[longest : longest + 2])), round(float(gaps_s[longest]), 1)
+        )
+
+    def _to_hour(self, time: float) -> float:
+        return round((datetime.fromtimestamp(time, self._zone) - self._midnight) / timedelta(hours=1), 3)

@@ -6,15 +6,18 @@ A `zone` of None is the machine's.
 import logging
 import threading
 import time
-from collections.abc import Iterator
-from dataclasses import replace
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import astuple, replace
 from datetime import date, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from multibreath._errors import MultibreathError
-from multibreath._report.night.figures import NightFigures
+from multibreath._report.night.corrections import Correction
+from multibreath._report.night.report import NightReport
 from multibreath._report.night.summary import NightSummary, hour_of, summarize
 from multibreath._service.storage import reports
+from multibreath._service.storage.corrections import list_corrections
 from multibreath._service.storage.database import DamagedDatabaseError
 from multibreath._service.storage.history import History
 from multibreath._service.storage.rows import END_OF_TIME
@@ -51,10 +54,13 @@ def find_bounds(evening: date, zone: tzinfo | None = None) -> tuple[float, float
 
 
 def list_past_nights(history: History, room: str, zone: tzinfo | None = None) -> PastNights:
-    """Quick however much is stored: only a night too recent for a final summary is read from its readings."""
+    """Quick however much is stored: only a night that is recent, or was just corrected, is read from its readings."""
     summaries = {summary.date: summary for summary in history.night_summaries(room)}
-    with_readings = set(_find_nights_with_readings(history, room, zone))
-    for evening in with_readings & {find_night(time.time() - ago_s, zone) for ago_s in (0, 2 * UPKEEP_EVERY_S)}:
+    with_readings = set(find_nights_with_readings(history, room, zone))
+    recent = {find_night(time.time() - ago_s, zone) for ago_s in (0, 2 * UPKEEP_EVERY_S)}
+    corrections = list_corrections(history, room, 0, END_OF_TIME)
+    corrected = {one.date for one in summaries.values() if one.corrections != _digest(corrections, one.date, zone)}
+    for evening in with_readings & (recent | corrected):
         summaries[evening] = _update_summary(history, room, evening, summaries.get(evening), zone)
     earliest = min(with_readings, default=date.max) - timedelta(days=1)
     for evening in set(summaries) - with_readings:
@@ -64,22 +70,32 @@ def list_past_nights(history: History, room: str, zone: tzinfo | None = None) ->
     return PastNights([summaries[evening] for evening in sorted(summaries)], with_readings, pending)
 
 
-def render_night_report(history: History, room: str, evening: date, zone: tzinfo | None = None) -> str | None:
-    """The report on one whole night, as HTML; None if none of its readings are stored."""
-    if not find_night(2 * DAY_S) <= evening <= find_night(END_OF_TIME):
-        return None
-    night = _read_night(history, room, evening, zone)
-    if not night.readings:
-        return None
+def find_last_night(history: History, room: str, zone: tzinfo | None = None) -> date:
+    """The night of yesterday's evening. A room that has no readings of it has tonight, or else its latest night."""
+    evening = datetime.fromtimestamp(time.time(), zone).date() - timedelta(days=1)
+    latest = history.latest_time(room)
+    return evening if latest is None or has_readings(history, room, evening, zone) else find_night(latest, zone)
+
+
+def has_readings(history: History, room: str, evening: date, zone: tzinfo | None = None) -> bool:
+    is_a_night = find_night(2 * DAY_S) <= evening <= find_night(END_OF_TIME)
+    return is_a_night and history.count_readings(room, *find_bounds(evening, zone)) > 0
+
+
+def report_on_night(history: History, room: str, evening: date, zone: tzinfo | None = None) -> NightReport:
+    since, until = find_bounds(evening, zone)
+    now = time.time()
+    return reports.read_report(history, room, since, until, zone, (since, now if since < now < until else until))
+
+
+def note_deleted_readings(history: History, room: str, evening: date, report: NightReport) -> NightReport:
     notes = [
-        f"Only {night.readings:,} of this night's {summary.readings:,} readings are still stored. The time of the "
-        "others shows as not recorded here; the list of past nights has the whole night's figures."
+        f"Only {report.night.readings:,} of this night's {summary.readings:,} readings are still stored. The time of "
+        "the others shows as not recorded here; the list of past nights has the whole night's figures."
         for summary in history.night_summaries(room)
-        if summary.date == evening and summary.readings > night.readings
+        if summary.date == evening and summary.readings > report.night.readings
     ]
-    return reports.render_page(
-        history, room, night, reports.list_alerts(history, room, *find_bounds(evening, zone)), zone, *notes
-    )
+    return replace(report, notes=notes)
 
 
 def summarise_and_prune(
@@ -94,7 +110,7 @@ def summarise_and_prune(
     try:
         for room in history.rooms():
             summaries = {summary.date: summary for summary in history.night_summaries(room)}
-            finished = set(_find_nights_with_readings(history, room, zone)) - {find_night(time.time(), zone)}
+            finished = set(find_nights_with_readings(history, room, zone)) - {find_night(time.time(), zone)}
             for evening in sorted(finished, reverse=True):
                 if stopping.is_set():
                     return
@@ -108,8 +124,8 @@ def summarise_and_prune(
     store.prune(retention_days * DAY_S, max(retention_days, summary_retention_days) * DAY_S)
 
 
-def _find_nights_with_readings(history: History, room: str, zone: tzinfo | None) -> Iterator[date]:
-    until = 0.0
+def find_nights_with_readings(history: History, room: str, zone: tzinfo | None, since: float = 0.0) -> Iterator[date]:
+    until = since
     while (first := history.first_time(room, until)) is not None:
         evening = find_night(first, zone)
         until = find_bounds(evening, zone)[1]
@@ -127,16 +143,22 @@ def _update_summary(
     """Return the stored summary, unless it is outdated. Once the night's first reading is deleted, it is final."""
     since, until = find_bounds(evening, zone)
     count = history.count_readings(room, since, until)
+    digest = _digest(list_corrections(history, room, since, until), evening, zone)
     if stored is not None:
-        outdated = count > stored.readings or stored.since != since or stored.unwatched_s is None
+        from_earlier_release = stored.night_occupied_s is None
+        outdated = (
+            count > stored.readings or (stored.since, stored.corrections) != (since, digest) or from_earlier_release
+        )
         if not (outdated and _is_whole(history, room, stored)):
             return stored
-    alerts = [alert.type for alert in reports.list_alerts(history, room, since, until)]
-    summary = summarize(_read_night(history, room, evening, zone), evening, alerts=alerts, zone=zone)
-    return replace(summary, readings=max(count, summary.readings))  # or a garbled row would leave it outdated for ever
+    report = report_on_night(history, room, evening, zone)
+    summary = summarize(report.night, evening, alerts=[alert.type for alert in report.alerts], zone=zone)
+    # With the count of rows, as a garbled one would otherwise leave the summary outdated for ever.
+    return replace(summary, readings=max(count, summary.readings), corrections=digest)
 
 
-def _read_night(history: History, room: str, evening: date, zone: tzinfo | None) -> NightFigures:
+def _digest(corrections: Iterable[Correction], evening: date, zone: tzinfo | None) -> str:
+    """Of those that reach into a night; empty for none."""
     since, until = find_bounds(evening, zone)
-    now = time.time()
-    return NightFigures(history.scan(room, since, until), period=(since, now if since < now < until else until))
+    own = [astuple(one) for one in corrections if one.since < until and one.until >= since]
+    return f"{zlib.crc32(repr(own).encode()):x}" if own else ""

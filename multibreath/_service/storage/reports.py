@@ -2,9 +2,11 @@
 
 from datetime import tzinfo
 
+from multibreath._report.night.corrections import apply_corrections
 from multibreath._report.night.figures import NightFigures
-from multibreath._report.night.page import ShownAlert, render_night
+from multibreath._report.night.report import NightReport, ShownAlert
 from multibreath._service.records import Alert, Event
+from multibreath._service.storage.corrections import list_corrections
 from multibreath._service.storage.history import History
 
 DEFAULT_REPORT_S = 12 * 3600.0
@@ -14,24 +16,30 @@ MAX_EVENTS = 20_000
 EVENT_SLACK_S = 30.0
 
 
-def render_report(
+def report_on_history(
     history: History, room: str, since: float | None = None, until: float | None = None, zone: tzinfo | None = None
-) -> str | None:
-    """The report on a room, as HTML; None if it has no readings in that time.
-
-    It ends with the latest reading and lasts twelve hours, unless told otherwise.
-    """
+) -> NightReport:
+    """From the first to the last reading in a range, which by default is the twelve hours up to the room's latest."""
     until = (history.latest_time(room) or 0) + 0.001 if until is None else until
-    since = until - DEFAULT_REPORT_S if since is None else since
-    night = NightFigures(history.scan(room, since, until), since=since)
-    return render_page(history, room, night, list_alerts(history, room, since, until), zone) if night.readings else None
+    return read_report(history, room, until - DEFAULT_REPORT_S if since is None else since, until, zone)
 
 
-def render_page(
-    history: History, room: str, night: NightFigures, alerts: list[ShownAlert], zone: tzinfo | None, *notes: str
-) -> str:
+def read_report(
+    history: History,
+    room: str,
+    since: float,
+    until: float,
+    zone: tzinfo | None,
+    period: tuple[float, float] | None = None,
+) -> NightReport:
+    """With the user's corrections applied. It may have no readings. `period` is as for `NightFigures`."""
+    corrections = list_corrections(history, room, since, until)
+    night = NightFigures(apply_corrections(history.scan(room, since, until), corrections), since=since, period=period)
     name, simulated = history.rooms().get(room, (room, False))
-    return render_night(night, title=name, wall_clock=True, zone=zone, simulated=simulated, alerts=alerts, notes=notes)
+    alerts = list_alerts(history, room, since, until)
+    return NightReport(
+        night, name, wall_clock=True, zone=zone, simulated=simulated, alerts=alerts, corrections=corrections
+    )
 
 
 def list_alerts(history: History, room: str, since: float, until: float) -> list[ShownAlert]:

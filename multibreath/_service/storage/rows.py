@@ -3,15 +3,16 @@
 import json
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, fields
-from datetime import date
 from itertools import zip_longest
 from typing import Any, TypeVar
 
 import numpy as np
 
+from multibreath._json_form import from_json_dict
 from multibreath._readings import Pause, Person, Reading, Stop
 from multibreath._report.night.figures import STATES
-from multibreath._report.night.summary import NightSummary, RestingRate
+from multibreath._report.night.intervals import measure_intervals_ms
+from multibreath._report.night.summary import NightSummary
 from multibreath._service.records import Alert, Event, Message, TimedReading
 
 INSERT_ROOM = "INSERT OR REPLACE INTO rooms VALUES (?, ?, ?)"
@@ -39,7 +40,7 @@ def parse_valid(rows: Iterable[Row], parse: Callable[[Row], Record]) -> Iterator
     for row in rows:
         try:
             yield parse(row)
-        except (ValueError, TypeError, KeyError, AttributeError):
+        except (ValueError, TypeError, LookupError, AttributeError):
             continue
 
 
@@ -58,6 +59,8 @@ def encode_reading(room: str, timed: TimedReading) -> Row:
     extras = {key: value for key, value in reading.to_dict().items() if key in EXTRA_KEYS and value not in (None, [])}
     if any(names := [one.name for one in reading.people]):
         extras["names"] = names
+    if any(intervals_ms := list(map(measure_intervals_ms, reading.people))):
+        extras["bb"] = intervals_ms  # breath to breath; short, as nearly every reading has it
     return (
         room,
         to_ms(timed.time),
@@ -78,8 +81,12 @@ def parse_reading(row: Row, name: str) -> TimedReading:
         raise ValueError("not a reading")
     pauses = tuple(map(_parse_pause, json.loads(pauses_json))) if pauses_json else ()
     stored = json.loads(row[10]) if len(row) > 10 and row[10] else {}  # version 1 has no such column
-    named = zip_longest(json.loads(people_json), stored.get("names", ()))
-    people = tuple(Person(id_, rate_bpm, confidence, name=who) for (id_, rate_bpm, confidence), who in named)
+    people = tuple(
+        Person(id_, rate_bpm, confidence, name=who, _intervals_ms=(spread[0], spread[1]) if spread else None)
+        for (id_, rate_bpm, confidence), who, spread in zip_longest(
+            json.loads(people_json), stored.get("names", ()), stored.get("bb", ())
+        )
+    )
     extras = _parse_extras(stored) if stored else {}
     return TimedReading(
         _unix_time(time_ms), Reading(name, start_s, end_s, state, people, pauses, reason, packet_rate_hz, **extras)
@@ -124,9 +131,7 @@ def encode_night(room: str, summary: NightSummary) -> Row:
 
 
 def parse_night(row: Row) -> NightSummary:
-    figures = json.loads(row[2])
-    rates = tuple(RestingRate(**one) for one in figures.pop("resting_rates"))
-    return NightSummary(date=date.fromisoformat(row[1]), resting_rates=rates, **figures)
+    return from_json_dict(NightSummary, json.loads(row[2]) | {"date": row[1]})
 
 
 def compact_waveform(waveform: np.ndarray) -> list[float]:

@@ -24,6 +24,7 @@ from multibreath._service.web import (
     history_routes,
     input_routes,
     live_routes,
+    nights_routes,
     settings_routes,
     teaching_routes,
 )
@@ -48,7 +49,15 @@ def build_app(service: Service, editor: Editor | None = None) -> FastAPI:
     )
     app.state.editor, app.state.sessions = editor, Sessions(service.store, service.history)
     app.state.service, app.state.analysis_turn = service, asyncio.Lock()
-    for routes in (live_routes, alert_routes, history_routes, input_routes, teaching_routes, settings_routes):
+    for routes in (
+        live_routes,
+        alert_routes,
+        history_routes,
+        nights_routes,
+        input_routes,
+        teaching_routes,
+        settings_routes,
+    ):
         app.include_router(routes.router)
     mimetypes.add_type("text/javascript", ".js")  # the Windows registry may say otherwise
     app.mount("/static", StaticFiles(directory=STATIC))

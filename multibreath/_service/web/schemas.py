@@ -11,6 +11,7 @@ from multibreath import _readings
 from multibreath._json_form import item_type, json_fields
 from multibreath._readings import State
 from multibreath._report.night import findings, summary
+from multibreath._report.night.records import Figures, PersonRecord
 from multibreath._service import records, viewers
 from multibreath._service.rooms import people, status
 from multibreath._service.rooms.teacher import Label
@@ -72,6 +73,8 @@ Viewer: Any = _derive(
 )
 PastPerson: Any = _derive("PastPerson", people.PastPerson)
 Finding: Any = _derive("Finding", findings.Finding)
+HourFigures: Any = _derive("HourFigures", Figures)
+Sleeper: Any = _derive("Sleeper", PersonRecord)
 Night: Any = _derive(
     "Night",
     summary.NightSummary,

@@ -1,6 +1,7 @@
 """The night's figures, on cases small enough to work by hand."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
@@ -8,9 +9,11 @@ import pytest
 from multibreath import Pause, Person, Reading, Stop
 from multibreath._report.night import drawing
 from multibreath._report.night.figures import MAX_PAUSES_DRAWN, NightFigures, bin_rates
-from multibreath._report.night.page import ShownAlert, render_night
+from multibreath._report.night.page import render_night
+from multibreath._report.night.records import list_records
 from multibreath._report.night.rendering import duration, share
-from multibreath._report.night.summary import resting_rates
+from multibreath._report.night.report import NightReport, ShownAlert
+from multibreath._report.night.summary import summarize
 
 
 def run(*steps, clock_s=0):
@@ -52,15 +55,15 @@ def test_a_bin_without_a_rate_stays_a_gap():
 def test_all_pauses_are_counted_and_the_longest_are_drawn():
     pauses = tuple(Pause(1, 100 * index, 10 + index, np.sin(np.arange(99)), 100 * index - 5) for index in range(40))
     night = NightFigures([(9000, Reading("bed", 4970, 5000, "still", pauses=pauses))])
-    assert [timed.time for timed in night.pauses if timed.drawn] == [4000 + 100 * index for index in range(16, 40)]
-    page = render_night(night, title="bed")
+    assert [logged.time for logged, _ in night.longest_pauses()] == [4000 + 100 * index for index in range(16, 40)]
+    page = render_night(NightReport(night, "bed"))
     assert "40 found" in page
     assert page.count("<figure") == MAX_PAUSES_DRAWN
 
 
 @pytest.mark.parametrize("step", ["empty", "unknown", "moving", 15])
 def test_one_reading_of_any_kind_makes_a_page(step):
-    page = render_night(NightFigures(run(step)), title="bed")
+    page = render_night(NightReport(NightFigures(run(step)), "bed"))
     assert "nan" not in page
     assert ("No rate could be trusted" in page) == (step != 15)
 
@@ -93,9 +96,9 @@ def test_two_sleepers_keep_their_numbers_when_a_restart_swaps_their_ids():
     after[-1] = after[-1][0], replace(after[-1][1], pauses=(Pause(1, 600, 15),))
     night = NightFigures([*heard({1: 12, 2: 17}), *after])
     assert rates_of(night) == {1: [12, 12.5], 2: [17, 18], 3: [25]}
-    assert night.pause_counts() == {2: 1}
+    assert [person.pauses for person in list_records(night)] == [0, 1, 0]
     alert = ShownAlert("rate_out_of_range", "Person 1's rate is above 17", 800, 900, person_id=1)
-    assert "Person 2&#39;s rate is above 17" in render_night(night, title="bed", alerts=[alert])
+    assert "Person 2&#39;s rate is above 17" in render_night(NightReport(night, "bed", alerts=[alert]))
 
 
 def test_a_brief_false_rate_does_not_take_the_sleepers_place():
@@ -112,7 +115,10 @@ def test_somebody_who_comes_long_after_the_room_emptied_is_not_the_sleeper():
     ("afterwards", "ending"),
     [
         (heard({1: 12, 2: 18}, first_s=750), "Breathing was heard again"),
-        ([(750, replace(heard({2: 18}, first_s=750)[0][1], pauses=(Pause(1, 615, 30),)))], "Breathing was heard again"),
+        (
+            [(750, replace(heard({2: 18}, first_s=750)[0][1], pauses=(Pause(1, 615, 130),)))],
+            "Breathing was heard again",
+        ),
         (heard({2: 18}, first_s=750), "before the person had a trusted rate again"),
         (heard({1: 12, 2: 18}, clock_s=800), "it still lasted when the readings ended"),
         ([], "it still lasted when the readings ended"),
@@ -121,8 +127,8 @@ def test_somebody_who_comes_long_after_the_room_emptied_is_not_the_sleeper():
 def test_a_stop_is_shown_once_with_its_length_and_how_it_ended(afterwards, ending):
     during = [(time, replace(one, stops=(Stop(1, 615),))) for time, one in heard({2: 18}, 2, first_s=630)]
     night = NightFigures([*heard({1: 12, 2: 18}), *during, *afterwards])
-    assert [(stop.time, night.number(stop.key), stop.duration_s) for stop in night.stops] == [(615, 1, 130)]
-    page = render_night(night, title="bed")
+    assert [(stop.time, night.numbers[stop.key], stop.duration_s) for stop in night.stops] == [(615, 1, 130)]
+    page = render_night(NightReport(night, "bed"))
     assert all(text in page for text in ("1 stop in breathing", "0:10:15", "2 min 10 s", ending))
 
 
@@ -150,7 +156,7 @@ def test_a_clock_set_back_is_no_restart():
     [
         ([({1: 12}, 20), ({2: 14}, 30), ({3: 16}, 20)], [14]),  # the id changes, the sleeper does not
         ([({1: 12}, 60), ({1: 13, 2: 20}, 10)], [12]),  # a visitor
-        ([({1: 19}, 30), ({1: 18, 2: 12}, 20), ({3: 12, 4: 18}, 5)], [12, 18]),  # one goes to bed first
+        ([({1: 19}, 30), ({1: 18, 2: 12}, 20), ({3: 12, 4: 18}, 5)], [12, 19]),  # one goes to bed first
         ([({1: 12}, 3), ({}, 60)], []),
     ],
 )
@@ -158,4 +164,6 @@ def test_the_resting_rate_is_the_sleepers_whatever_their_ids(parts, expected_bpm
     readings = []
     for rates_by_id, minutes in parts:
         readings += heard(rates_by_id, minutes, first_s=30 + 5 * len(readings))
-    assert [rate.median_bpm for rate in resting_rates(NightFigures(readings))] == expected_bpm
+    assert [
+        rate.median_bpm for rate in summarize(NightFigures(readings), date(1970, 1, 1)).resting_rates
+    ] == expected_bpm

@@ -32,4 +32,5 @@ def test_residents_are_followed_by_name_whoever_else_is_there():
     assert unusual == [f"{ANA} breathed faster than usual: 17.0 a minute, not 13.0"]
     page = render_trend(nights, title="Bed", tonight=FIRST + timedelta(days=5), weeks=4, links=Links("", {}, {}))
     assert "&lt;b&gt;Ana 13.0 and Ben 17.0" in page and ANA not in page
-    assert page.count('class="median p5"') == 4 == page.count('class="median p4"')
+    rate_chart = page.split('id="rate-trend"')[1].split("<h2>")[0]
+    assert rate_chart.count('class="median p5"') == 4 == rate_chart.count('class="median p4"')

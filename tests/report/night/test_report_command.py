@@ -36,7 +36,7 @@ def test_a_capture_becomes_one_page_for_screen_and_paper(cli, tmp_path):
         page.goto((tmp_path / "night.html").as_uri())
         assert page.inner_text("h1") == NAME
         assert page.locator(".caution").count() == 1
-        assert float(page.inner_text("#rates tbody b >> nth=0")) == pytest.approx(14, abs=1)
+        assert float(page.inner_text("#people .rate b")) == pytest.approx(14, abs=1)
         assert re.fullmatch(r"(5\d s|1 min.*)", page.inner_text("#unscored .figure"))
         assert int(page.inner_text("#pauses figcaption b").removesuffix(" s")) == pytest.approx(20, abs=6)
         assert page.locator("#pauses .line").bounding_box()["height"] > 20

@@ -1,30 +1,29 @@
 """Past nights, from stored readings to the page in a real browser."""
 
-import csv
-import io
 import re
 import threading
 import time
 from contextlib import closing
 from dataclasses import replace
 from datetime import date, timedelta
-from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import pytest
 
-from multibreath import Pause, Person, Reading, Stop
+from multibreath import Pause, Person, Reading
+from multibreath._report.night.corrections import Correction
 from multibreath._report.night.findings import list_findings
+from multibreath._report.night.page import render_night
 from multibreath._report.night.rendering import duration
 from multibreath._report.night.summary import hour_of
 from multibreath._report.night.trend import Links, dates_drawn, render_trend
 from multibreath._service.records import Alert, Event, TimedReading
+from multibreath._service.storage.corrections import CorrectionBook
 from multibreath._service.storage.history import History
 from multibreath._service.storage.nights import find_bounds, find_night, list_past_nights, summarise_and_prune
-from multibreath._service.storage.reports import render_report
+from multibreath._service.storage.reports import report_on_history
 from multibreath._service.storage.rows import ZONE_KEY
 from multibreath._service.storage.store import Store
-from multibreath._service.web.export import format_csv
 from tests.service.browser import PHONE, chromium, new_page, overflows
 from tests.service.harness import PUSHED, capture, serving, until
 from tests.service.storage.samples import sql
@@ -96,20 +95,27 @@ def test_the_page_shows_the_trend_and_leads_to_each_report(api):
         dots = [dot.bounding_box() for dot in page.locator("#rate-trend .median").all()]
         assert [round((dots[0]["y"] - dot["y"]) / (dots[1]["y"] - dots[0]["y"])) for dot in dots] == [0, -1, 1, 0, 4]
         assert page.locator("#time-trend .unscored").count() == 7  # the night with no readings too
-        assert (page.locator("#nights tbody tr").count(), page.locator("#nights a").count()) == (7, 5)
+        assert (page.locator("#nights tbody tr").count(), page.locator("#nights th a").count()) == (7, 5)
         assert "there are no readings" in page.inner_text("#nights tbody tr:nth-child(4)")
         page.set_viewport_size(PHONE)
         assert not overflows(page)
 
         unscored = duration(api.json("/api/rooms/bed/nights")["nights"][1]["unscored_s"])
-        page.click("#nights a >> nth=1")
+        page.click("#nights th a >> nth=1")
         assert page.inner_text("#unscored .figure") == unscored
-        assert page.locator("#rates tbody tr").count() == 1
+        assert page.locator("#people .person").count() == 1
         (alert,) = page.locator("#alerts tbody tr").all_inner_texts()
         assert all(part in alert for part in ("Rate out of range, acknowledged at", "<i>Fast", "10 min"))
         assert not overflows(page)
-        page.go_back()
-        page.click("#nights a >> nth=-1")
+        evening = page.url[-10:]
+        for link, suffix in (("Export CSV", "csv"), ("Save", "html")):
+            with page.expect_download() as download:
+                page.click(f"text={link}")
+            assert download.value.suggested_filename == f"bed-{evening}.{suffix}"
+        assert page.locator("text=Dashboard").evaluate("link => link.href") == f"{api.url.rstrip('/')}/#bed"
+        assert api.get("/api/rooms/bed/nights/last").headers["location"] == evening
+        page.click("text=Past nights")
+        page.click("#nights th a >> nth=-1")
         assert "Only 61 of this night's 120 readings" in page.inner_text(".caution")
 
 
@@ -121,6 +127,7 @@ def test_the_page_shows_the_trend_and_leads_to_each_report(api):
         ("/nights?room=bed&weeks=0", 422, "weeks"),
         ("/api/rooms/bed/nights/yesterday", 422, "valid date"),
         ("/api/rooms/bed/nights/2001-01-01", 404, "no readings"),
+        ("/api/rooms/bed/nights/2001-01-01.csv", 404, "no readings"),
         ("/api/rooms/bed/nights/0001-01-01", 404, "no readings"),
         ("/api/rooms/bed/nights/9999-12-31", 404, "no readings"),
     ],
@@ -156,7 +163,7 @@ def test_a_rate_alert_stored_only_as_an_event_is_in_the_report(tmp_path):
     with closing(Store(tmp_path)) as store:
         sleep_for_an_hour(store, 1_750_000_000, 30)
         store.add("bed", None, [Event("bed", 1_750_000_100, "rate_out_of_range", "Above 25 for 60 s")])
-    assert "Above 25 for 60 s" in render_report(History(tmp_path), "bed")
+    assert "Above 25 for 60 s" in render_night(report_on_history(History(tmp_path), "bed"))
 
 
 def test_a_night_follows_local_time_when_the_clocks_change():
@@ -195,11 +202,16 @@ def night_with(folder, evening, zone, *spells):
 @pytest.mark.parametrize(
     ("evening", "spells", "hours", "texts"),
     [
-        ("06-14", [("empty", 23), ("still", 30), ("empty", 32)], 24, []),
+        ("06-14", [("empty", 23), ("breathing", 30), ("empty", 32)], 24, []),
         ("06-14", [("empty", 32)], 24, []),
-        ("06-14", [("still", 27), ("empty", 32)], 24, ["Out of bed for 2 h 00 min"]),
-        ("09-27", [("still", 25), ("empty", 28), ("still", 32)], 23, ["Out of bed for 2 h 00 min"]),
-        ("04-05", [("still", 25), ("unknown", 28), ("off", 29), ("still", 32)], 25, ["Not watched for 5 h 00 min"]),
+        ("06-14", [("breathing", 27), ("empty", 32)], 24, ["Out of bed for 2 h 00 min"]),
+        ("09-27", [("breathing", 25), ("empty", 28), ("breathing", 32)], 23, ["Out of bed for 2 h 00 min"]),
+        (
+            "04-05",
+            [("breathing", 25), ("unknown", 28), ("off", 29), ("breathing", 32)],
+            25,
+            ["Not watched for 5 h 00 min"],
+        ),
     ],
 )
 def test_time_out_of_bed_and_unwatched_follow_the_home_s_clock(tmp_path, evening, spells, hours, texts):
@@ -209,7 +221,7 @@ def test_time_out_of_bed_and_unwatched_follow_the_home_s_clock(tmp_path, evening
 
 
 def test_the_report_command_and_stored_nights_follow_a_new_time_zone(tmp_path, cli):
-    night_with(tmp_path, date(2025, 4, 5), AUCKLAND, ("still", 32))
+    night_with(tmp_path, date(2025, 4, 5), AUCKLAND, ("breathing", 32))
     cli("report", tmp_path, "--since", "2025-04-05T23:00", "--out", tmp_path / "night.html")
     page = (tmp_path / "night.html").read_text()
     assert "Sat 05 Apr 2025, 23:00 NZDT to Sun 06 Apr, 08:00 NZST" in page
@@ -231,13 +243,12 @@ def test_the_page_leads_with_what_went_wrong_and_gives_a_quiet_night_one_line(ap
     assert page.count('<p class="calm">Quiet · 14.0 a minute</p>') == 2 and 'class="findings"' not in page
 
 
-def test_the_csv_has_stops_alerts_names_and_the_home_s_time_and_no_formula():
-    person = SimpleNamespace(id=1, rate_bpm=14, confidence=0.9, name="=Zoë;@home")
-    stopped = Reading("", 40, 70, "still", stops=(Stop(1, 35),))
-    readings = [TimedReading(0, Reading("", 0, 30, "breathing", (person,))), TimedReading(40, stopped)]
-    alerts = [Alert("bed", "no_breathing", 5, ""), Alert("bed", "sensor_lost", 10, "", until=20)]
-    rows = csv.DictReader(io.StringIO("".join(format_csv("bed", 'Gran, "upstairs"', readings, alerts, AUCKLAND))))
-    assert [list(row.values())[-5:] for row in rows] == [
-        ["1970-01-01 12:00:00", 'Gran, "upstairs"', "'=Zoë;'@home", "", ""],
-        ["1970-01-01 12:00:40", 'Gran, "upstairs"', "", "'=Zoë;'@home for 35 s", "No breathing; Sensor lost"],
-    ]
+def test_a_correction_changes_the_summary_of_a_finished_night(tmp_path):
+    evening = date(2025, 6, 14)
+    (night,) = night_with(tmp_path, evening, AUCKLAND, ("still", 32))
+    with closing(Store(tmp_path)) as store:
+        book = CorrectionBook(store, History(tmp_path), "bed")
+        book.propose("lesson", Correction(hour_of(evening, 23, AUCKLAND), hour_of(evening, 25, AUCKLAND) - 1, "empty"))
+        book.hold(["lesson"])
+    (corrected,) = list_past_nights(History(tmp_path), "bed", AUCKLAND).summaries
+    assert (night.empty_s, corrected.empty_s) == (0, 2 * HOUR_S)

@@ -9,7 +9,7 @@ import pytest
 from multibreath._service.records import Alert, Event
 from multibreath._service.storage import uptime
 from multibreath._service.storage.history import History
-from multibreath._service.storage.nights import list_past_nights, render_night_report, summarise_and_prune
+from multibreath._service.storage.nights import has_readings, list_past_nights, summarise_and_prune
 from multibreath._service.storage.store import Store
 from tests.service.harness import PUSHED, serving, until
 from tests.service.storage.samples import DAY_S, copy_of_version, empty_at, sql
@@ -72,7 +72,7 @@ def test_summaries_outlive_their_readings_and_then_go_too(machine):
     past = list_past_nights(machine.history, "bed")
     assert (len(past.with_readings), len(past.summaries)) == (8, 22)  # each is made a day late, and tonight's is added
     assert {summary.empty_s for summary in past.summaries} == {30}
-    assert render_night_report(machine.history, "bed", past.summaries[0].date) is None
+    assert not has_readings(machine.history, "bed", past.summaries[0].date)
 
 
 def test_a_clock_set_back_does_not_overwrite_a_summary(machine):

@@ -41,7 +41,7 @@ async function load() {
   clearTimeout(timer);
   [timer, askedAt] = [undefined, Date.now()];
   byId("csv").href = `api/rooms/${chosen}/history.csv?last_s=${rangeS}&bom=true`;
-  byId("report").href = `api/rooms/${chosen}/report?last_s=${Math.max(rangeS, RANGES_S["12 h"])}`;
+  byId("report").href = `api/rooms/${chosen}/nights/last`;
   // The service measures the range back from its own clock, which this device's may not match.
   const asked = [call(`rooms/${chosen}/timeline?last_s=${rangeS}&bins=${BINS}`), call(`alerts?room=${chosen}&last_s=${rangeS}&limit=5000`)];
   const reply = await Promise.all(asked).then(([bins, alerts]) => ({ ...bins, alerts }), (error) => error);

@@ -1,0 +1,51 @@
+"""A room's corrections of the past. Each holds while the model in use has the lesson that was made from it."""
+
+from collections.abc import Collection
+from dataclasses import asdict
+
+from multibreath._json_form import from_json_dict
+from multibreath._report.night.corrections import Correction
+from multibreath._service.storage.history import History
+from multibreath._service.storage.rows import parse_valid
+from multibreath._service.storage.store import Store
+
+VERSION = 1
+MAX_KEPT = 200
+
+
+def list_corrections(history: History, room: str, since: float, until: float) -> list[Correction]:
+    """Those that hold and reach into a range of time, oldest first."""
+    stored = _read(history, room)
+    return [one for one, holds in stored.values() if holds and one.since < until and one.until >= since]
+
+
+class CorrectionBook:
+    """A lesson is known by a key that outlives its number, so that undoing its removal brings its correction back."""
+
+    def __init__(self, store: Store, history: History, room: str) -> None:
+        self._store, self._room = store, room
+        self._entries = _read(history, room)
+
+    def propose(self, lesson: str, correction: Correction) -> None:
+        """It takes effect once `hold` is given its lesson. One that already holds stays as it is."""
+        if lesson not in self._entries or not self._entries[lesson][1]:
+            self._entries.pop(lesson, None)
+            self._entries[lesson] = correction, False
+
+    def hold(self, lessons: Collection[str]) -> None:
+        """Say which lessons the model in use has."""
+        entries = {key: (one, key in lessons) for key, (one, _) in list(self._entries.items())[-MAX_KEPT:]}
+        if entries != self._entries:
+            self._entries = entries
+            rows = [(key, asdict(one), holds) for key, (one, holds) in entries.items()]
+            self._store.save_value(_key(self._room), {"version": VERSION, "corrections": rows})
+
+
+def _key(room: str) -> str:
+    return f"corrections/{room}"
+
+
+def _read(history: History, room: str) -> dict[str, tuple[Correction, bool]]:
+    stored = history.value(_key(room))
+    rows = stored.get("corrections", ()) if isinstance(stored, dict) and stored.get("version") == VERSION else ()
+    return dict(parse_valid(rows, lambda row: (row[0], (from_json_dict(Correction, row[1]), row[2]))))
