@@ -10,6 +10,7 @@ from multibreath._engine.pause_log import LoggedPause
 from multibreath._readings import Pause
 from multibreath._report.night import drawing
 from multibreath._report.night.figures import NightFigures, bin_rates
+from multibreath._report.night.records import build_record
 from multibreath._report.night.rendering import ALERT_NAMES, render
 from multibreath._report.night.report import NightReport, ShownAlert
 
@@ -35,8 +36,8 @@ def render_night(report: NightReport, links: ReportLinks | None = None) -> str:
     """One HTML page that needs no other file and runs no script."""
     night, wall_clock, zone = report.night, report.wall_clock, report.zone
     end = max(night.end, night.start + 1)
-    by_length = sorted(report.people, key=lambda person: -person.observed_s)
-    colours = {number: f"p{index}" for index, number in enumerate(sorted(one.id for one in by_length[:COLOURS]))}
+    by_length = night.longest_tracked(len(night.tracks)) + sorted(set(night.numbers.values()) - night.tracks.keys())
+    colours = {number: f"p{index}" for index, number in enumerate(sorted(by_length[:COLOURS]))}
     edges = np.linspace(night.start, end, STATE_BINS + 1)
     shares = night.state_shares(edges) | {
         "restless": (night.spent_s(night.restless, edges) / np.diff(edges)).clip(0, 1)
@@ -67,8 +68,8 @@ def render_night(report: NightReport, links: ReportLinks | None = None) -> str:
         marks=drawing.place_time_marks(night.start, end, wall_clock=wall_clock, zone=zone),
         lanes={state: drawing.draw_bars(values) for state, values in shares.items()},
         chart=_draw_rate_chart(night, end) if night.tracks else None,
-        people=sorted(by_length[:MAX_PEOPLE_LISTED], key=lambda person: person.id),
-        unlisted=[person.rated_s for person in by_length[MAX_PEOPLE_LISTED:]],
+        people=[build_record(night, [number], report.hour_origin) for number in sorted(by_length[:MAX_PEOPLE_LISTED])],
+        unlisted=[float(night.join_tracks([number]).span_s.sum()) for number in by_length[MAX_PEOPLE_LISTED:]],
         pauses=[_draw_pause(logged, pause) for logged, pause in night.longest_pauses()],
         alerts=[_renumber(alert, night) for alert in report.alerts],
         alert_names=ALERT_NAMES,

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
-from functools import cached_property
 from typing import Any, NamedTuple
 
 from multibreath._json_form import iso_time, to_json_dict
@@ -51,7 +50,7 @@ class NightReport:
     def hour_origin(self) -> float:
         return find_hour_origin(self.night, self.zone) if self.wall_clock else 0.0
 
-    @cached_property
+    @property
     def people(self) -> list[PersonRecord]:
         return list_records(self.night, self.hour_origin)
 
