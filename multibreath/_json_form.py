@@ -60,9 +60,9 @@ def from_json_dict(record_type: Any, values: object) -> Any:
     if not isinstance(values, Mapping):
         raise ValueError(f"expected a dictionary, not {type(values).__name__}")
     given = {}
-    for name, value_type, required in _list_parameters(record_type):
+    for name, parse, required in _list_parsers(record_type):
         if name in values:
-            given[name] = _parse_value(name, value_type, values[name])
+            given[name] = parse(values[name])
         elif required:
             raise ValueError(f"{name} is missing")
     return record_type(**given)
@@ -109,27 +109,32 @@ def _choose_converter(field: JsonField) -> Callable[[Any], Any] | None:
 
 
 @functools.cache
-def _list_parameters(record_type: Any) -> list[tuple[str, Any, bool]]:
-    """Each field's name and type, and whether it is required. Those that are no part of the value are left out."""
+def _list_parsers(record_type: Any) -> list[tuple[str, Callable[[Any], Any], bool]]:
+    """Each field's name and parser, and whether it is required. Those that are no part of the value are left out."""
     hints = get_type_hints(record_type)
-    compared = (one for one in fields(record_type) if one.compare)
-    return [(one.name, hints[one.name], one.default is one.default_factory is MISSING) for one in compared]
+    return [
+        (one.name, _choose_parser(one.name, hints[one.name]), one.default is one.default_factory is MISSING)
+        for one in fields(record_type)
+        if one.compare
+    ]
 
 
-def _parse_value(name: str, value_type: Any, value: Any) -> Any:
+def _choose_parser(name: str, value_type: Any) -> Callable[[Any], Any]:
     origin, arguments = get_origin(value_type), get_args(value_type)
+
+    def check(value: Any, kind: Any) -> Any:
+        if not (value in arguments if origin is Literal else isinstance(value, kind)):
+            raise ValueError(f"{name} cannot be {value!r:.80}")
+        return value
+
     if origin in (Union, UnionType):  # always of a type and None
-        return None if value is None else _parse_value(name, arguments[0], value)
+        parse = _choose_parser(name, arguments[0])
+        return lambda value: None if value is None else parse(value)
+    if origin is tuple:
+        parse = _choose_parser(name, arguments[0])
+        return lambda value: tuple(map(parse, check(value, list | tuple)))
     if is_dataclass(value_type):
-        return from_json_dict(value_type, value)
-    if origin is tuple and isinstance(value, list | tuple):
-        return tuple(_parse_value(name, arguments[0], item) for item in value)
-    if value_type in (date, datetime) and isinstance(value, str):
-        return value_type.fromisoformat(value)
-    if origin is Literal:
-        fits = value in arguments
-    else:
-        fits = isinstance(value, int | float if value_type is float else origin or value_type)
-    if not fits:
-        raise ValueError(f"{name} cannot be {value!r:.80}")
-    return value
+        return functools.partial(from_json_dict, value_type)
+    if value_type in (date, datetime):
+        return lambda value: value_type.fromisoformat(check(value, str))
+    return functools.partial(check, kind=(int, float) if value_type is float else origin or value_type)
