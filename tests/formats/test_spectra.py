@@ -89,7 +89,7 @@ def test_the_order_of_nexmons_bins_is_told_from_their_guards(subcarriers, size, 
     bins[:, subcarriers] = csi
     bins[:, size // 2 : size // 2 + 3] = [-2011, -13568 - 32640j, 128]
     bins = np.fft.fftshift(bins, axes=1) if centred else bins
-    (recording,), tally = decode(table(lambda i: [*map(complex, bins[i]), 6]))
+    (recording,), tally = decode(table(lambda i: [*map(complex, bins[i]), 6], separator=";" if centred else ","))
     assert tuple(recording.subcarriers) == subcarriers and not tally.notes
     np.testing.assert_array_equal(recording.csi[:, :, 0, 0], csi)
 

@@ -21,7 +21,7 @@ from multibreath._formats.tally import Tally
 _MANY_VALUES = re.compile(
     rb"""(?:\d\0?(?:[\d.+a-fA-Fx]{0,23}+(?!\0)|(?:[\d.a-fA-Fx]\0?){0,5}+)"""
     rb"""(?:,\s{1,15}+|\],?\s{1,9}+\[ {0,4}+|(?:[ ,;:\t|"'()\[\]]\0?){1,6}+)(?:-\0?|\xe2\x88\x92)?){10}"""
-    rb"|(?:np\.\w{3,10}\([^()]{1,20}\), ){4}|(?:j[-+\d ,.()]{1,20}[\d.]){4}j"
+    rb"|(?:np\.\w{3,10}\([^()]{1,20}\), ){4}|(?:j[-+\d ,;\t|\x22.()]{1,20}[\d.]){4}j"
     rb"|(?:[\da-fA-F]{2}[ ,:]){16}|(?<![A-Za-z\d+/])(?:[A-Za-z\d+/]\0?){64}"
 )
 # The choice falls only after whole steps, so that it does not depend on how the bytes arrive.

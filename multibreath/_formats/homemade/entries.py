@@ -24,6 +24,7 @@ _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 # What Python and NumPy print of a buffer.
 _SCALAR = re.compile(r"np\.\w{3,10}\(([^()]{1,40})\)")
 _COMPLEX = re.compile(r"\(?(?<![\w.])(?:(-?\d++)(?:\.0*+)? *+(?=[-+]))?\+?(-?\d++)(?:\.0*+)?j\b\)?")
+_AFTER_COMPLEX = re.compile(r'\dj\)?"?([;\t|]) *"?\(?-?[\d.]+[-+j]')
 _BYTES = re.compile(r"\bb'(.*?)(?:\\r)?(?:\\n)?'")
 _GOES_ON = re.compile(r" +[-+\d\[(]| *\]| +dtype=")
 _FEWEST_COMPLEX = 24
@@ -121,7 +122,8 @@ def _strip_python_syntax(line: str) -> str:
     if "b'" in line:
         line = _BYTES.sub(r"\1", line, count=1) if line.count("'") == 2 else line
     if line.count("j") >= _FEWEST_COMPLEX:
-        line = _COMPLEX.sub(lambda found: f"{found[2]},{found[1] or 0}", line)
+        separator = after[1] if (after := _AFTER_COMPLEX.search(line)) else ","
+        line = _COMPLEX.sub(lambda found: f"{found[2]}{separator}{found[1] or 0}", line)
     return line
 
 

@@ -9,7 +9,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ import numpy as np
 from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._report.agreement.channels import AmbiguousChannelError, choose_channel
 from multibreath._report.agreement.titles import find_sample_rate_hz, name_columns
-from multibreath._tables.cells import normalise_heading
+from multibreath._tables.cells import BLANKS, normalise, normalise_heading
 from multibreath._tables.columns import PIECE_ROWS, is_value, parse_numbers, parse_times_s
 from multibreath._tables.table import Table, TableKind, TableLayout, TableRow, open_table
 
@@ -29,6 +29,7 @@ _CHANGE_TIME = re.compile(r"^last (changed|updated)\b")
 _TIME = re.compile(rf"\b(t|time|timestamp|datetime|elapsed|end s)\b|{_CHANGE_TIME.pattern}")
 # A unit alone heads a time column too, but yields to one that is named: `HRV (ms)` is no time.
 _TIME_UNIT = re.compile(r"\b(seconds|secs?|ms|millis)\b|^(msec|milliseconds|min|minutes|hours)$")
+_COUNT = re.compile(r"[1-9]\d*([,' ]\d{3})*( samples)?")
 _SERIES_NAME = re.compile(r"entity( id)?|sensor( id| name)?|metric|parameter")
 _SERIES_VALUE = re.compile(r"state|value")
 
@@ -75,13 +76,14 @@ def read_table_series(
         raise MultibreathError("no column is headed time; name one so, or give --reference-rate in samples a second")
     names = header or [f"column {number + 1}" for number in range(table.layout.width)]
     selection = _select_rows(table, names, time_columns, asked) or _select_column(table, names, time_columns, asked)
-    lines, times, values = _read_cells(selection, table.read_rows(progress))
-    if _starts_with_counts(times, values, lists_channels=bool(table.layout.header) and header != table.layout.header):
+    rows, lists_channels = table.read_rows(progress), table.layout.header not in ([], header)
+    lines, times, values = _read_cells(selection, _skip_counts(rows) if lists_channels else rows)
+    if _starts_with_count(times, values):
         lines, times, values = lines[1:], times[1:], values[1:]
     if sample_rate_hz is not None:
         # In a single column a missing sample is an empty line.
-        rows = lines - lines[0] if table.layout.width == 1 else np.arange(len(values))
-        return TableSeries(selection.name, rows / sample_rate_hz, values)
+        samples = lines - lines[0] if table.layout.width == 1 else np.arange(len(values))
+        return TableSeries(selection.name, samples / sample_rate_hz, values)
     heading = names[selection.time_column or 0]
     time_s = _spread_times(parse_times_s(times, lines, heading), lines)
     return TableSeries(selection.name, time_s, values, bool(_CHANGE_TIME.search(normalise_heading(heading))))
@@ -95,8 +97,7 @@ def _find_layout(rows: list[TableRow]) -> TableLayout | None:
     if first is None:
         return None
     first = next((at + 1 for at in range(first, min(len(rows) - 2, first + 10)) if not is_data[at]), first)
-    above = [cells for _, cells in rows[:first][::-1][:2]]
-    header = next(filter(_find_time_columns, above), above[0] if above else [])
+    header = _find_header([cells for _, cells in rows[:first][::-1][:2]])
     width = _count_columns(header) or max(_count_columns(cells) for _, cells in rows[first:])
     return TableLayout(header[:width], width, rows[first].line)
 
@@ -108,6 +109,15 @@ _REFERENCE = TableKind(
     no_layout="it is neither EDF nor a table with rows of numbers",
     has_short_rows=True,
 )
+
+
+def _find_header(above: list[list[str]]) -> list[str]:
+    """From the two rows above the data, the nearer first. That one may be a row of units, which joins the names."""
+    names_time = [any(_TIME.search(normalise_heading(cell)) for cell in cells) for cells in above]
+    if names_time == [False, True] and _count_columns(above[1]) >= _count_columns(above[0]):
+        pairs = zip_longest(above[1], above[0], fillvalue="")
+        return [name if normalise(unit) in BLANKS else f"{name} ({unit})" for name, unit in pairs]
+    return next(filter(_find_time_columns, above), above[0] if above else [])
 
 
 def _count_columns(cells: list[str]) -> int:
@@ -184,12 +194,16 @@ def _read_cells(selection: _Selection, rows: Iterable[TableRow]) -> tuple[np.nda
     return np.concatenate(lines), np.concatenate(times), np.concatenate(values)
 
 
-def _starts_with_counts(times: np.ndarray, values: np.ndarray, *, lists_channels: bool) -> bool:
-    """Whether the first row says how many samples follow. In a file that was cut short, it is still far too large."""
-    if (len(times) and times[0]) or values[0] % 1:
-        return False
-    rest = np.abs(values[1:][np.isfinite(values[1:])])
-    return bool((lists_channels and values[0] == len(rest)) or len(rest) <= values[0] > 10 * rest.max(initial=0))
+def _skip_counts(rows: Iterator[TableRow]) -> Iterator[TableRow]:
+    """A recorder that lists its channels in the titles may put the number of samples under each heading."""
+    first = [row for row in islice(rows, 1) if not all(map(_COUNT.fullmatch, filter(None, row.cells)))]
+    return chain(first, rows)
+
+
+def _starts_with_count(times: np.ndarray, values: np.ndarray) -> bool:
+    """Where the titles were deleted, the count still has no time, and is far larger than any sample."""
+    first, rest = values[0], np.abs(values[1:][np.isfinite(values[1:])])
+    return bool(not any(times[:1]) and first % 1 == 0 and first >= len(rest) and first > 10 * rest.max(initial=0))
 
 
 def _spread_times(time_s: np.ndarray, lines: np.ndarray) -> np.ndarray:

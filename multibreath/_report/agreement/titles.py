@@ -14,7 +14,7 @@ _RATE = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 _CHANNEL_COUNT = re.compile(r"(\d{1,3}) channels?", re.IGNORECASE)
-_NUMBERED_CHANNEL = re.compile(r"ch ?\d+", re.IGNORECASE)
+_NUMBERED_CHANNEL = re.compile(r"ch ?(\d{1,3})", re.IGNORECASE)
 
 
 def find_sample_rate_hz(titles: list[str]) -> float | None:
@@ -38,7 +38,8 @@ def _is_ambiguous(found: re.Match[str]) -> bool:
 
 def _name_numbered_channels(titles: list[str], header: list[str]) -> list[str]:
     """Under a line such as `2 channels`, each has a line for its name and one for its unit. So BIOPAC writes them."""
-    numbered = [at for at, name in enumerate(header) if _NUMBERED_CHANNEL.fullmatch(name)]
+    numbers = {at: int(found[1]) for at, name in enumerate(header) if (found := _NUMBERED_CHANNEL.fullmatch(name))}
+    numbered = sorted(numbers, key=numbers.__getitem__)
     lines = [line.strip(' \t,;"') for line in titles]
     for at, line in enumerate(lines):
         if (count := _CHANNEL_COUNT.fullmatch(line)) and int(count[1]) == len(numbered):
