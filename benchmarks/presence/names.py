@@ -1,4 +1,4 @@
-"""Whether residents get their own names, on other nights or minutes than they were taught on."""
+"""Whether residents get their own names, on other nights or minutes than they were trained on."""
 
 import warnings
 from collections import Counter
@@ -124,8 +124,8 @@ def _usual_bpm(part: Part) -> float:
 
 
 def _row(name: str, tallies: Sequence[Tally | None]) -> list[object]:
-    """A couple that could not be taught has no tally."""
-    taught = [tally for tally in tallies if tally is not None]
-    total, couples = sum(taught, Tally()), f"{len(taught)}" + f" of {len(tallies)}" * (len(taught) < len(tallies))
+    """A couple that could not be trained has no tally."""
+    trained = [tally for tally in tallies if tally is not None]
+    total, couples = sum(trained, Tally()), f"{len(trained)}" + f" of {len(tallies)}" * (len(trained) < len(tallies))
     shares = (f"{total[kind] / total.total():.3f}" if total else "" for kind in ("right", "wrong", "off", "none"))
     return [name, couples, total.total(), *shares]

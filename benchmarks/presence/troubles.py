@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from datasets.scenes import everyday_scene
-from multibreath import Occupant, Radio, Recording, Scene, simulate
+from multibreath import Occupant, Radio, Recording, Scene, analyze, simulate, train
 
 KINDS = {
     "neighbours": "Neighbours behind a thin wall",
@@ -32,7 +32,7 @@ class SimulatedRoom:
     def record(self, duration_s: float, *, occupied: bool) -> Recording:
         rng, scene = self._rng, self._scene
         furniture = Occupant(reflection=_log_uniform(rng, 0.02, 0.2), depth_mm=0)
-        people = (furniture, *self._intruders(duration_s), *([self._sitter()] if occupied else []))
+        people = (furniture, *self._intruders(duration_s), *([self._still_person()] if occupied else []))
         radio = replace(scene.radio, snr_db=scene.radio.snr_db + rng.normal(0, 2))
         drift = scene.drift * np.exp(rng.normal(0, 0.5))
         day = replace(scene, duration_s=duration_s, people=people, radio=radio, drift=drift)
@@ -47,9 +47,26 @@ class SimulatedRoom:
         neighbours = [Occupant(rate_bpm=rate_bpm, reflection=0.5, walks=walks, outside=True) for rate_bpm in rates_bpm]
         return neighbours if self._kind == "neighbours" else []
 
-    def _sitter(self) -> Occupant:
+    def _still_person(self) -> Occupant:
         depth_mm, reflection, sway_mm, rate_bpm = self._rng.uniform([3, 0.03, 0, 11], [7, 0.12, 2, 22])
         return Occupant(rate_bpm=rate_bpm, depth_mm=depth_mm, reflection=reflection, sway_mm=sway_mm)
+
+
+def score_room(kind: str, seed: int) -> np.ndarray:
+    """Shares right on other days, shaped (model, class): by default, trained on the empty room, and on both classes."""
+    room = SimulatedRoom(kind, seed)
+    empty, occupied = room.record(150, occupied=False), room.record(90, occupied=True)
+    models = [None, train(empty=empty).model, train(empty=empty, occupied=occupied).model]
+    days = {truth: [room.record(75, occupied=truth) for _ in range(6)] for truth in (False, True)}
+    return np.array(
+        [
+            [
+                np.mean([reading.occupied == truth for day in own for reading in analyze(day, model=model)])
+                for truth, own in days.items()
+            ]
+            for model in models
+        ]
+    )
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:

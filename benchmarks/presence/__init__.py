@@ -1,0 +1,1 @@
+"""Presence in calibrated and trained rooms, and the names of residents."""

@@ -1,0 +1,101 @@
+"""Measures presence on other recording sessions than were trained on, and prints the tables of docs/teaching.md.
+
+python -m benchmarks.presence [real] [days] [simulated] [names] [speed] [--write]
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from benchmarks.accuracy.simulated import FIRST_SEED
+from benchmarks.presence import days, names, troubles
+from benchmarks.tables import ROOT, markdown, show
+from multibreath import Occupant, Radio, Scene, simulate, train
+
+_WAYS = ("default", "unattended", "calibrated", "trained")
+
+
+def real_table(shared: Path) -> str:
+    call = [sys.executable, str(shared / "rooms.py"), "--ways", ",".join(_WAYS), "--json"]
+    scores = json.loads(subprocess.run(call, stdout=subprocess.PIPE, check=True).stdout)
+    rooms = sorted({name.split()[1] for name in scores if " " in name})
+    rows = [[way, *(scores[f"{way} {room}"]["balanced"] for room in rooms), scores[way]["balanced"]] for way in _WAYS]
+    return markdown(("", *rooms, "Mean"), rows)
+
+
+def days_table(jobs: int) -> str:
+    return markdown(
+        days.HEADER, [row for rows in Parallel(jobs)(map(delayed(days.score_day), days.DAYS)) for row in rows]
+    )
+
+
+def simulated_table(seeds: Sequence[int], jobs: int) -> str:
+    rows = []
+    for kind, name in troubles.KINDS.items():
+        shares = np.mean(Parallel(jobs)(delayed(troubles.score_room)(kind, seed) for seed in seeds), axis=0)
+        rows.append([name, *(f"{empty:.2f}; {occupied:.2f}" for empty, occupied in shares)])
+    return markdown(("Room", "Default", "Trained on the empty room", "Trained on both classes"), rows)
+
+
+def names_table(shared: Path, couples: int, jobs: int) -> str:
+    rows = names.simulated_rows(range(FIRST_SEED, FIRST_SEED + couples), jobs)
+    for unseen in (False, True) if (shared / "recordings").is_dir() else ():
+        rows += names.mixture_rows(shared, jobs, unseen=unseen)
+    return names.table(rows)
+
+
+def speed_table() -> str:
+    train(empty=simulate(Scene(duration_s=20)).recording)  # loads the libraries
+    radios = {
+        "Intel 5300, 3 x 2 x 30 at 50 Hz": Radio(streams=2, packet_rate_hz=50),
+        "ESP32, 52 subcarriers at 100 Hz": Radio(antennas=1, subcarriers=52, packet_rate_hz=100),
+        "3 x 30 at 1,000 Hz": Radio(packet_rate_hz=1000),
+    }
+    rows = []
+    for name, radio in radios.items():
+        empty = Scene(duration_s=300, radio=radio, drift=0.005, room_seed=0)
+        recordings = [simulate(one).recording for one in (empty, replace(empty, people=(Occupant(),)))]
+        began_s = time.process_time()
+        train(empty=recordings[0], occupied=recordings[1])
+        spent_s = time.process_time() - began_s
+        rows.append((name, f"{spent_s:.1f}", f"{spent_s / 600:.3f}"))
+    return markdown(("Ten simulated minutes of", "CPU seconds on one core", "Share of their length"), rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument(
+        "tables", nargs="*", default=["real", "days", "simulated", "names", "speed"], help="default: all"
+    )
+    parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared")
+    parser.add_argument("--rooms", type=int, default=4, help="simulated rooms of each kind")
+    parser.add_argument("--couples", type=int, default=24, help="simulated couples")
+    parser.add_argument("--jobs", type=int, default=-1, help="processes; all cores by default")
+    parser.add_argument("--write", action="store_true", help="also put the tables into docs/")
+    arguments = parser.parse_args()
+    makers: dict[str, Callable[[], str]] = {
+        "real": lambda: real_table(arguments.shared),
+        "days": lambda: days_table(arguments.jobs),
+        "simulated": lambda: simulated_table(range(FIRST_SEED, FIRST_SEED + arguments.rooms), arguments.jobs),
+        "names": lambda: names_table(arguments.shared, arguments.couples, arguments.jobs),
+        "speed": speed_table,
+    }
+    for name in arguments.tables:
+        if name not in makers:
+            parser.error(f"the tables are {', '.join(makers)}, not {name}")
+        if name == "real" and not (arguments.shared / "rooms").is_dir():
+            print(f"skipped the real rooms: {arguments.shared} has no rooms; use --shared", file=sys.stderr)
+        else:
+            show(f"presence-{name}", makers[name](), write=arguments.write)
+
+
+if __name__ == "__main__":
+    main()
