@@ -17,14 +17,14 @@ from multibreath._training.sessions import Example, thin, thin_classes
 
 _MOST_EXAMPLES, _MOST_SAMPLES = 600, 400
 # The bias is lowered until this share of the empty examples read empty.
-_EMPTY_QUANTILE = 0.8
+_EMPTY_QUANTILE = 0.9
 _IGNORED_MARGIN = 1.5  # in log-odds, by which a room with only an ignored breather in it reads empty
 # The L2 penalty that shrinks the weights to those from the empty room alone, against the mean log loss.
 _PENALTY = 0.03
 _BOUNDS = (None, None), (-0.7, None), (0, None), (None, 0)  # no evidence may count the wrong way round
 # A breather is ignored who is detected at one rate in this share of a session's empty examples, or in so many.
 _DETECTED_LOG_ODDS, _STEADY_SHARE, _STEADY_EXAMPLES = -2.0, 0.4, 24
-_FOREST_SHARES, _LEAST_GAIN, _MOST_FOLDS = (0.0, 0.25, 0.5), 0.02, 4
+_FOREST_SHARES, _LEAST_GAIN, _MOST_FOLDS = (0.0, 0.25, 0.5, 0.75), 0.02, 4
 
 
 class Fit(NamedTuple):
@@ -97,8 +97,8 @@ def _find_steady_breathers(empty: Sequence[Example]) -> np.ndarray:
 
 def _choose_forest_share(default: Forest, examples: Sequence[Example], seed: int) -> float:
     """The share with the best balanced accuracy on sessions left out; 0 unless it clearly beats the calibration."""
-    occupied, groups = _labels(examples), np.array([example.group for example in examples])
-    if min(len(set(groups[occupied])), len(set(groups[~occupied]))) < 2:
+    occupied, groups = _labels(examples), _find_groups(examples)
+    if groups is None:
         return 0.0
     from sklearn.model_selection import GroupKFold
 
@@ -114,6 +114,20 @@ def _choose_forest_share(default: Forest, examples: Sequence[Example], seed: int
             right[at] = [(one.log_odds(view, probability, levels) > 0) == occupied[at] for one in candidates]
     scores = _balance(examples) @ right
     return _FOREST_SHARES[scores.argmax()] if scores.max() >= scores[0] + _LEAST_GAIN else 0.0
+
+
+def _find_groups(examples: Sequence[Example]) -> np.ndarray | None:
+    """What to leave out in turn: sessions, or in a lone one with many captures of each class, runs of those."""
+    occupied = _labels(examples)
+    groups, captures = np.array([(example.group, example.capture) for example in examples], int).reshape(-1, 2).T
+    if len(set(groups)) > 1:
+        return groups if min(len(set(groups[occupied])), len(set(groups[~occupied]))) > 1 else None
+    for own in (occupied, ~occupied):
+        distinct, ranks = np.unique(captures[own], return_inverse=True)
+        if len(distinct) < _MOST_FOLDS:
+            return None
+        groups[own] = ranks * _MOST_FOLDS // len(distinct)
+    return groups
 
 
 def _grow_forest(examples: Sequence[Example], seed: int) -> tuple[Forest, np.ndarray]:

@@ -28,7 +28,7 @@ _MOST_BYTES = 24 << 20  # unpacked, which leaves the model's file room for its f
 _SHARED_DTYPES = {"features": "<f4", "shapes": "<f4", "occupied": "|b1", "end_s": "<f8"}
 _DTYPES = {
     1: _SHARED_DTYPES | {"loudness": "<f4", "simulated": "|b1", "second_half": "|b1"},
-    2: _SHARED_DTYPES | {"breathers": "<f4", "group": "<i4", "link_count": "<i4"},
+    2: _SHARED_DTYPES | {"breathers": "<f4", "group": "<i4", "capture": "<i4", "link_count": "<i4"},
 }
 _LINKS_DTYPE = {"links": "<f4"}  # the links of all examples in one run
 
@@ -65,6 +65,7 @@ def _to_arrays(examples: Sequence[Example]) -> SimpleNamespace:
         end_s=[view.time_s for view in views],
         occupied=[example.occupied for example in examples],
         group=[example.group for example in examples],
+        capture=[example.capture for example in examples],
     )
 
 
@@ -114,7 +115,7 @@ def _read_examples(arrays: SimpleNamespace, archive: Archive, number: int) -> li
         raise damaged(f"lesson {number} holds a value that is not a number")
     own_links = np.split(links, counts.cumsum())
     views = map(PresenceView, arrays.end_s.tolist(), arrays.features, arrays.shapes, own_links, arrays.breathers)
-    return list(map(Example, views, arrays.occupied.tolist(), arrays.group.tolist()))
+    return list(map(Example, views, arrays.occupied.tolist(), arrays.group.tolist(), arrays.capture.tolist()))
 
 
 def _upgrade_examples(arrays: SimpleNamespace) -> list[Example]:

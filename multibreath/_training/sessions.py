@@ -19,11 +19,17 @@ _MOST_EXAMPLES = 1500  # of each class in a session
 
 
 class Example(NamedTuple):
-    """A labelled presence decision. `group` numbers the days or rooms that a labels table tells apart."""
+    """A labelled presence decision.
+
+    Attributes:
+        group: Numbers the days or rooms that a labels table tells apart.
+        capture: Numbers the session's captures, in the order given.
+    """
 
     view: PresenceView
     occupied: bool
     group: int = 0
+    capture: int = 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -64,7 +64,7 @@ def train(
         occupied: The same with somebody in it, above all where they are missed. It may be left out.
         labels: A table of file, start, end and label, in place of the two above or as well. A `day`, `session` or
             `room` column tells recording sessions apart.
-        seed: For the room's own forest, which is grown if there are several sessions.
+        seed: For the room's own forest, which is grown if there are several sessions or many captures.
         jobs: Worker processes; -1 is one for each core.
         progress: Called now and then with the share done, from 0 to 1.
         one_room: The captures of each class were made at the same time, one by each of the room's devices.
@@ -168,7 +168,12 @@ def fit_model(examples: Sequence[Example], seed: int) -> PresenceModel:
 
 def collect_examples(replays: Sequence[Replay]) -> list[Example]:
     groups = {session: at for at, session in enumerate(dict.fromkeys(replay.span.session for replay in replays))}
-    return [Example(view, one.span.occupied, groups[one.span.session]) for one in replays for view in one.views]
+    captures = {name: at for at, name in enumerate(dict.fromkeys(replay.span.name for replay in replays))}
+    return [
+        Example(view, replay.span.occupied, groups[replay.span.session], captures[replay.span.name])
+        for replay in replays
+        for view in replay.views
+    ]
 
 
 def check_seed(seed: int) -> int:

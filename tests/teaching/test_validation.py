@@ -46,23 +46,31 @@ def test_a_day_column_makes_sessions(room, tmp_path):
     assert (figures["sittings"], figures["splits"]["empty"]) == (2, "lesson")
 
 
-def examples_told_apart_by(columns):
-    """One session for each column. All else is alike, so the calibration has nothing to go on."""
+def examples_told_apart_by(columns, unit="group"):
+    """One session or capture for each column. All else is alike, so the calibration has nothing to go on."""
     rng, examples = np.random.default_rng(0), []
-    for group, column in enumerate(columns):
+    for number, column in enumerate(columns):
         for occupied in (False, True) * 20:
             features = np.zeros(len(FEATURE_NAMES), np.float32)
             features[:8] = rng.normal(size=8) + 6 * occupied * (np.arange(8) == column)
             view = PresenceView(0, features, np.zeros(12), np.zeros((1, 14)), np.array([NO_BREATHER] * 3))
-            examples.append(Example(view, occupied, group))
+            examples.append(Example(view, occupied, **{unit: number}))
     return examples
 
 
-@pytest.mark.parametrize(("columns", "kept"), [((1, 1, 1), True), ((1, 2, 3), False), ((1,), False)])
-def test_a_rooms_own_forest_is_kept_only_if_it_wins_on_a_session_left_out(columns, kept, tmp_path):
+@pytest.mark.parametrize(
+    ("columns", "unit", "kept"),
+    [
+        ((1, 1, 1), "group", True),
+        ((1, 2, 3), "group", False),
+        ((1, 1, 1), "capture", False),
+        ((1, 1, 1, 1), "capture", True),
+    ],
+)
+def test_a_rooms_own_forest_is_kept_only_if_it_wins_on_a_session_left_out(columns, unit, kept, tmp_path):
     default = stored_of(PresenceModel.default()).forest
     undecided = replace(default, chances=np.full_like(default.chances, 0.5))
-    fit = fit_room(undecided, examples_told_apart_by(columns), seed=0)
+    fit = fit_room(undecided, examples_told_apart_by(columns, unit), seed=0)
     PresenceModel(undecided, {}, room_fit=fit.room_fit).save(tmp_path / "room.model")
     loaded = room_fit_of(PresenceModel.load(tmp_path / "room.model"))
     assert (loaded.forest_share > 0, loaded.forest is not None, fit.importances.argmax() == 1) == (kept,) * 3
