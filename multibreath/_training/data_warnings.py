@@ -51,8 +51,8 @@ def somebody_in_the_empty_room(spans: Iterable[tuple[str, Sequence[PresenceView]
     if found:
         more = f" and {len(found) - _MOST_NAMED} more" if len(found) > _MOST_NAMED else ""
         yield (
-            f"the empty room seems to hold a person in {', '.join(found[:_MOST_NAMED])}{more}. The model learns to "
-            "ignore them, which is right for a pet or somebody outside; otherwise leave that time out"
+            f"the empty room seems to hold a person in {', '.join(found[:_MOST_NAMED])}{more}. Training takes that "
+            "for the empty room, which is right for a pet or somebody outside; otherwise leave that time out"
         )
 
 

@@ -13,11 +13,11 @@ from multibreath._training.replay import Replay
 from multibreath._training.sessions import CLASSES
 
 METRICS = {
-    "empty": "share right in the empty spans, as a mean over spans; unknown is wrong",
-    "occupied": "the same in the occupied spans",
+    "empty": "share of the readings of an empty room that say so; unknown is wrong",
+    "occupied": "the same for an occupied room",
     "balanced": "the mean of those two",
     "precision": "share of the readings that say occupied which are right",
-    "recall": "share of the readings of an occupied room that say so",
+    "recall": "the usual name of the share under occupied",
     "auc": "area under the ROC curve of occupied_chance",
 }
 STATES: tuple[State, ...] = get_args(State)
@@ -25,17 +25,16 @@ STATES: tuple[State, ...] = get_args(State)
 
 def presence_metrics(replays: Sequence[Replay]) -> dict[str, float | None]:
     """One value for each of `METRICS`; None where the readings do not define it."""
-    from sklearn.metrics import precision_score, recall_score, roc_auc_score
+    from sklearn.metrics import precision_score, roc_auc_score
 
     metrics: dict[str, float | None] = dict.fromkeys(METRICS)
     for name, occupied in CLASSES.items():
-        spans = [replay.readings for replay in replays if replay.readings and replay.span.occupied == occupied]
-        if spans:
-            metrics[name] = fmean(fmean(reading.occupied == occupied for reading in own) for own in spans)
+        readings = [reading for replay in replays if replay.span.occupied == occupied for reading in replay.readings]
+        if readings:
+            metrics[name] = fmean(reading.occupied == occupied for reading in readings)
     truths, scores = truths_and_scores(replays)
     said = np.array([reading.occupied is True for replay in replays for reading in replay.readings])
-    if truths.any():
-        metrics["recall"] = recall_score(truths, said)
+    metrics["recall"] = metrics["occupied"]
     if metrics["empty"] is not None and metrics["occupied"] is not None:
         metrics["balanced"] = (metrics["empty"] + metrics["occupied"]) / 2
         metrics["precision"] = precision_score(truths, said) if said.any() else None
