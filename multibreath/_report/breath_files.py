@@ -5,9 +5,11 @@ import io
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from datetime import timedelta
+from datetime import UTC, timedelta, tzinfo
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -24,8 +26,13 @@ _EDF_RANGE = 16.0  # in usual breaths; far beyond the deepest sigh
 Writer = Callable[[Sequence[Breathing], BinaryIO], None]
 
 
-def choose_writer(path: Path) -> Writer:
-    writers: dict[str, Writer] = {".csv": write_csv, ".edf": write_edf}
+def choose_writer(path: Path, time_zone: str | None = None) -> Writer:
+    """`time_zone` is for the start of an EDF+ file, which the standard wants in local time."""
+    try:
+        zone = UTC if time_zone is None else ZoneInfo(time_zone)
+    except (KeyError, ValueError, OSError):
+        raise MultibreathError(f"--time-zone must be a name such as Pacific/Auckland, not {time_zone!r}") from None
+    writers: dict[str, Writer] = {".csv": write_csv, ".edf": partial(write_edf, zone=zone)}
     if path.suffix.lower() not in writers:
         raise MultibreathError(f"--out must end in .edf or .csv: {path}")
     if path.suffix.lower() == ".csv" and path.is_file() and path.stat().st_size:
@@ -68,7 +75,7 @@ def write_csv(people: Sequence[Breathing], file: BinaryIO) -> None:
     text.detach()
 
 
-def write_edf(people: Sequence[Breathing], file: BinaryIO) -> None:
+def write_edf(people: Sequence[Breathing], file: BinaryIO, zone: tzinfo = UTC) -> None:
     """EDF cannot leave a sample out. So a gap is zero, and the person's second channel and an annotation say so."""
     from edfio import Edf, EdfAnnotation, EdfSignal, Recording
 
@@ -94,7 +101,7 @@ def write_edf(people: Sequence[Breathing], file: BinaryIO) -> None:
             EdfAnnotation(round(at_s - first_s, 2), None, f"breath {who}") for at_s in person.breaths_s.tolist()
         ]
     start = people[0].start_time and people[0].start_time + timedelta(seconds=first_s)
-    start = start if start and start.year in _EDF_YEARS else None
+    start = start.astimezone(zone) if start and start.year in _EDF_YEARS else None
     recording = Recording(startdate=start.date() if start else None, equipment_code="multibreath")
     content = io.BytesIO()
     Edf(

@@ -64,6 +64,13 @@ def test_mne_opens_the_edf(couple, run, tmp_path):
     assert f"pause person {couple.people[0].id}" in raw.annotations.description
 
 
+def test_edf_starts_in_local_time_if_a_zone_is_given(couple, run, tmp_path):
+    run("breaths", couple.path, "--out", tmp_path / "a.edf", "--time-zone", "Pacific/Auckland")
+    assert (tmp_path / "a.edf").read_bytes()[168:184] == b"02.03.2610.20.00"
+    with pytest.raises(MultibreathError, match="--time-zone must be a name"):
+        run("breaths", couple.path, "--out", tmp_path / "a.edf", "--time-zone", "Mars/Olympus")
+
+
 def test_csv_has_a_column_for_each_mark():
     time_s, file = np.arange(10) / 5 + 0.1, io.BytesIO()
     marks = (0, 2, "sign_unknown"), (1, 1.4, "pause")

@@ -18,6 +18,10 @@ def run_breaths(
     files: RoomFiles,
     *,
     out: Annotated[Path, typer.Option(metavar="FILE.edf|FILE.csv", help="The file to write.")],
+    time_zone: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Give EDF+ its start in local time, as in Europe/Berlin, not UTC."),
+    ] = None,
     one_room: OneRoom = False,
     analysis: Annotated["AnalysisPlan", Group(plan_analysis, without=("window_s", "hop_s", "method", "hindsight"))],
 ) -> None:
@@ -30,7 +34,7 @@ def run_breaths(
     from multibreath._report.listing import one_line
 
     require_one_room(files, one_room)
-    write = choose_writer(out)
+    write = choose_writer(out, time_zone)
     with replacing(out) as file:  # opened first, so that a bad --out fails before the night is analysed
         with progress(" + ".join(files)) as show:
             people = breathing_of(analysis.settled_steps(files, show))
