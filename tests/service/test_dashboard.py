@@ -160,8 +160,11 @@ def test_teaching_a_room_and_going_back(page):
         page.expect("#lesson h3").to_have_text("The new model is in use")
         assert room._model is not PresenceModel.default()
         press("Go back to the default model")
-        page.expect("#lesson .model").to_have_text("This room uses the default model.")
+        page.expect("#lesson .model").to_contain_text("This room uses the default model.")
         assert room._model is PresenceModel.default()
+        press("Go forward again")
+        page.expect("#lesson .model").to_contain_text("This room uses a taught model.")
+        assert room._model is not PresenceModel.default()
 
 
 def test_correcting_the_past_and_naming_somebody(page):
@@ -176,10 +179,16 @@ def test_correcting_the_past_and_naming_somebody(page):
         page.goto(api.url)
         press("Teach this room")
         press("Name somebody")
-        page.get_by_label("Name").fill(name)
+        page.get_by_label("Name").fill("Misspelt")
         press("This is them")
         press("Use the new model")
         press("Teach more")
+        press("Rename Misspelt")
+        page.get_by_label("New name").fill(name)
+        press("Rename")
+        press("Use the new model")
+        press("Teach more")
+        page.expect("#lesson .residents span").to_have_text([name])
         press("Correct the past")
         page.expect("#lesson .lessons li").to_contain_text(["read as occupied"])
         assert not overflows(page)
@@ -187,7 +196,7 @@ def test_correcting_the_past_and_naming_somebody(page):
         page.expect("#lesson .banner").to_contain_text(["seems to hold a person in the marked time"])
         press("Use the new model")
         press("Teach more")
-        page.expect("#lesson .lessons li").to_contain_text([name, "empty"])
+        page.expect("#lesson .lessons:not(.residents) li").to_contain_text([name, "empty"])
 
 
 COUNT_LOOPS = """

@@ -1,7 +1,7 @@
 """Makes a room's next model from the one in use. It runs in a child process, which alone loads scikit-learn."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from multibreath._errors import MultibreathError
@@ -41,6 +41,18 @@ def train_on_changed_sessions(model: PresenceModel, new: Session | None, forget:
         views = [example.view for example in new.examples if not example.occupied]
         warnings += somebody_in_the_empty_room([("the marked time", views)])
     return _make_candidate(train_on_sessions(revise_sessions(earlier, new, forget)), warnings)
+
+
+def train_with_renamed_resident(model: PresenceModel, name: str, new_name: str) -> CandidateModel:
+    """If the new name is another resident's, the two become one."""
+    from multibreath._training.train import train_on_sessions
+
+    def rename(session: Session) -> Session:
+        residents = (replace(one, name=new_name) if one.name == name else one for one in session.residents)
+        return replace(session, residents=tuple(residents))
+
+    earlier, warnings = _read_sessions(model)
+    return _make_candidate(train_on_sessions(list(map(rename, earlier))), warnings)
 
 
 def _read_sessions(model: PresenceModel) -> tuple[list[Session], list[str]]:

@@ -1,4 +1,4 @@
-"""Which presence model a room uses, and the way back to the one before."""
+"""Which presence model a room uses, and the way back to the one before and forward again."""
 
 import logging
 from contextlib import suppress
@@ -8,12 +8,15 @@ from multibreath._errors import MultibreathError
 from multibreath._presence.model import PresenceModel
 
 MOST_KEPT = 10  # each holds all its lessons
+_UNFINISHED = "unfinished"
 
 log = logging.getLogger(__name__)
 
 
 class ModelHistory:
     """A room's taught models are files named 1.model, 2.model and so on, and the highest is in use.
+
+    Those that were gone back from are named as 3.undone, until a new one is taught.
 
     Under them lies the configured model, or the default. Each change is one rename, so a crash leaves a whole model.
 
@@ -30,8 +33,8 @@ class ModelHistory:
                 self._base_kind, self._base = "configured", PresenceModel.load(configured)
             except MultibreathError as error:
                 self._warn(f"{error}; using the default model")
-        self._taught = sorted((path for path in folder.glob("*.model") if path.stem.isdecimal()), key=_number)
-        self._next_number = max(map(_number, self._taught), default=0) + 1
+        self._taught, self._undone = _list_numbered(folder, "*.model"), _list_numbered(folder, "*.undone")
+        self._next_number = max(map(_number, self._taught + self._undone), default=0) + 1
 
     @property
     def kind(self) -> str:
@@ -40,6 +43,24 @@ class ModelHistory:
     @property
     def previous_kind(self) -> str | None:
         return None if not self._taught else "taught" if len(self._taught) > 1 else self._base_kind
+
+    @property
+    def can_restore(self) -> bool:
+        return bool(self._undone)
+
+    @property
+    def unfinished(self) -> bool:
+        """Whether a next model is in the making. It outlives the process, so that a restart can tell of the loss."""
+        return any(self._folder.glob(_UNFINISHED))  # exists() raises if the folder cannot be read
+
+    @unfinished.setter
+    def unfinished(self, value: bool) -> None:
+        with suppress(OSError):
+            if value:
+                self._folder.mkdir(parents=True, exist_ok=True)
+                (self._folder / _UNFINISHED).touch()
+            else:
+                (self._folder / _UNFINISHED).unlink()
 
     def current(self) -> PresenceModel:
         """The newest model that can be read. A damaged one is skipped, and left where it is."""
@@ -60,24 +81,41 @@ class ModelHistory:
         model.save(path)
         self._taught.append(path)
         self._next_number += 1
-        while len(self._taught) > MOST_KEPT:
+        for old in self._taught[:-MOST_KEPT] + self._undone:
             with suppress(OSError):
-                self._taught.pop(0).unlink()
+                old.unlink()
+        self._taught, self._undone = self._taught[-MOST_KEPT:], []
 
     def pop(self) -> PresenceModel:
         """Set the newest model aside, and return the one before it."""
         if not self._taught:
             raise MultibreathError("this room has no taught model to go back from")
-        try:
-            self._taught[-1].replace(self._folder / "undone.model")
-        except OSError as error:
-            raise MultibreathError(f"cannot set {self._taught[-1]} aside: {error.strerror}") from error
+        self._undone.insert(0, _change_suffix(self._taught[-1], ".undone"))
         self._taught.pop()
+        return self.current()
+
+    def restore(self) -> PresenceModel:
+        """Undo the latest `pop`, and return that model."""
+        if not self._undone:
+            raise MultibreathError("this room has no model to go forward to")
+        self._taught.append(_change_suffix(self._undone[0], ".model"))
+        self._undone.pop(0)
         return self.current()
 
     def _warn(self, warning: str) -> None:
         log.error("%s", warning)
         self.warnings.append(warning)
+
+
+def _list_numbered(folder: Path, pattern: str) -> list[Path]:
+    return sorted((path for path in folder.glob(pattern) if path.stem.isdecimal()), key=_number)
+
+
+def _change_suffix(path: Path, suffix: str) -> Path:
+    try:
+        return path.replace(path.with_suffix(suffix))
+    except OSError as error:
+        raise MultibreathError(f"cannot rename {path}: {error.strerror}") from error
 
 
 def _number(path: Path) -> int:

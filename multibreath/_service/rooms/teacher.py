@@ -16,7 +16,12 @@ from multibreath._presence.model import PresenceModel
 from multibreath._presence.residents import checked_name
 from multibreath._recording import Bundle
 from multibreath._service.child_process import run_in_child_process
-from multibreath._service.rooms.candidates import CandidateModel, train_on_changed_sessions, train_on_recordings
+from multibreath._service.rooms.candidates import (
+    CandidateModel,
+    train_on_changed_sessions,
+    train_on_recordings,
+    train_with_renamed_resident,
+)
 from multibreath._service.rooms.feature_log import FeatureLog
 from multibreath._service.rooms.model_history import ModelHistory
 from multibreath._service.rooms.people import PastPerson
@@ -32,6 +37,9 @@ MAX_RECORDING_BYTES = 256 << 20
 MAX_SILENCE_S = 20.0
 MAX_TRAINING_S = 900.0
 MAX_ROOMS_TEACHING = 4
+_INTERRUPTED = (
+    "The room was restarted during a lesson, so its recordings and any new model were lost. Please start again."
+)
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +78,7 @@ class _RoomRecording:
 
 
 class Teacher:
-    """Recordings stay in memory and are dropped when the lesson ends. Only `apply` and `revert` touch the model.
+    """Recordings stay in memory until the lesson ends. Only `apply`, `revert` and `restore` touch the model.
 
     Every other change of the lessons makes a candidate from the model in use, for the user to look at first.
     """
@@ -82,7 +90,7 @@ class Teacher:
         self._recordings: dict[Label, _RoomRecording] = {}
         self._training: threading.Event | None = None  # setting it cancels the training
         self._candidate: CandidateModel | None = None
-        self._error: str | None = None
+        self._error = _INTERRUPTED if models.unfinished else None
         self._use(models.current())
         room.listener, room.feature_listener, room.warnings = self._record_packets, features.add, models.warnings
 
@@ -104,6 +112,7 @@ class Teacher:
                 else "idle",
                 "model": self._models.kind,
                 "previous_model": self._models.previous_kind,
+                "can_restore": self._models.can_restore,
                 "recording": recording
                 and {
                     "label": recording.label,
@@ -128,6 +137,7 @@ class Teacher:
             starts_at = time.monotonic() + delay_s
             devices: list[list[Bundle]] = [[] for _ in self._room.sources]
             self._under_way = _RoomRecording(label, resident, duration_s, starts_at, starts_at, devices)
+            self._note_progress()
 
     def train(self) -> None:
         with self._lock:
@@ -143,9 +153,18 @@ class Teacher:
         self._start(train_on_changed_sessions, lesson, ())
 
     def name(self, person: PastPerson, name: str) -> None:
-        self._start(
-            train_on_changed_sessions, name_past_person(name, person.detections, person.detected_s, person.since), ()
-        )
+        """It replaces an earlier naming of the same person."""
+        lesson = name_past_person(name, person.detections, person.detected_s, person.since)
+        with self._lock:
+            began = iso_time(person.since)
+            earlier = [one["number"] for one in self._lessons if one["residents"] and one["time"] == began]
+            self._start(train_on_changed_sessions, lesson, earlier)
+
+    def rename(self, name: str, new_name: str) -> None:
+        with self._lock:
+            if all(name not in lesson["residents"] for lesson in self._lessons):
+                raise MultibreathError(f"the model in use has no resident {name!r}")
+            self._start(train_with_renamed_resident, name, checked_name(new_name))
 
     def forget(self, number: int) -> None:
         with self._lock:
@@ -159,17 +178,34 @@ class Teacher:
                 raise MultibreathError("there is no trained model to switch to")
             self._models.push(self._candidate.model)
             self._use(self._candidate.model)
-            self.cancel()
+            self.discard()
 
     def revert(self) -> None:
         with self._lock:
             self._use(self._models.pop())
             self._drop_candidate()  # it holds the lessons that were just undone
+            self._note_progress()
+
+    def restore(self) -> None:
+        with self._lock:
+            self._use(self._models.restore())
+            self._drop_candidate()
+            self._note_progress()
+
+    def discard(self) -> None:
+        """End the lesson because the user says so."""
+        with self._lock:
+            self.cancel()
+            self._note_progress()
 
     def cancel(self) -> None:
+        """End the lesson because the room closes. The room's next teacher tells the user."""
         with self._lock:
             self._drop_candidate()
             self._under_way, self._recordings = None, {}
+
+    def _note_progress(self) -> None:
+        self._models.unfinished = self.in_lesson or self._candidate is not None
 
     def _drop_candidate(self) -> None:
         if self._training is not None:
@@ -186,6 +222,7 @@ class Teacher:
         with self._lock:
             self._begin()
             self._training = threading.Event()
+            self._note_progress()
             task = work, (self._model, *arguments), self._training
             threading.Thread(target=self._train, args=task, name=f"teach {self._room.id}", daemon=True).start()
 
@@ -198,6 +235,7 @@ class Teacher:
     def _give_up_on_silence(self) -> None:
         if self._under_way and time.monotonic() - self._under_way.received_at > MAX_SILENCE_S:
             self._under_way, self._error = None, "The sensor sent nothing, so the recording was stopped."
+            self._note_progress()
 
     def _record_packets(self, deliveries: Sequence[Delivery]) -> None:
         if self._under_way is None or not any(delivery.bundles for delivery in deliveries):
@@ -228,6 +266,7 @@ class Teacher:
         with self._lock:
             if not cancelled.is_set():
                 self._training, self._candidate, self._error = None, candidate, failure
+                self._note_progress()
 
 
 def _residents_of(model: PresenceModel) -> list[dict[str, Any]]:

@@ -157,6 +157,13 @@ class Correction(BaseModel):
     label: Label = Field(description="What the room was in fact")
 
 
+class Renaming(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    name: str
+    new_name: str
+
+
 class Naming(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
@@ -188,6 +195,7 @@ class Teaching(BaseModel):
     phase: Literal["idle", "recording", "training", "trained"]
     model: ModelKind = Field(description="The model in use")
     previous_model: ModelKind | None = Field(description="What revert would go back to")
+    can_restore: bool = Field(description="Whether a revert can be undone")
     recording: RecordingProgress | None
     recorded_s: dict[Label, float]
     lessons: list[Lesson] = Field(description="Of the model in use")

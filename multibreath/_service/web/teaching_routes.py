@@ -88,6 +88,13 @@ def name_person(teacher: FreeTeacher, people: People, request: schemas.Naming) -
     return teacher.status()
 
 
+@router.post("/rename", response_model=schemas.Teaching)
+def rename_resident(teacher: FreeTeacher, request: schemas.Renaming) -> Any:
+    """Start training, with a resident's name changed in every lesson. The model in use does not change."""
+    teacher.rename(request.name, request.new_name)
+    return teacher.status()
+
+
 @router.delete("/lessons/{number}", response_model=schemas.Teaching)
 def forget_lesson(teacher: FreeTeacher, number: int) -> Any:
     """Start training without that lesson. The model in use does not change."""
@@ -109,8 +116,15 @@ def revert(teacher: TheTeacher) -> Any:
     return teacher.status()
 
 
+@router.post("/restore", response_model=schemas.Teaching)
+def restore(teacher: TheTeacher) -> Any:
+    """Go forward again, to the model that was last gone back from."""
+    teacher.restore()
+    return teacher.status()
+
+
 @router.delete("", response_model=schemas.Teaching)
 def discard(teacher: TheTeacher) -> Any:
     """Stop, and drop the recordings and any model not yet in use."""
-    teacher.cancel()
+    teacher.discard()
     return teacher.status()

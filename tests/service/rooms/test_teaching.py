@@ -26,7 +26,7 @@ def record(api, label, recording, duration_s):
 
 def test_steps_out_of_order_are_refused():
     with serving({"bed": PUSHED}) as api:
-        for step in ("train", "apply", "revert"):
+        for step in ("train", "apply", "revert", "restore"):
             assert api.post(f"{LESSON}/{step}").status_code == 409
         statuses = [api.post(f"{LESSON}/record", json={"label": "empty"}).status_code for _ in range(2)]
         assert statuses == [200, 409]
@@ -50,7 +50,16 @@ def test_failed_training_leaves_the_old_model_in_place(tmp_path):
         assert api.post(f"{LESSON}/apply").status_code == 409
         assert api.json(LESSON)["model"] == "default"
         assert api.service.rooms["bed"]._model is PresenceModel.default()
-    assert not (tmp_path / "models").exists()
+    assert not list(tmp_path.rglob("*.model"))
+
+
+def test_a_restart_says_that_it_dropped_a_recording_unless_that_was_discarded(tmp_path):
+    errors = []
+    for verb, path, body in [("POST", "/record", {"label": "empty"}), ("DELETE", "", None), ("GET", "", None)]:
+        with serving({"bed": PUSHED}, data=tmp_path) as api:
+            errors.append(api.json(LESSON)["error"])
+            api.request(verb, LESSON + path, json=body).raise_for_status()
+    assert errors[0] is errors[2] is None and "restarted during a lesson" in errors[1]
 
 
 def test_a_correction_from_the_history_acts_at_once_and_can_be_removed(tmp_path):
@@ -77,6 +86,9 @@ def test_a_correction_from_the_history_acts_at_once_and_can_be_removed(tmp_path)
         assert api.history("bed", at_least=20)[-1]["state"] == "empty"
         assert api.delete(f"{LESSON}/lessons/2").status_code == 409
         assert use(api.delete(f"{LESSON}/lessons/1")) == []
+        for name in ("Anan", "Anna"):
+            lessons = use(api.post(f"{LESSON}/name", json={"person_id": 1, "name": name}))
+        assert [lesson["residents"] for lesson in lessons] == [["Anna"]]
 
 
 def test_kept_features_stay_within_their_size_and_age(tmp_path, monkeypatch):
@@ -129,6 +141,10 @@ def test_taught_models_outlive_a_restart_and_are_undone_in_turn(tmp_path):
     assert ModelHistory(tmp_path, None).kind == "default"
     with pytest.raises(MultibreathError, match="no taught model"):
         models.pop()
+    models = ModelHistory(tmp_path, None)
+    assert models.restore() is not PresenceModel.default() and models.can_restore
+    models.push(PresenceModel.default())
+    assert not models.can_restore and sorted(path.name for path in tmp_path.iterdir()) == ["1.model", "3.model"]
 
 
 def test_a_damaged_model_is_passed_over(tmp_path, caplog):

@@ -3,7 +3,7 @@
 import { call } from "./api.js";
 import { byId, html } from "./dom.js";
 import { actions, button, nameField, stepsTaken } from "./teaching_parts.js";
-import { correctionForm, lessonList, namingForm } from "./teaching_past.js";
+import { correctionForm, lessonList, namingForm, renamingForm, residentList } from "./teaching_past.js";
 import { capitalised, counted, duration, percent } from "./words.js";
 
 const POLL_MS = 1000;
@@ -25,7 +25,7 @@ let room;
 let drawn;
 let failure;
 let switched;
-let page; // chosen by the user, while the service waits: "occupied", "correct" or "name"
+let page; // chosen by the user, while the service waits: "occupied", "correct", "name" or { rename }
 let latestRequest = 0;
 let timer;
 
@@ -54,6 +54,8 @@ async function poll() {
 /** The buttons do nothing until what the step leads to is drawn. */
 async function take(step, body, method = "POST") {
   stepsTaken.waiting = true;
+  clearTimeout(timer);
+  latestRequest++; // a poll that overtook the answer would draw the wrong page
   failure = await call(`rooms/${room}/teaching${step && `/${step}`}`, { method, body }).then(
     () => undefined,
     (error) => error.message,
@@ -120,6 +122,7 @@ function view(lesson) {
     return [3, html("h3", {}, "The new model is in use"), modelNote(lesson), actions(more, done)];
   }
   const back = button("Back", () => turnTo(undefined));
+  if (page?.rename) return [undefined, ...renamingForm(page.rename, take, back)];
   if (page === "correct") return [undefined, ...correctionForm(room, take, back)];
   if (page === "name") return [undefined, ...namingForm(room, take, back, button("Record them", () => turnTo("occupied")))];
   if (!lesson.recorded_s.occupied) {
@@ -133,6 +136,7 @@ function view(lesson) {
       0,
       ...recordingForm("empty", ...skip),
       html("div", { class: "other-ways" }, ...others),
+      ...residentList(lesson.residents, (name) => turnTo({ rename: name })),
       ...lessonList(lesson.lessons, take),
       modelNote(lesson),
     ];
@@ -188,8 +192,9 @@ function verdict({ validation, warnings, residents }) {
   ];
 }
 
-function modelNote({ model, previous_model: previous }) {
+function modelNote({ model, previous_model: previous, can_restore: canRestore }) {
   const name = previous === "taught" ? "the one taught before" : MODELS[previous];
   const back = previous && button(`Go back to ${name}`, () => take("revert"), "plain");
-  return html("p", { class: "model quiet" }, `This room uses ${MODELS[model]}. `, back);
+  const forward = canRestore && button("Go forward again", () => take("restore"), "plain");
+  return html("p", { class: "model quiet" }, html("span", {}, `This room uses ${MODELS[model]}.`), back, forward);
 }

@@ -23,6 +23,32 @@ export function lessonList(lessons, take) {
   return lessons.length ? [html("h3", {}, "Lessons so far"), html("ul", { class: "lessons" }, ...lessons.map(row))] : [];
 }
 
+export function residentList(residents, onRename) {
+  const row = ({ name }) => {
+    const rename = button("Rename", () => onRename(name), "plain");
+    rename.setAttribute("aria-label", `Rename ${name}`);
+    return html("li", {}, html("span", {}, name), rename);
+  };
+  return residents.length ? [html("h3", {}, "Residents"), html("ul", { class: "lessons residents" }, ...residents.map(row))] : [];
+}
+
+export function renamingForm(name, take, back) {
+  const field = nameField("New name");
+  field.control.value = name;
+  const rename = () => hasName(field) && take("rename", { name, new_name: field.control.value });
+  return [
+    html("h3", {}, `Rename ${name}`),
+    html("p", {}, "If you give the name of another resident, the two become one."),
+    field,
+    actions(back, button("Rename", rename, "primary")),
+  ];
+}
+
+function hasName({ control }) {
+  control.setCustomValidity(control.value.trim() ? "" : "Type a name first.");
+  return control.reportValidity();
+}
+
 export function correctionForm(room, take, back) {
   const [from, to] = [0, 1].map(() => html("input", { type: "datetime-local", required: "" }));
   const choose = (since, until) => ([from.value, to.value] = [since, until].map(onTheClock));
@@ -56,6 +82,7 @@ export function namingForm(room, take, back, record) {
   const people = html("ul", { class: "lessons" });
   const row = (person) => {
     const give = () => {
+      if (!hasName(name)) return;
       const range = new URLSearchParams({ since: person.since, until: person.until });
       take(`name?${range}`, { person_id: person.id, name: name.control.value });
     };
@@ -70,7 +97,7 @@ export function namingForm(room, take, back, record) {
     .then((rows) => people.replaceChildren(...rows));
   return [
     html("h3", {}, "Name somebody"),
-    html("p", {}, "Type a name, then choose who it was in the last day, or record them alone."),
+    html("p", {}, "Type a name, then choose who it was in the last day, or record them alone. To correct a spelling, go back and use Rename."),
     name,
     people,
     html("p", { class: "quiet" }, "This tells a few known people apart by how they breathe. It identifies nobody: a guest may get a resident's name."),
