@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
+from multibreath._engine.pause_log import PauseLog
+from multibreath._engine.roster import Key, Roster
 from multibreath._readings import Reading
 
 CSV_COLUMNS = (
@@ -84,19 +86,18 @@ def describe_pauses(reading: Reading) -> list[str]:
 
 def _format_table(readings: Iterable[Reading]) -> Iterator[str]:
     states: Counter[str] = Counter()
-    rates: defaultdict[int, Counter[float]] = defaultdict(Counter)
-    names: dict[int, str] = {}
-    pauses, devices = 0, DeviceSummary()
+    rates: defaultdict[Key, Counter[float]] = defaultdict(Counter)
+    roster, devices = Roster(), DeviceSummary()
+    log = PauseLog(roster)
     for reading in map(devices.noting, readings):
         if not states:
             yield one_line(reading.source)
             yield TABLE_HEADING
         states[reading.state] += 1
-        pauses += len(reading.pauses)
+        roster.update(reading.end_s, reading)
+        log.update(reading.end_s, reading)
         for person in reading.people:
-            rates[person.id][round(person.rate_bpm, 1)] += 1
-            if person.name:
-                names[person.id] = f" ({one_line(person.name)})"
+            rates[roster.key(person.id)][round(person.rate_bpm, 1)] += 1
         people = [
             f"{one_line(one.name or str(one.id))}: {one.rate_bpm:4.1f} ({one.confidence:.2f})" for one in reading.people
         ]
@@ -110,10 +111,12 @@ def _format_table(readings: Iterable[Reading]) -> Iterator[str]:
     if not total:
         return
     yield ""
+    numbers, pauses = roster.number_keys(), len(log.pauses)
+    names = {numbers[key]: f" ({one_line(name)})" for key, name in roster.names.items()}
     shares = ", ".join(f"{state} {count / total:.0%}" for state, count in states.most_common())
     yield f"{total:,} reading{'s' * (total != 1)}: {shares}" + f"; {pauses} pause{'s' * (pauses != 1)}" * bool(pauses)
-    for person_id, counts in sorted(rates.items()):
-        ordered = sorted(counts.elements())
+    for person_id in sorted({numbers[key] for key in rates}):
+        ordered = sorted(rate for key in rates if numbers[key] == person_id for rate in rates[key].elements())
         yield (
             f"person {person_id}{names.get(person_id, '')}: median {ordered[len(ordered) // 2]:.1f} breaths a minute, "
             f"{ordered[0]:.1f} to {ordered[-1]:.1f}, in {len(ordered) / total:.0%} of readings"

@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from multibreath._engine.pause_log import PauseLog
+from multibreath._engine.roster import Roster
 from multibreath._readings import Person, Reading
 from multibreath._report.listing import ALIGNED_BY, device_name, one_line
 
@@ -40,6 +42,9 @@ def draw_readings(readings: Sequence[Reading], *, true_rates_bpm: Sequence[Seque
     unit_s, unit = (1, "s") if end_s <= _LONGEST_WAVEFORM_S else (60, "min") if end_s < 3 * 3600 else (3600, "h")
     times = np.array([reading.end_s for reading in readings]) / unit_s
     hop_s = readings[1].end_s - readings[0].end_s if len(readings) > 1 else end_s
+    log = PauseLog(Roster())
+    for reading in readings:
+        log.update(reading.end_s, reading)
 
     _draw_states(states, readings, lost, hop_s, unit_s)
     true_points = [(time, rate) for time, truth in zip(times, true_rates_bpm, strict=False) for rate in truth]
@@ -51,14 +56,15 @@ def draw_readings(readings: Sequence[Reading], *, true_rates_bpm: Sequence[Seque
         rates.plot(times, rates_bpm, ".-", color=colour, markersize=4, linewidth=1, label=f"person {person_id}")
         _draw_waveform(axes, readings, found, colour)
         axes.set(ylabel=f"person {person_id}", yticks=[])
-        for pause in (pause for reading in readings for pause in reading.pauses if pause.person_id == person_id):
-            span_s = np.array([pause.start_s, pause.start_s + pause.duration_s])
-            rates.axvspan(*span_s / unit_s, color=colour, alpha=0.15, label=f"pause of person {person_id}")
-            axes.axvspan(*span_s, color=colour, alpha=0.15)
-        for since_s, until_s in _stops_s(readings, person_id).items():
-            look: dict[str, Any] = {"facecolor": "none", "edgecolor": colour, "hatch": "//", "alpha": 0.5}
-            rates.axvspan(since_s / unit_s, until_s / unit_s, label=f"person {person_id} not breathing", **look)
-            axes.axvspan(since_s, until_s, **look)
+        for pause in (pause for pause in log.pauses if pause.key.id == person_id):
+            span_s = np.array([pause.time, pause.time + pause.duration_s])
+            look: dict[str, Any] = {"color": colour, "alpha": 0.15}
+            label = f"pause of person {person_id}"
+            if pause.followed_by != "breathing":
+                look = {"facecolor": "none", "edgecolor": colour, "hatch": "//", "alpha": 0.5}
+                label = f"person {person_id} not breathing"
+            rates.axvspan(*span_s / unit_s, label=label, **look)
+            axes.axvspan(*span_s, **look)
     for axes in waves:
         if end_s <= _LONGEST_WAVEFORM_S:
             axes.set_xlim(0, end_s)
@@ -70,17 +76,6 @@ def draw_readings(readings: Sequence[Reading], *, true_rates_bpm: Sequence[Seque
     for axes in (states, rates):
         axes.set_xlim(0, end_s / unit_s)
     return figure
-
-
-def _stops_s(readings: Sequence[Reading], person_id: int) -> dict[float, float]:
-    """When each stop began, and the last reading in which it went on. One that was told as a pause is left out."""
-    stops = {one.since_s: each.end_s for each in readings for one in each.stops if one.person_id == person_id}
-    pauses = [one for reading in readings for one in reading.pauses if one.person_id == person_id]
-    return {
-        since_s: until_s
-        for since_s, until_s in stops.items()
-        if not any(one.start_s - 5 <= since_s and until_s <= one.start_s + one.duration_s + 5 for one in pauses)
-    }
 
 
 def _draw_states(axes: Axes, readings: Sequence[Reading], lost: Sequence[int], hop_s: float, unit_s: float) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from multibreath import Pause, Person, Reading, Stop
+from multibreath._report.listing import LISTINGS
 from multibreath._report.night.corrections import Correction, apply_corrections
 from multibreath._report.night.figures import NightFigures
 from multibreath._report.night.page import render_night
@@ -27,6 +28,12 @@ def test_a_resident_who_returns_is_one_person():
     readings = night_of(0, (20, ANA, BEN), (21, BEN), (22, replace(back, name=None), BEN), (23, back, BEN))
     assert who(readings) == [(1, "Ana", 13, 3), (2, "Ben", 18, 4)]
     assert render_night(report_on(readings)).count("<span>Ana</span>") == 1
+
+
+def test_the_summary_of_analyze_has_one_line_a_name_and_counts_a_pause_that_lasts():
+    readings = [reading for _, reading in night_of(0, (19.5, ANA), (20, replace(ANA, id=3)))]
+    *_, totals, ana, _ = LISTINGS["table"].lines([*readings, Reading("", 3600, 3630, "still", stops=(Stop(3, 3605),))])
+    assert totals.endswith("; 1 pause") and ana.startswith("person 1 (Ana)") and ana.endswith("99% of readings")
 
 
 def test_a_sleeper_who_is_away_is_not_followed_meanwhile():
