@@ -1,12 +1,9 @@
 """The readings of the real recordings and mixtures, for figures and options that `benchmarks.recordings` lacks."""
 
 import csv
-import importlib
-import sys
 import warnings
 from functools import cache
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from joblib import Parallel, delayed
@@ -17,7 +14,6 @@ from benchmarks.recordings.composites import COMPOSITES, Group, mix
 from multibreath import Reading
 from multibreath._engine.analysis import bundles_of, room_readings
 
-Part = dict[str, Any]
 Label = dict[str, str]
 
 
@@ -60,21 +56,7 @@ def _mixture_checks(group: Group, options: dict[str, Any]) -> list[Check]:
     ]
 
 
-def _parts(shared: Path) -> list[Part]:
-    parts: dict[str, Part] = {}
-    for row in _rows(shared, "parts.csv"):
-        part = {"path": shared / "recordings" / row["file"], "from_s": float(row["from_s"]), "rates_bpm": {}}
-        parts.setdefault(row["file"], part)["rates_bpm"][int(row["end_s"])] = float(row["rate_bpm"])
-    return list(parts.values())
-
-
 @cache
 def _rows(shared: Path, name: str) -> list[Label]:
     with (shared / "recordings" / name).open() as table:
         return list(csv.DictReader(table))
-
-
-def _composites(shared: Path) -> ModuleType:
-    if str(shared) not in sys.path:
-        sys.path.append(str(shared))
-    return importlib.import_module("composites")

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 from joblib import Parallel, delayed
 
-from benchmarks.accuracy.cases import Part, _composites, _parts
+from benchmarks.recordings.collection import Collection, Part
+from benchmarks.recordings.splicing import superpose
 from benchmarks.tables import markdown
 from multibreath import MultibreathError, Occupant, Radio, Reading, Scene, Simulation, analyze, simulate, train
 
@@ -29,16 +30,16 @@ def simulated_rows(seeds: Iterable[int], jobs: int) -> list[list[object]]:
 
 def mixture_rows(shared: Path, jobs: int, *, unseen: bool) -> list[list[object]]:
     """All pairs of the people who were in view, or all the other pairs."""
-    parts = [part for part in _parts(shared) if part["path"].parent.name == "still"]
+    parts = [part for part in Collection.of(shared / "recordings").parts if part.set_name == "still"]
     rows = []
     for apart, words in ((True, "3 bpm or more apart"), (False, "closer")):
         pairs = [
             pair
             for pair in combinations(parts, 2)
-            if any(person in part["path"].name for part in pair for person in _UNSEEN) == unseen
+            if any(person in part.path.name for part in pair for person in _UNSEEN) == unseen
             and (abs(_usual_bpm(pair[0]) - _usual_bpm(pair[1])) >= _LEAST_GAP_BPM) == apart
         ]
-        tallies = Parallel(jobs)(delayed(_mixture)(shared, pair) for pair in (pairs if apart else pairs[::3]))
+        tallies = Parallel(jobs)(delayed(_mixture)(pair) for pair in (pairs if apart else pairs[::3]))
         rows.append(_row(f"Mixtures, {'unseen' if unseen else 'in view'}: {words}", tallies))
     return rows
 
@@ -84,19 +85,18 @@ def _couple(seed: int) -> dict[str, Tally]:
     return tallies
 
 
-def _mixture(shared: Path, pair: Sequence[Part]) -> Tally | None:
-    composites = _composites(shared)
+def _mixture(pair: Sequence[Part]) -> Tally | None:
     with warnings.catch_warnings(action="ignore"):
-        alone = dict(zip("AB", map(composites.load, pair), strict=True))
+        alone = dict(zip("AB", map(Part.load, pair), strict=True))
         try:
             model = train(residents={name: one.between(0, _REAL_TAUGHT_S) for name, one in alone.items()}).model
         except MultibreathError:
             return None
-        later = composites.superposed([one.between(_REAL_TAUGHT_S, np.inf) for one in alone.values()])
+        later = superpose([one.between(_REAL_TAUGHT_S, np.inf) for one in alone.values()])
         readings = list(analyze(later, model=model, hop_s=10))
     tally = Tally()
     for reading in readings:
-        rates_bpm = [part["rates_bpm"].get(round(reading.end_s) + _REAL_TAUGHT_S) for part in pair]
+        rates_bpm = [part.rates_bpm.get(round(reading.end_s) + _REAL_TAUGHT_S) for part in pair]
         if all(rates_bpm):
             tally += _tally(reading, dict(zip("AB", rates_bpm, strict=True)))
     return tally
@@ -120,7 +120,7 @@ def _tally(reading: Reading, rates_bpm: Mapping[str, float]) -> Tally:
 
 
 def _usual_bpm(part: Part) -> float:
-    return float(np.median(list(part["rates_bpm"].values())))
+    return float(np.median(list(part.rates_bpm.values())))
 
 
 def _row(name: str, tallies: Sequence[Tally | None]) -> list[object]:
