@@ -23,7 +23,7 @@ from multibreath._tables.cells import (
 
 SPREADSHEET_DAYS = (36_526, 73_051)  # the years 2000 to 2100, as a spreadsheet numbers them
 # A long column is parsed in pieces, each with ample cells to show its decimal mark.
-PIECE_ROWS = 1 << 15
+_PIECE_ROWS = 1 << 15
 
 _HOUR_S, _DAY_S = 3600, 24 * 3600
 _PLAIN_NUMBERS = re.compile(r"[-+\d.,e\n]*")
@@ -58,7 +58,7 @@ def parse_times_s(cells: np.ndarray, lines: np.ndarray, heading: str) -> np.ndar
     if ":" in cells[0]:
         return _parse_clocks_s(cells, lines, words)
     unit_s = next((SECONDS_IN[word] for word in words.split() if word in SECONDS_IN), None)
-    pieces = [slice(first, first + PIECE_ROWS) for first in range(0, len(cells), PIECE_ROWS)]
+    pieces = [slice(first, first + _PIECE_ROWS) for first in range(0, len(cells), _PIECE_ROWS)]
     values = np.concatenate([parse_numbers(cells[piece].tolist(), lines[piece]) for piece in pieces])
     if len(blank := np.flatnonzero(np.isnan(values))):
         raise MultibreathError(f"line {lines[blank[0]]}: the time is missing")

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -21,11 +21,20 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
 _COMMENT = re.compile(r"^[^\S\n]*+#([^\S\n]|#|$)(?![^\S\n]*[,;|]|\t).*", re.MULTILINE)
 _PIECE_CHARACTERS = 1 << 18
+_BARE_CHARACTERS = "0123456789+-.,eE:TZ"
 
 
 class TableRow(NamedTuple):
     line: int
     cells: list[str]
+
+
+class _Piece(NamedTuple):
+    """Whole lines of a text, up to its character at `stop`."""
+
+    text: str
+    first_line: int
+    stop: int
 
 
 class TableLayout(NamedTuple):
@@ -64,11 +73,35 @@ class Table:
         """The lines before the data, comments and the header among them."""
         return self.text[:_SAMPLE_CHARACTERS].split("\n")[: self.layout.first_line - 1]
 
-    def read_rows(self, progress: Callable[[float], None] | None = None) -> Iterator[TableRow]:
+    def read_rows(self) -> Iterator[TableRow]:
         """The data, one row at a time, each with the layout's width. A repeated header is left out."""
+        return chain.from_iterable(map(self._read_piece, _split_pieces(self.text)))
+
+    def read_columns(self, progress: Callable[[float], None]) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
+        """The same for a long table, in pieces: their line numbers, and the cells of each column."""
+        for piece in _split_pieces(self.text):
+            if piece.first_line >= self.layout.first_line and (columns := self._split_bare_numbers(piece.text)):
+                yield range(piece.first_line, piece.first_line + len(columns[0])), columns
+            elif rows := list(self._read_piece(piece)):
+                yield [row.line for row in rows], list(zip(*(row.cells for row in rows), strict=True))
+            progress(piece.stop / len(self.text))
+
+    def _split_bare_numbers(self, text: str) -> list[Sequence[str]] | None:
+        """Ten times as fast as row by row. None unless each line is a full row of digits and their marks."""
+        width, delimiter = self.layout.width, re.escape(self.delimiter)
+        character = f"[{re.escape(_BARE_CHARACTERS.replace(self.delimiter, ''))}]"
+        trailing = int(text.partition("\n")[0].count(self.delimiter) == width)
+        cell = f"{character}++" if self.delimiter == " " else f"{character}*+"
+        row = f"{character}++(?:{delimiter}{cell}){{{width - 1}}}{delimiter * trailing}\n"
+        if not re.fullmatch(f"(?:{row})++", text):
+            return None
+        cells = text.replace("\n", self.delimiter).split(self.delimiter)[:-1]
+        return [cells[column :: width + trailing] for column in range(width)]
+
+    def _read_piece(self, piece: _Piece) -> Iterator[TableRow]:
         header, width, first_line = self.layout
         header = header[:width]
-        for row in _split_rows(self.text, self.delimiter, progress):
+        for row in _split_rows(piece, self.delimiter):
             line, cells = row
             if line < first_line:
                 continue
@@ -86,10 +119,11 @@ class Table:
 def open_table(path: Path, kind: TableKind) -> Table:
     """Try each delimiter on the first rows. `csv.Sniffer` is misled by title lines and decimal commas."""
     text, candidates = _read_text(path, kind), []
+    head = _Piece(text[:_SAMPLE_CHARACTERS], 1, _SAMPLE_CHARACTERS)
     for delimiter in DELIMITERS:
         sample: list[TableRow] = []
         with suppress(MultibreathError):  # `read_rows` raises it again if this is the right delimiter
-            sample.extend(islice(_split_rows(text[:_SAMPLE_CHARACTERS], delimiter), _SAMPLE_ROWS))
+            sample.extend(islice(_split_rows(head, delimiter), _SAMPLE_ROWS))
         if layout := kind.find_layout(sample):
             candidates.append((_rank_delimiter(delimiter, kind, layout, sample), Table(text, delimiter, layout)))
     if not candidates:
@@ -121,29 +155,28 @@ def _read_text(path: Path, kind: TableKind) -> str:
     return _INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _split_pieces(text: str, progress: Callable[[float], None] | None) -> Iterator[io.StringIO]:
-    """Whole lines, with comments emptied, since a quotation mark in one would swallow the lines after it."""
-    start = 0
+def _split_pieces(text: str) -> Iterator[_Piece]:
+    start, line = 0, 1
     while start < len(text):
         stop = text.find("\n", start + _PIECE_CHARACTERS) + 1 or len(text)
-        piece, start = text[start:stop], stop
-        yield io.StringIO(_COMMENT.sub("", piece) if "#" in piece else piece)
-        if progress:
-            progress(stop / len(text))
+        if text.count('"', start, stop) % 2 and (closing := text.find('"', stop)) > 0:  # a cell of several lines
+            stop = text.find("\n", closing) + 1 or len(text)
+        yield _Piece(text[start:stop], line, stop)
+        start, line = stop, line + text.count("\n", start, stop)
 
 
-def _split_rows(text: str, delimiter: str, progress: Callable[[float], None] | None = None) -> Iterator[TableRow]:
+def _split_rows(piece: _Piece, delimiter: str) -> Iterator[TableRow]:
     """Each row that holds anything and is not a comment, with its cells trimmed."""
-    lines = chain.from_iterable(_split_pieces(text, progress))
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    line = 1
+    # Comments go first, since a quotation mark in one would swallow the lines after it.
+    reader = csv.reader(io.StringIO(_COMMENT.sub("", piece.text)), delimiter=delimiter, skipinitialspace=True)
+    line = piece.first_line
     try:
         for row in reader:
             cells = list(map(str.strip, row))
-            if reader.line_num > line and any("\n" in cell and cell.count(delimiter) > 1 for cell in cells):
+            if any("\n" in cell and cell.count(delimiter) > 1 for cell in cells):
                 raise MultibreathError(f"line {line}: a quotation mark is not closed")
             if any(cells):
                 yield TableRow(line, cells)
-            line = reader.line_num + 1
+            line = piece.first_line + reader.line_num
     except csv.Error as error:
         raise MultibreathError(f"line {line}: {error}") from error

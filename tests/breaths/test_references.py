@@ -9,6 +9,7 @@ import pytest
 from multibreath import MultibreathError, MultibreathWarning
 from multibreath._report.agreement import edf_files
 from multibreath._report.agreement.reference import read_reference
+from multibreath._tables import table
 
 BELT = [0.5, 0.75, 1.25, 1.0]
 BIOPAC = "a.acq\n100 msec/sample\n2 channels\nEDA100C\nmicrosiemens\nRSP100C\nVolts\n"
@@ -150,8 +151,21 @@ def test_an_edf_that_was_cut_short_is_read_with_a_warning(read):
         assert len(read(edf_of(["Thorax"])[:-5]).values) == 30
 
 
-def test_a_long_table_is_read_in_pieces_with_progress(read):
-    shares = []
-    reference = read("time;belt\n" + "".join(f"{at / 100};{at},5\n" for at in range(40_000)), progress=shares.append)
-    assert np.array_equal(reference.values, np.arange(40_000) + 0.5) and reference.time_s[-1] == 399.99
-    assert len(shares) > 1 and shares == sorted(shares) and shares[-1] == 1
+@pytest.mark.parametrize("duration", [b"1e-9", b"1e9"])
+def test_an_edf_past_the_limits_is_refused(duration, read):
+    content = bytearray(edf_of(["Thorax"]))
+    content[RECORD_S] = duration.ljust(8)
+    with pytest.raises(MultibreathError, match="the most is 100,000 a second and 48 hours"):
+        read(content)
+
+
+@pytest.mark.parametrize("row", ["{};{},5;", "{};{},5;7;", " {} ;{},5", '{};{},5;"two\nlines"', "{};{},5;7\n"])
+def test_a_table_reads_the_same_in_pieces_and_shows_progress(row, read, monkeypatch):
+    monkeypatch.setattr(table, "_PIECE_CHARACTERS", 50)
+    text, shares = "time;belt;note\n" + "".join(row.format(at / 10, at) + "\n" for at in range(100)), []
+    reference = read(text, progress=shares.append)
+    assert list(reference.values - 0.5) == list(range(100)) == list(np.round(reference.time_s * 10))
+    assert len(shares) > 10 and shares == sorted(shares) and shares[-1] == 1
+    line = text[: text.index("70,5")].count("\n") + 1
+    with pytest.raises(MultibreathError, match=f"line {line}: '70,5e' is not a number"):
+        read(text.replace("70,5", "70,5e"))

@@ -1,10 +1,12 @@
-"""Chooses the column or channel of a reference that holds the breathing, by its name."""
+"""Chooses the column or channel of a reference that holds the breathing, by its name, and states its limits."""
 
 import re
 from collections.abc import Mapping
 
 from multibreath._errors import MultibreathError
 from multibreath._tables.cells import normalise_heading
+
+LONGEST_S, MAX_SAMPLE_RATE_HZ = 48 * 3600.0, 100_000
 
 _RATE = re.compile(r"\b(rates?|bpm|brpm|rpm|rr|breaths( per)? min(ute)?)\b")
 _NO_BREATHING = re.compile(r"\b(heart|hr|pulse|sample|sampling|index|unnamed|date)\b|^$")

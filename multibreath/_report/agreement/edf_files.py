@@ -11,12 +11,10 @@ from typing import TYPE_CHECKING, BinaryIO
 import numpy as np
 
 from multibreath._errors import MultibreathError, MultibreathWarning
-from multibreath._report.agreement.channels import choose_channel
+from multibreath._report.agreement.channels import LONGEST_S, MAX_SAMPLE_RATE_HZ, choose_channel
 
 if TYPE_CHECKING:
     from edfio import Bdf, Edf
-
-MAX_SAMPLES = 400_000_000
 
 _EDF_START, _BDF_START = b"0       ", b"\xffBIOSEMI"
 # The header has this many bytes, and as many again for each channel.
@@ -103,9 +101,13 @@ def _read_channel(
     signals = records.read(0, 0).signals
     names = [f"{one.label} ({one.physical_dimension})".removesuffix(" ()") for one in signals]
     chosen = choose_channel(dict(enumerate(names)), asked, "channel")
-    if signals[chosen].samples_per_data_record * records.count > MAX_SAMPLES:
-        raise MultibreathError(f"the channel has over {MAX_SAMPLES:,} samples; export it at a lower rate")
     rate_hz = signals[chosen].sampling_frequency
+    duration_s = records.count * signals[chosen].samples_per_data_record / rate_hz
+    if duration_s > LONGEST_S or rate_hz > MAX_SAMPLE_RATE_HZ:
+        raise MultibreathError(
+            f"{names[chosen]!r} has {rate_hz:,.4g} samples a second for {duration_s / 3600:.3g} hours, but the most "
+            f"is {MAX_SAMPLE_RATE_HZ:,} a second and {LONGEST_S / 3600:g} hours"
+        )
     factor = max(int(rate_hz // _KEPT_RATE_HZ), 1)
     means, rest = [np.zeros(0)], np.zeros(0)
     for piece in records.read_channel(chosen, progress):

@@ -7,11 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from multibreath._errors import MultibreathError
-from multibreath._report.agreement.channels import names_rates
+from multibreath._report.agreement.channels import LONGEST_S, MAX_SAMPLE_RATE_HZ, names_rates
 from multibreath._report.agreement.edf_files import is_edf, read_edf_channel
 from multibreath._report.agreement.tables import read_table_series
 
-LONGEST_S = 48 * 3600.0
 LEAST_SIGNAL_HZ = 2.0
 _USUAL_RATES_BPM = (3, 80)
 
@@ -35,8 +34,10 @@ def read_reference(
 ) -> Reference:
     """`column` names the column or channel. `sample_rate_hz` is for a table with no times."""
     try:
-        if sample_rate_hz is not None and not 0.001 <= sample_rate_hz <= 100_000:
-            raise MultibreathError(f"--reference-rate must be 0.001 to 100,000 Hz, not {sample_rate_hz:g}")
+        if sample_rate_hz is not None and not 0.001 <= sample_rate_hz <= MAX_SAMPLE_RATE_HZ:
+            raise MultibreathError(
+                f"--reference-rate must be 0.001 to {MAX_SAMPLE_RATE_HZ:,} Hz, not {sample_rate_hz:g}"
+            )
         if is_edf(path):
             return _build_reference(*read_edf_channel(path, column, progress))
         return _build_reference(*read_table_series(path, column, sample_rate_hz, progress))

@@ -7,9 +7,9 @@ by side, each with its own times.
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from itertools import chain, islice, zip_longest
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._report.agreement.channels import AmbiguousChannelError, choose_channel
 from multibreath._report.agreement.titles import find_sample_rate_hz, name_columns
 from multibreath._tables.cells import BLANKS, normalise, normalise_heading
-from multibreath._tables.columns import PIECE_ROWS, is_value, parse_numbers, parse_times_s
+from multibreath._tables.columns import is_value, parse_numbers, parse_times_s
 from multibreath._tables.table import Table, TableKind, TableLayout, TableRow, open_table
 
 MAX_TABLE_BYTES = 64 << 20
@@ -52,12 +52,13 @@ class _Selection:
     time_column: int | None
     key: tuple[int, str] | None = None
 
-    def select(self, rows: Iterable[TableRow]) -> Iterator[TableRow]:
+    def find_rows(self, columns: list[Sequence[str]]) -> list[bool] | None:
+        """Which rows are the series', or None for all."""
         if self.key:
-            rows = (row for row in rows if row.cells[self.key[0]] == self.key[1])
-        if self.time_column is not None:  # a run may end before the one beside it
-            rows = (row for row in rows if row.cells[self.time_column] or row.cells[self.value_column])
-        return iter(rows)
+            return [cell == self.key[1] for cell in columns[self.key[0]]]
+        if self.time_column is not None and "" in columns[self.time_column]:  # a run may end before the one beside it
+            return list(map(any, zip(columns[self.time_column], columns[self.value_column], strict=True)))
+        return None
 
 
 def read_table_series(
@@ -76,8 +77,8 @@ def read_table_series(
         raise MultibreathError("no column is headed time; name one so, or give --reference-rate in samples a second")
     names = header or [f"column {number + 1}" for number in range(table.layout.width)]
     selection = _select_rows(table, names, time_columns, asked) or _select_column(table, names, time_columns, asked)
-    rows, lists_channels = table.read_rows(progress), table.layout.header not in ([], header)
-    lines, times, values = _read_cells(selection, _skip_counts(rows) if lists_channels else rows)
+    lists_channels = table.layout.header not in ([], header)
+    lines, times, values = _read_cells(_skip_counts(table) if lists_channels else table, selection, progress)
     if _starts_with_count(times, values):
         lines, times, values = lines[1:], times[1:], values[1:]
     if sample_rate_hz is not None:
@@ -176,28 +177,30 @@ def _find_main_run(table: Table, columns: list[int]) -> int | None:
     return longest if lengths[longest] > 2 * lengths[second] else None
 
 
-def _read_cells(selection: _Selection, rows: Iterable[TableRow]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _read_cells(
+    table: Table, selection: _Selection, progress: Callable[[float], None]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Line numbers, times as text, and values. Only one piece at a time is held as Python's strings."""
-    selected, text = selection.select(rows), np.dtypes.StringDType()
-    lines, times, values = [np.zeros(0, np.int32)], [np.zeros(0, text)], [np.zeros(0)]
-    value_column, time_column = selection.value_column, selection.time_column
-    while piece := [
-        (line, cells[value_column], cells[time_column or 0]) for line, cells in islice(selected, PIECE_ROWS)
-    ]:
-        own_lines, own_values, own_times = zip(*piece, strict=True)
-        lines.append(np.array(own_lines, np.int32))
-        values.append(parse_numbers(own_values, lines[-1]))
-        if time_column is not None:
-            times.append(np.array(own_times, text))
+    text = np.dtypes.StringDType()
+    lines, values = [np.zeros(0, np.int32)], [np.zeros(0)]
+    times: list[np.ndarray] = [np.zeros(0, text)]
+    for own_lines, columns in table.read_columns(progress):
+        if rows := selection.find_rows(columns):
+            own_lines, columns = list(compress(own_lines, rows)), [list(compress(cells, rows)) for cells in columns]
+        lines.append(np.fromiter(own_lines, np.int32))
+        values.append(parse_numbers(columns[selection.value_column], lines[-1]))
+        if selection.time_column is not None:
+            times.append(np.array(columns[selection.time_column], text))
     if sum(map(len, values)) < 2:
         raise MultibreathError(f"{selection.name!r} holds fewer than two values")
     return np.concatenate(lines), np.concatenate(times), np.concatenate(values)
 
 
-def _skip_counts(rows: Iterator[TableRow]) -> Iterator[TableRow]:
+def _skip_counts(table: Table) -> Table:
     """A recorder that lists its channels in the titles may put the number of samples under each heading."""
-    first = [row for row in islice(rows, 1) if not all(map(_COUNT.fullmatch, filter(None, row.cells)))]
-    return chain(first, rows)
+    line, cells = next(table.read_rows())
+    is_counts = all(map(_COUNT.fullmatch, filter(None, cells)))
+    return replace(table, layout=table.layout._replace(first_line=line + 1)) if is_counts else table
 
 
 def _starts_with_count(times: np.ndarray, values: np.ndarray) -> bool:
