@@ -96,7 +96,7 @@ def _mixture(pair: Sequence[Part]) -> Tally | None:
         readings = list(analyze(later, model=model, hop_s=10))
     tally = Tally()
     for reading in readings:
-        rates_bpm = [part.rates_bpm.get(round(reading.end_s) + _REAL_TAUGHT_S) for part in pair]
+        rates_bpm = [part.rates_bpm.get(round(reading.end_s) + _REAL_TAUGHT_S, 0.0) for part in pair]
         if all(rates_bpm):
             tally += _tally(reading, dict(zip("AB", rates_bpm, strict=True)))
     return tally
