@@ -30,6 +30,7 @@ from multibreath._service.sources.base import PacketSource
 from multibreath._service.sources.factory import SourceFactory
 from multibreath._service.sources.live import LiveSource
 from multibreath._service.sources.transport import MAX_INBOX_BYTES
+from multibreath._service.storage.corrections import CorrectionBook
 from multibreath._service.storage.history import History
 from multibreath._service.storage.nights import UPKEEP_EVERY_S, summarise_and_prune
 from multibreath._service.storage.rows import ZONE_KEY
@@ -225,7 +226,12 @@ class Service:
         snapshot = self._find_snapshot(room_id)
         room = MonitoredRoom(room_id, settings, sources, self, snapshot, zone)
         models = ModelHistory(self.folder / "models" / room_id, settings.model)
-        teacher = Teacher(room, models, FeatureLog(self.folder / "features" / room_id))
+        teacher = Teacher(
+            room,
+            models,
+            FeatureLog(self.folder / "features" / room_id),
+            CorrectionBook(self.store, self.history, room_id),
+        )
         self.store.register(room_id, room.name, simulated=room.simulated)
         self._left_behind.pop(room_id, None)
         for alert in snapshot.alerts:

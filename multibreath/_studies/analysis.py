@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from multibreath._capture import stream_links
-from multibreath._engine.analysis import room_readings, settled_steps
+from multibreath._engine.analysis import bundles_of, room_readings, settled_steps
 from multibreath._engine.hindsight.second_pass import Settled
 from multibreath._engine.moments import Moment
 from multibreath._formats.options import Options
@@ -15,7 +15,7 @@ from multibreath._papers.users_method import NamedFunction
 from multibreath._presence import model_file
 from multibreath._presence.model import PresenceModel, stored_of
 from multibreath._readings import Reading
-from multibreath._recording import Bundle
+from multibreath._recording import Bundle, Recording
 from multibreath._studies.results import DEFAULT_MODEL
 from multibreath._studies.workers import is_clustered, process_files
 
@@ -43,19 +43,22 @@ class AnalysisPlan:
         return self.room_readings([path], source=source, progress=progress)
 
     def room_readings(
-        self, paths: Sequence[str], *, source: str, progress: Progress | None = None
+        self, paths: Sequence[Recording | str], *, source: str, progress: Progress | None = None
     ) -> Iterator[Reading]:
         """The readings of one room, from a capture for each of its devices."""
         devices = self._devices(paths, progress)
         return room_readings(devices, source=source, hindsight=self.hindsight, **self.engine_options())
 
     def settled_steps(
-        self, paths: Sequence[str], progress: Progress | None = None, watcher: Callable[[Moment], None] | None = None
+        self,
+        paths: Sequence[Recording | str],
+        progress: Progress | None = None,
+        watcher: Callable[[Moment], None] | None = None,
     ) -> Iterator[Settled]:
         """Every step of that room with hindsight. `watcher` is shown each as it first passed."""
         return settled_steps(self._devices(paths, progress), watcher, **self.engine_options())
 
-    def _devices(self, paths: Sequence[str], progress: Progress | None) -> list[Iterator[Bundle]]:
+    def _devices(self, paths: Sequence[Recording | str], progress: Progress | None) -> list[Iterable[Bundle]]:
         shares = [0.0] * len(paths)
 
         def note(device: int, share: float) -> None:
@@ -63,7 +66,12 @@ class AnalysisPlan:
             if progress:
                 progress(sum(shares) / len(shares))
 
-        return [stream_links(path, self.reading, progress=partial(note, at)) for at, path in enumerate(paths)]
+        return [
+            bundles_of(path)
+            if isinstance(path, Recording)
+            else stream_links(path, self.reading, progress=partial(note, at))
+            for at, path in enumerate(paths)
+        ]
 
     def settings(self) -> dict[str, Any]:
         """Everything that the readings depend on besides the capture and the release, as plain values."""

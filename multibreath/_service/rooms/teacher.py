@@ -1,5 +1,6 @@
 """Teaching a running room: record it or mark its past, train, and switch only when the user says so."""
 
+import json
 import logging
 import math
 import threading
@@ -15,6 +16,7 @@ from multibreath._json_form import iso_time
 from multibreath._presence.model import PresenceModel
 from multibreath._presence.residents import checked_name
 from multibreath._recording import Bundle
+from multibreath._report.night.corrections import Correction
 from multibreath._service.child_process import run_in_child_process
 from multibreath._service.rooms.candidates import (
     CandidateModel,
@@ -27,9 +29,11 @@ from multibreath._service.rooms.model_history import ModelHistory
 from multibreath._service.rooms.people import PastPerson
 from multibreath._service.rooms.room import MonitoredRoom
 from multibreath._service.sources.base import Delivery
+from multibreath._service.storage.corrections import CorrectionBook
 from multibreath._training.labelled_spans import LabelledSpan, RoomCapture
 from multibreath._training.past_sessions import label_past, name_past_person
 from multibreath._training.session_file import read_sessions
+from multibreath._training.sessions import Session
 
 Label = Literal["empty", "occupied"]
 
@@ -83,8 +87,10 @@ class Teacher:
     Every other change of the lessons makes a candidate from the model in use, for the user to look at first.
     """
 
-    def __init__(self, room: MonitoredRoom, models: ModelHistory, features: FeatureLog) -> None:
-        self._room, self._models, self._features = room, models, features
+    def __init__(
+        self, room: MonitoredRoom, models: ModelHistory, features: FeatureLog, corrections: CorrectionBook
+    ) -> None:
+        self._room, self._models, self._features, self._corrections = room, models, features, corrections
         self._lock = threading.RLock()
         self._under_way: _RoomRecording | None = None
         self._recordings: dict[Label, _RoomRecording] = {}
@@ -150,15 +156,15 @@ class Teacher:
     def correct(self, label: Label, since: float, until: float) -> None:
         """Between those Unix times the room was, in fact, as the label says."""
         lesson = label_past(self._features.between(since, until), occupied=label == "occupied")
-        self._start(train_on_changed_sessions, lesson, ())
+        self._start_correction(lesson, Correction(since, until, label))
 
     def name(self, person: PastPerson, name: str) -> None:
-        """It replaces an earlier naming of the same person."""
+        """It replaces an earlier naming of the same person. A couple's may begin with the same reading."""
         lesson = name_past_person(name, person.detections, person.detected_s, person.since)
+        naming = Correction(person.since, person.until, None, person.id, checked_name(name))
         with self._lock:
-            began = iso_time(person.since)
-            earlier = [one["number"] for one in self._lessons if one["residents"] and one["time"] == began]
-            self._start(train_on_changed_sessions, lesson, earlier)
+            earlier = [self._lesson_numbers[key] for key in self._corrections.find_namings(naming)]
+            self._start_correction(lesson, naming, earlier)
 
     def rename(self, name: str, new_name: str) -> None:
         with self._lock:
@@ -214,9 +220,19 @@ class Teacher:
 
     def _use(self, model: PresenceModel) -> None:
         self._room.use_model(model)
-        self._model, self._lessons = model, list[dict[str, Any]]()
+        self._model, lessons = model, []
         with suppress(MultibreathError):  # the model works without them, and the next training says so
-            self._lessons = [one.outline() | {"time": one.time and iso_time(one.time)} for one in read_sessions(model)]
+            lessons = read_sessions(model)
+        self._lessons = [one.outline() | {"time": one.time and iso_time(one.time)} for one in lessons]
+        self._lesson_numbers = {_identify_lesson(one): one.number for one in lessons}
+        self._corrections.hold(
+            {_identify_lesson(one): one.residents[0].name if one.residents else None for one in lessons}
+        )
+
+    def _start_correction(self, lesson: Session, correction: Correction, replaced: Sequence[int] = ()) -> None:
+        with self._lock:
+            self._start(train_on_changed_sessions, lesson, replaced)
+            self._corrections.propose(_identify_lesson(lesson), correction)
 
     def _start(self, work: Callable[..., CandidateModel], *arguments: object) -> None:
         with self._lock:
@@ -267,6 +283,12 @@ class Teacher:
             if not cancelled.is_set():
                 self._training, self._candidate, self._error = None, candidate, failure
                 self._note_progress()
+
+
+def _identify_lesson(lesson: Session) -> str:
+    """By what stays the same when it is renumbered, or its resident is renamed."""
+    rates_bpm = [resident.rate_bpm for resident in lesson.residents]
+    return json.dumps([lesson.time, lesson.seconds["empty"], lesson.seconds["occupied"], rates_bpm])
 
 
 def _residents_of(model: PresenceModel) -> list[dict[str, Any]]:

@@ -1,7 +1,7 @@
 """A room's corrections of the past. Each holds while the model in use has the lesson that was made from it."""
 
-from collections.abc import Collection
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 
 from multibreath._json_form import from_json_dict
 from multibreath._report.night.corrections import Correction
@@ -32,9 +32,20 @@ class CorrectionBook:
             self._entries.pop(lesson, None)
             self._entries[lesson] = correction, False
 
-    def hold(self, lessons: Collection[str]) -> None:
-        """Say which lessons the model in use has."""
-        entries = {key: (one, key in lessons) for key, (one, _) in list(self._entries.items())[-MAX_KEPT:]}
+    def find_namings(self, naming: Correction) -> list[str]:
+        """The lessons in use that name the same person."""
+        return [
+            key
+            for key, (one, holds) in self._entries.items()
+            if holds and one.person_id == naming.person_id and one.since <= naming.until and naming.since <= one.until
+        ]
+
+    def hold(self, lessons: Mapping[str, str | None]) -> None:
+        """Say which lessons the model in use has, and what the resident of each is now called."""
+        entries = {
+            key: (replace(one, name=lessons.get(key, one.name)), key in lessons)
+            for key, (one, _) in list(self._entries.items())[-MAX_KEPT:]
+        }
         if entries != self._entries:
             self._entries = entries
             rows = [(key, asdict(one), holds) for key, (one, holds) in entries.items()]

@@ -82,13 +82,19 @@ def test_a_correction_from_the_history_acts_at_once_and_can_be_removed(tmp_path)
         assert api.history("bed", at_least=9)[-1]["state"] == "breathing"
         (lesson,) = use(api.post(f"{LESSON}/correct?last_s=600", json={"label": "empty"}))
         assert lesson["origin"] == "history" and lesson["seconds"]["empty"] > 40
+        page = api.get("/api/rooms/bed/report").text
+        assert "“Nobody was here”" in page and "Nobody was seen" in page
         api.push("bed", packets.between(72, 130))
         assert api.history("bed", at_least=20)[-1]["state"] == "empty"
         assert api.delete(f"{LESSON}/lessons/2").status_code == 409
         assert use(api.delete(f"{LESSON}/lessons/1")) == []
+        assert "“Nobody was here”" not in api.get("/api/rooms/bed/report").text
         for name in ("Anan", "Anna"):
             lessons = use(api.post(f"{LESSON}/name", json={"person_id": 1, "name": name}))
         assert [lesson["residents"] for lesson in lessons] == [["Anna"]]
+        assert "<span>Anna</span>" in api.get("/api/rooms/bed/report").text
+        api.post(f"{LESSON}/revert").raise_for_status()
+        assert "<span>Anan</span>" in api.get("/api/rooms/bed/report").text
 
 
 def test_kept_features_stay_within_their_size_and_age(tmp_path, monkeypatch):

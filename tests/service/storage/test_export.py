@@ -94,6 +94,8 @@ def test_stored_corrections_hold_while_their_lessons_do(tmp_path):
     sql(tmp_path, "INSERT INTO key_values VALUES ('corrections/bed', ?)", sample)
     assert list_corrections(history, "bed", 0, 2e9) == [Correction(100, 400, "empty")]
     with closing(Store(tmp_path)) as store:
-        CorrectionBook(store, history, "bed").hold(['[500.0, 0.0, 0.0, ["Ana"]]'])
-    assert list_corrections(history, "bed", 0, 2e9) == [Correction(500, 900, person_id=1, name="Ana")]
+        book, lesson = CorrectionBook(store, history, "bed"), "[500.0, 0.0, 0.0, [13.2]]"
+        book.hold({lesson: "Anna"})
+    assert [book.find_namings(Correction(500, 950, person_id=id_)) for id_ in (1, 2)] == [[lesson], []]
+    assert list_corrections(history, "bed", 0, 2e9) == [Correction(500, 900, person_id=1, name="Anna")]
     assert list_corrections(history, "bed", 0, 500) == []

@@ -249,6 +249,6 @@ def test_a_correction_changes_the_summary_of_a_finished_night(tmp_path):
     with closing(Store(tmp_path)) as store:
         book = CorrectionBook(store, History(tmp_path), "bed")
         book.propose("lesson", Correction(hour_of(evening, 23, AUCKLAND), hour_of(evening, 25, AUCKLAND) - 1, "empty"))
-        book.hold(["lesson"])
+        book.hold({"lesson": None})
     (corrected,) = list_past_nights(History(tmp_path), "bed", AUCKLAND).summaries
     assert (night.empty_s, corrected.empty_s) == (0, 2 * HOUR_S)
