@@ -43,7 +43,7 @@ class Person:
 
 @dataclass(frozen=True)
 class Pause:
-    """A tracked person's breathing stopped for 10 s or more. Reported once: when it starts again, or after 45 s.
+    """A tracked person's breathing stopped for 10 s or more. Reported once, when the pause has ended.
 
     Attributes:
         person_id: The `Person.id` it belongs to.
@@ -64,7 +64,7 @@ class Pause:
 
 @dataclass(frozen=True)
 class Stop:
-    """A tracked person's breathing stopped 10 s ago or more, and they have neither breathed nor moved since.
+    """A tracked person's breathing stopped 10 s ago or more, and has not come back: a pause that goes on.
 
     Attributes:
         person_id: The `Person.id` that they had.
@@ -85,7 +85,7 @@ class Reading:
         end_s: End of the window.
         state: `empty`, `breathing`, `still` (somebody, but no trustworthy rate), `moving` or `unknown`.
         people: One entry a trusted rate; empty unless the state is `breathing`.
-        pauses: Pauses in breathing that ended, or reached 45 s, since the previous reading.
+        pauses: Pauses in breathing that ended since the previous reading.
         reason: Why the state is `unknown`.
         packet_rate_hz: Usable packets a second in the window, on all links together.
         stops: Who is not breathing now. They have no rate, and the room stays occupied.
@@ -94,6 +94,7 @@ class Reading:
         why: A fixed word for why there is no rate; None while there is one.
         occupied_chance: Estimated probability that somebody is there; None where that cannot be told.
         time: When the window ended, in UTC; None if the capture has no wall clock.
+        motion: Whether somebody moved in the last two seconds; None where that cannot be told.
     """
 
     source: Annotated[str, Json("The room's name")]
@@ -110,6 +111,7 @@ class Reading:
     why: Annotated[Why | None, Json("A fixed word for why there is no rate")] = None
     occupied_chance: Annotated[float | None, Json("Probability that somebody is there", digits=2)] = None
     time: Annotated[datetime | None, HIDDEN] = None  # `to_dict` has this key only if there is a wall clock
+    motion: Annotated[bool | None, Json("Whether somebody moved in the last two seconds")] = None
 
     @property
     def occupied(self) -> Annotated[bool | None, Json(after="state")]:

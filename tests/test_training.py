@@ -10,8 +10,9 @@ from multibreath import MultibreathError, Occupant, PresenceModel, Scene, analyz
 from multibreath._dsp.network import Network
 from multibreath._separation.map_features import MAP_FEATURES, RATES_BPM
 from multibreath._separation.rate_map import MapNetwork
-from multibreath._tracking.quiet_runs import QUIET_FEATURES
-from multibreath._tracking.weights import Weights
+from multibreath._tracking.parameters import Parameters
+from multibreath._tracking.pauses import PAUSE_FEATURES
+from training.cache import hash_code
 
 MODELS = Path(__file__).parents[1] / "models"
 NEEDS_TORCH = 'training needs torch: pip install ".[training]"'
@@ -27,16 +28,24 @@ def test_a_small_rebuild_gives_models_of_the_shipped_shape_and_resumes(tmp_path)
         with np.load(shipped) as old, np.load(out / shipped.name) as new:
             assert {name: new[name].shape for name in new} == {name: old[name].shape for name in old}
             assert new["inputs"].tolist() == old["inputs"].tolist()
-    assert Weights.load(out / "belief.json").activity.start.sum() == pytest.approx(1, abs=1e-4)
+    assert Parameters.load(out / "tracker.json").confidence_weights[1] > 0
     model = PresenceModel.load(out / "presence.model")
     for people in ((), (Occupant(),), (Occupant(walks=((-5, 50),)),)):
         [reading] = analyze(simulate(Scene(duration_s=30, people=people)).recording, model=model)
         assert reading.occupied == bool(people)
 
-    first = (out / "belief.json").read_text()
+    first = (out / "tracker.json").read_text()
     again = subprocess.run(call, cwd=MODELS.parent, check=True, capture_output=True, text=True)
     assert again.stderr.count(", 0 still to simulate") == again.stderr.count("still to simulate") > 0
-    assert "step" not in again.stderr and (out / "belief.json").read_text() == first
+    assert "step" not in again.stderr and (out / "tracker.json").read_text() == first
+
+
+def test_the_cache_is_keyed_by_code_and_not_by_comments(tmp_path):
+    keys = []
+    for text in ("limit = 1", '"""Explained."""\nlimit = 1  # explained', "limit = 2"):
+        (tmp_path / "stage.py").write_text(text)
+        keys.append(hash_code(["*.py"], tmp_path))
+    assert keys[0] == keys[1] != keys[2]
 
 
 def test_numpy_runs_the_network_that_torch_trains():
@@ -56,7 +65,7 @@ def test_a_simulated_room_is_a_function_of_its_seed():
     assert np.array_equal(first, again) and not np.array_equal(first[:, :14], other[:, :14])
 
 
-@pytest.mark.parametrize("inputs", [QUIET_FEATURES[::-1], (*QUIET_FEATURES[:-1], "something_new")])
+@pytest.mark.parametrize("inputs", [PAUSE_FEATURES[::-1], (*PAUSE_FEATURES[:-1], "something_new")])
 def test_a_network_that_was_trained_on_other_inputs_is_refused(inputs):
     with pytest.raises(MultibreathError, match="trained on other inputs"):
         Network.load(MODELS / "pauses.npz", inputs)

@@ -1,33 +1,34 @@
-"""Searches simulated rooms with the map as it stands, and keeps what the next map learns from.
+"""Separates simulated rooms into sources, and keeps what the rate map learns from."""
 
-The kept filters are then the ones that the product would have, with their mistakes.
-"""
-
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from datasets.channels.rooms import Breather
 from datasets.scenes import eventful_scene
-from multibreath._engine.search import search
-from multibreath._separation.rate_map import MapNetwork
-from multibreath._settings import MAX_PEOPLE
-from multibreath._signal.room_signal import Columns
-from multibreath._tracking.tracks import Track, moved_to
-from training.rehearsal import ChannelRehearsal, PacketRehearsal, Rehearsal, purities
+from multibreath._separation.map_features import map_features
+from multibreath._separation.sources import Separators, find_sources
+from multibreath._settings import BAND_LIMITS_BPM, DEFAULT_BAND_BPM, MAX_PEOPLE
+from multibreath._signal.signal import samples_in
+from multibreath._signal.whitening import find_subspace
+from training.rooms import RoomOfChannels, RoomOfPackets, true_rates, vary_scene
 
-_PACKET_SCENE_EVERY = 6
-_GAPS_S, _GAP_SHARES = (10, 20, 40, 120), (0.44, 0.25, 0.27, 0.04)
+FEATURE_STEP = 1 / 22
+_PACKET_SCENE_EVERY = 8
+_ENDS_S = (15, 20, 30, 30, 30, 40, 50, 60, 80, 100, 120, 120, 140, 160)
+_PURITY_SPAN_S = 45.0
 
 
 class Examples(NamedTuple):
-    """Searches, with the sources of all of them in one row after another.
+    """Separation passes, with the sources of all of them in one row after another.
 
     Attributes:
-        features: Shaped (source, rate, feature).
+        features: Shaped (source, rate, feature), a byte each in units of `FEATURE_STEP`, so that all fit in memory.
         purities: Shaped (source, person).
-        sources: How many each search has.
-        rates_bpm: Shaped (search, person); 0 for nobody.
+        sources: How many each pass has.
+        rates_bpm: Shaped (pass, person); 0 for nobody.
     """
 
     features: np.ndarray
@@ -36,38 +37,36 @@ class Examples(NamedTuple):
     rates_bpm: np.ndarray
 
 
-def simulate_examples(seeds: range, network: MapNetwork, real_chests: Path | None, *, sequences: bool) -> Examples:
-    """Without `sequences` each room is searched once, so no filter is kept."""
-    found = [example for seed in seeds for example in _examples_of(seed, network, real_chests, sequences)]
+def simulate_examples(seeds: range, real_chests: Path | None) -> Examples:
+    found = [example for seed in seeds for example in _simulate_room(seed, real_chests)]
     return Examples(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def _examples_of(seed: int, network: MapNetwork, real_chests: Path | None, sequences: bool) -> list[Examples]:
-    rng, rehearsal = np.random.default_rng([seed, 31]), Rehearsal(seed)
-    ends_s = [float(rng.choice([20, 30, 30, 40, 50, 70, 90, 120, 120]))]
-    if sequences:
-        ends_s = [15.0, 20.0, 30.0][rng.integers(3) :] if rng.random() < 0.55 else ends_s
-        ends_s += (ends_s[-1] + np.cumsum(rng.choice(_GAPS_S, rng.integers(2, 6), p=_GAP_SHARES))).tolist()
-    if sequences and seed % _PACKET_SCENE_EVERY == 0:
-        rehearsal = PacketRehearsal(eventful_scene(seed, duration_s=ends_s[-1] + 1), seed)
+def _simulate_room(seed: int, real_chests: Path | None) -> Iterator[Examples]:
+    """Now and then the band is wider or a separator is left out, as users may ask."""
+    rng, of_packets = np.random.default_rng([seed, 31]), seed % _PACKET_SCENE_EVERY == 0
+    ends_s = sorted(set(rng.choice(_ENDS_S, 6 if of_packets else 3).tolist()))
+    room: RoomOfChannels | RoomOfPackets
+    if of_packets:
+        room = RoomOfPackets(vary_scene(eventful_scene(seed, duration_s=ends_s[-1] + 1), seed), seed)
     else:
-        rehearsal = ChannelRehearsal(seed, ends_s[-1], real_chests)
-    tracks: tuple[Track, ...] = ()
-    examples, columns = [], Columns()
-    for span, end_s, now in rehearsal.moments(ends_s):
-        tracks, columns = moved_to(tracks, columns, now), now
-        found = search(span, end_s, tracks, network, rehearsal.separators, rehearsal.band_bpm[1])
-        tracks, series = found.tracks, found.sources.series
-        rates_bpm, shares = np.zeros((1, MAX_PEOPLE), np.float32), np.zeros((len(series), MAX_PEOPLE), np.float32)
-        for index, (person, rate_bpm) in enumerate(rehearsal.breathing(end_s)):
-            rates_bpm[0, index], shares[:, index] = rate_bpm, purities(series, person, end_s)
-        examples.append(Examples(packed(found.features), shares, np.array([len(series)]), rates_bpm))
-    return examples
+        room = RoomOfChannels(seed, ends_s[-1], real_chests)
+    separators = Separators(sobi=seed % 11 != 0, hankel_cp=seed % 11 == 0 or seed % 13 != 0)
+    top_bpm = BAND_LIMITS_BPM[1] if seed % 19 == 0 else DEFAULT_BAND_BPM[1]
+    for span, end_s in room.spans(ends_s):
+        sources = find_sources(find_subspace(span), separators, top_bpm=top_bpm)
+        rates_bpm = np.zeros((1, MAX_PEOPLE), np.float32)
+        purities = np.zeros((len(sources.series), MAX_PEOPLE), np.float32)
+        for index, (person, rate_bpm) in enumerate(true_rates(room.people, end_s)):
+            rates_bpm[0, index], purities[:, index] = rate_bpm, _measure_purities(sources.series, person, end_s)
+        features = np.clip(np.rint(map_features(sources) / FEATURE_STEP), -127, 127).astype(np.int8)
+        yield Examples(features, purities, np.array([len(features)]), rates_bpm)
 
 
-FEATURE_STEP = 1 / 22
-
-
-def packed(features: np.ndarray) -> np.ndarray:
-    """A byte each, so that hundreds of thousands of searches fit in memory."""
-    return np.clip(np.rint(features / FEATURE_STEP), -127, 127).astype(np.int8)
+def _measure_purities(series: np.ndarray, person: Breather, end_s: float) -> np.ndarray:
+    """The share of each row's recent power that is coherent with that person's breathing."""
+    stop = samples_in(end_s)
+    length = min(samples_in(_PURITY_SPAN_S), series.shape[1], stop)
+    recent, turns = series[:, -length:], np.exp(-2j * np.pi * person.breaths[stop - length : stop])
+    turns *= person.breathing[stop - length : stop]
+    return 2 * np.abs(recent @ turns) ** 2 / (length * np.vecdot(recent, recent) + 1e-9)

@@ -14,35 +14,28 @@ from multibreath._separation.rate_map import NEAR_BPM, MapNetwork
 from training.map_examples import FEATURE_STEP, Examples
 from training.network import TorchMap
 
-_GROUPS, _SEARCHES_PER_GROUP = 4, 12
+_GROUPS, _PASSES_PER_GROUP = 4, 12
 _RATES_BPM = torch.from_numpy(RATES_BPM)
 _ODDS_WEIGHT, _SHARES_WEIGHT = 0.15, 0.3
-_SAVE_EVERY_STEPS = 400
+_SAVE_EVERY_STEPS, _PEAK_LEARNING_RATE = 400, 3e-3
 
 
-def untrained_map(seed: int) -> MapNetwork:
-    torch.manual_seed(seed)
-    return TorchMap().as_arrays()
-
-
-def learn_map(
-    examples: list[Examples], checkpoint: Path, before: Path | None, *, steps: int, peak_rate: float, seed: int
-) -> MapNetwork:
-    """Starts from the checkpoint `before`, or goes on from its own."""
+def train_map(examples: list[Examples], checkpoint: Path, *, steps: int, seed: int) -> MapNetwork:
+    """Goes on from the checkpoint, if there is one."""
     torch.manual_seed(seed)
     network = TorchMap()
-    optimiser = torch.optim.AdamW(network.parameters(), peak_rate, weight_decay=0.05, fused=True)
+    optimiser = torch.optim.AdamW(network.parameters(), _PEAK_LEARNING_RATE, weight_decay=0.05, fused=True)
     first = 0
     if checkpoint.exists():
         saved = torch.load(checkpoint)
         first = saved["step"]
         network.load_state_dict(saved["network"])
         optimiser.load_state_dict(saved["optimiser"])
-    elif before:
-        network.load_state_dict(torch.load(before)["network"])
     batches, losses = _Batches(examples), []
     for step in range(first, steps):
-        optimiser.param_groups[0]["lr"] = peak_rate * min((step + 1) / (0.05 * steps), 1.05 * (1 - step / steps), 1)
+        optimiser.param_groups[0]["lr"] = _PEAK_LEARNING_RATE * min(
+            (step + 1) / (0.05 * steps), 1.05 * (1 - step / steps), 1
+        )
         optimiser.zero_grad()
         for features, purities, rates_bpm in batches.draw(np.random.default_rng([seed, step])):
             log_breathers, odds, log_shares = network(features)
@@ -76,7 +69,7 @@ def loss_parts(
 
 
 class _Batches:
-    """Searches with equally many sources go together, which needs no padding."""
+    """Passes with equally many sources go together, which needs no padding."""
 
     def __init__(self, examples: list[Examples]) -> None:
         self._examples = examples
@@ -89,7 +82,7 @@ class _Batches:
 
     def draw(self, rng: np.random.Generator) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
         for count in self._sorted[((np.arange(_GROUPS) + rng.random()) / _GROUPS * len(self._sorted)).astype(int)]:
-            chosen = rng.choice(self._alike[count], _SEARCHES_PER_GROUP)
+            chosen = rng.choice(self._alike[count], _PASSES_PER_GROUP)
             places = [
                 (self._examples[self._parts[at]], slice(self._firsts[at], self._firsts[at] + count)) for at in chosen
             ]

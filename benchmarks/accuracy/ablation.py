@@ -13,14 +13,13 @@ from multibreath import PresenceModel
 from multibreath._presence.features import FEATURE_NAMES
 from multibreath._presence.model import stored_of
 from multibreath._separation.sources import Separators
-from training.gate import WITHOUT_PDH_FILE
+from training.forest import WITHOUT_PDH_FILE
 
 _MIXTURES = ("intel2", "intel3", "esp2", "esp3")
 _SEPARATORS = {
     "nothing": Separators(),
     "Hankel CP": Separators(hankel_cp=False),
     "SOBI (this is `--method tensor`)": Separators(sobi=False),
-    "the kept filters": Separators(kept_filters=False),
 }
 _EMPTY, _OCCUPIED = ("empty", "esp32_empty", "radio_empty"), ("esp32_still", "esp32_brief", "esp32_walking")
 

@@ -29,6 +29,13 @@ class Chest:
         time_s = (np.arange(len(self.volume)) - first) / SAMPLE_RATE_HZ
         return replace(self, depths=np.interp(time_s, [-fade_s, 0, length_s, length_s + 2], [1, depth, depth, 1]))
 
+    def sped_up(self, samples: int, first: int, factor: float, ramp_s: float, depth: float) -> "Chest":
+        """So many samples, in which the rate changes by `factor` and the breaths to that `depth`, within `ramp_s`."""
+        progress = np.clip((np.arange(samples) - first) / samples_in(ramp_s), 0, 1)
+        at = np.cumsum(factor**progress)
+        volume, breaths = (np.interp(at, np.arange(len(part)), part) for part in (self.volume, self.breaths))
+        return Chest(volume, breaths, depth**progress)
+
     def waxing(self, rng: np.random.Generator, first: int) -> "Chest":
         """Periodic breathing from there on: deep breaths, which die away into a short apnoea, again and again."""
         times_s, depths, deepest = [first / SAMPLE_RATE_HZ - 12], [1.0], rng.uniform(1.2, 2.6)

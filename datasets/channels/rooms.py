@@ -21,18 +21,22 @@ _LAYOUTS = (
     *((74, 1, 12), (110, 1, 21)),
 )
 _PEOPLE_SHARES = (0.25, 0.32, 0.24, 0.15, 0.03, 0.01)
-_CALM_SHARE, _PACED_SHARE, _INFANT_SHARE = 0.09, 0.2, 0.04
+_CALM_SHARE, _PACED_SHARE, _INFANT_SHARE, _RATE_CHANGE_SHARE = 0.11, 0.2, 0.07, 0.07
 LARGEST_OFFSET_S = 2.5  # between devices that are aligned by their starts
 _STOPPED_UNDER = 0.25  # of the usual depth
 
 
 @dataclass(frozen=True, eq=False)
 class Breather:
-    """For each sample: the breaths so far, whether they are there and breathing, and whether they have stopped."""
+    """For each sample: the breaths so far, whether they are there and breathing, and whether they have stopped.
+
+    `changes_rate` says that their rate changes abruptly at some time.
+    """
 
     breaths: np.ndarray
     breathing: np.ndarray
     stopped: np.ndarray
+    changes_rate: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +44,7 @@ class ChannelRoom:
     """`values` is shaped (sample, channel), with noise of about unit variance."""
 
     values: np.ndarray
-    heard: np.ndarray
+    received: np.ndarray
     people: list[Breather]
 
 
@@ -70,8 +74,12 @@ def channel_room(
         below_db = rng.uniform(0, 20) * (index > 0) - 5 if unequal else rng.normal(0, 4)
         deeper_db = 8 * np.log10(max(14 / rate_bpm, 1))
         power_db = max(level_db - below_db + deeper_db, rng.uniform(-11, -6))
-        chest = draw_chest(rng, samples, rate_bpm, real_chests, calm=calm, paced=paced)
-        chest, there = _with_event(rng, chest, stop_share)
+        if changes_rate := rng.random() < _RATE_CHANGE_SHARE:
+            chest = draw_chest(rng, 3 * samples, rate_bpm, real_chests, calm=calm, paced=paced)
+            chest, there = _with_rate_change(rng, chest, samples, rate_bpm), np.ones(samples)
+        else:
+            chest = draw_chest(rng, samples, rate_bpm, real_chests, calm=calm, paced=paced)
+            chest, there = _with_event(rng, chest, stop_share)
         if periodic_share and np.isscalar(chest.depths) and rng.random() < periodic_share:
             chest = chest.waxing(rng, int(rng.uniform(0.25, 0.6) * samples))
         own_build = PLAIN if calm else (SITTER, SLEEPER, PLAIN)[build if rng.random() < 0.7 else rng.integers(2)]
@@ -82,7 +90,7 @@ def channel_room(
             walk = clutter.walker(rng, samples) * (walking / walking.max())[:, None]
             values += placed(walk, power_db + rng.uniform(0, 20), 2)
         stopped = np.broadcast_to(chest.depths, samples) < _STOPPED_UNDER
-        people.append(Breather(chest.breaths, (there == 1) & ~stopped, (there == 1) & stopped))
+        people.append(Breather(chest.breaths, (there == 1) & ~stopped, (there == 1) & stopped, changes_rate))
     if rng.random() < 0.12 and not calm:
         unheard = body_echoes(rng, draw_chest(rng, samples, 15, None, calm=True), SITTER, breathes=False)
         values += placed(unheard, level_db + rng.normal(-2, 4))
@@ -100,8 +108,8 @@ def channel_room(
     for device in np.split(values, devices, axis=1)[1:] if rng.random() < 0.7 else ():
         late = np.arange(samples) + samples_in(LARGEST_OFFSET_S * (rng.random() - rng.random()))
         device[:] = device.take(late, axis=0, mode="clip")
-    heard = _with_gaps(rng, values) if rng.random() < 0.1 else np.ones(samples, bool)
-    return ChannelRoom(values, heard, people)
+    received = _with_gaps(rng, values) if rng.random() < 0.1 else np.ones(samples, bool)
+    return ChannelRoom(values, received, people)
 
 
 def _rates_bpm(rng: np.random.Generator, count: int, paced: bool) -> np.ndarray:
@@ -115,6 +123,14 @@ def _rates_bpm(rng: np.random.Generator, count: int, paced: bool) -> np.ndarray:
     # Two at exactly one rate, to a metronome, cannot be told from the chest and belly of one.
     apart = np.abs(rates_bpm - rates_bpm[:, None]) + np.eye(count) >= 0.4
     return np.maximum(rates_bpm, 5) if apart.all() else _rates_bpm(rng, count, paced)
+
+
+def _with_rate_change(rng: np.random.Generator, chest: Chest, samples: int, rate_bpm: float) -> Chest:
+    """Quicker breaths are mostly shallower. `chest` must be three times as long as the result."""
+    factor = log_uniform(rng, 1.25, 2.8) if rng.random() < 0.7 else log_uniform(rng, 0.45, 0.8)
+    factor = float(np.clip(factor, 5.5 / rate_bpm, 68 / rate_bpm))
+    first, ramp_s = int(rng.uniform(0.2, 0.85) * samples), log_uniform(rng, 1, 30)
+    return chest.sped_up(samples, first, factor, ramp_s, factor ** -rng.uniform(0, 1))
 
 
 def _with_event(rng: np.random.Generator, chest: Chest, stop_share: float) -> tuple[Chest, np.ndarray]:
@@ -141,7 +157,7 @@ def _noise(rng: np.random.Generator, samples: int, channels: int) -> np.ndarray:
 
 
 def _with_gaps(rng: np.random.Generator, values: np.ndarray) -> np.ndarray:
-    """Bridges some stretches with straight lines, as lost packets are, and says which samples count as heard."""
+    """Bridges some stretches with straight lines, as lost packets are, and says which samples count as received."""
     at, arrived = np.arange(len(values)), rng.random(len(values)) > rng.uniform(0, 0.35)
     for _ in range(rng.poisson(len(values) / SAMPLES_PER_MIN)):
         arrived[(first := rng.integers(len(values))) : first + samples_in(log_uniform(rng, 0.5, 6))] = False

@@ -19,7 +19,7 @@ from multibreath._presence.model import ModelChoice, resolve_model
 from multibreath._presence.view import PresenceView
 from multibreath._readings import Reading
 from multibreath._recording import Bundle, Recording
-from multibreath._settings import OWN_METHODS
+from multibreath._settings import OWN_METHODS, Sensitivity
 
 Capture = Recording | str | os.PathLike[str] | Iterable[Recording]
 _PACKETS_AT_ONCE = 2000  # so that the first readings of a long recording come at once
@@ -36,6 +36,8 @@ def analyze(
     model: ModelChoice | None = None,
     band_bpm: tuple[float, float] | None = None,
     hindsight: bool = False,
+    min_confidence: float | None = None,
+    sensitivity: Sensitivity = "normal",
 ) -> Iterator[Reading]:
     """Yield a reading at the end of the first window and then at every hop.
 
@@ -49,6 +51,7 @@ def analyze(
     """
     options: dict[str, Any] = {"people": people, "method": method, "model": model, "band_bpm": band_bpm}
     options |= {"window_s": window_s, "hop_s": hop_s, "hindsight": hindsight}
+    options |= {"min_confidence": min_confidence, "sensitivity": sensitivity}
     return analyze_room([capture], source=source, **options)
 
 
@@ -63,6 +66,8 @@ def analyze_room(
     model: ModelChoice | None = None,
     band_bpm: tuple[float, float] | None = None,
     hindsight: bool = False,
+    min_confidence: float | None = None,
+    sensitivity: Sensitivity = "normal",
 ) -> Iterator[Reading]:
     """`analyze` for several devices that heard one room at the same time.
 
@@ -77,6 +82,7 @@ def analyze_room(
         source = " + ".join(os.fspath(one) for one in captures if isinstance(one, str | os.PathLike))
     options: dict[str, Any] = {"people": people, "method": method, "model": model, "band_bpm": band_bpm}
     options |= {"window_s": window_s, "hop_s": hop_s, "hindsight": hindsight}
+    options |= {"min_confidence": min_confidence, "sensitivity": sensitivity}
     return room_readings(list(map(bundles_of, captures)), source=source, **options)
 
 

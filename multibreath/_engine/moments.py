@@ -2,22 +2,19 @@
 
 from typing import NamedTuple
 
-from multibreath._engine.search import Search
+from multibreath._engine.step import Setup, StepResult
 from multibreath._readings import Reading
 from multibreath._signal.link import LinkFault
 from multibreath._signal.room_signal import RoomSignal
-from multibreath._tracking.belief import Belief, Evidence
-from multibreath._tracking.recent import Recent
+from multibreath._tracking.state import TrackerState
 
 
 class Working(NamedTuple):
-    """What the stages made. It holds minutes of signal, so keep only what you need. `search` is the latest."""
+    """What the step made. It holds minutes of signal, so keep only what you need."""
 
     signal: RoomSignal
-    recent: Recent
-    search: Search
-    evidence: Evidence
-    deafness: LinkFault | None  # why hearing nobody would mean nothing
+    result: StepResult
+    link_fault: LinkFault | None  # why detecting nobody would mean nothing
 
 
 class Moment(NamedTuple):
@@ -25,5 +22,6 @@ class Moment(NamedTuple):
 
     reading: Reading
     reported: bool
-    belief: Belief
+    tracker: TrackerState
+    setup: Setup
     working: Working | None

@@ -9,6 +9,7 @@ from multibreath._errors import MultibreathError
 from multibreath._presence.model import ModelChoice
 from multibreath._readings import Reading
 from multibreath._recording import Recording
+from multibreath._settings import Sensitivity
 
 
 class Monitor:
@@ -23,6 +24,9 @@ class Monitor:
             window as a `Recording`, and `people` and `band_bpm` if it takes them, and returns the rates.
         model: A `PresenceModel`, the path of one, or a fitted scikit-learn classifier of `features`.
         band_bpm: The lowest and highest rate to report, within 4 to 70. None is 5 to 45, or a published method's own.
+        min_confidence: Rates are reported from this probability up. None is the default threshold or, with `people`,
+            the likeliest so many.
+        sensitivity: "low", "normal" or "high": trades false positives against misses, in presence and motion.
     """
 
     def __init__(
@@ -35,9 +39,19 @@ class Monitor:
         method: str | Callable[..., Any] = "default",
         model: ModelChoice | None = None,
         band_bpm: tuple[float, float] | None = None,
+        min_confidence: float | None = None,
+        sensitivity: Sensitivity = "normal",
     ) -> None:
         self._room = RoomMonitor(
-            source=source, window_s=window_s, hop_s=hop_s, people=people, method=method, model=model, band_bpm=band_bpm
+            source=source,
+            window_s=window_s,
+            hop_s=hop_s,
+            people=people,
+            method=method,
+            model=model,
+            band_bpm=band_bpm,
+            min_confidence=min_confidence,
+            sensitivity=sensitivity,
         )
         self._room.dated = True
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 from scipy.special import expit
 
-from multibreath._engine.search import Search
+from multibreath._engine.separation import Separation
 from multibreath._presence.baseline import log_body_energies
 from multibreath._presence.calibration import Calibration, Circumstances
 from multibreath._presence.features import (
@@ -20,34 +20,19 @@ from multibreath._presence.model import PresenceModel, room_fit_of, sub_window_a
 from multibreath._presence.room_shape import link_shape, room_shape
 from multibreath._presence.slow_change import measure_slow_change
 from multibreath._presence.view import LINK_SHAPE, MOST_BREATHERS, NO_BREATHER, PresenceView
-from multibreath._separation.sources import integrate_slopes
 from multibreath._signal.room_signal import RoomSignal
-from multibreath._signal.signal import SAMPLE_RATE_HZ, samples_in
 from multibreath._signal.whitening import measure_levels
-from multibreath._tracking.count import CountWeights, track_features, track_odds
 from multibreath._tracking.ignored import loudness_of
-from multibreath._tracking.weights import shipped_weights
-
-_LEAST_MOVEMENT_S = 2.0  # one step of the channel shows for less
-_LEAST_UNBROKEN_S, _SLACK_S = 29.0, 10.0
 
 
 def assess_presence(
     signal: RoomSignal,
-    found: Search,
+    found: Separation,
     model: PresenceModel,
     calibration: Calibration,
-    *,
-    elapsed_s: float,
-    surely_empty: bool,
-    breathing_detected: bool,
+    now: Circumstances,
 ) -> tuple[float, Calibration, PresenceView]:
-    """The probability, the calibration to pass next time, and what the decision was made from.
-
-    `elapsed_s` is the time since the previous decision, gaps included. `surely_empty` and `breathing_detected` are the
-    tracker's state before this one.
-    """
-    now = Circumstances(elapsed_s, surely_empty, breathing_detected, _is_disturbed(signal, elapsed_s))
+    """The probability, the calibration to pass next time, and what the decision was made from."""
     view, calibration = observe_presence(signal, found, calibration, now, ages_s=sub_window_ages_of(model))
     names, fit = [link.name for link in signal.links.values()], room_fit_of(model)
     tracked = [
@@ -58,29 +43,28 @@ def assess_presence(
     forest_probability = float(model.chances(view.features[None], view.shape[None])[0])
     probability = float(expit(fit.log_odds(view, forest_probability, () if calibration.vacant else levels)))
     if forest_probability < 0.5 or probability < 0.5:
-        calibration = calibration.learn_levels(names, view.links, elapsed_s)
+        calibration = calibration.learn_levels(names, view.links, now.elapsed_s)
     calibrated = any(levels) or any(calibration.levels[name].known for name in names if name in calibration.levels)
     return probability, calibration, view._replace(calibrated=calibrated)
 
 
 def observe_presence(
     signal: RoomSignal,
-    found: Search,
+    found: Separation,
     calibration: Calibration,
     now: Circumstances,
     *,
     ages_s: Collection[int] = DEFAULT_AGES_S,
-    weights: CountWeights | None = None,
 ) -> tuple[PresenceView, Calibration]:
     """The part of a decision that needs no model. `ages_s` are those of PresSense's sub-windows to compute."""
     span = signal.span(signal.first_after_walks(LEVELS_SPAN_S))
-    levels, links, best = measure_levels(span), list(signal.links.values()), found.tracks[0]
+    levels, links, best = measure_levels(span), list(signal.links.values()), found.tracks.ranked[0]
     names, log_energies = [link.name for link in links], log_body_energies(excess_energies(levels))
-    log_odds = track_odds(track_features(found.tracks), weights or shipped_weights().count)
-    heard = Heard(float(found.rate_map.log_odds.max()), log_odds, integrate_slopes(best.slopes[None])[0], best.rate_bpm)
+    log_odds = found.person_log_odds
+    heard = Heard(float(found.rate_map.log_odds.max()), log_odds, found.waveform(best), best.rate_bpm)
     breathers = [
         (scaled, track.rate_bpm, loudness_of(track))
-        for scaled, track in zip(scale_log_odds(log_odds), found.tracks, strict=False)
+        for scaled, track in zip(scale_log_odds(log_odds), found.tracks.ranked, strict=False)
     ]
     link_rows = [[*measure_slow_change(own), *link_shape(link)] for own, link in zip(span.links, links, strict=True)]
     view = PresenceView(
@@ -91,14 +75,3 @@ def observe_presence(
         breathers=np.array([*breathers, *[NO_BREATHER] * MOST_BREATHERS][:MOST_BREATHERS], np.float32),
     )
     return view, calibration.advance(now).learn_baselines(names, log_energies, now.elapsed_s)
-
-
-def _is_disturbed(signal: RoomSignal, elapsed_s: float) -> bool:
-    """Whether somebody moved since the previous decision, or could have: a short signal follows a walk or a gap."""
-    span_s, recent = len(signal.time_s) / SAMPLE_RATE_HZ, slice(-samples_in(elapsed_s + _LEAST_MOVEMENT_S), None)
-    if span_s < max(_LEAST_UNBROKEN_S, elapsed_s - _SLACK_S):
-        return True
-    moving = (signal.movement[recent] > 1) | signal.walking[recent]
-    return bool(
-        moving.sum() >= samples_in(_LEAST_MOVEMENT_S) or (~signal.received[recent]).sum() > samples_in(_SLACK_S)
-    )

@@ -3,14 +3,15 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
-from multibreath._engine.clarity import clarity_of
-from multibreath._engine.findings import Findings, cannot_hear
+from multibreath._engine.clarity import measure_clarity
+from multibreath._engine.findings import Findings, find_link_fault, make_findings
 from multibreath._engine.lone_rate import with_farsense_rate
 from multibreath._engine.moments import Moment, Working
 from multibreath._engine.published import PublishedRoute
-from multibreath._engine.stages import Stages, history_s
+from multibreath._engine.step import EngineState, Setup, StepResult
+from multibreath._engine.step import step as step_engine
 from multibreath._errors import MultibreathError
 from multibreath._papers.users_method import MethodChoice
 from multibreath._presence.calibration import Calibration
@@ -19,19 +20,28 @@ from multibreath._presence.view import PresenceView
 from multibreath._readings import Alignment, Pause, Reading
 from multibreath._recording import Bundle, epoch_of
 from multibreath._separation.sources import Separators
-from multibreath._settings import OWN_METHODS, Settings
+from multibreath._settings import OWN_METHODS, Sensitivity, Settings
 from multibreath._signal.link import LinkFault
 from multibreath._signal.link_report import LinkReport
 from multibreath._signal.room import RoomLinks
 from multibreath._signal.room_signal import RoomSignal
-from multibreath._signal.steps import Step, Stepper
-from multibreath._tracking.belief import MOST_STAYED, after_silence, for_new_gate, without_stops
-from multibreath._tracking.memory import recalled, remembered
+from multibreath._signal.signal import SHORTEST_SPAN_S
+from multibreath._signal.steps import LONGEST_STEP_S, Step, Stepper
 from multibreath._tracking.naming import Namer
+from multibreath._tracking.parameters import shipped_parameters
+from multibreath._tracking.state import TrackerState, check_stops, forget_presence
+from multibreath._tracking.storage import restore_state, store_state
 
 _NAMED_FROM_S = 60.0  # with a longer window too, so that pauses before the first reading have an id
 _LATEST_UNIX_S = 1e10
 MAX_DEVICES = 32
+
+
+class RoomNow(NamedTuple):
+    """None where that cannot be told."""
+
+    occupied: bool | None
+    motion: bool | None
 
 
 class RoomMonitor:
@@ -40,11 +50,12 @@ class RoomMonitor:
     A reading comes once every device has been fed or advanced past its end, so the order of feeding changes nothing.
     `memory` is what `memory()` gave before a restart. `separators` leaves one out, and `farsense_rate` takes a lone
     person's rate from FarSense as the tensor method does: both serve to measure what a part adds.
-    `search_offset_s` is the `Schedule`'s offset.
+    `search_offset_s` moves the separation passes. A shorter `longest_step_s` makes `now` follow the room more closely.
 
     Attributes:
         dated: Whether readings get their `time` from the packets' wall clock. The service keeps its own.
         watcher: Is shown every step of the default path.
+        now: Whether the room was occupied, and whether anybody moved, at the end of the latest step.
     """
 
     def __init__(
@@ -55,6 +66,7 @@ class RoomMonitor:
         separators: Separators | None = None,
         farsense_rate: bool = False,
         search_offset_s: float = 0.0,
+        longest_step_s: float = LONGEST_STEP_S,
         source: str = "",
         window_s: float = 30,
         hop_s: float = 5,
@@ -62,10 +74,19 @@ class RoomMonitor:
         method: MethodChoice = "default",
         model: ModelChoice | None = None,
         band_bpm: tuple[float, float] | None = None,
+        min_confidence: float | None = None,
+        sensitivity: Sensitivity = "normal",
     ) -> None:
         if not 1 <= devices <= MAX_DEVICES:
             raise MultibreathError(f"a room has 1 to {MAX_DEVICES} devices, not {devices}")
-        settings = Settings(window_s=float(window_s), hop_s=float(hop_s), people=people, band_bpm=band_bpm)
+        settings = Settings(
+            window_s=float(window_s),
+            hop_s=float(hop_s),
+            people=people,
+            band_bpm=band_bpm,
+            min_confidence=min_confidence,
+            sensitivity=sensitivity,
+        )
         self._source, self._window_s = source, settings.window_s
         self._devices = devices
         self.alignment: Alignment = "arrival"
@@ -75,9 +96,17 @@ class RoomMonitor:
         self._published = None if method in OWN_METHODS else PublishedRoute(method, settings, devices)
         self._farsense_rate = farsense_rate or method == "tensor"
         separators = separators or Separators(sobi=method != "tensor")
-        self._stages = Stages(settings, separators, Calibration.from_dict(memory), search_offset_s)
-        self._stepper = Stepper(settings.window_s, settings.hop_s, devices)
-        self._room = RoomLinks(devices, window_s=window_s, history_s=history_s(settings.window_s))
+        parameters = shipped_parameters().at_sensitivity(sensitivity)
+        self._setup = Setup(settings, parameters=parameters, separators=separators, pass_offset_s=search_offset_s)
+        self._state, self._stored_tracker = (
+            EngineState(calibration=Calibration.from_dict(memory)),
+            (memory or {}).get("belief"),
+        )
+        self._result: StepResult | None = None
+        self._presence_listener: Callable[[PresenceView], None] | None = None
+        self.now = RoomNow(None, None)
+        self._stepper = Stepper(settings.window_s, settings.hop_s, devices, longest_step_s)
+        self._room = RoomLinks(devices, window_s=window_s, history_s=self._setup.history_s)
         self._signal: RoomSignal | LinkFault | None = None
         self._pauses: list[Pause] = []
         self._end_s, self._finished = 0.0, False
@@ -89,40 +118,36 @@ class RoomMonitor:
         """The time on the devices' clock from which readings count; None until it is known."""
         return self._stepper.origin_s
 
-    def postpone(self, delay_s: float) -> None:
-        """Have every window start and end so much later. Only before the first packet."""
-        self._stepper.end_first_window_at(self._window_s + delay_s)
+    def start(self, delay_s: float = 0.0, memory_age_s: float | None = None) -> float:
+        """Before the first packet: postpone every window, and resume the tracker from a `memory` that is so old.
 
-    def recall_breathing(self, ago_s: float) -> None:
-        """Somebody was heard so long before a restart, and may have gone quiet since. Only before the first packet."""
-        heard = after_silence(replace(self._stages.belief, stayed=MOST_STAYED), ago_s)
-        self._stages.belief = replace(self._stages.belief, stayed=max(heard.stayed, self._stages.belief.stayed))
-
-    def recall_belief(self, memory: dict[str, Any] | None, ago_s: float) -> bool:
-        """Take up the stops and people of a `memory()` from so long before time zero. Only before the first packet.
-
-        Says whether it held a belief that can be read.
+        Returns when the first reading comes. With a tracker to resume, that is as soon as there is a signal.
         """
-        belief = recalled(self._stages.belief, (memory or {}).get("belief"), max(ago_s, 0.0))
-        self._stages.belief = belief or self._stages.belief
-        return belief is not None
+        first_s, hop_s = self._window_s, self._setup.settings.hop_s
+        if memory_age_s is not None and (tracker := restore_state(self._stored_tracker, max(memory_age_s, 0.0))):
+            self._set_tracker(tracker)
+            first_s -= max(first_s - SHORTEST_SPAN_S, 0) // hop_s * hop_s
+        self._stepper.end_first_window_at(first_s + delay_s)
+        return first_s + delay_s
 
-    def end_stops(self) -> None:
-        """Somebody has checked, so nobody's stop stands."""
-        self._stages.belief = without_stops(self._stages.belief)
+    def end_stops(self, person_ids: frozenset[int] | None = None) -> None:
+        """Somebody has checked on those people, or on everybody."""
+        tracker, ended = check_stops(self._state.tracker, person_ids)
+        self._set_tracker(tracker)
+        self._pauses += ended
 
     def use_model(self, model: ModelChoice | None) -> None:
         model = resolve_model(model)
         if model is not self._model and self._signal is not None:
-            self._stages.belief = for_new_gate(self._stages.belief)
+            self._set_tracker(forget_presence(self._state.tracker))
         if model.residents != self._namer.residents and self._published is None:
             self._namer = Namer(model.residents)
-        self._model = model
+        self._model, self._setup = model, replace(self._setup, model=model)
         self._checked_devices: set[int] = set()
 
     def listen_to_gate(self, listener: Callable[[PresenceView], None]) -> None:
         """It is given what the gate sees at each search."""
-        self._stages.gate_listener = listener
+        self._presence_listener = listener
 
     def feed(self, device: int, bundle: Bundle) -> list[Reading]:
         if self._finished:
@@ -144,11 +169,11 @@ class RoomMonitor:
 
     def clarity(self) -> float | None:
         """How clearly breathing was heard in the last 15 s, from 0 to 1; None with no signal. It costs a search."""
-        return clarity_of(self._signal) if isinstance(self._signal, RoomSignal) else None
+        return measure_clarity(self._signal) if isinstance(self._signal, RoomSignal) else None
 
     def memory(self) -> dict[str, Any]:
-        """What is worth keeping over a restart, as plain values for JSON: the room's calibration and its belief."""
-        return self._stages.calibration.to_dict() | {"belief": remembered(self._stages.belief, self._end_s)}
+        """What is worth keeping over a restart, as plain values for JSON: the room's calibration and its tracker."""
+        return self._state.calibration.to_dict() | {"belief": store_state(self._state.tracker, self._end_s)}
 
     def _readings(self, steps: Iterable[Step]) -> list[Reading]:
         readings = []
@@ -157,6 +182,7 @@ class RoomMonitor:
             findings = self._findings(step)
             self._pauses += findings.pauses
             self._note_clock(step)
+            self.now = RoomNow(None if findings.state == "unknown" else findings.state != "empty", findings.motion)
             if step.reported:
                 findings = replace(findings, people=self._namer.named(findings.people, step.end_s))
                 readings.append(self._reading(step.end_s, findings, tuple(self._pauses)))
@@ -164,13 +190,6 @@ class RoomMonitor:
             if self.watcher:
                 self.watcher(self._moment(step, findings))
         return readings
-
-    def _moment(self, step: Step, findings: Findings) -> Moment:
-        stages, working = self._stages, None
-        if isinstance(self._signal, RoomSignal):
-            deafness = cannot_hear(self._signal, self._window_s)
-            working = Working(self._signal, stages.recent, stages.latest, stages.evidence, deafness)
-        return Moment(self._reading(step.end_s, findings, findings.pauses), step.reported, stages.belief, working)
 
     def _note_clock(self, step: Step) -> None:
         """The first clock stands, so that `time` keeps step with `end_s` though the device's clock is set."""
@@ -180,21 +199,48 @@ class RoomMonitor:
 
     def _findings(self, step: Step) -> Findings:
         signal = self._signal = self._room.take(step)
-        self._end_s = step.end_s
+        self._end_s, self._result = step.end_s, None
         if self._published:
             self._published.take(step)
         if isinstance(signal, LinkFault):
-            return Findings("unknown", why=signal.why, reason=signal.reason, stops=self._stages.belief.stops)
+            return Findings("unknown", why=signal.why, reason=signal.reason, stops=self._state.tracker.stops)
         if self._published is None or self._published.gated:
-            shown = step.reported or step.end_s >= min(self._window_s, _NAMED_FROM_S)
-            findings = self._stages.step(signal, self._model, shown=shown)
-            if self._farsense_rate and step.reported and len(findings.people) == 1:
-                return replace(findings, people=(with_farsense_rate(findings.people[0], signal, self._window_s),))
+            findings = self._track(step, signal)
             if self._published is None:
                 return findings
             if findings.state in ("empty", "moving", "unknown"):
                 return replace(findings, pauses=(), stops=())
         return self._published.findings(step.end_s) if step.reported else Findings("unknown")
+
+    def _track(self, step: Step, signal: RoomSignal) -> Findings:
+        ids_shown = (
+            step.reported or step.end_s >= min(self._window_s, _NAMED_FROM_S) or bool(self._state.tracker.people)
+        )
+        self._state, result = step_engine(self._state, signal, self._setup, reported=step.reported, ids_shown=ids_shown)
+        self._result, tracker = result, self._state.tracker
+        if result.view and self._presence_listener:
+            self._presence_listener(result.view)
+        findings = make_findings(
+            [detection.to_person(id_) for id_, detection in result.detections.items()],
+            tracker.stops,
+            tracker.occupied_probability,
+            walking=tracker.motion.is_walking(step.end_s),
+            link_fault=find_link_fault(signal, self._window_s),
+            settings=self._setup.settings,
+        )
+        if self._farsense_rate and step.reported and len(findings.people) == 1:
+            findings = replace(findings, people=(with_farsense_rate(findings.people[0], signal, self._window_s),))
+        return replace(findings, pauses=result.pauses, motion=result.motion)
+
+    def _set_tracker(self, tracker: TrackerState) -> None:
+        self._state = replace(self._state, tracker=tracker, space=None)
+
+    def _moment(self, step: Step, findings: Findings) -> Moment:
+        working = None
+        if isinstance(self._signal, RoomSignal) and self._result:
+            working = Working(self._signal, self._result, find_link_fault(self._signal, self._window_s))
+        reading = self._reading(step.end_s, findings, findings.pauses)
+        return Moment(reading, step.reported, self._state.tracker, self._setup, working)
 
     def _check_devices(self, step: Step) -> None:
         for device, heard in enumerate(step.devices):
@@ -217,6 +263,7 @@ class RoomMonitor:
             lost_devices=self._room.lost_devices,
             why=findings.why,
             occupied_chance=findings.occupied_chance,
+            motion=findings.motion,
             time=None
             if self._epoch_s is None
             else datetime.fromtimestamp(self._epoch_s, UTC) + timedelta(seconds=end_s),

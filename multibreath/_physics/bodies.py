@@ -6,7 +6,6 @@ import numpy as np
 
 from multibreath._physics.scene import Occupant, Spans
 
-DOORWAY_WALK_S = 6.0
 _INHALE_SHARE = (0.35, 0.5)
 
 
@@ -43,7 +42,9 @@ class Breaths:
 def draw_breaths(person: Occupant, duration_s: float, rng: np.random.Generator) -> Breaths:
     """Uneven breaths. A pause starts when the breath under way ends, so the true spans are returned too."""
     rates_bpm = [person.rate_bpm, person.final_rate_bpm or person.rate_bpm]
-    count = int((duration_s + 30) * max(rates_bpm) / 60 * 1.6) + 8
+    changes = sorted(person.rate_changes)
+    fastest_bpm = max(rates_bpm + [rate_bpm for _, rate_bpm in changes])
+    count = int((duration_s + 30) * fastest_bpm / 60 * 1.6) + 8
     stretches = np.exp(person.wander * _correlated(count, 0.6, rng))
     depths = np.exp((0.03 + 1.5 * person.wander) * _correlated(count, 0.4, rng))
     if person.rate_drift:
@@ -59,6 +60,8 @@ def draw_breaths(person: Occupant, duration_s: float, rng: np.random.Generator) 
         if waiting and waiting[0][0] <= now_s < duration_s:
             pauses.append((float(now_s), waiting.pop(0)[1]))
             now_s += pauses[-1][1]
+        if changes and changes[0][0] <= now_s:
+            rates_bpm = [changes.pop(0)[1]] * 2
         progress = min(max(now_s / duration_s, 0), 1)
         starts_s[breath] = now_s
         lengths_s[breath] = stretches[breath] * 60 / (rates_bpm[0] + progress * (rates_bpm[1] - rates_bpm[0]))
@@ -70,8 +73,8 @@ def draw_breaths(person: Occupant, duration_s: float, rng: np.random.Generator) 
 
 def walks_of(person: Occupant) -> Spans:
     """Every span in which the person walks, with coming in and going out."""
-    coming = () if person.enter_s is None else ((person.enter_s, DOORWAY_WALK_S),)
-    going = () if person.leave_s is None else ((person.leave_s - DOORWAY_WALK_S, DOORWAY_WALK_S),)
+    coming = () if person.enter_s is None else ((person.enter_s, person.doorway_walk_s),)
+    going = () if person.leave_s is None else ((person.leave_s - person.doorway_walk_s, person.doorway_walk_s),)
     return (*coming, *person.walks, *going)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from multibreath._physics.bodies import DOORWAY_WALK_S, draw_breaths, walks_of
+from multibreath._physics.bodies import draw_breaths, walks_of
 from multibreath._physics.processes import SmoothNoise, Staircase, complex_normal, poisson_times_s, within
 from multibreath._physics.scene import Occupant, Radio, Scene
 
@@ -95,7 +95,7 @@ class Body:
         person = self._person
         start_s = -1e9 if person.enter_s is None else person.enter_s
         end_s = 1e9 if person.leave_s is None else person.leave_s
-        there = within(time_s, ((start_s, end_s - start_s),), ramp_s=DOORWAY_WALK_S / 2)[:, None]
+        there = within(time_s, ((start_s, end_s - start_s),), ramp_s=person.doorway_walk_s / 2)[:, None]
         chest = np.tile(self.breaths.chest(time_s)[:, None], _TORSO_PATHS)
         chest[:, -1] = self.breaths.chest(time_s - self._abdomen_lag_s)
         # An uneven breather also shifts the work between chest and abdomen.

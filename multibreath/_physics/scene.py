@@ -1,6 +1,7 @@
 """What the simulator is told: a room, its people and its radio."""
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
@@ -22,14 +23,16 @@ class Occupant:
         depth_mm: How far the chest moves.
         wander: Spread of the length of single breaths, as a share of their mean.
         sway_mm: Slow movement of the whole body.
-        enter_s: When the person walks in, which takes six seconds; None if there from the start.
-        leave_s: When the person is gone, after walking for six seconds; None if they stay.
+        enter_s: When the person starts to walk in; None if there from the start.
+        leave_s: When the person is gone, after walking out; None if they stay.
         pauses: When breathing stops.
         fidgets: When the person shifts without getting up.
         walks: When the person walks about.
         outside: Behind a wall: received faintly, and not counted in the truth.
         rate_drift: How far the rate strays over a minute or so, as a share of its mean. The depth strays with it.
         roaming_db: How much a walker's echo fades between passes of the link, as in a large room.
+        rate_changes: Pairs of a time in seconds and the rate in bpm to which breathing changes abruptly then.
+        doorway_walk_s: How long it takes to walk in or out.
     """
 
     rate_bpm: float = 15.0
@@ -46,14 +49,17 @@ class Occupant:
     outside: bool = False
     rate_drift: float = 0.0
     roaming_db: float = 0.0
+    rate_changes: tuple[tuple[float, float], ...] = ()
+    doorway_walk_s: float = 6.0
 
     def __post_init__(self) -> None:
         _check(self, rate_bpm=(1, 120), final_rate_bpm=(1, 120))
         _check(self, reflection=(0, 2), depth_mm=(0, 100), wander=(0, 0.5), sway_mm=(0, 100))
-        _check(self, rate_drift=(0, 0.3), roaming_db=(0, 60))
+        _check(self, rate_drift=(0, 0.3), roaming_db=(0, 60), doorway_walk_s=(1, 600))
         _check(self, enter_s=(-_LONGEST_S, _LONGEST_S))
         _check(self, leave_s=(-_LONGEST_S if self.enter_s is None else self.enter_s, _LONGEST_S))
         _settle_spans(self, "pauses", "fidgets", "walks")
+        _settle_pairs(self, "rate_changes", "a time and a rate of up to 120 bpm, such as ((90, 30),)", 120)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -176,11 +182,16 @@ def _check(owner: object, kind: type = Real, **limits: tuple[float, float]) -> N
 
 def _settle_spans(owner: object, *names: str) -> None:
     for name in names:
-        problem = MultibreathError(f"{name} must be pairs of a start and a positive length, such as ((10, 3),)")
-        try:
-            spans = tuple((float(start_s), float(length_s)) for start_s, length_s in getattr(owner, name))
-        except (TypeError, ValueError):
-            raise problem from None
-        if not all(math.isfinite(start_s) and 0 < length_s < math.inf for start_s, length_s in spans):
-            raise problem
-        object.__setattr__(owner, name, spans)
+        _settle_pairs(owner, name, "a start and a positive length, such as ((10, 3),)", sys.float_info.max)
+
+
+def _settle_pairs(owner: object, name: str, expected: str, highest: float) -> None:
+    """Make the attribute a tuple of pairs: a finite time, and a positive value of at most `highest`."""
+    problem = MultibreathError(f"{name} must be pairs of {expected}")
+    try:
+        pairs = tuple((float(time_s), float(value)) for time_s, value in getattr(owner, name))
+    except (TypeError, ValueError):
+        raise problem from None
+    if not all(math.isfinite(time_s) and 0 < value <= highest for time_s, value in pairs):
+        raise problem
+    object.__setattr__(owner, name, pairs)

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from multibreath._separation.sources import HANKEL_CP, KEPT, SeparatedSources
+from multibreath._separation.sources import HANKEL_CP, SeparatedSources
 from multibreath._separation.spectral_peaks import SPECTRUM_RATES_BPM, SPECTRUM_SPANS_S, measure_peak_heights
 from multibreath._signal.signal import SAMPLES_PER_MIN, samples_in
 
@@ -29,7 +29,7 @@ MAP_FEATURES = (
     *(f"line_{span_s}s" for span_s in SPECTRUM_SPANS_S),
     *("line_at_half", "line_off_half", "line_off_third"),
     *("line_share", "recent_line_share", "rate_jumps"),
-    *("level", "signature_size", "kurtosis", "from_cp", "kept", "kept_age"),
+    *("level", "signature_size", "kurtosis", "from_cp"),
     *("span", "disturbed", "disturbed_last_30s", "disturbed_last_10s", "directions", "components"),
 )
 
@@ -169,7 +169,5 @@ def _source_features(
         np.log10(np.vecdot(signatures, signatures) + 1e-2),
         np.log(np.vecdot(squares, squares) / squares.shape[1] / 3 + 1e-2),
         sources.kinds == HANKEL_CP,
-        sources.kinds == KEPT,
-        2 * np.sqrt(np.minimum(sources.ages_s / MAP_SPAN_S, 1)),
         *np.outer([2 * span_share - 1, *disturbed, *np.log(sizes)], np.ones(len(squares))),
     ]

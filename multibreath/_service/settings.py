@@ -29,7 +29,6 @@ from multibreath._service.source_settings import (
     TypedSource,
     UdpSettings,
 )
-from multibreath._tracking.pauses import LONGEST_PAUSE_S
 
 CONFIG_VERSION = 1
 MAX_ROOMS = 200
@@ -120,7 +119,7 @@ TopicPrefix = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]+(/[A-Za-z0-9_-]+)*$"
 
 class AlertSettings(Section):
     empty_for_s: float = Field(default=15.0, ge=0)
-    pause_s: float = Field(default=10.0, ge=10, le=LONGEST_PAUSE_S)
+    pause_s: float = Field(default=10.0, ge=10, le=45)
     no_breathing_s: float = Field(default=30.0, ge=10)
     not_heard_s: float = Field(default=180.0, ge=0, le=900)  # later, an unheard room may come to read empty
     absent_s: float | None = Field(default=None, ge=1)

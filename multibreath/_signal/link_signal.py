@@ -47,6 +47,11 @@ class LinkSignal:
         self._size = self.shape[0] * self.shape[1] * self.shape[2]
         self._noises: dict[int, np.ndarray] = {}
 
+    def crop(self, first: int) -> "LinkSignal":
+        """The link from sample `first` on, as if it had begun there."""
+        blocks = [block for block in self._blocks if block.time_s[-1] >= self.time_s[first]] or self._blocks[-1:]
+        return LinkSignal(blocks, self.time_s[first:], self.name, self.rssi_dbm)
+
     @cached_property
     def values(self) -> np.ndarray:
         """Shaped (sample, channel), as in a `CleanBlock`."""

@@ -30,6 +30,13 @@ class RoomSignal:
         self.links, self.time_s, self.end_s = links, time_s, end_s
         self.received = np.logical_or.reduce([link.received for link in links.values()])
 
+    def since(self, start_s: float) -> "RoomSignal":
+        """The signal as if it had begun at that time. A link that has received nothing since is left out."""
+        if not (first := int(self.time_s.searchsorted(start_s))):
+            return self
+        links = {key: link.crop(first) for key, link in self.links.items() if link.received[first:].any()}
+        return RoomSignal(links, self.time_s[first:], self.end_s) if links else self
+
     @cached_property
     def values(self) -> np.ndarray:
         """Shaped (sample, channel)."""

@@ -13,7 +13,7 @@ from multibreath._lru import LruCache
 from multibreath._recording import Bundle, Recording, concatenate, link_of, selected
 
 LONGEST_LISTED_GAP_S = 3600.0  # a longer silence gives one step, not one a hop
-_LONGEST_STEP_S = 5.0
+LONGEST_STEP_S = 5.0
 # Packets beyond these rates add nothing but cost, and leaving them out bounds the memory of a step.
 _MOST_PACKETS_PER_S, _MOST_BYTES_PER_S = 2000, 8e6
 _MOST_LINKS_PER_DEVICE = 64
@@ -40,14 +40,14 @@ class Step:
 
 
 class Stepper:
-    """Steps are a whole fraction of the hop and at most five seconds. One ends where each window ends.
+    """Steps are a whole fraction of the hop and at most `longest_step_s`. One ends where each window ends.
 
     Attributes:
         origin_s: The time of the room's first packet on the devices' clock; None until all have sent or advanced.
     """
 
-    def __init__(self, window_s: float, hop_s: float, devices: int = 1) -> None:
-        self._steps_per_hop = math.ceil(hop_s / _LONGEST_STEP_S)
+    def __init__(self, window_s: float, hop_s: float, devices: int = 1, longest_step_s: float = LONGEST_STEP_S) -> None:
+        self._steps_per_hop = math.ceil(hop_s / longest_step_s)
         self._step_s = hop_s / self._steps_per_hop
         self.end_first_window_at(window_s)
         self._queues = [_Queue() for _ in range(devices)]

@@ -1,9 +1,9 @@
 """Evidence over time in, who is there out.
 
-In: each search's rate map, the gate's chance, and what every step's signal says of motion and of each person's breath.
-Out: a `Belief`, the one value that `belief.update` changes.
+In: each step's signal, and at each separation pass the rate map and the presence probability.
+Out: a `TrackerState`, one immutable value that `storage` can store and restore whole.
 
-`tracks` keeps a filter for each peak of the map, and `recent` passes each step's signal through it. The belief holds
-the room's `activity`, the `count`, and the `people` with their `pauses`. Its `weights` are fitted, and `memory`
-stores it.
+Three state machines make it: `motion` (rest, fidget, walk), `occupancy` (empty, detected, undetected) and `people`
+(breathing, paused, undetected, gone). `tracks` follows the peaks of the rate map, `pauses` watches each person's
+spatial filter, and `links` carries those filters over gaps and restarts. `parameters` holds the tuning.
 """

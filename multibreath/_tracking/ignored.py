@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from multibreath._presence.model import PresenceModel
 from multibreath._separation.peaks import MIN_LOG_ODDS
-from multibreath._tracking.tracks import Track
+from multibreath._tracking.tracks import Track, Tracks
 
 
 def loudness_of(track: Track) -> float:
@@ -13,11 +13,12 @@ def loudness_of(track: Track) -> float:
     return -math.log(float(track.filter @ track.filter) * len(track.filter) + 1e-12)
 
 
-def muted(tracks: tuple[Track, ...], model: PresenceModel) -> tuple[Track, ...]:
-    """They keep their filters, or the next search would take them for somebody new."""
-    return tuple(
-        replace(track, mass=0.0, odds=MIN_LOG_ODDS, mean_mass=0.0)
+def mute_ignored(tracks: Tracks, model: PresenceModel) -> Tracks:
+    """They keep their filters, or the next pass would take them for somebody new."""
+    ranked = tuple(
+        replace(track, expected_count=0.0, log_odds=MIN_LOG_ODDS, mean_count=0.0)
         if model.ignores(track.rate_bpm, loudness_of(track))
         else track
-        for track in tracks
+        for track in tracks.ranked
     )
+    return replace(tracks, ranked=ranked)

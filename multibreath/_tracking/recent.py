@@ -1,57 +1,61 @@
-"""The end of a step's signal, passed through spatial filters that are already known. That needs no search.
+"""The end of a step's signal, passed through spatial filters that are already known. That needs no separation pass.
 
-What a filter hears is kept as slopes from one sample to the next. They can be joined though the filter changes, and
+A filter's output is kept as slopes from one sample to the next. They can be joined though the filter changes, and
 weighting them takes out steps and fidgets.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.signal import samples_in
 from multibreath._signal.whitening import Subspace, transient_weights
 
-_FIDGET_WEIGHT = 0.3
+_SPAN_S = 75.0
+_TRANSIENT_COMPONENTS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Recent:
-    """The last minute or two, with fidgets marked.
+class RecentSignal:
+    """The last minute or so, with transients marked.
 
     Attributes:
         values: The channels, less their first sample.
-        components: The latest search's, on the scale of the noise, shaped (sample, component).
+        levels: Of motion.
+        components: The latest pass's, on the scale of the noise, shaped (sample, component).
         weights: For each sample, 1 if it is quiet, falling to 0 in a fidget, a step or a gap.
     """
 
     time_s: np.ndarray
     values: np.ndarray
-    heard: np.ndarray
+    received: np.ndarray
+    levels: np.ndarray
     components: np.ndarray
     weights: np.ndarray
 
-    @property
-    def disturbed(self) -> bool:
-        """Whether the last step held a fidget."""
-        return bool((self.weights < _FIDGET_WEIGHT)[self.heard][-samples_in(5) :].any())
+    @cached_property
+    def calm_components(self) -> np.ndarray:
+        """Shaped (component, sample), with the transients taken out."""
+        slopes = np.diff(self.components, axis=0, prepend=self.components[:1]) * self.weights[:, None]
+        return np.cumsum(slopes, axis=0).T
+
+    def filter_slopes(self, filters: np.ndarray) -> np.ndarray:
+        """Shaped (filter, sample), from filters shaped (filter, channel)."""
+        series = filters @ self.values.T
+        slopes = np.zeros(series.shape, np.float32)
+        slopes[:, 1:] = (series[:, 1:] - series[:, :-1]) * self.weights[1:]
+        return slopes
 
 
-def recent_of(time_s: np.ndarray, values: np.ndarray, heard: np.ndarray, space: Subspace, span_s: float) -> Recent:
-    last = slice(-samples_in(span_s), None)
-    values = values[last] - values[last][0]
+def take_recent(signal: RoomSignal, levels: np.ndarray, space: Subspace, least_span_s: float) -> RecentSignal:
+    last = slice(-samples_in(max(least_span_s, _SPAN_S)), None)
+    # Single precision could not carry the static channel through the filters.
+    values = signal.values[last] - signal.values[last][0]
     components = values @ (space.filters * np.sqrt(space.component_powers)).astype(np.float32)
-    slopes = np.zeros((len(values), min(components.shape[1], 8)), np.float32)
-    slopes[1:-1] = components[2:, :8] - components[:-2, :8]
-    weights = transient_weights(slopes) * heard[last]
-    return Recent(time_s[last], values, heard[last], components, weights)
-
-
-def slopes_through(filters: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Shaped (filter, sample), from filters shaped (filter, channel) and values shaped (sample, channel).
-
-    The values must have lost their static part, which single precision could not carry through the filters.
-    """
-    series = filters @ values.T
-    slopes = np.zeros(series.shape, np.float32)
-    slopes[:, 1:] = (series[:, 1:] - series[:, :-1]) * weights[1:]
-    return slopes
+    leading = components[:, :_TRANSIENT_COMPONENTS]
+    slopes = np.zeros_like(leading)
+    slopes[1:-1] = leading[2:] - leading[:-2]
+    weights = transient_weights(slopes) * signal.received[last]
+    return RecentSignal(signal.time_s[last], values, signal.received[last], levels[last], components, weights)

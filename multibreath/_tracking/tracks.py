@@ -1,158 +1,169 @@
-"""Keeps a spatial filter for each peak of the rate map, from one search to the next.
-
-A track's filter hears the next samples before it learns from them. A real breather goes on in them, and a line that
-was fitted to noise does not: what it heard is a source for the next map, and is the evidence that is new.
-"""
+"""Follows the peaks of the rate map from one separation pass to the next, and gives each its spatial filter."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.special import expit, logit
 
 from multibreath._separation.peaks import MIN_EXPECTED_COUNT, MIN_LOG_ODDS, MapPeak, find_map_peaks
 from multibreath._separation.phasors import NARROW, WIDE, Spectra, half_width_bpm
 from multibreath._separation.rate_map import RateMap
-from multibreath._separation.sources import KEPT, KeptFilter, SeparatedSources
+from multibreath._separation.sources import SeparatedSources
 from multibreath._settings import MAX_PEOPLE
-from multibreath._signal.room_signal import Columns, remap_channels
-from multibreath._signal.signal import SAMPLE_RATE_HZ, samples_in
+from multibreath._signal.signal import SAMPLE_RATE_HZ, SHORTEST_SPAN_S, samples_in
 from multibreath._signal.whitening import Subspace
-from multibreath._tracking.recent import slopes_through
+from multibreath._tracking.arrays import Array
+from multibreath._tracking.parameters import CONFIDENCE_FEATURES, NEVER_S, Parameters
 
-MOST_TRACKS = MAX_PEOPLE + 1
-_MEMORY_S, _LEARNT_FROM_S = 60.0, 70.0
-_MOST_NEW_S = 40.0  # so that no late search decides alone
-_LEAST_LIKENESS = 0.05
+MAX_TRACKS = MAX_PEOPLE + 1
+_COUNT_MEMORY_S, _FILTER_MEMORY_S = 60.0, 70.0
+_MAX_ELAPSED_S = 40.0  # so that no late pass decides alone
+_MIN_SIMILARITY, _RESTORED_MEAN = 0.05, 0.8
+# Of a track's latest peak, its running mean and its rank's. A real person fades and changes track, but the count stays.
+_LOG_ODDS_SHARES = (0.1, 0.2, 0.7)
+_SPLIT_WITHIN_BPM, _SPLIT_RESOLVED_IN_S = 2.5, 150.0
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """Something that may be a breather.
+    """Something that may be a breathing person.
 
     Attributes:
-        born_s: When it was first found. With `rank`, its place among that search's peaks, this names it.
+        number: No other track of the room has had it.
         filter: Weights on the room's channels that give this breathing, at unit variance.
-        slopes: What the filter of the day heard, up to `heard_s`.
-        width: Of the passband that holds this line and no other.
-        mass: Of its peak in the latest search; 0 if it had none.
-        odds: Of its peak.
-        mean_mass: Over the last minute or so.
+        signature: What this breathing does to the room's channels.
+        width: Of the passband that holds this spectral peak and no other.
+        expected_count: Of its peak in the latest pass; 0 if it had none.
+        log_odds: Of that peak.
+        mean_count: The running mean of `expected_count`.
     """
 
-    born_s: float
-    rank: int
-    filter: np.ndarray
-    slopes: np.ndarray
-    heard_s: float
+    number: int
+    filter: Array
+    signature: Array
     rate_bpm: float
     width: float = WIDE
-    mass: float = 0.0
-    odds: float = 0.0
-    mean_mass: float = 0.0
-
-    @property
-    def key(self) -> tuple[float, int]:
-        return self.born_s, self.rank
+    expected_count: float = 0.0
+    log_odds: float = MIN_LOG_ODDS
+    mean_count: float = 0.0
 
 
-def moved_to(tracks: tuple[Track, ...], old: Columns, new: Columns) -> tuple[Track, ...]:
-    """The tracks with their filters on the room's present channels. Those whose links have all gone are lost."""
-    if old == new:
-        return tracks
-    moved = (replace(track, filter=remap_channels(track.filter, old, new)) for track in tracks)
-    return tuple(track for track in moved if track.filter.any())
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """
+    Attributes:
+        ranked: The strongest first. After a pass there is always one.
+        rank_means: For each rank, the running mean of the expected count. It outlasts a person's change of track.
+        numbers_given: How many tracks there have been.
+        updated_s: The time of the latest pass.
+    """
+
+    ranked: tuple[Track, ...] = ()
+    rank_means: tuple[float, ...] = (0.0,) * MAX_TRACKS
+    numbers_given: int = 0
+    updated_s: float = NEVER_S
 
 
-def kept_sources(tracks: tuple[Track, ...], values: np.ndarray, weights: np.ndarray, end_s: float) -> list[KeptFilter]:
-    """What each track heard over a span: through its filter since the last search, and earlier ones before."""
-    kept = []
-    filters = np.array([track.filter for track in tracks]).reshape(len(tracks), values.shape[1])
-    for track, slopes in zip(tracks, slopes_through(filters, values - values[0], weights), strict=True):
-        stop = max(len(slopes) - samples_in(end_s - track.heard_s), 0)
-        if length := min(stop, len(track.slopes)):
-            slopes[stop - length : stop] = track.slopes[-length:]
-        kept.append(KeptFilter(track.filter, slopes, track.rate_bpm, end_s - track.born_s))
-    return kept
+def update_tracks(tracks: Tracks, sources: SeparatedSources, rate_map: RateMap, end_s: float) -> Tracks:
+    space, samples = sources.space, sources.series.shape[1]
+    recency = np.exp(-np.arange(samples, dtype=np.float32)[::-1] / samples_in(_FILTER_MEMORY_S))
+    # The outputs of the tracks' filters follow the sources, to be compared with them.
+    mixes = np.array([track.filter @ space.patterns for track in tracks.ranked]).reshape(-1, space.series.shape[1])
+    peaks = find_map_peaks(rate_map, Spectra(sources.series * np.sqrt(recency)))
+    series = sources.series[[peak.source for peak in peaks]]
+    found = _fit_wiener_filters(series, peaks, space, recency)
+    matches = _match_peaks(
+        tracks.ranked, peaks, Spectra(np.vstack([series, mixes @ space.series.T]) * np.sqrt(recency))
+    )
+    # Early in a span each pass holds all the samples of those before, and so outweighs them.
+    memory_s = np.clip(samples / SAMPLE_RATE_HZ - SHORTEST_SPAN_S, 1, _COUNT_MEMORY_S)
+    share = min(float(min(end_s - tracks.updated_s, _MAX_ELAPSED_S) / memory_s), 1) if tracks.ranked else 1.0
 
-
-def followed(
-    tracks: tuple[Track, ...], kept: list[KeptFilter], sources: SeparatedSources, rate_map: RateMap, end_s: float
-) -> tuple[Track, ...]:
-    """The tracks after a search, the strongest first. There is always one."""
-    space, recency = sources.space, _recency(sources.series.shape[1])
-    spectra = Spectra(sources.series * np.sqrt(recency))
-    peaks = find_map_peaks(rate_map, spectra)
-    widths = _widths(peaks)
-    mixes = _mixes_that_hear(sources.series[[peak.source for peak in peaks]], peaks, widths, space, recency)
-    filters, matches = (mixes @ space.filters.T).astype(np.float32), _matches(tracks, peaks, sources, spectra)
-    elapsed_s = min(end_s - tracks[0].heard_s, _MOST_NEW_S) if tracks else np.inf
-    # Early on, and after a walk, each search holds all the samples of those before, and so outweighs them.
-    share = min(elapsed_s / np.clip(len(recency) / SAMPLE_RATE_HZ - 15, 1, _MEMORY_S), 1)
-
-    after = []
-    for index, track in enumerate(tracks):
-        if index < len(kept):
-            track = replace(track, slopes=kept[index].slopes)
-        track = replace(track, heard_s=end_s, mass=0.0, odds=MIN_LOG_ODDS, mean_mass=(1 - share) * track.mean_mass)
-        if (at := matches.get(index)) is not None:
-            sign = np.float32(1 if track.filter @ space.patterns @ mixes[at] >= 0 else -1)
-            # Somebody who is hardly heard keeps their filter, or it would learn the noise.
-            learnt = track.filter + np.float32(peaks[at].expected_count) * (sign * filters[at] - track.filter)
-            track = _at_peak(replace(track, filter=learnt), peaks[at], widths[at], share)
-        after.append(track)
+    after, number = [], tracks.numbers_given
+    for index, track in enumerate(tracks.ranked):
+        track = replace(track, expected_count=0.0, log_odds=MIN_LOG_ODDS, mean_count=(1 - share) * track.mean_count)
+        after.append(_continue_track(track, found[matches[index]], share) if index in matches else track)
     for at in sorted(set(range(len(peaks))) - set(matches.values())):
-        slopes = np.diff(space.series @ mixes[at], prepend=space.series[0] @ mixes[at]).astype(np.float32)
-        after.append(_at_peak(Track(end_s, at, filters[at], slopes, end_s, 0.0), peaks[at], widths[at], share))
-    after.sort(key=lambda track: -(track.mass + track.mean_mass))
-    return (after[0], *(track for track in after[1:MOST_TRACKS] if track.mass + track.mean_mass >= MIN_EXPECTED_COUNT))
+        number += 1
+        after.append(replace(found[at], number=number, mean_count=share * found[at].expected_count))
+    after.sort(key=lambda track: -(track.expected_count + track.mean_count))
+    kept = [one for one in after[1:MAX_TRACKS] if one.expected_count + one.mean_count >= MIN_EXPECTED_COUNT]
+    counts = sorted([peak.expected_count for peak in peaks] + [0.0] * MAX_TRACKS, reverse=True)
+    rank_means = tuple(mean + share * (count - mean) for mean, count in zip(tracks.rank_means, counts, strict=False))
+    return Tracks((after[0], *kept), rank_means, number, end_s)
 
 
-def _at_peak(track: Track, peak: MapPeak, width: float, share: float) -> Track:
-    mean_mass = track.mean_mass + share * peak.expected_count
+def restore_count(tracks: Tracks, count: int) -> Tracks:
+    """After a pause, which is no evidence that there are fewer people than before."""
+    means = tuple(max(mean, _RESTORED_MEAN * (rank < count)) for rank, mean in enumerate(tracks.rank_means))
+    return replace(tracks, rank_means=means)
+
+
+def confidence_features(
+    tracks: Tracks, span_s: float, presence_log_odds: float, activity_s: float, parameters: Parameters
+) -> np.ndarray:
+    """Shaped (track, feature), as named by `CONFIDENCE_FEATURES`."""
+    count = len(tracks.ranked)
+    rates_bpm, latest, own = np.array([(t.rate_bpm, t.log_odds, t.mean_count) for t in tracks.ranked]).reshape(-1, 3).T
+    own, rank = logit(np.clip([own, tracks.rank_means[:count]], 0.02, 0.96))
+    nearness = np.exp(-0.5 * ((rates_bpm - rates_bpm[:, None]) / _SPLIT_WITHIN_BPM) ** 2)
+    split = np.tril(nearness, -1).max(axis=1, initial=0) * max(1 - span_s / _SPLIT_RESOLVED_IN_S, 0)
+    features = np.ones((count, len(CONFIDENCE_FEATURES)))
+    features[:, 1] = np.array(_LOG_ODDS_SHARES) @ [latest.clip(MIN_LOG_ODDS, 7), own, rank]
+    features[:, 1] -= parameters.split_penalty * split
+    features[:, 2:] = np.logaddexp(0, -presence_log_odds), max(activity_s / parameters.moving_activity_s - 1, 0)
+    return features
+
+
+def estimate_confidences(features: np.ndarray, parameters: Parameters) -> np.ndarray:
+    """For each track, the probability that it is a still person's breathing, if anybody is there."""
+    return expit(features @ parameters.confidence_weights)
+
+
+def _continue_track(track: Track, new: Track, share: float) -> Track:
+    """Somebody who hardly shows keeps their filter, or it would fit the noise."""
+    sign, weight = np.float32(1 if track.filter @ new.signature >= 0 else -1), np.float32(new.expected_count)
     return replace(
-        track, rate_bpm=peak.rate_bpm, width=width, mass=peak.expected_count, odds=peak.log_odds, mean_mass=mean_mass
+        new,
+        number=track.number,
+        filter=track.filter + weight * (sign * new.filter - track.filter),
+        signature=track.signature + weight * (sign * new.signature - track.signature),
+        mean_count=track.mean_count + share * new.expected_count,
     )
 
 
-def _recency(samples: int) -> np.ndarray:
-    return np.exp(-np.arange(samples, dtype=np.float32)[::-1] / samples_in(_LEARNT_FROM_S))
-
-
-def _widths(peaks: list[MapPeak]) -> list[float]:
-    rates_bpm, masses = np.array([(peak.rate_bpm, peak.expected_count) for peak in peaks]).T
-    gaps_bpm = np.abs(rates_bpm - rates_bpm[:, None]) + 100 * np.eye(len(peaks)) + 100 * (masses < 0.5)
-    return np.clip(gaps_bpm.min(axis=1) / 2 / half_width_bpm(rates_bpm), NARROW, WIDE).tolist()
-
-
-def _mixes_that_hear(
-    series: np.ndarray, peaks: list[MapPeak], widths: list[float], space: Subspace, recency: np.ndarray
-) -> np.ndarray:
-    """For each line, the mix of components that has lately kept closest to its phase, whatever its depth."""
-    phasors = Spectra(series).phasors(np.array([peak.rate_bpm for peak in peaks]), np.array(widths))
+def _fit_wiener_filters(series: np.ndarray, peaks: list[MapPeak], space: Subspace, recency: np.ndarray) -> list[Track]:
+    """A new track for each peak, with a ridge-regularised Wiener filter for the phase of that peak's source."""
+    rates_bpm, counts = np.array([(peak.rate_bpm, peak.expected_count) for peak in peaks]).T
+    gaps_bpm = np.abs(rates_bpm - rates_bpm[:, None]) + 100 * np.eye(len(peaks)) + 100 * (counts < 0.5)
+    widths = np.clip(gaps_bpm.min(axis=1) / 2 / half_width_bpm(rates_bpm), NARROW, WIDE)
+    phasors = Spectra(series).phasors(rates_bpm, widths)
     sizes = np.abs(phasors)
     references = phasors.real / (sizes + 0.3 * sizes.mean(axis=1, keepdims=True) + 1e-9)
     weights = recency * space.weights
     weighted = space.series * (weights / (weights.sum() + 1e-9))[:, None]
-    covariance = weighted.T @ space.series + 0.3 * np.eye(weighted.shape[1])
+    covariance, correlations = weighted.T @ space.series + 0.3 * np.eye(weighted.shape[1]), references @ weighted
     # Components that are mostly noise fit any reference a little, by chance.
-    mixes = np.linalg.solve(covariance, (references @ weighted).T).T / (1 + 1 / space.component_powers)
-    return mixes / (np.linalg.norm(mixes, axis=1, keepdims=True) + 1e-12)
+    mixes = np.linalg.solve(covariance, correlations.T).T / (1 + 1 / space.component_powers)
+    mixes /= np.linalg.norm(mixes, axis=1, keepdims=True) + 1e-12
+    filters, signatures = (mixes @ space.filters.T).astype(np.float32), (correlations @ space.patterns.T).astype("f4")
+    return [
+        Track(0, filters[at], signatures[at], peak.rate_bpm, float(widths[at]), peak.expected_count, peak.log_odds)
+        for at, peak in enumerate(peaks)
+    ]
 
 
-def _matches(
-    tracks: tuple[Track, ...], peaks: list[MapPeak], sources: SeparatedSources, spectra: Spectra
-) -> dict[int, int]:
-    """For each track, the peak that is near its rate and in step with it. The surest choose first."""
+def _match_peaks(tracks: tuple[Track, ...], peaks: list[MapPeak], spectra: Spectra) -> dict[int, int]:
+    """For each track, the peak that is near its rate and coherent with it. `spectra` has peaks, then tracks."""
     if not tracks:
         return {}
-    rates_bpm, standings = np.array([(track.rate_bpm, track.mean_mass) for track in tracks]).T
-    likeness, heard = np.empty((len(tracks), len(peaks))), sources.kinds[0] == KEPT
+    rates_bpm, mean_counts = np.array([(track.rate_bpm, track.mean_count) for track in tracks]).T
+    similarities = np.empty((len(tracks), len(peaks)))
     for at, peak in enumerate(peaks):
-        in_step = spectra.coherences(peak.source, peak.rate_bpm)[: len(tracks)] if heard else 0.0
         nearness = np.exp(-0.5 * ((rates_bpm - peak.rate_bpm) / half_width_bpm(rates_bpm)) ** 2)
-        likeness[:, at] = nearness * (0.3 + 0.7 * in_step)
-    merits = likeness * np.sqrt(
-        np.outer(standings + MIN_EXPECTED_COUNT, [peak.expected_count + MIN_EXPECTED_COUNT for peak in peaks])
-    )
+        similarities[:, at] = nearness * (0.3 + 0.7 * spectra.coherences(at, peak.rate_bpm)[len(peaks) :])
+    counts = np.array([peak.expected_count for peak in peaks])
+    merits = similarities * np.sqrt(np.outer(mean_counts + MIN_EXPECTED_COUNT, counts + MIN_EXPECTED_COUNT))
     pairs = zip(*linear_sum_assignment(merits, maximize=True), strict=True)
-    return {int(index): int(at) for index, at in pairs if likeness[index, at] > _LEAST_LIKENESS}
+    return {int(index): int(at) for index, at in pairs if similarities[index, at] > _MIN_SIMILARITY}

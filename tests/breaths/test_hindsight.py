@@ -1,5 +1,4 @@
 import json
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,6 +10,7 @@ from multibreath._engine.analysis import bundles_of, settled_steps
 from multibreath._engine.hindsight.second_pass import SecondPass
 from multibreath._studies.analysis import AnalysisPlan
 from multibreath._studies.results import ResultsFolder
+from multibreath._tracking.parameters import CONFIDENCE_FEATURES
 
 SMALL = Radio(antennas=2, subcarriers=10, packet_rate_hz=10)
 
@@ -29,18 +29,24 @@ def visit():
     return moments, later
 
 
-def retold(moments, odds_at):
-    """The second pass over a first one whose searches gave other odds."""
-    second_pass = SecondPass()
-    changed = [
-        one._replace(belief=replace(one.belief, odds=odds_at(one.reading.end_s, one.belief.odds))) for one in moments
-    ]
+def with_log_odds(moment, change):
+    if moment.working is None or not len(features := moment.working.result.track_features.copy()):
+        return moment
+    column = CONFIDENCE_FEATURES.index("map_log_odds")
+    features[:, column] = change(moment.reading.end_s, features[:, column])
+    result = moment.working.result._replace(track_features=features)
+    return moment._replace(working=moment.working._replace(result=result))
+
+
+def smooth_changed(moments, change):
+    """The second pass over a live one whose rate map gave other log-odds."""
+    second_pass, changed = SecondPass(), [with_log_odds(one, change) for one in moments]
     return [
         step.reading for step in (*(step for one in changed for step in second_pass.take(one)), *second_pass.finish())
     ]
 
 
-def test_nobody_is_heard_before_they_come_or_after_they_go():
+def test_nobody_is_detected_before_they_come_or_after_they_go():
     moments, later = visit()
     readings = [step.reading for step, _ in later]
     assert [one.end_s for one in readings] == [one.reading.end_s for one in moments]
@@ -55,16 +61,16 @@ def test_nobody_is_heard_before_they_come_or_after_they_go():
 def test_steps_come_while_the_capture_goes_on_and_old_signal_is_dropped():
     _, later = visit()
     assert later[0][1] < 760
-    assert later[-1][0].tape.reels[0].first > 0
+    assert later[-1][0].buffer.segments[0].first > 0
 
 
 def test_somebody_who_becomes_clear_late_has_a_rate_before():
-    readings = retold(visit()[0], lambda end_s, odds: np.minimum(odds, -1) if end_s < 140 else odds)
+    readings = smooth_changed(visit()[0], lambda end_s, odds: np.minimum(odds, -1) if end_s < 140 else odds)
     assert all(len(one.people) == 1 for one in readings if 110 <= one.end_s <= 140)
 
 
-def test_a_passing_ghost_goes():
-    readings = retold(visit()[0], lambda end_s, odds: np.maximum(odds, 4) if 15 <= end_s < 25 else odds)
+def test_a_passing_false_positive_goes():
+    readings = smooth_changed(visit()[0], lambda end_s, odds: np.maximum(odds, 4) if 15 <= end_s < 25 else odds)
     assert not any(one.people for one in readings if one.end_s <= 60)
 
 

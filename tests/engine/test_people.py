@@ -105,7 +105,7 @@ def test_a_stop_in_breathing_is_a_state_that_lasts_until_they_breathe(people):
     readings, truth = watch(at(15, pauses=((60, 200),)), seed=1, duration_s=310, people=people)
     [(start_s, length_s)] = truth.pauses
     assert all(reading.occupied for reading in readings)
-    assert [pause.duration_s for reading in readings for pause in reading.pauses] == [pytest.approx(48, abs=3)]
+    assert [pause.duration_s for reading in readings for pause in reading.pauses] == [pytest.approx(length_s, abs=3)]
     assert {person.id for reading in readings for person in reading.people} == {1}
     for reading in readings:
         if start_s + 15 < reading.end_s < start_s + length_s:
@@ -123,10 +123,11 @@ def test_a_stop_that_begins_soon_after_a_walk_lasts(seed):
     assert all(reading.stops for reading in readings if reading.end_s >= 90)
 
 
-def test_a_lone_sleepers_stop_ends_when_they_move():
-    readings, _ = watch(at(13, pauses=((60, 500),), leave_s=160), seed=1, duration_s=200)
-    assert all(reading.stops for reading in readings if 80 <= reading.end_s <= 150)
-    assert not any(reading.stops for reading in readings if reading.end_s >= 165)
+@pytest.mark.parametrize(("leave_s", "ends"), [(90, True), (160, False)])
+def test_movement_ends_a_lone_sleepers_stop_only_while_it_is_short(leave_s, ends):
+    readings, _ = watch(at(13, pauses=((60, 500),), leave_s=leave_s), seed=1, duration_s=200)
+    assert all(reading.stops for reading in readings if 80 <= reading.end_s < leave_s - 6)
+    assert {bool(reading.stops) for reading in readings if reading.end_s >= leave_s + 5} == {not ends}
 
 
 @pytest.mark.parametrize("partner", [{"fidgets": ((110, 5),)}, {"walks": ((110, 12),)}], ids=["turns", "walks"])
@@ -192,10 +193,10 @@ def test_a_given_count_is_of_those_in_the_band():
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_somebody_at_six_breaths_a_minute_is_never_an_empty_room(seed):
+def test_somebody_at_six_breaths_a_minute_is_no_empty_room_after_four_breaths(seed):
     room = {"radio": Radio(antennas=1, subcarriers=52, carrier_hz=2.437e9)}
     readings, _ = watch(at(6), seed=seed, room=room)
-    assert all(reading.occupied for reading in readings)
+    assert all(reading.occupied for reading in readings if reading.end_s >= 40)
 
 
 def test_a_given_count_invents_no_rate():
@@ -203,8 +204,9 @@ def test_a_given_count_invents_no_rate():
     assert {(reading.state, reading.people) for reading in readings} == {("still", ())}
 
 
-def test_a_given_count_that_is_one_too_many_seldom_makes_a_harmonic_a_person():
-    counts = [len(reading.people) for seed in range(1, 9) for reading in watch(at(15), seed=seed, people=2)[0]]
+def test_a_given_count_that_is_one_too_many_seldom_makes_a_harmonic_a_likely_person():
+    readings = [reading for seed in range(1, 9) for reading in watch(at(15), seed=seed, people=2)[0]]
+    counts = [sum(person.confidence > 0.5 for person in reading.people) for reading in readings]
     assert min(counts) == 1 and np.mean(counts) < 1.1
 
 

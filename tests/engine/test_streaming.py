@@ -98,7 +98,7 @@ def test_memory_does_not_grow():
         ({"band_bpm": (30, 10)}, "lowest rate first"),
         ({"method": "magic"}, "choose default, tensor, hrd"),
         ({"method": "farsense", "people": 2}, "at most one person"),
-        ({"model": "room.model"}, "PresenceModel.load"),
+        ({"model": "room.model"}, "room.model: there is no such file"),
     ],
 )
 def test_bad_options_are_refused_at_once(recording, options, cause):

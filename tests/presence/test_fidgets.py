@@ -1,14 +1,22 @@
 import numpy as np
 
 from multibreath import Occupant, Scene, simulate
-from multibreath._engine.replay import signals_of
+from multibreath._engine.room_monitor import RoomMonitor
 from multibreath._presence.fidgets import FIDGET_FEATURES, fidget_features
 from multibreath._signal.link_signal import LinkSignal
 from multibreath._signal.room_signal import RoomSignal
 
 
+def last_signal(scene):
+    monitor, moments = RoomMonitor(), []
+    monitor.watcher = moments.append
+    monitor.feed(0, [simulate(scene, seed=1).recording])
+    monitor.finish()
+    return moments[-1].working.signal
+
+
 def features_of(*people, **room):
-    *_, signal = signals_of([[[simulate(Scene(duration_s=100, people=people, **room), seed=1).recording]]])
+    signal = last_signal(Scene(duration_s=100, people=people, **room))
     return dict(zip(FIDGET_FEATURES, fidget_features(signal, *signal.links.values()), strict=True))
 
 
@@ -29,7 +37,7 @@ def test_walking_out_is_no_fidget():
 
 
 def test_the_shortest_signal_has_features():
-    *_, whole = signals_of([[[simulate(Scene(duration_s=20), seed=1).recording]]])
+    whole = last_signal(Scene(duration_s=20))
     [link], time_s = whole.links.values(), whole.time_s[-8:]
     short = LinkSignal(link._blocks, time_s)
     assert np.isfinite(fidget_features(RoomSignal({0: short}, time_s, whole.end_s), short)).all()

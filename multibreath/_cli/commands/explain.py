@@ -23,7 +23,7 @@ def run_explain(
     one_room: OneRoom = False,
     analysis: Annotated["AnalysisPlan", Group(plan_analysis, without=("hop_s", "hindsight"))],
 ) -> None:
-    """Show why a stretch has no rate: the rate map, the sources, the gate and the belief on one time axis."""
+    """Show why a stretch has no rate: the tracker's states, the rate map and the sources on one time axis."""
     from multibreath._files import replacing
     from multibreath._report.explanation.page import explanation_page
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from multibreath._engine.breaths.polarity import resting_low, turning
 from multibreath._engine.hindsight.second_pass import Settled
-from multibreath._engine.hindsight.tape import Filter
+from multibreath._engine.hindsight.signal_buffer import SpatialFilter
 from multibreath._separation.sources import integrate_slopes
 from multibreath._signal.signal import samples_in
 
@@ -45,21 +45,21 @@ class Take:
 class Splicer:
     """For one person."""
 
-    _filter: Filter
+    _filter: SpatialFilter
 
     def __init__(self) -> None:
         self.takes: list[Take] = []
         self._gain, self._rate_bpm = 1.0, 0.0
 
-    def hear(self, step: Settled, through: Filter, rate_bpm: float) -> None:
+    def hear(self, step: Settled, through: SpatialFilter, rate_bpm: float) -> None:
         first, stop = samples_in(step.reading.start_s), samples_in(step.reading.end_s)
         span = first - _MARGIN, stop + _MARGIN
-        slopes, calm, _ = step.tape.play(through, *span)
+        slopes, calm, _ = step.buffer.apply(through, *span)
         waveform = integrate_slopes((slopes * calm)[None])[0]
         last, gain = self.takes[-1] if self.takes else None, None
         if last and last.stay_began_s == step.stay_began_s and first - last.stop < _LONGEST_BRIDGE:
             gain = self._matched(
-                waveform, integrate_slopes((step.tape.play(self._filter, *span).slopes * calm)[None])[0]
+                waveform, integrate_slopes((step.buffer.apply(self._filter, *span).slopes * calm)[None])[0]
             )
         if gain is None:
             start = max(first, samples_in(step.stay_began_s - 5), last.stop if last else 0)
@@ -67,7 +67,7 @@ class Splicer:
         self._filter, self._gain, self._rate_bpm = through, gain or 1.0, rate_bpm
         self.go_on(step)
         inner = slice(max(self.takes[-1].first, first) - span[0], -_MARGIN)
-        if (channel := step.tape.complex_slopes(span[0] + inner.start + 1, stop)) is not None and len(
+        if (channel := step.buffer.complex_slopes(span[0] + inner.start + 1, stop)) is not None and len(
             channel
         ) > _MARGIN:
             waveform, calm = np.sign(self._gain) * waveform[inner][1:], calm[inner][1:]
@@ -78,7 +78,7 @@ class Splicer:
         take, stop = self.takes[-1], samples_in(step.reading.end_s)
         if take.stay_began_s == step.stay_began_s:
             first = max(samples_in(step.reading.start_s), take.first)
-            slopes, calm, heard = step.tape.play(self._filter, first, stop)
+            slopes, calm, heard = step.buffer.apply(self._filter, first, stop)
             taper = np.hanning(stop - first + 2)[1:-1] * heard
             take.add(first, taper * np.array([heard, self._gain * slopes, calm, self._rate_bpm * heard]))
 

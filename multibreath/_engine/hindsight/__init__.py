@@ -1,5 +1,5 @@
-"""A second pass over the same evidence, some minutes behind the first, so that its memory is bounded too.
+"""Fixed-lag smoothing: a second pass, some minutes behind the live one, so that its memory is bounded too.
 
-`backward` runs the belief from the future to the past, and `pooling` asks every search that heard a window who was in
-it. `breathers` judges those by the `tape` of the window, `names` numbers them, and `second_pass` makes the readings.
+`backward` smooths the room's state, and `pooling` averages the tracks of all separation passes that covered a window.
+`selection` measures those in the `signal_buffer`, `ids` numbers them, and `second_pass` makes the readings.
 """

@@ -1,53 +1,51 @@
-"""Runs the belief backwards, and joins what the past and the future say of each step."""
+"""The backward half of the forward-backward algorithm, for the room's hidden Markov model."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, logit
 
+from multibreath._engine.step import Setup
 from multibreath._readings import Reading
 from multibreath._signal.link import LinkFault
-from multibreath._tracking.belief import Belief, Evidence, first_belief, update
+from multibreath._signal.room_signal import Columns
+from multibreath._tracking.occupancy import EVALUATION_EVERY_S, predict_detected, presence_log_odds
+from multibreath._tracking.state import TrackerState
 
 
-class Passed(NamedTuple):
+class PastStep(NamedTuple):
     """What is kept of a step.
 
     Attributes:
-        span_s: How far back its search heard.
-        stay: Numbers the stretches between walks, in which nobody comes or goes.
+        columns: Of the tracks' filters; None if the step had no signal.
+        log_odds: That each track is a person, if a separation pass ran.
+        span_s: The length of that pass's signal.
+        stay: Numbers the stretches between walks and gaps, in which nobody comes or goes.
     """
 
     reading: Reading
     reported: bool
-    belief: Belief
-    evidence: Evidence | None
+    tracker: TrackerState
+    setup: Setup
+    columns: Columns | None
+    log_odds: np.ndarray | None
     span_s: float
-    deafness: LinkFault | None
+    link_fault: LinkFault | None
     stay: int
 
 
-def beliefs_with_hindsight(steps: Sequence[Passed]) -> list[Belief]:
-    """Each step's belief, with its activity and count given the later steps too."""
-    later = prior = first_belief(steps[0].belief.settings, steps[0].belief.weights)
-    beliefs = []
+def smooth_detected(steps: Sequence[PastStep]) -> list[float]:
+    """For each step, the probability that somebody is there and detected, given the later steps of its stay too."""
+    later, later_s, stay, smoothed = 0.5, 0.0, None, []
     for step in reversed(steps):
-        belief = step.belief
-        activity = _joined(belief.activity, later.activity, prior.activity)
-        beliefs.append(replace(belief, activity=activity, count=_joined(belief.count, later.count, prior.count)))
-        if step.evidence is not None:
-            later = update(later, _mirrored(step.evidence))
-    return beliefs[::-1]
-
-
-def _mirrored(evidence: Evidence) -> Evidence:
-    """The same evidence on a clock that runs backwards. Stops are left to the first pass, which heard them begin."""
-    tracks = evidence.tracks and tuple(replace(track, heard_s=-track.heard_s) for track in evidence.tracks)
-    return replace(evidence, end_s=-evidence.end_s, tracks=tracks, breaths={}, shown=False)
-
-
-def _joined(earlier: np.ndarray, later: np.ndarray, prior: np.ndarray) -> np.ndarray:
-    """Both began from the prior, which must count only once."""
-    chances = earlier * (later + 1e-9) / (prior + 1e-9)
-    return chances / chances.sum()
+        room, parameters, end_s = step.tracker.occupancy, step.setup.parameters, step.reading.end_s
+        if step.stay != stay:
+            later, later_s, stay = 0.5, end_s + EVALUATION_EVERY_S, step.stay
+        # A chain of two states is reversible, so the forward transition serves here too.
+        later_log_odds = logit(predict_detected(later, later_s - end_s, parameters))
+        smoothed.append(float(expit(logit(np.clip(room.detected, 1e-6, 1 - 1e-6)) + later_log_odds)))
+        if step.log_odds is not None:
+            weight = parameters.presence_gain * min((later_s - end_s) / EVALUATION_EVERY_S, 1)
+            later, later_s = float(expit(later_log_odds + weight * presence_log_odds(room.presence, parameters))), end_s
+    return smoothed[::-1]

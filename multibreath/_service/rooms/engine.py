@@ -51,10 +51,7 @@ class Engine:
 
         If that state has no tracker to resume, it is at least known how long ago somebody was breathing.
         """
-        self._monitor.postpone(delay_s)
-        resumed = state_age_s is not None and self._monitor.recall_belief(self._initial_state, state_age_s)
-        if not resumed and breathing_age_s is not None:
-            self._monitor.recall_breathing(breathing_age_s)
+        self._monitor.start(delay_s, state_age_s)
 
     def take(self, deliveries: Sequence[Delivery]) -> EngineOutput:
         monitor, readings, views = self._monitor, [], list[PresenceView]()
