@@ -234,6 +234,7 @@ def test_a_carer_is_woken_in_a_background_tab_acknowledges_and_closes_with_a_sec
 
         page.click(".alert button")
         page.expect(".alert").to_contain_text(f"by {key['name']}")
+        page.expect(".alert").to_be_focused()
         assert page.evaluate("loops") == 0 and not overflows(page)
         page.click(".alert button")
         assert api.alerts("bed") == ["absent"]
@@ -259,11 +260,14 @@ def test_a_tile_says_who_is_there_and_what_is_wrong_with_its_sensors(page):
             "occupied_since": iso_time(time.time() - 7830),
         }
         pair |= {"people": [people[0] | {"name": MARKUP}, people[1]], "link": online, "sources": [online, pair["link"]]}
-        weak |= {"people": people, "link": online, "sources": [online], "weak_link": True}
+        weak |= {"people": people, "link": online, "sources": [online], "weak_link": True, "motion": True}
         page.route("**/api/rooms?*", lambda route: route.fulfill(json=[fine, pair, weak]))
         page.route("**/api/stream", lambda _: None)
         page.goto(api.url)
         page.expect(".tile .present").to_have_text([f"{MARKUP} and 1 more", "2 people", "1 person"])
+        page.expect("#room-motion").to_be_hidden()
+        page.click(".tile[href='#weak']")
+        page.expect("#room-motion").to_be_visible()
         page.expect(".tile .trouble").to_have_text(["1 of 2 sensors lost", "Weak link"])
         page.expect(".tile .since >> nth=2").to_have_text("Occupied for 2 h 10 min")
 

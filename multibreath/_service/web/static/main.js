@@ -83,7 +83,7 @@ function lost(error) {
   if (locked) lostAt = undefined;
   live = false;
   setChip(byId("connection"), "unknown", locked ? "Signed out" : "Reconnecting");
-  const nothing = { state: "unknown", occupied: null, people: [], stops: [], time: null, late_s: 0, stale: true };
+  const nothing = { state: "unknown", occupied: null, people: [], stops: [], motion: null, time: null, late_s: 0, stale: true };
   for (const room of rooms.values()) update({ ...room, ...nothing, reason: "no connection to the service" });
   if (locked) {
     rooms.clear();

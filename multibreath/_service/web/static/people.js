@@ -12,6 +12,7 @@ let shown = { waveforms: new Map(), names: new Map() };
 
 export function showPeople(room) {
   setChip(byId("room-state"), ...stateOf(room));
+  byId("room-motion").hidden = !room.motion;
   // A stop has only an id, so names are kept from earlier readings.
   const names = new Map(room.room === shown.room && room.end_s >= shown.endS ? shown.names : []);
   for (const person of room.people) names.set(person.id, person.name);
@@ -19,7 +20,7 @@ export function showPeople(room) {
   byId("stops").replaceChildren(...stops);
   const isExplained = room.people.length > 0 || (stops.length > 0 && room.state !== "unknown");
   byId("no-rate").textContent = isExplained ? "" : meaningOf(room);
-  if (room.room === shown.room && room.time === shown.time) return;
+  if (room.room === shown.room && room.time === shown.time && room.people.length === shown.waveforms.size) return;
 
   const follows = room.room === shown.room && shown.time && room.end_s > shown.endS;
   const hopS = follows ? room.end_s - shown.endS : USUAL_HOP_S;
