@@ -1,6 +1,7 @@
 """Options that several commands share: for reading a capture, for the engine and for many captures."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -88,6 +89,12 @@ def collect_reading_options(
 ReadingOptions = Annotated["Options", Group(collect_reading_options)]
 
 
+class Level(StrEnum):
+    low = "low"
+    normal = "normal"
+    high = "high"
+
+
 Window = Annotated[float, typer.Option("--window", metavar="SECONDS", help="Each rate is the mean over this span.")]
 Hop = Annotated[float, typer.Option("--hop", metavar="SECONDS", help="Time between readings.")]
 People = Annotated[
@@ -109,6 +116,14 @@ Band = Annotated[
     tuple[float, float] | None,
     typer.Option("--band", metavar="LOW HIGH", help="Breaths a minute to report: 5 45 unless given, at most 4 70."),
 ]
+SensitivityLevel = Annotated[
+    Level,
+    typer.Option("--sensitivity", help="High misses fewer people and movements; low gives fewer false alarms."),
+]
+MinConfidence = Annotated[
+    float | None,
+    typer.Option("--min-confidence", metavar="P", help="Report rates from this probability up, between 0 and 1."),
+]
 OneRoom = Annotated[
     bool, typer.Option("--one-room", help="The captures are of one room at the same time, one from each device.")
 ]
@@ -123,6 +138,8 @@ def plan_analysis(
     method: MethodName = "default",
     model_file: ModelFile = None,
     band_bpm: Band = None,
+    sensitivity: SensitivityLevel = Level.normal,
+    min_confidence: MinConfidence = None,
     hindsight: Hindsight = False,
     reading: ReadingOptions,
 ) -> "AnalysisPlan":
@@ -137,6 +154,8 @@ def plan_analysis(
         people=people,
         method=NamedFunction.parse(method) if ":" in method else method,
         band_bpm=band_bpm,
+        sensitivity=sensitivity.value,
+        min_confidence=min_confidence,
         model=model,
         hindsight=hindsight,
         reading=reading,

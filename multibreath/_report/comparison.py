@@ -166,4 +166,6 @@ def _warm_up_monitor(method: str | NamedFunction, source: str, settings: Setting
             hop_s=settings.window_s / _HOPS_PER_WINDOW,
             people=settings.people,
             band_bpm=settings.band_bpm,
+            sensitivity=settings.sensitivity,
+            min_confidence=settings.min_confidence,
         )

@@ -17,9 +17,11 @@ CSV_COLUMNS = (
     *("source", "start_s", "end_s", "state", "occupied", "person_id", "rate_bpm", "confidence"),
     *("pause_person_id", "pause_start_s", "pause_duration_s", "reason", "packet_rate_hz"),
     *("stop_person_id", "stop_since_s", "alignment", "lost_devices", "why", "occupied_chance", "time", "name"),
+    "motion",
 )
 TABLE_HEADING = f"{'time':>8}  {'state':9}  occupied  person: breaths a minute (confidence), or why there is no rate"
 
+_FLAGS = {True: "true", False: "false", None: ""}
 ALIGNED_BY = {"wall_clock": "their wall clocks", "arrival": "when their packets arrived", "start": "their starts"}
 
 
@@ -134,7 +136,7 @@ def _format_csv(readings: Iterable[Reading]) -> Iterator[str]:
     for reading in readings:
         plain = reading.to_dict()
         plain["source"] = escape_cell(reading.source)
-        plain["occupied"] = {True: "true", False: "false", None: ""}[reading.occupied]
+        plain["occupied"], plain["motion"] = _FLAGS[reading.occupied], _FLAGS[reading.motion]
         nothing: dict[str, Any] = {}
         plain["lost_devices"] = " ".join(map(str, reading.lost_devices))
         lists = plain["people"] or [nothing], plain["pauses"], plain["stops"]

@@ -29,6 +29,7 @@ from multibreath._service.source_settings import (
     TypedSource,
     UdpSettings,
 )
+from multibreath._settings import Sensitivity
 
 CONFIG_VERSION = 1
 MAX_ROOMS = 200
@@ -148,6 +149,8 @@ class RoomSettings(Section):
     model: LocalPath | None = None
     band_bpm: RateRange | None = None
     people: int | None = None
+    sensitivity: Sensitivity = "normal"
+    min_confidence: float | None = Field(default=None, gt=0, lt=1)
     window_s: float = 30.0
     hop_s: float = Field(default=5.0, ge=1)
     alerts: AlertSettings = AlertSettings()
@@ -181,7 +184,7 @@ class RoomSettings(Section):
 
     @property
     def engine_options(self) -> dict[str, object]:
-        return self.model_dump(include={"window_s", "hop_s", "people", "band_bpm"})
+        return self.model_dump(include={"window_s", "hop_s", "people", "band_bpm", "sensitivity", "min_confidence"})
 
     @model_validator(mode="after")
     def _sources_fit_together(self) -> Self:

@@ -16,6 +16,7 @@ from multibreath._presence import model_file
 from multibreath._presence.model import PresenceModel, stored_of
 from multibreath._readings import Reading
 from multibreath._recording import Bundle, Recording
+from multibreath._settings import Sensitivity
 from multibreath._studies.results import DEFAULT_MODEL
 from multibreath._studies.workers import is_clustered, process_files
 
@@ -32,6 +33,8 @@ class AnalysisPlan:
     people: int | None = None
     method: str | NamedFunction = "default"
     band_bpm: tuple[float, float] | None = None
+    sensitivity: Sensitivity = "normal"
+    min_confidence: float | None = None
     model: PresenceModel | None = None
     hindsight: bool = False
     reading: Options = field(default_factory=Options)
@@ -84,7 +87,8 @@ class AnalysisPlan:
         return self.engine_options() | plain | asdict(self.reading)
 
     def engine_options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("window_s", "hop_s", "people", "method", "band_bpm", "model")}
+        names = ("window_s", "hop_s", "people", "method", "band_bpm", "sensitivity", "min_confidence", "model")
+        return {name: getattr(self, name) for name in names}
 
 
 def analyze_files(

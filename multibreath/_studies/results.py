@@ -144,6 +144,7 @@ def _list_changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
     """Each release may store a trained model anew, so between releases its fingerprints cannot be compared."""
     if before.get("model") == _FIRST_DEFAULT_MODEL:
         before = before | {"model": DEFAULT_MODEL}
+    before = {"sensitivity": "normal"} | before  # up to 0.3 there was no other
     excused = {"release"}
     if before.get("release") != now.get("release") and DEFAULT_MODEL not in (before.get("model"), now.get("model")):
         excused.add("model")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from multibreath._errors import MultibreathError
 from multibreath._presence.features import KEPT_NAMES
 from multibreath._presence.model import ModelChoice, PresenceModel, resolve_model
+from multibreath._settings import Sensitivity
 from multibreath._studies.analysis import AnalysisPlan
 from multibreath._training.feature_table import tabulate_features
 from multibreath._training.labelled_spans import LABELS, SESSION_COLUMNS, Capture, LabelledSpan
@@ -116,6 +117,8 @@ def evaluate(
     hop_s: float = 5,
     method: str | Callable[..., Any] = "default",
     band_bpm: tuple[float, float] | None = None,
+    sensitivity: Sensitivity = "normal",
+    min_confidence: float | None = None,
     hindsight: bool = False,
     seed: int = 0,
     jobs: int = 1,
@@ -140,6 +143,7 @@ def evaluate(
     recipe = _refit_classifier(model) if group_by is not None and hasattr(model, "fit") else None
     chosen = None if model is None or recipe else resolve_model(model)
     options: dict[str, Any] = {"window_s": window_s, "hop_s": hop_s, "method": method, "band_bpm": band_bpm}
+    options |= {"sensitivity": sensitivity, "min_confidence": min_confidence}
     plan = AnalysisPlan(model=chosen, hindsight=hindsight, **options)
     return evaluate_spans(spans, plan, group_by=group_by, recipe=recipe, known_count=known_count, seed=seed, jobs=jobs)
 

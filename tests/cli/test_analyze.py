@@ -38,9 +38,17 @@ def test_json_lines_are_the_librarys_readings(cli, capture):
     assert sorted(person["rate_bpm"] for person in rows[0]["people"]) == pytest.approx([12, 19], abs=0.5)
 
 
+def test_the_sensitivity_and_the_least_confidence_reach_the_engine(cli, capture):
+    done = cli("analyze", capture, "--format", "jsonl", "--sensitivity", "low", "--min-confidence", 0.97)
+    rows, options = list(map(json.loads, done.stdout.splitlines())), {"sensitivity": "low", "min_confidence": 0.97}
+    assert rows == [reading.to_dict() for reading in analyze(capture, **options)]
+    assert all(rows != [one.to_dict() for one in analyze(capture, **{key: options[key]})] for key in options)
+
+
 def test_csv_has_a_row_for_each_person_and_no_formula(cli, capture, tmp_path):
     shutil.copy(capture, tmp_path / '=a,"b".npz')
     rows = list(csv.DictReader(io.StringIO(cli("analyze", '=a,"b".npz', "--format", "csv", cwd=tmp_path).stdout)))
+    assert list(rows[0].items())[-1] == ("motion", "false")
     assert {row["source"] for row in rows} == {'\'=a,"b".npz'}
     assert sorted(float(row["rate_bpm"]) for row in rows[:2]) == pytest.approx([12, 19], abs=0.5)
     assert [float(row["pause_duration_s"]) for row in rows if row["pause_duration_s"]] == pytest.approx([14], abs=2)

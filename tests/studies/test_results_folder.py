@@ -104,7 +104,7 @@ def test_a_folder_of_release_0_1_0_resumes_after_a_move(monkeypatch):
         assert done.exit_code == 0
         return " ".join(done.output.split())
 
-    for options in (["--hop", "10"], ["--model", str(DATA / "room_v1.model")]):
+    for options in (["--hop", "10"], ["--sensitivity", "low"], ["--model", str(DATA / "room_v1.model")]):
         with pytest.raises(MultibreathError, match="other settings"):
             resume(*options)
     for counts in ("1 analysed, 1 done before", "0 analysed, 2 done before"):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from multibreath._cli.console import say
-from multibreath._cli.options import People, PlotFile, ReadingOptions, Window
+from multibreath._cli.options import Level, MinConfidence, People, PlotFile, ReadingOptions, SensitivityLevel, Window
 
 if TYPE_CHECKING:
     from multibreath._readings import Person
@@ -72,6 +72,8 @@ def run_compare(
         tuple[float, float] | None,
         typer.Option("--band", metavar="LOW HIGH", help="Breaths a minute for all methods, not each one's own."),
     ] = None,
+    sensitivity: SensitivityLevel = Level.normal,
+    min_confidence: MinConfidence = None,
     start: Annotated[float, typer.Option(metavar="SECONDS", help="Skip this much of the capture.")] = 0,
     duration: Annotated[float, typer.Option(metavar="SECONDS", help="Compare at most this much, up to 3600.")] = 300,
     own: Annotated[
@@ -94,7 +96,13 @@ def run_compare(
         check_figure_path(plot)
     functions = [NamedFunction.parse(text) for text in own or ()]
     pieces = stream(file, **reading.given())
-    settings = Settings(window_s=window_s, people=people, band_bpm=band_bpm)
+    settings = Settings(
+        window_s=window_s,
+        people=people,
+        band_bpm=band_bpm,
+        sensitivity=sensitivity.value,
+        min_confidence=min_confidence,
+    )
     found = compare(pieces, source=file, settings=settings, start_s=start, duration_s=duration, own=functions)
     if as_json:
         span = {"start_s": round(found.start_s, 3), "end_s": round(found.end_s, 3)}

@@ -16,6 +16,7 @@ from multibreath._service.child_process import run_in_child_process
 from multibreath._service.web import schemas
 from multibreath._service.web.parameters import TheRoom, TheService
 from multibreath._service.web.upload import analyze_upload
+from multibreath._settings import Sensitivity
 
 MAX_PUSH_BYTES = 2 << 20
 MAX_UPLOAD_S = 600.0
@@ -67,6 +68,8 @@ async def analyze_capture(
     window_s: float = 30,
     hop_s: Annotated[float, Query(ge=1)] = 5,
     people: int | None = None,
+    sensitivity: Sensitivity = "normal",
+    min_confidence: float | None = None,
     sender: str | None = None,
     packet_rate_hz: float | None = None,
 ) -> Any:
@@ -77,7 +80,13 @@ async def analyze_capture(
     if turn.locked():
         raise HTTPException(429, "another capture is being analysed", {"Retry-After": "5"})
     reading_options = {"sender": sender, "packet_rate_hz": packet_rate_hz}
-    options = {"window_s": window_s, "hop_s": hop_s, "people": people}
+    options = {
+        "window_s": window_s,
+        "hop_s": hop_s,
+        "people": people,
+        "sensitivity": sensitivity,
+        "min_confidence": min_confidence,
+    }
     async with turn:
         try:
             with tempfile.TemporaryDirectory("-multibreath") as folder:
