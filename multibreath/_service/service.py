@@ -95,7 +95,7 @@ class Service:
 
     @property
     def poll_every_s(self) -> float:
-        return min(max(len(self.rooms) / POLLS_A_SECOND, POLL_RANGE_S[0]), POLL_RANGE_S[1])
+        return min(max(len(self.settings.rooms) / POLLS_A_SECOND, POLL_RANGE_S[0]), POLL_RANGE_S[1])
 
     def statuses(self, rooms: Collection[str] | None = None) -> list[RoomStatus]:
         return [room.status() for room in self.rooms.values() if rooms is None or room.id in rooms]

@@ -64,7 +64,12 @@ def frames(recording):
 
 
 def analysed(recording_or_path, source, **options):
-    return [reading.to_dict() for reading in analyze(recording_or_path, source=source, **options)]
+    """A live room takes shorter steps, which can change the last digit of a figure."""
+    readings = [reading.to_dict() for reading in analyze(recording_or_path, source=source, **options)]
+    for values in (*readings, *(person for reading in readings for person in reading["people"])):
+        figures = [key for key in ("rate_bpm", "confidence", "occupied_chance") if values.get(key) is not None]
+        values |= {key: pytest.approx(values[key], abs=0.011) for key in figures}
+    return readings
 
 
 def untimed(readings):

@@ -39,11 +39,10 @@ class RateSlots:
 def build_state_payload(status: RoomStatus, slots: RateSlots) -> dict[str, Any]:
     """The reading, with a flat key for each entity. What is not known is null, which Home Assistant shows as such."""
     reading = status.reading
-    known = reading.state != "unknown"
     payload = {
         **status.to_dict(),
         "occupancy": _format_switch(reading.occupied),
-        "motion": _format_switch(reading.state == "moving" if known else None),
+        "motion": _format_switch(reading.motion),
         "people_count": len(reading.people) if reading.state in ("empty", "breathing") else None,
         "connected": _format_switch(status.link.online),
     }

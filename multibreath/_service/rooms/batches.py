@@ -1,5 +1,6 @@
 """Batches that are posted to a room: duplicates are dropped, and an outlying timestamp costs only its batch."""
 
+import hashlib
 import logging
 import math
 import threading
@@ -17,7 +18,7 @@ from multibreath._formats.frames import MAGIC, Frame, FrameDecoder, encode_bundl
 from multibreath._formats.tally import Tally
 from multibreath._recording import Recording, selected
 
-REMEMBERED_BODIES, REMEMBERED_PACKETS = 1024, 8192
+REMEMBERED_BODIES, REMEMBERED_PACKETS, REMEMBERED_MARKS = 1024, 8192, 256
 SHORTEST_REPEAT_BYTES = 256  # a log that is cut anywhere can hold the same few bytes twice
 LONGEST_STEP_S = 30.0  # forward, besides the real time that has passed
 LONGEST_STEP_BACK_S = 0.5
@@ -57,12 +58,17 @@ class BatchGate:
     Times are looked at only in whole frames, which is also what JSON is turned into. The reader of a device's own log
     looks after that log's clock.
 
+    A batch's mark is the hash of its last packet, or of all its bytes if they are a device's log. Marks are few enough
+    to store, and tell which batches an earlier run has had: breaths that came again would end a stop.
+
     Args:
         put: Hands bytes to the source, and says whether it took them.
+        marks: Those of an earlier run.
     """
 
-    def __init__(self, room: str, put: Callable[[bytes], bool]) -> None:
+    def __init__(self, room: str, put: Callable[[bytes], bool], marks: Sequence[int] = ()) -> None:
         self._room, self._put = room, put
+        self._earlier_marks, self.marks = frozenset(marks), tuple(marks)
         self._bodies: deque[int] = deque(maxlen=REMEMBERED_BODIES)
         self._packets = np.empty(0, np.int64)
         self._latest: _Run | None = None
@@ -73,14 +79,19 @@ class BatchGate:
         """False if the source had no room. Nothing is then remembered, so the batch can be sent again."""
         with self._lock:
             frames = _decode_frames(body)
-            if hash(body) in self._bodies and len(body) >= SHORTEST_REPEAT_BYTES:
+            body_hash = _hash(body)
+            if (body_hash in self._bodies or body_hash in self._earlier_marks) and len(body) >= SHORTEST_REPEAT_BYTES:
                 return True
             if not (self._offer_frames(frames, body) if frames else self._put(body)):
                 return False
-            self._bodies.append(hash(body))
+            self._bodies.append(body_hash)
             if not frames:
+                self._add_mark(body_hash)
                 self._latest = self._unconfirmed = None  # what time these bytes reach is not known
             return True
+
+    def _add_mark(self, mark: int) -> None:
+        self.marks = (*self.marks, mark)[-REMEMBERED_MARKS:]
 
     def _offer_frames(self, frames: list[Frame], body: bytes) -> bool:
         fresh, hashes = self._drop_duplicates(frames)
@@ -105,12 +116,16 @@ class BatchGate:
             log.warning("room %s: a batch's time jumps, so it is used only if the next one follows it", self._room)
         self._latest, self._unconfirmed = latest and latest._replace(frames=[]), unconfirmed
         self._packets = np.concatenate([self._packets, hashes])[-REMEMBERED_PACKETS:]
+        if len(hashes):
+            self._add_mark(int(hashes[-1]))
         return True
 
     def _drop_duplicates(self, frames: list[Frame]) -> tuple[list[Frame], np.ndarray]:
         """The packets that have not come before, and the hash of each."""
         hashes = np.array([one for frame in frames for piece in frame.bundle for one in _hash_packets(piece)], np.int64)
         is_new = ~np.isin(hashes, self._packets)
+        marked = [index for index, one in enumerate(hashes.tolist()) if one in self._earlier_marks]
+        is_new[: max(marked, default=-1) + 1] = False
         if is_new.all():
             return frames, hashes
         fresh, done = [], 0
@@ -135,7 +150,12 @@ def _decode_frames(body: bytes) -> list[Frame]:
 
 
 def _hash_packets(piece: Recording) -> Iterator[int]:
-    return (hash((time_s, csi.tobytes())) for time_s, csi in zip(piece.time_s.tolist(), piece.csi, strict=True))
+    return (_hash(time_s.tobytes() + csi.tobytes()) for time_s, csi in zip(piece.time_s, piece.csi, strict=True))
+
+
+def _hash(data: bytes) -> int:
+    """The same in every process, unlike `hash`."""
+    return int.from_bytes(hashlib.blake2b(data, digest_size=8).digest(), signed=True)
 
 
 def _split_runs(frames: Sequence[Frame], arrival_s: float) -> Iterator[_Run]:

@@ -3,16 +3,24 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
+from multibreath._engine.moments import Moment
 from multibreath._engine.room_monitor import RoomMonitor
 from multibreath._presence.model import PresenceModel
 from multibreath._presence.view import PresenceView
-from multibreath._readings import Reading
+from multibreath._readings import Person, Reading
 from multibreath._service.sources.base import Delivery
 from multibreath._settings import Settings
 
 EngineState = dict[str, Any]  # fit for JSON, and read by the engine alone
+
+
+class Window(NamedTuple):
+    """A reading, and the people whom it leaves out because their rate is outside the band."""
+
+    reading: Reading
+    out_of_band: tuple[Person, ...]
 
 
 @dataclass(frozen=True)
@@ -20,12 +28,14 @@ class EngineOutput:
     """What the engine made of a delivery from each device.
 
     Attributes:
+        step: What the latest step found, whether or not a window ended there; None if there was no step.
         origin_s: The time on the sources' clock from which readings count; None until it is known.
         links: Each link's report, or None if they are as before.
         views: What the presence model saw at each separation pass.
     """
 
-    readings: list[Reading] = field(default_factory=list)
+    windows: list[Window] = field(default_factory=list)
+    step: Reading | None = None
     origin_s: float | None = None
     links: list[dict[str, Any]] | None = None
     views: list[PresenceView] = field(default_factory=list)
@@ -43,19 +53,19 @@ class Engine:
         monitor_options = {key: value for key, value in options.items() if key != "alignment"}
         self._monitor = RoomMonitor(**monitor_options, memory=state)
         self._monitor.alignment = options["alignment"]
-        self._initial_state = state
         self._first_window = True
 
-    def start(self, delay_s: float, state_age_s: float | None, breathing_age_s: float | None) -> None:
-        """Just before the first packets: postpone the windows, and resume from a state that is now so old.
+    def start(self, delay_s: float, state_age_s: float | None) -> float:
+        """Just before the first packets: postpone the windows, and resume from a state that is so much older.
 
-        If that state has no tracker to resume, it is at least known how long ago somebody was breathing.
+        Returns when the first reading comes.
         """
-        self._monitor.start(delay_s, state_age_s)
+        return self._monitor.start(delay_s, state_age_s)
 
     def take(self, deliveries: Sequence[Delivery]) -> EngineOutput:
-        monitor, readings, views = self._monitor, [], list[PresenceView]()
+        monitor, readings, views, steps = self._monitor, [], list[PresenceView](), list[Window]()
         monitor.listen_to_gate(views.append)
+        monitor.watcher = lambda moment: steps.append(Window(moment.reading, _find_out_of_band(moment)))
         for device, delivery in enumerate(deliveries):
             for bundle in delivery.bundles:
                 readings += monitor.feed(device, bundle)
@@ -68,10 +78,12 @@ class Engine:
         # Whoever has just plugged a board in should not wait for the first reading to learn what it receives.
         links = [link.to_dict() for link in monitor.links()] if readings or self._first_window else None
         self._first_window &= not readings
-        return EngineOutput(readings, monitor.origin_s, links, views)
+        out_of_band = {step.reading.end_s: step.out_of_band for step in steps}
+        windows = [Window(reading, out_of_band[reading.end_s]) for reading in readings]
+        return EngineOutput(windows, steps[-1].reading if steps else None, monitor.origin_s, links, views)
 
-    def end_stops(self) -> None:
-        self._monitor.end_stops()
+    def end_stops(self, person_ids: frozenset[int]) -> None:
+        self._monitor.end_stops(person_ids)
 
     def use_model(self, model: PresenceModel | None) -> None:
         """None is the default model, which is not sent, so that the rooms in a process share one copy."""
@@ -85,3 +97,12 @@ class Engine:
 
     def close(self) -> None:
         """Only an engine in another process has anything to free."""
+
+
+def _find_out_of_band(moment: Moment) -> tuple[Person, ...]:
+    detections = moment.working.result.detections if moment.working else {}
+    return tuple(
+        Person(person_id, detection.rate_bpm, detection.confidence)
+        for person_id, detection in detections.items()
+        if not moment.setup.settings.is_in_band(detection.rate_bpm)
+    )

@@ -5,6 +5,7 @@ from typing import Any
 
 from multibreath._readings import Reading
 from multibreath._service.records import Event
+from multibreath._service.rooms.alerts.rules import was_given_up
 from multibreath._service.rooms.people import PersonNames
 from multibreath._service.settings import AlertSettings, EventType
 
@@ -43,12 +44,7 @@ class EventRules:
                 yield "left", "The room is empty", {}
 
     def _check_pauses(self, reading: Reading) -> Iterator[_EventFields]:
-        stopped = {stop.person_id for stop in reading.stops}
         for pause in reading.pauses:
-            if pause.duration_s >= self.settings.pause_s:
-                who, length = f"{self._names.label(pause.person_id)}'s breathing", f"{pause.duration_s:.0f} s"
-                if pause.person_id in stopped:
-                    message = f"{who} stopped {length} ago and has not started again"
-                else:
-                    message = f"{who} paused for {length}"
+            if pause.duration_s >= self.settings.pause_s and not was_given_up(pause):
+                message = f"{self._names.label(pause.person_id)}'s breathing paused for {pause.duration_s:.0f} s"
                 yield "pause", message, {"person_id": pause.person_id, "duration_s": round(pause.duration_s, 1)}

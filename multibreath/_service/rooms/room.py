@@ -17,9 +17,9 @@ from multibreath._readings import Reading, Why
 from multibreath._service.records import Alert, Changes, Event, TimedReading
 from multibreath._service.rooms.batches import BatchGate
 from multibreath._service.rooms.durations import StateDurations
-from multibreath._service.rooms.engine import Engine, EngineOutput, EngineState
+from multibreath._service.rooms.engine import Engine, EngineOutput, EngineState, Window
 from multibreath._service.rooms.polled_source import PolledSource, advance_silent_devices
-from multibreath._service.rooms.snapshot import RECALLED_FOR_S, RoomSnapshot
+from multibreath._service.rooms.snapshot import RoomSnapshot
 from multibreath._service.rooms.status import RoomStatus, combine_sources
 from multibreath._service.rooms.watch import Watch
 from multibreath._service.settings import RoomSettings
@@ -29,7 +29,11 @@ from multibreath._service.sources.live import LiveSource
 HEARTBEAT_S = 10.0
 # A reading this much overdue is withdrawn, so that a room that has stopped never goes on showing a rate.
 OVERDUE_S = 15.0
-SAVE_EVERY_S = 60.0
+# Between the steps of a live room. Short ones cost twice as much, and gain nothing if the room is polled less often.
+SHORT_STEP_S, LONG_STEP_S = 1.0, 2.5
+SAVE_OCCUPIED_EVERY_S, SAVE_EMPTY_EVERY_S = 30.0, 120.0  # of signal
+# The engine has forgotten all but its stops by then, and a clock that starts a day ahead must not outdate those too.
+MAX_STATE_AGE_S = 3600.0
 # A window closes with the first packet after its end. This is how often, and for how long, that is looked for.
 CLOSING_POLL_S, CLOSING_WAIT_S = 0.05, 1.0
 AHEAD_OF_END_S = 0.4  # packets are decoded just before, which leaves less to do when many windows end together
@@ -92,7 +96,7 @@ class MonitoredRoom:
         self._host, self._speed, self._live = host, settings.speed, settings.live
         self._devices = [PolledSource(one.type, source) for one, source in zip(settings.sources, sources, strict=True)]
         self.gates = {
-            index: BatchGate(room_id, source.inbox.put)
+            index: BatchGate(room_id, source.inbox.put, snapshot.batch_marks)
             for index, source in enumerate(sources)
             if isinstance(source, LiveSource) and settings.sources[index].type == "http"
         }
@@ -100,13 +104,13 @@ class MonitoredRoom:
         self._snapshot = snapshot  # replaced only while `_publishing` is held
         self._model = self._engine_model = PresenceModel.default()
         self._resumes_engine = self._live  # a recording's engine starts afresh each time
-        self._saved_outline: object = None
+        if not self._live:
+            self._watch.start_over()
         self._engine: Engine | None = self._open_engine()
         self._output = EngineOutput()
         self._links: Sequence[dict[str, Any]] = ()
-        self._next_end_s = settings.window_s
         self._latest: _Latest | None = None
-        self._due_at = self._saved_at = time.monotonic()
+        self._due_at = time.monotonic()
         self._announced: tuple[float, object] = (-math.inf, None)
         self._ended = self._closed = False
         self._failure: str | None = None
@@ -127,11 +131,13 @@ class MonitoredRoom:
         if not self._visiting.acquire(timeout=1):
             return
         try:
-            self._saved_at = time.monotonic()
             state = self._export_engine_state()
             with self._publishing:
                 if state:
-                    self._snapshot = replace(self._snapshot, engine=state, engine_time=self._snapshot.last_time)
+                    # A repeated batch can do harm only during a stop.
+                    marks = [mark for gate in self.gates.values() for mark in gate.marks] if self._stopped_ids else []
+                    taken_at = self._unix_time(self._signal_s)
+                    self._snapshot = replace(self._snapshot, engine=state, engine_time=taken_at, batch_marks=marks)
                     self._resumes_engine = True
                 self._store_snapshot()
         finally:
@@ -227,7 +233,12 @@ class MonitoredRoom:
 
     def _open_engine(self) -> Engine:
         options = self.settings.engine_options | {"devices": len(self.sources), "alignment": self.sources[0].alignment}
-        self._engine_model, self._engine_started, self._engine_has_read = PresenceModel.default(), False, False
+        if self._live:
+            options["longest_step_s"] = SHORT_STEP_S if self._host.poll_every_s <= SHORT_STEP_S else LONG_STEP_S
+        self._engine_model, self._engine_started = PresenceModel.default(), False
+        self._next_end_s, self._signal_s, self._stopped_ids = self.settings.window_s, 0.0, frozenset[int]()
+        self._last_reading: Reading | None = None
+        self._saved: tuple[float, object] = (0.0, None)
         return self._host.open_engine(self.id, options, self._snapshot.engine if self._resumes_engine else None)
 
     def _drop_engine(self) -> None:
@@ -248,53 +259,62 @@ class MonitoredRoom:
             self._engine_model = model
         if self._live and not self._engine_started and any(delivery.bundles for delivery in deliveries):
             self._start_engine(self._engine, deliveries)
+        self._end_checked_stops(self._engine)
         self._output = output = self._engine.take(advance_silent_devices(deliveries) if self._live else deliveries)
         self._links = self._links if output.links is None else output.links
         for view in output.views:
             self._calibrated = view.calibrated
             self.feature_listener(view._replace(time_s=time.time() - max(self._age_s(view.time_s), 0.0)))
-        for reading in output.readings:
-            self._emit(replace(reading, source=self.name))
-        if output.readings:
-            if self._watch.only_checked_stops:
-                self._engine.end_stops()
-                self._saved_outline = None
-            self._engine_has_read = True
-            self._save_if_due(output.readings[-1])
+        for window in output.windows:
+            self._emit(window)
+        if output.step is not None:
+            self._signal_s = output.step.end_s
+            if self._last_reading is not None and output.step.end_s > self._last_reading.end_s:
+                self._emit_step(output.step)
+            self._save_if_due(output.step)
         if any(delivery.behind for delivery in deliveries):
             return 0.0
         return math.inf if output.origin_s is None else _wait_for_window_s(-self._age_s(self._next_end_s))
 
     def _start_engine(self, engine: Engine, deliveries: Sequence[Delivery]) -> None:
         self._engine_started = True
-        delay_s = self._stagger_windows(deliveries)
-        self._next_end_s += delay_s
-        now, snapshot = time.time(), self._snapshot
-        state_age_s = breathing_age_s = None
-        if snapshot.engine_time is not None:
-            state_age_s = max(now - snapshot.engine_time, 0.0)
-        if snapshot.breathing_time is not None and 0 <= now - snapshot.breathing_time <= RECALLED_FOR_S:
-            breathing_age_s = now - snapshot.breathing_time
-        engine.start(delay_s, state_age_s, breathing_age_s)
+        active = [(source, one) for source, one in zip(self.sources, deliveries, strict=True) if one.bundles]
+        began_ago_s = max(source.age_s(span_of(one.bundles[0])[0]) for source, one in active)
+        state_age_s = None
+        if self._snapshot.engine_time is not None:
+            state_age_s = min(time.time() - began_ago_s - self._snapshot.engine_time, MAX_STATE_AGE_S)
+        self._next_end_s = engine.start(self._stagger_windows(began_ago_s), state_age_s)
 
-    def _stagger_windows(self, deliveries: Sequence[Delivery]) -> int:
+    def _stagger_windows(self, began_ago_s: float) -> int:
         """Sensors that all start at one instant, as after a power cut, would all want the processor at once."""
         if self.settings.sources[0].type == "http":  # batches come when their sender likes
             return 0
-        active = [(source, one) for source, one in zip(self.sources, deliveries, strict=True) if one.bundles]
-        began_at = time.monotonic() - max(source.age_s(span_of(one.bundles[0])[0]) for source, one in active)
-        return self._host.stagger_windows(self.id, began_at + self.settings.window_s, self.settings.hop_s)
+        first_end_at = time.monotonic() - began_ago_s + self.settings.window_s
+        return self._host.stagger_windows(self.id, first_end_at, self.settings.hop_s)
 
-    def _save_if_due(self, reading: Reading) -> None:
-        """A crash gives no warning, so what matters is stored as soon as it changes: a stop, above all."""
-        outline = reading.occupied, [stop.person_id for stop in reading.stops]
-        if outline != self._saved_outline or time.monotonic() - self._saved_at >= SAVE_EVERY_S:
-            self._saved_outline = outline
+    def _end_checked_stops(self, engine: Engine) -> None:
+        """An engine has its stored stops only once it has started."""
+        if (checked_ids := self._watch.checked_ids) and (self._engine_started or not self._live):
+            engine.end_stops(checked_ids)
+            with self._publishing:
+                self._watch.checked_ids -= checked_ids
+            self.save_snapshot()
+
+    def _save_if_due(self, step: Reading) -> None:
+        """A crash gives no warning, so what matters is stored as soon as it changes: a stop, above all.
+
+        The end of a stop waits for the reading that ends its alert.
+        """
+        shown = self._last_reading or step
+        self._stopped_ids = frozenset(stop.person_id for stop in (*step.stops, *shown.stops))
+        (saved_s, saved_outline), outline = self._saved, (shown.occupied, self._stopped_ids)
+        every_s = SAVE_OCCUPIED_EVERY_S if step.occupied else SAVE_EMPTY_EVERY_S
+        if self._live and (outline != saved_outline or step.end_s - saved_s >= every_s):
+            self._saved = step.end_s, outline
             self.save_snapshot()
 
     def _export_engine_state(self) -> EngineState | None:
-        # Until its first reading an engine knows no more than it was given.
-        if self._live and self._engine_has_read and self._engine is not None:
+        if self._live and self._engine_started and self._engine is not None:
             try:
                 return self._engine.export_state()
             except MultibreathError as error:
@@ -310,14 +330,18 @@ class MonitoredRoom:
         active = [device for device in self._devices if device.has_received]
         return min(active, key=lambda device: device.silent_s).source.age_s((self._output.origin_s or 0) + time_s)
 
-    def _emit(self, reading: Reading) -> None:
-        now, age_s = time.time(), self._age_s(reading.end_s)
-        ended_at = round(min(max(now - age_s, self._snapshot.last_time), now), 3)
-        self._next_end_s = reading.end_s + self.settings.hop_s
+    def _unix_time(self, time_s: float) -> float:
+        """Of a time in the readings. It is never in the future, nor before the last reading."""
+        now = time.time()
+        return round(min(max(now - self._age_s(time_s), self._snapshot.last_time), now), 3)
+
+    def _emit(self, window: Window) -> None:
+        self._last_reading = reading = replace(window.reading, source=self.name)
+        ended_at, self._next_end_s = self._unix_time(reading.end_s), reading.end_s + self.settings.hop_s
         with self._publishing:
             state_since = self._watch.durations.state_since
-            timed, changes = self._watch.add_reading(TimedReading(ended_at, reading))
-            self._snapshot = self._snapshot.advance(timed)
+            timed, changes = self._watch.add_reading(TimedReading(ended_at, reading), window.out_of_band)
+            self._snapshot = replace(self._snapshot, last_time=ended_at)
             self._keep(timed, changes)
             if self._watch.durations.state_since != state_since:
                 self._store_snapshot()
@@ -325,6 +349,16 @@ class MonitoredRoom:
             self._latest = _Latest(timed, made_at, max(made_at - self._due_at, 0.0), self._watch.durations)
             self._failure = None
             self._announce(self.status(), changes.events)
+
+    def _emit_step(self, step: Reading) -> None:
+        """Between readings, show a change of motion or occupancy at once. History keeps only the readings."""
+        with self._publishing:
+            assert self._latest is not None
+            shown_at, shown = self._latest.timed
+            shown, changes = self._watch.add_step(TimedReading(self._unix_time(step.end_s), step), shown)
+            self._latest = self._latest._replace(timed=TimedReading(shown_at, shown), durations=self._watch.durations)
+            if changes:
+                self._publish(changes)
 
     def _check_sources(self) -> None:
         """Announce a change that no reading brings, and now and then that nothing has changed."""
@@ -357,7 +391,6 @@ class MonitoredRoom:
             self._resumes_engine = False  # in case its state is the cause
         self._failure, self._output = failure, EngineOutput()
         self._drop_engine()
-        self._next_end_s = self.settings.window_s
         with self._publishing:
             self._watch.restart_engine()
 
@@ -370,4 +403,5 @@ def _wait_for_window_s(ends_in_s: float) -> float:
 
 
 def _outline(status: RoomStatus) -> object:
-    return [one.online for one in status.sources], status.link.problem, status.reading.state, status.reading.reason
+    reading = status.reading
+    return [one.online for one in status.sources], status.link.problem, reading.state, reading.reason, reading.motion

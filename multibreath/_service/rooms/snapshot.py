@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
 from multibreath._errors import MultibreathError
-from multibreath._service.records import Alert, TimedReading
+from multibreath._service.records import Alert
 from multibreath._service.rooms.alerts.rules import RuleState
 from multibreath._service.rooms.durations import StateDurations
 from multibreath._service.rooms.engine import EngineState
@@ -17,7 +17,6 @@ from multibreath._service.storage.history import History
 from multibreath._service.storage.store import Store
 
 VERSION = 2
-RECALLED_FOR_S = 1800.0  # older breathing says nothing of who is there now
 
 
 @with_config(ConfigDict(allow_inf_nan=False))
@@ -27,58 +26,53 @@ class WatchState:
 
     Attributes:
         elapsed_s: The timer of each condition of the room as a whole.
-        has_checked_stop: Somebody has closed `no_breathing` by hand, and the engine may still list its stop.
+        checked_ids: The people whose `no_breathing` was closed by hand, and whose stops the engine still has.
     """
 
     durations: StateDurations = field(default_factory=lambda: StateDurations(round(time.time(), 3)))
     rules: RuleState = field(default_factory=RuleState)
     elapsed_s: dict[str, float] = field(default_factory=dict)
-    has_checked_stop: bool = False
+    checked_ids: list[int] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class RoomSnapshot:
-    """Times are Unix times. The last three fields are not stored with the rest, since history holds them.
+    """Times are Unix times. The last two fields are not stored with the rest, since history holds them.
 
     Attributes:
-        engine_time: That of the last reading before the engine's state was taken.
+        engine_time: That of the last step before the engine's state was taken.
+        batch_marks: Of the batches that this state has taken in, if it has a stop. See `BatchGate`.
         last_time: That of the room's last reading.
-        breathing_time: That of its last reading with a rate, unless it has read `moving` or `empty` since.
         alerts: Those that are open.
     """
 
     engine: EngineState | None = None
     engine_time: float | None = None
+    batch_marks: Sequence[int] = ()
     watch: WatchState = field(default_factory=WatchState)
     last_time: float = 0.0
-    breathing_time: float | None = None
     alerts: Sequence[Alert] = ()
 
-    def advance(self, timed: TimedReading) -> "RoomSnapshot":
-        by_state = {"breathing": timed.time, "moving": None, "empty": None}
-        return replace(
-            self, last_time=timed.time, breathing_time=by_state.get(timed.reading.state, self.breathing_time)
-        )
 
-
-_WATCH_STATE = TypeAdapter(WatchState)
+_WATCH_STATE, _MARKS = TypeAdapter(WatchState), TypeAdapter(list[int])
 
 
 def save_snapshot(store: Store, room: str, snapshot: RoomSnapshot) -> None:
-    stored = {"version": VERSION, "engine": snapshot.engine, "engine_time": snapshot.engine_time}
-    store.save_value(f"snapshot/{room}", stored | {"watch": _WATCH_STATE.dump_python(snapshot.watch)})
+    stored = {
+        "version": VERSION,
+        "engine": snapshot.engine,
+        "engine_time": snapshot.engine_time,
+        "batch_marks": snapshot.batch_marks,
+        "watch": _WATCH_STATE.dump_python(snapshot.watch),
+    }
+    store.save_value(f"snapshot/{room}", stored)
 
 
 def load_snapshot(history: History, room: str) -> RoomSnapshot:
     """A part that cannot be read starts afresh: neither a failing disk nor a garbled value stops monitoring."""
-    now = time.time()
     try:
         stored = history.value(f"snapshot/{room}") or _read_version_1(history, room)
-        snapshot = RoomSnapshot(
-            last_time=history.latest_time(room) or 0.0,
-            breathing_time=history.last_breathing_time(room, now - RECALLED_FOR_S, now),
-            alerts=history.open_alerts(room),
-        )
+        snapshot = RoomSnapshot(last_time=history.latest_time(room) or 0.0, alerts=history.open_alerts(room))
     except MultibreathError:
         return RoomSnapshot()
     match stored:
@@ -88,6 +82,8 @@ def load_snapshot(history: History, room: str) -> RoomSnapshot:
                 snapshot = replace(snapshot, engine=engine, engine_time=engine_time)
             with suppress(ValidationError):
                 snapshot = replace(snapshot, watch=_WATCH_STATE.validate_python(watch))
+            with suppress(ValidationError):
+                snapshot = replace(snapshot, batch_marks=_MARKS.validate_python(stored.get("batch_marks", ())))
     return snapshot
 
 
@@ -104,9 +100,14 @@ def _read_version_1(history: History, room: str) -> dict[str, Any]:
                 "unknown_s": hearing["unwatched_s"],
                 "occupied_s": absence["occupied_s"],
                 "absence_excused": absence["excused"],
-                "counts": notes["counts"],
             },
             "elapsed_s": {"not_heard": hearing["unheard_s"], "absent": absence["empty_s"]},
-            "has_checked_stop": notes["checked"],
+            "checked_ids": _find_last_checked(history, room) if notes["checked"] else [],
         }
     return {"version": VERSION, "engine": engine, "engine_time": engine_time, "watch": watch}
+
+
+def _find_last_checked(history: History, room: str) -> list[int]:
+    """Version 1 says only that a stop was checked on, and not whose."""
+    closed = [alert for alert in history.alerts(room) if alert.type == "no_breathing" and alert.closed_by]
+    return [alert.details["person_id"] for alert in closed[:1]]

@@ -6,7 +6,7 @@ from copy import deepcopy
 from dataclasses import replace
 from datetime import tzinfo
 
-from multibreath._readings import Reading
+from multibreath._readings import Person, Reading
 from multibreath._service.records import Alert, Changes, TimedReading
 from multibreath._service.rooms.alerts.book import AlertBook
 from multibreath._service.rooms.alerts.rules import RULES, RuleContext, allow_for_downtime
@@ -21,7 +21,11 @@ _ROOM_CONDITIONS = [condition for condition, rule in RULES.items() if rule.scope
 
 
 class Watch:
-    """`state` is what `export_state` gave when the room last ran, and `alerts` are those that were open then."""
+    """`state` is what `export_state` gave when the room last ran, and `alerts` are those that were open then.
+
+    Attributes:
+        checked_ids: The people whose stops somebody has checked on, until the engine has been told.
+    """
 
     def __init__(
         self,
@@ -38,21 +42,14 @@ class Watch:
             self._timers.get(condition).elapsed_s = state.elapsed_s.get(condition, 0.0)
         self._context = RuleContext(settings, zone, sources, self._timers, deepcopy(state.rules))
         self._events = EventRules(room, settings.alerts)
-        self._has_checked_stop = state.has_checked_stop
+        self.checked_ids = frozenset(state.checked_ids)
         self._is_first_reading = True  # of the current engine
-        self._stopped_people: set[int] = set()
-        self._checked_people: set[int] = set()
         self.use(settings, zone)
         allow_for_downtime(self._context, max(time.time() - self.durations.known_at, 0.0))
 
-    @property
-    def only_checked_stops(self) -> bool:
-        """Whether the engine lists stops, and somebody has checked on them all."""
-        return bool(self._stopped_people) and self._stopped_people <= self._checked_people
-
     def export_state(self) -> WatchState:
         elapsed_s = {condition: self._timers.get(condition).elapsed_s for condition in _ROOM_CONDITIONS}
-        return WatchState(self.durations, deepcopy(self._context.state), elapsed_s, self._has_checked_stop)
+        return WatchState(self.durations, deepcopy(self._context.state), elapsed_s, sorted(self.checked_ids))
 
     def use(self, settings: RoomSettings, zone: tzinfo | None) -> None:
         """Go on under other limits. An alert that they turn off or outdate ends."""
@@ -76,27 +73,31 @@ class Watch:
                 (timer,) = (one for one in self._timers if one.alert_id == alert.id)
                 self._timers.remove(timer)
                 RULES[timer.condition].on_close(self._context)
-                if alert.type == "no_breathing":
-                    self._has_checked_stop = True
-                    if timer.subject is not None:
-                        self._checked_people.add(timer.subject)
+                if timer.subject is not None:
+                    self.checked_ids |= {timer.subject}
 
-    def add_reading(self, timed: TimedReading) -> tuple[TimedReading, Changes]:
+    def add_reading(self, timed: TimedReading, out_of_band: Sequence[Person] = ()) -> tuple[TimedReading, Changes]:
         """Return the reading as it is to be stored and shown, and what it caused."""
         context, (ended_at, reading) = self._context, timed
-        if self._is_first_reading:
-            self._match_restored_stops(reading)
-        context.update(ended_at, self._hide_checked_stops(reading), is_first=self._is_first_reading)
+        reading = self._correct(reading)
+        context.update(ended_at, reading, out_of_band, is_first=self._is_first_reading)
         self._is_first_reading = False
-        if reading.state == "empty" and self._timers.with_alerts("no_breathing"):
-            # An engine that has started afresh cannot tell a person who does not breathe from an empty room.
-            context.reading = replace(context.reading, state="still", why="stopped", occupied_chance=None)
-        self.durations = self.durations.advance(ended_at, context.reading)
+        self.durations = self.durations.advance(ended_at, reading)
         context.occupied_since = self.durations.occupied_since
         self._apply_rules(ended_at, context.settings.speed, polled=False)
         changes = self.book.collect()
-        changes.events[:0] = self._events.add_reading(ended_at, context.reading)
-        return TimedReading(ended_at, context.reading), changes
+        changes.events[:0] = self._events.add_reading(ended_at, reading)
+        return TimedReading(ended_at, reading), changes
+
+    def add_step(self, timed: TimedReading, shown: Reading) -> tuple[Reading, Changes]:
+        """Return the reading on show with the motion and the occupancy of a later step, and what that caused."""
+        step = self._correct(timed.reading)
+        shown = replace(shown, motion=step.motion)
+        if step.occupied == shown.occupied:
+            return shown, Changes()
+        self.durations = self.durations.advance(timed.time, step)
+        shown = replace(step, source=shown.source, start_s=shown.start_s, end_s=shown.end_s, pauses=shown.pauses)
+        return shown, Changes(self._events.add_reading(timed.time, replace(step, pauses=())))
 
     def check_sources(self) -> Changes:
         """Apply the rules that need no reading. A replay that has ended is not a lost sensor."""
@@ -106,16 +107,19 @@ class Watch:
         return self.book.collect()
 
     def restart_engine(self) -> None:
-        """The engine starts afresh, and with it the times and ids of its readings."""
+        """The engine starts again, and with it the times of its readings."""
         self._is_first_reading = True
         self._context.names = PersonNames()
-        self._stopped_people, self._checked_people = set(), set()
         for timer in self._timers:
-            scope = RULES[timer.condition].scope
-            if scope != "room" and timer.alert_id is None:
+            if RULES[timer.condition].scope != "room" and timer.alert_id is None:
                 self._timers.remove(timer)
-            elif scope == "person":
-                timer.subject = None
+
+    def start_over(self) -> None:
+        """A recording plays from its start, where nobody has stopped breathing."""
+        self.checked_ids = frozenset()
+        for timer in self._timers.of("no_breathing"):
+            self._timers.remove(timer)
+            self.book.withdraw(time.time(), "The recording started again", timer.alert_id)
 
     def _apply_rules(self, now: float, speed: float, *, polled: bool) -> None:
         for rule in RULES.values():
@@ -123,19 +127,9 @@ class Watch:
                 for verdict in rule.check(self._context):
                     self._timers.apply(verdict, rule.type, rule.limit_s(self._context), now, speed)
 
-    def _match_restored_stops(self, reading: Reading) -> None:
-        """The stops in an engine's first reading are restored ones, which may already have raised their alerts."""
-        unmatched = [stop.person_id for stop in sorted(reading.stops, key=lambda stop: stop.since_s)]
-        for timer in sorted(self._timers.of("no_breathing"), key=lambda one: one.details["person_id"] not in unmatched):
-            if unmatched:
-                timer.subject = timer.details["person_id"] if timer.details["person_id"] in unmatched else unmatched[0]
-                unmatched.remove(timer.subject)
-        if self._has_checked_stop:
-            self._checked_people = set(unmatched[:1])
-
-    def _hide_checked_stops(self, reading: Reading) -> Reading:
-        """The engine may still list a stop whose alert was closed by hand."""
-        self._stopped_people = {stop.person_id for stop in reading.stops}
-        self._checked_people &= self._stopped_people
-        self._has_checked_stop = bool(self._checked_people)
-        return replace(reading, stops=tuple(one for one in reading.stops if one.person_id not in self._checked_people))
+    def _correct(self, reading: Reading) -> Reading:
+        """For what the engine does not know: that a stop was checked on just now, or that it has lost one."""
+        if reading.state == "empty" and self._timers.with_alerts("no_breathing"):
+            # A person who does not breathe looks like an empty room.
+            return replace(reading, state="still", why="stopped", occupied_chance=None)
+        return replace(reading, stops=tuple(stop for stop in reading.stops if stop.person_id not in self.checked_ids))

@@ -63,15 +63,6 @@ class History:
         ((time_ms,),) = self._query(statement, (room, to_ms(time.time()), room))
         return None if time_ms is None else time_ms / 1000
 
-    def last_breathing_time(self, room: str, since: float, until: float) -> float | None:
-        """Of the room's latest reading with a rate, unless it has read `moving` or `empty` after that."""
-        rows = self._query(
-            "SELECT time_ms, state FROM readings WHERE room = ? AND time_ms BETWEEN ? AND ? "
-            "AND state IN ('breathing', 'moving', 'empty') ORDER BY time_ms DESC, id DESC LIMIT 1",
-            (room, to_ms(since), to_ms(until)),
-        )
-        return next((time_ms / 1000 for time_ms, state in rows if state == "breathing"), None)
-
     def first_time(self, room: str, since: float = 0) -> float | None:
         """Of the room's first reading from a time on."""
         statement = "SELECT min(time_ms) FROM readings WHERE room = ? AND time_ms BETWEEN ? AND ?"

@@ -10,7 +10,7 @@ import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from multibreath import Person, PresenceModel, Reading
+from multibreath import Occupant, Person, PresenceModel, Radio, Reading, Scene, simulate
 from multibreath._presence.model import stored_of
 from multibreath._presence.residents import Resident
 from multibreath._service.outputs import mqtt
@@ -69,6 +69,17 @@ def home_assistant(broker):
     finally:
         client.disconnect()
         client.loop_stop()
+
+
+def test_motion_and_occupancy_do_not_wait_for_the_next_reading(broker):
+    walker = Occupant(reflection=0.1, enter_s=40)
+    scene = Scene(duration_s=90, people=(walker,), radio=Radio(packet_rate_hz=10, snr_db=30), room_seed=1)
+    packets = simulate(scene, seed=0).recording
+    broker.start()
+    with home_assistant(broker) as home, serving({"bed": PUSHED | {"hop_s": 120}}, mqtt=broker.settings) as api:
+        for span_s, occupancy, motion in [((0, 38), "OFF", "OFF"), ((38, 44.5), "ON", "ON"), ((44.5, 90), "ON", "OFF")]:
+            api.push("bed", packets.between(*span_s))
+            home.shows(bed_occupancy=occupancy, bed_motion=motion)
 
 
 def test_entities_follow_the_room_and_never_keep_an_old_rate(broker):

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from multibreath import Occupant, Person, Radio, Reading, Scene, Stop, simulate
+from multibreath import Occupant, Pause, Person, Radio, Reading, Scene, Stop, simulate
 from multibreath._service.config import validated
 from multibreath._service.records import TimedReading
 from multibreath._service.rooms.snapshot import WatchState
@@ -80,39 +80,72 @@ def test_a_rate_out_of_range_is_an_alert_from_when_it_has_lasted_until_it_is_ove
 
 
 def stopping(index, step):
-    """As `reading_of`, and a pair is a step with the id of a person whose breathing stopped at the first."""
-    step, stops = (step[0], (Stop(step[1], 30),)) if isinstance(step, tuple) else (step, ())
-    return replace(reading_of(index, step), stops=stops)
+    """As `reading_of`. In a pair, the second is a stop that is listed or a pause that has ended."""
+    step, *listed = step if isinstance(step, tuple) else (step,)
+    stops, pauses = (tuple(one for one in listed if isinstance(one, kind)) for kind in (Stop, Pause))
+    return replace(reading_of(index, step), stops=stops, pauses=pauses)
 
 
-STOP, STOP_BESIDE_SLEEPER = ("still", 1), ({2: 14}, 1)
+STOP, RESUMED_STOP, STOP_BESIDE_SLEEPER = ("still", Stop(1, 30)), ("still", Stop(1, -40)), ({2: 14}, Stop(1, 30))
+ENDED = Pause(1, 30, 40)
 
 
 @pytest.mark.parametrize(
     ("steps", "spans"),
     [
-        ([*[STOP] * 4, 15], []),
-        ([*[STOP] * 9, 15], [[4, 9]]),
-        ([*[STOP] * 5, "still", "still", STOP, 15], [[4, 8]]),
-        ([*[STOP] * 5, "unknown", STOP, "acknowledge", "still"], [[4]]),
-        ([*[STOP] * 5, "acknowledge", STOP, STOP], [[4]]),
-        ([*[STOP] * 5, "empty", "empty"], [[4]]),
-        ([*[STOP] * 5, "unknown", "still", "empty", "moving"], [[4, 8]]),
-        ([*[STOP] * 5, "restart", "unknown", "empty", "still", 15], [[4, 9]]),
-        ([*[STOP] * 5, "acknowledge", "restart", "empty", "empty", "moving"], [[4, 9]]),
-        ([*[STOP_BESIDE_SLEEPER] * 5, "restart", 14, STOP, 14], [[4], [7, 8]]),
-        ([*[STOP] * 5, "restart", "empty", "acknowledge", "unknown", "empty"], [[4]]),
-        ([*[STOP] * 5, "restart", ("unknown", 7), ("still", 7), {7: 15}], [[4, 8]]),
-        ([STOP, *[("unknown", 1)] * 5], [[4]]),
-        ([*[STOP] * 5, "check", STOP, STOP, 15, STOP], [[4, 5], [9]]),
-        ([*[STOP_BESIDE_SLEEPER] * 5, "moving", {2: 14}, "moving", {2: 14, 3: 18}], [[4, 8]]),
-        ([*[{1: 18, 2: 14}] * 3, ("moving", 1), ("moving", 1), "moving", {2: 14}], [[4]]),
-        ([15, 15, {1: 15, 2: 30}, 15, STOP, "moving"], [[4, 5]]),
-        ([*[STOP_BESIDE_SLEEPER] * 5, "restart", {1: 14}, {1: 14, 2: 18}], [[4, 7]]),
+        ([*[STOP] * 4, (15, ENDED)], []),
+        ([*[STOP] * 9, (15, ENDED)], [[4, 9]]),
+        ([*[STOP] * 5, ("still", ENDED)], [[4, 5]]),
+        ([*[STOP] * 5, ("still", ENDED, Stop(1, 50)), *[("still", Stop(1, 50))] * 3], [[4, 5], [8]]),
+        ([*[STOP] * 5, ("unknown", Stop(1, 30)), "acknowledge", ("moving", Stop(1, 30)), STOP], [[4]]),
+        ([*[STOP_BESIDE_SLEEPER] * 5, ({2: 14, 3: 18}, Stop(1, 30)), STOP], [[4]]),
+        ([STOP, *[("unknown", Stop(1, 30))] * 5], [[4]]),
+        ([*[STOP] * 5, "restart", RESUMED_STOP, (15, Pause(1, -40, 80))], [[4, 7]]),
+        ([*[STOP] * 5, "restart", (15, Pause(1, -40, 45))], [[4, 6]]),
+        ([*[STOP] * 5, "check", STOP, "restart", RESUMED_STOP], [[4, 5]]),
     ],
 )
-def test_no_breathing_lasts_until_there_is_breathing_or_movement(steps, spans):
+def test_no_breathing_lasts_as_long_as_the_engine_lists_the_stop(steps, spans):
     assert spans_of(steps, {"no_breathing_s": 20}, stopping) == spans
+
+
+@pytest.mark.parametrize(
+    "lost",
+    [
+        ["restart", "empty", "moving", 15],
+        ["restart", (15, Pause(1, 10, 12))],
+        [("still", Pause(1, 30, 12 * 3600 + 5)), "empty", 15],
+    ],
+    ids=["unreadable", "another person 1", "12 hours"],
+)
+def test_an_alert_whose_stop_the_engine_has_lost_is_ended_by_hand_alone(lost):
+    steps = [*[STOP] * 5, *lost, "restart", RESUMED_STOP, (15, Pause(1, -40, 80)), "check"]
+    assert spans_of(steps, {"no_breathing_s": 20}, stopping)[0] == [4, len(steps) - 1]
+
+
+@pytest.mark.parametrize(
+    ("last", "news"),
+    [
+        ((15, Pause(1, 30, 18)), "Breathing is"),
+        (("moving", Pause(1, 30, 40)), "Breathing is"),
+        (("moving", Pause(1, 30, 18)), "Movement is"),
+        ("still", "Movement is"),
+        (("still", Pause(1, 30, 18)), "Breathing or movement is"),
+    ],
+)
+def test_the_end_of_no_breathing_says_no_more_than_is_known(last, news):
+    watch = open_watch({"no_breathing_s": 10})
+    steps = [STOP, STOP, STOP, last]
+    events = [event for index, step in enumerate(steps) for event in alert_events(watch, index, stopping(index, step))]
+    assert [event.type for event in events] == ["no_breathing", "alert_ended"] and events[1].message.startswith(news)
+
+
+@pytest.mark.parametrize(("person_id", "alert"), [(1, "rate_out_of_range"), (2, "not_heard")])
+def test_breathing_outside_the_band_counts_only_for_somebody_who_had_a_rate(person_id, alert):
+    watch = open_watch({"rate_bpm": [8, 25], "not_heard_s": 60})
+    for index, step in enumerate([*[14] * 15, *["still"] * 15]):
+        watch.add_reading(TimedReading(index, reading_of(index, step)), [Person(person_id, 50, 0.9)] * (step != 14))
+    assert [one.type for one in watch.book.open] == [alert]
 
 
 def test_a_sensor_whose_packets_are_of_no_use_is_lost_too():
@@ -178,8 +211,8 @@ def test_the_alerts_of_a_removed_room_end(caplog):
 
 
 def test_a_stop_in_breathing_is_an_alert_that_outlives_a_restart_and_ends_with_breathing(tmp_path):
-    sleeper = Occupant(rate_bpm=15, reflection=0.1, pauses=((100, 200),))
-    scene = Scene(duration_s=260, people=(sleeper,), radio=Radio(packet_rate_hz=10, snr_db=30), room_seed=1)
+    sleeper = Occupant(rate_bpm=15, reflection=0.1, pauses=((100, 130),))
+    scene = Scene(duration_s=280, people=(sleeper,), radio=Radio(packet_rate_hz=10, snr_db=30), room_seed=1)
     packets = simulate(scene, seed=0).recording
     with serving({"bed": PUSHED}, data=tmp_path) as api:
         api.push("bed", packets.between(0, 181))
@@ -187,9 +220,13 @@ def test_a_stop_in_breathing_is_an_alert_that_outlives_a_restart_and_ends_with_b
         (alert,) = api.room("bed")["alerts"]
         assert (alert["type"], api.room("bed")["occupied"], api.room("bed")["people"]) == ("no_breathing", True, [])
     with serving({"bed": PUSHED}, data=tmp_path) as api:
-        api.push("bed", packets.between(190, 260))
-        until(lambda: api.room("bed")["end_s"] == 65)
+        api.push("bed", packets.between(190, 226))
+        until(lambda: api.room("bed")["end_s"] == 35)
         assert (api.room("bed")["alerts"], api.room("bed")["occupied"]) == ([alert], True)
-        api.push("bed", capture(15))
+        api.push("bed", packets.between(226, 280))
         until(lambda: not api.alerts("bed"))
-        assert "left" not in [event["type"] for event in api.events()]
+        told = {event["type"]: event["message"] for event in api.events()}
+        assert (set(told), told["alert_ended"]) == (
+            {"no_breathing", "pause", "alert_ended"},
+            "Breathing is detected again",
+        )

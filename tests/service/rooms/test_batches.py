@@ -52,6 +52,18 @@ def test_a_batch_that_found_no_room_can_be_sent_again_and_a_log_s_bytes_are_no_r
     assert bodies == [whole, b"0,", b"0,", line]
 
 
+def test_what_an_earlier_run_has_had_is_dropped_and_a_clock_that_began_again_is_not():
+    line, bodies = b"CSI_DATA," + b"1," * 200, []
+    earlier = BatchGate("bed", lambda body: True)
+    assert all(map(earlier.offer, [line, frames(batch(0, 5)), frames(batch(5, 10))]))
+    later = BatchGate("bed", lambda body: not bodies.append(body), earlier.marks)
+    assert all(map(later.offer, [line, frames(batch(0, 5)), frames(batch(7, 15))]))
+    assert times(*(frame.bundle[0] for frame in FrameDecoder(Tally()).feed(b"".join(bodies)))) == times(batch(10, 15))
+    rebooted = frames(batch(20, 25, -20))
+    assert BatchGate("bed", lambda body: not bodies.append(body), earlier.marks).offer(rebooted)
+    assert bodies[-1] == rebooted
+
+
 def test_the_room_reads_as_if_the_repeats_and_the_wild_times_had_never_come():
     def post(part):
         body = {"time_s": part.time_s.tolist(), "real": part.csi.real.tolist(), "imag": part.csi.imag.tolist()}

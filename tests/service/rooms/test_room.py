@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import pytest
 
-from multibreath import analyze_room, write
+from multibreath import Occupant, Radio, Scene, analyze_room, simulate, write
 from multibreath._capture import encode_frames
 from multibreath._engine.room_monitor import RoomMonitor
 from multibreath._recording import selected
@@ -76,14 +76,17 @@ def test_a_room_s_baseline_is_handed_back_after_a_restart(tmp_path, monkeypatch)
     assert given == [None, {"heard": True}, {"heard": True}]
 
 
-@pytest.mark.parametrize(("rates_before", "state"), [((15,), "still"), ((), "empty")])
-def test_a_sleeper_who_goes_quiet_during_a_restart_is_not_taken_to_have_left(tmp_path, rates_before, state):
+@pytest.mark.parametrize(("sleepers", "state"), [(1, "still"), (0, "empty")])
+def test_a_sleeper_who_goes_quiet_during_a_restart_is_not_taken_to_have_left(tmp_path, sleepers, state):
+    people = (Occupant(rate_bpm=15, reflection=0.1, pauses=((80, 100),)),) * sleepers
+    scene = Scene(duration_s=158, people=people, radio=Radio(packet_rate_hz=10, snr_db=30), room_seed=1)
+    packets = simulate(scene, seed=0).recording
     with serving({"bed": PUSHED}, data=tmp_path) as api:
-        api.push("bed", capture(*rates_before))
+        api.push("bed", packets.between(0, 68))
         api.history("bed", 8)
     with serving({"bed": PUSHED}, data=tmp_path) as api:
-        api.push("bed", capture(seed=1))
-        assert {reading["state"] for reading in api.history("bed", 16)[8:]} == {state}
+        api.push("bed", packets.between(90, 158))
+        assert {reading["state"] for reading in api.history("bed", 19)[8:]} == {state}
 
 
 def test_rooms_in_worker_processes_read_the_same_and_outlive_a_process_that_dies_or_hangs(monkeypatch):

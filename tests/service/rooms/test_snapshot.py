@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pytest
 
+from multibreath._service.records import Alert
 from multibreath._service.rooms.snapshot import WatchState, load_snapshot
 from multibreath._service.storage.history import History
 from multibreath._service.storage.store import Store
@@ -19,8 +20,9 @@ def sample(version):
     return json.loads((DATA / f"snapshot_v{version}.json").read_text())
 
 
-def stored(folder, values):
+def stored(folder, values, alerts=()):
     with closing(Store(folder)) as store:
+        store.add("bed", None, alerts=alerts)
         for key, value in values.items():
             store.save_value(key, value)
     return load_snapshot(History(folder), "bed")
@@ -31,10 +33,11 @@ def test_every_value_of_version_1_finds_its_place(tmp_path):
     notes = values["watch/bed"]
     notes["hearing"], notes["checked"] = {"heard_s": 1, "unheard_s": 2, "unwatched_s": 3}, True
     notes["absence"] = {"empty_s": 4, "occupied_s": 5, "excused": True}
-    snapshot = stored(tmp_path, values)
+    checked = Alert("bed", "no_breathing", 100, "No breathing", {"person_id": 7}, until=160, closed_by="owner")
+    snapshot = stored(tmp_path, values, [checked])
     watch, rules = snapshot.watch, snapshot.watch.rules
     assert snapshot.engine | {"saved_at": snapshot.engine_time} == values["memory/bed"]
-    assert (vars(watch.durations), rules.counts, watch.has_checked_stop) == (notes["spells"], notes["counts"], True)
+    assert (vars(watch.durations), watch.checked_ids) == (notes["spells"], [7])
     assert (rules.detected_s, rules.unknown_s, rules.occupied_s, rules.absence_excused) == (1, 3, 5, True)
     assert watch.elapsed_s == {"not_heard": 2, "absent": 4}
 

@@ -1,13 +1,12 @@
 """A room's rules together, on made-up readings: what they raise, and what they carry over a restart."""
 
-import random
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import pytest
 from pydantic import TypeAdapter
 
-from multibreath import MultibreathError, Person, Reading, Stop
+from multibreath import MultibreathError, Person, Reading
 from multibreath._service.config import validated
 from multibreath._service.records import TimedReading
 from multibreath._service.rooms.snapshot import WatchState
@@ -29,12 +28,10 @@ class Bedroom:
         self.settings = validated(RoomSettings, PUSHED | {"alerts": alerts}, "the test")
         self.watch = Watch("bed", self.settings, [], WatchState(), zone=BERLIN)
 
-    def read(self, state, seconds, people=(), stops=()):
+    def read(self, state, seconds):
         for _ in range(seconds // 5):
             self.now, self.end_s = self.now + 5, self.end_s + 5
-            detected = tuple(Person(one, 15, 0.9) for one in people or [1] * (state == "breathing"))
-            listed = tuple(Stop(one, self.end_s - self.now + since) for one, since in stops)
-            reading = Reading("bed", self.end_s - 30, self.end_s, state, detected, stops=listed)
+            reading = Reading("bed", self.end_s - 30, self.end_s, state, (Person(1, 15, 0.9),) * (state == "breathing"))
             self.shown, changes = self.watch.add_reading(TimedReading(self.now, reading))
             clock = f"{datetime.fromtimestamp(self.now, BERLIN):%H:%M}"
             self.told += [(event.type, clock) for event in changes.events if "alert_id" in event.details]
@@ -56,52 +53,6 @@ class Bedroom:
             else:
                 self.read(what, round(60 * float(minutes)))
         return self.told
-
-
-@pytest.mark.parametrize("seed", range(100))
-def test_whatever_follows_a_stop_its_one_alert_stays_open_until_the_sleeper_breathes(monkeypatch, seed):
-    """The engine lists the stop until its alert is due. After that it may also lose it, or number people anew."""
-    rng, room = random.Random(seed), Bedroom(monkeypatch)
-    partner = [2] * rng.randrange(2)
-    room.read("breathing", 120, [1, *partner])
-    stops = [(1, room.now)]
-    room.read("breathing" if partner else "still", 10, partner, stops)
-    for _ in range(rng.randrange(1, 15)):
-        action, seconds = (
-            rng.choice(["wait", "gap", "restart", "save", "acknowledge", "turn", "lose"]),
-            5 * rng.randrange(1, 40),
-        )
-        if action == "restart":
-            room.restart(seconds)
-            stops, partner = [(one + 10, since) for one, since in stops], [one + 10 for one in partner]
-        elif action == "save":
-            room.watch.use(validated(RoomSettings, PUSHED | {"alerts": {"absent_s": seconds}}, "the test"), None)
-        elif action == "acknowledge":
-            room.watch.book.acknowledge(room.now, "owner")
-        elif action == "lose":
-            stops = [] if room.told else stops
-        elif action == "gap" or (action == "turn" and partner):
-            room.read("unknown" if action == "gap" else "moving", seconds, stops=stops)
-        else:
-            room.read("breathing" if partner else "still" if stops else "empty", seconds, partner, stops)
-    room.read("breathing" if partner else "still" if stops else "empty", 30, partner, stops)
-    assert [kind for kind, _ in room.told] == [alert.type for alert in room.watch.book.open] == ["no_breathing"]
-    assert room.shown.reading.occupied
-    room.read("breathing", 5, [99, *partner])
-    assert not room.watch.book.open
-
-
-def test_a_stop_that_was_checked_is_not_raised_again_even_if_recalled_after_a_crash(monkeypatch):
-    room = Bedroom(monkeypatch)
-    room.read("breathing", 120)
-    stops = [(1, room.now)]
-    room.read("still", 60, stops=stops)
-    room.play("check, off 1")
-    room.read("still", 900, stops=stops)
-    assert (len(room.told), room.shown.reading.stops, room.watch.only_checked_stops) == (1, (), True)
-    room.read("breathing", 60)
-    room.read("still", 30, stops=[(1, room.now)])
-    assert [alert.type for alert in room.watch.book.open] == ["no_breathing"]
 
 
 @pytest.mark.parametrize(

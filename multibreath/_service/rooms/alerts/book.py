@@ -38,6 +38,11 @@ class AlertBook:
         details |= {key: alert.details[key] for key in ("source", "above") if key in alert.details}
         self._record(ended, Event(self._room, time, event_type, news, details))
 
+    def amend(self, alert_id: str, message: str, details: dict[str, Any]) -> None:
+        """Change what an open alert says."""
+        (alert,) = (one for one in self.open if one.id == alert_id)
+        self._replace(replace(alert, message=message, details=details))
+
     def withdraw(self, time: float, why: str, alert_id: str | None = None) -> None:
         """End one alert, or all, because the configuration has changed."""
         for alert in self.open:
@@ -53,13 +58,15 @@ class AlertBook:
         """Mark one alert, or all, as seen by somebody. It stays open."""
         for alert in self.open:
             if alert_id in (None, alert.id) and alert.acknowledged is None:
-                seen = replace(alert, acknowledged=time, acknowledged_by=by)
-                self.open = tuple(seen if one is alert else one for one in self.open)
-                self._changes.alerts.append(seen)
+                self._replace(replace(alert, acknowledged=time, acknowledged_by=by))
 
     def collect(self) -> Changes:
         changes, self._changes = self._changes, Changes()
         return changes
+
+    def _replace(self, alert: Alert) -> None:
+        self.open = tuple(alert if one.id == alert.id else one for one in self.open)
+        self._changes.alerts.append(alert)
 
     def _record(self, alert: Alert, event: Event) -> None:
         self._changes.alerts.append(alert)

@@ -6,21 +6,20 @@ from datetime import datetime, tzinfo
 from typing import Any, Literal, NamedTuple
 
 from multibreath._json_form import iso_time
-from multibreath._readings import Person, Reading
+from multibreath._readings import Pause, Person, Reading
 from multibreath._report.night.rendering import duration
-from multibreath._service.rooms.alerts.timer import AlertTimer, AlertTimers, Clears, Holds, Verdict
+from multibreath._service.rooms.alerts.timer import AlertTimer, AlertTimers, Clears, Holds, Untracked, Verdict
 from multibreath._service.rooms.people import PersonNames
 from multibreath._service.rooms.polled_source import PolledSource
 from multibreath._service.settings import AlertSettings, AlertType, RoomSettings
+from multibreath._settings import MAX_PEOPLE
+from multibreath._tracking.parameters import Parameters
 
 MIN_DETECTED_S = 60.0  # a false positive in an empty room seldom lasts so long
 BACK_AFTER_S = 15.0  # somebody who only passes the door has not come back
 FORGOTTEN_AFTER_S = 1800.0  # after so long with no signal, what came before says nothing of the room
 # Turning over hides a rate for about one window, and should neither end an alert nor restart its timer.
 RATE_GAP_S = 60.0
-# The usual number of people is the upper quartile of the latest counts. An intermittent false positive does not raise
-# it, and a partner who is turning over does not lower it.
-COUNTED_READINGS, _UPPER_SHARE = 60, 0.25
 
 
 @dataclass
@@ -32,14 +31,14 @@ class RuleState:
         unknown_s: For how long there has now been no usable signal.
         occupied_s: For how long the room has now been occupied.
         absence_excused: `absent` was closed by hand, which holds until the room is used or the hours are over.
-        counts: The number of people in the latest readings that had a rate and no stop.
+        rated_ids: The latest people to have had a rate in the band, since the room was last empty.
     """
 
     detected_s: float = 0.0
     unknown_s: float = 0.0
     occupied_s: float = 0.0
     absence_excused: bool = False
-    counts: list[int] = field(default_factory=list)
+    rated_ids: list[int] = field(default_factory=list)
 
 
 @dataclass
@@ -47,6 +46,8 @@ class RuleContext:
     """A room as the rules see it.
 
     Attributes:
+        detected: The people of the latest reading, and those who had a rate and now breathe outside the band.
+        is_first: The latest reading is the engine's first, so its times do not follow the previous one's.
         time: The Unix time at which the latest reading ended.
         step_s: The engine's time from the reading before to the latest.
         occupied_since: The Unix time since which the room has been occupied, or empty.
@@ -59,6 +60,8 @@ class RuleContext:
     state: RuleState
     names: PersonNames = field(default_factory=PersonNames)
     reading: Reading = field(default_factory=lambda: Reading("", 0, 0, "unknown"))
+    detected: tuple[Person, ...] = ()
+    is_first: bool = True
     time: float = 0.0
     step_s: float = 0.0
     occupied_since: float = 0.0
@@ -67,39 +70,57 @@ class RuleContext:
     def limits(self) -> AlertSettings:
         return self.settings.alerts
 
-    def update(self, time: float, reading: Reading, *, is_first: bool) -> None:
-        """`is_first` says that the engine has just started, so its times do not follow the previous reading's."""
+    def update(self, time: float, reading: Reading, out_of_band: Sequence[Person], *, is_first: bool) -> None:
         self.step_s = 0.0 if is_first else reading.end_s - self.reading.end_s
-        self.time, self.reading = time, reading
+        self.time, self.reading, self.is_first = time, reading, is_first
         self.names.update(reading)
-        if reading.state == "empty":
-            self.state.counts = []
-        elif reading.people and not reading.stops:
-            self.state.counts = [*self.state.counts, len(reading.people)][-COUNTED_READINGS:]
+        rated_ids = [] if reading.state == "empty" else self.state.rated_ids
+        # What has never had a rate in the band is what the band is there to leave out, such as a pet or a fan.
+        self.detected = (*reading.people, *(person for person in out_of_band if person.id in rated_ids))
+        self.state.rated_ids = list(dict.fromkeys([*(one.id for one in self.detected), *rated_ids]))[: 2 * MAX_PEOPLE]
+
+
+def was_given_up(pause: Pause) -> bool:
+    """Whether the engine ended a stop only because it had lasted longer than any night."""
+    return pause.duration_s > Parameters.longest_stay_s
 
 
 def _check_stops(room: RuleContext) -> Iterator[Verdict]:
-    """A stop in breathing holds until there is breathing or movement, even if the engine no longer lists it."""
-    reading, counts = room.reading, room.state.counts
-    breathing, stopped = {one.id for one in reading.people}, {one.person_id for one in reading.stops}
+    """The engine lists a person's stop."""
+    reading = room.reading
     for timer in room.timers.of("no_breathing"):
-        if timer.subject in stopped:
-            continue
-        others = timer.details["others_breathing"]
-        # Only a rate counts: the engine also ends a pause when it has merely lost track of it.
-        if timer.subject in breathing or len(breathing) > others:
-            yield Clears(timer, "Breathing is detected again")
-        elif reading.state == "moving" and not others:  # beside a partner it cannot be told who moved
-            yield Clears(timer, "Movement is detected, after a stop in breathing")
-    usual_count = sorted(counts or [0], reverse=True)[int(_UPPER_SHARE * len(counts))]
-    others = max(usual_count, len(reading.people) + len(reading.stops)) - 1
+        if timer.subject is not None:
+            yield from _follow_stop(room, timer)
     for stop in reading.stops:
         timer = room.timers.get("no_breathing", stop.person_id)
         if timer.alert_id is None:
             timer.elapsed_s = reading.end_s - stop.since_s
-            timer.details = {"person_id": stop.person_id, "others_breathing": others}
+            timer.details = {"person_id": stop.person_id, "others_breathing": len(reading.people)}
             message = f"No breathing detected from {room.names.get(stop.person_id) or f'person {stop.person_id}'}"
             yield Holds(timer, message, f"{message} for {timer.elapsed_s:.0f} s")
+
+
+def _follow_stop(room: RuleContext, timer: AlertTimer) -> Iterator[Verdict]:
+    """What became of the stop that a timer follows, if it is no longer listed."""
+    reading = room.reading
+    stop = next((one for one in reading.stops if one.person_id == timer.subject), None)
+    pause = next((one for one in reading.pauses if one.person_id == timer.subject), None)
+    # A resumed stop began before the engine's time zero. An engine with nothing to resume numbers people anew.
+    is_resumed = (stop and stop.since_s <= 0) or (pause and pause.start_s <= 0)
+    if (room.is_first and not is_resumed) or (pause and was_given_up(pause)):
+        yield Untracked(timer) if timer.alert_id else Clears(timer)
+    elif pause or not stop:  # with both, they have breathed and stopped again
+        yield Clears(timer, _explain_end_of_stop(room, timer, pause))
+
+
+def _explain_end_of_stop(room: RuleContext, timer: AlertTimer, pause: Pause | None) -> str:
+    """Movement ends only a short stop, which it cuts back to when the movement began: perhaps to no pause at all."""
+    has_rate = any(person.id == timer.subject for person in room.detected)
+    if has_rate or (pause and pause.duration_s >= Parameters.longest_apnoea_s):
+        return "Breathing is detected again"
+    if pause is None or room.reading.motion or room.reading.state == "moving":
+        return "Movement is detected, after a short stop in breathing"
+    return "Breathing or movement is detected, after a short stop in breathing"
 
 
 def _check_undetected(room: RuleContext) -> Iterator[Verdict]:
@@ -113,7 +134,7 @@ def _check_undetected(room: RuleContext) -> Iterator[Verdict]:
     if reading.state == "unknown":
         if state.unknown_s > FORGOTTEN_AFTER_S:
             _forget_breathing(room)
-    elif reading.people:
+    elif room.detected:
         state.detected_s += hop_s
         yield from (Clears(timer, "Breathing is heard again") for timer in room.timers.of("not_heard"))
     elif reading.state == "moving":
@@ -159,14 +180,14 @@ def _check_rates(room: RuleContext) -> Iterator[Verdict]:
         return
     reading, (low, high) = room.reading, room.limits.rate_bpm
     sides = {True: f"above {high:g} breaths/min", False: f"below {low:g} breaths/min"}
-    present = {person.id for person in reading.people}
-    outside = {person.id: person for person in reading.people if not low <= person.rate_bpm <= high}
+    present = {person.id for person in room.detected}
+    outside = {person.id: person for person in room.detected if not low <= person.rate_bpm <= high}
 
     def hold(timer: AlertTimer, person: Person) -> Holds:
         above, who = person.rate_bpm > high, person.name or f"Person {person.id}"
         timer.subject, timer.unobserved_s = person.id, 0.0
         timer.details = {"person_id": person.id, "rate_bpm": round(person.rate_bpm, 2), "range_bpm": [low, high]}
-        timer.details |= {"above": above, "people": len(reading.people)}
+        timer.details |= {"above": above, "people": len(present)}
         news = f"{who}'s rate has been {sides[above]} for {timer.elapsed_s:.0f} s"
         return Holds(timer, f"{who}'s rate is {sides[above]}", news)
 

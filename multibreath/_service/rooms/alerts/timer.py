@@ -13,7 +13,7 @@ class AlertTimer:
     """For how long a condition has held for one subject, and the alert that this has raised.
 
     Attributes:
-        subject: A person's id or a device's index. None is the room itself, or a person whom the engine has renumbered.
+        subject: A person's id or a device's index. None is the room itself, or a person whose stop the engine has lost.
         unobserved_s: For how long it has now been impossible to tell whether the condition holds.
         details: Those that its alert gets.
     """
@@ -42,7 +42,13 @@ class Clears(NamedTuple):
     event_type: EventType = "alert_ended"
 
 
-Verdict = Holds | Clears
+class Untracked(NamedTuple):
+    """The engine has lost the state that a timer followed. That is no all-clear: its alert must be closed by hand."""
+
+    timer: AlertTimer
+
+
+Verdict = Holds | Clears | Untracked
 
 
 class AlertTimers:
@@ -53,7 +59,7 @@ class AlertTimers:
         self._timers = [
             AlertTimer(
                 "unusable_packets" if alert.details.get("unusable") else alert.type,
-                alert.details.get("source"),
+                None if alert.details.get("untracked") else alert.details.get("source", alert.details.get("person_id")),
                 details=alert.details,
                 alert_id=alert.id,
             )
@@ -88,6 +94,12 @@ class AlertTimers:
             self.remove(timer)
             if timer.alert_id is not None:
                 self._book.end(timer.alert_id, time, verdict.news, verdict.event_type)
+        elif isinstance(verdict, Untracked):
+            (alert,) = (one for one in self._book.open if one.id == timer.alert_id)
+            timer.subject, timer.details = None, timer.details | {"untracked": True}
+            self._book.amend(
+                alert.id, f"{alert.message}. Tracking was lost: check, and close this alert", timer.details
+            )
         elif timer.alert_id is None and limit_s is not None and timer.elapsed_s >= limit_s:
             lasted_s = timer.elapsed_s / speed
             timer.alert_id = self._book.start(kind, time, lasted_s, verdict.message, verdict.news, timer.details).id
