@@ -68,7 +68,7 @@ def _list_rows(reading: Reading, names: dict[tuple[str, int | None], str | None]
             *(getattr(reading, key) for key in _OF_READING),
             *(person_id, person.name if person else names.get((reading.source, person_id))),
             *(person and person.rate_bpm, person and person.confidence, stop and stop.since_s),
-            *(pause and pause.start_s, pause and pause.duration_s, getattr(reading, "motion", None)),
+            *(pause and pause.start_s, pause and pause.duration_s, reading.motion),
         ]
 
 

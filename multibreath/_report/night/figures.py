@@ -176,7 +176,7 @@ class NightFigures:
             window_s = reading.end_s - reading.start_s
             span_s = max(0.0, min(time - previous_time, window_s))
             state = STATES.index(reading.state)
-            spans.extend((time, span_s, window_s, state, len(reading.people), bool(getattr(reading, "motion", None))))
+            spans.extend((time, span_s, window_s, state, len(reading.people), bool(reading.motion)))
             for person in reading.people:
                 intervals_ms = measure_intervals_ms(person) or (math.nan, math.nan)
                 row = index, time, span_s, person.rate_bpm, person.confidence, *intervals_ms

@@ -89,7 +89,7 @@ def _build_rows(
                 *(_escape_cell(night.names.get(number, "")), stop and f"{label} for {stop_s} s"),
                 "; ".join(dict.fromkeys(ALERT_NAMES.get(kind, "?") for kind in kinds)),
                 *(label, stop_s, pause and iso_time(pause.start_s), pause and f"{pause.duration_s:.1f}"),
-                *(_FLAGS[getattr(reading, "motion", None)], _FLAGS[corrected]),
+                *(_FLAGS[reading.motion], _FLAGS[corrected]),
             )
 
 

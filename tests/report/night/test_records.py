@@ -91,6 +91,13 @@ def test_hours_follow_the_homes_clock_and_add_up_to_the_night():
     assert summarize(report.night, FIRST, zone=ZONE).people == (person,)  # the trend shows the same record
 
 
+def test_a_fidget_makes_its_minute_restless_for_everybody_there():
+    readings = night_of(0, (20, BEN), (21, ANA, BEN))
+    for at in (10, 11, 150, 200):  # the first two are in one minute
+        readings[at] = readings[at][0], replace(readings[at][1], motion=True)
+    assert [(one.name, one.restless_minutes) for one in report_on(readings).people] == [("Ana", 2), ("Ben", 3)]
+
+
 def test_breath_intervals_are_pooled_over_windows_and_not_across_a_pause():
     def reading(end_s, interval_s, pauses=()):
         waveform = np.sin(2 * np.pi * np.arange(150) / 5 / interval_s)
