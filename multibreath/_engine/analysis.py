@@ -150,7 +150,10 @@ def bundles_of(capture: Capture) -> Iterable[Bundle]:
 def _in_bundles(pieces: Iterable[Recording]) -> Iterator[Bundle]:
     for piece in pieces:
         if not isinstance(piece, Recording):
-            raise MultibreathError(f"analyze takes a Recording, a path or Recording pieces, not {type(piece).__name__}")
+            raise MultibreathError(
+                f"analyze takes a Recording, a path or Recording pieces, not {type(piece).__name__}; "
+                "for the captures of several devices, use analyze_room"
+            )
         for first in range(0, len(piece), _PACKETS_AT_ONCE):
             yield [piece[first : first + _PACKETS_AT_ONCE]]
 

@@ -100,10 +100,8 @@ def step(
     state = replace(state, tracker=tracker, space=state.space if tracker.span_start_s == before.span_start_s else None)
     result = StepResult(tracker.motion.is_moving(end_s))
 
-    span_s = min(end_s - tracker.span_start_s, len(signal.time_s) / SAMPLE_RATE_HZ, MAP_SPAN_S)
-    confidences, phase_s = _judge_tracks(tracker, parameters)[1].tolist(), setup.settings.window_s + setup.pass_offset_s
-    if state.space is None or is_pass_due(tracker, end_s, span_s, confidences, phase_s):
-        state, separation, view = _run_pass(state, signal, span_s, setup)
+    if state.space is None or is_pass_due(tracker, setup.settings.window_s + setup.pass_offset_s):
+        state, separation, view = _run_pass(state, signal, setup)
         result = result._replace(separation=separation, view=view)
     elif not reported and end_s - tracker.people_updated_s < LONGEST_STEP_S - 0.5:
         return state, result
@@ -125,11 +123,10 @@ def _follow_motion(
     return settle_bout(tracker, settled, parameters) if settled else tracker
 
 
-def _run_pass(
-    state: EngineState, signal: RoomSignal, span_s: float, setup: Setup
-) -> tuple[EngineState, Separation, PresenceView]:
+def _run_pass(state: EngineState, signal: RoomSignal, setup: Setup) -> tuple[EngineState, Separation, PresenceView]:
     """The sources, the rate map and the tracks; then presence."""
     tracker, end_s = state.tracker, signal.end_s
+    span_s = min(tracker.span_s, len(signal.time_s) / SAMPLE_RATE_HZ, MAP_SPAN_S)
     cropped = signal.since(end_s - span_s)
     if cropped.columns != signal.columns:  # a link that has just fallen silent leaves the room in a few seconds
         cropped = signal
