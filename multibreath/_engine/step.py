@@ -25,10 +25,11 @@ from multibreath._tracking.detections import FILTER_EDGE_S, Detection, detect_pe
 from multibreath._tracking.ignored import mute_ignored
 from multibreath._tracking.links import are_same_runs, describe_links
 from multibreath._tracking.motion import measure_motion, settle_motion, update_motion
-from multibreath._tracking.occupancy import START_UP_S, note_walker, presence_log_odds, update_occupancy
+from multibreath._tracking.occupancy import START_UP_S, note_walker, update_occupancy
 from multibreath._tracking.parameters import Parameters, shipped_parameters
 from multibreath._tracking.pauses import PauseClassifier, classify_pause
-from multibreath._tracking.people import PeopleEvidence, update_people
+from multibreath._tracking.people import update_people
+from multibreath._tracking.person import PeopleEvidence
 from multibreath._tracking.recent import RecentSignal, take_recent
 from multibreath._tracking.state import TrackerState, change_links, settle_bout
 from multibreath._tracking.tracks import confidence_features, estimate_confidences, restore_count
@@ -149,8 +150,7 @@ def _run_pass(state: EngineState, signal: RoomSignal, setup: Setup) -> tuple[Eng
 
 def _judge_tracks(tracker: TrackerState, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
     """Each track's features, and its confidence."""
-    log_odds = presence_log_odds(tracker.occupancy.presence, parameters)
-    features = confidence_features(tracker.tracks, tracker.span_s, log_odds, tracker.motion.activity_s, parameters)
+    features = confidence_features(tracker.tracks, tracker.span_s, tracker.motion.activity_s, parameters)
     return features, estimate_confidences(features, parameters) * tracker.occupancy.detected
 
 
@@ -176,7 +176,7 @@ def _follow_people(
         tracks=tracker.tracks,
         detections=detections,
         sealed=sealed_s is not None,
-        max_ids=setup.settings.people,
+        all_known=len(tracker.people) >= (setup.settings.people or np.inf),
     )
     people = update_people(tracker.people, tracker.ids_given, evidence, setup.classify, parameters)
     tracker = replace(tracker, people=people.tracked, ids_given=people.ids_given, people_updated_s=end_s)

@@ -66,8 +66,8 @@ def extend_history(history: BreathHistory, recent: RecentSignal, spatial_filter:
 def refilter_history(history: BreathHistory, recent: RecentSignal, spatial_filter: np.ndarray) -> BreathHistory:
     """The same samples through another filter. Earlier ones stay only while the signal is short, as after a restart."""
     again = record_history(recent, spatial_filter, history.time_s[0] - 0.1)
-    nearest_s = history.time_s.take(history.time_s.searchsorted(again.time_s - 0.1), mode="clip")
-    again = again.select(np.abs(nearest_s - again.time_s) < 0.1)  # a pause that was cut out stays out
+    nearest_s = history.time_s.take(history.time_s.searchsorted(again.time_s - 0.15), mode="clip")
+    again = again.select(np.abs(nearest_s - again.time_s) < 0.15)  # a pause that was cut out stays out
     return again if len(again) >= _LEAST_REFILTERED else history.join(again)
 
 

@@ -83,9 +83,11 @@ def update_motion(motion: Motion, time_s: np.ndarray, levels: np.ndarray, parame
 
 
 def add_unseen_bout(motion: Motion, start_s: float, end_s: float, activity_s: float) -> Motion:
-    """Account for movement that may have happened in a gap."""
+    """Account for movement that may have happened in a gap. Nobody saw it, so it ends no pause."""
     before = motion.bout or Bout(start_s, end_s, 0.0)
-    return Motion(0.0, end_s, end_s, motion.walked_s, Bout(before.start_s, end_s, max(activity_s, before.peak_s)))
+    return replace(
+        motion, activity_s=0.0, moved_s=end_s, bout=Bout(before.start_s, end_s, max(activity_s, before.peak_s))
+    )
 
 
 def settle_motion(motion: Motion, end_s: float) -> tuple[Motion, Bout | None]:

@@ -13,7 +13,7 @@ NEVER_S = -1e9  # the time of what has not happened; finite, so that it can be s
 # At the start and after a walk. It is over one half because a missed sleeper costs more than a false positive.
 OCCUPIED_PRIOR = 0.57
 TRACKER_FILE = "tracker.json"
-CONFIDENCE_FEATURES = ("one", "map_log_odds", "absence", "activity")
+CONFIDENCE_FEATURES = ("one", "map_log_odds", "activity")
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,8 @@ class Parameters:
     split_penalty: float = 2.0
     # False positives seldom stay confident for this long.
     established_in_s: float = 15.0
+    # A partner who is no longer detected beside somebody who is: the doubt about them doubles this often.
+    doubt_doubles_s: float = 600.0
     # Breathing that appears in an empty room, with no movement, is taken for a machine until it has lasted this long.
     machine_for_s: float = 180.0
     # True pauses are rarer in life than in the scenes from which the pause classifier learnt, so a short one needs

@@ -13,22 +13,19 @@ Nothing else ends a pause: nobody can tell whether they moved, or a partner or a
 """
 
 import math
-from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from multibreath._readings import Pause
 from multibreath._separation.peaks import MIN_LOG_ODDS
 from multibreath._separation.phasors import half_width_bpm
 from multibreath._settings import MAX_PEOPLE
-from multibreath._signal.signal import samples_in
-from multibreath._tracking.arrays import Array
+from multibreath._tracking.association import assign_detections
 from multibreath._tracking.detections import Detection
-from multibreath._tracking.history import BreathHistory, extend_history, measure_snr, record_history, refilter_history
 from multibreath._tracking.motion import Bout, Motion, exit_probability
-from multibreath._tracking.parameters import NEVER_S, Parameters
+from multibreath._tracking.parameters import Parameters
 from multibreath._tracking.pauses import (
     SHORTEST_PAUSE_S,
     CandidatePause,
@@ -39,94 +36,16 @@ from multibreath._tracking.pauses import (
     make_pause,
     shallow_power,
 )
-from multibreath._tracking.recent import RecentSignal
-from multibreath._tracking.tracks import Track, Tracks
+from multibreath._tracking.person import OpenPause, PeopleEvidence, TrackedPerson
+from multibreath._tracking.watch import extend_watch, improve_watch, start_watch
 
-_WATCHED_FOR_S = 70.0  # after that, too little of their breathing is left in their history
 _SAME_PAUSE_WITHIN_S = 8.0
 _TURN_LEAD_S = 6.0  # breathing that is lost this soon after a movement was lost in it
-_SAME_SIGNATURE, _SAME_RATE_WIDTHS = 0.9, 1.0
-_MIN_SIMILARITY = 0.3
 _TURNED_UNDER_LOG_ODDS = -1.5
 _STRAYED_FROM = 0.45  # of the passband's half width
-_POOR_SNR_SHARE, _LEAST_COMPARED = 0.5, samples_in(8)
-_MAX_LEAK = 0.6  # a track that leaks more is a copy of the other, and a null would cancel it
 _LEAST_MEAN_COUNT = 0.3  # which takes two or three passes, as one may show a false positive
+_LEFT_TOO, _SURE_CONFIDENCE = 0.3, 0.85
 _MAX_REMEMBERED = 2 * MAX_PEOPLE
-
-
-@dataclass(frozen=True, eq=False)
-class Watch:
-    """A person's spatial filter and signature, as they were when they last breathed, and that filter's output."""
-
-    filter: Array
-    signature: Array
-    history: BreathHistory
-
-
-@dataclass(frozen=True, eq=False)
-class OpenPause:
-    """A pause that goes on.
-
-    Attributes:
-        usual: The power of the person's shallower breaths before it.
-        before: Their history until it was detected.
-        alone: Whether nobody else was in the room.
-    """
-
-    start_s: float
-    usual: float = 0.0
-    before: BreathHistory | None = None
-    alone: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class TrackedPerson:
-    """
-    Attributes:
-        track: The number of the track that has them, or had them last.
-        first_s, detected_s: When they were first and last detected breathing.
-        plain_s: When a breath of theirs last stood plainly above the noise.
-        confidence: Their track's, then.
-        presence: The probability that they are real, and still in the room.
-        watch: None once their filter cannot be trusted.
-        in_doubt: Their history ends in a candidate pause or, if they are paused, in what may be breaths.
-        strayed: Their rate is leaving the passband in which it is measured.
-    """
-
-    id: int
-    status: Literal["breathing", "paused", "undetected"]
-    rate_bpm: float
-    first_s: float
-    detected_s: float
-    plain_s: float = NEVER_S
-    track: int = 0
-    confidence: float = 0.0
-    presence: float = 0.0
-    watch: Watch | None = None
-    pause: OpenPause | None = None
-    in_doubt: bool = False
-    strayed: bool = False
-
-
-class PeopleEvidence(NamedTuple):
-    """One step's.
-
-    Attributes:
-        span_start_s: The signal before this is of a room that has changed since.
-        sealed: Nobody can have entered the room, so what breathes in it may be a machine.
-        max_ids: The count, if the user gave it.
-    """
-
-    end_s: float
-    elapsed_s: float
-    span_start_s: float
-    recent: RecentSignal
-    motion: Motion
-    tracks: Tracks
-    detections: list[Detection]
-    sealed: bool
-    max_ids: int | None
 
 
 class People(NamedTuple):
@@ -150,29 +69,25 @@ def update_people(
     classify: PauseClassifier,
     parameters: Parameters,
 ) -> People:
-    known = {person.id: _extend_watch(person, evidence) for person in people}
+    known = {person.id: extend_watch(person, evidence) for person in people}
     doubts = {one.id: doubt for one in known.values() if (doubt := _judge(one, people, evidence, classify))}
     ended: list[Pause | None] = []
     # One person's pause also dents their partner's filter, so the likeliest is served first.
     taken_s = [person.pause.start_s for person in people if person.pause]
-    for id_, (candidate, log_odds) in sorted(doubts.items(), key=lambda item: -item[1].log_odds):
-        alone = not any(one.presence > 0.5 and one.first_s < candidate.start_s for one in people if one.id != id_)
-        lengths_s = SHORTEST_PAUSE_S, parameters.longest_apnoea_s
-        thresholds = parameters.short_pause_log_odds, parameters.long_pause_log_odds
-        is_pause = log_odds > np.interp(candidate.end_s - candidate.start_s, lengths_s, thresholds)
-        turned = alone and _ends_in_turn(candidate.start_s, evidence.motion, parameters)
-        if (turned and not is_pause) or any(
-            abs(candidate.start_s - start_s) < _SAME_PAUSE_WITHIN_S for start_s in taken_s
-        ):
+    for id_, doubt in sorted(doubts.items(), key=lambda item: -item[1].log_odds):
+        start_s, is_pause = doubt.candidate.start_s, _is_pause(doubt, parameters)
+        alone = not any(one.presence > 0.5 and one.first_s < start_s for one in people if one.id != id_)
+        turned = alone and not is_pause and _ends_in_turn(start_s, evidence.motion, parameters)
+        if turned or any(abs(start_s - other_s) < _SAME_PAUSE_WITHIN_S for other_s in taken_s):
             known[id_] = replace(known[id_], watch=None)
             del doubts[id_]
         elif is_pause and known[id_].presence > 0.5:
-            taken_s.append(candidate.start_s)
-            known[id_], pause = _begin_pause(known[id_], candidate, alone)
+            taken_s.append(start_s)
+            known[id_], pause = _begin_pause(known[id_], doubt.candidate, alone)
             ended.append(pause)
             del doubts[id_]
 
-    owned = _assign(list(known.values()), evidence)
+    owned = assign_detections(list(known.values()), evidence)
     for person in list(known.values()):
         if person.pause:
             person, pause = _continue_pause(person, owned.get(person.id), evidence, parameters)
@@ -200,14 +115,19 @@ def has_breathed_since(person: TrackedPerson, bout: Bout) -> bool:
     return person.plain_s > bout.end_s + SHORTEST_PAUSE_S - 1
 
 
-def apply_bout(person: TrackedPerson, bout: Bout, parameters: Parameters) -> TrackedPerson:
-    """Bayes' rule for somebody who has not been detected since a bout of movement: they left, or are hidden."""
-    if person.pause or has_breathed_since(person, bout):
-        return person
-    detected_until_then = person.detected_s >= bout.start_s - SHORTEST_PAUSE_S
-    left = exit_probability(bout, parameters)
-    hidden = parameters.hidden_by_turn if detected_until_then else 1 - left
-    return replace(person, presence=person.presence * hidden / (hidden + left))
+def apply_bout(people: tuple[TrackedPerson, ...], bout: Bout, parameters: Parameters) -> tuple[TrackedPerson, ...]:
+    """Bayes' rule for those who have not breathed plainly since a bout of movement: they left, or are hidden.
+
+    Somebody who was detected until then explains the bout, so it says little of those who were hidden already.
+    """
+    missing = [person for person in people if not (person.pause or has_breathed_since(person, bout))]
+    lost = [person for person in missing if person.detected_s >= bout.start_s - SHORTEST_PAUSE_S]
+    explained, after = any(person.presence > 0.5 for person in lost), {}
+    for person in missing:
+        left = exit_probability(bout, parameters) * (_LEFT_TOO if explained and person not in lost else 1)
+        hidden = parameters.hidden_by_turn if person in lost else 1 - left
+        after[person.id] = replace(person, presence=person.presence * hidden / (hidden + left))
+    return tuple(after.get(person.id, person) for person in people)
 
 
 def end_pause(person: TrackedPerson, end_s: float) -> tuple[TrackedPerson, Pause | None]:
@@ -216,15 +136,6 @@ def end_pause(person: TrackedPerson, end_s: float) -> tuple[TrackedPerson, Pause
         return person, None
     ended = _report_pause(person, person.pause, end_s) if end_s - person.pause.start_s >= SHORTEST_PAUSE_S else None
     return replace(person, status="undetected", watch=None, pause=None), ended
-
-
-def _extend_watch(person: TrackedPerson, evidence: PeopleEvidence) -> TrackedPerson:
-    if (watch := person.watch) is None:
-        return person
-    history = extend_history(watch.history, evidence.recent, watch.filter)
-    if not person.pause and np.count_nonzero(history.time_s > person.detected_s) > samples_in(_WATCHED_FOR_S):
-        return replace(person, watch=None)
-    return replace(person, watch=replace(watch, history=history))
 
 
 def _judge(
@@ -248,6 +159,12 @@ def _judge(
     return _Doubt(candidate, classify(np.array(features, np.float32), candidate))
 
 
+def _is_pause(doubt: _Doubt, parameters: Parameters) -> bool:
+    lengths_s = SHORTEST_PAUSE_S, parameters.longest_apnoea_s
+    thresholds = parameters.short_pause_log_odds, parameters.long_pause_log_odds
+    return bool(doubt.log_odds > np.interp(doubt.candidate.end_s - doubt.candidate.start_s, lengths_s, thresholds))
+
+
 def _begin_pause(person: TrackedPerson, candidate: CandidatePause, alone: bool) -> tuple[TrackedPerson, Pause | None]:
     """A short pause may have ended by the time that it is detected."""
     assert person.watch is not None
@@ -265,12 +182,10 @@ def _continue_pause(
     pause, watch, motion, end_s = person.pause, person.watch, evidence.motion, evidence.end_s
     assert pause is not None
     # In time a partner or clutter fills a filter too, so the rate map must agree. A short pause cannot wait for that.
-    short = (
-        end_s - pause.start_s < parameters.longest_apnoea_s + SHORTEST_PAUSE_S
-        and evidence.motion.walked_s < pause.start_s
-    )
-    resumed_s = watch and find_resumption(watch.history, person.rate_bpm, pause.usual, soon=short)
-    if resumed_s and (short or detection):
+    undisturbed = motion.walked_s < pause.start_s
+    short = undisturbed and end_s - pause.start_s < parameters.longest_apnoea_s + SHORTEST_PAUSE_S
+    resumed_s = find_resumption(watch.history, person.rate_bpm, pause.usual, soon=short) if watch else None
+    if resumed_s is not None and (short or detection):
         return _resume(person, pause, resumed_s)
     if detection and _is_found_elsewhere(person, detection, evidence):
         return end_pause(person, end_s - SHORTEST_PAUSE_S)
@@ -292,7 +207,11 @@ def _is_found_elsewhere(person: TrackedPerson, detection: Detection, evidence: P
     sure = detection.plain and detection.track.log_odds > 1 and detection.track.mean_count > _LEAST_MEAN_COUNT
     # The rate map goes on showing a faint person for a while after they have stopped.
     fresh = detection.track.number != person.track or evidence.span_start_s > person.pause.start_s
-    return sure and (fresh or evidence.tracks.updated_s - person.pause.start_s > 60)
+    return (
+        sure
+        and not evidence.motion.is_walking(evidence.end_s)
+        and (fresh or evidence.tracks.updated_s - person.pause.start_s > 60)
+    )
 
 
 def _resume(person: TrackedPerson, pause: OpenPause, resumed_s: float) -> tuple[TrackedPerson, Pause]:
@@ -321,75 +240,40 @@ def _follow(
 ) -> TrackedPerson:
     """Their own filter shows a pause sooner than the rate map does. It gives way once they have surely only turned."""
     log_odds = doubt.log_odds if doubt and doubt.candidate.goes_on else None
-    person = replace(person, in_doubt=log_odds is not None)
+    in_company = any(other.likely for other in evidence.detections if other is not detection)
     if detection is None or not detection.likely or (log_odds is not None and log_odds > 0):
-        presence = person.presence * math.exp(-evidence.elapsed_s / parameters.longest_stay_s)
-        return replace(person, status="undetected", presence=presence)
-    track, confidence = detection.track, detection.confidence
-    strayed = abs(detection.rate_bpm - track.rate_bpm) > _STRAYED_FROM * track.width * half_width_bpm(track.rate_bpm)
-    gain = -math.expm1(-(confidence**3) * evidence.elapsed_s / parameters.established_in_s) * (not evidence.sealed)
-    presence = person.presence + gain * (1 - person.presence)
-    person = replace(person, status="breathing", detected_s=evidence.end_s, confidence=confidence, presence=presence)
-    person = replace(person, strayed=strayed, plain_s=evidence.end_s if detection.plain else person.plain_s)
+        presence = _lower_presence(person.presence, evidence.elapsed_s, in_company, parameters)
+        return replace(person, status="undetected", presence=presence, in_doubt=log_odds is not None)
+    track = detection.track
+    person = replace(
+        person,
+        status="breathing",
+        detected_s=evidence.end_s,
+        plain_s=evidence.end_s if detection.plain else person.plain_s,
+        confidence=detection.confidence,
+        presence=_raise_presence(person.presence, detection.confidence, in_company, evidence, parameters),
+        strayed=abs(detection.rate_bpm - track.rate_bpm) > _STRAYED_FROM * track.width * half_width_bpm(track.rate_bpm),
+    )
     if log_odds is not None and (log_odds > _TURNED_UNDER_LOG_ODDS or not detection.plain):
-        return person
+        return replace(person, in_doubt=True)
     if person.watch and log_odds is None and track.number == person.track:
-        watch = (
-            _improve_watch(person.watch, track, evidence)
-            if evidence.tracks.updated_s == evidence.end_s
-            else person.watch
-        )
+        watch = improve_watch(person.watch, track, evidence)
     else:  # what the new filter gives before a turn is not their usual breathing
         since_s = doubt.candidate.start_s if doubt else max(evidence.span_start_s, evidence.motion.walked_s)
-        spatial_filter = _null_others(track, evidence)
-        watch = Watch(spatial_filter, track.signature, record_history(evidence.recent, spatial_filter, since_s))
+        watch = start_watch(track, since_s, evidence)
     return replace(person, rate_bpm=track.rate_bpm, track=track.number, watch=watch, in_doubt=False)
 
 
-def _improve_watch(watch: Watch, track: Track, evidence: PeopleEvidence) -> Watch:
-    """A faint person's track has a poor filter now and then, whose weak output would look like a pause."""
-    spatial_filter = _null_others(track, evidence)
-    if len(watch.history) < _LEAST_COMPARED:
-        return watch
-    history = refilter_history(watch.history, evidence.recent, spatial_filter)
-    is_poor = measure_snr(history, track.rate_bpm) < _POOR_SNR_SHARE * measure_snr(watch.history, track.rate_bpm)
-    return watch if is_poor else Watch(spatial_filter, track.signature, history)
+def _raise_presence(
+    presence: float, confidence: float, in_company: bool, evidence: PeopleEvidence, parameters: Parameters
+) -> float:
+    """A further rate may be a copy of somebody else's for minutes, so it proves no more than its confidence does."""
+    highest = min(confidence / _SURE_CONFIDENCE, 1) if in_company else 1.0
+    share = -math.expm1(-(confidence**3) * evidence.elapsed_s / parameters.established_in_s)
+    return presence if evidence.sealed else presence + share * max(highest - presence, 0)
 
 
-def _null_others(track: Track, evidence: PeopleEvidence) -> np.ndarray:
-    """The track's filter with a null on everybody else's signature, so that a partner cannot fill a pause."""
-    spatial_filter = track.filter
-    for other in (one.track for one in evidence.detections if one.track is not track):
-        leak = float(track.filter @ other.signature) / (float(other.filter @ other.signature) + 1e-12)
-        spatial_filter = spatial_filter - np.float32(np.clip(leak, -_MAX_LEAK, _MAX_LEAK)) * other.filter
-    return spatial_filter
-
-
-def _assign(people: list[TrackedPerson], evidence: PeopleEvidence) -> dict[int, Detection]:
-    """Each person's detection, by the Hungarian method."""
-    if not people or not evidence.detections:
-        return {}
-    similarities = np.array([[_similarity(one, found, evidence) for found in evidence.detections] for one in people])
-    # Of two who fit, one who was only glimpsed may have been a false positive.
-    merits = (similarities >= _MIN_SIMILARITY) * (similarities + [[0.5 * person.presence] for person in people])
-    pairs = zip(*linear_sum_assignment(merits, maximize=True), strict=True)
-    return {people[row].id: evidence.detections[column] for row, column in pairs if merits[row, column] > 0}
-
-
-def _similarity(person: TrackedPerson, detection: Detection, evidence: PeopleEvidence) -> float:
-    track = detection.track
-    if not (detection.likely or person.pause or track.number == person.track):
-        return 0.0
-    gap = abs(track.rate_bpm - person.rate_bpm) / half_width_bpm(person.rate_bpm)
-    overlap = 0.0
-    if person.watch:
-        own, other = person.watch.signature, track.signature
-        overlap = abs(float(own @ other)) / (float(np.linalg.norm(own) * np.linalg.norm(other)) + 1e-12)
-    similarity = math.exp(-0.5 * gap**2) + overlap**4
-    if person.pause:
-        moved = person.watch is None or evidence.motion.moved_s > person.pause.start_s
-        is_theirs = overlap > _SAME_SIGNATURE or (gap < _SAME_RATE_WIDTHS and (moved or track.number == person.track))
-        return (_MIN_SIMILARITY + similarity / 2) * is_theirs
-    # Nobody comes or goes without walking, so until then a new track is somebody who had gone undetected.
-    nobody_new = evidence.motion.walked_s <= person.detected_s or (evidence.max_ids or math.inf) <= person.id
-    return similarity + 0.5 * nobody_new + (track.number == person.track)
+def _lower_presence(presence: float, elapsed_s: float, in_company: bool, parameters: Parameters) -> float:
+    """While others are counted without them, the doubt that they were ever there grows."""
+    growth = 2 ** (elapsed_s / parameters.doubt_doubles_s) if in_company else 1
+    return presence**growth * math.exp(-elapsed_s / parameters.longest_stay_s)

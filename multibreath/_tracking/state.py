@@ -9,10 +9,13 @@ from multibreath._tracking.links import KnownLink, LinkChange, describe_links
 from multibreath._tracking.motion import Bout, Motion, add_unseen_bout
 from multibreath._tracking.occupancy import Occupancy, restart_occupancy
 from multibreath._tracking.parameters import NEVER_S, OCCUPIED_PRIOR, Parameters
-from multibreath._tracking.people import TrackedPerson, apply_bout, end_pause, has_breathed_since, staying_probability
+from multibreath._tracking.people import apply_bout, end_pause, has_breathed_since, staying_probability
+from multibreath._tracking.person import TrackedPerson
 from multibreath._tracking.tracks import Tracks
+from multibreath._tracking.watch import move_watch
 
 _SAME_ROOM_SHIFT = 0.04  # drift seldom changes the amplitudes by more over a restart, and a body that moves does
+_SAME_ROOM_FORGOTTEN, _SURE_PRIOR = 0.4, 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +62,11 @@ def settle_bout(state: TrackerState, bout: Bout, parameters: Parameters) -> Trac
     """Drop the signal before a bout that may have changed who is in the room, so that only what follows it counts."""
     walked = bout.peak_s >= parameters.entry_activity_s
     stayed = state.staying > 0.5
-    state = replace(state, people=tuple(apply_bout(person, bout, parameters) for person in state.people))
+    state = replace(state, people=apply_bout(state.people, bout, parameters))
     lost, breathing = stayed and state.staying < 0.5, any(has_breathed_since(person, bout) for person in state.people)
     sealed = state.occupancy.sealed_s is not None
     if sealed or bout.peak_s >= parameters.walk_activity_s or lost:
-        prior = 0.9 if breathing else OCCUPIED_PRIOR
+        prior = _SURE_PRIOR if breathing else OCCUPIED_PRIOR
         occupancy = restart_occupancy(state.occupancy, prior if walked or lost else None)
         return replace(state, span_start_s=bout.end_s, occupancy=occupancy)
     return state
@@ -77,33 +80,33 @@ def change_links(state: TrackerState, signal: RoomSignal, parameters: Parameters
         replace(track, filter=change.move(track.filter), signature=change.move(track.signature))
         for track in state.tracks.ranked
     )
-    people = []
-    for person in state.people:
-        if watch := person.watch:
-            watch = replace(watch, filter=change.move(watch.filter), signature=change.move(watch.signature))
-        people.append(replace(person, watch=watch if watch and watch.filter.any() else None))
     ranked = tuple(track for track in tracks if track.filter.any())
-    state = replace(state, links=links, tracks=replace(state.tracks, ranked=ranked), people=tuple(people))
+    people = tuple(replace(person, watch=person.watch and move_watch(person.watch, change)) for person in state.people)
+    state = replace(state, links=links, tracks=replace(state.tracks, ranked=ranked), people=people)
     start_s = float(signal.time_s[0])
-    if start_s < state.end_s - 1:  # another link went on throughout
-        return state
-    forgotten = -math.expm1((state.end_s - start_s) / parameters.forgotten_in_s)
-    moved = bool(state.people) and (change.shift > _SAME_ROOM_SHIFT or forgotten > 0.4)
+    went_on = start_s < state.end_s - 1  # another link had a signal throughout
+    return state if went_on else _cross_gap(state, start_s, change.shift, parameters)
+
+
+def _cross_gap(state: TrackerState, end_s: float, shift: float, parameters: Parameters) -> TrackerState:
+    """All but the stops is slowly forgotten. A channel that has shifted says that somebody may have moved."""
+    forgotten = -math.expm1((state.end_s - end_s) / parameters.forgotten_in_s)
+    moved = bool(state.people) and (shift > _SAME_ROOM_SHIFT or forgotten > _SAME_ROOM_FORGOTTEN)
     detected = state.occupancy.detected + forgotten * (OCCUPIED_PRIOR - state.occupancy.detected)
-    occupancy = Occupancy(detected, min(max(detected, 0.1), 0.9), sealed_s=None)
-    people = [
+    people = tuple(
         replace(
             person,
-            status="paused" if person.pause else "undetected",
+            status="undetected",
             presence=(1 - forgotten) * person.presence,
-            watch=None if moved and not person.pause else person.watch,
+            watch=None if moved else person.watch,
         )
+        if not person.pause
+        else person
         for person in state.people
-    ]
-    motion = (
-        add_unseen_bout(state.motion, state.end_s, start_s, parameters.moving_activity_s) if moved else state.motion
     )
-    return replace(state, span_start_s=start_s, occupancy=occupancy, people=tuple(people), motion=motion)
+    motion = add_unseen_bout(state.motion, state.end_s, end_s, parameters.moving_activity_s) if moved else state.motion
+    occupancy = Occupancy(detected, prior=min(max(detected, 1 - _SURE_PRIOR), _SURE_PRIOR))
+    return replace(state, span_start_s=end_s, occupancy=occupancy, people=people, motion=motion)
 
 
 def forget_presence(state: TrackerState) -> TrackerState:

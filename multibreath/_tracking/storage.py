@@ -9,7 +9,7 @@ from multibreath._settings import MAX_PEOPLE
 from multibreath._tracking.history import BreathHistory
 from multibreath._tracking.motion import Bout, Motion
 from multibreath._tracking.occupancy import Occupancy
-from multibreath._tracking.people import OpenPause, TrackedPerson
+from multibreath._tracking.person import OpenPause, TrackedPerson
 from multibreath._tracking.state import TrackerState
 from multibreath._tracking.tracks import Tracks
 

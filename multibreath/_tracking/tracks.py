@@ -100,9 +100,7 @@ def restore_count(tracks: Tracks, count: int) -> Tracks:
     return replace(tracks, rank_means=means)
 
 
-def confidence_features(
-    tracks: Tracks, span_s: float, presence_log_odds: float, activity_s: float, parameters: Parameters
-) -> np.ndarray:
+def confidence_features(tracks: Tracks, span_s: float, activity_s: float, parameters: Parameters) -> np.ndarray:
     """Shaped (track, feature), as named by `CONFIDENCE_FEATURES`."""
     count = len(tracks.ranked)
     rates_bpm, latest, own = np.array([(t.rate_bpm, t.log_odds, t.mean_count) for t in tracks.ranked]).reshape(-1, 3).T
@@ -112,7 +110,7 @@ def confidence_features(
     features = np.ones((count, len(CONFIDENCE_FEATURES)))
     features[:, 1] = np.array(_LOG_ODDS_SHARES) @ [latest.clip(MIN_LOG_ODDS, 7), own, rank]
     features[:, 1] -= parameters.split_penalty * split
-    features[:, 2:] = np.logaddexp(0, -presence_log_odds), max(activity_s / parameters.moving_activity_s - 1, 0)
+    features[:, 2] = max(activity_s / parameters.moving_activity_s - 1, 0)
     return features
 
 

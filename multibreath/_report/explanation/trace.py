@@ -10,7 +10,7 @@ from multibreath._readings import Reading
 from multibreath._separation.map_features import MAP_FEATURES
 from multibreath._signal.signal import samples_in
 from multibreath._signal.steps import LONGEST_STEP_S
-from multibreath._tracking.people import TrackedPerson
+from multibreath._tracking.person import TrackedPerson
 from multibreath._tracking.state import TrackerState
 
 SHOWN_TRACKS = 3
