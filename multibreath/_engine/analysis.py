@@ -113,7 +113,7 @@ def room_readings(
         return (one.reading for one in settled_steps(devices, **options) if one.reported)
     monitor = RoomMonitor(devices=len(devices), **options)
     if listener:
-        monitor.listen_to_gate(listener)
+        monitor.listen_to_presence(listener)
     return _readings(monitor, devices, on_one_clock=on_one_clock)
 
 

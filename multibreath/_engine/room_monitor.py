@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 from multibreath._engine.clarity import measure_clarity
 from multibreath._engine.findings import Findings, find_link_fault, make_findings
@@ -34,14 +34,8 @@ from multibreath._tracking.storage import restore_state, store_state
 
 _NAMED_FROM_S = 60.0  # with a longer window too, so that pauses before the first reading have an id
 _LATEST_UNIX_S = 1e10
+_TRACKER_KEY = "belief"  # as in what earlier releases stored
 MAX_DEVICES = 32
-
-
-class RoomNow(NamedTuple):
-    """None where that cannot be told."""
-
-    occupied: bool | None
-    motion: bool | None
 
 
 class RoomMonitor:
@@ -50,12 +44,11 @@ class RoomMonitor:
     A reading comes once every device has been fed or advanced past its end, so the order of feeding changes nothing.
     `memory` is what `memory()` gave before a restart. `separators` leaves one out, and `farsense_rate` takes a lone
     person's rate from FarSense as the tensor method does: both serve to measure what a part adds.
-    `search_offset_s` moves the separation passes. A shorter `longest_step_s` makes `now` follow the room more closely.
+    `pass_offset_s` moves the separation passes. With a shorter `longest_step_s`, a watcher sees changes sooner.
 
     Attributes:
         dated: Whether readings get their `time` from the packets' wall clock. The service keeps its own.
         watcher: Is shown every step of the default path.
-        now: Whether the room was occupied, and whether anybody moved, at the end of the latest step.
     """
 
     def __init__(
@@ -65,7 +58,7 @@ class RoomMonitor:
         memory: dict[str, Any] | None = None,
         separators: Separators | None = None,
         farsense_rate: bool = False,
-        search_offset_s: float = 0.0,
+        pass_offset_s: float = 0.0,
         longest_step_s: float = LONGEST_STEP_S,
         source: str = "",
         window_s: float = 30,
@@ -97,14 +90,11 @@ class RoomMonitor:
         self._farsense_rate = farsense_rate or method == "tensor"
         separators = separators or Separators(sobi=method != "tensor")
         parameters = shipped_parameters().at_sensitivity(sensitivity)
-        self._setup = Setup(settings, parameters=parameters, separators=separators, pass_offset_s=search_offset_s)
-        self._state, self._stored_tracker = (
-            EngineState(calibration=Calibration.from_dict(memory)),
-            (memory or {}).get("belief"),
-        )
+        self._setup = Setup(settings, parameters=parameters, separators=separators, pass_offset_s=pass_offset_s)
+        self._state = EngineState(calibration=Calibration.from_dict(memory))
+        self._stored_tracker = (memory or {}).get(_TRACKER_KEY)
         self._result: StepResult | None = None
         self._presence_listener: Callable[[PresenceView], None] | None = None
-        self.now = RoomNow(None, None)
         self._stepper = Stepper(settings.window_s, settings.hop_s, devices, longest_step_s)
         self._room = RoomLinks(devices, window_s=window_s, history_s=self._setup.history_s)
         self._signal: RoomSignal | LinkFault | None = None
@@ -145,8 +135,8 @@ class RoomMonitor:
         self._model, self._setup = model, replace(self._setup, model=model)
         self._checked_devices: set[int] = set()
 
-    def listen_to_gate(self, listener: Callable[[PresenceView], None]) -> None:
-        """It is given what the gate sees at each search."""
+    def listen_to_presence(self, listener: Callable[[PresenceView], None]) -> None:
+        """It is given what the presence model sees at each separation pass."""
         self._presence_listener = listener
 
     def feed(self, device: int, bundle: Bundle) -> list[Reading]:
@@ -164,16 +154,16 @@ class RoomMonitor:
         return readings
 
     def links(self) -> list[LinkReport]:
-        """How each sender that a device hears is doing."""
+        """How each sender that a device receives is doing."""
         return self._room.reports()
 
     def clarity(self) -> float | None:
-        """How clearly breathing was heard in the last 15 s, from 0 to 1; None with no signal. It costs a search."""
+        """How clearly breathing showed in the last 15 s, from 0 to 1; None with no signal. It costs a pass."""
         return measure_clarity(self._signal) if isinstance(self._signal, RoomSignal) else None
 
     def memory(self) -> dict[str, Any]:
         """What is worth keeping over a restart, as plain values for JSON: the room's calibration and its tracker."""
-        return self._state.calibration.to_dict() | {"belief": store_state(self._state.tracker, self._end_s)}
+        return self._state.calibration.to_dict() | {_TRACKER_KEY: store_state(self._state.tracker, self._end_s)}
 
     def _readings(self, steps: Iterable[Step]) -> list[Reading]:
         readings = []
@@ -182,7 +172,6 @@ class RoomMonitor:
             findings = self._findings(step)
             self._pauses += findings.pauses
             self._note_clock(step)
-            self.now = RoomNow(None if findings.state == "unknown" else findings.state != "empty", findings.motion)
             if step.reported:
                 findings = replace(findings, people=self._namer.named(findings.people, step.end_s))
                 readings.append(self._reading(step.end_s, findings, tuple(self._pauses)))
@@ -194,7 +183,7 @@ class RoomMonitor:
     def _note_clock(self, step: Step) -> None:
         """The first clock stands, so that `time` keeps step with `end_s` though the device's clock is set."""
         if self.dated and self._epoch_s is None:
-            epochs_s = (epoch_of(piece) for heard in step.devices for piece in heard.pieces)
+            epochs_s = (epoch_of(piece) for received in step.devices for piece in received.pieces)
             self._epoch_s = next((epoch_s for epoch_s in epochs_s if epoch_s and 0 < epoch_s < _LATEST_UNIX_S), None)
 
     def _findings(self, step: Step) -> Findings:
@@ -213,9 +202,8 @@ class RoomMonitor:
         return self._published.findings(step.end_s) if step.reported else Findings("unknown")
 
     def _track(self, step: Step, signal: RoomSignal) -> Findings:
-        ids_shown = (
-            step.reported or step.end_s >= min(self._window_s, _NAMED_FROM_S) or bool(self._state.tracker.people)
-        )
+        started = step.end_s >= min(self._window_s, _NAMED_FROM_S) or bool(self._state.tracker.people)
+        ids_shown = step.reported or started
         self._state, result = step_engine(self._state, signal, self._setup, reported=step.reported, ids_shown=ids_shown)
         self._result, tracker = result, self._state.tracker
         if result.view and self._presence_listener:
@@ -243,9 +231,9 @@ class RoomMonitor:
         return Moment(reading, step.reported, self._state.tracker, self._setup, working)
 
     def _check_devices(self, step: Step) -> None:
-        for device, heard in enumerate(step.devices):
-            if heard.pieces and (heard.restarted or device not in self._checked_devices):
-                self._model.check_device(max(heard.pieces, key=len))
+        for device, received in enumerate(step.devices):
+            if received.pieces and (received.restarted or device not in self._checked_devices):
+                self._model.check_device(max(received.pieces, key=len))
                 self._checked_devices.add(device)
 
     def _reading(self, end_s: float, findings: Findings, pauses: tuple[Pause, ...]) -> Reading:

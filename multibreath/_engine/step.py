@@ -1,7 +1,8 @@
 """The default path for one room: `step(state, signal, setup)`. Analysis, the service and training all run it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -83,7 +84,7 @@ class StepResult(NamedTuple):
     recent: RecentSignal | None = None
     track_features: np.ndarray = np.empty((0, 0))
     confidences: np.ndarray = np.empty(0)
-    detections: dict[int, Detection] = {}  # noqa: RUF012
+    detections: Mapping[int, Detection] = MappingProxyType({})
     pauses: tuple[Pause, ...] = ()
     separation: Separation | None = None
     view: PresenceView | None = None

@@ -124,7 +124,7 @@ class Service:
         # A few rooms read exactly as `analyze` does. Many stagger their separation passes, or all would be late.
         turn = self._separation_turns.setdefault(room, len(self._separation_turns))
         offset_s = 5.0 * turn if turn >= _UNSTAGGERED_ROOMS else 0.0
-        return self._workers.open_engine(room, options | {"search_offset_s": offset_s}, state)
+        return self._workers.open_engine(room, options | {"pass_offset_s": offset_s}, state)
 
     def stagger_windows(self, room: str, first_end_at: float, hop_s: float) -> int:
         return self._workers.stagger_windows(room, first_end_at, hop_s)

@@ -1,4 +1,4 @@
-"""Keeps a breather whom the room was taught to ignore, such as a pet, from being counted beside those who are there."""
+"""Keeps a breather whom the room was trained to ignore, such as a pet, from being counted beside those who are there."""
 
 import math
 from dataclasses import replace
@@ -14,11 +14,9 @@ def loudness_of(track: Track) -> float:
 
 
 def mute_ignored(tracks: Tracks, model: PresenceModel) -> Tracks:
-    """They keep their filters, or the next pass would take them for somebody new."""
-    ranked = tuple(
-        replace(track, expected_count=0.0, log_odds=MIN_LOG_ODDS, mean_count=0.0)
-        if model.ignores(track.rate_bpm, loudness_of(track))
-        else track
-        for track in tracks.ranked
-    )
-    return replace(tracks, ranked=ranked)
+    """They rank last and leave the count. They keep their filters, or they would come back as somebody new."""
+    ignored = [at for at, one in enumerate(tracks.ranked) if model.ignores(one.rate_bpm, loudness_of(one))]
+    muted = (replace(tracks.ranked[at], expected_count=0.0, log_odds=MIN_LOG_ODDS, mean_count=0.0) for at in ignored)
+    counted = (track for at, track in enumerate(tracks.ranked) if at not in ignored)
+    means = (mean for at, mean in enumerate(tracks.rank_means) if at not in ignored)
+    return replace(tracks, ranked=(*counted, *muted), rank_means=(*means, *[0.0] * len(ignored)))

@@ -13,7 +13,7 @@ from multibreath._tracking.tracks import Tracks
 
 
 @dataclass(frozen=True, eq=False)
-class Watch:
+class OwnFilter:
     """A person's spatial filter and signature, as they were when they last breathed, and that filter's output."""
 
     filter: Array
@@ -60,7 +60,7 @@ class TrackedPerson:
     track: int = 0
     confidence: float = 0.0
     presence: float = 0.0
-    watch: Watch | None = None
+    watch: OwnFilter | None = None
     pause: OpenPause | None = None
     in_doubt: bool = False
     strayed: bool = False

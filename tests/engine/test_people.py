@@ -158,7 +158,7 @@ def test_a_calm_night_is_searched_seldom_and_a_rate_that_climbs_is_still_followe
         Scene(duration_s=1200, people=(at(12, final_rate_bpm=24),), radio=Radio(packet_rate_hz=10)), seed=1
     )
     monitor, searches = RoomMonitor(), []
-    monitor.listen_to_gate(searches.append)
+    monitor.listen_to_presence(searches.append)
     readings = monitor.feed(0, [simulation.recording])
     assert 5 <= sum(view.time_s > 600 for view in searches) <= 10
     for reading in readings:

@@ -92,7 +92,7 @@ def test_a_stored_calibration_that_cannot_be_read_is_none(stored):
 @pytest.mark.parametrize(("name", "calibrated"), [("baseline_v1.json", False), ("baseline_v2.json", True)])
 def test_a_stored_calibration_still_fits_its_link(name, calibrated):
     monitor, views = RoomMonitor(memory=json.loads((DATA / name).read_text())), []
-    monitor.listen_to_gate(views.append)
+    monitor.listen_to_presence(views.append)
     monitor.feed(0, [simulate(Scene(duration_s=31, people=(Occupant(),), room_seed=1)).recording])
     assert views[-1].feature("baseline_excess") > 4 and views[-1].calibrated == calibrated
 
@@ -118,7 +118,7 @@ def test_the_engine_learns_nothing_from_a_sleeper():
 def test_a_room_that_begins_to_drift_while_nobody_comes_in_stays_empty(blind):
     calm, monitor, views = record(400), RoomMonitor(model=blind), []
     drift = 0.05 * np.sin(calm.time_s / 4) * np.clip(calm.time_s / 30 - 7, 0, 1)
-    monitor.listen_to_gate(views.append)
+    monitor.listen_to_presence(views.append)
     readings = monitor.feed(
         0, [replace(calm, csi=calm.csi * (1 + np.outer(drift, np.linspace(-1, 1, 12)))[..., None, None])]
     )
@@ -128,7 +128,7 @@ def test_a_room_that_begins_to_drift_while_nobody_comes_in_stays_empty(blind):
 
 def test_no_fitted_bias_hides_somebody_who_plainly_breathes():
     monitor, views = RoomMonitor(), []
-    monitor.listen_to_gate(views.append)
+    monitor.listen_to_presence(views.append)
     monitor.feed(0, [record(61, Occupant())])
     fit = RoomFit(Weights(bias=-9), empty_links=views[-1].links)
     assert fit.log_odds(views[-1], 0.9, ()) > 2

@@ -141,7 +141,7 @@ def test_a_real_room_is_learnt_from_a_minute(shared):
 def test_one_correction_silences_a_cat_and_not_a_person_beside_it(shared):
     cat = multibreath.read(shared / "faults/cat.csv.gz")
     views, monitor = [], RoomMonitor()
-    monitor.listen_to_gate(views.append)
+    monitor.listen_to_presence(views.append)
     assert monitor.feed(0, [cat.between(0, cat.time_s[0] + 65)])[-1].people
     model = train_on_sessions(revise_sessions([], label_past(views, occupied=False), ())).model
     assert not any(reading.people for reading in multibreath.analyze(cat, model=model))

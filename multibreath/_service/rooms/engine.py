@@ -64,7 +64,7 @@ class Engine:
 
     def take(self, deliveries: Sequence[Delivery]) -> EngineOutput:
         monitor, readings, views, steps = self._monitor, [], list[PresenceView](), list[Window]()
-        monitor.listen_to_gate(views.append)
+        monitor.listen_to_presence(views.append)
         monitor.watcher = lambda moment: steps.append(Window(moment.reading, _find_out_of_band(moment)))
         for device, delivery in enumerate(deliveries):
             for bundle in delivery.bundles:
