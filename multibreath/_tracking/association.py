@@ -10,7 +10,7 @@ from multibreath._tracking.detections import Detection
 from multibreath._tracking.person import PeopleEvidence, TrackedPerson
 
 _SAME_SIGNATURE, _SAME_RATE_WIDTHS = 0.9, 1.0
-_MIN_SIMILARITY = 0.3
+_MIN_SIMILARITY, _GLIMPSED_WEIGHT = 0.3, 0.3
 
 
 def assign_detections(people: list[TrackedPerson], evidence: PeopleEvidence) -> dict[int, Detection]:
@@ -19,7 +19,7 @@ def assign_detections(people: list[TrackedPerson], evidence: PeopleEvidence) -> 
         return {}
     similarities = np.array([[_similarity(one, found, evidence) for found in evidence.detections] for one in people])
     # Of two who fit, one who was only glimpsed may have been a false positive.
-    merits = (similarities >= _MIN_SIMILARITY) * (similarities + [[0.5 * person.presence] for person in people])
+    merits = (similarities >= _MIN_SIMILARITY) * similarities * [[_GLIMPSED_WEIGHT + one.presence] for one in people]
     pairs = zip(*linear_sum_assignment(merits, maximize=True), strict=True)
     return {people[row].id: evidence.detections[column] for row, column in pairs if merits[row, column] > 0}
 

@@ -1,4 +1,4 @@
-"""Keeps a breather whom the room was trained to ignore, such as a pet, from being counted beside those who are there."""
+"""Keeps a breather whom the room was trained to ignore, such as a pet, out of the count."""
 
 import math
 from dataclasses import replace
