@@ -70,8 +70,20 @@ def test_somebody_who_becomes_clear_late_has_a_rate_before():
 
 
 def test_a_passing_false_positive_goes():
-    readings = smooth_changed(visit()[0], lambda end_s, odds: np.maximum(odds, 4) if 15 <= end_s < 25 else odds)
-    assert not any(one.people for one in readings if one.end_s <= 60)
+    def add_tracks(end_s, log_odds):
+        return np.maximum(log_odds, 4) if 140 <= end_s < 160 else log_odds
+
+    moments = visit()[0]
+    assert any(len(one.tracker.tracks.ranked) > 1 for one in moments if 140 <= one.reading.end_s < 160)
+    assert max(len(one.people) for one in smooth_changed(moments, add_tracks)) == 1
+
+
+def test_a_stop_is_kept_though_most_passes_no_longer_find_its_person():
+    scene = Scene(duration_s=170, people=(Occupant(rate_bpm=14, reflection=0.15, pauses=((40, 300),)),), radio=SMALL)
+    recording = multibreath.simulate(scene, seed=1).recording
+    live, later = (list(multibreath.analyze(recording, hindsight=hindsight)) for hindsight in (False, True))
+    assert live[-1].stops and [one.stops for one in later] == [one.stops for one in live]
+    assert len(later[0].people) == 1
 
 
 def test_the_command_gives_the_librarys_readings_with_pauses_under_their_ids(couple, run):

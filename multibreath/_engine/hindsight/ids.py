@@ -49,16 +49,23 @@ class PersonIds:
         if found and known:
             similarities = _measure_similarities(found, [one.last for one in known], buffer, end_s)
             similarities += [0.5 * (one.detected_s >= moved_s) for one in known]
+            # Whoever the live pass had breathing is not the one who has stopped, however alike they are.
+            stopped = [stop.person_id for stop in self.translate(step.tracker.stops)]
+            barred = np.outer([one.is_live(step) for one in found], np.isin(list(self._known), stopped))
             seniority = [min(one.detected_for_s / _ESTABLISHED_AFTER_S, 1) for one in known]
-            for row, column in zip(*linear_sum_assignment(similarities + seniority, maximize=True), strict=True):
-                if similarities[row, column] >= _MIN_SIMILARITY or step.setup.settings.people:
+            pairs = linear_sum_assignment((similarities + seniority) * ~barred, maximize=True)
+            for row, column in zip(*pairs, strict=True):
+                similar = similarities[row, column] >= _MIN_SIMILARITY or step.setup.settings.people
+                if similar and not barred[row, column]:
                     ids[row] = list(self._known)[column]
         for at, one in enumerate(found):
             if not ids[at]:
                 ids[at] = self._given = self._given + 1
             before = self._known.pop(ids[at], _Known(one, end_s, 0.0))
             self._known[ids[at]] = _Known(one, end_s, before.detected_for_s + min(end_s - before.detected_s, 5))
-            self.aliases |= {first.id: ids[at] for first in step.tracker.people if first.track in one.track_numbers}
+            self.aliases |= {
+                live.id: ids[at] for live in step.tracker.people if live.track in one.track_numbers and not live.pause
+            }
         self._known = dict(list(self._known.items())[-_MAX_REMEMBERED:])
         self.aliases = dict(list(self.aliases.items())[-_MAX_ALIASES:])
         return ids

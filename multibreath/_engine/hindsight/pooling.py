@@ -26,6 +26,10 @@ class Candidate(NamedTuple):
     log_odds: float
     track_numbers: frozenset[int]
 
+    def is_live(self, step: PastStep) -> bool:
+        """Whether the live pass had it as somebody who was breathing in that step."""
+        return any(one.status == "breathing" and one.track in self.track_numbers for one in step.tracker.people)
+
 
 class _Vote(NamedTuple):
     track: Track

@@ -29,7 +29,7 @@ class Settled(NamedTuple):
 
     reading: Reading
     reported: bool
-    heard: dict[int, Candidate]
+    candidates: dict[int, Candidate]
     buffer: SignalBuffer
     stay_began_s: float
 
@@ -74,19 +74,24 @@ class SecondPass:
 
     def _settle(self, until_s: float) -> list[Settled]:
         steps = zip(self._waiting, smooth_detected(self._waiting), strict=True)
-        settled = [self._smooth_step(step, detected) for step, detected in steps if step.reading.end_s <= until_s]
+        # A stop must not be lost, so whoever goes on to pause is taken to be real.
+        pausing = {id_ for step in self._waiting for id_ in _list_pausing(step.reading)}
+        settled = [
+            self._smooth_step(step, detected, pausing) for step, detected in steps if step.reading.end_s <= until_s
+        ]
         stay = self._waiting[len(settled) - 1].stay
         del self._waiting[: len(settled)]
         self._passes = [step for step in self._passes if step.reading.end_s > until_s - MAP_SPAN_S]
         self._stays_began_s = {number: at_s for number, at_s in self._stays_began_s.items() if number >= stay}
         return settled
 
-    def _smooth_step(self, step: PastStep, detected: float) -> Settled:
+    def _smooth_step(self, step: PastStep, detected: float, pausing: set[int]) -> Settled:
         reading, end_s = step.reading, step.reading.end_s
         began_s, found = self._stays_began_s[step.stay], []
         if step.columns is not None and reading.state != "moving":
             candidates = pool_tracks(end_s, [one for one in self._passes if one.stay == step.stay])
-            found = select_people(candidates, step, detected, Window(self._buffer, end_s, began_s))
+            real_ids = self._ids.aliases.keys() | pausing
+            found = select_people(candidates, step, detected, real_ids, Window(self._buffer, end_s, began_s))
         ids = self._ids.assign([one for one, _ in found], step, self._buffer, end_s, began_s)
         by_id, stops = dict(zip(ids, found, strict=True)), self._ids.translate(reading.stops)
         breathing = [replace(by_id[id_][1], id=id_) for id_ in sorted(by_id.keys() - {one.person_id for one in stops})]
@@ -123,3 +128,7 @@ class SecondPass:
             reason=found.reason,
             occupied_chance=found.occupied_chance,
         )
+
+
+def _list_pausing(reading: Reading) -> list[int]:
+    return [stop.person_id for stop in reading.stops] + [pause.person_id for pause in reading.pauses]

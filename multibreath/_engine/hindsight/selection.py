@@ -1,6 +1,7 @@
 """Which of a window's candidates are people, and their rates in it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -30,20 +31,45 @@ class Window(NamedTuple):
 
 
 def select_people(
-    candidates: Sequence[Candidate], step: PastStep, detected: float, window: Window
+    candidates: Sequence[Candidate], step: PastStep, detected: float, real_ids: Collection[int], window: Window
 ) -> list[tuple[Candidate, Person]]:
-    """The likeliest first, with no ids yet. `detected` is the room's smoothed probability."""
-    sealed_s = step.tracker.occupancy.sealed_s
-    may_be_machine = sealed_s is not None and window.end_s - sealed_s < step.setup.parameters.machine_for_s
+    """With no ids yet. `detected` is the room's smoothed probability, and `real_ids` are live ids."""
+    paused = {person.track for person in step.tracker.people if person.pause}
+    distinct = [
+        one for one in _drop_duplicates(candidates, window) if not one.track_numbers & paused or one.is_live(step)
+    ]
+    people = _measure_people(distinct, _select_pooled(distinct, step, detected), step.setup.settings, window)
+    # Later passes count against a track that ends, as it does when its person stops breathing or changes rate.
+    # So those who are known to be real, and were breathing live, make up the count.
+    live = [person for person in step.tracker.people if person.status == "breathing" and person.id in real_ids]
+    if len(people) < len(live):
+        spare = {
+            at: person.confidence
+            for at, one in enumerate(distinct)
+            for person in live
+            if person.track in one.track_numbers and at not in people
+        }
+        people |= islice(_measure_people(distinct, spare, step.setup.settings, window).items(), len(live) - len(people))
+    return [(distinct[at], person) for at, person in people.items()]
+
+
+def _select_pooled(candidates: list[Candidate], step: PastStep, detected: float) -> dict[int, float]:
+    """The confidences, by index, of those that pass the live rules."""
+    sealed_s, setup = step.tracker.occupancy.sealed_s, step.setup
+    may_be_machine = sealed_s is not None and step.reading.end_s - sealed_s < setup.parameters.machine_for_s
     if detected <= 0.5 or may_be_machine:
-        return []
-    paused, settings = {person.track for person in step.tracker.people if person.pause}, step.setup.settings
-    distinct = [one for one in _drop_duplicates(candidates, window) if not one.track_numbers & paused]
-    confidences = expit([one.log_odds for one in distinct]) * detected
-    rates_bpm = [one.track.rate_bpm for one in distinct]
-    chosen = select_likely(rates_bpm, confidences, len(step.tracker.stops), settings, step.setup.parameters)
-    people = ((distinct[at], _measure_person(distinct[at], float(confidences[at]), settings, window)) for at in chosen)
-    return [(candidate, person) for candidate, person in people if person]
+        return {}
+    confidences = expit([one.log_odds for one in candidates]) * detected
+    rates_bpm = [one.track.rate_bpm for one in candidates]
+    chosen = select_likely(rates_bpm, confidences, len(step.tracker.stops), setup.settings, setup.parameters)
+    return {at: float(confidences[at]) for at in chosen}
+
+
+def _measure_people(
+    candidates: list[Candidate], confidences: dict[int, float], settings: Settings, window: Window
+) -> dict[int, Person]:
+    people = {at: _measure_person(candidates[at], one, settings, window) for at, one in confidences.items()}
+    return {at: person for at, person in people.items() if person}
 
 
 def _drop_duplicates(candidates: Sequence[Candidate], window: Window) -> list[Candidate]:
