@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.tables import ROOT
 
-RELEASES = {"0.1.0": "a2aa675", "0.2.0": "733c259"}
+RELEASES = {"0.1.0": "a2aa675", "0.2.0": "733c259", "0.3.0": "364ca81"}
 
 
 @contextmanager

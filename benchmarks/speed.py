@@ -1,4 +1,4 @@
-"""The engine's speed and memory beside version 0.2.0's, on one core and in one run: `python -m benchmarks.speed`."""
+"""The engine's speed and memory beside version 0.3.0's, on one core and in one run: `python -m benchmarks.speed`."""
 
 import argparse
 import os
@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -19,12 +20,20 @@ from benchmarks.intel_files import write_intel
 from benchmarks.release import released_tree
 from benchmarks.tables import ROOT, markdown, show
 from datasets.scenes import group_scene
-from multibreath import Occupant, Radio, Recording, Scene, analyze, analyze_room, simulate
+from multibreath import Occupant, Radio, Recording, Scene, analyze, analyze_room, read, simulate
 from multibreath._papers import farsense, tensorbeat
 
 _SLEEPERS = (Occupant(rate_bpm=13, sway_mm=0.5), Occupant(rate_bpm=18, reflection=0.05, sway_mm=0.5))
 _ESP32 = Radio(antennas=1, subcarriers=52, carrier_hz=2.437e9, packet_rate_hz=100)
 _LAP_S, _SCENES = 720, 3
+_REAL_SLEEPER, _LYING_S = Path("recordings", "still", "intel_e01_lying.dat"), (30, 376)
+
+
+class _Night(NamedTuple):
+    people: int
+    make_scene: Callable[[], Recording]
+    write: Callable[..., None]
+    hours: float
 
 
 class _Run(NamedTuple):
@@ -33,45 +42,44 @@ class _Run(NamedTuple):
     rates: list[int]  # how many each line of output has
 
 
-def whole_nights(hours: float) -> str:
-    """The command line, from a file to JSON Lines, in a process of its own. A lap of twelve minutes repeats."""
-    nights: dict[str, tuple[int, Radio, Callable[..., None], float]] = {
-        "one sleeper, Intel 5300": (1, Radio(), write_intel, hours),
-        "two sleepers, Intel 5300": (2, Radio(), write_intel, hours),
-        "one sleeper, ESP32 lines": (1, _ESP32, _write_esp32_lines, hours / 4),
+def whole_nights(hours: float, shared: Path) -> str:
+    """The command line, from a file to JSON Lines, in a process of its own. A lap of twelve minutes or so repeats."""
+    nights = {
+        "one simulated sleeper, Intel 5300": _Night(1, partial(_simulate_sleepers, 1, Radio()), write_intel, hours),
+        "two simulated sleepers, Intel 5300": _Night(2, partial(_simulate_sleepers, 2, Radio()), write_intel, hours),
+        "one simulated sleeper, ESP32 lines": _Night(
+            1, partial(_simulate_sleepers, 1, _ESP32), _write_esp32_lines, hours / 4
+        ),
     }
+    if (real := shared / _REAL_SLEEPER).exists():
+        nights = {"a real sleeper, Intel 5300": _Night(1, partial(_read_sleeper, real), write_intel, hours)} | nights
+    else:
+        print(f"the real sleeper is skipped: there is no {real}", file=sys.stderr)
     rows: list[list[object]] = []
-    with released_tree("0.2.0") as release, tempfile.TemporaryDirectory() as folder:
-        for at, (name, (people, radio, write, length_h)) in enumerate(nights.items()):
-            path = _night(write, people, radio, Path(folder, f"night{at}"), length_h)
+    with released_tree("0.3.0") as release, tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, f"night{at}") for at in range(len(nights))]
+        lengths_s = list(map(_write_in_child, nights.values(), paths))
+        for (name, night), path, length_s in zip(nights.items(), paths, lengths_s, strict=True):
             old, new = (_run(tree, "analyze", path, "--format", "jsonl") for tree in (release, ROOT))
-            counted = np.mean([rates == people for rates in new.rates])
-            speeds = (f"{length_h * 3600 / run.cpu_s:,.0f}" for run in (old, new))
-            rows.append(
-                [name, f"{length_h:g}", *speeds, old.cpu_s / new.cpu_s, f"{new.peak_mb:.0f} MB", f"{counted:.1%}"]
-            )
-        first = Path(folder, "night0")
-        short = _night(write_intel, 1, Radio(), Path(folder, "short"), hours / 10)
+            counted = np.mean([rates == night.people for rates in new.rates])
+            rows.append([*_describe_runs(name, length_s, old, new), f"{counted:.1%}"])
+        short, edf = Path(folder, "short"), Path(folder, "night.edf")
+        short_s = _write_in_child(next(iter(nights.values()))._replace(hours=hours / 10), short)
         others: dict[str, tuple[float, list[object]]] = {
-            "the first, a tenth as long": (hours / 10, ["analyze", short, "--format", "jsonl"]),
-            "the first, `--hindsight`": (hours, ["analyze", first, "--hindsight", "--format", "jsonl"]),
-            "the first, `breaths`": (hours, ["breaths", first, "--out", Path(folder, "night.edf")]),
+            "the first, a tenth as long": (short_s, ["analyze", short, "--format", "jsonl"]),
+            "the first, `--hindsight`": (lengths_s[0], ["analyze", paths[0], "--hindsight", "--format", "jsonl"]),
+            "the first, `breaths`": (lengths_s[0], ["breaths", paths[0], "--out", edf]),
         }
-        for name, (length_h, arguments) in others.items():
-            run = _run(ROOT, *arguments)
-            rows.append(
-                [name, f"{length_h:g}", "", f"{length_h * 3600 / run.cpu_s:,.0f}", "", f"{run.peak_mb:.0f} MB", ""]
-            )
-    headings = [
-        "night",
-        "hours",
-        "0.2.0: times real time",
-        "now",
-        "ratio",
-        "peak memory",
-        "readings with the right count",
-    ]
-    return markdown(headings, rows)
+        for name, (length_s, arguments) in others.items():
+            rows.append([*_describe_runs(name, length_s, None, _run(ROOT, *arguments)), ""])
+    headings = ["night", "hours", "0.3.0: times real time", "now", "ratio", "0.3.0: peak memory", "now"]
+    return markdown([*headings, "readings with the right count"], rows)
+
+
+def _describe_runs(name: str, length_s: float, old: _Run | None, new: _Run) -> list[object]:
+    speeds = (f"{length_s / run.cpu_s:,.0f}" if run else "" for run in (old, new))
+    peaks = (f"{run.peak_mb:.0f} MB" if run else "" for run in (old, new))
+    return [name, f"{length_s / 3600:.1f}", *speeds, old.cpu_s / new.cpu_s if old else "", *peaks]
 
 
 def scaling() -> str:
@@ -107,22 +115,34 @@ def against_the_papers() -> str:
     return markdown(["paper, people", "as published", "the default, from a cold start", "times faster"], rows)
 
 
-def _night(write: Callable[..., None], people: int, radio: Radio, path: Path, hours: float) -> Path:
+def _simulate_sleepers(people: int, radio: Radio) -> Recording:
+    return simulate(Scene(duration_s=_LAP_S / 2, people=_SLEEPERS[:people], radio=radio, drift=0.003), seed=1).recording
+
+
+def _read_sleeper(path: Path) -> Recording:
+    """The span in which they lie still, at the simulator's scale, which the writer expects."""
+    whole = read(path)
+    lying = whole.between(*(whole.time_s[0] + at_s for at_s in _LYING_S))
+    return replace(lying, csi=lying.csi / np.abs(lying.csi).mean())
+
+
+def _write_in_child(night: _Night, path: Path) -> float:
     # A child's peak memory starts from its parent's, so this process must stay small.
     with ProcessPoolExecutor(1) as writer:
-        writer.submit(_write_night, write, people, radio, path, hours).result()
-    return path
+        return writer.submit(_write_night, night, path).result()
 
 
-def _write_night(write: Callable[..., None], people: int, radio: Radio, path: Path, hours: float) -> None:
-    """The scene plays forwards and then backwards, so that the channel never jumps where it repeats."""
-    half = simulate(Scene(duration_s=_LAP_S / 2, people=_SLEEPERS[:people], radio=radio, drift=0.003), seed=1).recording
+def _write_night(night: _Night, path: Path) -> float:
+    """Gives its length in seconds. The scene plays forwards and then backwards, so that the channel never jumps."""
+    half = night.make_scene()
     time_s = half.time_s - half.time_s[0]
-    back_s = 2 * time_s[-1] + 1 / radio.packet_rate_hz - time_s[::-1]
+    back_s = 2 * time_s[-1] + time_s[-1] / len(time_s) - time_s[::-1]
     lap = Recording(
         np.concatenate([half.csi, half.csi[::-1]]), np.r_[time_s, back_s], half.subcarriers, half.carrier_hz
     )
-    write(lap, path, repeats=max(round(hours * 3600 / _LAP_S), 1))
+    repeats = max(round(night.hours * 3600 / lap.duration_s), 1)
+    night.write(lap, path, repeats=repeats)
+    return repeats * lap.duration_s
 
 
 def _write_esp32_lines(lap: Recording, path: Path, *, repeats: int) -> None:
@@ -166,12 +186,13 @@ def _run(tree: Path, *arguments: object) -> _Run:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=8, help="length of a night; 0 leaves the nights out")
+    parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="the real recordings")
     parser.add_argument("--write", action="store_true", help="also put the tables into docs/")
     options = parser.parse_args()
     with threadpool_limits(1):
         # First, while this process is small.
         if options.hours:
-            show("whole-nights", whole_nights(options.hours), write=options.write)
+            show("whole-nights", whole_nights(options.hours, options.shared), write=options.write)
         show("against-the-papers", against_the_papers(), write=options.write)
         show("scaling", scaling(), write=options.write)
 
