@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.accuracy import ablation, real, simulated, sleepers, stored
+from benchmarks.accuracy import ablation, confidence, real, simulated, sleepers, stored, transitions
 from benchmarks.tables import ROOT, show
 from multibreath import MultibreathWarning
 
@@ -16,6 +16,7 @@ SIMULATED: dict[str, Callable[[], str]] = {
     "nights": simulated.nights,
     "departures": simulated.departures,
     "turns": simulated.turns,
+    "transitions": transitions.transitions,
     "reliability": simulated.reliability,
 }
 REAL: dict[str, Callable[[Path], str]] = {
@@ -32,6 +33,7 @@ REAL: dict[str, Callable[[Path], str]] = {
     "real-nights": sleepers.real_nights,
     "stored-models": stored.stored_models,
     "real-reliability": real.reliability,
+    "confidence-curve": confidence.confidence_curve,
 }
 
 

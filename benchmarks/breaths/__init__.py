@@ -1,1 +1,1 @@
-"""Whole waveforms, single breaths, hindsight and the chance of occupancy, measured for docs/usage.md."""
+"""Whole waveforms, single breaths, hindsight and the probability of occupancy, measured for docs/accuracy.md."""

@@ -1,4 +1,4 @@
-"""Single breaths, hindsight and the chance of occupancy, on the real recordings and on mixtures of them."""
+"""Single breaths, hindsight and the probability of occupancy, on the real recordings and on mixtures of them."""
 
 import csv
 import warnings
@@ -56,7 +56,9 @@ def hindsight(shared: Path) -> str:
                 [[_faults(readings, case.true_bpm) for readings in case.passes] for case in chosen], axis=0
             )
             rows.append([f"`{name}`", half, len(chosen), *(f"{share:.3f}" for share in faults.T.ravel())])
-    return markdown(["Set", "Half", "Recordings", "Misses", "with hindsight", "Ghosts", "with hindsight"], rows)
+    return markdown(
+        ["Set", "Half", "Recordings", "Misses", "with hindsight", "False positives", "with hindsight"], rows
+    )
 
 
 def occupied_chance(shared: Path) -> str:
@@ -85,7 +87,7 @@ def occupied_chance(shared: Path) -> str:
 
 
 def _faults(readings: list[Reading], true_bpm: list[float]) -> np.ndarray:
-    """The shares of misses and of ghosts."""
+    """The shares of misses and of false positives."""
     right = [np.isfinite(rate_errors_bpm(reading, true_bpm)) for reading in readings]
     return np.mean([(not one.sum() == len(one) == len(true_bpm), not one.all()) for one in right], axis=0)
 
