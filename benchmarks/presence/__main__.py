@@ -32,9 +32,8 @@ def real_table(shared: Path) -> str:
 
 
 def days_table(jobs: int) -> str:
-    return markdown(
-        days.HEADER, [row for rows in Parallel(jobs)(map(delayed(days.score_day), days.DAYS)) for row in rows]
-    )
+    rows = Parallel(jobs)(delayed(days.score_day)(day, model) for day in days.DAYS for model in days.MODELS)
+    return markdown(days.HEADER, rows)
 
 
 def simulated_table(seeds: Sequence[int], jobs: int) -> str:
@@ -47,8 +46,8 @@ def simulated_table(seeds: Sequence[int], jobs: int) -> str:
 
 def names_table(shared: Path, couples: int, jobs: int) -> str:
     rows = names.simulated_rows(range(FIRST_SEED, FIRST_SEED + couples), jobs)
-    for unseen in (False, True) if (shared / "recordings").is_dir() else ():
-        rows += names.mixture_rows(shared, jobs, unseen=unseen)
+    if (shared / "recordings").is_dir():
+        rows += names.mixture_rows(shared, jobs)
     return names.table(rows)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from multibreath import Monitor, Occupant, PresenceModel, Radio, Recording, Scene, train
+from multibreath import Occupant, PresenceModel, Radio, Recording, Scene, analyze, train
 from multibreath._dsp.timing import runs
 from multibreath._physics.processes import SmoothNoise
 from multibreath._physics.simulator import Simulator
@@ -31,28 +31,23 @@ class Day:
     seed: int
 
 
-DAYS = (
-    Day("Steady, faint people", 1, 0.015, 1),
-    Day("25 times livelier by day, faint people", 25, 0.015, 2),
-    Day("25 times livelier by day", 25, 0.05, 3),
-)
+DAYS = (Day("25 times livelier by day", 25, 0.015, 2), Day("Steady", 1, 0.015, 1))
+MODELS = ("unattended", "forest alone", "trained")
 
 
-def score_day(day: Day) -> list[list[object]]:
-    """The model is trained on five empty minutes at midnight, when the room is calmest."""
-    models = {
-        "forest alone": PresenceModel(
-            stored_of(PresenceModel.default()).forest, {}, room_fit=RoomFit(Weights(slow_change=0))
-        ),
-        "unattended": PresenceModel.default(),
-        "trained": train(empty=next(_record(replace(day, day_to_night=1), 300, ()))).model,
-    }
-    monitors = {name: Monitor(model=model) for name, model in models.items()}
-    verdicts: dict[str, list[tuple[float, bool]]] = {name: [] for name in models}
-    for piece in _record(day, 24 * _HOUR_S, _draw_people(day)):
-        for name, monitor in monitors.items():
-            verdicts[name] += [(reading.end_s, reading.state != "empty") for reading in monitor.feed(piece)]
-    return [[day.name, name, *_score(*np.array(own).T)] for name, own in verdicts.items()]
+def score_day(day: Day, model: str) -> list[object]:
+    readings = analyze(_record(day, 24 * _HOUR_S, _draw_people(day)), model=_make_model(day, model), hop_s=10)
+    time_s, not_empty = np.array([(reading.end_s, reading.state != "empty") for reading in readings]).T
+    return [day.name, model, *_score(time_s, not_empty)]
+
+
+def _make_model(day: Day, name: str) -> PresenceModel:
+    default = PresenceModel.default()
+    if name == "trained":  # on five empty minutes of the calmest hour
+        return train(empty=next(_record(replace(day, day_to_night=1), 300, ()))).model
+    if name == "forest alone":
+        return PresenceModel(stored_of(default).forest, {}, room_fit=RoomFit(Weights(slow_change=0)))
+    return default
 
 
 def _draw_people(day: Day) -> tuple[Occupant, ...]:

@@ -15,9 +15,8 @@ from benchmarks.recordings.splicing import superpose
 from benchmarks.tables import markdown
 from multibreath import MultibreathError, Occupant, Radio, Reading, Scene, Simulation, analyze, simulate, train
 
-_SETTLED_S, _NIGHT_S, _TAUGHT_S, _REAL_TAUGHT_S = 180, 300, 180, 90
+_SETTLED_S, _NIGHT_S, _TRAINED_S, _REAL_TRAINED_S = 180, 300, 180, 90
 _LEAST_GAP_BPM, _NEAR_BPM = 3.0, 2.0
-_UNSEEN = ("e02", "e04", "e06", "e08", "e17")  # not looked at until the design was fixed
 _NIGHTS = {"Both": ("A", "B"), "One alone": ("A",), "A guest alone": ("guest",)}
 
 Tally = Counter[str]
@@ -28,19 +27,17 @@ def simulated_rows(seeds: Iterable[int], jobs: int) -> list[list[object]]:
     return [_row(f"Simulated: {night.lower()}", [couple.get(night) for couple in couples]) for night in _NIGHTS]
 
 
-def mixture_rows(shared: Path, jobs: int, *, unseen: bool) -> list[list[object]]:
-    """All pairs of the people who were in view, or all the other pairs."""
+def mixture_rows(shared: Path, jobs: int) -> list[list[object]]:
     parts = [part for part in Collection.of(shared / "recordings").parts if part.set_name == "still"]
     rows = []
     for apart, words in ((True, "3 bpm or more apart"), (False, "closer")):
         pairs = [
             pair
             for pair in combinations(parts, 2)
-            if any(person in part.path.name for part in pair for person in _UNSEEN) == unseen
-            and (abs(_usual_bpm(pair[0]) - _usual_bpm(pair[1])) >= _LEAST_GAP_BPM) == apart
+            if (abs(_usual_bpm(pair[0]) - _usual_bpm(pair[1])) >= _LEAST_GAP_BPM) == apart
         ]
         tallies = Parallel(jobs)(delayed(_mixture)(pair) for pair in (pairs if apart else pairs[::3]))
-        rows.append(_row(f"Mixtures, {'unseen' if unseen else 'in view'}: {words}", tallies))
+        rows.append(_row(f"Mixtures: {words}", tallies))
     return rows
 
 
@@ -73,7 +70,7 @@ def _couple(seed: int) -> dict[str, Tally]:
         return simulate(replace(room, duration_s=duration_s, people=people), seed=int(rng.integers(2**31)))
 
     try:
-        model = train(residents={name: record(_TAUGHT_S, name).recording for name in "AB"}).model
+        model = train(residents={name: record(_TRAINED_S, name).recording for name in "AB"}).model
     except MultibreathError:
         return {}
     tallies = {}
@@ -89,14 +86,14 @@ def _mixture(pair: Sequence[Part]) -> Tally | None:
     with warnings.catch_warnings(action="ignore"):
         alone = dict(zip("AB", map(Part.load, pair), strict=True))
         try:
-            model = train(residents={name: one.between(0, _REAL_TAUGHT_S) for name, one in alone.items()}).model
+            model = train(residents={name: one.between(0, _REAL_TRAINED_S) for name, one in alone.items()}).model
         except MultibreathError:
             return None
-        later = superpose([one.between(_REAL_TAUGHT_S, np.inf) for one in alone.values()])
+        later = superpose([one.between(_REAL_TRAINED_S, np.inf) for one in alone.values()])
         readings = list(analyze(later, model=model, hop_s=10))
     tally = Tally()
     for reading in readings:
-        rates_bpm = [part.rates_bpm.get(round(reading.end_s) + _REAL_TAUGHT_S, 0.0) for part in pair]
+        rates_bpm = [part.rates_bpm.get(round(reading.end_s) + _REAL_TRAINED_S, 0.0) for part in pair]
         if all(rates_bpm):
             tally += _tally(reading, dict(zip("AB", rates_bpm, strict=True)))
     return tally
