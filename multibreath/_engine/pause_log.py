@@ -49,22 +49,25 @@ class PauseLog:
         for person_id, logged in self.lasting.items():
             logged.followed_by = "breathing" if person_id in detected else "still" if detected else reading.state
         for pause in reading.pauses:
-            logged = self._find_or_add(pause.person_id, origin + pause.start_s, time)
-            logged.time, logged.duration_s, logged.followed_by = origin + pause.start_s, pause.duration_s, "breathing"
+            logged = self._find_or_add(pause.person_id, origin, pause.start_s)
+            logged.time = origin + pause.start_s if pause.start_s >= 0 else logged.time
+            logged.duration_s, logged.last_listed, logged.followed_by = pause.duration_s, time, "breathing"
             reported.append((logged, pause))
         # Up to release 0.3, a pause was also reported at 45 s while it went on. Its stop then extends it.
-        self.lasting = {
-            stop.person_id: self._find_or_add(stop.person_id, origin + stop.since_s, time) for stop in reading.stops
-        }
-        for logged in self.lasting.values():
-            logged.duration_s, logged.was_stop, logged.followed_by = time - logged.time, True, None
+        self.lasting = {}
+        for stop in reading.stops:
+            logged = self.lasting[stop.person_id] = self._find_or_add(stop.person_id, origin, stop.since_s)
+            logged.duration_s, logged.last_listed, logged.followed_by = reading.end_s - stop.since_s, time, None
+            logged.was_stop = True
         return reported
 
-    def _find_or_add(self, person_id: int, start: float, time: float) -> LoggedPause:
-        """A start is an estimate, which moves a little between readings. So what overlaps is the same pause."""
+    def _find_or_add(self, person_id: int, origin: float, start_s: float) -> LoggedPause:
+        """A start is an estimate, which moves a little between readings. So what overlaps is the same pause.
+
+        So is one with a negative start. It began before a restart, whose length the engine does not know.
+        """
         latest = self._latest.get(person_id)
-        if latest is None or start >= latest.time + latest.duration_s:
-            latest = self._latest[person_id] = LoggedPause(start, self._roster.key(person_id))
+        if latest is None or (start_s >= 0 and origin + start_s >= latest.time + latest.duration_s):
+            latest = self._latest[person_id] = LoggedPause(origin + start_s, self._roster.key(person_id))
             self.pauses.append(latest)
-        latest.last_listed = time
         return latest

@@ -170,6 +170,7 @@ class NightFigures:
             # A run's first window starts at 0. Times that merely go back are a wall clock that was set back.
             if renumber and reading.end_s <= previous_end_s and reading.start_s < 1:
                 recalled = {stop.person_id for stop in reading.stops if stop.since_s < 0}
+                recalled |= {pause.person_id for pause in reading.pauses if pause.start_s < 0}
                 self._roster.restart(recalled)
                 self._log.restart(recalled)
             self._roster.update(time, reading)

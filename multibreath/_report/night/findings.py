@@ -14,6 +14,7 @@ LEAST_OUT_OF_BED_S, LEAST_UNWATCHED_S, LEAST_RATE_CHANGE_BPM = 900.0, 600.0, 3.0
 
 LEAST_PAUSES, LONG_PAUSE_S = 10, 30.0
 LEAST_LATE_H, LEAST_MISSING_S = 2.0, 3600.0
+ASSUMED_BEDTIME_H = 24.0  # until there are enough nights to know the usual one
 # Time with no rate, or restless: so long, or half of the time in the room if that is not very short.
 LEAST_DISTURBED_S, LEAST_DISTURBED_OF_HALF_S = 2 * 3600.0, 1800.0
 
@@ -94,7 +95,7 @@ def _examine_attendance(night: NightSummary, earlier: Sequence[NightSummary]) ->
         yield Finding("late", f"First in bed {room_is_late}")
     for resident in night.attendance:
         own_h = _find_usual(one.bedtime_h for past in earlier for one in past.attendance if one.name == resident.name)
-        if not room_is_late and (late := _describe_lateness(resident.bedtime_h, own_h)):
+        if not room_is_late and (late := _describe_lateness(resident.bedtime_h, own_h or usual_h)):
             yield Finding("late", f"{resident.name} was first in bed {late}")
         if resident.missing_s >= LEAST_MISSING_S:
             gap = " to ".join(map(_format_hour, resident.missing_h)) + " on" * (len(resident.missing_h) == 1)
@@ -110,9 +111,9 @@ def _examine_attendance(night: NightSummary, earlier: Sequence[NightSummary]) ->
 
 
 def _describe_lateness(bedtime_h: float | None, usual_h: float | None) -> str | None:
-    if bedtime_h is None or usual_h is None or bedtime_h - usual_h < LEAST_LATE_H:
+    if bedtime_h is None or bedtime_h - (usual_h or ASSUMED_BEDTIME_H) < LEAST_LATE_H:
         return None
-    return f"at {_format_hour(bedtime_h)}, where {_format_hour(usual_h)} is usual"
+    return f"at {_format_hour(bedtime_h)}" + (f", where {_format_hour(usual_h)} is usual" if usual_h else "")
 
 
 def _examine_rest(night: NightSummary) -> Iterator[Finding]:

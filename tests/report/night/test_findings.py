@@ -69,6 +69,11 @@ def test_a_couples_night(spells, texts):
     assert findings(night_of(3, BEFORE, *spells, AFTER), ANA, BEN) == texts
 
 
+def test_a_late_night_is_found_before_the_usual_is_known():
+    (found,) = list_findings([summary(0, night_of(0, (28, "empty"), (30.5, NAMELESS), AFTER))])
+    assert [finding.text for finding in found] == ["First in bed at 04:00"]
+
+
 @pytest.mark.parametrize(
     ("count", "length_s", "texts"),
     [

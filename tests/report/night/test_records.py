@@ -78,6 +78,13 @@ def test_a_pause_counts_once_however_it_was_listed(reported, until_s, length_s):
     assert [one["pauses_per_hour"] for one in figures["people"]] == [3600 / until_s, 0]
 
 
+@pytest.mark.parametrize("after", [{"stops": (Stop(1, -70),)}, {"pauses": (Pause(1, -70, 100),)}])
+def test_a_pause_that_outlasts_a_restart_counts_once(after):
+    before = Reading("", 0, 30, "breathing", (ANA,)), Reading("", 30, 60, "still", stops=(Stop(1, 30),))
+    night = NightFigures([(30, before[0]), (60, before[1]), (900, Reading("", 0, 30, "still", **after))])
+    assert [(night.label(night.numbers[one.key]), one.duration_s) for one in night.pauses] == [("Ana", 100)]
+
+
 def test_hours_follow_the_homes_clock_and_add_up_to_the_night():
     spells = (22.5, "empty"), (23.5, NAMELESS), (23.6, "moving"), (24, "still"), (25.5, NAMELESS), (26, "empty")
     readings = night_of(0, *spells)
