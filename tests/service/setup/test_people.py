@@ -73,6 +73,7 @@ def test_the_page_offers_absence_a_family_s_receiver_the_browser_s_zone_and_keys
     press(page, "Alerts", ".room >> nth=0")
     page.expect("#ntfy").to_contain_text("Do Not Disturb")
     fill(page, "#limits", Room_empty_for=15, counts_from="22:00", counts_until="07:00")
+    page.locator("#sensitivity select").select_option("high")
     fill(page, "#another", Short_name="smith")
     press(page, "Add", "#another")
     fill(page, "[id='ntfy:smith']", Topic_address="http://127.0.0.1:1/smith")
@@ -84,6 +85,7 @@ def test_the_page_offers_absence_a_family_s_receiver_the_browser_s_zone_and_keys
     page.expect("#unit").to_be_visible()
     saved = tomllib.loads(api.file.read_text())
     assert saved["rooms"]["smith"]["alerts"] == {"absent_s": 900, "absent_between": ["22:00", "07:00"]}
+    assert api.service.settings.rooms["smith"].sensitivity == "high"
     assert (saved["ntfy"][1]["rooms"], api.json("/api/health")["time_zone"]) == (["smith"], "Pacific/Auckland")
 
     page.click("#to-rooms")

@@ -3,7 +3,7 @@
 import { call } from "../api.js";
 import { byId, html, setChip } from "../dom.js";
 import { FieldError, form } from "./form.js";
-import { limitsCard } from "./limits.js";
+import { limitsCard, sensitivityCard } from "./limits.js";
 import {
   actions, button, card, checkbox, field, fields, heading, input, isLocal, note, numberIn, outcome, sentence, submit,
 } from "./parts.js";
@@ -53,7 +53,7 @@ export function connectStep(id) {
     const named = Object.keys(state.settings).filter((key) => key.startsWith(`${kind}:`));
     return [kind, ...named].map(receiverCard);
   });
-  const cards = [limitsCard(id), zoneCard(), brokerCard(), ...receivers, addressCard()];
+  const cards = [limitsCard(id), sensitivityCard(id), zoneCard(), brokerCard(), ...receivers, addressCard()];
   watchOutputs(cards);
   const another = anotherReceiverCard((one) => {
     cards.push(one);

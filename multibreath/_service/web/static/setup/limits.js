@@ -1,11 +1,13 @@
-// The card of a room's alert limits.
+// The cards of a room's alert limits and sensitivity.
 
+import { html } from "../dom.js";
 import { FieldError } from "./form.js";
 import { field, fields, input, note, numberIn, outcome } from "./parts.js";
 import { settingsCard } from "./saving.js";
 import { nameOf, save, state } from "./state.js";
 
 const MINUTE_S = 60;
+const SENSITIVITIES = { low: "Low: fewer false alarms", normal: "Normal", high: "High: fewer misses" };
 
 const numberInput = (name, placeholder, more) => input("", { name, type: "number", step: "any", placeholder, ...more });
 
@@ -52,4 +54,15 @@ export function limitsCard(id) {
     fields(field("Lowest rate (breaths/min)", rates[0]), field("Highest rate (breaths/min)", rates[1])),
   ];
   return settingsCard({ id: "limits", title: `Alerts for ${nameOf(id)}`, parts, result: outcome(), fill, send });
+}
+
+export function sensitivityCard(id) {
+  const choice = html("select", { name: "sensitivity" }, ...Object.entries(SENSITIVITIES).map(([value, text]) => html("option", { value }, text)));
+  const fill = () => (choice.value = state.settings.rooms[id].sensitivity ?? "normal");
+  const send = () => save("PATCH", `rooms/${id}`, { sensitivity: choice.value === "normal" ? null : choice.value });
+  const parts = [
+    note("Lower it if the room shows a person or movement when nobody is there. Raise it if somebody who is there is missed."),
+    field("Sensitivity to people and movement", choice),
+  ];
+  return settingsCard({ id: "sensitivity", title: `Sensitivity in ${nameOf(id)}`, parts, result: outcome(), fill, send });
 }
