@@ -20,26 +20,27 @@ SIMULATED: dict[str, Callable[[], str]] = {
     "reliability": simulated.reliability,
 }
 REAL: dict[str, Callable[[Path], str]] = {
-    "sets": real.recordings,
+    "presence": real.presence,
+    "rates": real.rates,
     "composites": real.composites,
-    "halves": real.halves,
-    "empty-readings": real.empty_readings,
+    "stops": real.stops,
+    "silences": real.silences,
+    "real-reliability": real.reliability,
+    "confidence-curve": confidence.confidence_curve,
+    "empty-rooms": real.empty_rooms,
+    "real-nights": sleepers.real_nights,
     "separators": ablation.separators,
     "lone-rate": ablation.lone_rate,
     "gate": ablation.gate,
-    "stops": real.stops,
-    "silences": real.silences,
-    "slow-pings": real.slow_pings,
-    "real-nights": sleepers.real_nights,
     "stored-models": stored.stored_models,
-    "real-reliability": real.reliability,
-    "confidence-curve": confidence.confidence_curve,
 }
 
 
 def main() -> None:
     names = [*REAL, *SIMULATED]
-    parser = argparse.ArgumentParser(description="Print the tables of docs/accuracy.md.")
+    parser = argparse.ArgumentParser(
+        description="Print the tables of docs/accuracy.md. Parts named together share their runs of the engine."
+    )
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(names)}; all by default")
     parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="the real recordings")
     parser.add_argument("--write", action="store_true", help="also put the tables into docs/")

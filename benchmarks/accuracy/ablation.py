@@ -1,4 +1,4 @@
-"""What each part adds, measured by leaving it out. The map is the shipped one, which was trained to do without each."""
+"""What each part adds, measured by leaving it out. The shipped map was trained to do without each separator."""
 
 from pathlib import Path
 from typing import Any
@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from benchmarks.accuracy.cases import checks_of, labelled, mixed
-from benchmarks.accuracy.scoring import figures
+from benchmarks.accuracy.cases import mean_figure, run_set
 from benchmarks.tables import ROOT, markdown
 from multibreath import PresenceModel
 from multibreath._presence.features import FEATURE_NAMES
@@ -15,13 +14,12 @@ from multibreath._presence.model import stored_of
 from multibreath._separation.sources import Separators
 from training.forest import WITHOUT_PDH_FILE
 
-_MIXTURES = ("intel2", "intel3", "esp2", "esp3")
+_SEPARATED = ("esp32_rate", "intel2", "intel3", "esp2", "esp3")
 _SEPARATORS = {
-    "nothing": Separators(),
-    "Hankel CP": Separators(hankel_cp=False),
-    "SOBI (this is `--method tensor`)": Separators(sobi=False),
+    "Hankel CP": {"separators": Separators(hankel_cp=False)},
+    "SOBI, as in `--method tensor`": {"separators": Separators(sobi=False)},
 }
-_EMPTY, _OCCUPIED = ("empty", "esp32_empty", "radio_empty"), ("esp32_still", "esp32_brief", "esp32_walking")
+_PRESENCE_SETS = ("empty", "esp32_empty", "radio_empty", "esp32_still", "esp32_brief", "esp32_walking")
 
 
 class _NoForest(PresenceModel):
@@ -32,35 +30,33 @@ class _NoForest(PresenceModel):
 
 
 def separators(shared: Path) -> str:
-    rows = []
-    for label, chosen in _SEPARATORS.items():
-        found = [checks_of(labelled(shared, ("esp32_rate",), separators=chosen))]
-        found += [mixed(shared, name, separators=chosen) for name in _MIXTURES]
-        rows.append([label, *("{hit:.2f}; {ghost:.2f}".format(**figures(checks)) for checks in found)])
-    return markdown(["left out", "esp32_rate: hit; ghost", *_MIXTURES], rows)
+    rows = (
+        [label, *(_format_figures(shared, name, ("hit", "ghost"), options) for name in _SEPARATED)]
+        for label, options in _SEPARATORS.items()
+    )
+    return markdown(["left out", f"`{_SEPARATED[0]}`: hit; false positives", *map("`{}`".format, _SEPARATED[1:])], rows)
 
 
 def lone_rate(shared: Path) -> str:
     """On several antennas, where the true rates are exact or paced, and where people counted their own."""
-    names, rows = ("manikin", "paced", "single"), []
-    for label, farsense_rate in (("the track's phase", False), ("FarSense", True)):
-        found = (figures(checks_of(labelled(shared, (name,), farsense_rate=farsense_rate))) for name in names)
-        rows.append([label, *("{hit:.2f}; {mae:.2f}".format(**one) for one in found)])
-    return markdown(["a lone person's rate from", f"{names[0]}: hit; mae", *names[1:]], rows)
+    names = ("manikin", "paced", "single")
+    cells = (_format_figures(shared, name, ("hit", "mae"), {"farsense_rate": True}) for name in names)
+    return markdown(
+        ["a lone person's rate from", f"`{names[0]}`: hit; error", "`paced`", "`single`"], [["FarSense", *cells]]
+    )
 
 
 def gate(shared: Path) -> str:
     """The forest without PDH is left in its work folder by `python -m training`."""
-    default = PresenceModel.default()
-    models = {"nothing": default, "the forest": _NoForest(stored_of(default).forest, {})}
+    models: dict[str, PresenceModel] = {"the forest": _NoForest(stored_of(PresenceModel.default()).forest, {})}
     if (without_pdh := ROOT / "build" / "training" / WITHOUT_PDH_FILE).exists():
         models["PDH"] = PresenceModel.load(without_pdh)
-    rows = [[label, *_presence(shared, model)] for label, model in models.items()]
-    return markdown(["left out", *_EMPTY, *_OCCUPIED], rows)
+    rows = (
+        [label, *(_format_figures(shared, name, ("presence",), {"model": model}) for name in _PRESENCE_SETS)]
+        for label, model in models.items()
+    )
+    return markdown(["left out", *map("`{}`".format, _PRESENCE_SETS)], rows)
 
 
-def _presence(shared: Path, model: PresenceModel) -> list[Any]:
-    right: dict[str, list[bool]] = {name: [] for name in (*_EMPTY, *_OCCUPIED)}
-    for label, readings in labelled(shared, tuple(right), model=model):
-        right[label["set"]] += [reading.occupied == (label["set"] in _OCCUPIED) for reading in readings]
-    return [float(np.mean(answers)) for answers in right.values()]
+def _format_figures(shared: Path, name: str, figures: tuple[str, ...], options: dict[str, Any]) -> str:
+    return "; ".join(f"{mean_figure(run_set(shared, name, **options), figure):.2f}" for figure in figures)

@@ -1,62 +1,47 @@
-"""The readings of the real recordings and mixtures, for figures and options that `benchmarks.recordings` lacks."""
+"""Runs each set of real recordings or mixtures once for each choice of options, however many tables draw on it."""
 
-import csv
-import warnings
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
-from joblib import Parallel, delayed
+import numpy as np
 
-from benchmarks.accuracy.simulated import Check
 from benchmarks.recordings.collection import Collection
-from benchmarks.recordings.composites import COMPOSITES, Group, mix
-from multibreath import Reading
-from multibreath._engine.analysis import bundles_of, room_readings
+from benchmarks.recordings.composites import COMPOSITES, run_composite
+from benchmarks.recordings.sets import Trial, average_trials, run_sets
 
-Label = dict[str, str]
-
-
-def labelled(shared: Path, sets: tuple[str, ...], **options: Any) -> list[tuple[Label, list[Reading]]]:
-    """Each recording of those sets, with the readings that lie in its labelled span."""
-    labels = [label for label in _rows(shared, "manifest.csv") if label["set"] in sets]
-    found = Parallel(n_jobs=-1)(delayed(_readings_of)(shared, label, options) for label in labels)
-    return list(zip(labels, found, strict=True))
-
-
-def checks_of(found: list[tuple[Label, list[Reading]]]) -> list[Check]:
-    return [
-        (reading, [float(rate) for rate in label["rates_bpm"].split(";") if rate])
-        for label, readings in found
-        for reading in readings
-    ]
-
-
-def mixed(shared: Path, name: str, **options: Any) -> list[Check]:
-    """Every reading of a set of mixtures that has a label, beside the true rates."""
-    groups = COMPOSITES[name].choose_groups(Collection.of(shared / "recordings"))
-    cases = Parallel(n_jobs=-1)(delayed(_mixture_checks)(group, options) for group in groups)
-    return [check for case in cases for check in case]
-
-
-def _readings_of(shared: Path, label: Label, options: dict[str, Any]) -> list[Reading]:
-    start_s, end_s = float(label["start_s"]), float(label["end_s"])
-    with warnings.catch_warnings(action="ignore"):
-        readings = room_readings([bundles_of(shared / "recordings" / label["file"])], hop_s=10, **options)
-        return [one for one in readings if start_s <= one.start_s and one.end_s <= end_s + 1]
-
-
-def _mixture_checks(group: Group, options: dict[str, Any]) -> list[Check]:
-    with warnings.catch_warnings(action="ignore"):
-        readings = list(room_readings([bundles_of(mix(group))], hop_s=10, **options))
-    return [
-        (reading, [part.rates_bpm[round(reading.end_s)] for part in group])
-        for reading in readings
-        if all(round(reading.end_s) in part.rates_bpm for part in group)
-    ]
+_RESAMPLES, _FEWEST_RESAMPLED = 2000, 3
 
 
 @cache
-def _rows(shared: Path, name: str) -> list[Label]:
-    with (shared / "recordings" / name).open() as table:
-        return list(csv.DictReader(table))
+def load_collection(shared: Path) -> Collection:
+    return Collection.of(shared / "recordings")
+
+
+@cache
+def run_set(shared: Path, name: str, **options: Any) -> list[Trial]:
+    """`options` go to `run_sets` or `run_composite`."""
+    if name in COMPOSITES:
+        return run_composite(load_collection(shared), name, **options)
+    return run_sets(load_collection(shared), [name], **options)[name]
+
+
+def mean_figure(trials: Iterable[Trial], figure: str) -> float:
+    """NaN if no trial has it."""
+    return average_trials(trials).get(figure, np.nan)
+
+
+def mean_over_trials(trials: Iterable[Trial], measure: Callable[[Trial], float]) -> float:
+    """Of a figure that is computed from the checks. Two people may have no labelled window in common."""
+    return fmean(measure(trial) for trial in trials if trial.checks)
+
+
+def format_interval(trials: Iterable[Trial], figure: str) -> str:
+    """The mean over recordings, with its 95% percentile bootstrap interval."""
+    values = np.array([trial.figures[figure] for trial in trials if figure in trial.figures])
+    if len(values) < _FEWEST_RESAMPLED or not np.ptp(values):  # the resamples would claim a certainty that is not there
+        return f"{values.mean():.2f}"
+    means = np.random.default_rng(0).choice(values, (_RESAMPLES, len(values))).mean(axis=1)
+    return "{:.2f} ({:.2f} to {:.2f})".format(values.mean(), *np.quantile(means, [0.025, 0.975]))

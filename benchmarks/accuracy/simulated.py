@@ -41,7 +41,9 @@ def groups(first_seed: int = FIRST_SEED, scenes: int = 100) -> str:
             for options in ({}, {"people": people}, {"people": people, "method": "tensorbeat"})
         )
         rows.append([people, unknown["hit"], unknown["ghost"], unknown["mae"], given["hit"], tensorbeat["hit"]])
-    return markdown(["people", "hit", "ghost", "mae", "hit, count given", "hit, `tensorbeat`, count given"], rows)
+    return markdown(
+        ["people", "hit", "false positives", "error (bpm)", "hit, count given", "hit, `tensorbeat`, count given"], rows
+    )
 
 
 def hard_cases(first_seed: int = FIRST_SEED, scenes: int = 50) -> str:
@@ -66,7 +68,7 @@ def hard_cases(first_seed: int = FIRST_SEED, scenes: int = 50) -> str:
     for name, scene in cases.items():
         scored = figures(_checks((scene, seed, {"hop_s": 10}) for seed in seeds))
         rows.append([name, scored["hit"], scored["ghost"]])
-    return markdown(["case", "hit", "ghost"], rows)
+    return markdown(["case", "hit", "false positives"], rows)
 
 
 def empty_hours(first_seed: int = FIRST_SEED, rooms: int = 48) -> str:

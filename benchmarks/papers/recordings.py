@@ -38,8 +38,14 @@ def tables(settings: Settings) -> Tables:
     rows = (
         (label, *(f"{found[name][figure]:.2f}" if name in found else "" for name, figure in _COLUMNS))
         for label, found in by_method.items()
+        if not label.startswith("default")
     )
-    yield "recordings", markdown(("Method", *(f"{name} {figure}" for name, figure in _COLUMNS)), rows)
+    yield (
+        "recordings",
+        markdown(
+            ("Method", *(f"{name} {figure}".replace("ghost", "false positives") for name, figure in _COLUMNS)), rows
+        ),
+    )
     header = ("Recording", "Default", "Default, count given", "Best published", "Its hit")
     yield "recordings-lost", markdown(header, _lost(by_method))
 

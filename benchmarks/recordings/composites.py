@@ -1,13 +1,12 @@
-"""Scores mixtures and spliced stops. A figure is a mean over all the checks of a set.
+"""Scores mixtures and spliced stops. A figure is a mean over the cases of a set.
 
 These are neither people recorded together nor real stops.
 """
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, combinations, permutations
+from itertools import combinations, permutations
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,9 @@ from joblib import Parallel, delayed
 
 from benchmarks.accuracy.scoring import figures as score_rates
 from benchmarks.recordings.collection import HOP_S, PACED_UNTIL_S, WINDOW_S, Collection, Part
-from benchmarks.recordings.sets import Figures, Scores, average, find_reading
+from benchmarks.recordings.sets import Figures, Scores, Trial, average, average_trials, find_reading, run_engine
 from benchmarks.recordings.splicing import STOP_AFTER_S, drop_packets, insert_stop, split_into_devices, superpose
-from multibreath import MultibreathWarning, Recording, analyze, analyze_room
+from multibreath import Recording
 from multibreath._training.scoring import TOLERANCE_BPM
 
 FIGURES = ("hit", "count", "ghost", "near", "ids", "found", "misled", "kept")
@@ -35,37 +34,37 @@ Options = dict[str, Any]
 
 @dataclass(frozen=True)
 class Composite:
-    """Of the groups that `propose` makes of all parts, a seeded choice of `cases` is checked."""
+    """Of the groups that `propose` makes of all parts, a seeded choice of `cases` is run."""
 
     cases: int
     propose: Callable[[list[Part]], Iterable[Group]]
-    check: Callable[[Group, np.random.Generator, Options], Iterator[Figures]]
+    run: Callable[[Group, np.random.Generator, Options], Trial]
 
     def choose_groups(self, collection: Collection) -> list[Group]:
         groups = list(self.propose(collection.parts))
         return [groups[at] for at in np.random.default_rng(0).permutation(len(groups))[: self.cases]]
 
 
-def score_composites(
-    collection: Collection, names: Iterable[str], *, known_count: bool = False, **options: Any
-) -> Scores:
-    scores = {}
-    for name in names:
-        checks = Parallel(n_jobs=-1)(
-            delayed(_check_case)(name, group, seed, options | ({"people": len(group)} if known_count else {}))
-            for seed, group in enumerate(COMPOSITES[name].choose_groups(collection))
+def run_composite(
+    collection: Collection, name: str, *, known_count: bool = False, cases: int | None = None, **options: Any
+) -> list[Trial]:
+    """`options` go to the engine. `cases` takes only the first so many."""
+    composite = COMPOSITES[name]
+    return Parallel(n_jobs=-1)(
+        delayed(composite.run)(
+            group, np.random.default_rng(seed), options | ({"people": len(group)} if known_count else {})
         )
-        scores[name] = average(chain.from_iterable(checks))
-    return scores
+        for seed, group in enumerate(composite.choose_groups(collection)[:cases])
+    )
+
+
+def score_composites(collection: Collection, names: Iterable[str], **options: Any) -> Scores:
+    """The options are those of `run_composite`."""
+    return {name: average_trials(run_composite(collection, name, **options)) for name in names}
 
 
 def mix(group: Group) -> Recording:
     return superpose([part.load() for part in group])
-
-
-def _check_case(name: str, group: Group, seed: int, options: Options) -> list[Figures]:
-    with warnings.catch_warnings(action="ignore", category=MultibreathWarning):
-        return list(COMPOSITES[name].check(group, np.random.default_rng(seed), options))
 
 
 def _propose_unpaced(parts: list[Part], people: int) -> Iterable[Group]:
@@ -93,58 +92,62 @@ def _propose_stoppers(parts: list[Part], people: int, sets: Sequence[str]) -> It
     return permutations([part for part in parts if part.set_name in sets and ends_s <= set(part.rates_bpm)], people)
 
 
-def _check_rates(
-    group: Group, random: np.random.Generator, options: Options, *, as_devices: bool = False
-) -> Iterator[Figures]:
-    """Each window in which everybody has a label."""
-    if as_devices:
-        readings = list(analyze_room(split_into_devices(mix(group), random), hop_s=HOP_S, **options))
-    else:
-        readings = list(analyze(mix(group), hop_s=HOP_S, **options))
-    yield {"ids": len({person.id for reading in readings for person in reading.people}) / len(group)}
-    for end_s in (end_s for end_s in group[0].rates_bpm if all(end_s in part.rates_bpm for part in group)):
-        true_bpm = sorted(part.rates_bpm[end_s] for part in group)
-        figures = score_rates([(find_reading(readings, end_s), true_bpm)])
-        yield {name: figures[name] for name in ("hit", "count", "ghost")}
+def _run_mixture(group: Group, random: np.random.Generator, options: Options, *, as_devices: bool = False) -> Trial:
+    """Checks each window in which everybody has a label."""
+    readings = run_engine(
+        split_into_devices(mix(group), random) if as_devices else [mix(group)], hop_s=HOP_S, **options
+    )
+    ends_s = [end_s for end_s in group[0].rates_bpm if all(end_s in part.rates_bpm for part in group)]
+    checks = [(find_reading(readings, end_s), sorted(part.rates_bpm[end_s] for part in group)) for end_s in ends_s]
+    scored = [{"ids": len({person.id for reading in readings for person in reading.people}) / len(group)}]
+    for reading, true_bpm in checks:
+        figures = score_rates([(reading, true_bpm)])
+        scored.append({name: figures[name] for name in ("hit", "count", "ghost")})
         if (np.diff(true_bpm) < TOLERANCE_BPM).any():
-            yield {"near": figures["hit"]}
+            scored.append({"near": figures["hit"]})
+    return Trial(_name_group(group), average(scored), checks)
 
 
-def _check_hold(group: Group, random: np.random.Generator, options: Options) -> Iterator[Figures]:
+def _run_hold(group: Group, random: np.random.Generator, options: Options) -> Trial:
     recording, start_s = insert_stop(group[0].load(), _HOLD_S, random)
-    starts_s = [pause.start_s for reading in analyze(recording, **options) for pause in reading.pauses]
-    yield {"found": any(abs(found_s - start_s) <= _FOUND_WITHIN_S for found_s in starts_s)}
+    starts_s = [pause.start_s for reading in run_engine([recording], **options) for pause in reading.pauses]
+    found = any(abs(found_s - start_s) <= _FOUND_WITHIN_S for found_s in starts_s)
+    return Trial(_name_group(group), {"found": float(found)}, [])
 
 
-def _check_endless_stop(
-    group: Group, random: np.random.Generator, options: Options, *, has_gap: bool = False
-) -> Iterator[Figures]:
+def _run_endless_stop(group: Group, random: np.random.Generator, options: Options, *, has_gap: bool = False) -> Trial:
     recording, start_s = insert_stop(group[0].load(), _ENDLESS_S, random)
     recording = recording.between(0, _CUT_AT_S if has_gap or len(group) > 1 else start_s + _ENDLESS_S)
     if has_gap:
         recording = drop_packets(recording, start_s + _GAP_S[0], start_s + _GAP_S[1])
-    for reading in analyze(superpose([recording, *(part.load() for part in group[1:])]), hop_s=HOP_S, **options):
+    scored: list[Figures] = []
+    for reading in run_engine([superpose([recording, *(part.load() for part in group[1:])])], hop_s=HOP_S, **options):
         if reading.end_s - start_s >= _MISLED_FROM_S:
-            yield {"misled": reading.state == "empty" or len(reading.people) >= len(group)}
+            scored.append({"misled": reading.state == "empty" or len(reading.people) >= len(group)})
         if reading.end_s - start_s >= _KEPT_FROM_S:
-            yield {"kept": bool(reading.stops)}
+            scored.append({"kept": bool(reading.stops)})
+    return Trial(_name_group(group), average(scored), [])
 
 
-_check_devices = partial(_check_rates, as_devices=True)
+def _name_group(group: Group) -> str:
+    return " + ".join(part.path.stem for part in group)
+
+
+_run_devices = partial(_run_mixture, as_devices=True)
 _propose_one_stopper = partial(_propose_stoppers, people=1, sets=("still", "esp32_rate"))
 
 COMPOSITES = {
-    "intel1": Composite(10, partial(_propose_unpaced, people=1), _check_rates),
-    "intel2": Composite(30, partial(_propose_unpaced, people=2), _check_rates),
-    "intel3": Composite(20, partial(_propose_unpaced, people=3), _check_rates),
-    "esp2": Composite(18, partial(_propose_paced, people=2, set_name="esp32_rate"), _check_rates),
-    "esp3": Composite(10, partial(_propose_paced, people=3, set_name="esp32_rate"), _check_rates),
-    "paced2": Composite(20, partial(_propose_paced, people=2, set_name="paced"), _check_rates),
-    "paced3": Composite(20, partial(_propose_paced, people=3, set_name="paced"), _check_rates),
-    "nodes1": Composite(10, partial(_propose_unpaced, people=1), _check_devices),
-    "nodes2": Composite(15, partial(_propose_unpaced, people=2), _check_devices),
-    "holds": Composite(20, _propose_one_stopper, _check_hold),
-    "stops": Composite(20, _propose_one_stopper, _check_endless_stop),
-    "gapstops": Composite(20, _propose_one_stopper, partial(_check_endless_stop, has_gap=True)),
-    "pairstops": Composite(20, partial(_propose_stoppers, people=2, sets=("still",)), _check_endless_stop),
+    "intel1": Composite(10, partial(_propose_unpaced, people=1), _run_mixture),
+    "intel2": Composite(30, partial(_propose_unpaced, people=2), _run_mixture),
+    "intel3": Composite(20, partial(_propose_unpaced, people=3), _run_mixture),
+    "esp2": Composite(18, partial(_propose_paced, people=2, set_name="esp32_rate"), _run_mixture),
+    "esp3": Composite(10, partial(_propose_paced, people=3, set_name="esp32_rate"), _run_mixture),
+    "paced2": Composite(20, partial(_propose_paced, people=2, set_name="paced"), _run_mixture),
+    "paced3": Composite(20, partial(_propose_paced, people=3, set_name="paced"), _run_mixture),
+    "nodes1": Composite(10, partial(_propose_unpaced, people=1), _run_devices),
+    "nodes2": Composite(15, partial(_propose_unpaced, people=2), _run_devices),
+    "holds": Composite(20, _propose_one_stopper, _run_hold),
+    "stops": Composite(20, _propose_one_stopper, _run_endless_stop),
+    "gapstops": Composite(20, _propose_one_stopper, partial(_run_endless_stop, has_gap=True)),
+    "pairstops": Composite(20, partial(_propose_stoppers, people=2, sets=("still",)), _run_endless_stop),
 }

@@ -3,14 +3,15 @@
 import sys
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 from joblib import Parallel, delayed
 
 from benchmarks.recordings.collection import HOP_S, WINDOW_S, Collection, Label
-from multibreath import MultibreathError, MultibreathWarning, Reading, analyze
+from multibreath import MultibreathError, MultibreathWarning, Reading
+from multibreath._engine.analysis import Capture, bundles_of, room_readings
 from multibreath._training.labelled_spans import LabelledSpan
 from multibreath._training.scoring import score_reading
 
@@ -18,32 +19,50 @@ FIGURES = ("presence", "motion", "count", "hit", "ghost", "close", "mae")
 
 Figures = dict[str, float]
 Scores = dict[str, Figures]
+Check = tuple[Reading, list[float]]  # with the true rates, if any are known
 
 
-def score_sets(
+class Trial(NamedTuple):
+    """One run of the engine on one recording or mixture: its figures, and the readings that they come from."""
+
+    name: str
+    figures: Figures
+    checks: list[Check]
+
+
+def run_sets(
     collection: Collection, names: Iterable[str] | None = None, *, known_count: bool = False, **options: Any
-) -> Scores:
-    """By file and by set. `options` go to `analyze`. With a `known_count`, only still people are scored."""
+) -> dict[str, list[Trial]]:
+    """By set. `options` go to the engine. With a `known_count`, only still people are scored."""
     names = collection.set_names if names is None else list(names)
     labels = [label for label in collection.labels if label.set_name in names]
     labels = [label for label in labels if label.span.label == "still" or not known_count]
-    found = Parallel(n_jobs=-1)(
-        delayed(_score_recording)(label, options | ({"people": label.span.people} if known_count else {}))
+    trials = Parallel(n_jobs=-1)(
+        delayed(_run_recording)(label, options | ({"people": label.span.people} if known_count else {}))
         for label in labels
     )
     by_set = defaultdict(list)
-    for label, figures in zip(labels, found, strict=True):
-        by_set[label.set_name].append(figures)
-    by_file = {label.file: figures for label, figures in zip(labels, found, strict=True)}
-    return by_file | {name: average(many) for name, many in by_set.items()}
+    for label, trial in zip(labels, trials, strict=True):
+        by_set[label.set_name].append(trial)
+    return dict(by_set)
+
+
+def score_sets(collection: Collection, names: Iterable[str] | None = None, **options: Any) -> Scores:
+    """By file and by set. The options are those of `run_sets`."""
+    by_set = run_sets(collection, names, **options)
+    by_file = {trial.name: trial.figures for trials in by_set.values() for trial in trials}
+    return by_file | {name: average_trials(trials) for name, trials in by_set.items()}
+
+
+def run_engine(captures: Sequence[Capture], **options: Any) -> list[Reading]:
+    """`analyze_room`, with the engine's private options too."""
+    with warnings.catch_warnings(action="ignore", category=MultibreathWarning):
+        return list(room_readings(list(map(bundles_of, captures)), **options))
 
 
 def score_readings(readings: list[Reading], span: LabelledSpan) -> Figures:
-    """The span is checked every 10 s from 30 s on, or once at its end if it is shorter."""
-    assert span.end_s is not None
     checks = []
-    for end_s in range(int(span.start_s) + WINDOW_S, int(span.end_s) + 1, HOP_S) or [span.end_s]:
-        reading = find_reading(readings, end_s)
+    for reading in _select_readings(readings, span):
         figures = score_reading(reading, span)
         if "error_bpm" in figures:
             figures["mae"] = figures["error_bpm"]
@@ -68,12 +87,23 @@ def average(checks: Iterable[Mapping[str, float]]) -> Figures:
     return {name: fmean(many) for name, many in values.items()}
 
 
-def _score_recording(label: Label, options: dict[str, Any]) -> Figures:
+def average_trials(trials: Iterable[Trial]) -> Figures:
+    return average(trial.figures for trial in trials)
+
+
+def _select_readings(readings: list[Reading], span: LabelledSpan) -> list[Reading]:
+    """The span is checked every 10 s from 30 s on, or once at its end if it is shorter."""
+    assert span.end_s is not None
+    ends_s = range(int(span.start_s) + WINDOW_S, int(span.end_s) + 1, HOP_S) or [span.end_s]
+    return [find_reading(readings, end_s) for end_s in ends_s]
+
+
+def _run_recording(label: Label, options: dict[str, Any]) -> Trial:
     """A recording that a method refuses, as for having one antenna, counts as missed."""
-    readings: list[Reading] = []
     try:
-        with warnings.catch_warnings(action="ignore", category=MultibreathWarning):
-            readings.extend(analyze(label.path, hop_s=HOP_S, **options))
+        readings = run_engine([label.path], hop_s=HOP_S, **options)
     except MultibreathError as error:
         print(f"counted as missed: {label.file}: {error}", file=sys.stderr)
-    return score_readings(readings, label.span)
+        readings = []
+    checks = [(reading, list(label.span.rates_bpm)) for reading in _select_readings(readings, label.span)]
+    return Trial(label.file, score_readings(readings, label.span), checks)
