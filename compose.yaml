@@ -1,4 +1,4 @@
-# multibreath beside a Mosquitto broker. See docs/setup.md.
+# multibreath beside a Mosquitto broker. See docs/getting-started.md.
 services:
   multibreath:
     build: .

@@ -1,4 +1,4 @@
-"""The pictures in docs/report.md: `python -m benchmarks.report_pictures [report] [nights]`.
+"""The pictures in docs/service.md: `python -m benchmarks.report_pictures [report] [nights]`.
 
 `report` simulates a night with two sleepers, runs it through the engine and prints the people found. `nights` shows
 the made-up month of `benchmarks.nights`.

@@ -1,4 +1,4 @@
-"""Remakes the sample output of usage.md, and the command line's pictures, from today's code: `make samples`."""
+"""Remakes the sample output of analysis.md, and the command line's pictures, from today's code: `make samples`."""
 
 import base64
 import json
@@ -12,7 +12,7 @@ from pathlib import Path
 from multibreath import Occupant, Radio, Scene, simulate, write
 
 DOCS = Path(__file__).resolve().parent
-PAGE = DOCS / "usage.md"
+PAGE, PLAN_PAGE = DOCS / "analysis.md", DOCS / "getting-started.md"
 
 
 def run(folder: str, *arguments: object) -> str:
@@ -58,7 +58,7 @@ def draw_explanation(folder: str) -> None:
 
 def main() -> None:
     page = PAGE.read_text("utf-8")
-    (plan,) = re.findall(r"^multibreath (plan .*) --plot \S+$", page, re.MULTILINE)
+    (plan,) = re.findall(r"^multibreath (plan .*) --plot \S+$", PLAN_PAGE.read_text("utf-8"), re.MULTILINE)
     with tempfile.TemporaryDirectory() as folder:
         run(folder, "demo", "--save", "room.npz", "--plot", DOCS / "images/demo.png")
         run(folder, *shlex.split(plan), "--plot", DOCS / "images/plan.png")

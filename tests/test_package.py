@@ -18,7 +18,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "models/REA
 
 
 def test_every_public_name_loads_and_is_documented():
-    listed = (ROOT / "docs/usage.md").read_text("utf-8").split("## What stays the same")[1]
+    listed = (ROOT / "docs/analysis.md").read_text("utf-8").split("## What stays the same")[1]
     assert set(re.findall(r"`(\w+)`", listed)) == set(multibreath.__all__)
     assert all(getattr(multibreath, name).__doc__ for name in multibreath.__all__)
 
@@ -49,7 +49,7 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
 
 def test_the_first_examples_run(cli, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    text = "".join((ROOT / page).read_text("utf-8") for page in ("README.md", "docs/usage.md"))
+    text = "".join((ROOT / page).read_text("utf-8") for page in ("README.md", "docs/analysis.md"))
     commands = re.findall(r"^multibreath ((?:demo|info|analyze|report) [^>\n]*?)(?: +[#>].*)?$", text, re.MULTILINE)
     assert len(commands) > 4
     Path("nights").mkdir()

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 import socket
 from datetime import datetime
 
@@ -78,13 +79,12 @@ def test_metrics_leave_out_what_is_unknown(api):
     assert samples["multibreath_rate_bpm", "2", "bed"] == pytest.approx(19, abs=1.5)
 
 
-def test_openapi_and_the_docs_name_the_same_routes(api, pytestconfig):
+def test_openapi_describes_every_route_and_has_those_of_the_docs(api, pytestconfig):
     paths = api.json("/openapi.json")["paths"].items()
-    routes = [(f"{verb.upper()} {path}", route["tags"]) for path, verbs in paths for verb, route in verbs.items()]
-    described = {name for name, tags in routes if tags != ["Settings"]}  # those are in docs/setup.md
-    lines = (pytestconfig.rootpath / "docs" / "api.md").read_text().splitlines()
-    documented = {line.split("`")[1] for line in lines if line.startswith(("| `GET", "| `POST", "| `DELETE"))}
-    assert documented == described | {"GET /openapi.json"}
+    routes = {f"{verb.upper()} {path}": route for path, verbs in paths for verb, route in verbs.items()}
+    assert [name for name, route in routes.items() if not route.get("description")] == []
+    page = (pytestconfig.rootpath / "docs" / "api.md").read_text("utf-8")
+    assert set(re.findall(r"`((?:GET|POST|PUT|PATCH|DELETE) [^`?]+)", page)) - set(routes) == {"GET /openapi.json"}
 
 
 def test_a_room_has_the_keys_that_openapi_promises(api):

@@ -32,7 +32,7 @@ def test_version_1_is_still_read():
     assert "example-" not in repr(settings)
 
 
-@pytest.mark.parametrize("page", ["service.md", "home-assistant.md", "hardware.md"])
+@pytest.mark.parametrize("page", ["service.md", "getting-started.md"])
 def test_the_examples_in_the_docs_are_valid(load, page, monkeypatch):
     monkeypatch.setenv("MULTIBREATH_TOKEN", TOKEN)
     examples = re.findall(r"```toml\n(.*?)```", (TESTS.parent / "docs" / page).read_text(), re.DOTALL)

@@ -1,4 +1,4 @@
-"""The Nexmon recipe of docs/hardware.md, from one network namespace to another, with a real tcpdump."""
+"""The Nexmon recipe of docs/getting-started.md, between two network namespaces, with a real tcpdump."""
 
 import os
 import signal
