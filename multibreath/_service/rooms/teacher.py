@@ -223,7 +223,9 @@ class Teacher:
         self._model, lessons = model, []
         with suppress(MultibreathError):  # the model works without them, and the next training says so
             lessons = read_sessions(model)
-        self._lessons = [one.outline() | {"time": one.time and iso_time(one.time)} for one in lessons]
+        self._lessons: list[dict[str, Any]] = [
+            one.outline() | {"time": one.time and iso_time(one.time)} for one in lessons
+        ]
         self._lesson_numbers = {_identify_lesson(one): one.number for one in lessons}
         self._corrections.hold(
             {_identify_lesson(one): one.residents[0].name if one.residents else None for one in lessons}

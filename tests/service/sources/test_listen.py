@@ -12,6 +12,7 @@ import pytest
 from multibreath import MultibreathError, listen
 from tests.service.harness import free_port
 from tests.service.sources.board import RATE_BPM, board, breathing_lines, ruview_nodes
+from tests.service.sources.espectre_board import espectre_board
 
 
 def test_the_example_prints_a_boards_rate(tmp_path):
@@ -33,6 +34,12 @@ def test_a_udp_port_gives_the_chosen_node_and_is_freed():
         assert next(pieces).sender == "node-2"
     with socket.socket(type=socket.SOCK_DGRAM) as again:
         again.bind(("127.0.0.1", port))
+
+
+@pytest.mark.filterwarnings("ignore::multibreath.MultibreathWarning")
+def test_an_espectre_board_is_read_by_its_address():
+    with espectre_board() as playing, closing(listen(playing.url)) as pieces:
+        assert next(pieces).sender == f"espectre-{playing.device_id}"
 
 
 @pytest.mark.filterwarnings("ignore::multibreath.MultibreathWarning")  # a slow machine also warns of the silence
