@@ -1,4 +1,4 @@
-"""Measures presence on other recording sessions than were trained on, and prints the tables of docs/teaching.md.
+"""Measures presence on other recording sessions than were trained on, and prints the tables of docs/accuracy.md.
 
 python -m benchmarks.presence [real] [days] [simulated] [names] [speed] [--write]
 """

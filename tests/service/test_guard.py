@@ -1,8 +1,13 @@
 """The token, Host and Origin. Every service here listens on loopback, whatever its settings say."""
 
+import json
+from contextlib import closing
+
 import pytest
 
+from multibreath._service.storage.store import Store
 from tests.service.harness import PUSHED, TOKEN, Client, serving
+from tests.service.storage.samples import DATA
 
 COOKIE_OF_0_3 = "multibreath_3bd0942c=047c236c38ed6b2e16e9fac1d096727c010925dbc3e5873d0febfba388693db7"
 
@@ -63,6 +68,13 @@ def test_signing_out_ends_that_cookie_alone_also_over_a_restart_and_one_from_0_3
         assert statuses(api) == [401, 401, 200, 401]
     with serving({"bed": PUSHED}, http={"token": TOKEN}, data=tmp_path) as api:
         assert statuses(api) == [401, 401, 200, 401]
+
+
+def test_ended_sessions_of_version_1_stay_ended(tmp_path):
+    with closing(Store(tmp_path)) as store:
+        store.save_value("ended_sessions/1", json.loads((DATA / "ended_sessions_v1.json").read_text("utf-8")))
+    with serving({"bed": PUSHED}, http={"token": TOKEN}, data=tmp_path) as api, Client(api.url) as browser:
+        assert browser.get("/api/rooms", headers={"Cookie": COOKIE_OF_0_3}).status_code == 401
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """What is urgent gets through: ahead of a backlog, again and again, and within a day's limit."""
 
 import itertools
+import json
 import time
 from contextlib import closing
 from email.utils import formatdate
@@ -20,6 +21,7 @@ from multibreath._service.settings import NtfySettings, ServiceSettings, Webhook
 from multibreath._service.storage.store import Store
 from tests.service.harness import PUSHED, serving, until
 from tests.service.outputs.servers import receiver
+from tests.service.storage.samples import DATA
 
 
 def start(kind, room="bed"):
@@ -120,9 +122,11 @@ def test_the_day_s_messages_include_tests_and_are_remembered_over_a_restart(tmp_
                 assert api.service.outputs.statuses()["ntfy"].state == expected
 
 
-def test_the_stored_count_of_version_1_is_read_and_expires():
-    hour = int(time.time() // 3600)
-    assert RateLimiter(250, {"version": 1, "sent_by_hour": [[hour - 20, 60], [hour, 40]]}).is_short
+def test_the_stored_count_of_version_1_is_read_and_expires(monkeypatch):
+    stored = json.loads((DATA / "ntfy_count_v1.json").read_text("utf-8"))
+    hour = stored["sent_by_hour"][-1][0]
+    monkeypatch.setattr("time.time", lambda: 3600.0 * hour)
+    assert RateLimiter(250, stored).is_short
     assert not RateLimiter(250, {"version": 1, "sent_by_hour": [[hour - 25, 60], "garbled", [hour, 40]]}).is_short
 
 
