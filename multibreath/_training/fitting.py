@@ -17,7 +17,7 @@ from multibreath._training.sessions import Example, thin, thin_classes
 
 _MOST_EXAMPLES, _MOST_SAMPLES = 600, 400
 # The bias is lowered until this share of the empty examples read empty.
-_EMPTY_QUANTILE = 0.9
+_EMPTY_QUANTILE = 0.8
 _IGNORED_MARGIN = 1.5  # in log-odds, by which a room with only an ignored breather in it reads empty
 # The L2 penalty that shrinks the weights to those from the empty room alone, against the mean log loss.
 _PENALTY = 0.03
