@@ -52,10 +52,10 @@ def test_the_first_examples_run(cli, tmp_path, monkeypatch, capsys):
     text = "".join((ROOT / page).read_text("utf-8") for page in ("README.md", "docs/analysis.md"))
     commands = re.findall(r"^multibreath ((?:demo|info|analyze|report) [^>\n]*?)(?: +[#>].*)?$", text, re.MULTILINE)
     assert len(commands) > 4
-    Path("nights").mkdir()
-    for name in ("door.csv", "window.csv", "nights/monday.dat"):
-        Path(name).write_text(SPELLINGS["list in a cell"])
-    for command in dict.fromkeys(command for command in commands if "--scheduler" not in command):
+    for path in map(Path, ("door.csv", "window.csv", "nights/monday.dat", "datasets/recordings/paced/p1_15.dat")):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(SPELLINGS["list in a cell"])
+    for command in dict.fromkeys(commands):
         assert cli(*shlex.split(command)).returncode == 0, command
     for example in dict.fromkeys(re.findall(r"```python\n(.*?)```", text, re.DOTALL)):
         exec(example, {})
