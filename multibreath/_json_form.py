@@ -44,8 +44,9 @@ class JsonField(NamedTuple):
 
 def to_json_dict(record: Any) -> dict[str, Any]:
     """A dataclass as plain values."""
+    record_type: type = type(record)
     values = {}
-    for key, attribute, convert in _converters(type(record)):
+    for key, attribute, convert in _converters(record_type):
         value = getattr(record, attribute)
         values[key] = value if convert is None or value is None else convert(value)
     return values
