@@ -69,7 +69,7 @@ def analyze_room(
     min_confidence: float | None = None,
     sensitivity: Sensitivity = "normal",
 ) -> Iterator[Reading]:
-    """`analyze` for several devices that heard one room at the same time.
+    """`analyze` for several devices that sensed one room at the same time.
 
     They need share no clock, phase, packet rate or format. They are aligned by wall clock if all have one, and else by
     their starts, which may be a few seconds apart; `Reading.alignment` says which. `source` is by default the paths

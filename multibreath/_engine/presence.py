@@ -11,7 +11,7 @@ from multibreath._presence.calibration import Calibration, Circumstances
 from multibreath._presence.features import (
     DEFAULT_AGES_S,
     LEVELS_SPAN_S,
-    Heard,
+    BreathingEvidence,
     excess_energies,
     gate_features,
     scale_log_odds,
@@ -61,7 +61,7 @@ def observe_presence(
     levels, links, best = measure_levels(span), list(signal.links.values()), found.tracks.ranked[0]
     names, log_energies = [link.name for link in links], log_body_energies(excess_energies(levels))
     log_odds = found.person_log_odds
-    heard = Heard(float(found.rate_map.log_odds.max()), log_odds, found.waveform(best), best.rate_bpm)
+    evidence = BreathingEvidence(float(found.rate_map.log_odds.max()), log_odds, found.waveform(best), best.rate_bpm)
     breathers = [
         (scaled, track.rate_bpm, loudness_of(track))
         for scaled, track in zip(scale_log_odds(log_odds), found.tracks.ranked, strict=False)
@@ -69,7 +69,7 @@ def observe_presence(
     link_rows = [[*measure_slow_change(own), *link_shape(link)] for own, link in zip(span.links, links, strict=True)]
     view = PresenceView(
         time_s=signal.end_s,
-        features=gate_features(signal, levels, heard, calibration.baseline_excess(names, log_energies), ages_s),
+        features=gate_features(signal, levels, evidence, calibration.baseline_excess(names, log_energies), ages_s),
         shape=room_shape(signal),
         links=np.array(link_rows, np.float32),
         breathers=np.array([*breathers, *[NO_BREATHER] * MOST_BREATHERS][:MOST_BREATHERS], np.float32),

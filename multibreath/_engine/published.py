@@ -35,13 +35,13 @@ class PublishedRoute:
             warnings.warn(message, MultibreathWarning, stacklevel=3)
 
     def take(self, step: Step) -> None:
-        [heard] = step.devices
-        if heard.restarted:
+        [received] = step.devices
+        if received.restarted:
             self._pieces.clear()
-        for piece in heard.pieces:
-            most_per_s = _MOST_WINDOW_BYTES / piece.csi[0].nbytes / self._settings.window_s / len(heard.pieces)
+        for piece in received.pieces:
+            most_per_s = _MOST_WINDOW_BYTES / piece.csi[0].nbytes / self._settings.window_s / len(received.pieces)
             self._pieces.append(selected(piece, np.diff(np.floor(piece.time_s * most_per_s), prepend=-1) > 0))
-        if heard.pieces and (problem := why_not(self._method, recording=self._busiest_link()[0])):
+        if received.pieces and (problem := why_not(self._method, recording=self._busiest_link()[0])):
             raise MultibreathError(problem)
         while self._pieces and self._pieces[0].time_s[-1] < step.end_s - self._settings.window_s:
             self._pieces.popleft()

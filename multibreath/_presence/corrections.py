@@ -80,7 +80,7 @@ class Corrections:
     forest: Forest
     mistakes: Mistakes
 
-    def applied(self, probabilities: np.ndarray, features: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+    def apply(self, probabilities: np.ndarray, features: np.ndarray, shapes: np.ndarray) -> np.ndarray:
         """The default's probabilities for rows of (window, feature), corrected."""
         changes, marks = self.forest.predict(features) - probabilities, marks_of(features)
         lower, higher = (self.mistakes.trust(marks, shapes, occupied=occupied) for occupied in (False, True))
@@ -90,9 +90,9 @@ class Corrections:
 def marks_of(features: np.ndarray) -> np.ndarray:
     """The few values by which windows are compared, shaped (window, mark)."""
     names = *_LEVEL_WIDTHS, "best_person_odds", "best_line_bpm"
-    *levels, odds, rates_bpm = (features[:, FEATURE_NAMES.index(name)] for name in names)
+    *levels, log_odds, rates_bpm = (features[:, FEATURE_NAMES.index(name)] for name in names)
     logs = np.log(np.maximum([*levels, rates_bpm], 1e-12))
-    return np.array([*logs[:-1], expit(2 * odds + 2), logs[-1]], np.float32).T
+    return np.array([*logs[:-1], expit(2 * log_odds + 2), logs[-1]], np.float32).T
 
 
 def _likeness(marks: np.ndarray, stored: np.ndarray, occupied: bool) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What the gate sees: PresSense's features over consecutive sub-windows, and ours that carry across devices.
+"""What the presence model sees: PresSense's features over consecutive sub-windows, and ours that carry across devices.
 
 All are taken from the cleaned channel, which has unit power and five samples a second, so that neither signal strength
 nor packet rate is among them. Stored models name their features: add new ones, but never change what a name means.
@@ -24,13 +24,13 @@ SUB_WINDOW_AGES_S = (0, 5, 10, 15)
 DEFAULT_AGES_S = (0, 15)  # these two cover the same half minute as all four, at half the cost
 _MOTION_SPANS_S = (5, 15, 30)
 _MOST_STREAMS = 12
-# Stored room models were taught on odds that spread further, and lay lower in clutter. This matches their quantiles.
-_ODDS_GAIN, _ODDS_SHIFT = 1.5, -2.0
+# Stored room models were trained on log-odds that spread further and lay lower in clutter. This matches the quantiles.
+_LOG_ODDS_GAIN, _LOG_ODDS_SHIFT = 1.5, -2.0
 _PDH_PIECE_S, _PDH_HOP_S, _PDH_BAND_BPM = 30.0, 10.0, (7.0, 37.0)
 _POWER_RANKS = (1, 2, 3, 5, 8)
 _BANDS = tuple(f"{low:g}_to_{high:g}_bpm" for low, high in ENERGY_BANDS_BPM)
 
-# What tells one room's sitter from the same room empty, though no threshold carries from room to room.
+# What tells one room's still person from the same room empty, though no threshold carries from room to room.
 ROOM_FEATURES = (
     *(f"energy_{band}" for band in _BANDS),
     *(f"energy_to_noise_{band}" for band in _BANDS),
@@ -56,18 +56,18 @@ FEATURE_NAMES: tuple[str, ...] = (
 )
 
 
-class Heard(NamedTuple):
-    """What the search for breathers found.
+class BreathingEvidence(NamedTuple):
+    """What the separation pass found.
 
     Attributes:
-        line_odds: The highest log odds on the rate map.
-        person_odds: Each track's log odds of being a person.
+        peak_log_odds: The highest log-odds on the rate map.
+        person_log_odds: Each track's log-odds of being a person.
         series: The breathing of the likeliest.
         rate_bpm: Its rate.
     """
 
-    line_odds: float
-    person_odds: np.ndarray
+    peak_log_odds: float
+    person_log_odds: np.ndarray
     series: np.ndarray
     rate_bpm: float
 
@@ -91,7 +91,11 @@ def match_columns(features: np.ndarray, names: Sequence[str]) -> np.ndarray:
 
 
 def gate_features(
-    signal: RoomSignal, levels: SignalLevels, heard: Heard, baseline_excess: float, ages_s: Collection[int]
+    signal: RoomSignal,
+    levels: SignalLevels,
+    evidence: BreathingEvidence,
+    baseline_excess: float,
+    ages_s: Collection[int],
 ) -> np.ndarray:
     """One value for each of `FEATURE_NAMES`, on the link that moves most. Sub-windows not in `ages_s` are left zero."""
     index = int(levels.band_energies[:, :2].sum(axis=1).argmax())
@@ -102,7 +106,7 @@ def gate_features(
     ]
     powers, energies = levels.powers, levels.band_energies[index]
     rest = [
-        *odds_features(heard.line_odds, heard.person_odds),
+        *_log_odds_features(evidence.peak_log_odds, evidence.person_log_odds),
         *powers[[rank - 1 for rank in _POWER_RANKS]],
         powers[0] / powers[2],
         min(len(levels.weights) / SAMPLE_RATE_HZ, 60),
@@ -112,22 +116,22 @@ def gate_features(
         *(energies[:2] / (energies[1:] + 1e-9)),
         levels.weights.mean(),
         link.motion[-samples_in(60) :].max(),
-        heard.rate_bpm,
-        *_source_pdh(heard),
+        evidence.rate_bpm,
+        *_source_pdh(evidence),
         *fidget_features(signal, link),
         baseline_excess,
     ]
     return np.concatenate([*tables, _motion_features(link), rest], dtype=np.float32)
 
 
-def odds_features(line_odds: float, person_odds: np.ndarray) -> np.ndarray:
+def _log_odds_features(peak_log_odds: float, person_log_odds: np.ndarray) -> np.ndarray:
     """`best_line_odds`, `best_person_odds` and `second_person_odds`, on the scale that stored room models know."""
-    best, second, *_ = sorted([*person_odds.tolist(), -20.0], reverse=True)
-    return scale_log_odds(np.array([line_odds, best, second]))
+    best, second, *_ = sorted([*person_log_odds.tolist(), -20.0], reverse=True)
+    return scale_log_odds(np.array([peak_log_odds, best, second]))
 
 
 def scale_log_odds(log_odds: np.ndarray) -> np.ndarray:
-    return np.clip(_ODDS_GAIN * log_odds + _ODDS_SHIFT, -12, 12)
+    return np.clip(_LOG_ODDS_GAIN * log_odds + _LOG_ODDS_SHIFT, -12, 12)
 
 
 def excess_energies(levels: SignalLevels) -> np.ndarray:
@@ -135,14 +139,14 @@ def excess_energies(levels: SignalLevels) -> np.ndarray:
     return np.maximum(levels.band_energies - 0.5, 0.1) * levels.noise_levels[:, None]
 
 
-def _source_pdh(heard: Heard) -> list[float]:
+def _source_pdh(evidence: BreathingEvidence) -> list[float]:
     """PresSense's PDH where breathing is clearest. Pieces of one source take the place of its subcarriers."""
-    length = min(samples_in(_PDH_PIECE_S), len(heard.series))
-    pieces = np.lib.stride_tricks.sliding_window_view(heard.series, length)[:: -samples_in(_PDH_HOP_S)]
+    length = min(samples_in(_PDH_PIECE_S), len(evidence.series))
+    pieces = np.lib.stride_tricks.sliding_window_view(evidence.series, length)[:: -samples_in(_PDH_HOP_S)]
     peaks = correlation_peaks(autocorrelation(pieces.T), sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=_PDH_BAND_BPM)
     found = peak_distance_histogram(peaks, sample_rate_hz=SAMPLE_RATE_HZ, band_bpm=_PDH_BAND_BPM)
     per_piece = found.mean_bin / len(pieces)
-    return [per_piece, found.spread_bpm, found.distance_spread_bpm, abs(found.rate_bpm / heard.rate_bpm - 1)]
+    return [per_piece, found.spread_bpm, found.distance_spread_bpm, abs(found.rate_bpm / evidence.rate_bpm - 1)]
 
 
 def _sub_window_features(link: LinkSignal, age_s: float) -> np.ndarray:

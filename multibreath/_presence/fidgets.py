@@ -1,4 +1,4 @@
-"""What gives away a sitter who is too faint to hear: they shift now and then, and come to rest somewhere new.
+"""What gives away a still person whose breathing is too faint: they shift now and then, and settle anew.
 
 An empty room's clutter can be as strong, but it is steady, and the channel comes back to where it was.
 """

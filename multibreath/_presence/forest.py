@@ -18,7 +18,7 @@ class Forest:
         features: For each node, the column that it tests.
         thresholds: For each node, the largest value that goes to the first child.
         children: Shaped (node, 2).
-        chances: For each node, the share of its training windows that were occupied.
+        chances: For each node, the share of its training windows that were occupied. Model files use this name.
     """
 
     roots: np.ndarray
@@ -56,7 +56,7 @@ class Forest:
         return np.unique(self.features[~self.leaves])
 
     def fault(self, *, columns: int) -> str | None:
-        """Why predicting from rows of so many columns could fail, take for ever or give no chance, if it could."""
+        """Why predicting from rows of so many columns could fail, take for ever or give no probability, if it could."""
         count = self.chances.size
         shapes = (self.features.shape, self.thresholds.shape, self.chances.shape, self.children.shape)
         if self.roots.ndim != 1 or shapes != ((count,), (count,), (count,), (count, 2)):
@@ -77,7 +77,7 @@ class Forest:
         return f"a tree is deeper than {MAX_DEPTH}" if len(nodes) else None
 
     def predict(self, rows: np.ndarray) -> np.ndarray:
-        """The chance of being occupied for each row of (window, feature)."""
+        """The probability of being occupied for each row of (window, feature)."""
         return self.chances[self.leaves_reached(rows)].mean(axis=1)
 
     def leaves_reached(self, rows: np.ndarray) -> np.ndarray:

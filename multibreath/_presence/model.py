@@ -96,10 +96,11 @@ class PresenceModel:
 
     def chances(self, features: np.ndarray, shapes: np.ndarray | None = None) -> np.ndarray:
         """The forest's probability, before calibration, for each row of (decision, feature)."""
-        chances, corrections = self._stored.forest.predict(features), self._stored.corrections
+        probabilities, corrections = self._stored.forest.predict(features), self._stored.corrections
         if corrections is None:
-            return chances
-        return corrections.applied(chances, features, np.full((len(features), 1), np.inf) if shapes is None else shapes)
+            return probabilities
+        shapes = np.full((len(features), 1), np.inf) if shapes is None else shapes
+        return corrections.apply(probabilities, features, shapes)
 
     def ignores(self, rate_bpm: float, loudness: float) -> bool:
         """Whether the room was trained that such a breather does not count."""

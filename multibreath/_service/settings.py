@@ -122,7 +122,7 @@ class AlertSettings(Section):
     empty_for_s: float = Field(default=15.0, ge=0)
     pause_s: float = Field(default=10.0, ge=10, le=45)
     no_breathing_s: float = Field(default=30.0, ge=10)
-    not_heard_s: float = Field(default=180.0, ge=0, le=900)  # later, an unheard room may come to read empty
+    not_heard_s: float = Field(default=180.0, ge=0, le=900)  # later, the room may come to read empty
     absent_s: float | None = Field(default=None, ge=1)
     absent_between: tuple[TimeOfDay, TimeOfDay] | None = None
     rate_bpm: RateRange | None = None

@@ -20,7 +20,7 @@ _END_SLACK_S, _END_SLACK_SHARE = 10.0, 0.1
 
 @dataclass(frozen=True, eq=False)
 class RoomCapture:
-    """What each of a room's devices heard at the same time. Unless `on_one_clock`, they have yet to be aligned."""
+    """What each of a room's devices received at the same time. Unless `on_one_clock`, they have yet to be aligned."""
 
     devices: tuple[Capture | Sequence[Bundle], ...]
     on_one_clock: bool = False

@@ -8,7 +8,7 @@ import numpy as np
 from multibreath._errors import MultibreathError
 from multibreath._presence.residents import MAX_RESIDENTS, Resident
 from multibreath._readings import Person
-from multibreath._tracking.naming import STRAY, STRAY_S, unevenness_of
+from multibreath._tracking.naming import STRAY, STRAY_S, measure_unevenness
 
 LEAST_DETECTED_S = 20.0
 # Until sessions show otherwise, a night's rate is taken to be this share from the usual one. It counts as two sessions.
@@ -25,7 +25,7 @@ def measure_resident(name: str, detections: Sequence[Person], detected_s: float)
         )
     logs = np.log([person.rate_bpm for person in detections])
     stray = max(1.48 * float(np.median(np.abs(logs - np.median(logs)))), STRAY)
-    unevenness = [value for value in map(unevenness_of, detections) if value is not None]
+    unevenness = [value for value in map(measure_unevenness, detections) if value is not None]
     usual = round(float(np.median(unevenness)), 4) if unevenness else None
     spread = max(stray / math.sqrt(1 + detected_s / STRAY_S), 1e-3)
     return Resident(name, round(math.exp(np.median(logs)), 2), round(spread, 4), usual, round(detected_s, 1))

@@ -7,7 +7,7 @@ import multibreath
 from multibreath import MultibreathError, Occupant, Person
 from multibreath._presence.residents import Resident
 from multibreath._report.listing import LISTINGS
-from multibreath._tracking.naming import Namer, unevenness_of
+from multibreath._tracking.naming import Namer, measure_unevenness
 from multibreath._training.residents import combine_residents
 
 ANA, BEN = Resident("Ana", 13, 0.06, None, 300), Resident("Ben", 17, 0.06, None, 300)
@@ -68,7 +68,7 @@ def test_swapped_ids_lose_their_names_at_once():
 
 def test_rhythm_settles_what_the_rate_leaves_open():
     even, uneven = breathing([4.0]), breathing([3.3, 3.5, 4.6, 4.6])
-    assert unevenness_of(even) < 0.04 < 0.08 < unevenness_of(uneven)
+    assert measure_unevenness(even) < 0.04 < 0.08 < measure_unevenness(uneven)
     for person, name in ((even, "Ana"), (uneven, "Ben")):
         namer = Namer([Resident("Ana", 14.5, 0.06, 0.02, 300), Resident("Ben", 15.5, 0.06, 0.15, 300)])
         chosen = Person(1, {"Ana": 14.3, "Ben": 15.8}[name], 0.9, person.waveform)

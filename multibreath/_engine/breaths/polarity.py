@@ -2,7 +2,7 @@
 
 RaliSense signs a ratio by the side to which its arc bends. That is steady on one device, but which side means inhaling
 depends on how the device writes complex numbers: Intel 5300 captures bend against the textbook. The shape of a breath
-depends on no device. So the shape decides, and teaches the arc's meaning for the stretches where it is not plain.
+depends on no device. So the shape decides, and calibrates the arc's sign for the stretches where it is not plain.
 """
 
 from collections.abc import Sequence
@@ -22,10 +22,10 @@ def inhaling_upwards(stretches: Sequence[Sequence[tuple[float, float]]]) -> np.n
     arcs, shapes = np.array(
         [np.reshape(cues, (-1, 2)).sum(axis=0) / (len(cues) + _DOUBT_WINDOWS) for cues in stretches]
     ).T
-    lessons = arcs * shapes * [len(cues) for cues in stretches]
-    told = shapes + _ARC_WEIGHT * np.tanh(lessons.sum() - lessons) * arcs
+    agreements = arcs * shapes * [len(cues) for cues in stretches]
+    told = shapes + _ARC_WEIGHT * np.tanh(agreements.sum() - agreements) * arcs
     # Where nothing tells, the arc still keeps the sign steady from one stretch to the next.
-    guessed = shapes + _ARC_WEIGHT * arcs * (-1 if (lessons * (np.abs(shapes) >= PLAIN_FROM)).sum() < 0 else 1)
+    guessed = shapes + _ARC_WEIGHT * arcs * (-1 if (agreements * (np.abs(shapes) >= PLAIN_FROM)).sum() < 0 else 1)
     return np.where(np.abs(told) >= PLAIN_FROM, told, np.sign(guessed) * PLAIN_FROM / 2)
 
 

@@ -18,7 +18,7 @@ class Breathing:
         id: As in the report, and in `analyze` with `hindsight=True`. A resident who had several has the first.
         name: A resident's name, or None.
         time_s: Of each sample, five a second. It is the same for everybody.
-        waveform: Rises as they inhale, and a usual breath is about 1 deep. Not a number where they were not heard.
+        waveform: Rises as they inhale, and a usual breath is about 1 deep. Not a number where they were not detected.
         breaths_s: When each breath peaked. Two that have a gap in `waveform` between them need not be consecutive.
         marks: (start_s, end_s, what), in order. `not_heard` and `movement` are the gaps. During `sign_unknown`,
             inhaling may be downwards.

@@ -1,7 +1,7 @@
-"""Joins what one person's filters heard, window by window, with one sign and one scale.
+"""Joins the outputs of one person's spatial filters, window by window, with one sign and one scale.
 
-A filter's sign and scale are arbitrary. So each new one listens to the same samples as the one before, and is matched
-to it. What is joined is slopes, which leave no seam.
+A filter's sign and scale are arbitrary. So each new one is applied to the same samples as the one before, and is
+matched to it. What is joined is slopes, which leave no seam.
 """
 
 from dataclasses import dataclass, field
@@ -58,7 +58,7 @@ class Splicer:
         waveform = integrate_slopes((slopes * calm)[None])[0]
         last, gain = self.takes[-1] if self.takes else None, None
         if last and last.stay_began_s == step.stay_began_s and first - last.stop < _LONGEST_BRIDGE:
-            gain = self._matched(
+            gain = self._match_gain(
                 waveform, integrate_slopes((step.buffer.apply(self._filter, *span).slopes * calm)[None])[0]
             )
         if gain is None:
@@ -78,12 +78,12 @@ class Splicer:
         take, stop = self.takes[-1], samples_in(step.reading.end_s)
         if take.stay_began_s == step.stay_began_s:
             first = max(samples_in(step.reading.start_s), take.first)
-            slopes, calm, heard = step.buffer.apply(self._filter, first, stop)
-            taper = np.hanning(stop - first + 2)[1:-1] * heard
-            take.add(first, taper * np.array([heard, self._gain * slopes, calm, self._rate_bpm * heard]))
+            slopes, calm, received = step.buffer.apply(self._filter, first, stop)
+            taper = np.hanning(stop - first + 2)[1:-1] * received
+            take.add(first, taper * np.array([received, self._gain * slopes, calm, self._rate_bpm * received]))
 
-    def _matched(self, new: np.ndarray, old: np.ndarray) -> float | None:
-        """The gain that continues the old filter's waveform, or None if the two hear different things."""
+    def _match_gain(self, new: np.ndarray, old: np.ndarray) -> float | None:
+        """The gain that continues the old filter's waveform, or None if their outputs do not correlate."""
         sizes = np.linalg.norm([new, old], axis=1) + 1e-12
         if abs(likeness := new @ old / sizes.prod()) < _LEAST_LIKENESS:
             return None
