@@ -106,7 +106,8 @@ def _choose_converter(field: JsonField) -> Callable[[Any], Any] | None:
         return lambda number: round(number, digits)
     if (item := item_type(field.type)) is not None:
         return (lambda records: list(map(to_json_dict, records))) if is_dataclass(item) else list
-    return to_json_dict if is_dataclass(field.type) else None
+    is_record = any(map(is_dataclass, (field.type, *get_args(field.type))))  # also `Record | None`
+    return to_json_dict if is_record else None
 
 
 @functools.cache

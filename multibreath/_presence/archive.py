@@ -1,4 +1,4 @@
-"""The container of models and lessons: a zip of JSON and .npy files.
+"""The container of models and training sets: a zip of JSON and .npy files.
 
 Nothing in it is code, and nothing in it is believed before it has been checked.
 """

@@ -77,7 +77,7 @@ class PresenceModel:
                 fit = replace(fit, forest=_on_our_columns(fit.forest, names))
             forest = _on_our_columns(stored.forest, names)
             return PresenceModel(
-                forest, stored.summary, stored.devices, corrections, stored.residents, stored.lessons, fit
+                forest, stored.summary, stored.devices, corrections, stored.residents, stored.training_set, fit
             )
         except MultibreathError as error:
             raise MultibreathError(f"cannot use the model {os.fspath(path)}: {error}") from error

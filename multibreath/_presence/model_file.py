@@ -27,7 +27,7 @@ from multibreath._presence.room_fit import RoomFit, Weights
 FORMAT = "multibreath presence model"
 VERSION = 3
 
-_HEADER, _LESSONS, _ROOM, _MISTAKES = "model.json", "lessons.zip", "room/", "mistakes/"
+_HEADER, _TRAINING_SET, _ROOM, _MISTAKES = "model.json", "lessons.zip", "room/", "mistakes/"
 _CALIBRATION = "calibration/"
 _CALIBRATION_DTYPES = {"empty_links": "<f4", "ignored_breathers": "<f4"}
 _ADDED_KEYS: dict[int, dict[str, type]] = {
@@ -43,7 +43,7 @@ _MISTAKE_DTYPES = dict.fromkeys(("marks", "shapes", "loudness", "weights"), "<f4
 
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """What a file holds. `feature_names` names the forests' columns. `lessons` is the training set's file."""
+    """What a file holds. `feature_names` names the forests' columns. `training_set` is what `session_file` wrote."""
 
     forest: Forest
     feature_names: tuple[str, ...]
@@ -51,7 +51,7 @@ class Stored:
     summary: dict[str, Any]
     corrections: Corrections | None = None
     residents: tuple[Resident, ...] = ()
-    lessons: bytes = b""
+    training_set: bytes = b""
     room_fit: RoomFit | None = None
 
     def header(self) -> dict[str, Any]:
@@ -66,7 +66,7 @@ class Stored:
         if fit := self.room_fit:
             calibration = {"weights": fit.weights._asdict(), "forest_share": fit.forest_share}
             return header | {"version": VERSION, "calibration": calibration, "residents": residents}
-        if self.corrections or self.residents or self.lessons:
+        if self.corrections or self.residents or self.training_set:
             return header | {"version": 2, "corrected": self.corrections is not None, "residents": residents}
         return header
 
@@ -79,7 +79,7 @@ def encode(stored: Stored) -> bytes:
     elif stored.corrections:
         parts |= array_parts(stored.corrections.forest, _FOREST_DTYPES, _ROOM)
         parts |= array_parts(stored.corrections.mistakes, _MISTAKE_DTYPES, _MISTAKES)
-    return packed(parts | ({_LESSONS: stored.lessons} if stored.lessons else {}))
+    return packed(parts | ({_TRAINING_SET: stored.training_set} if stored.training_set else {}))
 
 
 def decode(content: bytes) -> Stored:
@@ -100,8 +100,8 @@ def decode(content: bytes) -> Stored:
             return Stored(*first)
         corrections = _corrections(archive, len(names)) if version == 2 and header["corrected"] else None
         room_fit = _room_fit(archive, header["calibration"], len(names)) if version == 3 else None
-        lessons = archive.part(_LESSONS) if _LESSONS in archive else b""
-        return Stored(*first, corrections, parse_residents(header["residents"]), lessons, room_fit)
+        training_set = archive.part(_TRAINING_SET) if _TRAINING_SET in archive else b""
+        return Stored(*first, corrections, parse_residents(header["residents"]), training_set, room_fit)
 
 
 def parse_device(entry: Any) -> Device:

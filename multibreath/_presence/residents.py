@@ -2,8 +2,10 @@
 
 import unicodedata
 from dataclasses import dataclass
+from typing import Annotated
 
 from multibreath._errors import MultibreathError
+from multibreath._json_form import HIDDEN
 
 MAX_RESIDENTS, MAX_NAME_LENGTH = 5, 40
 _UNPRINTABLE = ("Cc", "Cs", "Zl", "Zp")
@@ -11,7 +13,7 @@ _UNPRINTABLE = ("Cc", "Cs", "Zl", "Zp")
 
 @dataclass(frozen=True)
 class Resident:
-    """How somebody usually breathes.
+    """How somebody usually breathes. Model files store every field by its name, and the API shows the first two.
 
     Attributes:
         rate_spread: How far that rate may be off, as a share of it.
@@ -21,9 +23,9 @@ class Resident:
 
     name: str
     rate_bpm: float
-    rate_spread: float
-    unevenness: float | None
-    heard_s: float
+    rate_spread: Annotated[float, HIDDEN]
+    unevenness: Annotated[float | None, HIDDEN]
+    heard_s: Annotated[float, HIDDEN]
 
     def __post_init__(self) -> None:
         figures = self.rate_bpm, self.rate_spread, self.heard_s, 1 if self.unevenness is None else self.unevenness

@@ -22,7 +22,7 @@ from multibreath._service.rooms.model_history import ModelHistory
 from multibreath._service.rooms.room import MonitoredRoom
 from multibreath._service.rooms.snapshot import RoomSnapshot, load_snapshot, save_snapshot
 from multibreath._service.rooms.status import RoomStatus
-from multibreath._service.rooms.teacher import Teacher
+from multibreath._service.rooms.trainer import RoomTrainer
 from multibreath._service.rooms.workers import WorkerPool
 from multibreath._service.settings import ALERT_TYPES, OVER_MQTT, RoomSettings, ServiceSettings
 from multibreath._service.source_settings import UdpSettings
@@ -59,7 +59,7 @@ class Service:
         self.settings = settings
         # These two are replaced and never changed, so that any thread may walk through them.
         self.rooms: dict[str, MonitoredRoom] = {}
-        self.teachers: dict[str, Teacher] = {}
+        self.trainers: dict[str, RoomTrainer] = {}
         self.broadcast = Broadcast()
         self.stopping = threading.Event()
         self.sources = SourceFactory()
@@ -226,7 +226,7 @@ class Service:
         snapshot = self._find_snapshot(room_id)
         room = MonitoredRoom(room_id, settings, sources, self, snapshot, zone)
         models = ModelHistory(self.folder / "models" / room_id, settings.model)
-        teacher = Teacher(
+        trainer = RoomTrainer(
             room,
             models,
             FeatureLog(self.folder / "features" / room_id),
@@ -236,13 +236,13 @@ class Service:
         self._left_behind.pop(room_id, None)
         for alert in snapshot.alerts:
             log.warning("room %s: the %s alert from before is still open", room_id, alert.type)
-        self.teachers, self.rooms = self.teachers | {room_id: teacher}, self.rooms | {room_id: room}
+        self.trainers, self.rooms = self.trainers | {room_id: trainer}, self.rooms | {room_id: room}
         self._workers.add(room_id, room.visit)
 
     def _close_room(self, room: MonitoredRoom) -> None:
-        self.teachers[room.id].cancel()
+        self.trainers[room.id].cancel()
         self.rooms = {key: other for key, other in self.rooms.items() if other is not room}
-        self.teachers = {key: teacher for key, teacher in self.teachers.items() if key != room.id}
+        self.trainers = {key: trainer for key, trainer in self.trainers.items() if key != room.id}
         self._left_behind[room.id] = room.close()
         self._workers.remove(room.id, room.visit)
 
@@ -268,8 +268,8 @@ class Service:
     def _stop_rooms(self) -> None:
         self.stopping.set()
         self._upkeep_wanted.set()
-        for teacher in self.teachers.values():
-            teacher.cancel()
+        for trainer in self.trainers.values():
+            trainer.cancel()
         self._workers.join(STOPPING_S)
         if self._upkeep.is_alive():
             self._upkeep.join(STOPPING_S)

@@ -49,7 +49,7 @@ def encode_sessions(sessions: Sequence[Session]) -> bytes:
 def read_sessions(model: PresenceModel) -> list[Session]:
     """Features are matched by name, and those that a session lacks are NaN."""
     try:
-        return _decode(content) if (content := stored_of(model).lessons) else []
+        return _decode(content) if (content := stored_of(model).training_set) else []
     except MultibreathError as error:
         raise MultibreathError(f"cannot use the model's file of lessons: {error}") from error
 

@@ -4,9 +4,9 @@ from tests.service.browser import chromium, new_page
 
 
 @pytest.fixture(autouse=True)
-def patient_teacher(monkeypatch):
+def patient_trainer(monkeypatch):
     """A slow machine must not look like a dead sensor."""
-    monkeypatch.setattr("multibreath._service.rooms.teacher.MAX_SILENCE_S", 3600)
+    monkeypatch.setattr("multibreath._service.rooms.trainer.MAX_SILENCE_S", 3600)
 
 
 @pytest.fixture(autouse=True)

@@ -55,7 +55,7 @@ def test_a_version_2_file_gives_the_probabilities_that_it_always_did():
     model, expected = PresenceModel.load(V2), json.loads((DATA / "room_v2_chances.json").read_text())
     (session,) = read_sessions(model)
     _, features, shapes, *_ = map(np.array, zip(*(example.view for example in session.examples), strict=True))
-    with zipfile.ZipFile(io.BytesIO(stored_of(model).lessons)) as stored:
+    with zipfile.ZipFile(io.BytesIO(stored_of(model).training_set)) as stored:
         simulated, repeated = (
             np.load(io.BytesIO(stored.read(f"1/{name}.npy"))) for name in ("simulated", "second_half")
         )

@@ -3,20 +3,23 @@
 import logging
 from contextlib import suppress
 from pathlib import Path
+from typing import Literal
 
 from multibreath._errors import MultibreathError
 from multibreath._presence.model import PresenceModel
 
-MOST_KEPT = 10  # each holds all its lessons
+ModelKind = Literal["default", "configured", "taught"]
+
+MOST_KEPT = 10  # each holds its whole training set
 _UNFINISHED = "unfinished"
 
 log = logging.getLogger(__name__)
 
 
 class ModelHistory:
-    """A room's taught models are files named 1.model, 2.model and so on, and the highest is in use.
+    """A room's trained models are files named 1.model, 2.model and so on, and the highest is in use.
 
-    Those that were gone back from are named as 3.undone, until a new one is taught.
+    Those that were gone back from are named as 3.undone, until a new one is trained.
 
     Under them lies the configured model, or the default. Each change is one rename, so a crash leaves a whole model.
 
@@ -27,22 +30,23 @@ class ModelHistory:
     def __init__(self, folder: Path, configured: Path | None) -> None:
         self._folder = folder
         self.warnings: list[str] = []
-        self._base_kind, self._base = "default", PresenceModel.default()
+        self._base_kind: ModelKind = "default"
+        self._base = PresenceModel.default()
         if configured is not None:
             try:
                 self._base_kind, self._base = "configured", PresenceModel.load(configured)
             except MultibreathError as error:
                 self._warn(f"{error}; using the default model")
-        self._taught, self._undone = _list_numbered(folder, "*.model"), _list_numbered(folder, "*.undone")
-        self._next_number = max(map(_number, self._taught + self._undone), default=0) + 1
+        self._trained, self._undone = _list_numbered(folder, "*.model"), _list_numbered(folder, "*.undone")
+        self._next_number = max(map(_number, self._trained + self._undone), default=0) + 1
 
     @property
-    def kind(self) -> str:
-        return "taught" if self._taught else self._base_kind
+    def kind(self) -> ModelKind:
+        return "taught" if self._trained else self._base_kind
 
     @property
-    def previous_kind(self) -> str | None:
-        return None if not self._taught else "taught" if len(self._taught) > 1 else self._base_kind
+    def previous_kind(self) -> ModelKind | None:
+        return None if not self._trained else "taught" if len(self._trained) > 1 else self._base_kind
 
     @property
     def can_restore(self) -> bool:
@@ -64,12 +68,12 @@ class ModelHistory:
 
     def current(self) -> PresenceModel:
         """The newest model that can be read. A damaged one is skipped, and left where it is."""
-        while self._taught:
+        while self._trained:
             try:
-                return PresenceModel.load(self._taught[-1])
+                return PresenceModel.load(self._trained[-1])
             except MultibreathError as error:
                 self._warn(f"{error}; using the model before it")
-                self._taught.pop()
+                self._trained.pop()
         return self._base
 
     def push(self, model: PresenceModel) -> None:
@@ -79,26 +83,26 @@ class ModelHistory:
         except OSError as error:
             raise MultibreathError(f"cannot write {path}: {error.strerror}") from error
         model.save(path)
-        self._taught.append(path)
+        self._trained.append(path)
         self._next_number += 1
-        for old in self._taught[:-MOST_KEPT] + self._undone:
+        for old in self._trained[:-MOST_KEPT] + self._undone:
             with suppress(OSError):
                 old.unlink()
-        self._taught, self._undone = self._taught[-MOST_KEPT:], []
+        self._trained, self._undone = self._trained[-MOST_KEPT:], []
 
     def pop(self) -> PresenceModel:
         """Set the newest model aside, and return the one before it."""
-        if not self._taught:
+        if not self._trained:
             raise MultibreathError("this room has no taught model to go back from")
-        self._undone.insert(0, _change_suffix(self._taught[-1], ".undone"))
-        self._taught.pop()
+        self._undone.insert(0, _change_suffix(self._trained[-1], ".undone"))
+        self._trained.pop()
         return self.current()
 
     def restore(self) -> PresenceModel:
         """Undo the latest `pop`, and return that model."""
         if not self._undone:
             raise MultibreathError("this room has no model to go forward to")
-        self._taught.append(_change_suffix(self._undone[0], ".model"))
+        self._trained.append(_change_suffix(self._undone[0], ".model"))
         self._undone.pop(0)
         return self.current()
 

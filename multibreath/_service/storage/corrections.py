@@ -1,4 +1,4 @@
-"""A room's corrections of the past. Each holds while the model in use has the lesson that was made from it."""
+"""A room's corrections of the past. Each holds while the model in use has the session that was made from it."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
@@ -20,30 +20,30 @@ def list_corrections(history: History, room: str, since: float, until: float) ->
 
 
 class CorrectionBook:
-    """A lesson is known by a key that outlives its number, so that undoing its removal brings its correction back."""
+    """A session is known by a key that outlives its number, so that undoing its removal brings its correction back."""
 
     def __init__(self, store: Store, history: History, room: str) -> None:
         self._store, self._room = store, room
         self._entries = _read(history, room)
 
-    def propose(self, lesson: str, correction: Correction) -> None:
-        """It takes effect once `hold` is given its lesson. One that already holds stays as it is."""
-        if lesson not in self._entries or not self._entries[lesson][1]:
-            self._entries.pop(lesson, None)
-            self._entries[lesson] = correction, False
+    def propose(self, session: str, correction: Correction) -> None:
+        """It takes effect once `hold` is given its session. One that already holds stays as it is."""
+        if session not in self._entries or not self._entries[session][1]:
+            self._entries.pop(session, None)
+            self._entries[session] = correction, False
 
     def find_namings(self, naming: Correction) -> list[str]:
-        """The lessons in use that name the same person."""
+        """The sessions in use that name the same person."""
         return [
             key
             for key, (one, holds) in self._entries.items()
             if holds and one.person_id == naming.person_id and one.since <= naming.until and naming.since <= one.until
         ]
 
-    def hold(self, lessons: Mapping[str, str | None]) -> None:
-        """Say which lessons the model in use has, and what the resident of each is now called."""
+    def hold(self, sessions: Mapping[str, str | None]) -> None:
+        """Say which sessions the model in use has, and what the resident of each is now called."""
         entries = {
-            key: (replace(one, name=lessons.get(key, one.name)), key in lessons)
+            key: (replace(one, name=sessions.get(key, one.name)), key in sessions)
             for key, (one, _) in list(self._entries.items())[-MAX_KEPT:]
         }
         if entries != self._entries:

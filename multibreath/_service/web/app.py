@@ -26,7 +26,7 @@ from multibreath._service.web import (
     live_routes,
     nights_routes,
     settings_routes,
-    teaching_routes,
+    training_routes,
 )
 from multibreath._service.web.guard import Guard, check_right, render_refusal
 from multibreath._service.web.sessions import Sessions
@@ -55,7 +55,7 @@ def build_app(service: Service, editor: Editor | None = None) -> FastAPI:
         history_routes,
         nights_routes,
         input_routes,
-        teaching_routes,
+        training_routes,
         settings_routes,
     ):
         app.include_router(routes.router)

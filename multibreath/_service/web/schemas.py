@@ -9,17 +9,17 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from multibreath import _readings
 from multibreath._json_form import item_type, json_fields
+from multibreath._presence import residents
 from multibreath._readings import State
 from multibreath._report.night import findings, summary
 from multibreath._report.night.records import Figures, PersonRecord
 from multibreath._service import records, viewers
-from multibreath._service.rooms import people, status
-from multibreath._service.rooms.teacher import Label
+from multibreath._service.rooms import people, status, trainer
+from multibreath._service.rooms.trainer import Label
 from multibreath._signal.link_report import LinkReport
 
-ModelKind = Literal["default", "configured", "taught"]
 _TIME: dict[str, Any] = {"format": "date-time"}
-_derived: dict[type, type[BaseModel]] = {}
+_derived: dict[Any, Any] = {}
 
 
 class _Extensible(BaseModel):
@@ -39,8 +39,9 @@ def _derive(name: str, record_type: type, base: type[BaseModel] = BaseModel, /, 
         schema_extra = _TIME if form.unix_time else None
         field = Field(description=form.description, json_schema_extra=schema_extra)
         fields[key] = _derived.get(value_type, value_type), field
-    _derived[record_type] = create_model(name, __base__=base, **fields | more)
-    return _derived[record_type]
+    model = create_model(name, __base__=base, **fields | more)
+    _derived[record_type], _derived[record_type | None] = model, model | None
+    return model
 
 
 Person: Any = _derive(
@@ -82,6 +83,10 @@ Night: Any = _derive(
     has_report=(bool, Field(description="False once the night's readings have been deleted")),
     findings=(list[Finding], Field(description="What went wrong; none in a quiet night")),
 )
+Lesson: Any = _derive("Lesson", trainer.SessionOutline)
+Resident: Any = _derive("Resident", residents.Resident)
+RecordingProgress: Any = _derive("RecordingProgress", trainer.RecordingProgress)
+Teaching: Any = _derive("Teaching", trainer.TrainingStatus)
 
 
 class NightList(BaseModel):
@@ -169,37 +174,3 @@ class Naming(BaseModel):
 
     person_id: int
     name: str
-
-
-class Lesson(BaseModel):
-    number: int
-    origin: Literal["recording", "history"]
-    time: str | None = Field(description="When it began; null if `train` made it", json_schema_extra=_TIME)
-    seconds: dict[Label, float]
-    residents: list[str]
-
-
-class Resident(BaseModel):
-    name: str
-    rate_bpm: float
-
-
-class RecordingProgress(BaseModel):
-    label: Label
-    starts_in_s: float
-    recorded_s: float
-    duration_s: float
-
-
-class Teaching(BaseModel):
-    phase: Literal["idle", "recording", "training", "trained"]
-    model: ModelKind = Field(description="The model in use")
-    previous_model: ModelKind | None = Field(description="What revert would go back to")
-    can_restore: bool = Field(description="Whether a revert can be undone")
-    recording: RecordingProgress | None
-    recorded_s: dict[Label, float]
-    lessons: list[Lesson] = Field(description="Of the model in use")
-    residents: list[Resident] = Field(description="Of the trained model, or else of the one in use")
-    validation: dict[str, Any] | None
-    warnings: list[str]
-    error: str | None

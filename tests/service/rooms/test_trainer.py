@@ -9,7 +9,7 @@ import pytest
 from multibreath import MultibreathError, PresenceModel
 from multibreath._presence.features import FEATURE_NAMES
 from multibreath._presence.view import PresenceView
-from multibreath._service.rooms import feature_log, teacher
+from multibreath._service.rooms import feature_log, trainer
 from multibreath._service.rooms.feature_log import FeatureLog, prune_feature_logs
 from multibreath._service.rooms.model_history import ModelHistory
 from tests.service.harness import PUSHED, capture, serving, until
@@ -34,7 +34,7 @@ def test_steps_out_of_order_are_refused():
 
 
 def test_a_silent_sensor_ends_the_recording(monkeypatch):
-    monkeypatch.setattr(teacher, "MAX_SILENCE_S", 0.01)
+    monkeypatch.setattr(trainer, "MAX_SILENCE_S", 0.01)
     with serving({"bed": PUSHED}) as api:
         api.post(f"{LESSON}/record", json={"label": "empty"})
         assert "sent nothing" in until(lambda: api.json(LESSON)["error"])

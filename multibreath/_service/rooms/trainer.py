@@ -1,4 +1,4 @@
-"""Teaching a running room: record it or mark its past, train, and switch only when the user says so."""
+"""Trains a running room's model: record the room or mark its past, train, and switch only when the user says so."""
 
 import json
 import logging
@@ -8,13 +8,13 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from multibreath._capture.bundles import span_of
 from multibreath._errors import MultibreathError
-from multibreath._json_form import iso_time
+from multibreath._json_form import Json, to_json_dict
 from multibreath._presence.model import PresenceModel
-from multibreath._presence.residents import checked_name
+from multibreath._presence.residents import Resident, checked_name
 from multibreath._recording import Bundle
 from multibreath._report.night.corrections import Correction
 from multibreath._service.child_process import run_in_child_process
@@ -25,7 +25,7 @@ from multibreath._service.rooms.candidates import (
     train_with_renamed_resident,
 )
 from multibreath._service.rooms.feature_log import FeatureLog
-from multibreath._service.rooms.model_history import ModelHistory
+from multibreath._service.rooms.model_history import ModelHistory, ModelKind
 from multibreath._service.rooms.people import PastPerson
 from multibreath._service.rooms.room import MonitoredRoom
 from multibreath._service.sources.base import Delivery
@@ -33,19 +33,55 @@ from multibreath._service.storage.corrections import CorrectionBook
 from multibreath._training.labelled_spans import LabelledSpan, RoomCapture
 from multibreath._training.past_sessions import label_past, name_past_person
 from multibreath._training.session_file import read_sessions
-from multibreath._training.sessions import Session
+from multibreath._training.sessions import Origin, Session
 
 Label = Literal["empty", "occupied"]
+Phase = Literal["idle", "recording", "training", "trained"]
 
 MAX_RECORDING_BYTES = 256 << 20
 MAX_SILENCE_S = 20.0
 MAX_TRAINING_S = 900.0
-MAX_ROOMS_TEACHING = 4
+MAX_ROOMS_TRAINING = 4
 _INTERRUPTED = (
     "The room was restarted during a lesson, so its recordings and any new model were lost. Please start again."
 )
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class RecordingProgress:
+    label: Label
+    starts_in_s: Annotated[float, Json(digits=1)]
+    recorded_s: Annotated[float, Json(digits=1)]
+    duration_s: float
+
+
+@dataclass(frozen=True)
+class SessionOutline:
+    number: int
+    origin: Origin
+    time: Annotated[float | None, Json("When it began; null if `train` made it", unix_time=True)]
+    seconds: dict[Label, float]
+    residents: list[str]
+
+
+@dataclass(frozen=True)
+class TrainingStatus:
+    phase: Phase
+    model: Annotated[ModelKind, Json("The model in use")]
+    previous_model: Annotated[ModelKind | None, Json("What revert would go back to")]
+    can_restore: Annotated[bool, Json("Whether a revert can be undone")]
+    recording: RecordingProgress | None
+    recorded_s: dict[Label, float]
+    sessions: Annotated[list[SessionOutline], Json("Of the model in use", key="lessons")]
+    residents: Annotated[tuple[Resident, ...], Json("Of the trained model, or else of the one in use")]
+    validation: dict[str, Any] | None
+    warnings: list[str]
+    error: str | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return to_json_dict(self)
 
 
 @dataclass
@@ -76,15 +112,20 @@ class _RoomRecording:
         self.size_bytes += sum(piece.csi.nbytes for piece in bundle)
         self.devices[device].append(bundle)
 
+    def progress(self) -> RecordingProgress:
+        starts_in_s = max(0.0, self.starts_at - time.monotonic())
+        return RecordingProgress(self.label, starts_in_s, self.recorded_s, self.duration_s)
+
     def span(self) -> LabelledSpan:
         room = RoomCapture(tuple(filter(None, self.devices)), on_one_clock=True)
         return LabelledSpan(f"{self.label} recording", self.label, room=room, resident=self.resident)
 
 
-class Teacher:
-    """Recordings stay in memory until the lesson ends. Only `apply`, `revert` and `restore` touch the model.
+class RoomTrainer:
+    """Recordings stay in memory until they are applied or discarded.
 
-    Every other change of the lessons makes a candidate from the model in use, for the user to look at first.
+    Only `apply`, `revert` and `restore` touch the model. Every other change of the training set makes a candidate from
+    the model in use, for the user to look at first.
     """
 
     def __init__(
@@ -101,38 +142,26 @@ class Teacher:
         room.listener, room.feature_listener, room.warnings = self._record_packets, features.add, models.warnings
 
     @property
-    def in_lesson(self) -> bool:
+    def is_busy(self) -> bool:
         return bool(self._under_way or self._recordings or self._training)
 
-    def status(self) -> dict[str, Any]:
+    def status(self) -> TrainingStatus:
         with self._lock:
             self._give_up_on_silence()
             recording, candidate = self._under_way, self._candidate
-            return {
-                "phase": "recording"
-                if recording
-                else "training"
-                if self._training
-                else "trained"
-                if candidate
-                else "idle",
-                "model": self._models.kind,
-                "previous_model": self._models.previous_kind,
-                "can_restore": self._models.can_restore,
-                "recording": recording
-                and {
-                    "label": recording.label,
-                    "starts_in_s": round(max(0.0, recording.starts_at - time.monotonic()), 1),
-                    "recorded_s": round(recording.recorded_s, 1),
-                    "duration_s": recording.duration_s,
-                },
-                "recorded_s": {label: round(one.recorded_s, 1) for label, one in self._recordings.items()},
-                "lessons": self._lessons,
-                "residents": _residents_of(candidate.model if candidate else self._model),
-                "validation": candidate and candidate.validation,
-                "warnings": candidate.warnings if candidate else [],
-                "error": self._error,
-            }
+            return TrainingStatus(
+                phase=self._find_phase(),
+                model=self._models.kind,
+                previous_model=self._models.previous_kind,
+                can_restore=self._models.can_restore,
+                recording=recording.progress() if recording else None,
+                recorded_s={label: round(one.recorded_s, 1) for label, one in self._recordings.items()},
+                sessions=self._sessions,
+                residents=(candidate.model if candidate else self._model).residents,
+                validation=candidate.validation if candidate else None,
+                warnings=candidate.warnings if candidate else [],
+                error=self._error,
+            )
 
     def record(self, label: Label, duration_s: float, delay_s: float, resident: str | None = None) -> None:
         if resident is not None and label == "empty":
@@ -148,33 +177,33 @@ class Teacher:
     def train(self) -> None:
         with self._lock:
             spans = [one.span() for one in self._recordings.values()]
-            if not any(self._lessons or span.resident or not span.occupied for span in spans):
+            if not any(self._sessions or span.resident or not span.occupied for span in spans):
                 raise MultibreathError("record the empty room first")
             began_s_ago = time.monotonic() - min(one.starts_at for one in self._recordings.values())
             self._start(train_on_recordings, spans, round(time.time() - began_s_ago, 3))
 
     def correct(self, label: Label, since: float, until: float) -> None:
         """Between those Unix times the room was, in fact, as the label says."""
-        lesson = label_past(self._features.between(since, until), occupied=label == "occupied")
-        self._start_correction(lesson, Correction(since, until, label))
+        session = label_past(self._features.between(since, until), occupied=label == "occupied")
+        self._start_correction(session, Correction(since, until, label))
 
     def name(self, person: PastPerson, name: str) -> None:
         """It replaces an earlier naming of the same person. A couple's may begin with the same reading."""
-        lesson = name_past_person(name, person.detections, person.detected_s, person.since)
+        session = name_past_person(name, person.detections, person.detected_s, person.since)
         naming = Correction(person.since, person.until, None, person.id, checked_name(name))
         with self._lock:
-            earlier = [self._lesson_numbers[key] for key in self._corrections.find_namings(naming)]
-            self._start_correction(lesson, naming, earlier)
+            earlier = [self._session_numbers[key] for key in self._corrections.find_namings(naming)]
+            self._start_correction(session, naming, earlier)
 
     def rename(self, name: str, new_name: str) -> None:
         with self._lock:
-            if all(name not in lesson["residents"] for lesson in self._lessons):
+            if all(name not in session.residents for session in self._sessions):
                 raise MultibreathError(f"the model in use has no resident {name!r}")
             self._start(train_with_renamed_resident, name, checked_name(new_name))
 
     def forget(self, number: int) -> None:
         with self._lock:
-            if all(lesson["number"] != number for lesson in self._lessons):
+            if all(session.number != number for session in self._sessions):
                 raise MultibreathError(f"the model in use has no lesson {number}")
             self._start(train_on_changed_sessions, None, (number,))
 
@@ -189,7 +218,7 @@ class Teacher:
     def revert(self) -> None:
         with self._lock:
             self._use(self._models.pop())
-            self._drop_candidate()  # it holds the lessons that were just undone
+            self._drop_candidate()  # it holds the sessions that were just undone
             self._note_progress()
 
     def restore(self) -> None:
@@ -199,19 +228,26 @@ class Teacher:
             self._note_progress()
 
     def discard(self) -> None:
-        """End the lesson because the user says so."""
+        """Drop the recordings and the candidate because the user says so."""
         with self._lock:
             self.cancel()
             self._note_progress()
 
     def cancel(self) -> None:
-        """End the lesson because the room closes. The room's next teacher tells the user."""
+        """Drop them because the room closes. The room's next trainer tells the user."""
         with self._lock:
             self._drop_candidate()
             self._under_way, self._recordings = None, {}
 
+    def _find_phase(self) -> Phase:
+        if self._under_way:
+            return "recording"
+        if self._training:
+            return "training"
+        return "trained" if self._candidate else "idle"
+
     def _note_progress(self) -> None:
-        self._models.unfinished = self.in_lesson or self._candidate is not None
+        self._models.unfinished = self.is_busy or self._candidate is not None
 
     def _drop_candidate(self) -> None:
         if self._training is not None:
@@ -220,21 +256,19 @@ class Teacher:
 
     def _use(self, model: PresenceModel) -> None:
         self._room.use_model(model)
-        self._model, lessons = model, []
+        self._model, sessions = model, []
         with suppress(MultibreathError):  # the model works without them, and the next training says so
-            lessons = read_sessions(model)
-        self._lessons: list[dict[str, Any]] = [
-            one.outline() | {"time": one.time and iso_time(one.time)} for one in lessons
-        ]
-        self._lesson_numbers = {_identify_lesson(one): one.number for one in lessons}
+            sessions = read_sessions(model)
+        self._sessions = [SessionOutline(**one.outline()) for one in sessions]
+        self._session_numbers = {_identify_session(one): one.number for one in sessions}
         self._corrections.hold(
-            {_identify_lesson(one): one.residents[0].name if one.residents else None for one in lessons}
+            {_identify_session(one): one.residents[0].name if one.residents else None for one in sessions}
         )
 
-    def _start_correction(self, lesson: Session, correction: Correction, replaced: Sequence[int] = ()) -> None:
+    def _start_correction(self, session: Session, correction: Correction, replaced: Sequence[int] = ()) -> None:
         with self._lock:
-            self._start(train_on_changed_sessions, lesson, replaced)
-            self._corrections.propose(_identify_lesson(lesson), correction)
+            self._start(train_on_changed_sessions, session, replaced)
+            self._corrections.propose(_identify_session(session), correction)
 
     def _start(self, work: Callable[..., CandidateModel], *arguments: object) -> None:
         with self._lock:
@@ -242,7 +276,7 @@ class Teacher:
             self._training = threading.Event()
             self._note_progress()
             task = work, (self._model, *arguments), self._training
-            threading.Thread(target=self._train, args=task, name=f"teach {self._room.id}", daemon=True).start()
+            threading.Thread(target=self._train, args=task, name=f"train {self._room.id}", daemon=True).start()
 
     def _begin(self) -> None:
         self._give_up_on_silence()
@@ -287,11 +321,7 @@ class Teacher:
                 self._note_progress()
 
 
-def _identify_lesson(lesson: Session) -> str:
+def _identify_session(session: Session) -> str:
     """By what stays the same when it is renumbered, or its resident is renamed."""
-    rates_bpm = [resident.rate_bpm for resident in lesson.residents]
-    return json.dumps([lesson.time, lesson.seconds["empty"], lesson.seconds["occupied"], rates_bpm])
-
-
-def _residents_of(model: PresenceModel) -> list[dict[str, Any]]:
-    return [{"name": resident.name, "rate_bpm": resident.rate_bpm} for resident in model.residents]
+    rates_bpm = [resident.rate_bpm for resident in session.residents]
+    return json.dumps([session.time, session.seconds["empty"], session.seconds["occupied"], rates_bpm])
