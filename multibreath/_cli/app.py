@@ -11,16 +11,13 @@ import typer
 
 import multibreath
 from multibreath._cli.commands import (
-    agree,
     analyze,
-    breaths,
     demo,
-    explain,
     info,
     methods,
     models,
     plan,
-    report,
+    reports,
     service,
     transfer,
 )
@@ -29,22 +26,22 @@ from multibreath._cli.option_groups import expand_groups
 from multibreath._errors import MultibreathError, MultibreathWarning
 
 _COMMANDS: dict[str, Callable[..., None]] = {
-    "agree": agree.run_agree,
+    "agree": reports.run_agree,
     "analyze": analyze.run_analyze,
-    "breaths": breaths.run_breaths,
+    "breaths": reports.run_breaths,
     "check": service.run_check,
     "compare": methods.run_compare,
     "convert": transfer.run_convert,
     "demo": demo.run_demo,
     "evaluate": models.run_evaluate,
-    "explain": explain.run_explain,
+    "explain": reports.run_explain,
     "forward": transfer.run_forward,
     "info": info.run_info,
     "methods": methods.run_methods,
     "plan": plan.run_plan,
     "record": transfer.run_record,
     "replay": transfer.run_replay,
-    "report": report.run_report,
+    "report": reports.run_report,
     "serve": service.run_serve,
     "setup": service.run_setup,
     "train": models.run_train,

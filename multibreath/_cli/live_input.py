@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from multibreath._cli.console import say
-from multibreath._cli.option_groups import Group
+from multibreath._cli.option_groups import OptionGroup
 from multibreath._cli.options import collect_reading_options
 from multibreath._errors import MultibreathError
 
@@ -28,7 +28,7 @@ NoReset = Annotated[
 Follow = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Read a growing file or a pipe; - is standard input.")
 ]
-LiveOptions = Annotated["Options", Group(collect_reading_options, without=("axes",))]
+LiveOptions = Annotated["Options", OptionGroup(collect_reading_options, without=("axes",))]
 
 
 def stream_sources(

@@ -1,6 +1,6 @@
 """Lets several commands share a group of options, which Typer itself wants spelt out in each signature.
 
-A parameter annotated `Annotated[T, Group(make)]` stands for the parameters of `make`, and receives what `make` returns.
+A parameter annotated `Annotated[T, OptionGroup(make)]` stands for the parameters of `make`, and receives its result.
 """
 
 import functools
@@ -11,7 +11,7 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Group:
+class OptionGroup:
     """`without` names the parameters of `make` that this command does not offer. They keep their defaults."""
 
     make: Callable[..., Any]
@@ -23,20 +23,20 @@ def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
-        _call_group(Group(command), values)
+        _call_group(OptionGroup(command), values)
 
-    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in _list_options(Group(command))]
+    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in _list_options(OptionGroup(command))]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {one.name: one.annotation for one in parameters}
     return run
 
 
-def _list_options(group: Group) -> Iterator[inspect.Parameter]:
+def _list_options(group: OptionGroup) -> Iterator[inspect.Parameter]:
     for parameter, inner in _list_members(group):
         yield from [parameter] if inner is None else _list_options(inner)
 
 
-def _call_group(group: Group, values: dict[str, Any]) -> Any:
+def _call_group(group: OptionGroup, values: dict[str, Any]) -> Any:
     return group.make(
         **{
             one.name: values[one.name] if inner is None else _call_group(inner, values)
@@ -45,8 +45,8 @@ def _call_group(group: Group, values: dict[str, Any]) -> Any:
     )
 
 
-def _list_members(group: Group) -> Iterator[tuple[inspect.Parameter, Group | None]]:
+def _list_members(group: OptionGroup) -> Iterator[tuple[inspect.Parameter, OptionGroup | None]]:
     for parameter in inspect.signature(group.make).parameters.values():
         if parameter.name not in group.without:
             notes = getattr(parameter.annotation, "__metadata__", ())
-            yield parameter, next((note for note in notes if isinstance(note, Group)), None)
+            yield parameter, next((note for note in notes if isinstance(note, OptionGroup)), None)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from multibreath._cli.option_groups import Group
+from multibreath._cli.option_groups import OptionGroup
 from multibreath._errors import MultibreathError
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ def collect_reading_options(
     return Options(sender, packet_rate_hz, chip, variable, axes, time_column, time_unit)
 
 
-ReadingOptions = Annotated["Options", Group(collect_reading_options)]
+ReadingOptions = Annotated["Options", OptionGroup(collect_reading_options)]
 
 
 class Level(StrEnum):
@@ -167,7 +167,7 @@ def require_one_room(files: list[str], one_room: bool) -> None:
         raise MultibreathError("give one capture, or --one-room for one from each device of a room")
 
 
-AnalysisOptions = Annotated["AnalysisPlan", Group(plan_analysis)]
+AnalysisOptions = Annotated["AnalysisPlan", OptionGroup(plan_analysis)]
 
 
 _STUDY = "Many captures"
@@ -201,4 +201,4 @@ class WorkerChoice:
     scheduler: Scheduler = None
 
 
-WorkerOptions = Annotated[WorkerChoice, Group(WorkerChoice)]
+WorkerOptions = Annotated[WorkerChoice, OptionGroup(WorkerChoice)]

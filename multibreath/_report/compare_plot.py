@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from multibreath._readings import Reading
-from multibreath._report.comparison import Comparison, Run
+from multibreath._report.comparison import Comparison, MethodRun
 from multibreath._report.listing import one_line
 
 _LONGEST_TITLE = 100
@@ -34,7 +34,7 @@ def draw_comparison(comparison: Comparison) -> Figure:
     return figure
 
 
-def _draw_rates(axes: Axes, run: Run) -> None:
+def _draw_rates(axes: Axes, run: MethodRun) -> None:
     for place in range(max(len(reading.people) for reading in run.readings)):
         points = [
             (reading.end_s, sorted(one.rate_bpm for one in reading.people)[place])

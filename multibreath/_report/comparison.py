@@ -24,7 +24,7 @@ _HOPS_PER_WINDOW = 3
 
 
 @dataclass
-class Run:
+class MethodRun:
     """One method's readings, timed from the capture's first packet. `refusal` says why it stopped or never began."""
 
     method: str
@@ -69,7 +69,7 @@ class Comparison:
     start_s: float
     end_s: float
     cut: bool
-    runs: list[Run]
+    runs: list[MethodRun]
 
     @property
     def shown(self) -> Reading:
@@ -93,13 +93,16 @@ def compare(
     if not settings.window_s <= duration_s <= MAX_DURATION_S:
         limits = f"{settings.window_s:g} s (one window) to {MAX_DURATION_S:g} s"
         raise MultibreathError(f"the duration must be {limits}, not {duration_s:g}")
-    runs = [Run("default"), *(Run(name, refusal=why_not(one, people=settings.people)) for name, one in METHODS.items())]
+    runs = [
+        MethodRun("default"),
+        *(MethodRun(name, refusal=why_not(one, people=settings.people)) for name, one in METHODS.items()),
+    ]
     functions = {str(function): function for function in own}
-    runs += map(Run, functions)
+    runs += map(MethodRun, functions)
     span = _Span(pieces, source, start_s, start_s + duration_s)
     monitors: dict[str, Monitor] = {}
 
-    def step(run: Run, piece: Recording | None) -> None:
+    def step(run: MethodRun, piece: Recording | None) -> None:
         if run.method not in monitors:
             monitors[run.method] = _warm_up_monitor(functions.get(run.method, run.method), source, settings)
         monitor, started_s = monitors[run.method], time.process_time()

@@ -5,10 +5,14 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, TypeVar
 
+import numpy as np
+
 from multibreath._errors import MultibreathError
 from multibreath._presence.device import Device
-from multibreath._presence.residents import Resident
+from multibreath._presence.residents import Resident, checked_name
 from multibreath._presence.view import PresenceView
+from multibreath._readings import Person
+from multibreath._training.residents import measure_resident
 
 Item = TypeVar("Item")
 Origin = Literal["recording", "history"]
@@ -16,6 +20,8 @@ Origin = Literal["recording", "history"]
 CLASSES = {"empty": False, "occupied": True}
 MAX_SESSIONS = 30
 _MOST_EXAMPLES = 1500  # of each class in a session
+_FEWEST_DECISIONS = 3
+_LONGEST_STEP_S = 120.0  # more than this between two decisions is a gap
 
 
 class Example(NamedTuple):
@@ -106,3 +112,23 @@ def thin_classes(examples: Sequence[Example], most: int) -> list[Example]:
 def _fingerprints(session: Session) -> set[bytes]:
     """A room is never twice the same to the last bit."""
     return {example.view.shape.tobytes() for example in session.examples}
+
+
+def label_past(views: Sequence[PresenceView], *, occupied: bool) -> Session:
+    """A session from what a running room has kept of its past. `views` are in order, and at Unix times."""
+    if len(views) < _FEWEST_DECISIONS:
+        raise MultibreathError(
+            "too little is kept of that time; mark a few minutes or more of the last two days, when the sensor worked"
+        )
+    start = float(views[0].time_s)
+    examples = [Example(view._replace(time_s=view.time_s - start), occupied) for view in views]
+    steps_s = np.minimum(np.diff([view.time_s for view in views]), _LONGEST_STEP_S)
+    length_s = max(round(float(steps_s.sum()), 1), 1.0)
+    seconds = {"empty": length_s * (not occupied), "occupied": length_s * occupied}
+    return Session(examples, seconds, origin="history", time=start)
+
+
+def name_past_person(name: str, detections: Sequence[Person], detected_s: float, since: float) -> Session:
+    """From one person's stored rates, which began at the Unix time `since`."""
+    residents = (measure_resident(checked_name(name), detections, detected_s),)
+    return Session((), {"empty": 0.0, "occupied": 0.0}, residents, origin="history", time=since)

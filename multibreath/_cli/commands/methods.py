@@ -11,7 +11,7 @@ from multibreath._cli.options import Level, MinConfidence, People, PlotFile, Rea
 
 if TYPE_CHECKING:
     from multibreath._readings import Person
-    from multibreath._report.comparison import Comparison, Run
+    from multibreath._report.comparison import Comparison, MethodRun
 
 _SKETCH_S, _SKETCH_WIDTH = 12.0, 24
 _BARS, _ASCII_BARS = "▁▂▃▄▅▆▇█", "_.-'"
@@ -147,7 +147,7 @@ def _print_comparison(comparison: "Comparison", *, told: bool) -> None:
             console.print(f"{'Stopped' if run.readings else 'Not run'}: {run.refusal}.")
 
 
-def _format_figures(run: "Run") -> tuple[str, ...]:
+def _format_figures(run: "MethodRun") -> tuple[str, ...]:
     import numpy as np
 
     people = run.rates_bpm().T

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from multibreath._cli.console import printable, progress, say
-from multibreath._cli.option_groups import Group
+from multibreath._cli.option_groups import OptionGroup
 from multibreath._cli.options import (
     AsJson,
     EmptyCaptures,
@@ -151,7 +151,7 @@ def run_evaluate(
     *,
     empty: EmptyCaptures = None,
     occupied: OccupiedCaptures = None,
-    analysis: Annotated["AnalysisPlan", Group(plan_analysis, without=("people",))],
+    analysis: Annotated["AnalysisPlan", OptionGroup(plan_analysis, without=("people",))],
     known_count: Annotated[
         bool, typer.Option("--known-count", help="Tell the method how many still people each span has.")
     ] = False,

@@ -12,12 +12,11 @@ from multibreath._errors import MultibreathError
 from multibreath._service.config import slugify
 from multibreath._service.outputs import mqtt_client
 from multibreath._service.outputs.directory import NO_ROOM, RoomDirectory, build_dashboard_url, name_rooms
-from multibreath._service.outputs.failures import DeliveryError
 from multibreath._service.outputs.mqtt import NOT_YET_CONNECTED, MqttPublisher, Rooms
 from multibreath._service.outputs.ntfy import Ntfy, Reminders
 from multibreath._service.outputs.outbox import Outbox, Output
 from multibreath._service.outputs.rate_limiter import RateLimiter
-from multibreath._service.outputs.status import OutputState, OutputStatus, explain_idle
+from multibreath._service.outputs.status import DeliveryError, OutputState, OutputStatus, explain_idle
 from multibreath._service.outputs.trial import make_test_message, try_output
 from multibreath._service.outputs.webhook import Webhook
 from multibreath._service.records import Alert, Changes, Message, TimedReading

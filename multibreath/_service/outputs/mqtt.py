@@ -14,8 +14,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from multibreath._service.outputs import home_assistant, mqtt_client
 from multibreath._service.outputs.directory import RoomDirectory
-from multibreath._service.outputs.failures import DeliveryError
 from multibreath._service.outputs.home_assistant import EntityLedger, parse_node
+from multibreath._service.outputs.status import DeliveryError
 from multibreath._service.records import Event, Message
 from multibreath._service.rooms.status import RoomStatus
 from multibreath._service.settings import MqttSettings

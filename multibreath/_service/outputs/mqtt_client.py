@@ -8,7 +8,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from multibreath._errors import MultibreathError
 from multibreath._service.outputs.directory import RoomDirectory
-from multibreath._service.outputs.failures import create_tls_context, describe_connection_error
+from multibreath._service.outputs.status import create_tls_context, describe_connection_error
 from multibreath._service.records import Message
 from multibreath._service.settings import MqttSettings
 

@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from multibreath._service.outputs.failures import DeliveryError
 from multibreath._service.outputs.rate_limiter import RateLimiter, get_subject_key
+from multibreath._service.outputs.status import DeliveryError
 from multibreath._service.records import Event, Message
 
 RETRY_DELAYS_S = (1.0, 2.0, 5.0, 15.0, 30.0)  # the last is repeated

@@ -11,9 +11,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 from multibreath._errors import MultibreathError
 from multibreath._service.outputs import mqtt_client
 from multibreath._service.outputs.directory import NO_ROOM, RoomDirectory
-from multibreath._service.outputs.failures import DeliveryError
 from multibreath._service.outputs.ntfy import Ntfy
-from multibreath._service.outputs.status import explain_idle
+from multibreath._service.outputs.status import DeliveryError, explain_idle
 from multibreath._service.outputs.webhook import TIMEOUT_S, Webhook
 from multibreath._service.records import Event, Message, new_id
 from multibreath._service.settings import MqttSettings, NtfySettings, OutputSettings

@@ -2,7 +2,9 @@
 
 import logging
 import socket
-from collections.abc import Collection
+import threading
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from typing import Any, get_args
@@ -10,9 +12,12 @@ from typing import Any, get_args
 import certifi
 import httpx
 
-from multibreath._service.outputs.deadline import limit_request
-from multibreath._service.outputs.failures import DeliveryError, create_tls_context, describe_connection_error
-from multibreath._service.outputs.status import name_receiver
+from multibreath._service.outputs.status import (
+    DeliveryError,
+    create_tls_context,
+    describe_connection_error,
+    name_receiver,
+)
 from multibreath._service.records import Event, Message
 from multibreath._service.settings import EventType, ReceiverSettings
 
@@ -98,3 +103,35 @@ def parse_retry_after_s(header: str) -> float:
     except (ValueError, OverflowError):
         return 0.0
     return max(0.0, (moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.now(UTC)).total_seconds())
+
+
+@contextmanager
+def limit_request(limit_s: float) -> Iterator[dict[str, Any]]:
+    """Yield the `extensions` for one request on a new connection, which is shut down `limit_s` after it was made.
+
+    httpx limits each read, so a server that keeps talking would never meet its time limit.
+    """
+    expired = threading.Event()
+
+    def expire(connection: socket.socket) -> None:
+        expired.set()
+        with suppress(OSError):
+            connection.shutdown(socket.SHUT_RDWR)
+
+    def trace(step: str, details: dict[str, Any]) -> None:
+        if step == "connection.connect_tcp.complete":
+            # A duplicate, because TLS detaches the socket that it wraps.
+            connection = stack.enter_context(details["return_value"].get_extra_info("socket").dup())
+            timer = threading.Timer(limit_s, expire, [connection])
+            timer.daemon = True
+            timer.start()
+            stack.callback(timer.join)
+            stack.callback(timer.cancel)
+
+    with ExitStack() as stack:
+        try:
+            yield {"trace": trace}
+        except httpx.TransportError:
+            if expired.is_set():
+                raise TimeoutError from None
+            raise

@@ -16,7 +16,7 @@ from multibreath._settings import Settings
 EngineState = dict[str, Any]  # fit for JSON, and read by the engine alone
 
 
-class Window(NamedTuple):
+class WindowReading(NamedTuple):
     """A reading, and the people whom it leaves out because their rate is outside the band."""
 
     reading: Reading
@@ -34,7 +34,7 @@ class EngineOutput:
         views: What the presence model saw at each separation pass.
     """
 
-    windows: list[Window] = field(default_factory=list)
+    windows: list[WindowReading] = field(default_factory=list)
     step: Reading | None = None
     origin_s: float | None = None
     links: list[dict[str, Any]] | None = None
@@ -63,9 +63,9 @@ class Engine:
         return self._monitor.start(delay_s, state_age_s)
 
     def take(self, deliveries: Sequence[Delivery]) -> EngineOutput:
-        monitor, readings, views, steps = self._monitor, [], list[PresenceView](), list[Window]()
+        monitor, readings, views, steps = self._monitor, [], list[PresenceView](), list[WindowReading]()
         monitor.listen_to_presence(views.append)
-        monitor.watcher = lambda moment: steps.append(Window(moment.reading, _find_out_of_band(moment)))
+        monitor.watcher = lambda moment: steps.append(WindowReading(moment.reading, _find_out_of_band(moment)))
         for device, delivery in enumerate(deliveries):
             for bundle in delivery.bundles:
                 readings += monitor.feed(device, bundle)
@@ -79,7 +79,7 @@ class Engine:
         links = [link.to_dict() for link in monitor.links()] if readings or self._first_window else None
         self._first_window &= not readings
         out_of_band = {step.reading.end_s: step.out_of_band for step in steps}
-        windows = [Window(reading, out_of_band[reading.end_s]) for reading in readings]
+        windows = [WindowReading(reading, out_of_band[reading.end_s]) for reading in readings]
         return EngineOutput(windows, steps[-1].reading if steps else None, monitor.origin_s, links, views)
 
     def end_stops(self, person_ids: frozenset[int]) -> None:

@@ -17,7 +17,7 @@ from multibreath._readings import Reading, Why
 from multibreath._service.records import Alert, Changes, Event, TimedReading
 from multibreath._service.rooms.batches import BatchGate
 from multibreath._service.rooms.durations import StateDurations
-from multibreath._service.rooms.engine import Engine, EngineOutput, EngineState, Window
+from multibreath._service.rooms.engine import Engine, EngineOutput, EngineState, WindowReading
 from multibreath._service.rooms.polled_source import PolledSource, advance_silent_devices
 from multibreath._service.rooms.snapshot import RoomSnapshot
 from multibreath._service.rooms.status import RoomStatus, combine_sources
@@ -335,7 +335,7 @@ class MonitoredRoom:
         now = time.time()
         return round(min(max(now - self._age_s(time_s), self._snapshot.last_time), now), 3)
 
-    def _emit(self, window: Window) -> None:
+    def _emit(self, window: WindowReading) -> None:
         self._last_reading = reading = replace(window.reading, source=self.name)
         ended_at, self._next_end_s = self._unix_time(reading.end_s), reading.end_s + self.settings.hop_s
         with self._publishing:

@@ -31,9 +31,8 @@ from multibreath._service.rooms.room import MonitoredRoom
 from multibreath._service.sources.base import Delivery
 from multibreath._service.storage.corrections import CorrectionBook
 from multibreath._training.labelled_spans import LabelledSpan, RoomCapture
-from multibreath._training.past_sessions import label_past, name_past_person
 from multibreath._training.session_file import read_sessions
-from multibreath._training.sessions import Origin, Session
+from multibreath._training.sessions import Origin, Session, label_past, name_past_person
 
 Label = Literal["empty", "occupied"]
 Phase = Literal["idle", "recording", "training", "trained"]

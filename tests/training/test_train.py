@@ -8,8 +8,7 @@ import pytest
 import multibreath
 from multibreath import MultibreathError, Occupant, PresenceModel
 from multibreath._engine.room_monitor import RoomMonitor
-from multibreath._training.past_sessions import label_past
-from multibreath._training.sessions import revise_sessions
+from multibreath._training.sessions import label_past, revise_sessions
 from multibreath._training.train import train_on_sessions
 
 DATA = Path(__file__).parents[1] / "data"
