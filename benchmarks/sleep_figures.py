@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def compare(name: str, seed: int) -> Iterator[list[str]]:
     records = [one for one in report(concatenate(list(simulator.pieces())))["people"] if one["rated_s"]]
     for person, breaths in zip(people, simulator.breaths, strict=True):
         near = [one for one in records if abs(one["median_bpm"] - person.rate_bpm) < 2]
-        record = max(near, key=lambda one: one["rated_s"], default={})
+        record: dict[str, Any] = max(near, key=lambda one: one["rated_s"], default={})
         intervals_ms = 1000 * breaths.lengths_s[(breaths.starts_s > 0) & (breaths.starts_s < DURATION_S)]
         fidgets = sum(len(one.fidgets) for one in people)
         truth = 3600 * len(breaths.pauses) / DURATION_S, np.mean(intervals_ms), np.std(intervals_ms), fidgets

@@ -51,7 +51,7 @@ def truths_and_scores(replays: Sequence[Replay]) -> tuple[np.ndarray, np.ndarray
 def count_states(replays: Sequence[Replay]) -> dict[str, dict[str, int]]:
     """The confusion matrix, as `[label][state]`, for the labels that occur."""
     counts = Counter((replay.span.label, reading.state) for replay in replays for reading in replay.readings)
-    rows = {label: {state: counts[label, state] for state in STATES} for label in LABELS}
+    rows: dict[str, dict[str, int]] = {label: {state: counts[label, state] for state in STATES} for label in LABELS}
     return {label: row for label, row in rows.items() if any(row.values())}
 
 

@@ -66,8 +66,8 @@ def test_a_resident_with_two_ids_has_one_waveform(couple):
     def rename(step):
         shift = 10 * (step.reading.end_s > 60)
         people = tuple(replace(one, id=one.id + shift, name=f"No. {one.id}") for one in step.reading.people)
-        heard = {id_ + shift: one for id_, one in step.heard.items()}
-        return step._replace(reading=replace(step.reading, people=people), heard=heard)
+        candidates = {id_ + shift: one for id_, one in step.candidates.items()}
+        return step._replace(reading=replace(step.reading, people=people), candidates=candidates)
 
     steps = list(settled_steps([bundles_of(multibreath.read(couple.path).between(0, 95))]))
     for whole, joined in zip(breathing_of(steps), breathing_of(map(rename, steps)), strict=True):
