@@ -21,7 +21,7 @@ from multibreath._capture.pipeline import StoredPipeline
 from multibreath._errors import MultibreathError, MultibreathWarning
 from multibreath._formats.esp32.lines import SPLICED
 from multibreath._formats.options import Options
-from multibreath._formats.tally import MAX_LINKS_LISTED, Tally, listed
+from multibreath._formats.tally import MAX_LINKS_LISTED, Tally, format_counts
 from multibreath._formats.unsupported import text_mode_problem, why_no_rows, why_unsupported
 from multibreath._recording import Bundle, Recording
 
@@ -149,7 +149,7 @@ class Capture:
         report(1.0)
 
     def warn(self) -> None:
-        skipped = [f"skipped {listed(self.tally.skipped)}"] if self.tally.skipped else []
+        skipped = [f"skipped {format_counts(self.tally.skipped)}"] if self.tally.skipped else []
         restarts = []
         if count := self.tally.clock_restarts:
             restarts.append(
@@ -179,7 +179,7 @@ class Capture:
             return messages
         if len(senders) > 1 and self._options.sender is None:
             used = " and then ".join(sender or "an unnamed one" for sender in list(self.senders_used)[:4])
-            messages.append(f"several senders: {listed(senders, 4)}. Used {used}; choose another with --sender")
+            messages.append(f"several senders: {format_counts(senders, 4)}. Used {used}; choose another with --sender")
         offered = [packets for link, packets in tally.links.items() if link.sender in self.senders_used]
         if len(offered) > 1 and tally.used < 0.95 * sum(offered):
             messages.append(
@@ -264,7 +264,7 @@ class Capture:
             cause = source.fault or why_no_rows(source.head)
             raise MultibreathError(cause) if cause else UnknownFormatError()
         if not tally.packets:
-            found = listed(tally.skipped + tally.ignored) or source.fault or "a header"
+            found = format_counts(tally.skipped + tally.ignored) or source.fault or "a header"
             if SPLICED in tally.skipped:
                 found += ". A packet must be one whole line, which a terminal or Select-String may have wrapped"
             raise MultibreathError(f"no CSI in this {tally.format} file, only {found}")
@@ -274,7 +274,7 @@ class Capture:
                 "or several receivers' logs merged, use the original; if only the clock is wrong, give --packet-rate"
             )
         if not tally.used and self._options.sender is not None:
-            present = f"it has {listed(tally.senders)}" if tally.senders else "it does not name its senders"
+            present = f"it has {format_counts(tally.senders)}" if tally.senders else "it does not name its senders"
             raise MultibreathError(f"no packets from {self._options.sender}; {present}")
         if source.fault:
             tally.notes.append(f"stopped early, because {source.fault}")

@@ -55,7 +55,7 @@ def read_live(
     import signal
     import threading
 
-    from multibreath._formats.tally import listed
+    from multibreath._formats.tally import format_counts
     from multibreath._service.config import validated
     from multibreath._service.settings import RoomSettings
     from multibreath._service.sources.factory import SourceFactory
@@ -89,7 +89,7 @@ def read_live(
     for note in source.tally.notes:
         warn(note)
     if source.tally.skipped:
-        warn(f"skipped {listed(source.tally.skipped, 4)}")
+        warn(f"skipped {format_counts(source.tally.skipped, 4)}")
 
 
 def warn(problem: str) -> None:

@@ -23,7 +23,7 @@ class Findings:
     stops: tuple[Stop, ...] = ()
     why: Why | None = None
     reason: str | None = None
-    occupied_chance: float | None = None
+    occupied_probability: float | None = None
     motion: bool | None = None
 
 
@@ -52,7 +52,7 @@ def make_findings(
         state, why = "breathing", None
     elif walking:
         state, why = "moving", "moving"
-    return Findings(state, people, stops=stops, why=why, occupied_chance=occupied_probability)
+    return Findings(state, people, stops=stops, why=why, occupied_probability=occupied_probability)
 
 
 def find_link_fault(signal: RoomSignal, window_s: float) -> LinkFault | None:

@@ -173,7 +173,7 @@ class RoomMonitor:
             self._pauses += findings.pauses
             self._note_clock(step)
             if step.reported:
-                findings = replace(findings, people=self._namer.named(findings.people, step.end_s))
+                findings = replace(findings, people=self._namer.name_people(findings.people, step.end_s))
                 readings.append(self._reading(step.end_s, findings, tuple(self._pauses)))
                 self._pauses = []
             if self.watcher:
@@ -250,7 +250,7 @@ class RoomMonitor:
             alignment=self.alignment if self._devices > 1 else None,
             lost_devices=self._room.lost_devices,
             why=findings.why,
-            occupied_chance=findings.occupied_chance,
+            occupied_chance=findings.occupied_probability,
             motion=findings.motion,
             time=None
             if self._epoch_s is None

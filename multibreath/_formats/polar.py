@@ -36,7 +36,7 @@ class Polar:
     def __str__(self) -> str:
         return f"amplitudes{' in dB' * self.in_decibels} and phases in {'degrees' if self.in_degrees else 'radians'}"
 
-    def joined(self, amplitudes: np.ndarray, phases: np.ndarray) -> np.ndarray:
+    def to_complex(self, amplitudes: np.ndarray, phases: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
             sizes = 10 ** (amplitudes / 20) if self.in_decibels else amplitudes
             return sizes * np.exp(1j * (np.radians(phases) if self.in_degrees else phases))

@@ -83,6 +83,6 @@ class Tally:
         return senders
 
 
-def listed(counts: Counter[str], most: int = 6) -> str:
+def format_counts(counts: Counter[str], most: int = 6) -> str:
     """The largest counts, as "lines cut or spliced (3), ..."."""
     return ", ".join(f"{what} ({count:,})" for what, count in counts.most_common(most))

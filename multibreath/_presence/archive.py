@@ -22,7 +22,7 @@ _MAX_JSON_BYTES = 1 << 20
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError, OverflowError)
 
 
-def packed(parts: Mapping[str, bytes]) -> bytes:
+def pack_archive(parts: Mapping[str, bytes]) -> bytes:
     """The same parts always give the same bytes: no clock or system leaves a mark."""
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
@@ -93,7 +93,7 @@ class Archive:
 
 
 @contextmanager
-def opened(content: bytes) -> Iterator[Archive]:
+def open_archive(content: bytes) -> Iterator[Archive]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             yield Archive(archive)

@@ -15,8 +15,8 @@ from multibreath._presence.archive import (
     check_header,
     damaged,
     json_part,
-    opened,
-    packed,
+    open_archive,
+    pack_archive,
 )
 from multibreath._presence.corrections import Corrections, Mistakes
 from multibreath._presence.device import Device
@@ -79,13 +79,13 @@ def encode(stored: Stored) -> bytes:
     elif stored.corrections:
         parts |= array_parts(stored.corrections.forest, _FOREST_DTYPES, _ROOM)
         parts |= array_parts(stored.corrections.mistakes, _MISTAKE_DTYPES, _MISTAKES)
-    return packed(parts | ({_TRAINING_SET: stored.training_set} if stored.training_set else {}))
+    return pack_archive(parts | ({_TRAINING_SET: stored.training_set} if stored.training_set else {}))
 
 
 def decode(content: bytes) -> Stored:
     """Raises a MultibreathError that says what is wrong with the file."""
     _check_kind(content)
-    with opened(content) as archive:
+    with open_archive(content) as archive:
         if _HEADER not in archive:
             raise MultibreathError(f"it is not a presence model: the archive has no {_HEADER}")
         header = archive.json(_HEADER)

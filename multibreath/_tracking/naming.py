@@ -50,7 +50,7 @@ class Namer:
         self._means: dict[int, _RunningMeans] = {}
         self._end_s = -math.inf
 
-    def named(self, people: tuple[Person, ...], end_s: float) -> tuple[Person, ...]:
+    def name_people(self, people: tuple[Person, ...], end_s: float) -> tuple[Person, ...]:
         """The people of the next reading, with a name where it is clear."""
         step_s, self._end_s = min(max(end_s - self._end_s, 1e-3), _LONGEST_STEP_S), end_s
         if not people or not self.residents:

@@ -11,7 +11,15 @@ from typing import Any, get_args
 import numpy as np
 
 from multibreath._errors import MultibreathError
-from multibreath._presence.archive import Archive, array_parts, check_header, damaged, json_part, opened, packed
+from multibreath._presence.archive import (
+    Archive,
+    array_parts,
+    check_header,
+    damaged,
+    json_part,
+    open_archive,
+    pack_archive,
+)
 from multibreath._presence.features import KEPT_COLUMNS, KEPT_NAMES, match_columns
 from multibreath._presence.model import PresenceModel, stored_of
 from multibreath._presence.model_file import parse_device, parse_residents
@@ -43,7 +51,7 @@ def encode_sessions(sessions: Sequence[Session]) -> bytes:
         parts |= array_parts(_to_arrays(session.examples), _DTYPES[VERSION] | _LINKS_DTYPE, f"{session.number}/")
     if sum(map(len, parts.values())) > _MOST_BYTES:
         raise MultibreathError(f"a model holds at most {_MOST_BYTES >> 20} MiB of lessons; remove one first")
-    return packed(parts)
+    return pack_archive(parts)
 
 
 def read_sessions(model: PresenceModel) -> list[Session]:
@@ -70,7 +78,7 @@ def _to_arrays(examples: Sequence[Example]) -> SimpleNamespace:
 
 
 def _decode(content: bytes) -> list[Session]:
-    with opened(content) as archive:
+    with open_archive(content) as archive:
         header = archive.json(_HEADER)
         if not isinstance(header, dict) or header.get("format") != FORMAT:
             raise damaged(f"{_HEADER} is another program's")

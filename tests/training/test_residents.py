@@ -15,7 +15,7 @@ ANA, BEN = Resident("Ana", 13, 0.06, None, 300), Resident("Ben", 17, 0.06, None,
 
 def names_over_time(namer, rates_bpm, seconds, after_s=0):
     people = tuple(Person(key, rate_bpm, 0.9) for key, rate_bpm in rates_bpm.items())
-    return [tuple(one.name for one in namer.named(people, after_s + at_s)) for at_s in range(0, seconds, 5)]
+    return [tuple(one.name for one in namer.name_people(people, after_s + at_s)) for at_s in range(0, seconds, 5)]
 
 
 def breathing(lengths_s):
@@ -72,7 +72,7 @@ def test_rhythm_settles_what_the_rate_leaves_open():
     for person, name in ((even, "Ana"), (uneven, "Ben")):
         namer = Namer([Resident("Ana", 14.5, 0.06, 0.02, 300), Resident("Ben", 15.5, 0.06, 0.15, 300)])
         chosen = Person(1, {"Ana": 14.3, "Ben": 15.8}[name], 0.9, person.waveform)
-        assert [namer.named((chosen,), end_s) for end_s in range(0, 180, 5)][-1][0].name == name
+        assert [namer.name_people((chosen,), end_s) for end_s in range(0, 180, 5)][-1][0].name == name
 
 
 def test_lessons_that_disagree_widen_what_is_usual():

@@ -291,7 +291,7 @@ def _join_amplitudes_and_phases(arrays: dict[str, Array], notes: list[str]) -> A
     if (polar := Polar.of(first_sizes, first_angles, (names[0].lower(), names[1].lower()))) is None:
         return None
     notes.append(f"{names[0]} and {names[1]} were taken for {polar}")
-    return in_memory("csi", polar.joined(sizes, angles))
+    return in_memory("csi", polar.to_complex(sizes, angles))
 
 
 def _template(arrays: dict[str, Array], packet_shape: tuple[int, ...]) -> Recording:

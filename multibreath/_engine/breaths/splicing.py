@@ -51,7 +51,7 @@ class Splicer:
         self.takes: list[Take] = []
         self._gain, self._rate_bpm = 1.0, 0.0
 
-    def hear(self, step: Settled, through: SpatialFilter, rate_bpm: float) -> None:
+    def add_window(self, step: Settled, through: SpatialFilter, rate_bpm: float) -> None:
         first, stop = samples_in(step.reading.start_s), samples_in(step.reading.end_s)
         span = first - _MARGIN, stop + _MARGIN
         slopes, calm, _ = step.buffer.apply(through, *span)
@@ -65,7 +65,7 @@ class Splicer:
             start = max(first, samples_in(step.stay_began_s - 5), last.stop if last else 0)
             self.takes.append(Take(start, start, step.stay_began_s))
         self._filter, self._gain, self._rate_bpm = through, gain or 1.0, rate_bpm
-        self.go_on(step)
+        self.continue_with_last_filter(step)
         inner = slice(max(self.takes[-1].first, first) - span[0], -_MARGIN)
         if (channel := step.buffer.complex_slopes(span[0] + inner.start + 1, stop)) is not None and len(
             channel
@@ -73,8 +73,8 @@ class Splicer:
             waveform, calm = np.sign(self._gain) * waveform[inner][1:], calm[inner][1:]
             self.takes[-1].cues.append((turning(channel, waveform, calm), resting_low(waveform, calm)))
 
-    def go_on(self, step: Settled) -> None:
-        """Through the last filter, as while they do not breathe."""
+    def continue_with_last_filter(self, step: Settled) -> None:
+        """Also used while they do not breathe."""
         take, stop = self.takes[-1], samples_in(step.reading.end_s)
         if take.stay_began_s == step.stay_began_s:
             first = max(samples_in(step.reading.start_s), take.first)

@@ -33,9 +33,9 @@ def breathing_of(steps: Iterable[Settled]) -> list[Breathing]:
             raise MultibreathError(f"whole waveforms are made of at most {LONGEST_S / 3600:g} hours; split the capture")
         roster.update(reading.end_s, reading)
         for person in reading.people:
-            splicers[roster.key(person.id)].hear(step, step.candidates[person.id].filter, person.rate_bpm)
+            splicers[roster.key(person.id)].add_window(step, step.candidates[person.id].filter, person.rate_bpm)
         for key in {roster.key(stop.person_id) for stop in reading.stops} & splicers.keys():
-            splicers[key].go_on(step)
+            splicers[key].continue_with_last_filter(step)
         if step.reported:
             log.update(reading.end_s, reading)
         if step.stay_began_s == reading.end_s:

@@ -123,10 +123,10 @@ class SecondPass:
         return replace(
             reading,
             state=found.state,
-            people=self._namer.named(found.people, reading.end_s),
+            people=self._namer.name_people(found.people, reading.end_s),
             why=found.why,
             reason=found.reason,
-            occupied_chance=found.occupied_chance,
+            occupied_chance=found.occupied_probability,
         )
 
 

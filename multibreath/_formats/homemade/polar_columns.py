@@ -44,7 +44,7 @@ class PolarBuffer:
         parts = np.stack([pair for pair in pairs if pair.shape == shape], axis=1)
         if (polar := Polar.of(parts[0], parts[1], (amplitudes.words, phases.words))) is None:
             return None
-        csi = polar.joined(*parts)
+        csi = polar.to_complex(*parts)
         if not (np.abs(csi) < _LARGEST).all():
             return None
         if has_whole_parts(csi):
@@ -54,7 +54,7 @@ class PolarBuffer:
 
     def values(self, amplitudes: Any, phases: Any) -> np.ndarray:
         """Raises ValueError unless the cells hold as many amplitudes as phases."""
-        csi = self.polar.joined(*_decode_parts(amplitudes, phases))
+        csi = self.polar.to_complex(*_decode_parts(amplitudes, phases))
         if not (np.abs(csi) < 2**31 / self.scale).all():
             raise ValueError("not a sample")
         return _interleave(self.scale * csi)
@@ -83,7 +83,7 @@ def find_spread_lists(table: list[list[str]], width: int) -> dict[str, slice] | 
     for amplitudes, phases in _propose_places(width):
         parts = np.stack([numbers[:, amplitudes], numbers[:, phases]])
         if (np.abs(parts) < _LARGEST).all() and (polar := Polar.of(parts[0], parts[1])):
-            csi = polar.joined(*parts)
+            csi = polar.to_complex(*parts)
             # A place that is one column off still pairs all but one bin rightly.
             if has_whole_parts(csi) and np.abs(csi - np.round(csi)).mean(axis=0).max() < _MAX_ERROR_OF_A_BIN:
                 found.append(({AMPLITUDES: amplitudes, PHASES: phases}, csi))

@@ -33,7 +33,7 @@ class Schema:
 
     def row(self, entry: LogEntry) -> Row:
         row = _split_entry(self.spelling, entry, self.several_lines)
-        return self.time_parts.joined(row) if self.time_parts else row
+        return self.time_parts.join(row) if self.time_parts else row
 
     def roles(self) -> dict[str, str]:
         """What each column was taken for."""
@@ -125,7 +125,7 @@ def _infer_columns(spelling: Spelling, entries: Sequence[LogEntry], options: Opt
     likely_parts = find_time_parts(columns) if options.time_column is None else None
     parts = likely_parts if likely_parts and likely_parts.is_sure else None
     if parts:
-        columns = collect_columns([parts.joined(row) for row in rows], spelling.header, spelling.width)
+        columns = collect_columns([parts.join(row) for row in rows], spelling.header, spelling.width)
     clock, wall = find_clocks(columns, senders, options, has_nodes=bool(link.nodes))
     needs_more_rows = clock.in_a_rush or (clock.guessed and parts is not likely_parts)
     return Schema(spelling, link, clock, wall, several_lines, parts, needs_more_rows)

@@ -30,7 +30,7 @@ class TimeParts:
     def __str__(self) -> str:
         return f"{self.hours or self.minutes} to {self.fraction[0] if self.fraction else self.seconds}"
 
-    def joined(self, row: Row) -> Row:
+    def join(self, row: Row) -> Row:
         """The row with the whole time in place of the seconds, and without the other parts."""
         others = [column.key for column in (self.hours, self.minutes, self.fraction and self.fraction[0]) if column]
         minutes, seconds = self.minutes.number_in(row), self.seconds.number_in(row)

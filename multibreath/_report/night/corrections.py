@@ -8,7 +8,7 @@ from multibreath._readings import Reading
 
 
 @dataclass(frozen=True)
-class Correction:
+class UserCorrection:
     """Between two Unix times the room was in fact as `label` says, or the person with an id was called `name`."""
 
     since: float
@@ -32,7 +32,7 @@ class Correction:
 
 
 def apply_corrections(
-    timed_readings: Iterable[tuple[float, Reading]], corrections: Sequence[Correction]
+    timed_readings: Iterable[tuple[float, Reading]], corrections: Sequence[UserCorrection]
 ) -> Iterator[tuple[float, Reading]]:
     """Where corrections overlap, the later one wins."""
     for time, reading in timed_readings:

@@ -6,7 +6,7 @@ from datetime import tzinfo
 from typing import Any, NamedTuple
 
 from multibreath._json_form import iso_time, to_json_dict
-from multibreath._report.night.corrections import Correction
+from multibreath._report.night.corrections import UserCorrection
 from multibreath._report.night.figures import NightFigures
 from multibreath._report.night.records import PersonRecord, count_restless_minutes, find_hour_origin, list_records
 
@@ -44,7 +44,7 @@ class NightReport:
     simulated: bool = False
     notes: Sequence[str] = ()
     alerts: Sequence[ShownAlert] = ()
-    corrections: Sequence[Correction] = ()
+    corrections: Sequence[UserCorrection] = ()
 
     @property
     def hour_origin(self) -> float:

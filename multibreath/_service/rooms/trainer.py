@@ -16,7 +16,7 @@ from multibreath._json_form import Json, to_json_dict
 from multibreath._presence.model import PresenceModel
 from multibreath._presence.residents import Resident, checked_name
 from multibreath._recording import Bundle
-from multibreath._report.night.corrections import Correction
+from multibreath._report.night.corrections import UserCorrection
 from multibreath._service.child_process import run_in_child_process
 from multibreath._service.rooms.candidates import (
     CandidateModel,
@@ -184,12 +184,12 @@ class RoomTrainer:
     def correct(self, label: Label, since: float, until: float) -> None:
         """Between those Unix times the room was, in fact, as the label says."""
         session = label_past(self._features.between(since, until), occupied=label == "occupied")
-        self._start_correction(session, Correction(since, until, label))
+        self._start_correction(session, UserCorrection(since, until, label))
 
     def name(self, person: PastPerson, name: str) -> None:
         """It replaces an earlier naming of the same person. A couple's may begin with the same reading."""
         session = name_past_person(name, person.detections, person.detected_s, person.since)
-        naming = Correction(person.since, person.until, None, person.id, checked_name(name))
+        naming = UserCorrection(person.since, person.until, None, person.id, checked_name(name))
         with self._lock:
             earlier = [self._session_numbers[key] for key in self._corrections.find_namings(naming)]
             self._start_correction(session, naming, earlier)
@@ -264,7 +264,7 @@ class RoomTrainer:
             {_identify_session(one): one.residents[0].name if one.residents else None for one in sessions}
         )
 
-    def _start_correction(self, session: Session, correction: Correction, replaced: Sequence[int] = ()) -> None:
+    def _start_correction(self, session: Session, correction: UserCorrection, replaced: Sequence[int] = ()) -> None:
         with self._lock:
             self._start(train_on_changed_sessions, session, replaced)
             self._corrections.propose(_identify_session(session), correction)

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from multibreath._formats.esp32.lines import SPLICED
-from multibreath._formats.tally import Tally, listed
+from multibreath._formats.tally import Tally, format_counts
 from multibreath._link_advice import LinkProblem
 from multibreath._recording import LEAST_PACKET_RATE_HZ, Bundle
 from multibreath._service.source_settings import SerialSettings, SourceSettings, UdpSettings
@@ -92,7 +92,7 @@ def why_no_packets(
     """For a source whose latest bytes, `sample`, gave no packets. `before` is the tally's senders before those."""
     others = tally.senders - (before or Counter())
     if settings.sender is not None and (others or (tally.packets and not tally.used)):
-        return f"No packets from {settings.sender}; heard {listed(others, 4) or 'only unnamed senders'}"
+        return f"No packets from {settings.sender}; heard {format_counts(others, 4) or 'only unnamed senders'}"
     if isinstance(settings, SerialSettings):
         if not is_text(sample):
             return (
@@ -108,8 +108,8 @@ def why_no_packets(
             "Text arrives, but it holds no CSI. Check that the board runs CSI firmware and that its transmitter is on",
         )
     if not tally.packets:
-        return f"{_UNKNOWN}; only {listed(tally.ignored, 2)}" if tally.ignored else _UNKNOWN
-    return f"Skipped {listed(tally.skipped, 3)}" if tally.skipped else None
+        return f"{_UNKNOWN}; only {format_counts(tally.ignored, 2)}" if tally.ignored else _UNKNOWN
+    return f"Skipped {format_counts(tally.skipped, 3)}" if tally.skipped else None
 
 
 def why_undecodable(error: Exception) -> str:

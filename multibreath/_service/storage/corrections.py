@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 
 from multibreath._json_form import from_json_dict
-from multibreath._report.night.corrections import Correction
+from multibreath._report.night.corrections import UserCorrection
 from multibreath._service.storage.history import History
 from multibreath._service.storage.rows import parse_valid
 from multibreath._service.storage.store import Store
@@ -13,7 +13,7 @@ VERSION = 1
 MAX_KEPT = 200
 
 
-def list_corrections(history: History, room: str, since: float, until: float) -> list[Correction]:
+def list_corrections(history: History, room: str, since: float, until: float) -> list[UserCorrection]:
     """Those that hold and reach into a range of time, oldest first."""
     stored = _read(history, room)
     return [one for one, holds in stored.values() if holds and one.since < until and one.until >= since]
@@ -26,13 +26,13 @@ class CorrectionBook:
         self._store, self._room = store, room
         self._entries = _read(history, room)
 
-    def propose(self, session: str, correction: Correction) -> None:
+    def propose(self, session: str, correction: UserCorrection) -> None:
         """It takes effect once `hold` is given its session. One that already holds stays as it is."""
         if session not in self._entries or not self._entries[session][1]:
             self._entries.pop(session, None)
             self._entries[session] = correction, False
 
-    def find_namings(self, naming: Correction) -> list[str]:
+    def find_namings(self, naming: UserCorrection) -> list[str]:
         """The sessions in use that name the same person."""
         return [
             key
@@ -56,7 +56,7 @@ def _key(room: str) -> str:
     return f"corrections/{room}"
 
 
-def _read(history: History, room: str) -> dict[str, tuple[Correction, bool]]:
+def _read(history: History, room: str) -> dict[str, tuple[UserCorrection, bool]]:
     stored = history.value(_key(room))
     rows = stored.get("corrections", ()) if isinstance(stored, dict) and stored.get("version") == VERSION else ()
-    return dict(parse_valid(rows, lambda row: (row[0], (from_json_dict(Correction, row[1]), row[2]))))
+    return dict(parse_valid(rows, lambda row: (row[0], (from_json_dict(UserCorrection, row[1]), row[2]))))

@@ -13,7 +13,7 @@ from datetime import date, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from multibreath._errors import MultibreathError
-from multibreath._report.night.corrections import Correction
+from multibreath._report.night.corrections import UserCorrection
 from multibreath._report.night.report import NightReport
 from multibreath._report.night.summary import NightSummary, hour_of, summarize
 from multibreath._service.storage import reports
@@ -157,7 +157,7 @@ def _update_summary(
     return replace(summary, readings=max(count, summary.readings), corrections=digest)
 
 
-def _digest(corrections: Iterable[Correction], evening: date, zone: tzinfo | None) -> str:
+def _digest(corrections: Iterable[UserCorrection], evening: date, zone: tzinfo | None) -> str:
     """Of those that reach into a night; empty for none."""
     since, until = find_bounds(evening, zone)
     own = [astuple(one) for one in corrections if one.since < until and one.until >= since]

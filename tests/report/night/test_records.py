@@ -7,7 +7,7 @@ import pytest
 
 from multibreath import Pause, Person, Reading, Stop
 from multibreath._report.listing import LISTINGS
-from multibreath._report.night.corrections import Correction, apply_corrections
+from multibreath._report.night.corrections import UserCorrection, apply_corrections
 from multibreath._report.night.figures import NightFigures
 from multibreath._report.night.page import render_night
 from multibreath._report.night.report import NightReport
@@ -120,9 +120,9 @@ def test_corrections_name_a_sleeper_and_empty_the_room():
     readings = night_of(0, (22, NAMELESS), (23, "empty"))
     at = {hour: readings[0][0] - 29 + 3600 * (hour - 19) for hour in range(19, 24)}
     corrections = [
-        Correction(at[19], at[22], person_id=1, name="Cy"),
-        Correction(at[19], at[20], "empty"),
-        Correction(at[22], at[23], "occupied"),
+        UserCorrection(at[19], at[22], person_id=1, name="Cy"),
+        UserCorrection(at[19], at[20], "empty"),
+        UserCorrection(at[22], at[23], "occupied"),
     ]
     corrected = list(apply_corrections(readings, corrections))
     assert who(corrected) == [(1, "Cy", 14, 2)]

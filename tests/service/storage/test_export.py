@@ -13,7 +13,7 @@ import pytest
 
 import multibreath
 from multibreath import Pause, Person, Reading, Stop
-from multibreath._report.night.corrections import Correction
+from multibreath._report.night.corrections import UserCorrection
 from multibreath._service.records import Alert, TimedReading
 from multibreath._service.storage.corrections import CorrectionBook, list_corrections
 from multibreath._service.storage.history import History
@@ -92,10 +92,10 @@ def test_stored_corrections_hold_while_their_lessons_do(tmp_path):
     history = fill(tmp_path, [])
     sample = (Path(__file__).parents[2] / "data/corrections_v1.json").read_text("utf-8")
     sql(tmp_path, "INSERT INTO key_values VALUES ('corrections/bed', ?)", sample)
-    assert list_corrections(history, "bed", 0, 2e9) == [Correction(100, 400, "empty")]
+    assert list_corrections(history, "bed", 0, 2e9) == [UserCorrection(100, 400, "empty")]
     with closing(Store(tmp_path)) as store:
         book, lesson = CorrectionBook(store, history, "bed"), "[500.0, 0.0, 0.0, [13.2]]"
         book.hold({lesson: "Anna"})
-    assert [book.find_namings(Correction(500, 950, person_id=id_)) for id_ in (1, 2)] == [[lesson], []]
-    assert list_corrections(history, "bed", 0, 2e9) == [Correction(500, 900, person_id=1, name="Anna")]
+    assert [book.find_namings(UserCorrection(500, 950, person_id=id_)) for id_ in (1, 2)] == [[lesson], []]
+    assert list_corrections(history, "bed", 0, 2e9) == [UserCorrection(500, 900, person_id=1, name="Anna")]
     assert list_corrections(history, "bed", 0, 500) == []

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from multibreath import Pause, Person, Reading
-from multibreath._report.night.corrections import Correction
+from multibreath._report.night.corrections import UserCorrection
 from multibreath._report.night.findings import list_findings
 from multibreath._report.night.page import render_night
 from multibreath._report.night.rendering import duration
@@ -248,7 +248,9 @@ def test_a_correction_changes_the_summary_of_a_finished_night(tmp_path):
     (night,) = night_with(tmp_path, evening, AUCKLAND, ("still", 32))
     with closing(Store(tmp_path)) as store:
         book = CorrectionBook(store, History(tmp_path), "bed")
-        book.propose("lesson", Correction(hour_of(evening, 23, AUCKLAND), hour_of(evening, 25, AUCKLAND) - 1, "empty"))
+        book.propose(
+            "lesson", UserCorrection(hour_of(evening, 23, AUCKLAND), hour_of(evening, 25, AUCKLAND) - 1, "empty")
+        )
         book.hold({"lesson": None})
     (corrected,) = list_past_nights(History(tmp_path), "bed", AUCKLAND).summaries
     assert (night.empty_s, corrected.empty_s) == (0, 2 * HOUR_S)
