@@ -12,11 +12,12 @@ from sklearn.neural_network import MLPClassifier
 from multibreath._dsp.network import Network
 from multibreath._tracking.parameters import Parameters
 from multibreath._tracking.pauses import NOT_COMPARED, PAUSE_FEATURES, ROOM_FEATURES
+from multibreath._tracking.people import LEAST_PRESENCE_FOR_PAUSE
 from training.episodes import Episode
 
 _RESTARTED_SHARE = 0.15
 _ENSEMBLE, _HIDDEN_UNITS, _WEIGHT_DECAY = 3, 24, 1.0
-_PRESENCE, _LEAST_PRESENCE = PAUSE_FEATURES.index("presence"), 0.3  # the tracker ignores a glimpsed person's pauses
+_PRESENCE = PAUSE_FEATURES.index("presence")
 
 
 def fit_confidence(episodes: list[Episode]) -> Parameters:
@@ -26,7 +27,7 @@ def fit_confidence(episodes: list[Episode]) -> Parameters:
 
 
 def train_pause_classifier(episodes: list[Episode], *, seed: int) -> Network:
-    rows = [row for episode in episodes for row in episode.candidates if row[0][_PRESENCE] > _LEAST_PRESENCE]
+    rows = [row for episode in episodes for row in episode.candidates if row[0][_PRESENCE] > LEAST_PRESENCE_FOR_PAUSE]
     features, paused = map(np.array, zip(*rows, strict=True))
     # Few scenes hold a restart, so some of all candidates are shown as they would be after one.
     restarted = np.random.default_rng(seed).random(len(features)) < _RESTARTED_SHARE

@@ -35,6 +35,8 @@ from multibreath._tracking.recent import RecentSignal, take_recent
 from multibreath._tracking.state import TrackerState, change_links, settle_bout
 from multibreath._tracking.tracks import confidence_features, estimate_confidences, restore_count
 
+_SURE_BESIDE_WALKER = 0.8
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -162,7 +164,8 @@ def _follow_people(
     features, confidences = _judge_tracks(tracker, parameters)
     sealed_s = None if bout and bout.peak_s >= parameters.entry_activity_s else tracker.occupancy.sealed_s
     may_be_machine = sealed_s is not None and end_s - sealed_s < parameters.machine_for_s
-    if tracker.motion.is_walking(end_s):  # a walker's laps can look like breathing
+    # A walker's laps can look like breathing, but never surely.
+    if tracker.motion.is_walking(end_s) and confidences.max(initial=0) < _SURE_BESIDE_WALKER:
         known = {person.track for person in tracker.people if person.presence > 0.5}
         confidences = confidences ** np.array([2 - (track.number in known) for track in tracker.tracks.ranked])
     gated = confidences * (ids_shown and tracker.occupancy.detected > 0.5 and not may_be_machine)

@@ -25,6 +25,7 @@ from multibreath._settings import MAX_PEOPLE
 from multibreath._tracking.association import assign_detections
 from multibreath._tracking.detections import Detection
 from multibreath._tracking.motion import Bout, Motion, exit_probability
+from multibreath._tracking.occupancy import START_UP_S
 from multibreath._tracking.parameters import Parameters
 from multibreath._tracking.pauses import (
     SHORTEST_PAUSE_S,
@@ -39,6 +40,7 @@ from multibreath._tracking.pauses import (
 from multibreath._tracking.person import OpenPause, PeopleEvidence, TrackedPerson
 from multibreath._tracking.watch import extend_watch, improve_watch, start_watch
 
+LEAST_PRESENCE_FOR_PAUSE = 0.3  # somebody who was only glimpsed is more likely to have been a false positive
 _SAME_PAUSE_WITHIN_S = 8.0
 _TURN_LEAD_S = 6.0  # breathing that is lost this soon after a movement was lost in it
 _TURNED_UNDER_LOG_ODDS = -1.5
@@ -81,7 +83,7 @@ def update_people(
         if turned or any(abs(start_s - other_s) < _SAME_PAUSE_WITHIN_S for other_s in taken_s):
             known[id_] = replace(known[id_], watch=None)
             del doubts[id_]
-        elif is_pause and known[id_].presence > 0.5:
+        elif is_pause and known[id_].presence > LEAST_PRESENCE_FOR_PAUSE:
             taken_s.append(start_s)
             known[id_], pause = _begin_pause(known[id_], doubt.candidate, alone)
             ended.append(pause)
@@ -185,6 +187,8 @@ def _continue_pause(
     undisturbed = motion.walked_s < pause.start_s
     short = undisturbed and end_s - pause.start_s < parameters.longest_apnoea_s + SHORTEST_PAUSE_S
     resumed_s = find_resumption(watch.history, person.rate_bpm, pause.usual, soon=short) if watch else None
+    if motion.is_walking(end_s) or end_s - evidence.span_start_s < START_UP_S:
+        detection = None  # a walker, or a short span, makes chance peaks
     if resumed_s is not None and (short or detection):
         return _resume(person, pause, resumed_s)
     if detection and _is_found_elsewhere(person, detection, evidence):
@@ -207,11 +211,7 @@ def _is_found_elsewhere(person: TrackedPerson, detection: Detection, evidence: P
     sure = detection.plain and detection.track.log_odds > 1 and detection.track.mean_count > _LEAST_MEAN_COUNT
     # The rate map goes on showing a faint person for a while after they have stopped.
     fresh = detection.track.number != person.track or evidence.span_start_s > person.pause.start_s
-    return (
-        sure
-        and not evidence.motion.is_walking(evidence.end_s)
-        and (fresh or evidence.tracks.updated_s - person.pause.start_s > 60)
-    )
+    return sure and (fresh or evidence.tracks.updated_s - person.pause.start_s > 60)
 
 
 def _resume(person: TrackedPerson, pause: OpenPause, resumed_s: float) -> tuple[TrackedPerson, Pause]:
