@@ -20,6 +20,7 @@ SHORTEST_PAUSE_S = 10.0
 _QUIET_SHARE, _MAX_QUIET_SHARE = 0.3, 0.55  # of the usual power; more for somebody who is hardly above the noise
 _RESUMED_SHARE, _CLEAR_FLOOR = 0.4, 0.06
 _LEAST_BEFORE_S, _BEFORE_S, _SHOWN_BEFORE_S = 12.0, 40.0, 30.0
+_LEAST_BREATHS_BEFORE = 4  # one or two slow swings are as likely to have been sway
 _SILENT_SHARE, _LEAST_QUIET_S = 0.02, 7.0
 _EDGE_BREATHS = 0.1  # by which a pause is longer than its silence, since each power is that of a whole breath
 _RATES_BPM = np.geomspace(8, 72, 20)
@@ -89,12 +90,14 @@ def find_candidate(history: BreathHistory, rate_bpm: float) -> CandidatePause | 
         usual = float(np.median(powers[max(first - samples_in(_BEFORE_S), 0) : first])) + 1e-12
     # One breath must have shown since, before it counts as ended.
     goes_on = bool(samples - stop < 0.9 * period or powers[stop:].mean() < 1.3 * share * usual)
-    if stop - first < samples_in(_LEAST_QUIET_S):
+    if stop - first < samples_in(_LEAST_QUIET_S) or first < _LEAST_BREATHS_BEFORE * period:
         return None
     # Breaths that wane into a pause are no part of it, so its edges are where the power reaches the run's own floor.
     silent = first + np.flatnonzero(powers[first:stop] <= _SILENT_SHARE * usual + 2 * np.median(powers[first:stop]))
     edge_s = _EDGE_BREATHS * 60 / rate_bpm
-    start_s = float(history.time_s[silent[0]]) - edge_s
+    # Counted back from a breath later, so that a pause which began unseen in a gap is dated to the gap's end.
+    later = min(silent[0] + round(period), samples - 1)
+    start_s = float(history.time_s[later]) - (later - silent[0]) / SAMPLE_RATE_HZ - edge_s
     end_s = history.end_s if goes_on else float(history.time_s[silent[-1]]) + edge_s
     observed_s = np.count_nonzero((history.time_s >= start_s) & (history.time_s <= end_s)) / SAMPLE_RATE_HZ
     return (

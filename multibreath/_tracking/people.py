@@ -40,7 +40,7 @@ from multibreath._tracking.pauses import (
 from multibreath._tracking.person import OpenPause, PeopleEvidence, TrackedPerson
 from multibreath._tracking.watch import extend_watch, improve_watch, start_watch
 
-LEAST_PRESENCE_FOR_PAUSE = 0.3  # somebody who was only glimpsed is more likely to have been a false positive
+LEAST_PRESENCE_FOR_PAUSE = 0.2  # somebody who was only glimpsed is more likely to have been a false positive
 _SAME_PAUSE_WITHIN_S = 8.0
 _TURN_LEAD_S = 6.0  # breathing that is lost this soon after a movement was lost in it
 _TURNED_UNDER_LOG_ODDS = -1.5
@@ -162,7 +162,7 @@ def _judge(
 
 
 def _is_pause(doubt: _Doubt, parameters: Parameters) -> bool:
-    lengths_s = SHORTEST_PAUSE_S, parameters.longest_apnoea_s
+    lengths_s = SHORTEST_PAUSE_S, 2 * parameters.longest_apnoea_s
     thresholds = parameters.short_pause_log_odds, parameters.long_pause_log_odds
     return bool(doubt.log_odds > np.interp(doubt.candidate.end_s - doubt.candidate.start_s, lengths_s, thresholds))
 

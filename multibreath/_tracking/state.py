@@ -66,7 +66,8 @@ def settle_bout(state: TrackerState, bout: Bout, parameters: Parameters) -> Trac
     lost, breathing = stayed and state.staying < 0.5, any(has_breathed_since(person, bout) for person in state.people)
     sealed = state.occupancy.sealed_s is not None
     if sealed or bout.peak_s >= parameters.walk_activity_s or lost:
-        prior = _SURE_PRIOR if breathing else OCCUPIED_PRIOR
+        faint = any(person.status == "breathing" for person in state.people)
+        prior = _SURE_PRIOR if breathing else (_SURE_PRIOR + OCCUPIED_PRIOR) / 2 if faint else OCCUPIED_PRIOR
         occupancy = restart_occupancy(state.occupancy, prior if walked or lost else None)
         return replace(state, span_start_s=bout.end_s, occupancy=occupancy)
     return state
