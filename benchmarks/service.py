@@ -1,4 +1,4 @@
-"""Many rooms in one service, beside version 0.2.0: `python -m benchmarks.service`.
+"""Many rooms in one service, beside version 0.3.0: `python -m benchmarks.service`.
 
 A real `multibreath serve` gets simulated 3 x 30 CSI over UDP on loopback, one datagram a packet, from sensors that all
 start at one instant. The rooms hold no, one, two and three people in turn. Meanwhile a client follows the live stream
@@ -211,7 +211,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--rooms", type=int, default=200)
     parser.add_argument("--seconds", type=int, default=180, help="of each run; memory settles in 130")
-    parser.add_argument("--no-release", action="store_true", help="leave out version 0.2.0")
+    parser.add_argument("--no-release", action="store_true", help="leave out version 0.3.0")
     parser.add_argument("--no-starving", action="store_true", help="leave out the starved runs")
     parser.add_argument("--write", action="store_true", help="put the table in docs/")
     options = parser.parse_args()
@@ -219,9 +219,9 @@ def main() -> None:
         parser.error(f"it takes at least 2 rooms and {WINDOW_S} seconds")
     recordings = [recording_of(rates_bpm, options.seconds) for rates_bpm in PEOPLE_BPM]
     columns, missed = {}, []
-    with nullcontext() if options.no_release else released_tree("0.2.0") as release:
+    with nullcontext() if options.no_release else released_tree("0.3.0") as release:
         for starved in [False] if options.no_starving else [False, True]:
-            for version, tree in {"Today": ROOT, "0.2.0": release}.items():
+            for version, tree in {"Today": ROOT, "0.3.0": release}.items():
                 if tree is not None:
                     name = f"{version}, starved" if starved else version
                     scenes = [packets_for(tree, fields) for fields in recordings]
