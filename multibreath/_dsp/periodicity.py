@@ -59,8 +59,6 @@ def find_first_peak(
     correlation: np.ndarray, *, sample_rate_hz: float, band_bpm: tuple[float, float]
 ) -> AutocorrelationPeak | None:
     """The first peak of one autocorrelation whose lag is a period in the band, passing over ripples."""
-    from scipy.signal import peak_prominences
-
     shortest, longest = 60 * sample_rate_hz / band_bpm[1], 60 * sample_rate_hz / band_bpm[0]
     lags = np.flatnonzero(peak_mask(correlation, min_distance=int(shortest / 2)))
     lags = lags[(lags >= shortest - 0.5) & (lags <= longest + 0.5)]
@@ -69,5 +67,13 @@ def find_first_peak(
     rises = correlation[lags] - np.minimum.accumulate(correlation)[lags]
     lag = lags[np.argmax(rises >= _RIPPLE_SHARE * rises.max())]
     rate_bpm = 60 * sample_rate_hz / refine_peaks(correlation, lag)
-    prominence = peak_prominences(correlation, [lag])[0][0]
-    return AutocorrelationPeak(float(rate_bpm), float(correlation[lag]), float(prominence))
+    return AutocorrelationPeak(float(rate_bpm), float(correlation[lag]), _measure_prominence(correlation, lag))
+
+
+def _measure_prominence(values: np.ndarray, peak: int) -> float:
+    """As SciPy's `peak_prominences`, whose import would add 0.7 s and 25 MB to every analysis."""
+    bases = []
+    for side in (values[peak::-1], values[peak:]):
+        higher = np.flatnonzero(side > values[peak])
+        bases.append(side[: higher[0] if len(higher) else None].min())
+    return float(values[peak] - max(bases))

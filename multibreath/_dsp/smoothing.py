@@ -9,13 +9,13 @@ _LONGEST_AS_MATRIX = 256
 
 def savitzky_golay(values: np.ndarray, *, sample_rate_hz: float, window_s: float = 1.0, degree: int = 3) -> np.ndarray:
     """Fit a polynomial around each sample of (sample, channel), real or complex. The ends use the nearest fit."""
-    from scipy.signal import savgol_filter
-
     width = min(int(window_s * sample_rate_hz) | 1, (len(values) - 1) | 1)
     if width <= degree + 1:
         return values.copy()
     if len(values) <= _LONGEST_AS_MATRIX:
         return _savgol_matrix(len(values), width, degree) @ values
+    from scipy.signal import savgol_filter
+
     if np.iscomplexobj(values):
         real, imaginary = (
             savgol_filter(part.astype(float), width, degree, axis=0) for part in (values.real, values.imag)
@@ -59,10 +59,16 @@ def hampel(values: np.ndarray, *, width: int, threshold: float) -> np.ndarray:
 
 @lru_cache(maxsize=8)
 def _savgol_matrix(samples: int, width: int, degree: int) -> np.ndarray:
-    """The filter as a matrix, since SciPy would fit the ends afresh for each of the engine's short windows."""
-    from scipy.signal import savgol_filter
+    """The filter as a matrix, for the engine's short windows.
 
-    return savgol_filter(np.eye(samples), width, degree, axis=0)
+    It is built here because importing `scipy.signal` would add 0.7 s and 25 MB to every analysis.
+    """
+    powers = np.vander(np.linspace(-1, 1, width), degree + 1)
+    fit, matrix = powers @ np.linalg.pinv(powers), np.zeros((samples, samples))
+    for at in range(samples):
+        first = min(max(at - width // 2, 0), samples - width)
+        matrix[at, first : first + width] = fit[at - first]
+    return matrix
 
 
 @lru_cache(maxsize=64)

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -75,8 +76,8 @@ def one_line(text: str) -> str:
 
 
 def escape_cell(text: str) -> str:
-    """Guarded so that a spreadsheet does not run it as a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) and text != "-" else text
+    """Guarded so that a spreadsheet does not run it as a formula, also one that splits lines at semicolons or tabs."""
+    return text if text == "-" else re.sub(r"(^|[;\t])(?=[\s\"]*[=+\-@])", r"\1'", text)
 
 
 def describe_pauses(reading: Reading) -> list[str]:

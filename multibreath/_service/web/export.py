@@ -3,13 +3,13 @@
 import csv
 import io
 import itertools
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, tzinfo
 
 from multibreath._json_form import iso_time
 from multibreath._readings import Pause, Reading
+from multibreath._report.listing import escape_cell
 from multibreath._report.night.corrections import apply_corrections
 from multibreath._report.night.figures import NightFigures
 from multibreath._report.night.rendering import ALERT_NAMES
@@ -103,5 +103,4 @@ def _place_pauses(night: NightFigures) -> dict[float, tuple[Pause, ...]]:
 
 
 def _escape_cell(cell: str) -> str:
-    """So that no spreadsheet takes it for a formula, also one that splits lines at semicolons or tabs."""
-    return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", " ".join(cell.split()))
+    return escape_cell(" ".join(cell.split()))
