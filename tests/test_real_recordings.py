@@ -7,6 +7,7 @@ import pytest
 from joblib import parallel_config
 
 from benchmarks.recordings.collection import Collection
+from benchmarks.recordings.composites import score_composites
 from benchmarks.recordings.sets import score_sets
 from multibreath import analyze, read
 
@@ -33,6 +34,16 @@ GHOST_CEILINGS = dict.fromkeys(FLOORS, 0.01) | {
     "mix3": 0.13,
     "esp32_rate": 0.08,
 }
+# Only the first few cases of each composite, since a case takes a second: (cases, floors, ceilings).
+COMPOSITE_LIMITS = {
+    "intel2": (4, {"hit": 0.65}, {"ghost": 0.1}),
+    "intel3": (3, {"hit": 0.26}, {"ghost": 0.12}),
+    "esp2": (3, {"hit": 0.82}, {"ghost": 0.03}),
+    "nodes2": (2, {"hit": 0.5}, {"ghost": 0.16}),
+    "holds": (2, {"found": 1.0}, {}),
+    "gapstops": (2, {"kept": 0.98}, {"misled": 0.02}),
+    "pairstops": (2, {"kept": 0.95}, {"misled": 0.05}),
+}
 
 
 @pytest.mark.parametrize("name", FLOORS)
@@ -42,6 +53,15 @@ def test_accuracy_holds(shared, name):
     assert {figure: figures[figure] for figure, floor in FLOORS[name].items() if figures[figure] < floor} == {}
     assert figures["ghost"] <= GHOST_CEILINGS[name]
     assert name != "manikin" or figures["mae"] <= 0.08
+
+
+@pytest.mark.parametrize("name", COMPOSITE_LIMITS)
+def test_accuracy_holds_on_composites(shared, name):
+    cases, floors, ceilings = COMPOSITE_LIMITS[name]
+    with parallel_config("sequential"):
+        figures = score_composites(Collection.of(shared / "recordings"), [name], cases=cases)[name]
+    assert {figure: figures[figure] for figure, floor in floors.items() if figures[figure] < floor} == {}
+    assert {figure: figures[figure] for figure, ceiling in ceilings.items() if figures[figure] > ceiling} == {}
 
 
 def test_a_link_too_weak_to_hear_anybody_never_reads_empty(shared):
