@@ -57,9 +57,9 @@ class Parameters:
     # Breathing that appears in an empty room, with no movement, is taken for a machine until it has lasted this long.
     machine_for_s: float = 180.0
     # True pauses are rarer in life than in the scenes from which the pause classifier learnt, so a short one needs
-    # the first log-odds. A long one is too costly to miss, so by a minute the threshold falls to the second.
+    # the first log-odds. A long one that the rate map bears out is too costly to miss, and needs the second.
     short_pause_log_odds: float = 1.25
-    long_pause_log_odds: float = 0.0
+    long_pause_log_odds: float = 0.5
     # An apnoea often ends in a turn. After a longer stop, whoever moves may be a visitor.
     longest_apnoea_s: float = 30.0
 

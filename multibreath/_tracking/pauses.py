@@ -55,6 +55,7 @@ class CandidatePause:
     goes_on: bool
     usual: float
     rate_bpm: float
+    noise_share: float  # of `usual`
 
 
 # Gives the log-odds that a candidate is a pause, from one value for each of `PAUSE_FEATURES`.
@@ -101,7 +102,7 @@ def find_candidate(history: BreathHistory, rate_bpm: float) -> CandidatePause | 
     end_s = history.end_s if goes_on else float(history.time_s[silent[-1]]) + edge_s
     observed_s = np.count_nonzero((history.time_s >= start_s) & (history.time_s <= end_s)) / SAMPLE_RATE_HZ
     return (
-        CandidatePause(first, stop, start_s, end_s, goes_on, usual, rate_bpm)
+        CandidatePause(first, stop, start_s, end_s, goes_on, usual, rate_bpm, floor / usual)
         if observed_s >= SHORTEST_PAUSE_S - 0.5
         else None
     )

@@ -42,8 +42,9 @@ from multibreath._tracking.watch import extend_watch, improve_watch, start_watch
 
 LEAST_PRESENCE_FOR_PAUSE = 0.2  # somebody who was only glimpsed is more likely to have been a false positive
 _SAME_PAUSE_WITHIN_S = 8.0
-_TURN_LEAD_S = 6.0  # breathing that is lost this soon after a movement was lost in it
-_TURNED_UNDER_LOG_ODDS = -1.5
+_TURN_LEAD_S = 3.0  # breathing that is lost this soon after a movement was lost in it
+_TURNED_UNDER_LOG_ODDS, _LOST_UNDER_LOG_ODDS = -1.5, -2.0
+_NOISY_FROM = 0.08  # with so much noise, a few shallow breaths look like none
 _STRAYED_FROM = 0.45  # of the passband's half width
 _LEAST_MEAN_COUNT = 0.3  # which takes two or three passes, as one may show a false positive
 _LEFT_TOO, _SURE_CONFIDENCE = 0.3, 0.85
@@ -62,6 +63,7 @@ class People(NamedTuple):
 class _Doubt(NamedTuple):
     candidate: CandidatePause
     log_odds: float
+    map_log_odds: float  # of the person's own track
 
 
 def update_people(
@@ -114,7 +116,7 @@ def staying_probability(people: tuple[TrackedPerson, ...]) -> float:
 
 def has_breathed_since(person: TrackedPerson, bout: Bout) -> bool:
     """The rate map is slow to let go of a faint person, so only a plain breath counts."""
-    return person.plain_s > bout.end_s + SHORTEST_PAUSE_S - 1
+    return person.plain_s > bout.end_s + _TURN_LEAD_S + 1
 
 
 def apply_bout(people: tuple[TrackedPerson, ...], bout: Bout, parameters: Parameters) -> tuple[TrackedPerson, ...]:
@@ -158,13 +160,17 @@ def _judge(
         sum(track.mean_count - track.expected_count for track in tracks.ranked),
         min(evidence.end_s - tracks.updated_s, 40),
     ]
-    return _Doubt(candidate, classify(np.array(features, np.float32), candidate))
+    return _Doubt(candidate, classify(np.array(features, np.float32), candidate), own.log_odds if own else MIN_LOG_ODDS)
 
 
 def _is_pause(doubt: _Doubt, parameters: Parameters) -> bool:
-    lengths_s = SHORTEST_PAUSE_S, 2 * parameters.longest_apnoea_s
-    thresholds = parameters.short_pause_log_odds, parameters.long_pause_log_odds
-    return bool(doubt.log_odds > np.interp(doubt.candidate.end_s - doubt.candidate.start_s, lengths_s, thresholds))
+    """The rate map is slow, but it uses every channel, so it has a say once a candidate is long or the filter noisy."""
+    candidate, length_s = doubt.candidate, doubt.candidate.end_s - doubt.candidate.start_s
+    is_long = length_s >= parameters.longest_apnoea_s
+    if candidate.goes_on and candidate.noise_share > _NOISY_FROM and (not is_long or doubt.map_log_odds > 0):
+        return False
+    is_lost = is_long and doubt.map_log_odds < _LOST_UNDER_LOG_ODDS
+    return doubt.log_odds > (parameters.long_pause_log_odds if is_lost else parameters.short_pause_log_odds)
 
 
 def _begin_pause(person: TrackedPerson, candidate: CandidatePause, alone: bool) -> tuple[TrackedPerson, Pause | None]:
@@ -241,7 +247,11 @@ def _follow(
     """Their own filter shows a pause sooner than the rate map does. It gives way once they have surely only turned."""
     log_odds = doubt.log_odds if doubt and doubt.candidate.goes_on else None
     in_company = any(other.likely for other in evidence.detections if other is not detection)
-    if detection is None or not detection.likely or (log_odds is not None and log_odds > 0):
+    if (
+        detection is None
+        or not detection.likely
+        or (doubt and log_odds is not None and log_odds > 0 and not _is_filter_stale(doubt, detection, parameters))
+    ):
         presence = _lower_presence(person.presence, evidence.elapsed_s, in_company, parameters)
         return replace(person, status="undetected", presence=presence, in_doubt=log_odds is not None)
     track = detection.track
@@ -254,7 +264,7 @@ def _follow(
         presence=_raise_presence(person.presence, detection.confidence, in_company, evidence, parameters),
         strayed=abs(detection.rate_bpm - track.rate_bpm) > _STRAYED_FROM * track.width * half_width_bpm(track.rate_bpm),
     )
-    if log_odds is not None and (log_odds > _TURNED_UNDER_LOG_ODDS or not detection.plain):
+    if doubt and log_odds is not None and not _is_filter_stale(doubt, detection, parameters):
         return replace(person, in_doubt=True)
     if person.watch and log_odds is None and track.number == person.track:
         watch = improve_watch(person.watch, track, evidence)
@@ -262,6 +272,12 @@ def _follow(
         since_s = doubt.candidate.start_s if doubt else max(evidence.span_start_s, evidence.motion.walked_s)
         watch = start_watch(track, since_s, evidence)
     return replace(person, rate_bpm=track.rate_bpm, track=track.number, watch=watch, in_doubt=False)
+
+
+def _is_filter_stale(doubt: _Doubt, detection: Detection, parameters: Parameters) -> bool:
+    """Whether they go on breathing where their own filter does not show it, as after a turn."""
+    outlasted = doubt.candidate.end_s - doubt.candidate.start_s > 1.5 * parameters.longest_apnoea_s
+    return (detection.plain and doubt.log_odds < _TURNED_UNDER_LOG_ODDS) or (outlasted and detection.track.log_odds > 1)
 
 
 def _raise_presence(
