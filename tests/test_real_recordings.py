@@ -82,7 +82,7 @@ def test_a_change_of_one_part_in_ten_million_leaves_the_readings_alone(shared, s
     recording = read(next((shared / "recordings" / "single").glob("intel_a3.*")))
     factors = 1 + 1e-7 * np.random.default_rng(seed).standard_normal(recording.csi.shape)
     perturbed = analyze(replace(recording, csi=recording.csi * factors))
-    for before, after in zip(analyze(replace(recording)), perturbed, strict=True):
+    for before, after in zip(analyze(replace(recording, csi=recording.csi.copy())), perturbed, strict=True):
         assert after.state == before.state
         assert [one.rate_bpm for one in after.people] == pytest.approx(
             [one.rate_bpm for one in before.people], abs=0.05

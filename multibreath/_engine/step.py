@@ -141,7 +141,7 @@ def _run_pass(state: EngineState, signal: RoomSignal, setup: Setup) -> tuple[Eng
         elapsed_s=end_s - previous_s if tracker.tracks.numbers_given else 0.0,
         surely_empty=tracker.occupancy.is_surely_empty(tracker.staying),
         breathing_detected=any(person.status == "breathing" for person in tracker.people),
-        disturbed=tracker.motion.stirred_s > previous_s or span_s < START_UP_S,
+        disturbed=tracker.motion.stirred_s > previous_s or (span_s < START_UP_S and tracker.occupancy.sealed_s is None),
     )
     presence, calibration, view = setup.assess(cropped, found, setup.model, state.calibration, now)
     occupancy = update_occupancy(tracker.occupancy, presence, end_s, span_s, tracker.staying, setup.parameters)
@@ -153,7 +153,10 @@ def _run_pass(state: EngineState, signal: RoomSignal, setup: Setup) -> tuple[Eng
 
 def _judge_tracks(tracker: TrackerState, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
     """Each track's features, and its confidence."""
-    features = confidence_features(tracker.tracks, tracker.span_s, tracker.motion.activity_s, parameters)
+    vacant = any(person.in_doubt or person.pause for person in tracker.people)
+    features = confidence_features(
+        tracker.tracks, tracker.span_s, tracker.motion.activity_s, parameters, rank_vacant=vacant
+    )
     return features, estimate_confidences(features, parameters) * tracker.occupancy.detected
 
 

@@ -46,7 +46,7 @@ class Parameters:
     longest_stay_s: float = 12 * 3600.0
 
     # Rates are reported from this probability up, unless the user says otherwise.
-    min_confidence: float = 0.45
+    min_confidence: float = 0.5
     # A real person's wandering rate splits into two peaks more often than a simulated one's, until the span is long
     # enough to show that they are coherent. This is what the weaker peak loses of its log-odds at first.
     split_penalty: float = 2.0

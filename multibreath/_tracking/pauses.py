@@ -98,7 +98,7 @@ def find_candidate(history: BreathHistory, rate_bpm: float) -> CandidatePause | 
     edge_s = _EDGE_BREATHS * 60 / rate_bpm
     # Counted back from a breath later, so that a pause which began unseen in a gap is dated to the gap's end.
     later = min(silent[0] + round(period), samples - 1)
-    start_s = float(history.time_s[later]) - (later - silent[0]) / SAMPLE_RATE_HZ - edge_s
+    start_s = float(history.time_s[later] - (later - silent[0]) / SAMPLE_RATE_HZ - edge_s)
     end_s = history.end_s if goes_on else float(history.time_s[silent[-1]]) + edge_s
     observed_s = np.count_nonzero((history.time_s >= start_s) & (history.time_s <= end_s)) / SAMPLE_RATE_HZ
     return (

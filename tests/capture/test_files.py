@@ -103,7 +103,7 @@ def test_a_long_log_streams_in_flat_memory_with_progress(tmp_path):
     ],
 )
 def test_fitness_and_advice(tmp_path, time_s, fit, advice):
-    write(Recording(np.ones((len(time_s), 4, 2), complex), time_s), tmp_path / "a.npz")
+    write(Recording(np.full((len(time_s), 4, 2), 1 + 1j), time_s), tmp_path / "a.npz")
     found = survey(tmp_path / "a.npz")
     assert found.fit_for_sensing == fit
     assert advice in found.advice[0] if advice else not found.advice

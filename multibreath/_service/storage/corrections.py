@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 
+from multibreath._errors import MultibreathError
 from multibreath._json_form import from_json_dict
 from multibreath._report.night.corrections import UserCorrection
 from multibreath._service.storage.history import History
@@ -57,6 +58,9 @@ def _key(room: str) -> str:
 
 
 def _read(history: History, room: str) -> dict[str, tuple[UserCorrection, bool]]:
-    stored = history.value(_key(room))
+    try:
+        stored = history.value(_key(room))
+    except MultibreathError:  # a failing disk must not stop monitoring
+        return {}
     rows = stored.get("corrections", ()) if isinstance(stored, dict) and stored.get("version") == VERSION else ()
     return dict(parse_valid(rows, lambda row: (row[0], (from_json_dict(UserCorrection, row[1]), row[2]))))

@@ -27,6 +27,7 @@ def test_a_reading_comes_back_with_every_key(tmp_path):
     reading = replace(
         reading, stops=(Stop(1, 21.5),), alignment="arrival", lost_devices=(0, 2), why="stopped", occupied_chance=0.25
     )
+    reading = replace(reading, motion=True)
     assert all(reading.to_dict().values()), "give the new key a value here"
     with closing(Store(tmp_path)) as store:
         store.add("bed", TimedReading(100, reading))
