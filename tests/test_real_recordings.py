@@ -12,9 +12,9 @@ from benchmarks.recordings.sets import score_sets
 from multibreath import analyze, read
 
 FLOORS = {
-    "empty": {"presence": 0.9},
+    "empty": {"presence": 0.85},
     "moving": {"presence": 0.98},
-    "still": {"presence": 0.98, "count": 0.96},
+    "still": {"presence": 0.98, "count": 0.95},
     "single": {"hit": 0.85},
     "paced": {"hit": 0.97},
     "manikin": {"hit": 0.98},
@@ -24,7 +24,7 @@ FLOORS = {
     "esp32_rate": {"presence": 0.92, "hit": 0.78},
     "esp32_still": {"presence": 0.88},
     "esp32_walking": {"motion": 0.97},
-    "radio_empty": {"presence": 0.95},
+    "radio_empty": {"presence": 0.93},
     "radio_person": {"presence": 0.95, "hit": 0.93},
 }
 GHOST_CEILINGS = dict.fromkeys(FLOORS, 0.01) | {

@@ -42,6 +42,7 @@ from multibreath._tracking.watch import extend_watch, improve_watch, start_watch
 
 LEAST_PRESENCE_FOR_PAUSE = 0.2  # somebody who was only glimpsed is more likely to have been a false positive
 _SAME_PAUSE_WITHIN_S = 8.0
+_CLEAR_OF_BOUT_S = 5.0  # any sooner, the power of the last breath still holds the movement
 _TURN_LEAD_S = 3.0  # breathing that is lost this soon after a movement was lost in it
 _TURNED_UNDER_LOG_ODDS, _LOST_UNDER_LOG_ODDS = -1.5, -2.0
 _NOISY_FROM = 0.08  # with so much noise, a few shallow breaths look like none
@@ -116,7 +117,7 @@ def staying_probability(people: tuple[TrackedPerson, ...]) -> float:
 
 def has_breathed_since(person: TrackedPerson, bout: Bout) -> bool:
     """The rate map is slow to let go of a faint person, so only a plain breath counts."""
-    return person.plain_s > bout.end_s + _TURN_LEAD_S + 1
+    return person.plain_s > bout.end_s + _CLEAR_OF_BOUT_S
 
 
 def apply_bout(people: tuple[TrackedPerson, ...], bout: Bout, parameters: Parameters) -> tuple[TrackedPerson, ...]:
