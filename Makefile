@@ -26,9 +26,10 @@ $(HOME_ASSISTANT_VENV)/.installed:
 	touch $@
 
 # The demo, every command's help, and a few test files, with the lowest versions that are allowed.
+# Those call what their own dependencies have since deprecated, so such warnings are no errors here.
 test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/multibreath demo
-	$(LOWEST)/bin/pytest -q --disable-warnings tests/cli tests/test_public_surface.py tests/papers/test_compare.py \
+	$(LOWEST)/bin/pytest -q -W ignore::DeprecationWarning --disable-warnings tests/cli tests/test_public_surface.py tests/papers/test_compare.py \
 		tests/separation/test_dtw_pairing.py tests/service/test_api.py tests/service/setup/test_config_file.py
 
 lint: $(VENV)/.installed-dev
