@@ -28,6 +28,7 @@ FLOORS = {
     "radio_person": {"presence": 0.95, "hit": 0.93},
 }
 GHOST_CEILINGS = dict.fromkeys(FLOORS, 0.01) | {
+    "still": 0.02,
     "single": 0.05,
     "paced": 0.02,
     "mix2": 0.03,
