@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST ?= .venv-lowest
 
-.PHONY: demo test test-lowest test-home-assistant lint samples
+.PHONY: demo test test-training test-lowest test-home-assistant lint samples
 
 demo: $(VENV)/.installed
 	$(BIN)/multibreath demo
@@ -11,6 +11,10 @@ demo: $(VENV)/.installed
 # One more process than two cores, since the service's tests mostly wait.
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 3 --dist worksteal
+
+# A small rebuild of every model. It needs the training extra.
+test-training: $(VENV)/.installed-dev
+	TEST_REBUILD=1 $(BIN)/pytest tests/test_training.py
 
 # Home Assistant needs a newer Python than this project does, so it gets an environment of its own, outside the tree.
 HOME_ASSISTANT ?= 2026.12.2
