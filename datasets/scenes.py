@@ -104,20 +104,6 @@ def gate_scene(seed: int, *, duration_s: float) -> Scene:
     return replace(scene, people=(sitter,))
 
 
-def pause_scene(seed: int, *, duration_s: float) -> Scene:
-    """One or two sleepers who pause, turn over, fidget or leave, in the second half of the scene."""
-    rng = np.random.default_rng([seed, 15])
-    scene = everyday_scene(seed, duration_s=duration_s, people=1 + (rng.random() < 0.5))
-    people = []
-    for person in scene.people:
-        moment_s, event = rng.uniform(0.35, 0.65) * duration_s, rng.choice(4, p=[0.35, 0.25, 0.25, 0.15])
-        pauses = ((moment_s, _log_uniform(rng, 10, 90)),) if event == 0 else ()
-        fidgets = (*person.fidgets, (moment_s, rng.uniform(1, 6))) if event == 1 else person.fidgets
-        person = replace(person, enter_s=None, leave_s=moment_s if event == 2 else None)
-        people.append(replace(person, pauses=pauses, fidgets=fidgets, reflection=min(1.3 * person.reflection, 0.6)))
-    return replace(scene, people=tuple(people))
-
-
 def everyday_radio(rng: np.random.Generator, duration_s: float) -> Radio:
     antennas, streams, subcarriers, bandwidth_mhz, _ = _LAYOUTS[
         rng.choice(len(_LAYOUTS), p=[layout[-1] for layout in _LAYOUTS])
