@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from datasets.channels.draws import log_uniform
 from multibreath._physics.scene import Occupant, Radio, Scene, Spans
 
 # antennas, streams, subcarriers, bandwidth in MHz, share of scenes
@@ -31,14 +32,14 @@ def everyday_scene(seed: int, *, duration_s: float, people: int | None = None) -
     radio = everyday_radio(rng, duration_s)
     others = int(rng.choice(3, p=[0.75, 0.08, 0.17])) if radio.antennas == 1 else 0
     noise = _noise_size(radio) / np.sqrt(1 + others)
-    power = _log_uniform(rng, 0.4, 40) if rng.random() < 0.6 else _log_uniform(rng, 3, 1500)
+    power = log_uniform(rng, 0.4, 40) if rng.random() < 0.6 else log_uniform(rng, 3, 1500)
     paced = rng.random() < 0.25  # steady, as in deep sleep or to a metronome
     rates_bpm = _everyday_rates_bpm(rng, people, paced)
     sizes = noise * np.sqrt(power * max(people, 1) ** 0.7) * np.exp(rng.normal(0, 0.65, people) * (people > 1))
     sizes *= np.maximum(15 / rates_bpm, 0.6) ** 0.7  # slow breaths are deep
     if people == 1 and rng.random() < 0.17:
-        sizes[0] = _log_uniform(rng, 0.04, 0.35)  # right beside the link
-    clutter = min(noise * np.sqrt(_log_uniform(rng, 1, 60 if rng.random() < 0.7 else 400)), 0.05)
+        sizes[0] = log_uniform(rng, 0.04, 0.35)  # right beside the link
+    clutter = min(noise * np.sqrt(log_uniform(rng, 1, 60 if rng.random() < 0.7 else 400)), 0.05)
     clutter *= rng.random() < (0.7 if radio.antennas == 1 else 0.4)
     if people and rng.random() < 0.3:
         clutter = max(clutter, sizes.max() * rng.uniform(0.1, 0.6))  # hands, head and clothes
@@ -51,12 +52,12 @@ def everyday_scene(seed: int, *, duration_s: float, people: int | None = None) -
         other_radios=tuple(
             replace(radio, snr_db=radio.snr_db + rng.normal(0, 2), radio_states=1, gaps=()) for _ in range(others)
         ),
-        drift=_log_uniform(rng, 0.0005, 0.03 if people else 0.04),
+        drift=log_uniform(rng, 0.0005, 0.03 if people else 0.04),
         clutter=min(clutter, 0.15),
-        steps_per_min=_log_uniform(rng, 0.3, 4) * (rng.random() < 0.3),
-        delay_spread_s=_log_uniform(rng, 8e-9, 90e-9),
-        step_size=_log_uniform(rng, 0.005, 0.06),
-        fan=_log_uniform(rng, 0.01, 0.08) * (rng.random() < (0.06 if people else 0.2)),
+        steps_per_min=log_uniform(rng, 0.3, 4) * (rng.random() < 0.3),
+        delay_spread_s=log_uniform(rng, 8e-9, 90e-9),
+        step_size=log_uniform(rng, 0.005, 0.06),
+        fan=log_uniform(rng, 0.01, 0.08) * (rng.random() < (0.06 if people else 0.2)),
     )
 
 
@@ -92,13 +93,13 @@ def gate_scene(seed: int, *, duration_s: float) -> Scene:
     person = replace(scene.people[0], enter_s=None, leave_s=None, walks=(), pauses=())
     if kind < 0.06:  # they started the recording, and are on their way out
         return replace(scene, people=(replace(person, leave_s=rng.uniform(1.5, 10)),))
-    closer = max(_log_uniform(rng, 0.04, 0.25) / person.reflection, 1)
+    closer = max(log_uniform(rng, 0.04, 0.25) / person.reflection, 1)
     sitter = replace(
         person,
         reflection=closer * person.reflection,
-        depth_mm=person.depth_mm / closer * _log_uniform(rng, 0.15, 1),
+        depth_mm=person.depth_mm / closer * log_uniform(rng, 0.15, 1),
         sway_mm=person.sway_mm / closer,
-        fidgets=_spans(rng, scene.duration_s, _log_uniform(rng, 1, 5), (1, 6)),
+        fidgets=_spans(rng, scene.duration_s, log_uniform(rng, 1, 5), (1, 6)),
         enter_s=rng.uniform(-4, 6) if rng.random() < 0.3 else None,
     )
     return replace(scene, people=(sitter,))
@@ -109,7 +110,7 @@ def everyday_radio(rng: np.random.Generator, duration_s: float) -> Radio:
         rng.choice(len(_LAYOUTS), p=[layout[-1] for layout in _LAYOUTS])
     ]
     low_band = rng.random() < (0.85 if antennas == 1 else 0.4)
-    packet_rate_hz = _log_uniform(rng, 9, 50) if antennas == 1 else _log_uniform(rng, 5, 35)
+    packet_rate_hz = log_uniform(rng, 9, 50) if antennas == 1 else log_uniform(rng, 5, 35)
     pace = rng.choice(["usual", "sparse", "bursts"], p=[0.88, 0.05, 0.07])
     # Real links seldom have both few packets and much noise in each.
     snr_db = rng.uniform(20 if pace == "usual" and packet_rate_hz > 14 else 25, 37)
@@ -123,18 +124,18 @@ def everyday_radio(rng: np.random.Generator, duration_s: float) -> Radio:
         snr_db=snr_db,
         noise_spread_db=rng.uniform(0, 2.2) ** 2,
         shadow_db=rng.uniform(6, 22) * (antennas > 1 and rng.random() < 0.2),
-        timing_jitter=_log_uniform(rng, 0.01, 1.5),
-        gain_jitter_db=_log_uniform(rng, 0.05, 2),
-        gain_steps_per_min=_log_uniform(rng, 1.5, 20) * (rng.random() < 0.4),
+        timing_jitter=log_uniform(rng, 0.01, 1.5),
+        gain_jitter_db=log_uniform(rng, 0.05, 2),
+        gain_steps_per_min=log_uniform(rng, 1.5, 20) * (rng.random() < 0.4),
         phase_jumps=low_band,
-        outlier_share=_log_uniform(rng, 0.001, 0.04 if rng.random() < 0.9 else 0.3) * (rng.random() < 0.5),
+        outlier_share=log_uniform(rng, 0.001, 0.04 if rng.random() < 0.9 else 0.3) * (rng.random() < 0.5),
         loss_share=rng.uniform(0, 0.5) ** 2,
         gaps=_spans(rng, duration_s, 0.7 * (rng.random() < 0.15), (0.5, 10))
-        + _spans(rng, duration_s, _log_uniform(rng, 10, 90) * (rng.random() < 0.12), (0.15, 0.8))
+        + _spans(rng, duration_s, log_uniform(rng, 10, 90) * (rng.random() < 0.12), (0.15, 0.8))
         + (_between_bursts(rng, duration_s, packet_rate_hz) if pace == "bursts" else ()),
         radio_states=int(rng.choice([1, 2, 3, 5], p=[0.75, 0.15, 0.06, 0.04])),
-        state_switches_per_min=_log_uniform(rng, 4, 80) if rng.random() < 0.7 else _log_uniform(rng, 100, 2000),
-        state_change=_log_uniform(rng, 0.01, 0.8),
+        state_switches_per_min=log_uniform(rng, 4, 80) if rng.random() < 0.7 else log_uniform(rng, 100, 2000),
+        state_change=log_uniform(rng, 0.01, 0.8),
         states_named=bool(rng.random() < 0.55),
         burst_noise_db=rng.uniform(4, snr_db - 10) * (rng.random() < 0.06),
         clipped_share=rng.uniform(0.1, 0.4) * (rng.random() < 0.02),
@@ -155,10 +156,10 @@ def empty_scene(seed: int, *, duration_s: float) -> Scene:
     return Scene(
         duration_s=duration_s,
         radio=everyday_radio(rng, duration_s),
-        drift=_log_uniform(rng, 0.002, 0.03),
-        steps_per_min=_log_uniform(rng, 0.5, 4),
-        step_size=_log_uniform(rng, 0.01, 0.06),
-        fan=_log_uniform(rng, 0.01, 0.08),
+        drift=log_uniform(rng, 0.002, 0.03),
+        steps_per_min=log_uniform(rng, 0.5, 4),
+        step_size=log_uniform(rng, 0.01, 0.06),
+        fan=log_uniform(rng, 0.01, 0.08),
     )
 
 
@@ -172,7 +173,7 @@ def night_scene(seed: int) -> Scene:
             rate_bpm=rng.uniform(9, 14) + 7 * index if seed % 2 else rng.uniform(9, 22),
             reflection=rng.uniform(0.03, 0.12),
             wander=rng.uniform(0.02, 0.1),
-            sway_mm=_log_uniform(rng, 0.1, 1),
+            sway_mm=log_uniform(rng, 0.1, 1),
             pauses=tuple((moments_s.pop(), rng.uniform(11, 30)) for _ in range(2)),
             fidgets=((moments_s.pop(), rng.uniform(1, 5)),),
             leave_s=520 + 5 * index,
@@ -210,9 +211,9 @@ def _maybe_in_a_hall(rng: np.random.Generator, scene: Scene) -> Scene:
     """In a large building, far things stir in many directions at once, as strongly as a sitter does."""
     if rng.random() > (0.45 if scene.radio.antennas == 1 else 0.25):
         return scene
-    size = min(_noise_size(scene.radio) * np.sqrt(_log_uniform(rng, 40, 1500)), 0.08)
-    clutter, drift = size * rng.uniform(0.3, 1), min(size * _log_uniform(rng, 0.3, 3), 0.08)
-    return replace(scene, clutter=clutter, drift=drift, delay_spread_s=_log_uniform(rng, 50e-9, 220e-9))
+    size = min(_noise_size(scene.radio) * np.sqrt(log_uniform(rng, 40, 1500)), 0.08)
+    clutter, drift = size * rng.uniform(0.3, 1), min(size * log_uniform(rng, 0.3, 3), 0.08)
+    return replace(scene, clutter=clutter, drift=drift, delay_spread_s=log_uniform(rng, 50e-9, 220e-9))
 
 
 def _everyday_rates_bpm(rng: np.random.Generator, people: int, paced: bool) -> np.ndarray:
@@ -227,7 +228,7 @@ def _everyday_rates_bpm(rng: np.random.Generator, people: int, paced: bool) -> n
 def _everyday_rate_bpm(rng: np.random.Generator) -> float:
     kind = rng.random()
     if kind < 0.32:
-        return _log_uniform(rng, 5, 45) if kind < 0.23 else rng.uniform(5.3, 10)
+        return log_uniform(rng, 5, 45) if kind < 0.23 else rng.uniform(5.3, 10)
     return float(np.clip(rng.normal(16.5, 4), 7, 40))
 
 
@@ -243,20 +244,20 @@ def _everyday_person(
     """Somebody whose breathing moves the channel by about `size`."""
     restless = rng.random() < 0.4
     event = rng.choice(["stays", "enters", "leaves", "walks", "pauses"], p=[0.87, 0.02, 0.03, 0.03, 0.05])
-    moment_s, depth_mm = rng.uniform(0.1, 0.9) * duration_s, _log_uniform(rng, 2, 8) * max(14 / rate_bpm, 0.5)
+    moment_s, depth_mm = rng.uniform(0.1, 0.9) * duration_s, log_uniform(rng, 2, 8) * max(14 / rate_bpm, 0.5)
     radians = min(0.5 * depth_mm * 2 * np.pi * radio.carrier_hz / 3e11, 0.8)
     return Occupant(
         rate_bpm=rate_bpm,
-        rate_drift=0 if paced else _log_uniform(rng, 0.02, 0.14),
+        rate_drift=0 if paced else log_uniform(rng, 0.02, 0.14),
         reflection=min(size / radians, 0.6),
         depth_mm=depth_mm,
-        wander=_log_uniform(rng, 0.004, 0.04) if paced else _log_uniform(rng, 0.02, 0.16),
-        sway_mm=_log_uniform(rng, 0.5, 5) if restless else _log_uniform(rng, 0.03, 1.2),
-        fidgets=_spans(rng, duration_s, _log_uniform(rng, 0.7, 5) if restless else 0.2, (0.8, 7)),
+        wander=log_uniform(rng, 0.004, 0.04) if paced else log_uniform(rng, 0.02, 0.16),
+        sway_mm=log_uniform(rng, 0.5, 5) if restless else log_uniform(rng, 0.03, 1.2),
+        fidgets=_spans(rng, duration_s, log_uniform(rng, 0.7, 5) if restless else 0.2, (0.8, 7)),
         enter_s=moment_s if event == "enters" else None,
         leave_s=moment_s if event == "leaves" else None,
-        walks=((moment_s - rng.uniform(0, 30), _log_uniform(rng, 4, 120)),) if event == "walks" else (),
-        pauses=((moment_s, _log_uniform(rng, 8, 150)),) if event == "pauses" else (),
+        walks=((moment_s - rng.uniform(0, 30), log_uniform(rng, 4, 120)),) if event == "walks" else (),
+        pauses=((moment_s, log_uniform(rng, 8, 150)),) if event == "pauses" else (),
     )
 
 
@@ -269,8 +270,4 @@ def _between_bursts(rng: np.random.Generator, duration_s: float, packet_rate_hz:
 
 def _spans(rng: np.random.Generator, duration_s: float, per_min: float, lengths_s: tuple[float, float]) -> Spans:
     starts_s = rng.uniform(0.5, duration_s, rng.poisson(per_min * duration_s / 60))
-    return tuple((start_s, _log_uniform(rng, *lengths_s)) for start_s in np.sort(starts_s))
-
-
-def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+    return tuple((start_s, log_uniform(rng, *lengths_s)) for start_s in np.sort(starts_s))

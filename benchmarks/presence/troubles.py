@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from datasets.channels.draws import log_uniform
 from datasets.scenes import everyday_scene
 from multibreath import Occupant, Radio, Recording, Scene, analyze, simulate, train
 
@@ -21,9 +22,9 @@ class SimulatedRoom:
     def __init__(self, kind: str, seed: int) -> None:
         self._kind, rng = kind, np.random.default_rng([seed, list(KINDS).index(kind)])
         radio = Radio(antennas=1 + seed % 3, carrier_hz=2.437e9, packet_rate_hz=12, gain_steps_per_min=1)
-        self._scene = Scene(radio=radio, drift=_log_uniform(rng, 0.001, 0.02), steps_per_min=0.5, room_seed=seed)
+        self._scene = Scene(radio=radio, drift=log_uniform(rng, 0.001, 0.02), steps_per_min=0.5, room_seed=seed)
         if kind == "curtains":
-            self._scene = replace(self._scene, clutter=_log_uniform(rng, 0.005, 0.02))
+            self._scene = replace(self._scene, clutter=log_uniform(rng, 0.005, 0.02))
         if kind == "any":
             self._scene = replace(everyday_scene(10**9 + seed, duration_s=90, people=0), people=(), room_seed=seed)
         self._rates_bpm = rng.uniform(22, 32, 1) if kind == "pet" else rng.uniform(12, 20, rng.integers(1, 3))
@@ -31,7 +32,7 @@ class SimulatedRoom:
 
     def record(self, duration_s: float, *, occupied: bool) -> Recording:
         rng, scene = self._rng, self._scene
-        furniture = Occupant(reflection=_log_uniform(rng, 0.02, 0.2), depth_mm=0)
+        furniture = Occupant(reflection=log_uniform(rng, 0.02, 0.2), depth_mm=0)
         people = (furniture, *self._intruders(duration_s), *([self._still_person()] if occupied else []))
         radio = replace(scene.radio, snr_db=scene.radio.snr_db + rng.normal(0, 2))
         drift = scene.drift * np.exp(rng.normal(0, 0.5))
@@ -67,7 +68,3 @@ def score_room(kind: str, seed: int) -> np.ndarray:
             for model in models
         ]
     )
-
-
-def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
