@@ -246,15 +246,12 @@ def _follow(
     parameters: Parameters,
 ) -> TrackedPerson:
     """Their own filter shows a pause sooner than the rate map does. It gives way once they have surely only turned."""
-    log_odds = doubt.log_odds if doubt and doubt.candidate.goes_on else None
+    ongoing = doubt if doubt and doubt.candidate.goes_on else None
+    trusted = ongoing if ongoing and detection and not _is_filter_stale(ongoing, detection, parameters) else None
     in_company = any(other.likely for other in evidence.detections if other is not detection)
-    if (
-        detection is None
-        or not detection.likely
-        or (doubt and log_odds is not None and log_odds > 0 and not _is_filter_stale(doubt, detection, parameters))
-    ):
+    if detection is None or not detection.likely or (trusted and trusted.log_odds > 0):
         presence = _lower_presence(person.presence, evidence.elapsed_s, in_company, parameters)
-        return replace(person, status="undetected", presence=presence, in_doubt=log_odds is not None)
+        return replace(person, status="undetected", presence=presence, in_doubt=ongoing is not None)
     track = detection.track
     person = replace(
         person,
@@ -265,9 +262,9 @@ def _follow(
         presence=_raise_presence(person.presence, detection.confidence, in_company, evidence, parameters),
         strayed=abs(detection.rate_bpm - track.rate_bpm) > _STRAYED_FROM * track.width * half_width_bpm(track.rate_bpm),
     )
-    if doubt and log_odds is not None and not _is_filter_stale(doubt, detection, parameters):
+    if trusted:
         return replace(person, in_doubt=True)
-    if person.watch and log_odds is None and track.number == person.track:
+    if person.watch and not ongoing and track.number == person.track:
         watch = improve_watch(person.watch, track, evidence)
     else:  # what the new filter gives before a turn is not their usual breathing
         since_s = doubt.candidate.start_s if doubt else max(evidence.span_start_s, evidence.motion.walked_s)
