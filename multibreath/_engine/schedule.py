@@ -20,7 +20,7 @@ def is_pass_due(state: TrackerState, phase_s: float) -> bool:
 
 
 def _choose_interval_s(state: TrackerState) -> float:
-    end_s, present = state.end_s, [person for person in state.people if person.presence > 0.5]
+    end_s, present = state.end_s, [person for person in state.people if person.is_present]
     changing = any(
         person.in_doubt or (person.pause and end_s - person.pause.start_s < _WATCHED_PAUSE_S) for person in present
     )

@@ -22,6 +22,7 @@ from multibreath._signal.room_signal import RoomSignal
 from multibreath._signal.signal import SAMPLE_RATE_HZ
 from multibreath._signal.steps import LONGEST_STEP_S
 from multibreath._signal.whitening import Subspace
+from multibreath._tracking.association import release_tracks
 from multibreath._tracking.detections import FILTER_EDGE_S, Detection, detect_people
 from multibreath._tracking.ignored import mute_ignored
 from multibreath._tracking.links import are_same_runs, describe_links
@@ -29,13 +30,11 @@ from multibreath._tracking.motion import measure_motion, settle_motion, update_m
 from multibreath._tracking.occupancy import START_UP_S, note_walker, update_occupancy
 from multibreath._tracking.parameters import Parameters, shipped_parameters
 from multibreath._tracking.pauses import PauseClassifier, classify_pause
-from multibreath._tracking.people import update_people
+from multibreath._tracking.people import SURE_BESIDE_WALKER, update_people
 from multibreath._tracking.person import PeopleEvidence
 from multibreath._tracking.recent import RecentSignal, take_recent
 from multibreath._tracking.state import TrackerState, change_links, settle_bout
 from multibreath._tracking.tracks import confidence_features, estimate_confidences, restore_count
-
-_SURE_BESIDE_WALKER = 0.8
 
 
 @dataclass(frozen=True)
@@ -147,7 +146,8 @@ def _run_pass(state: EngineState, signal: RoomSignal, setup: Setup) -> tuple[Eng
     occupancy = update_occupancy(tracker.occupancy, presence, end_s, span_s, tracker.staying, setup.parameters)
     if tracker.motion.is_walking(end_s):
         occupancy = note_walker(occupancy)
-    tracker = replace(tracker, tracks=mute_ignored(found.tracks, setup.model), occupancy=occupancy)
+    tracks = mute_ignored(found.tracks, setup.model)
+    tracker = replace(tracker, tracks=tracks, people=release_tracks(tracker.people, tracks), occupancy=occupancy)
     return EngineState(tracker, calibration, found.sources.space), found, view
 
 
@@ -157,7 +157,7 @@ def _judge_tracks(tracker: TrackerState, parameters: Parameters) -> tuple[np.nda
     features = confidence_features(
         tracker.tracks, tracker.span_s, tracker.motion.activity_s, parameters, rank_vacant=vacant
     )
-    return features, estimate_confidences(features, parameters) * tracker.occupancy.detected
+    return features, estimate_confidences(features, parameters) * tracker.occupied_probability
 
 
 def _follow_people(
@@ -167,11 +167,10 @@ def _follow_people(
     features, confidences = _judge_tracks(tracker, parameters)
     sealed_s = None if bout and bout.peak_s >= parameters.entry_activity_s else tracker.occupancy.sealed_s
     may_be_machine = sealed_s is not None and end_s - sealed_s < parameters.machine_for_s
-    # A walker's laps can look like breathing, but never surely.
-    if tracker.motion.is_walking(end_s) and confidences.max(initial=0) < _SURE_BESIDE_WALKER:
-        known = {person.track for person in tracker.people if person.presence > 0.5}
+    if tracker.motion.is_walking(end_s) and confidences.max(initial=0) < SURE_BESIDE_WALKER:
+        known = {person.track for person in tracker.people if person.is_present}
         confidences = confidences ** np.array([2 - (track.number in known) for track in tracker.tracks.ranked])
-    gated = confidences * (ids_shown and tracker.occupancy.detected > 0.5 and not may_be_machine)
+    gated = confidences * (ids_shown and tracker.occupied_probability > 0.5 and not may_be_machine)
     paused = [person.track for person in tracker.people if person.pause]
     detections = detect_people(tracker.tracks, gated, paused, recent, setup.settings, parameters)
     evidence = PeopleEvidence(
@@ -188,7 +187,7 @@ def _follow_people(
     people = update_people(tracker.people, tracker.ids_given, evidence, setup.classify, parameters)
     tracker = replace(tracker, people=people.tracked, ids_given=people.ids_given, people_updated_s=end_s)
     if people.ended:
-        present = sum(one.presence > 0.5 and end_s - one.detected_s < LONGEST_STEP_S for one in people.tracked)
+        present = sum(one.is_present and end_s - one.detected_s < LONGEST_STEP_S for one in people.tracked)
         tracker = replace(tracker, tracks=restore_count(tracker.tracks, present))
     if tracker.occupied_probability < 0.5 and not setup.settings.people:
         tracker = replace(tracker, people=())

@@ -1,6 +1,7 @@
 """Data association: which detection is which tracked person."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -8,8 +9,9 @@ from scipy.optimize import linear_sum_assignment
 from multibreath._separation.phasors import half_width_bpm
 from multibreath._tracking.detections import Detection
 from multibreath._tracking.person import PeopleEvidence, TrackedPerson
+from multibreath._tracking.tracks import Track, Tracks
 
-_SAME_SIGNATURE, _SAME_RATE_WIDTHS = 0.9, 1.0
+_SAME_SIGNATURE, _OTHER_SIGNATURE, _SAME_RATE_WIDTHS = 0.9, 0.7, 1.0
 _MIN_SIMILARITY, _GLIMPSED_WEIGHT = 0.3, 0.3
 
 
@@ -24,15 +26,37 @@ def assign_detections(people: list[TrackedPerson], evidence: PeopleEvidence) -> 
     return {people[row].id: evidence.detections[column] for row, column in pairs if merits[row, column] > 0}
 
 
+def release_tracks(people: tuple[TrackedPerson, ...], tracks: Tracks) -> tuple[TrackedPerson, ...]:
+    """A track that has lost its person drifts to any other peak, and must not take their identity along."""
+    by_number = {track.number: track for track in tracks.ranked}
+
+    def has_drifted(person: TrackedPerson) -> bool:
+        if person.status == "breathing" or (track := by_number.get(person.track)) is None:
+            return False
+        elsewhere = person.watch is not None and _measure_overlap(person, track) < _OTHER_SIGNATURE
+        return elsewhere or _measure_rate_gap(person, track) > _SAME_RATE_WIDTHS
+
+    return tuple(replace(person, track=0) if has_drifted(person) else person for person in people)
+
+
+def _measure_rate_gap(person: TrackedPerson, track: Track) -> float:
+    """In half widths of the person's passband."""
+    return abs(track.rate_bpm - person.rate_bpm) / half_width_bpm(person.rate_bpm)
+
+
+def _measure_overlap(person: TrackedPerson, track: Track) -> float:
+    """The cosine similarity of their spatial signatures; 0 if the person's is unknown."""
+    if person.watch is None:
+        return 0.0
+    own, other = person.watch.signature, track.signature
+    return abs(float(own @ other)) / (float(np.linalg.norm(own) * np.linalg.norm(other)) + 1e-12)
+
+
 def _similarity(person: TrackedPerson, detection: Detection, evidence: PeopleEvidence) -> float:
     track = detection.track
     if not (detection.likely or person.pause or track.number == person.track):
         return 0.0
-    gap = abs(track.rate_bpm - person.rate_bpm) / half_width_bpm(person.rate_bpm)
-    overlap = 0.0
-    if person.watch:
-        own, other = person.watch.signature, track.signature
-        overlap = abs(float(own @ other)) / (float(np.linalg.norm(own) * np.linalg.norm(other)) + 1e-12)
+    gap, overlap = _measure_rate_gap(person, track), _measure_overlap(person, track)
     similarity = math.exp(-0.5 * gap**2) + overlap**4
     if person.pause:
         start_s, motion = person.pause.start_s, evidence.motion

@@ -41,8 +41,10 @@ from multibreath._tracking.person import OpenPause, PeopleEvidence, TrackedPerso
 from multibreath._tracking.watch import extend_watch, improve_watch, start_watch
 
 LEAST_PRESENCE_FOR_PAUSE = 0.2  # somebody who was only glimpsed is more likely to have been a false positive
+SURE_BESIDE_WALKER = 0.8  # a walker's laps can look like breathing, but never with this confidence
 _SAME_PAUSE_WITHIN_S = 8.0
 _CLEAR_OF_BOUT_S = 5.0  # any sooner, the power of the last breath still holds the movement
+_MAP_LAG_S = 60.0  # the rate map goes on showing a faint person for this long after they have stopped
 _TURN_LEAD_S = 3.0  # breathing that is lost this soon after a movement was lost in it
 _TURNED_UNDER_LOG_ODDS, _LOST_UNDER_LOG_ODDS = -1.5, -2.0
 _NOISY_FROM = 0.08  # with so much noise, a few shallow breaths look like none
@@ -81,7 +83,7 @@ def update_people(
     taken_s = [person.pause.start_s for person in people if person.pause]
     for id_, doubt in sorted(doubts.items(), key=lambda item: -item[1].log_odds):
         start_s, is_pause = doubt.candidate.start_s, _is_pause(doubt, parameters)
-        alone = not any(one.presence > 0.5 and one.first_s < start_s for one in people if one.id != id_)
+        alone = not any(one.is_present and one.first_s < start_s for one in people if one.id != id_)
         turned = alone and not is_pause and _ends_in_turn(start_s, evidence.motion, parameters)
         if turned or any(abs(start_s - other_s) < _SAME_PAUSE_WITHIN_S for other_s in taken_s):
             known[id_] = replace(known[id_], watch=None)
@@ -127,7 +129,7 @@ def apply_bout(people: tuple[TrackedPerson, ...], bout: Bout, parameters: Parame
     """
     missing = [person for person in people if not (person.pause or has_breathed_since(person, bout))]
     lost = [person for person in missing if person.detected_s >= bout.start_s - SHORTEST_PAUSE_S]
-    explained, after = any(person.presence > 0.5 for person in lost), {}
+    explained, after = any(person.is_present for person in lost), {}
     for person in missing:
         left = exit_probability(bout, parameters) * (_LEFT_TOO if explained and person not in lost else 1)
         hidden = parameters.hidden_by_turn if person in lost else 1 - left
@@ -148,7 +150,7 @@ def _judge(
 ) -> _Doubt | None:
     if person.pause or not person.watch or not (candidate := find_candidate(person.watch.history, person.rate_bpm)):
         return None
-    tracks, others = evidence.tracks, [other for other in people if other.id != person.id and other.presence > 0.5]
+    tracks, others = evidence.tracks, [other for other in people if other.id != person.id and other.is_present]
     own = next((track for track in tracks.ranked if track.number == person.track), None)
     numbers = {person.track, *(other.track for other in others)}
     # Somebody who stopped leaves the rate map. Somebody who turned stays on it, if in another track.
@@ -194,7 +196,8 @@ def _continue_pause(
     undisturbed = motion.walked_s < pause.start_s
     short = undisturbed and end_s - pause.start_s < parameters.longest_apnoea_s + SHORTEST_PAUSE_S
     resumed_s = find_resumption(watch.history, person.rate_bpm, pause.usual, soon=short) if watch else None
-    if motion.is_walking(end_s) or end_s - evidence.span_start_s < START_UP_S:
+    beside_walker = motion.is_walking(end_s) and detection is not None and detection.confidence < SURE_BESIDE_WALKER
+    if beside_walker or end_s - evidence.span_start_s < START_UP_S:
         detection = None  # a walker, or a short span, makes chance peaks
     if resumed_s is not None and (short or detection):
         return _resume(person, pause, resumed_s)
@@ -216,9 +219,8 @@ def _is_found_elsewhere(person: TrackedPerson, detection: Detection, evidence: P
     """Whether the rate map is sure of breathing that their own filter need not show."""
     assert person.pause is not None
     sure = detection.plain and detection.track.log_odds > 1 and detection.track.mean_count > _LEAST_MEAN_COUNT
-    # The rate map goes on showing a faint person for a while after they have stopped.
     fresh = detection.track.number != person.track or evidence.span_start_s > person.pause.start_s
-    return sure and (fresh or evidence.tracks.updated_s - person.pause.start_s > 60)
+    return sure and (fresh or evidence.tracks.updated_s - person.pause.start_s > _MAP_LAG_S)
 
 
 def _resume(person: TrackedPerson, pause: OpenPause, resumed_s: float) -> tuple[TrackedPerson, Pause]:

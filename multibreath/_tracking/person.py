@@ -41,7 +41,7 @@ class OpenPause:
 class TrackedPerson:
     """
     Attributes:
-        track: The number of the track that has them, or had them last.
+        track: The number of the track that has them, or had them last and is still like them; else 0.
         first_s, detected_s: When they were first and last detected breathing.
         plain_s: When a breath of theirs last stood plainly above the noise.
         confidence: Their track's, then.
@@ -64,6 +64,10 @@ class TrackedPerson:
     pause: OpenPause | None = None
     in_doubt: bool = False
     strayed: bool = False
+
+    @property
+    def is_present(self) -> bool:
+        return self.presence > 0.5
 
 
 class PeopleEvidence(NamedTuple):

@@ -59,7 +59,10 @@ class TrackerState:
 
 
 def settle_bout(state: TrackerState, bout: Bout, parameters: Parameters) -> TrackerState:
-    """Drop the signal before a bout that may have changed who is in the room, so that only what follows it counts."""
+    """Drop the signal before a bout in which somebody may have left, so that only what follows it counts."""
+    present = [person for person in state.people if person.is_present or person.pause]
+    if present and all(has_breathed_since(person, bout) for person in present):
+        return replace(state, people=apply_bout(state.people, bout, parameters))
     walked = bout.peak_s >= parameters.entry_activity_s
     stayed = state.staying > 0.5
     state = replace(state, people=apply_bout(state.people, bout, parameters))

@@ -105,12 +105,13 @@ def confidence_features(
 ) -> np.ndarray:
     """Shaped (track, feature), as named by `CONFIDENCE_FEATURES`.
 
-    `rank_vacant` says that somebody's breathing is missing. A chance peak must not inherit their rank's evidence.
+    `rank_vacant` says that somebody's breathing is missing. Only a peak that is likely by itself may then
+    inherit their rank's evidence, as theirs is after a change of rate.
     """
     count = len(tracks.ranked)
     rates_bpm, latest, own = np.array([(t.rate_bpm, t.log_odds, t.mean_count) for t in tracks.ranked]).reshape(-1, 3).T
     own, rank = logit(np.clip([own, tracks.rank_means[:count]], 0.02, 0.96))
-    rank = np.minimum(rank, own) if rank_vacant else rank
+    rank = np.minimum(rank, np.maximum(own, (own + latest) / 2)) if rank_vacant else rank
     nearness = np.exp(-0.5 * ((rates_bpm - rates_bpm[:, None]) / _SPLIT_WITHIN_BPM) ** 2)
     split = np.tril(nearness, -1).max(axis=1, initial=0) * max(1 - span_s / _SPLIT_RESOLVED_IN_S, 0)
     features = np.ones((count, len(CONFIDENCE_FEATURES)))

@@ -126,4 +126,4 @@ def _name_room(tracker: TrackerState) -> str:
 
 def _is_shown(person: TrackedPerson) -> bool:
     """The tracker remembers those who have probably gone, in case they have not."""
-    return person.status != "undetected" or person.presence > 0.5
+    return person.status != "undetected" or person.is_present
