@@ -60,20 +60,16 @@ class TrackerState:
 
 def settle_bout(state: TrackerState, bout: Bout, parameters: Parameters) -> TrackerState:
     """Drop the signal before a bout in which somebody may have left, so that only what follows it counts."""
-    present = [person for person in state.people if person.is_present or person.pause]
-    if present and all(has_breathed_since(person, bout) for person in present):
-        return replace(state, people=apply_bout(state.people, bout, parameters))
-    walked = bout.peak_s >= parameters.entry_activity_s
-    stayed = state.staying > 0.5
+    breathed = [has_breathed_since(person, bout) for person in state.people if person.is_present or person.pause]
     state = replace(state, people=apply_bout(state.people, bout, parameters))
-    lost, breathing = stayed and state.staying < 0.5, any(has_breathed_since(person, bout) for person in state.people)
-    sealed = state.occupancy.sealed_s is not None
-    if sealed or bout.peak_s >= parameters.walk_activity_s or lost:
-        faint = any(person.status == "breathing" for person in state.people)
-        prior = _SURE_PRIOR if breathing else (_SURE_PRIOR + OCCUPIED_PRIOR) / 2 if faint else OCCUPIED_PRIOR
-        occupancy = restart_occupancy(state.occupancy, prior if walked or lost else None)
-        return replace(state, span_start_s=bout.end_s, occupancy=occupancy)
-    return state
+    all_stayed, lost = bool(breathed) and all(breathed), bool(breathed) and state.staying < 0.5
+    if all_stayed or not (lost or state.occupancy.sealed_s is not None or bout.peak_s >= parameters.walk_activity_s):
+        return state
+    faint = any(person.status == "breathing" for person in state.people)
+    prior = _SURE_PRIOR if any(breathed) else (_SURE_PRIOR + OCCUPIED_PRIOR) / 2 if faint else OCCUPIED_PRIOR
+    walked = bout.peak_s >= parameters.entry_activity_s
+    occupancy = restart_occupancy(state.occupancy, prior if walked or lost else None)
+    return replace(state, span_start_s=bout.end_s, occupancy=occupancy)
 
 
 def change_links(state: TrackerState, signal: RoomSignal, parameters: Parameters) -> TrackerState:
