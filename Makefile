@@ -3,18 +3,20 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST ?= .venv-lowest
 
-.PHONY: demo test test-training test-lowest test-home-assistant lint samples
+.PHONY: demo test test-slow test-lowest test-home-assistant lint samples
 
 demo: $(VENV)/.installed
 	$(BIN)/multibreath demo
 
-# One more process than two cores, since the service's tests mostly wait.
+# One more process than two cores, since the service's tests mostly wait. The tests start the command line hundreds of
+# times, which would compile it each time where Python is told to write no bytecode.
 test: $(VENV)/.installed-dev
+	$(BIN)/python -m compileall -q multibreath
 	$(BIN)/pytest -n 3 --dist worksteal
 
-# A small rebuild of every model. It needs the training extra.
-test-training: $(VENV)/.installed-dev
-	TEST_REBUILD=1 $(BIN)/pytest tests/test_training.py
+# The floors on the real recordings, and a small rebuild of every model, which needs the training extra.
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal -m slow tests/test_training.py tests/test_real_recordings.py
 
 # Home Assistant needs a newer Python than this project does, so it gets an environment of its own, outside the tree.
 HOME_ASSISTANT ?= 2026.12.2

@@ -47,6 +47,7 @@ COMPOSITE_LIMITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FLOORS)
 def test_accuracy_holds(shared, name):
     with parallel_config("sequential"):
@@ -56,6 +57,7 @@ def test_accuracy_holds(shared, name):
     assert name != "manikin" or figures["mae"] <= 0.08
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COMPOSITE_LIMITS)
 def test_accuracy_holds_on_composites(shared, name):
     cases, floors, ceilings = COMPOSITE_LIMITS[name]

@@ -1,4 +1,3 @@
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -19,7 +18,7 @@ MODELS = Path(__file__).parents[1] / "models"
 NEEDS_TORCH = 'training needs torch: pip install ".[training]"'
 
 
-@pytest.mark.skipif("TEST_REBUILD" not in os.environ, reason="it takes minutes: run make test-training")
+@pytest.mark.slow
 def test_a_small_rebuild_gives_models_of_the_shipped_shape_and_resumes(tmp_path):
     pytest.importorskip("torch", reason=NEEDS_TORCH)
     out, work = tmp_path / "out", tmp_path / "work"
