@@ -14,9 +14,9 @@ test: $(VENV)/.installed-dev
 	$(BIN)/python -m compileall -q multibreath
 	$(BIN)/pytest -n 3 --dist worksteal
 
-# The floors on the real recordings, and a small rebuild of every model, which needs the training extra.
+# The pages in a browser, a cluster, the floors on the real recordings, and a small rebuild of every model.
 test-slow: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal -m slow tests/test_training.py tests/test_real_recordings.py
+	$(BIN)/pytest -n 3 --dist worksteal -m slow
 
 # Home Assistant needs a newer Python than this project does, so it gets an environment of its own, outside the tree.
 HOME_ASSISTANT ?= 2026.12.2

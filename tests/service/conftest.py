@@ -3,6 +3,11 @@ import pytest
 from tests.service.browser import chromium, new_page
 
 
+def pytest_itemcollected(item):
+    if "browser" in item.fixturenames:
+        item.add_marker("slow")
+
+
 @pytest.fixture(autouse=True)
 def patient_trainer(monkeypatch):
     """A slow machine must not look like a dead sensor."""

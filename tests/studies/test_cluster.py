@@ -13,6 +13,7 @@ from multibreath import MultibreathError
 from multibreath._studies.workers import run_tasks, use_cluster
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
 
 
 def local_cluster(**options):

@@ -23,6 +23,7 @@ def history(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_a_capture_becomes_one_page_for_screen_and_paper(cli, tmp_path):
     people = (Occupant(rate_bpm=14, reflection=0.1, pauses=((150, 20),)),)
     scene = Scene(duration_s=400, people=people, radio=Radio(packet_rate_hz=10, snr_db=30, gaps=((260, 60),)))

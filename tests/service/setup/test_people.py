@@ -45,6 +45,7 @@ def test_outputs_are_added_by_name_and_a_removed_room_leaves_them_and_the_keys(e
     assert list(api.service.outputs.outboxes) == ["ntfy:family"] and token not in api.file.read_text()
 
 
+@pytest.mark.slow
 def test_a_wrong_key_output_or_zone_changes_nothing(editing):
     api = editing(HOME)
     for verb, path, body, status, complaint in [

@@ -87,6 +87,7 @@ def test_each_night_is_summarised(api):
     assert api.json("/api/rooms/idle/nights") == {"nights": [], "pending": 0}
 
 
+@pytest.mark.slow
 def test_the_page_shows_the_trend_and_leads_to_each_report(api):
     with chromium() as browser, new_page(browser) as page:
         page.goto(f"{api.url}/nights?room=bed")
