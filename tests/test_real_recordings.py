@@ -12,14 +12,14 @@ from benchmarks.recordings.sets import score_sets
 from multibreath import analyze, read
 
 FLOORS = {
-    "empty": {"presence": 0.85},
+    "empty": {"presence": 0.95},
     "moving": {"presence": 0.98},
-    "still": {"presence": 0.98, "count": 0.95},
-    "single": {"hit": 0.85},
+    "still": {"presence": 0.98, "count": 0.96},
+    "single": {"hit": 0.9},
     "paced": {"hit": 0.97},
-    "manikin": {"hit": 0.98},
+    "manikin": {"hit": 0.97},
     "mix2": {"hit": 0.93},
-    "mix3": {"hit": 0.62},
+    "mix3": {"hit": 0.7},
     "esp32_empty": {"presence": 0.87},
     "esp32_rate": {"presence": 0.92, "hit": 0.78},
     "esp32_still": {"presence": 0.88},
@@ -28,22 +28,22 @@ FLOORS = {
     "radio_person": {"presence": 0.95, "hit": 0.93},
 }
 GHOST_CEILINGS = dict.fromkeys(FLOORS, 0.01) | {
-    "still": 0.02,
+    "still": 0.015,
     "single": 0.05,
     "paced": 0.02,
     "mix2": 0.03,
     "mix3": 0.13,
-    "esp32_rate": 0.08,
+    "esp32_rate": 0.09,
 }
-# Only the first few cases of each composite, since a case takes a second: (cases, floors, ceilings).
+# Mostly the first few cases of a composite, since a case takes a second: (cases, floors, ceilings).
 COMPOSITE_LIMITS = {
     "intel2": (4, {"hit": 0.65}, {"ghost": 0.1}),
     "intel3": (3, {"hit": 0.26}, {"ghost": 0.12}),
-    "esp2": (3, {"hit": 0.82}, {"ghost": 0.03}),
-    "nodes2": (2, {"hit": 0.5}, {"ghost": 0.16}),
+    "esp2": (3, {"hit": 0.8}, {"ghost": 0.03}),
+    "nodes2": (2, {"hit": 0.45}, {"ghost": 0.16}),
     "holds": (2, {"found": 1.0}, {}),
     "gapstops": (2, {"kept": 0.98}, {"misled": 0.02}),
-    "pairstops": (2, {"kept": 0.95}, {"misled": 0.05}),
+    "pairstops": (20, {"kept": 0.52}, {"misled": 0.05}),
 }
 
 

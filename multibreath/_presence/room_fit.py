@@ -14,7 +14,7 @@ from multibreath._presence.view import LINK_COLUMNS, LINK_SHAPE, LOG_ODDS, LOUDN
 MAX_SAMPLES = 2000
 RATE_WIDTH = 0.12  # in log rate
 FEWEST_SAMPLES_OF_A_BREATHER = 3
-_LOUDER_BY = 0.6  # in log power, than a breather who is ignored
+_LOUDER_BY = 0.8  # in log power, than a breather who is ignored: somebody's harmonic at their rate can double it
 # Log-odds of a breather, on the scale of `best_person_odds`, over which they begin to count.
 _IGNORED_LOG_ODDS, _PLAIN_LOG_ODDS = (-4.0, -1.0), (-2.0, 0.5)
 _PLAIN_WALKING_SHARES = (0.1, 0.3)

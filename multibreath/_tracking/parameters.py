@@ -47,9 +47,6 @@ class Parameters:
 
     # Rates are reported from this probability up, unless the user says otherwise.
     min_confidence: float = 0.5
-    # A real person's wandering rate splits into two peaks more often than a simulated one's, until the span is long
-    # enough to show that they are coherent. This is what the weaker peak loses of its log-odds at first.
-    split_penalty: float = 2.0
     # False positives seldom stay confident for this long.
     established_in_s: float = 15.0
     # A partner who is no longer detected beside somebody who is: the doubt about them doubles this often.

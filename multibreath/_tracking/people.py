@@ -230,7 +230,8 @@ def _resume(person: TrackedPerson, pause: OpenPause, resumed_s: float) -> tuple[
     if pause.before is not None:
         history = pause.before.select(pause.before.time_s < pause.start_s).join(history)
     watch, ended = replace(person.watch, history=history), _report_pause(person, pause, resumed_s)
-    return replace(person, status="undetected", detected_s=history.end_s, watch=watch, pause=None), ended
+    person = replace(person, status="undetected", detected_s=history.end_s, resumed_s=resumed_s)
+    return replace(person, watch=watch, pause=None), ended
 
 
 def _report_pause(person: TrackedPerson, pause: OpenPause, end_s: float) -> Pause:
@@ -268,9 +269,9 @@ def _follow(
         return replace(person, in_doubt=True)
     if person.watch and not ongoing and track.number == person.track:
         watch = improve_watch(person.watch, track, evidence)
-    else:  # what the new filter gives before a turn is not their usual breathing
+    else:  # what the new filter gives before a turn is not their usual breathing, and a pause must not be found twice
         since_s = doubt.candidate.start_s if doubt else max(evidence.span_start_s, evidence.motion.walked_s)
-        watch = start_watch(track, since_s, evidence)
+        watch = start_watch(track, max(since_s, person.resumed_s), evidence)
     return replace(person, rate_bpm=track.rate_bpm, track=track.number, watch=watch, in_doubt=False)
 
 

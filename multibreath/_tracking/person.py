@@ -44,6 +44,7 @@ class TrackedPerson:
         track: The number of the track that has them, or had them last and is still like them; else 0.
         first_s, detected_s: When they were first and last detected breathing.
         plain_s: When a breath of theirs last stood plainly above the noise.
+        resumed_s: When their last pause ended.
         confidence: Their track's, then.
         presence: The probability that they are real, and still in the room.
         watch: None once their filter cannot be trusted.
@@ -57,6 +58,7 @@ class TrackedPerson:
     first_s: float
     detected_s: float
     plain_s: float = NEVER_S
+    resumed_s: float = NEVER_S
     track: int = 0
     confidence: float = 0.0
     presence: float = 0.0

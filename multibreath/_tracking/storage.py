@@ -21,7 +21,7 @@ _TIMES = {
     Bout: ("start_s", "end_s"),
     Occupancy: ("evaluated_s", "sealed_s"),
     Tracks: ("updated_s",),
-    TrackedPerson: ("first_s", "detected_s", "plain_s"),
+    TrackedPerson: ("first_s", "detected_s", "plain_s", "resumed_s"),
     OpenPause: ("start_s",),
     BreathHistory: ("end_s",),
 }

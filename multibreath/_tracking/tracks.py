@@ -22,7 +22,6 @@ _MAX_ELAPSED_S = 40.0  # so that no late pass decides alone
 _MIN_SIMILARITY, _RESTORED_MEAN = 0.05, 0.8
 # Of a track's latest peak, its running mean and its rank's. A real person fades and changes track, but the count stays.
 _LOG_ODDS_SHARES = (0.1, 0.2, 0.7)
-_SPLIT_WITHIN_BPM, _SPLIT_RESOLVED_IN_S = 2.5, 150.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,23 +99,18 @@ def restore_count(tracks: Tracks, count: int) -> Tracks:
     return replace(tracks, rank_means=means)
 
 
-def confidence_features(
-    tracks: Tracks, span_s: float, activity_s: float, parameters: Parameters, *, rank_vacant: bool
-) -> np.ndarray:
+def confidence_features(tracks: Tracks, activity_s: float, parameters: Parameters, *, rank_vacant: bool) -> np.ndarray:
     """Shaped (track, feature), as named by `CONFIDENCE_FEATURES`.
 
     `rank_vacant` says that somebody's breathing is missing. Only a peak that is likely by itself may then
     inherit their rank's evidence, as theirs is after a change of rate.
     """
     count = len(tracks.ranked)
-    rates_bpm, latest, own = np.array([(t.rate_bpm, t.log_odds, t.mean_count) for t in tracks.ranked]).reshape(-1, 3).T
+    latest, own = np.array([(track.log_odds, track.mean_count) for track in tracks.ranked]).reshape(-1, 2).T
     own, rank = logit(np.clip([own, tracks.rank_means[:count]], 0.02, 0.96))
     rank = np.minimum(rank, np.maximum(own, (own + latest) / 2)) if rank_vacant else rank
-    nearness = np.exp(-0.5 * ((rates_bpm - rates_bpm[:, None]) / _SPLIT_WITHIN_BPM) ** 2)
-    split = np.tril(nearness, -1).max(axis=1, initial=0) * max(1 - span_s / _SPLIT_RESOLVED_IN_S, 0)
     features = np.ones((count, len(CONFIDENCE_FEATURES)))
     features[:, 1] = np.array(_LOG_ODDS_SHARES) @ [latest.clip(MIN_LOG_ODDS, 7), own, rank]
-    features[:, 1] -= parameters.split_penalty * split
     features[:, 2] = max(activity_s / parameters.moving_activity_s - 1, 0)
     return features
 

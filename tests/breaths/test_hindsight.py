@@ -71,10 +71,10 @@ def test_somebody_who_becomes_clear_late_has_a_rate_before():
 
 def test_a_passing_false_positive_goes():
     def add_tracks(end_s, log_odds):
-        return np.maximum(log_odds, 4) if 140 <= end_s < 160 else log_odds
+        return np.maximum(log_odds, 4) if 120 <= end_s < 140 else log_odds
 
     moments = visit()[0]
-    assert any(len(one.tracker.tracks.ranked) > 1 for one in moments if 140 <= one.reading.end_s < 160)
+    assert any(len(one.tracker.tracks.ranked) > 1 for one in moments if 120 <= one.reading.end_s < 140)
     assert max(len(one.people) for one in smooth_changed(moments, add_tracks)) == 1
 
 

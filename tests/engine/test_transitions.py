@@ -110,7 +110,7 @@ def scene(shared):
     return lambda name, **options: list(analyze(shared / "faults" / "scenes" / f"{name}.csv.gz", **options))
 
 
-@pytest.mark.parametrize(("name", "rate_bpm"), [("sudden-14-to-30", 30)])
+@pytest.mark.parametrize(("name", "rate_bpm"), [("sudden-14-to-24", 24), ("sudden-14-to-30", 30), ("sudden-real", 30)])
 def test_a_sudden_rise_is_one_person_at_the_new_rate(scene, name, rate_bpm):
     readings = scene(name)
     assert {person.id for one in readings for person in one.people} == {1}

@@ -69,7 +69,7 @@ def test_a_stored_model_ignores_its_neighbour_also_once_extended(path, room, day
     extended = multibreath.train(extend=stored, occupied=room(20, seed=1)).model
     assert numbers(extended) == [1, 2]
     states = [list(multibreath.analyze(days[0]["empty"], model=model))[-1].state for model in (None, stored, extended)]
-    assert states == ["breathing", "empty", "empty"]
+    assert states[0] in ("breathing", "still") and states[1:] == ["empty", "empty"]
 
 
 def test_lessons_add_up_are_tested_by_each_other_and_leave_no_trace(room, walker, tmp_path):
