@@ -33,7 +33,8 @@ def release_tracks(people: tuple[TrackedPerson, ...], tracks: Tracks) -> tuple[T
     def has_drifted(person: TrackedPerson) -> bool:
         if person.status == "breathing" or (track := by_number.get(person.track)) is None:
             return False
-        elsewhere = person.watch is not None and _measure_overlap(person, track) < _OTHER_SIGNATURE
+        # Somebody who is only undetected may have turned, which changes their signature.
+        elsewhere = bool(person.pause and person.watch) and _measure_overlap(person, track) < _OTHER_SIGNATURE
         return elsewhere or _measure_rate_gap(person, track) > _SAME_RATE_WIDTHS
 
     return tuple(replace(person, track=0) if has_drifted(person) else person for person in people)
