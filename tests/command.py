@@ -7,8 +7,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-from joblib.externals.loky import get_reusable_executor
-
 _TIMEOUT_S = 300
 # Imports are most of a short command's time, so its process is forked from one that has them.
 _FORKS = multiprocessing.get_context("forkserver")
@@ -36,6 +34,9 @@ def run_command(*arguments, cwd=".", **options):
 
 
 def _main(arguments, cwd, environment, outputs):
+    # Not at the top: NumPy must load after conftest.py has limited its threads.
+    from joblib.externals.loky import get_reusable_executor
+
     from multibreath._cli.app import main
 
     os.chdir(cwd)

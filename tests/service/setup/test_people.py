@@ -4,7 +4,7 @@ import tomllib
 
 import pytest
 
-from tests.service.browser import chromium, new_page
+from tests.service.browser import new_page
 from tests.service.harness import TOKEN, Client
 from tests.service.outputs.servers import receiver
 from tests.service.setup.test_setup_page import fill, look, press
@@ -45,7 +45,6 @@ def test_outputs_are_added_by_name_and_a_removed_room_leaves_them_and_the_keys(e
     assert list(api.service.outputs.outboxes) == ["ntfy:family"] and token not in api.file.read_text()
 
 
-@pytest.mark.slow
 def test_a_wrong_key_output_or_zone_changes_nothing(editing):
     api = editing(HOME)
     for verb, path, body, status, complaint in [
@@ -63,8 +62,8 @@ def test_a_wrong_key_output_or_zone_changes_nothing(editing):
 
 
 @pytest.fixture
-def page():
-    with chromium() as browser, new_page(browser, timezone_id="Pacific/Auckland") as page:
+def page(browser):
+    with new_page(browser, timezone_id="Pacific/Auckland") as page:
         yield page
 
 
