@@ -27,6 +27,7 @@ WITHOUT_PDH_FILE = "without-pdh.model"  # kept in the work folder, for the bench
 _DURATIONS_S = (40, 60, 60, 100, 100, 160, 220)
 _EXCESS = FEATURE_NAMES.index("baseline_excess")
 _LEAST_EXCESS = 2.0  # standard deviations
+_COST_OF_A_MISS = 1.4  # against a false positive's
 
 
 class Evaluation(NamedTuple):
@@ -49,8 +50,10 @@ def train_forest(
     features = features * [name not in without for name in FEATURE_NAMES]
     # That a room has a baseline at all only says that it read empty before, which must not keep it so.
     features[:, _EXCESS] = np.maximum(features[:, _EXCESS], _LEAST_EXCESS)
-    weights = weights / np.where(occupied, weights[occupied].sum(), weights[~occupied].sum())
-    forest = RandomForestClassifier(80, min_samples_leaf=30, max_features=0.3, max_samples=0.5, random_state=seed)
+    weights = weights / np.where(occupied, weights[occupied].sum() / _COST_OF_A_MISS, weights[~occupied].sum())
+    # A count, since scikit-learn 1.9 takes a fraction to be of the weights' sum.
+    drawn = len(features) // 2
+    forest = RandomForestClassifier(80, min_samples_leaf=30, max_features=0.3, max_samples=drawn, random_state=seed)
     forest.set_params(n_jobs=jobs).fit(features, occupied, weights)
     counts = {"empty": int((~occupied).sum()), "occupied": int(occupied.sum())}
     return PresenceModel(Forest.from_sklearn(forest), {"data": "simulated", "seed": seed, **counts})
