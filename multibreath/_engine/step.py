@@ -98,7 +98,8 @@ def step(
     parameters, end_s = setup.parameters, signal.end_s
     if not are_same_runs(state.tracker.links, signal):
         state = replace(state, tracker=change_links(state.tracker, signal, parameters), space=None)
-    levels = measure_motion(signal, parameters)
+    breathing = any(person.status == "breathing" for person in state.tracker.people)
+    levels = measure_motion(signal, parameters, breathing=breathing)
     before, tracker = state.tracker, _follow_motion(state.tracker, signal, levels, parameters)
     state = replace(state, tracker=tracker, space=state.space if tracker.span_start_s == before.span_start_s else None)
     result = StepResult(tracker.motion.is_moving(end_s))

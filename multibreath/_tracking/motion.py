@@ -18,6 +18,7 @@ _MEMORY_S = 10.0  # of the leaky integrator, so that a walker's crossings of the
 _MAX_LEVEL = 3.0  # so that one jump of the channel, however large, is no walk
 _SMOOTHEST_MOVEMENT = 4.0  # motion to roughness; deep breaths beside the antennas are smoother
 _WALKING_ROUGHNESS = 0.03
+_DEEPEST_BREATH = 2.5  # the most change that a breath makes, as a multiple of the median
 _LEAST_COHERENT_SHARE = 0.62  # of all change: a body's is over 0.8, and interference or garbage packets give about 0.45
 _NOTICED_WITHIN_S = 2.0
 _DELAY = 3  # samples; a level needs those after it, or movement at the end of a step would be missed
@@ -57,9 +58,13 @@ class Motion:
         return end_s - self.walked_s < SHORTEST_SPAN_S
 
 
-def measure_motion(signal: RoomSignal, parameters: Parameters) -> np.ndarray:
-    """For each sample, a level that is above 1 while somebody moves, on any link."""
-    levels = np.maximum.reduce([_measure_link(link, parameters) for link in signal.links.values()])
+def measure_motion(signal: RoomSignal, parameters: Parameters, *, breathing: bool) -> np.ndarray:
+    """For each sample, a level that is above 1 while somebody moves, on any link.
+
+    Breaths beside the link change it as much as a walker does, and their end would look like leaving. So while
+    somebody's `breathing` is detected, movement must exceed the link's usual change.
+    """
+    levels = np.maximum.reduce([_measure_link(link, parameters, breathing) for link in signal.links.values()])
     return np.concatenate([np.zeros(_DELAY), levels[:-_DELAY]])
 
 
@@ -104,7 +109,7 @@ def exit_probability(bout: Bout, parameters: Parameters) -> float:
     return float(np.interp(bout.peak_s, (entry_s / 2, entry_s, parameters.walk_activity_s), (0, 0.05, 0.6)))
 
 
-def _measure_link(link: LinkSignal, parameters: Parameters) -> np.ndarray:
+def _measure_link(link: LinkSignal, parameters: Parameters, breathing: bool) -> np.ndarray:
     # A body changes neighbouring subcarriers alike and noise does not, so their covariance leaves the noise out.
     channel = link.channel(0)
     pairs = channel[1:] + channel[:-1]
@@ -115,8 +120,8 @@ def _measure_link(link: LinkSignal, parameters: Parameters) -> np.ndarray:
     change = np.sqrt(np.abs(covariances)).take(np.arange(len(channel)) - 2, mode="clip")
     coherent = change > _LEAST_COHERENT_SHARE * link.motion
     change = np.minimum(change, _SMOOTHEST_MOVEMENT * link.roughness)
-    received = change[link.received]
-    floor = np.partition(received, len(received) // 5)[len(received) // 5]
+    received = np.sort(change[link.received])
+    floor, usual = received[len(received) // 5], received[len(received) // 2]
     threshold = max(parameters.faintest_motion, parameters.motion_to_floor * floor)
     thresholds = np.where(link.roughness > _WALKING_ROUGHNESS, min(threshold, parameters.walking_motion), threshold)
-    return change / thresholds * (link.received & coherent)
+    return change / np.maximum(thresholds, breathing * _DEEPEST_BREATH * usual) * (link.received & coherent)
