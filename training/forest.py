@@ -27,7 +27,7 @@ WITHOUT_PDH_FILE = "without-pdh.model"  # kept in the work folder, for the bench
 _DURATIONS_S = (40, 60, 60, 100, 100, 160, 220)
 _EXCESS = FEATURE_NAMES.index("baseline_excess")
 _LEAST_EXCESS = 2.0  # standard deviations
-_COST_OF_A_MISS = 1.4  # against a false positive's
+_COST_OF_A_MISS = 1.25  # against a false positive's
 
 
 class Evaluation(NamedTuple):

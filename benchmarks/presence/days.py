@@ -12,12 +12,12 @@ from multibreath._physics.simulator import Simulator
 from multibreath._presence.model import stored_of
 from multibreath._presence.room_fit import RoomFit, Weights
 
-HEADER = ("Room", "Model", "False occupancies a day", "Minutes of them", "Night read as empty", "Visits read as empty")
+HEADER = ("People", "Model", "False occupancies a day", "Minutes of them", "Night read as empty", "Visits read as empty")
 
 _HOUR_S = 3600.0
 _NIGHT_H, _VISITS_H = (11.0, 19.0), ((1.0, 1.5), (6.0, 7.0), (21.0, 21.5))  # after noon
 _GRACE_S = 120.0  # after somebody has left
-_NIGHT_UNREST, _SHAPES = 0.002, 4
+_NIGHT_UNREST, _SHAPES = 0.02, 4
 _RADIO = Radio(antennas=1, subcarriers=26, carrier_hz=2.437e9, packet_rate_hz=8, snr_db=30, gain_steps_per_min=0.2)
 
 
@@ -31,7 +31,7 @@ class Day:
     seed: int
 
 
-DAYS = (Day("25 times livelier by day", 25, 0.015, 2), Day("Steady", 1, 0.015, 1))
+DAYS = (Day("Ordinary", 25, 0.05, 1), Day("Faint", 25, 0.02, 2))
 MODELS = ("unattended", "forest alone", "trained")
 
 

@@ -11,12 +11,14 @@ from multibreath._presence.view import LINK_SHAPE, SLOW_CHANGE
 
 # Time constants. The mean follows the hour, while the variance remembers that day and night differ.
 _MEAN_S, _VARIANCE_S, _SHAPE_S = 900.0, 86400.0, 60.0
-_KNOWN_AFTER_S = 30.0
+_KNOWN_AFTER_S = 10.0
 # A young level that drops by this much in log variance was learnt from a still person who had been missed.
 _YOUNG_S, _DROP = 1800.0, 0.7
 # In log variance: the excess counts from the first figure above the mean, and for at most the second.
 _MARGIN, _MOST_EXCESS = 0.3, 1.5
 _HALF_TRUSTED_VARIANCE = 0.3
+# An empty room may be quieter than this for a while, but the next room alone can raise it this far.
+_QUIETEST = (-12.0, -np.inf)
 
 
 class LevelEstimate(NamedTuple):
@@ -28,7 +30,7 @@ class LevelEstimate(NamedTuple):
 
     def excess(self, slow_change: np.ndarray) -> float:
         """How far both measures stand above the empty level. It counts for less where that level varies."""
-        above = np.clip(np.min(slow_change - self.mean) - _MARGIN, 0, _MOST_EXCESS)
+        above = np.clip(np.min(slow_change - np.maximum(self.mean, _QUIETEST)) - _MARGIN, 0, _MOST_EXCESS)
         return float(self.trust * np.nan_to_num(above) / (1 + self.variance.mean() / _HALF_TRUSTED_VARIANCE))
 
 
