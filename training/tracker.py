@@ -16,6 +16,7 @@ from multibreath._tracking.people import LEAST_PRESENCE_FOR_PAUSE
 from training.episodes import Episode
 
 _RESTARTED_SHARE = 0.15
+_REAL_TO_SIMULATED_ODDS = 1.3  # that a doubtful track is a person, since simulated clutter is made hard on purpose
 _ENSEMBLE, _HIDDEN_UNITS, _WEIGHT_DECAY = 3, 24, 1.0
 _PRESENCE = PAUSE_FEATURES.index("presence")
 
@@ -23,7 +24,8 @@ _PRESENCE = PAUSE_FEATURES.index("presence")
 def fit_confidence(episodes: list[Episode]) -> Parameters:
     """A logistic regression, with no bounds on its weights."""
     features, real = map(np.array, zip(*(row for episode in episodes for row in episode.tracks), strict=True))
-    return Parameters(tuple(LogisticRegression(fit_intercept=False).fit(features, real).coef_[0].tolist()))
+    regression = LogisticRegression(fit_intercept=False, class_weight={True: _REAL_TO_SIMULATED_ODDS, False: 1})
+    return Parameters(tuple(regression.fit(features, real).coef_[0].tolist()))
 
 
 def train_pause_classifier(episodes: list[Episode], *, seed: int) -> Network:

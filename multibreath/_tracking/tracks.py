@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import expit, logit
 
 from multibreath._separation.peaks import MIN_EXPECTED_COUNT, MIN_LOG_ODDS, MapPeak, find_map_peaks
-from multibreath._separation.phasors import NARROW, WIDE, Spectra, half_width_bpm
+from multibreath._separation.phasors import NARROW, WIDE, Spectra, half_width_bpm, passband
 from multibreath._separation.rate_map import RateMap
 from multibreath._separation.sources import SeparatedSources
 from multibreath._settings import MAX_PEOPLE
@@ -20,6 +20,8 @@ MAX_TRACKS = MAX_PEOPLE + 1
 _COUNT_MEMORY_S, _FILTER_MEMORY_S = 60.0, 70.0
 _MAX_ELAPSED_S = 40.0  # so that no late pass decides alone
 _MIN_SIMILARITY, _RESTORED_MEAN = 0.05, 0.8
+# The rate map is too sure of weak lines in real clutter, and too doubtful of a real, uneven breather who stands out.
+_PURITY_WEIGHT, _USUAL_PURITY, _PURITY_SPAN_S = 1.5, 0.45, 75.0
 # Of a track's latest peak, its running mean and its rank's. A real person fades and changes track, but the count stays.
 _LOG_ODDS_SHARES = (0.1, 0.2, 0.7)
 
@@ -36,6 +38,7 @@ class Track:
         expected_count: Of its peak in the latest pass; 0 if it had none.
         log_odds: Of that peak.
         mean_count: The running mean of `expected_count`.
+        purity: The share of its filter's recent output that lies around its rate.
     """
 
     number: int
@@ -46,6 +49,7 @@ class Track:
     expected_count: float = 0.0
     log_odds: float = MIN_LOG_ODDS
     mean_count: float = 0.0
+    purity: float = _USUAL_PURITY
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +94,7 @@ def update_tracks(tracks: Tracks, sources: SeparatedSources, rate_map: RateMap, 
     kept = [one for one in after[1:MAX_TRACKS] if one.expected_count + one.mean_count >= MIN_EXPECTED_COUNT]
     counts = sorted([peak.expected_count for peak in peaks] + [0.0] * MAX_TRACKS, reverse=True)
     rank_means = tuple(mean + share * (count - mean) for mean, count in zip(tracks.rank_means, counts, strict=False))
-    return Tracks((after[0], *kept), rank_means, number, end_s)
+    return Tracks(_with_purity([after[0], *kept], space), rank_means, number, end_s)
 
 
 def restore_count(tracks: Tracks, count: int) -> Tracks:
@@ -111,6 +115,7 @@ def confidence_features(tracks: Tracks, activity_s: float, parameters: Parameter
     rank = np.minimum(rank, np.maximum(own, (own + latest) / 2)) if rank_vacant else rank
     features = np.ones((count, len(CONFIDENCE_FEATURES)))
     features[:, 1] = np.array(_LOG_ODDS_SHARES) @ [latest.clip(MIN_LOG_ODDS, 7), own, rank]
+    features[:, 1] += [_PURITY_WEIGHT * (track.purity - _USUAL_PURITY) for track in tracks.ranked]
     features[:, 2] = max(activity_s / parameters.moving_activity_s - 1, 0)
     return features
 
@@ -130,6 +135,15 @@ def _continue_track(track: Track, new: Track, share: float) -> Track:
         signature=track.signature + weight * (sign * new.signature - track.signature),
         mean_count=track.mean_count + share * new.expected_count,
     )
+
+
+def _with_purity(tracks: list[Track], space: Subspace) -> tuple[Track, ...]:
+    mixes = np.array([track.filter for track in tracks]) @ space.patterns
+    spectra = Spectra(mixes @ space.series[-samples_in(_PURITY_SPAN_S) :].T)
+    gains = passband(np.array([track.rate_bpm for track in tracks]), spectra.bins_bpm, np.array([WIDE]))
+    powers = np.abs(spectra.transforms) ** 2
+    purities = np.vecdot(powers, gains**2) / (powers.sum(axis=1) + 1e-12)
+    return tuple(replace(track, purity=purity) for track, purity in zip(tracks, purities.tolist(), strict=True))
 
 
 def _fit_wiener_filters(series: np.ndarray, peaks: list[MapPeak], space: Subspace, recency: np.ndarray) -> list[Track]:
