@@ -8,11 +8,13 @@ import pytest
 from datasets.channels.rooms import channel_room
 from multibreath import MultibreathError, Occupant, PresenceModel, Scene, analyze, simulate
 from multibreath._dsp.network import Network
+from multibreath._presence.features import FEATURE_NAMES
 from multibreath._separation.map_features import MAP_FEATURES, RATES_BPM
 from multibreath._separation.rate_map import MapNetwork
 from multibreath._tracking.parameters import Parameters
 from multibreath._tracking.pauses import PAUSE_FEATURES
 from training.cache import hash_code
+from training.forest import Evaluation, train_forest
 
 MODELS = Path(__file__).parents[1] / "models"
 NEEDS_TORCH = 'training needs torch: pip install ".[training]"'
@@ -41,6 +43,12 @@ def test_a_small_rebuild_gives_models_of_the_shipped_shape_and_resumes(tmp_path)
     again = subprocess.run(call, cwd=MODELS.parent, check=True, capture_output=True, text=True)
     assert again.stderr.count(", 0 still to simulate") == again.stderr.count("still to simulate") > 0
     assert "step" not in again.stderr and (out / "tracker.json").read_text() == first
+
+
+def test_the_forest_learns_from_rows_of_any_weight():
+    rows = np.random.default_rng(0).normal(size=(2000, len(FEATURE_NAMES))).astype(np.float32)
+    model = train_forest([Evaluation(row, row[0] > 0, 1e-3) for row in rows[:1500]], seed=0, jobs=1)
+    assert np.mean((model.chances(rows[1500:]) > 0.5) == (rows[1500:, 0] > 0)) > 0.9
 
 
 def test_the_cache_is_keyed_by_code_and_not_by_comments(tmp_path):

@@ -129,6 +129,13 @@ TRANSITIONS = {
         (_STOPPED, Occupant(rate_bpm=19, enter_s=190)),
         _check_stop_lasts,
     ),
+    "beside-link": Transition(
+        "A sleeper right beside the link stops",
+        "The stop is listed",
+        160,
+        (Occupant(rate_bpm=20, reflection=0.55, depth_mm=9, pauses=((100, 200),)),),
+        _check_stop_lasts,
+    ),
     "faster": Transition(
         "The rate jumps from 14 to 30 bpm",
         "The new rate, and no pause",

@@ -54,6 +54,11 @@ def test_a_still_person_stands_above_the_empty_room_but_only_on_the_same_link():
     assert calibration.baseline_excess(["link"], [2]) > 4
 
 
+def test_a_change_that_the_next_room_could_make_is_no_person_however_quiet_the_room_was():
+    calibration = after((-15, 120, "empty"))
+    assert excess(calibration, -12) == 0 < excess(calibration, -11)
+
+
 @pytest.mark.parametrize("state", ["breathing", "missed"])
 def test_a_sleeper_is_never_learnt_as_empty(state):
     assert after((0, 120, "empty"), (2, 10 * HOUR_S, state)).levels == after((0, 120, "empty")).levels
