@@ -23,7 +23,7 @@ from training.rate_map import train_map
 from training.tracker import fit_confidence, train_pause_classifier
 
 PROVENANCE_FILE = "provenance.json"
-MAP_SCENES, MAP_STEPS, FOREST_SCENES, TRACKER_SCENES = 32_000, 24_000, 4500, 1400
+MAP_SCENES, MAP_STEPS, FOREST_SCENES, TRACKER_SCENES = 32_000, 24_000, 4500, 2800
 # Each stage has scenes of its own: it must learn how far to trust the ones before on scenes that they have not seen.
 _FIRST_SEEDS = {"map": 0, "forest": 600_000, "tracker": 700_000}
 # The code that a stage's results depend on. A change to the tracker leaves the map's long training in the cache.

@@ -29,7 +29,7 @@ from multibreath._tracking.pauses import CandidatePause
 from multibreath._tracking.tracks import Track
 from training.rooms import RoomOfPackets, true_rates
 
-UNFITTED = Parameters(confidence_weights=(0.0, 1.0, -0.5))  # the rate map as it is, lowered by movement
+UNFITTED = Parameters(confidence_weights=(0.0, 1.0))  # the rate map as it is
 _CHANNEL_ROOM_S = 150
 _CHANNEL_EVENTS = {"stop_share": 0.35, "periodic_share": 0.25}
 _NO_SWITCHES = SwitchCounts(Counter(), 0, Counter(), 0, 0)

@@ -12,7 +12,14 @@ from multibreath._physics.simulator import Simulator
 from multibreath._presence.model import stored_of
 from multibreath._presence.room_fit import RoomFit, Weights
 
-HEADER = ("People", "Model", "False occupancies a day", "Minutes of them", "Night read as empty", "Visits read as empty")
+HEADER = (
+    "People",
+    "Model",
+    "False occupancies a day",
+    "Minutes of them",
+    "Night read as empty",
+    "Visits read as empty",
+)
 
 _HOUR_S = 3600.0
 _NIGHT_H, _VISITS_H = (11.0, 19.0), ((1.0, 1.5), (6.0, 7.0), (21.0, 21.5))  # after noon

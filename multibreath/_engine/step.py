@@ -155,7 +155,7 @@ def _run_pass(state: EngineState, signal: RoomSignal, setup: Setup) -> tuple[Eng
 def _judge_tracks(tracker: TrackerState, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
     """Each track's features, and its confidence."""
     vacant = any(person.in_doubt or person.pause for person in tracker.people)
-    features = confidence_features(tracker.tracks, tracker.motion.activity_s, parameters, rank_vacant=vacant)
+    features = confidence_features(tracker.tracks, rank_vacant=vacant)
     return features, estimate_confidences(features, parameters) * tracker.occupied_probability
 
 

@@ -62,7 +62,7 @@ def _similarity(person: TrackedPerson, detection: Detection, evidence: PeopleEvi
     if person.pause:
         start_s, motion = person.pause.start_s, evidence.motion
         may_have_turned = person.watch is None or motion.moved_s > start_s or person.pause.alone
-        same_rate = gap < _SAME_RATE_WIDTHS and (may_have_turned or track.number == person.track)
+        same_rate = gap < _SAME_RATE_WIDTHS and (may_have_turned or person.in_doubt or track.number == person.track)
         # One antenna tells so few directions apart that a visitor's signature can match by chance.
         is_theirs = same_rate or (overlap > _SAME_SIGNATURE and motion.walked_s < start_s)
         return (_MIN_SIMILARITY + similarity / 2) * is_theirs

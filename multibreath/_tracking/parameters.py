@@ -13,7 +13,7 @@ NEVER_S = -1e9  # the time of what has not happened; finite, so that it can be s
 # At the start and after a walk. It is over one half because a missed sleeper costs more than a false positive.
 OCCUPIED_PRIOR = 0.57
 TRACKER_FILE = "tracker.json"
-CONFIDENCE_FEATURES = ("one", "map_log_odds", "activity")
+CONFIDENCE_FEATURES = ("one", "map_log_odds")
 
 
 @dataclass(frozen=True)
@@ -53,10 +53,10 @@ class Parameters:
     doubt_doubles_s: float = 600.0
     # Breathing that appears in an empty room, with no movement, is taken for a machine until it has lasted this long.
     machine_for_s: float = 180.0
-    # True pauses are rarer in life than in the scenes from which the pause classifier learnt, so a short one needs
-    # the first log-odds. A long one that the rate map bears out is too costly to miss, and needs the second.
-    short_pause_log_odds: float = 1.25
-    long_pause_log_odds: float = 0.5
+    # True pauses are rarer in life than in the scenes from which the pause classifier learnt, so one needs these
+    # log-odds. A long one that the rate map bears out is too costly to miss: in this time they fall to even odds.
+    pause_log_odds: float = 1.25
+    even_odds_after_s: float = 60.0
     # An apnoea often ends in a turn. After a longer stop, whoever moves may be a visitor.
     longest_apnoea_s: float = 30.0
 

@@ -83,7 +83,7 @@ def update_people(
     taken_s = [person.pause.start_s for person in people if person.pause]
     for id_, doubt in sorted(doubts.items(), key=lambda item: -item[1].log_odds):
         start_s, is_pause = doubt.candidate.start_s, _is_pause(doubt, parameters)
-        alone = not any(one.is_present and one.first_s < start_s for one in people if one.id != id_)
+        alone = not any(one.is_present and not one.pause and one.first_s < start_s for one in people if one.id != id_)
         turned = alone and not is_pause and _ends_in_turn(start_s, evidence.motion, parameters)
         if turned or any(abs(start_s - other_s) < _SAME_PAUSE_WITHIN_S for other_s in taken_s):
             known[id_] = replace(known[id_], watch=None)
@@ -173,7 +173,7 @@ def _is_pause(doubt: _Doubt, parameters: Parameters) -> bool:
     if candidate.goes_on and candidate.noise_share > _NOISY_FROM and (not is_long or doubt.map_log_odds > 0):
         return False
     is_lost = is_long and doubt.map_log_odds < _LOST_UNDER_LOG_ODDS
-    return doubt.log_odds > (parameters.long_pause_log_odds if is_lost else parameters.short_pause_log_odds)
+    return doubt.log_odds > parameters.pause_log_odds * max(1 - is_lost * length_s / parameters.even_odds_after_s, 0)
 
 
 def _begin_pause(person: TrackedPerson, candidate: CandidatePause, alone: bool) -> tuple[TrackedPerson, Pause | None]:

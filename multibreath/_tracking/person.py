@@ -28,7 +28,7 @@ class OpenPause:
     Attributes:
         usual: The power of the person's shallower breaths before it.
         before: Their history until it was detected.
-        alone: Whether nobody else was in the room.
+        alone: Whether nobody else was breathing in the room, who could have made a movement.
     """
 
     start_s: float

@@ -14,7 +14,7 @@ from multibreath._settings import MAX_PEOPLE
 from multibreath._signal.signal import SAMPLE_RATE_HZ, SHORTEST_SPAN_S, samples_in
 from multibreath._signal.whitening import Subspace
 from multibreath._tracking.arrays import Array
-from multibreath._tracking.parameters import CONFIDENCE_FEATURES, NEVER_S, Parameters
+from multibreath._tracking.parameters import NEVER_S, Parameters
 
 MAX_TRACKS = MAX_PEOPLE + 1
 _COUNT_MEMORY_S, _FILTER_MEMORY_S = 60.0, 70.0
@@ -103,21 +103,18 @@ def restore_count(tracks: Tracks, count: int) -> Tracks:
     return replace(tracks, rank_means=means)
 
 
-def confidence_features(tracks: Tracks, activity_s: float, parameters: Parameters, *, rank_vacant: bool) -> np.ndarray:
+def confidence_features(tracks: Tracks, *, rank_vacant: bool) -> np.ndarray:
     """Shaped (track, feature), as named by `CONFIDENCE_FEATURES`.
 
     `rank_vacant` says that somebody's breathing is missing. Only a peak that is likely by itself may then
     inherit their rank's evidence, as theirs is after a change of rate.
     """
     count = len(tracks.ranked)
-    latest, own = np.array([(track.log_odds, track.mean_count) for track in tracks.ranked]).reshape(-1, 2).T
+    latest, own, purity = np.reshape([(one.log_odds, one.mean_count, one.purity) for one in tracks.ranked], (-1, 3)).T
     own, rank = logit(np.clip([own, tracks.rank_means[:count]], 0.02, 0.96))
     rank = np.minimum(rank, np.maximum(own, (own + latest) / 2)) if rank_vacant else rank
-    features = np.ones((count, len(CONFIDENCE_FEATURES)))
-    features[:, 1] = np.array(_LOG_ODDS_SHARES) @ [latest.clip(MIN_LOG_ODDS, 7), own, rank]
-    features[:, 1] += [_PURITY_WEIGHT * (track.purity - _USUAL_PURITY) for track in tracks.ranked]
-    features[:, 2] = max(activity_s / parameters.moving_activity_s - 1, 0)
-    return features
+    log_odds = np.array(_LOG_ODDS_SHARES) @ [latest.clip(MIN_LOG_ODDS, 7), own, rank]
+    return np.column_stack([np.ones(count), log_odds + _PURITY_WEIGHT * (purity - _USUAL_PURITY)])
 
 
 def estimate_confidences(features: np.ndarray, parameters: Parameters) -> np.ndarray:
