@@ -1,15 +1,12 @@
 """Room models that were taught by earlier releases: how they did then, and how they do on today's features."""
 
 import json
-import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.release import RELEASES, released_tree
+from benchmarks.release import RELEASES, released_tree, run_program
 from benchmarks.tables import ROOT, markdown
 
 _SITTINGS = ("lecture_1", "lecture_2", "lab_night_1", "lab_night_2")
@@ -47,7 +44,4 @@ def stored_models(shared: Path) -> str:
 
 
 def _right(package: Path, shared: Path, models: str) -> np.ndarray:
-    call = [sys.executable, "-c", _PROGRAM, str(shared.resolve() / "recordings"), models, *_SITTINGS]
-    environment = os.environ | {"PYTHONPATH": str(package)}
-    done = subprocess.run(call, cwd=package, env=environment, stdout=subprocess.PIPE, check=True)
-    return np.array(json.loads(done.stdout))
+    return np.array(json.loads(run_program(package, _PROGRAM, shared.resolve() / "recordings", models, *_SITTINGS)))

@@ -7,9 +7,7 @@ import argparse
 import json
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +15,29 @@ from joblib import Parallel, delayed
 
 from benchmarks.accuracy.simulated import FIRST_SEED
 from benchmarks.presence import days, names, troubles
+from benchmarks.release import released_tree, run_program
 from benchmarks.tables import ROOT, markdown, show
-from multibreath import Occupant, Radio, Scene, simulate, train
 
 _WAYS = ("default", "unattended", "calibrated", "trained")
+_TRAINING_TIMES = """
+import json, time
+from multibreath import Occupant, Radio, Scene, simulate, train
+
+def measure_cpu_s(duration_s, **radio):
+    empty, occupied = (
+        simulate(Scene(duration_s=duration_s, people=people, radio=Radio(**radio), drift=0.005, room_seed=0)).recording
+        for people in ((), (Occupant(),))
+    )
+    began_s = time.process_time()
+    train(empty=[empty], occupied=[occupied])
+    return time.process_time() - began_s
+
+measure_cpu_s(120)  # loads the libraries
+print(json.dumps({
+    "Intel 5300, 3 x 2 x 30 at 50 Hz": measure_cpu_s(300, streams=2, packet_rate_hz=50),
+    "ESP32, 52 subcarriers at 100 Hz": measure_cpu_s(300, antennas=1, subcarriers=52, packet_rate_hz=100),
+}))
+"""
 
 
 def real_table(shared: Path) -> str:
@@ -52,21 +69,10 @@ def names_table(shared: Path, couples: int, jobs: int) -> str:
 
 
 def speed_table() -> str:
-    train(empty=simulate(Scene(duration_s=20)).recording)  # loads the libraries
-    radios = {
-        "Intel 5300, 3 x 2 x 30 at 50 Hz": Radio(streams=2, packet_rate_hz=50),
-        "ESP32, 52 subcarriers at 100 Hz": Radio(antennas=1, subcarriers=52, packet_rate_hz=100),
-        "3 x 30 at 1,000 Hz": Radio(packet_rate_hz=1000),
-    }
-    rows = []
-    for name, radio in radios.items():
-        empty = Scene(duration_s=300, radio=radio, drift=0.005, room_seed=0)
-        recordings = [simulate(one).recording for one in (empty, replace(empty, people=(Occupant(),)))]
-        began_s = time.process_time()
-        train(empty=recordings[0], occupied=recordings[1])
-        spent_s = time.process_time() - began_s
-        rows.append((name, f"{spent_s:.1f}", f"{spent_s / 600:.3f}"))
-    return markdown(("Ten simulated minutes of", "CPU seconds on one core", "Share of their length"), rows)
+    with released_tree("0.3.0") as release:
+        then, now = (json.loads(run_program(tree, _TRAINING_TIMES)) for tree in (release, ROOT))
+    rows = [(name, f"{then[name]:.1f} s", f"{now[name]:.1f} s", now[name] / then[name]) for name in now]
+    return markdown(("`train` on ten simulated minutes of", "0.3.0", "now", "ratio"), rows)
 
 
 def main() -> None:
