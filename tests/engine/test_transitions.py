@@ -35,6 +35,10 @@ def test_a_stop_that_begins_at_a_restart_is_listed():
     assert find_fault(TRANSITIONS["restart"], RADIOS["three antennas"], seed=2) is None
 
 
+def test_a_partner_who_walks_out_during_a_stop_is_no_second_stop():
+    assert find_fault(TRANSITIONS["partner-leaves"], RADIOS["one antenna"], seed=900_016) is None
+
+
 def test_motion_is_true_only_while_somebody_moves():
     monitor = Monitor(window_s=20, hop_s=1)
     readings = monitor.feed(record(Occupant(walks=((30, 6),))))
@@ -46,7 +50,7 @@ def test_motion_is_true_only_while_somebody_moves():
     ("person", "sensitivities"),
     [
         (Occupant(walks=((15, 35),), roaming_db=30), ("low", "normal")),
-        (Occupant(reflection=0.3, fidgets=((20, 5), (35, 5))), ("normal", "high")),
+        (Occupant(reflection=0.3, depth_mm=1, fidgets=((20, 5), (35, 5))), ("normal", "high")),
     ],
     ids=["a distant walker", "a small fidget"],
 )
