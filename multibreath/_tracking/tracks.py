@@ -18,12 +18,12 @@ from multibreath._tracking.parameters import NEVER_S, Parameters
 
 MAX_TRACKS = MAX_PEOPLE + 1
 _COUNT_MEMORY_S, _FILTER_MEMORY_S = 60.0, 70.0
-_MAX_ELAPSED_S = 40.0  # so that no late pass decides alone
+_MAX_ELAPSED_S = 25.0  # so that no late pass decides alone
 _MIN_SIMILARITY, _RESTORED_MEAN = 0.05, 0.8
 # The rate map is too sure of weak lines in real clutter, and too doubtful of a real, uneven breather who stands out.
 _PURITY_WEIGHT, _USUAL_PURITY, _PURITY_SPAN_S = 1.5, 0.45, 75.0
 # Of a track's latest peak, its running mean and its rank's. A real person fades and changes track, but the count stays.
-_LOG_ODDS_SHARES = (0.1, 0.2, 0.7)
+_LOG_ODDS_SHARES, _MOST_REMEMBERED_LOG_ODDS = (0.1, 0.2, 0.7), 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,13 +106,15 @@ def restore_count(tracks: Tracks, count: int) -> Tracks:
 def confidence_features(tracks: Tracks, *, rank_vacant: bool) -> np.ndarray:
     """Shaped (track, feature), as named by `CONFIDENCE_FEATURES`.
 
-    `rank_vacant` says that somebody's breathing is missing. Only a peak that is likely by itself may then
-    inherit their rank's evidence, as theirs is after a change of rate.
+    `rank_vacant` says that somebody's breathing is missing. The running means may then hold somebody who has gone, so
+    they count only for a peak that is likely by itself, as theirs is after a change of rate.
     """
     count = len(tracks.ranked)
     latest, own, purity = np.reshape([(one.log_odds, one.mean_count, one.purity) for one in tracks.ranked], (-1, 3)).T
     own, rank = logit(np.clip([own, tracks.rank_means[:count]], 0.02, 0.96))
-    rank = np.minimum(rank, np.maximum(own, (own + latest) / 2)) if rank_vacant else rank
+    if rank_vacant:
+        own = np.minimum(own, latest + _MOST_REMEMBERED_LOG_ODDS)
+        rank = np.minimum(rank, np.maximum(own, (own + latest) / 2))
     log_odds = np.array(_LOG_ODDS_SHARES) @ [latest.clip(MIN_LOG_ODDS, 7), own, rank]
     return np.column_stack([np.ones(count), log_odds + _PURITY_WEIGHT * (purity - _USUAL_PURITY)])
 
@@ -123,11 +125,12 @@ def estimate_confidences(features: np.ndarray, parameters: Parameters) -> np.nda
 
 
 def _continue_track(track: Track, new: Track, share: float) -> Track:
-    """Somebody who hardly shows keeps their filter, or it would fit the noise."""
+    """Somebody who hardly shows keeps their filter and their rate, or these would follow the noise."""
     sign, weight = np.float32(1 if track.filter @ new.signature >= 0 else -1), np.float32(new.expected_count)
     return replace(
         new,
         number=track.number,
+        rate_bpm=track.rate_bpm + min(2 * new.expected_count, 1) * (new.rate_bpm - track.rate_bpm),
         filter=track.filter + weight * (sign * new.filter - track.filter),
         signature=track.signature + weight * (sign * new.signature - track.signature),
         mean_count=track.mean_count + share * new.expected_count,

@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 
 from benchmarks.accuracy.transitions import RADIOS, TRANSITIONS, find_fault
-from multibreath import Monitor, MultibreathError, Occupant, Scene, analyze, simulate
+from multibreath import Monitor, MultibreathError, Occupant, Radio, Scene, analyze, simulate
 
 CLEAR_AND_FAINT = Occupant(rate_bpm=13), Occupant(rate_bpm=18.5, reflection=0.0055)
 
@@ -37,6 +37,19 @@ def test_a_stop_that_begins_at_a_restart_is_listed():
 
 def test_a_partner_who_walks_out_during_a_stop_is_no_second_stop():
     assert find_fault(TRANSITIONS["partner-leaves"], RADIOS["one antenna"], seed=900_016) is None
+
+
+def test_a_partner_who_has_left_gets_no_rate_afterwards():
+    people = Occupant(rate_bpm=12.5), Occupant(rate_bpm=18, leave_s=330)
+    recording = simulate(Scene(duration_s=430, people=people, radio=Radio(packet_rate_hz=8)), seed=0).recording
+    assert {len(one.people) for one in analyze(recording) if one.end_s > 350} == {1}
+
+
+def test_the_rate_after_a_pause_is_not_drawn_towards_the_partner():
+    people = Occupant(rate_bpm=13.5, reflection=0.09, pauses=((373, 14),)), Occupant(rate_bpm=18, reflection=0.07)
+    scene = Scene(duration_s=450, people=people, radio=Radio(packet_rate_hz=10), drift=0.001)
+    after = [rates_bpm(one) for one in analyze(simulate(scene, seed=11).recording, hop_s=10) if one.end_s >= 410]
+    assert after == [pytest.approx([13.5, 18], abs=1.5)] * len(after) != []
 
 
 def test_motion_is_true_only_while_somebody_moves():
