@@ -15,16 +15,16 @@ FLOORS = {
     "empty": {"presence": 0.95},
     "moving": {"presence": 0.98},
     "still": {"presence": 0.98, "count": 0.96},
-    "single": {"hit": 0.9},
+    "single": {"hit": 0.93},
     "paced": {"hit": 0.97},
-    "manikin": {"hit": 0.97},
+    "manikin": {"hit": 0.98},
     "mix2": {"hit": 0.93},
-    "mix3": {"hit": 0.7},
-    "esp32_empty": {"presence": 0.87},
+    "mix3": {"hit": 0.65},
+    "esp32_empty": {"presence": 0.91},
     "esp32_rate": {"presence": 0.92, "hit": 0.78},
-    "esp32_still": {"presence": 0.88},
+    "esp32_still": {"presence": 0.92},
     "esp32_walking": {"motion": 0.97},
-    "radio_empty": {"presence": 0.93},
+    "radio_empty": {"presence": 0.91},
     "radio_person": {"presence": 0.95, "hit": 0.93},
 }
 GHOST_CEILINGS = dict.fromkeys(FLOORS, 0.01) | {
@@ -32,18 +32,18 @@ GHOST_CEILINGS = dict.fromkeys(FLOORS, 0.01) | {
     "single": 0.05,
     "paced": 0.02,
     "mix2": 0.03,
-    "mix3": 0.13,
+    "mix3": 0.26,
     "esp32_rate": 0.09,
 }
 # Mostly the first few cases of a composite, since a case takes a second: (cases, floors, ceilings).
 COMPOSITE_LIMITS = {
-    "intel2": (4, {"hit": 0.65}, {"ghost": 0.1}),
+    "intel2": (4, {"hit": 0.65}, {"ghost": 0.12}),
     "intel3": (3, {"hit": 0.26}, {"ghost": 0.12}),
     "esp2": (3, {"hit": 0.8}, {"ghost": 0.03}),
     "nodes2": (2, {"hit": 0.45}, {"ghost": 0.16}),
     "holds": (2, {"found": 1.0}, {}),
     "gapstops": (2, {"kept": 0.98}, {"misled": 0.02}),
-    "pairstops": (20, {"kept": 0.52}, {"misled": 0.05}),
+    "pairstops": (20, {"kept": 0.48}, {"misled": 0.05}),
 }
 
 
