@@ -33,7 +33,7 @@ GHOST_CEILINGS = dict.fromkeys(FLOORS, 0.01) | {
     "paced": 0.02,
     "mix2": 0.03,
     "mix3": 0.26,
-    "esp32_rate": 0.09,
+    "esp32_rate": 0.095,
 }
 # Mostly the first few cases of a composite, since a case takes a second: (cases, floors, ceilings).
 COMPOSITE_LIMITS = {

@@ -33,7 +33,7 @@ def test_one_board_is_picked_from_the_network_and_another_by_its_address(page, e
         fill(page, "#name", Name="Study")
         press(page, "Save the room")
         until(lambda: api.json("/api/rooms") and all(source["packets"] for source in api.room("study")["sources"]))
-        senders = [source["sender"] for source in saved(api)["rooms"]["study"]["sources"]]
+        senders = [source["sender"] for source in until(lambda: saved(api).get("rooms"))["study"]["sources"]]
         assert senders == ["espectre-0000000000000001", "espectre-0000000000000002"]
         assert [one["room"] for one in until(lambda: api.json("/api/setup/boards"))] == ["study"]
         refused = api.post("/api/setup/espectre", json={"url": first.url})
