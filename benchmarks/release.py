@@ -25,8 +25,14 @@ def released_tree(version: str) -> Iterator[Path]:
         yield Path(folder)
 
 
+def environment_for(tree: Path) -> dict[str, str]:
+    """Of a process that imports the package in `tree`, and runs on one thread."""
+    return os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+
 def run_program(tree: Path, program: str, *arguments: object) -> str:
-    """What Python source prints, with the package in `tree` and one thread."""
+    """What Python source prints, with the package in `tree`."""
     call = [sys.executable, "-c", program, *map(str, arguments)]
-    environment = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    return subprocess.run(call, cwd=tree, env=environment, stdout=subprocess.PIPE, text=True, check=True).stdout
+    return subprocess.run(
+        call, cwd=tree, env=environment_for(tree), stdout=subprocess.PIPE, text=True, check=True
+    ).stdout

@@ -17,7 +17,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.intel_files import write_intel
-from benchmarks.release import released_tree
+from benchmarks.release import environment_for, released_tree
 from benchmarks.tables import ROOT, markdown, show
 from datasets.scenes import group_scene
 from multibreath import Occupant, Radio, Recording, Scene, analyze, analyze_room, read, simulate
@@ -171,9 +171,8 @@ def _cpu_s(work: Callable[[], object], *, repeats: int) -> float:
 
 def _run(tree: Path, *arguments: object) -> _Run:
     call = [sys.executable, "-m", "multibreath", *map(str, arguments)]
-    environment = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     with subprocess.Popen(
-        call, cwd=tree, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+        call, cwd=tree, env=environment_for(tree), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
     ) as process:
         assert process.stdout is not None
         rates = [line.count("rate_bpm") for line in process.stdout]

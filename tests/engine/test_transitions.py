@@ -49,7 +49,7 @@ def test_the_rate_after_a_pause_is_not_drawn_towards_the_partner():
     people = Occupant(rate_bpm=13.5, reflection=0.09, pauses=((373, 14),)), Occupant(rate_bpm=18, reflection=0.07)
     scene = Scene(duration_s=450, people=people, radio=Radio(packet_rate_hz=10), drift=0.001)
     after = [rates_bpm(one) for one in analyze(simulate(scene, seed=11).recording, hop_s=10) if one.end_s >= 410]
-    assert after == [pytest.approx([13.5, 18], abs=1.5)] * len(after) != []
+    assert after and all(rates == pytest.approx([13.5, 18], abs=1.5) for rates in after)
 
 
 def test_motion_is_true_only_while_somebody_moves():
